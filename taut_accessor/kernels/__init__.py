@@ -1,0 +1,1 @@
+"""Numba kernels: one algorithm per file, arrays and numbers only."""

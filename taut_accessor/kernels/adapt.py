@@ -1,0 +1,176 @@
+"""Squeezing under a noise model that is learnt from the data: `noise="auto"`.
+
+Correlation and heavy tails are approached from below. Fit, look at what the refit leaves, widen
+the bounds as far as that shows, and repeat. From above, from a stiff fit, signal would pass for
+correlation and the fit would collapse. docs/noise.md describes each step and its limits.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .compiling import Floats, helper, leaf
+from .criterion import Criterion, Noise, find_margin, flag_misfit
+from .losses import base
+from .losses.squared import SquaredLoss
+from .sample import copy_scaled, fill
+from .serial import dot, is_white, lag_one, noise_correlations
+from .shape import count_slopes, find_plateaus
+from .spread import difference_gain
+from .squeeze import Work, squeeze, tighten, widest_radius
+
+_MOST_CORRELATION = 0.95
+_MEMORIES = 20  # a series must span this many memories of its noise for that to be noise
+_LONG = 4096  # from this length on, the approach from below needs no help
+_EVIDENCE = 2.5  # standard errors
+_WORTH_A_ROUND = 0.93  # the factor by which 1 - correlation must fall to fit again
+_ROUNDS = 10
+_SPARSE = 100  # cells per extreme above which alpha is not relaxed
+
+
+@helper
+def _residuals(problem: Any, work: Work, fit: Floats) -> Floats:
+    """Return the standardised scores, centred on each piece; they live in `work.terms`."""
+    base.write_terms(problem, fit, work.scale, work.terms)
+    scores, variances = work.terms[0], work.terms[1]
+    first, total, weight = 0, 0.0, 0.0
+    for k in range(len(fit)):
+        total += scores[k]
+        weight += variances[k]
+        if k + 1 == len(fit) or fit[k + 1] != fit[k]:
+            piece, spread, mean = scores[first : k + 1], variances[first : k + 1], total / weight
+            for i in range(len(piece)):
+                centred = (piece[i] - mean * spread[i]) / math.sqrt(spread[i])
+                piece[i] = centred if spread[i] > 0 else 0.0
+            first, total, weight = k + 1, 0.0, 0.0
+    return scores
+
+
+@leaf
+def _tail_df(residuals: Floats, fit: Floats) -> float:
+    """Match a Student law to the kurtosis, in pieces long enough to show the noise."""
+    count = second = fourth = largest = 0.0
+    before, after = fit[: len(fit) - 4], fit[4:]
+    middle = residuals[2:]
+    for i in range(len(after)):
+        inside = before[i] == after[i]
+        square = inside * middle[i] * middle[i]
+        count += inside
+        second += square
+        fourth += square * square
+        largest = max(largest, square)
+    if count < 20 or second <= largest:
+        return np.inf
+    excess = count * (fourth - largest * largest) / (second - largest) ** 2 - 3
+    # The fit has taken the largest values out of the residuals, so 4 stands for the usual 6.
+    return 4 + 4 / excess if excess > max(_EVIDENCE * math.sqrt(24 / count), 0.1) else np.inf
+
+
+@helper
+def _wandering(problem: Any, work: Work, innovation: float, pieces: int, spare: Floats) -> float:
+    """Return the correlation under which a line and AR(1) noise explain the data, or 0.
+
+    That model must leave white innovations, and lose no more likelihood to the fit than the
+    fit's pieces cost. `innovation` is the sum of squared innovations that the fit leaves.
+    The residuals from the line are left in `work.terms`.
+    """
+    n = len(spare)
+    widest_radius(problem, work, spare)
+    scores = _residuals(problem, work, spare)
+    slope = mean = 0.0
+    for i in range(n):
+        slope += (i - 0.5 * (n - 1)) * scores[i]
+        mean += scores[i] / n
+    slope *= 12 / (n * (n * n - 1.0))
+    for i in range(n):
+        scores[i] -= mean + slope * (i - 0.5 * (n - 1))
+    correlation = lag_one(scores)
+    if correlation < 2 / math.sqrt(n):
+        return 0.0
+    for i in range(n - 1):
+        spare[i] = scores[i + 1] - correlation * scores[i]
+    scores = spare[: n - 1]
+    if n * math.log(dot(scores, scores) / innovation) > pieces * math.log(n):
+        return 0.0
+    return correlation + (2 + 4 * correlation) / n if is_white(scores) else 0.0  # bias
+
+
+@helper
+def _set_scale(
+    problem: Any, work: Work, spread: base.Spread, sigma: Floats, correlation: float
+) -> float:
+    gain = difference_gain(correlation) if spread.differenced else 1.0
+    base.score_scale(problem, sigma, gain, spread, work.scale)
+    return gain
+
+
+@helper
+def _learn(
+    problem: Any, spread: base.Spread, noise: Noise, residuals: Floats, fit: Floats
+) -> Noise:
+    """Return `noise`, widened by what these residuals clearly show."""
+    correlation = memory = 0.0
+    evidence = max(_EVIDENCE / math.sqrt(len(fit)), 1 - _WORTH_A_ROUND)
+    if spread.serial and lag_one(residuals) > evidence:
+        correlation, memory = noise_correlations(residuals)
+        if correlation <= evidence:
+            correlation = memory = 0.0
+    return Noise(
+        noise.df,
+        max(noise.correlation, min(correlation, _MOST_CORRELATION)),
+        max(noise.memory, min(base.latent_correlation(problem, memory), _MOST_CORRELATION)),
+        min(noise.tail_df, _tail_df(residuals, fit) if spread.tails else np.inf),
+    )
+
+
+@helper
+def adapt(
+    problem: Any, criterion: Criterion, local: bool, factor: float, spread: base.Spread,
+    sigma: Floats, work: Work, spare: Floats, fit: Floats,
+) -> tuple[Criterion, Noise, float]:  # fmt: skip
+    """Write the string, and return the criterion it meets, the noise and the gain of `sigma`."""
+    n = len(fit)
+    noise = Noise(spread.df, 0.0, 0.0, np.inf)
+    for attempt in range(_ROUNDS):
+        gain = _set_scale(problem, work, spread, sigma, noise.correlation)
+        squeeze(problem, criterion, noise, local, factor, work, fit)
+        base.relax(problem, find_plateaus(fit), spare)
+        residuals = _residuals(problem, work, spare)
+        wider = _learn(problem, spread, noise, residuals, spare)
+        settled = 1 - wider.memory > _WORTH_A_ROUND * (1 - noise.memory)
+        if (settled and wider.tail_df >= 0.9 * noise.tail_df) or attempt == _ROUNDS - 1:
+            break
+        noise = wider
+
+    extremes = count_slopes(fit) - 1
+    if extremes <= 0:
+        return criterion, noise, gain
+    # In a short series the first fit absorbs so much noise that no correlation is left to see.
+    if spread.serial and _MEMORIES < n < _LONG:
+        innovation = dot(residuals, residuals) * (1 - max(lag_one(residuals), 0.0) ** 2)
+        pieces = 0
+        for k in range(n - 1):
+            pieces += spare[k] != spare[k + 1]
+        trial = Work(np.empty(n + 1), work.scale, work.terms, work.flags, work.stop)
+        found = _wandering(problem, trial, innovation, pieces, spare)
+        found = min(found, _MOST_CORRELATION, 1 - _MEMORIES / n)
+        if found > noise.correlation:
+            wider = Noise(noise.df, found, base.latent_correlation(problem, found), noise.tail_df)
+            wider_gain = _set_scale(problem, work, spread, sigma, found)
+            fill(work.terms[1], (wider_gain / gain) ** 2)
+            margin = find_margin(criterion, n, 1.0)
+            if not flag_misfit(SquaredLoss(2), criterion, margin, wider, work.terms, work.flags):
+                squeeze(problem, criterion, wider, local, factor, trial, spare)
+                if count_slopes(spare) <= 1:
+                    copy_scaled(spare, 1.0, fit)
+                    copy_scaled(trial.radius, 1.0, work.radius)
+                    return criterion, wider, wider_gain
+            _set_scale(problem, work, spread, sigma, noise.correlation)
+    # False extremes arise on flat stretches, and a series dense with real ones has few of those.
+    density = _SPARSE * (extremes - 2) / n
+    if density > 1 and np.isnan(criterion.threshold):
+        criterion = Criterion(criterion.alpha * density, np.nan, criterion.dyadic, criterion.scaled)
+        base.write_terms(problem, fit, work.scale, work.terms)
+        tighten(problem, criterion, noise, local, factor, work, fit)
+    return criterion, noise, gain

@@ -1,0 +1,77 @@
+"""Evening out the steps of a monotone fit.
+
+Isotonic regression puts its steps where the noise jumps, so they come out uneven. Where a piece
+lies off the line through its neighbours by no more than noise explains, move the three towards
+a line. The total, the plateaus and clear jumps stay as they are.
+"""
+
+import numpy as np
+
+from .compiling import Floats, Ints, helper, leaf
+from .sample import fill, weight_at
+
+_SWEEPS = 12
+_NOISE = 4.0  # squared standard errors within which a bend counts as noise
+
+
+@leaf
+def _sweep(levels: Floats, shares: Floats, places: Floats, limits: Floats, moves: Floats) -> None:
+    """Move all triples of pieces at once. `shares` are inverse weights."""
+    count = len(levels) - 2
+    left, middle, right = levels[:count], levels[1:], levels[2:]
+    a, b, c = shares[:count], shares[1:], shares[2:]
+    for j in range(count):
+        t = places[j]
+        variance = b[j] + (1 - t) ** 2 * a[j] + t * t * c[j]
+        bend = (middle[j] - left[j]) - t * (right[j] - left[j])
+        pull = bend / variance
+        moves[j] = 0.5 * pull * max(1 - (bend * limits[j]) * (pull * limits[j]) / _NOISE, 0.0)
+    for j in range(count):
+        left[j] += moves[j] * (1 - places[j]) * a[j]
+    for j in range(count):
+        middle[j] -= moves[j] * b[j]
+    for j in range(count):
+        right[j] += moves[j] * places[j] * c[j]
+
+
+@helper
+def even_steps(mass: Floats, scale: Floats, plateaus: Ints, fit: Floats) -> None:
+    """Even out each stretch between two plateaus; `scale` is the noise of unit weight."""
+    most = 2
+    for k in range(len(fit) - 1):
+        most += fit[k] != fit[k + 1]
+    starts, work = np.empty(most, np.int64), np.empty((5, most))
+    levels, shares, places, limits, moves = work[0], work[1], work[2], work[3], work[4]
+    for j in range(1, len(plateaus)):
+        first, last, side = plateaus[j - 1, 1], plateaus[j, 0], plateaus[j, 2]
+        low, high = side * fit[first - 1], side * fit[last]
+        count = 0
+        for k in range(first, last):
+            if low < side * fit[k] < high:  # pieces clipped to a plateau belong to it
+                if fit[k] != fit[k - 1]:
+                    starts[count], levels[count], shares[count] = k, side * fit[k], 0.0
+                    count += 1
+                shares[count - 1] += weight_at(mass, k)
+                starts[count] = k + 1
+        if count < 3:
+            continue
+        for i in range(count):
+            shares[i] = 1 / shares[i]
+        for i in range(count - 2):
+            before = starts[i + 2] - starts[i]
+            places[i] = before / (before + starts[i + 3] - starts[i + 1])
+            limits[i] = 1 / scale[starts[i + 1]]
+        for _ in range(_SWEEPS):
+            _sweep(levels[:count], shares, places, limits, moves)
+        top = 0  # pool any pieces that have passed each other
+        for i in range(count):
+            start, level, weight = starts[i], levels[i], 1 / shares[i]
+            while top > 0 and level <= levels[top - 1]:
+                top -= 1
+                start, weight = starts[top], weight + moves[top]
+                level += (levels[top] - level) * (moves[top] / weight)
+            starts[top], levels[top], moves[top] = start, level, weight
+            top += 1
+        starts[top] = starts[count]
+        for i in range(top):
+            fill(fit[starts[i] : starts[i + 1]], side * min(max(levels[i], low), high))

@@ -1,0 +1,138 @@
+"""Iterative isotonic regression (Guyader, Hengartner, Jégou and Matzner-Løber, Algorithm 1)."""
+
+import math
+
+import numpy as np
+
+from .compiling import EPS, Flags, Floats, Ints, helper, kernel, leaf
+from .isotonic import Means
+from .pava import monotone_means
+from .sample import Sample, centre_of, fill, first_row, take_cells, weight_at
+from .shuffle import shuffle
+
+HOLDOUT, AIC, BIC, GCV = -1, -2, -3, -4
+
+
+@leaf
+def _iterate(y: Floats, mass: Floats, space: Means, work: Floats, up: Floats, down: Floats) -> None:
+    """Fit each part to what the other leaves. `y` is of order one."""
+    for side, part, other in ((1, up, down), (-1, down, up)):
+        for k in range(len(y)):
+            work[k] = y[k] - other[k]
+        monotone_means(work[: len(y)], mass, side, space.totals, space.weights, space.ends, part)
+        for k in range(1, len(y)):  # a step within rounding error of the other part is none
+            if part[k] != part[k - 1] and side * (part[k] - part[k - 1]) <= 64 * EPS * (
+                abs(other[k]) + abs(part[k])
+            ):
+                part[k] = part[k - 1]
+
+
+@leaf
+def _has_turned(count: int, best: int) -> bool:
+    return count > 2 * best + 20
+
+
+@helper
+def _by_holdout(y: Floats, mass: Floats, seed: int, space: Means, work: Floats, stop: Flags) -> int:
+    """Choose the count on a random half, by its error on the other half (§4)."""
+    n, half = len(y), len(y) // 2
+    order, learning = np.arange(n), np.zeros(n, np.bool_)
+    shuffle(order, seed)
+    for i in range(half):
+        learning[order[i]] = True
+    part_y, part_mass, up, down = np.empty(half), np.empty(half), np.empty(half), np.zeros(half)
+    i = 0
+    for k in range(n):
+        if learning[k]:
+            part_y[i], part_mass[i] = y[k], weight_at(mass, k)
+            i += 1
+    best, best_error = 1, np.inf
+    for count in range(1, half + 1):
+        _iterate(part_y, part_mass, space, work, up, down)
+        error, seen = 0.0, 0
+        for k in range(n):
+            seen += learning[k]
+            i = max(seen - 1, 0)
+            error += (not learning[k]) * weight_at(mass, k) * (y[k] - up[i] - down[i]) ** 2
+        if error < best_error * (1 - 1e-9):
+            best, best_error = count, error
+        if _has_turned(count, best) or stop[0]:
+            break
+    return best
+
+
+@helper
+def _by_information(
+    y: Floats, mass: Floats, rule: int, rows: int, within: float, space: Means, work: Floats,
+    stop: Flags,
+) -> int:  # fmt: skip
+    """Choose the count by equation (8), with the fit's pieces as its parameters.
+
+    The criteria fall without bound as the fit nears the data, so half the rows is the most.
+    """
+    n = len(y)
+    up, down = np.empty(n), np.zeros(n)
+    best, best_score = 1, np.inf
+    for count in range(1, max(n // 2, 1) + 1):
+        _iterate(y, mass, space, work, up, down)
+        error, pieces = within, 1
+        for k in range(n):
+            error += weight_at(mass, k) * (y[k] - up[k] - down[k]) ** 2
+            pieces += k > 0 and (up[k] != up[k - 1] or down[k] != down[k - 1])
+        if 2 * pieces > rows:
+            break
+        share = pieces / rows
+        price = (
+            -2 * math.log1p(-share)
+            if rule == GCV
+            else share * (2 if rule == AIC else math.log(rows))
+        )
+        score = math.log(max(error, EPS**2)) + price
+        if score < best_score - 1e-9:
+            best, best_score = count, score
+        if _has_turned(count, best) or stop[0]:
+            break
+    return best
+
+
+@kernel
+def fit_iterative(
+    batch: Sample, offsets: Ints, iterations: int, seed: int, space: Means,
+    increasing: Floats, decreasing: Floats, counts: Ints, stop: Flags,
+) -> None:  # fmt: skip
+    """Fit each series; `iterations` is a count or one of the rules above."""
+    for series in range(len(offsets) - 1):
+        first, last = offsets[series], offsets[series + 1]
+        n = last - first
+        if n == 0:
+            continue
+        sample, up, down = (
+            take_cells(batch, first, last),
+            increasing[first:last],
+            decreasing[first:last],
+        )
+        centre, unit = centre_of(sample.mean, 0, n), 0.0
+        for value in sample.y:
+            unit = max(unit, abs(value - centre))
+        unit = 2.0 ** math.ceil(math.log2(unit)) if unit > 0 else 1.0
+        y, work, within = np.empty(n), np.empty(n), 0.0
+        for k in range(n):
+            y[k] = (sample.mean[k] - centre) / unit
+            for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
+                within += (
+                    weight_at(sample.weights, i) * ((sample.y[i] - sample.mean[k]) / unit) ** 2
+                )
+        count = iterations
+        if iterations == HOLDOUT:
+            count = _by_holdout(y, sample.mass, seed, space, work, stop)
+        elif iterations < 0:
+            count = _by_information(
+                y, sample.mass, iterations, len(sample.y), within, space, work, stop
+            )
+        fill(down, 0.0)
+        for _ in range(count):
+            if not stop[0]:
+                _iterate(y, sample.mass, space, work, up, down)
+        for k in range(n):
+            up[k], down[k] = centre + unit * up[k], unit * down[k]
+        counts[series] = count

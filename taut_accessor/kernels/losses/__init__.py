@@ -1,0 +1,1 @@
+"""One file per loss, each implementing the operations in `base`."""
