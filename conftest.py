@@ -1,0 +1,24 @@
+"""Settings shared by the tests and the docstring examples."""
+
+import os
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+import taut_accessor
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _names_for_examples(doctest_namespace):
+    doctest_namespace.update(pd=pd, taut_accessor=taut_accessor)

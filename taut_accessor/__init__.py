@@ -1,0 +1,12 @@
+"""The simplest curve that data support, and which of its peaks are real.
+
+Importing this package adds ``.taut`` to pandas Series and DataFrames and to xarray DataArrays
+and Datasets.
+"""
+
+from . import signals
+from .accessors.registry import taut
+from .options import TautWarning, set_options
+
+__all__ = ["TautWarning", "set_options", "signals", "taut"]
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""The verbs, each written once, and a thin adapter for each container."""

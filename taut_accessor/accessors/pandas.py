@@ -1,0 +1,90 @@
+"""`.taut` on pandas objects."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..batch.from_pandas import Selection, read_pandas
+from ..batch.results import Aligned, align, tabulate, with_keys
+from ..batch.source import Source
+from ..estimators.base import Aligner, Needs, Tabulator
+from ..options import _warn
+from .verbs import Many, One, Verbs
+
+
+def _wide(
+    source: Source, labels: pd.Index, outputs: dict[Any, Aligned], flat: bool
+) -> pd.DataFrame:
+    """Return a column for each y, or unless `flat` one for each y and output."""
+    blocks, places = [], []
+    for j, output in enumerate(outputs.values()):
+        for single in {False, *source.single}:
+            columns = np.flatnonzero(np.equal(source.single, single))
+            values = output.typed(single, columns if len(columns) < len(labels) else slice(None))
+            blocks.append(pd.DataFrame(values.T, copy=False))
+            places.append(columns * len(outputs) + j)
+    frame = blocks[0]
+    if len(blocks) > 1:
+        frame = pd.concat(blocks, axis=1).take(np.argsort(np.concatenate(places)), axis=1)
+    frame.index = source.labels
+    levels = [labels.get_level_values(i).repeat(len(outputs)) for i in range(labels.nlevels)]
+    frame.columns = (
+        labels if flat else pd.MultiIndex.from_arrays([*levels, list(outputs) * len(labels)])
+    )
+    return frame
+
+
+class _PandasVerbs(Verbs[One, Many]):
+    def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
+        data, warnings = self._data, list[str]()
+        source, labels = read_pandas(data, selection, needs)
+        outputs = align(source, needs, method, warnings)
+        _warn(warnings)
+        flat, single = len(outputs) == 1 and not needs.quantiles, source.single
+        result: pd.Series | pd.DataFrame
+        if labels is not None:
+            result = _wide(source, labels, outputs, flat)
+        elif flat:
+            (output,) = outputs.values()
+            name = data.name if selection.y is None else selection.y
+            result = pd.Series(output.typed(single[0], 0), source.labels, name=name, copy=False)
+        else:
+            columns = {name: output.typed(single[0], 0) for name, output in outputs.items()}
+            result = pd.DataFrame(columns, source.labels, copy=False)
+        if needs.quantiles:
+            result.columns = result.columns.set_names([*result.columns.names[:-1], "quantile"])
+        if data.attrs:
+            result.attrs = copy.deepcopy(data.attrs)
+        return result
+
+    def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
+        source, labels = read_pandas(self._data, selection, needs)
+        rows = tabulate(source, needs, method)
+        keys = (
+            [] if source.groups is None else [key.take(rows.groups) for key in source.groups.keys]
+        )
+        if labels is not None:
+            keys.append(labels.to_flat_index().take(rows.columns).rename("variable"))
+        table = with_keys(rows.frame, keys, np.argsort(rows.groups, kind="stable"))
+        table.attrs = copy.deepcopy(self._data.attrs)
+        return table
+
+    def _drawable(
+        self, selection: Selection, needs: Needs, most: int
+    ) -> list[tuple[Source, str, str]]:
+        source, labels = read_pandas(self._data, selection, needs)
+        name = self._data.name if labels is None and selection.y is None else selection.y
+        y_label = "" if labels is not None or name is None else str(name)
+        if labels is not None:
+            source.name = lambda column: str(labels[column])
+        return [(source, "" if source.x.name is None else str(source.x.name), y_label)]
+
+
+class SeriesAccessor(_PandasVerbs[pd.Series, pd.DataFrame], first=None):
+    """Taut strings and related fits of a Series. x is the index unless you name another."""
+
+
+class DataFrameAccessor(_PandasVerbs[Any, pd.DataFrame], first="y"):
+    """Taut strings and related fits of a DataFrame's columns, for all its groups at once."""

@@ -1,0 +1,211 @@
+"""`.taut` on xarray objects, in memory or backed by Dask."""
+
+import copy
+import dataclasses
+from collections.abc import Hashable
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..batch.from_pandas import Selection, is_label
+from ..batch.from_xarray import Layout, choose_dim, read_array
+from ..batch.results import align, tabulate, with_keys
+from ..batch.source import Source
+from ..batch.values import is_numeric, is_single
+from ..estimators.base import Aligner, Needs, Tabulator
+from ..estimators.threads import single_threaded
+from ..options import _warn
+from .verbs import Many, One, Verbs
+
+
+def _align_block(
+    layout: Layout, needs: Needs, method: Aligner, warnings: list[str] | None, *operands: Any
+) -> Any:
+    """Return the outputs of one block. A Dask task has no list of `warnings` to add to."""
+    own, y = list[str](), operands[1]
+    with single_threaded() if warnings is None else nullcontext():
+        outputs = align(
+            layout.read(*operands), needs, method, own if warnings is None else warnings
+        )
+    _warn(own)
+    arrays = [output.typed(is_single(y.dtype)).reshape(y.shape) for output in outputs.values()]
+    return tuple(arrays) if len(arrays) > 1 else arrays[0]
+
+
+def _tabulate_block(
+    layout: Layout, needs: Needs, method: Tabulator, task: bool, *operands: Any
+) -> tuple[pd.DataFrame, Any]:
+    """Return the table of one block, and the number of each row's series."""
+    with single_threaded() if task else nullcontext():
+        rows = tabulate(layout.read(*operands), needs, method)
+    return rows.frame, operands[0].reshape(-1)[rows.columns + rows.groups]
+
+
+def _in_full(operands: list[xr.Variable]) -> list[Any]:
+    """Return the operands' data, each with an axis for every dimension of y."""
+    y = operands[1]
+    return [operands[0].data, y.data] + [
+        v.data[tuple(slice(None) if d in v.dims else None for d in y.dims)] for v in operands[2:]
+    ]
+
+
+def _tabulate_array(
+    layout: Layout, operands: list[xr.Variable], needs: Needs, method: Tabulator
+) -> tuple[pd.DataFrame, Any]:
+    arrays = _in_full(operands)
+    if operands[1].chunks is None:
+        return _tabulate_block(layout, needs, method, False, *arrays)
+    import dask
+
+    task = dask.delayed(partial(_tabulate_block, layout, needs, method, True))
+    blocks = np.broadcast_arrays(
+        arrays[0].to_delayed()[..., None], *(a.to_delayed() for a in arrays[1:])
+    )
+    parts = dask.compute(*(task(*block) for block in zip(*(b.flat for b in blocks), strict=True)))
+    frames, numbers = zip(*parts, strict=True)
+    return pd.concat(frames, ignore_index=True), np.concatenate(numbers)
+
+
+def _label(name: Hashable, attrs: dict[Any, Any]) -> str:
+    text = str(attrs.get("long_name", "" if name is None else name))
+    return f"{text} [{attrs['units']}]".strip() if "units" in attrs else text
+
+
+class _XarrayVerbs(Verbs[One, Many]):
+    def _arrays(self, selection: Selection, needs: Needs) -> tuple[Hashable, list[xr.DataArray]]:
+        """Return the dimension and the variables to fit."""
+        data = self._data
+        dim = choose_dim(data, selection.y, selection.x)
+        if isinstance(data, xr.DataArray):
+            return dim, [data]
+        given = [v for v in (selection.x, *selection.aligned(needs).values()) if v is not None]
+        used = [v for v in given if is_label(v)] + [
+            v.name
+            for v in given
+            if isinstance(v, xr.DataArray)
+            and v.name in data
+            and v.variable is data.variables[v.name]
+        ]
+        arrays = [
+            array
+            for name, array in data.data_vars.items()
+            if dim in array.dims and is_numeric(array.dtype) and name not in used
+        ]
+        if not arrays:
+            raise ValueError(f"there is no numeric variable left to fit along {dim!r}")
+        return dim, arrays
+
+    def _align_array(
+        self, array: xr.DataArray, dim: Hashable, selection: Selection, needs: Needs,
+        method: Aligner, warnings: list[str],
+    ) -> dict[Any, xr.DataArray]:  # fmt: skip
+        layout, operands = read_array(self._data, array, dim, selection, needs)
+        needs = dataclasses.replace(needs, extras={})
+        # A block of no series shows the outputs' names and types, and compiles nothing.
+        nothing = [np.empty((0, array.sizes[dim]), operand.dtype) for operand in operands[1:]]
+        empty = align(layout.read(np.empty(0, int), *nothing), needs, method, [])
+        lazy = operands[1].chunks is not None
+        results = xr.apply_ufunc(
+            partial(_align_block, layout, needs, method, None if lazy else warnings),
+            *operands,
+            input_core_dims=[[]] + [[dim]] * (len(operands) - 1),
+            output_core_dims=[[dim]] * len(empty),
+            dask="parallelized",
+            output_dtypes=[output.typed(is_single(array.dtype)).dtype for output in empty.values()],
+        )
+        arrays = {}
+        for (name, output), result in zip(
+            empty.items(), results if len(empty) > 1 else [results], strict=True
+        ):
+            arrays[name] = array.copy(deep=False, data=result.transpose(*array.dims).data)
+            keep = output.output.in_units or len(empty) == 1
+            arrays[name].attrs = copy.deepcopy(array.attrs) if keep else {}
+            arrays[name].encoding = {}  # packing that suited the data would spoil the results
+        if not needs.quantiles:
+            return arrays
+        if "quantile" in array.dims or "quantile" in array.coords:
+            raise ValueError("the data already have a 'quantile' coordinate; rename or drop it")
+        return {"fit": xr.concat(list(arrays.values()), pd.Index(list(arrays), name="quantile"))}
+
+    def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
+        data, warnings = self._data, list[str]()
+        dim, arrays = self._arrays(selection, needs)
+        results = {
+            a.name: self._align_array(a, dim, selection, needs, method, warnings) for a in arrays
+        }
+        _warn(warnings)
+        variables: dict[Hashable, xr.DataArray] = {}
+        if isinstance(data, xr.DataArray):
+            variables = results[data.name]
+            if len(variables) == 1:
+                return next(iter(variables.values()))
+        for name in getattr(data, "data_vars", ()):
+            outputs = results.get(name, {None: data[name]})
+            for output, values in outputs.items():
+                key = name if len(outputs) == 1 else f"{name}_{output}"
+                if key in variables:
+                    raise ValueError(f"two results would be named {key!r}; rename a variable")
+                variables[key] = values
+        if taken := [name for name in variables if name in data.coords]:
+            raise ValueError(f"the result {taken[0]!r} has the name of a coordinate; rename that")
+        return xr.Dataset(variables, data.coords, copy.deepcopy(data.attrs))
+
+    def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
+        dim, arrays = self._arrays(selection, needs)
+        others = list(dict.fromkeys(d for array in arrays for d in array.dims if d != dim))
+        frames, places, labels = [], [], {}
+        for array in arrays:
+            layout, operands = read_array(self._data, array, dim, selection, needs)
+            frame, series = _tabulate_array(
+                layout, operands, dataclasses.replace(needs, extras={}), method
+            )
+            frames.append(frame)
+            labels.update({index.name: index for index in layout.others})
+            own = dict(
+                zip((index.name for index in layout.others), layout.places(series), strict=True)
+            )
+            places.append(
+                np.array([own.get(d, np.full(len(series), -1)) for d in others], int).reshape(
+                    len(others), len(series)
+                )
+            )
+        place = np.concatenate(places, axis=1)
+        keys = [
+            labels[d].take(at)
+            if (at >= 0).all()
+            else pd.Index(labels[d].array.take(at, allow_fill=True), name=d)
+            for d, at in zip(others, place, strict=True)
+        ]
+        if isinstance(self._data, xr.Dataset):
+            names = pd.Index([array.name for array in arrays], name="variable", tupleize_cols=False)
+            keys.append(names.repeat([len(frame) for frame in frames]))
+        order = np.lexsort([np.arange(place.shape[1]), *place[::-1]])
+        return with_keys(pd.concat(frames, ignore_index=True), keys, order)
+
+    def _drawable(
+        self, selection: Selection, needs: Needs, most: int
+    ) -> list[tuple[Source, str, str]]:
+        dim, arrays = self._arrays(selection, needs)
+        self._check_panels(sum(array.size // max(array.sizes[dim], 1) for array in arrays), most)
+        x = dim if selection.x is None else selection.x
+        x = self._data[x] if is_label(x) else x
+        x_label = _label(getattr(x, "name", None), getattr(x, "attrs", {}))
+        found = []
+        for array in arrays:
+            layout, operands = read_array(self._data, array, dim, selection, needs)
+            source = layout.read(*_in_full([operand.compute() for operand in operands]))
+            source.name = layout.title if layout.x is not None else lambda column: ""
+            found.append((source, x_label, _label(array.name, array.attrs)))
+        return found
+
+
+class DataArrayAccessor(_XarrayVerbs[xr.DataArray, xr.Dataset], first="dim"):
+    """Taut strings and related fits along one dimension of a DataArray."""
+
+
+class DatasetAccessor(_XarrayVerbs[xr.Dataset, xr.Dataset], first="dim"):
+    """Taut strings and related fits along one dimension of each variable of a Dataset."""

@@ -1,0 +1,168 @@
+"""Reading x: its exact order, and distances along it."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..kernels.compiling import Flags, Floats
+from .values import as_floats
+
+_ISO = re.compile(r"\d{4}(-\d\d(-\d\d)?|-?W\d\d(-?\d)?|\d{4})?([T ]\d\d[\d:.,]*(Z| ?[+-][\d:]+)?)?")
+_ZONED = re.compile(r"[T ].*(Z|[+-][\d:]+)$")
+_TIMES = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "period")
+
+
+def as_index(values: Any, name: Any = None) -> pd.Index:
+    """Wrap one-dimensional data without changing what they mean."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = pd.Series(values)
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and (not dtype.isnative or dtype == np.float16):
+        wanted = np.float32 if dtype == np.float16 else dtype.newbyteorder("=")
+        values = np.asarray(values).astype(wanted)
+    kept = object if getattr(values, "dtype", None) == np.dtype(object) else None
+    index: pd.Index = pd.Index(values, dtype=kept, name=name, tupleize_cols=False, copy=False)
+    return index
+
+
+def _is_cftime(x: pd.Index) -> bool:
+    return x.dtype == object and any(
+        type(v).__module__.startswith("cftime") for v in x.dropna()[:1]
+    )
+
+
+def is_time(x: pd.Index) -> bool:
+    """Tell whether these are times, durations or periods."""
+    if x.dtype.kind in "mM" or x.inferred_type in _TIMES or _is_cftime(x):
+        return True
+    text = x.inferred_type == "string"
+    return text and all("-" in value and _ISO.fullmatch(value) for value in x.dropna().unique())
+
+
+def _parse(x: pd.Index, what: str) -> pd.Index:
+    """Read ISO 8601 text, and refuse any other: its alphabetical order means nothing."""
+    codes, words = pd.factorize(x)
+    texts: list[str] = list(words)
+    strange = next((text for text in texts if not _ISO.fullmatch(text)), None)
+    if strange is None:
+        if len({bool(_ZONED.search(text)) for text in texts}) > 1:
+            raise ValueError(f"{what} mixes times with and without a time zone")
+        try:
+            plain = [
+                datetime.datetime.fromisoformat(t).isoformat() if "W" in t else t for t in texts
+            ]
+            return pd.to_datetime(plain, format="ISO8601", utc=True).take(codes, fill_value=pd.NaT)  # type: ignore[no-any-return]
+        except ValueError as error:
+            strange = str(error).splitlines()[0]
+    raise ValueError(
+        f"{what} holds text that is not an ISO 8601 date ({strange!r}), so its order is unknown. "
+        "Convert it with pd.to_datetime, pd.to_numeric or an ordered pd.Categorical, or pass "
+        "another x="
+    )
+
+
+def _numbers(x: pd.Index, what: str) -> NDArray[Any]:
+    """Return numbers in proportion to an x without missing values, exact wherever x is."""
+    dtype: Any = x.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        used = pd.Categorical(x).remove_unused_categories()
+        return _numbers(used.categories, what)[used.codes]
+    if isinstance(x, pd.IntervalIndex):
+        return _numbers(x.mid, what)
+    if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
+        return x.asi8  # type: ignore[no-any-return, union-attr]
+    if dtype.kind in "biuf":
+        values = x.to_numpy(getattr(dtype, "numpy_dtype", None))
+        return values.astype(np.int64) if dtype.kind == "b" else values
+    if dtype.kind in "mM":  # Arrow
+        times = x.array.__arrow_array__()  # type: ignore[attr-defined]
+        return np.asarray(times.cast(f"int{times.type.bit_width}"), np.int64)
+    if not len(x):
+        return np.empty(0)
+    objects = x.astype(object)
+    kind = objects.inferred_type
+    if kind == "string":
+        return _numbers(_parse(objects, what), what)
+    if kind in ("integer", "boolean"):
+        exact = np.array([int(value) for value in objects], dtype=object)
+        exact -= exact.min()
+        return exact.astype(np.uint64) if exact.max() < 2**64 else exact
+    if kind in ("floating", "decimal", "mixed-integer-float"):
+        return as_floats(objects, what)
+    if kind in ("period", "interval") and (typed := pd.Index(list(objects))).dtype != object:
+        return _numbers(typed, what)
+    if kind in _TIMES or kind == "time" or _is_cftime(objects):
+        day = datetime.date.min
+        times = [datetime.datetime.combine(day, t) for t in objects] if kind == "time" else objects
+        try:
+            return _numbers(pd.to_timedelta([time - times[0] for time in times]), what)
+        except (OverflowError, pd.errors.OutOfBoundsTimedelta):
+            return np.array([(t - times[0]) // datetime.timedelta(microseconds=1) for t in times])
+        except TypeError as error:
+            raise TypeError(
+                f"{what} mixes kinds of time that cannot be compared: {error}"
+            ) from None
+    raise TypeError(f"{what} must hold numbers, times or ordered categories, not {kind} values")
+
+
+def sort_key(x: pd.Index, what: str) -> tuple[NDArray[Any] | None, Flags | None]:
+    """Return a key with the order of x, or None if it is known to rise, and the missing rows."""
+    if isinstance(x, pd.RangeIndex) and x.step > 0:
+        return None, None
+    dtype = x.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "iu":
+        return x.values, None
+    missing = np.asarray(x.isna()) if x.hasnans else None
+    present = x if missing is None else x[~missing]
+    if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
+        key: NDArray[Any] = pd.Categorical(present).codes
+    elif isinstance(present, pd.IntervalIndex):
+        key = pd.factorize(present, sort=True)[0]
+    else:
+        key = _numbers(present, what)
+    if key.dtype == object:
+        key = np.unique(key, return_inverse=True)[1]
+    if missing is None:
+        return key, None
+    whole = np.zeros(len(x), key.dtype)
+    whole[~missing] = key
+    return whole, missing
+
+
+def distances(x: pd.Index, others: Any, what: str) -> tuple[Floats, Floats]:
+    """Return x, which has no missing values, and the `others` on one float scale."""
+    ranked = isinstance(x.dtype, pd.CategoricalDtype) and bool(x.dtype.ordered)
+    both = x
+    if len(others):
+        extra = as_index(list(others))
+        if ranked:  # only their order is needed
+            codes = x.dtype.categories.get_indexer(extra)  # type: ignore[union-attr]
+            both = pd.Index([*pd.Categorical(x).codes, *np.where(codes < 0, np.nan, codes)])
+        else:
+            if isinstance(x, pd.DatetimeIndex) and extra.inferred_type != "integer":
+                extra = pd.DatetimeIndex([_in_zone(pd.Timestamp(v), x.tz) for v in others])
+            elif isinstance(x, pd.PeriodIndex | pd.TimedeltaIndex):
+                extra = pd.Index(list(others), dtype=x.dtype)
+            both = x.append(extra) if extra.dtype == x.dtype else as_index([*x, *extra])
+        if both.hasnans:
+            raise ValueError(f"positions must be values of {what}, not {others!r}")
+    try:
+        values = _numbers(both, f"{what} with positions" if len(others) else what)
+    except ValueError:
+        if not ranked:
+            raise
+        raise ValueError(f"{what} is categorical, and this shape needs distances along x") from None
+    if values.dtype.kind in "iu" and len(values):
+        values = values.astype(np.uint64) - values.min().astype(np.uint64)
+    places = values.astype(np.float64)
+    if not np.isfinite(places).all():
+        raise ValueError(f"{what} holds an infinite value, so distances along it are undefined")
+    return places[: len(x)], places[len(x) :]
+
+
+def _in_zone(time: pd.Timestamp, zone: Any) -> pd.Timestamp:
+    return time.tz_localize(zone) if time.tz is None else time.tz_convert(zone)

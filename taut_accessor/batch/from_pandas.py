@@ -1,0 +1,247 @@
+"""Choosing y, x, groups and aligned options from a Series or a DataFrame."""
+
+import copy
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.base import Needs
+from ..estimators.string_options import PENALTIES
+from ..kernels.compiling import Floats
+from .axis import as_index, is_time
+from .groups import find_groups, show
+from .source import Source
+from .values import as_floats, for_kernels, is_numeric, is_single
+
+Pandas = pd.Series | pd.DataFrame
+
+
+class Selection(NamedTuple):
+    """What the caller chose. `y` is the dimension for xarray."""
+
+    y: Any
+    x: Any
+    by: Any
+    weights: Any
+
+    def aligned(self, needs: Needs) -> Mapping[str, Any]:
+        """Return everything that holds a number for each row."""
+        if self.weights is None:
+            return needs.extras
+        if not needs.weights:
+            raise ValueError(f"{needs.verb} cannot use weights: it counts the signs of residuals")
+        return {"weights": self.weights, **needs.extras}
+
+
+def is_label(value: Any) -> bool:
+    """Tell whether `value` could be a name, as opposed to data."""
+    return pd.api.types.is_scalar(value) or (
+        isinstance(value, tuple) and pd.api.types.is_hashable(value)
+    )
+
+
+def unknown_name(role: str, value: Any, names: list[Any], kinds: str) -> Exception:
+    """Return the error for a name that is not there."""
+    if role == "penalty":
+        return ValueError(
+            f"penalty must be a number, aligned data, the name of a {kinds}, or one of "
+            f"{', '.join(map(repr, PENALTIES))}, not {value!r}"
+        )
+    known = ", ".join(show(name) for name in names[:20] if name is not None) or "none"
+    return KeyError(f"{role}={value!r} is not the name of a {kinds}; the names are: {known}")
+
+
+def _is_column(data: Pandas, value: Any) -> bool:
+    return isinstance(data, pd.DataFrame) and is_label(value) and value in data.columns
+
+
+def _is_name(data: Pandas, value: Any) -> bool:
+    return _is_column(data, value) or (is_label(value) and value in data.index.names)
+
+
+def _resolve(data: Pandas, value: Any, role: str) -> pd.Index:
+    """Return the data that `value` names or holds, a value for each row."""
+    if _is_column(data, value):
+        column = data[value]
+        if isinstance(column, pd.DataFrame):
+            raise ValueError(f"{role}={value!r} names more than one column")
+        return as_index(column, value)
+    if _is_name(data, value):
+        return data.index.get_level_values(list(data.index.names).index(value))
+    if is_label(value) and not (isinstance(value, tuple) and len(value) == len(data)):
+        raise unknown_name(
+            role, value, [*getattr(data, "columns", ()), *data.index.names], "column or level"
+        )
+    if (
+        hasattr(value, "to_series")
+        and hasattr(value, "indexes")
+        and value.ndim == 1
+        and value.indexes
+    ):
+        value = value.to_series()  # a labelled DataArray
+    if isinstance(value, pd.Series):
+        if not value.index.equals(data.index):
+            if not value.index.is_unique:
+                raise ValueError(
+                    f"{role} has duplicate labels that differ from the data's; pass an array"
+                )
+            labelled = len(data) == 0 or (value.index.get_indexer(data.index) >= 0).any()
+            if not labelled:
+                raise ValueError(
+                    f"{role} shares no label with the data; pass an array to align by position"
+                )
+            value = value.reindex(data.index)
+        return as_index(value, value.name)
+    if np.shape(value) != (len(data),):
+        raise ValueError(
+            f"{role} must have a value for each of {len(data)} rows, not shape {np.shape(value)}"
+        )
+    return as_index(value, getattr(value, "name", None))
+
+
+def _time_bins(times: pd.Index, grouper: Any) -> pd.Index:
+    """Return the label of each row's bin. pandas gives bins in sorted order only."""
+    grouper = copy.copy(grouper)
+    grouper.key = grouper.level = None
+    rows = pd.Series(np.arange(len(times)), times)[times.notna()].sort_index()
+    sizes = rows.groupby(grouper).size()
+    bins = np.full(len(times), -1)
+    bins[rows.to_numpy()] = np.repeat(np.arange(len(sizes)), sizes)
+    return sizes.index.take(bins, fill_value=pd.NaT).rename(times.name)  # type: ignore[no-any-return]
+
+
+def _key(data: Pandas, by: Any) -> pd.Index:
+    if isinstance(by, pd.Grouper):
+        name, level, frequency = (getattr(by, part) for part in ("key", "level", "freq"))
+        key = (
+            data.index.get_level_values(level or 0) if name is None else _resolve(data, name, "by")
+        )
+        return key if frequency is None else _time_bins(key, by)
+    if callable(by) or isinstance(by, Mapping):
+        return as_index(
+            [(by.get if isinstance(by, Mapping) else by)(label) for label in data.index]
+        )
+    return _resolve(data, by, "by")
+
+
+def list_keys(data: Pandas, by: Any) -> list[Any]:
+    """Read `by` as `groupby` does: a list is several keys, unless it has a label for each row."""
+    if not isinstance(by, list):
+        return [] if by is None else [by]
+    labels = len(by) == len(data) > 0 and all(is_label(key) for key in by)
+    return [by] if labels and not all(_is_name(data, key) for key in by) else by
+
+
+def _x_level(index: pd.MultiIndex, by: list[Any]) -> int:
+    free = [
+        i for i, name in enumerate(index.names) if not any(is_label(k) and k == name for k in by)
+    ]
+    times = [i for i in free if is_time(index.levels[i])]
+    if len(times) == 1:
+        return times[0]
+    if free and is_numeric(index.levels[free[-1]].dtype):
+        return free[-1]
+    raise ValueError(
+        f"cannot tell which level of the MultiIndex {list(index.names)} is x: it has {len(times)} "
+        "time-like levels and its last is not numeric. Name one with x="
+    )
+
+
+def _x_and_keys(data: Pandas, x: Any, by: Any) -> tuple[pd.Index, list[pd.Index]]:
+    index, given = data.index, list_keys(data, by)
+    keys = [_key(data, key) for key in given]
+    keys = [key.rename(f"key_{i}") if key.name is None else key for i, key in enumerate(keys)]
+    level = None
+    if isinstance(index, pd.MultiIndex):
+        if x is None:
+            level = _x_level(index, given)
+        elif by is None and _is_name(data, x) and not _is_column(data, x):
+            level = list(index.names).index(x)
+    if level is None:
+        return (index if x is None else _resolve(data, x, "x")), keys
+    named = [key for key in given if is_label(key) and not _is_column(data, key)]
+    others = [
+        index.get_level_values(i).rename(f"level_{i}" if name is None else name)
+        for i, name in enumerate(index.names)
+        if i != level and name not in named
+    ]
+    return index.get_level_values(level), keys + others
+
+
+def choose_columns(data: pd.DataFrame, y: Any, used: list[Any]) -> tuple[list[int], bool]:
+    """Return the positions of the y columns, and whether the caller named just one."""
+    if y is None:
+        names = [
+            getattr(value, "key", None) if isinstance(value, pd.Grouper) else value
+            for value in used
+        ]
+        taken = [name for name in names if _is_column(data, name)]
+        for value in used:  # a column passed as data is as used as one passed by name
+            if (
+                isinstance(value, pd.Series)
+                and _is_column(data, value.name)
+                and value.equals(data[value.name])
+            ):
+                taken.append(value.name)
+        found = [
+            i
+            for i, (name, dtype) in enumerate(data.dtypes.items())
+            if is_numeric(dtype) and name not in taken
+        ]
+        if not found and len(data):
+            raise ValueError("there is no numeric column left to fit; name one with y=")
+        return found, False
+    if isinstance(y, pd.Series | pd.DataFrame):
+        raise TypeError("y takes column labels; to fit a Series, use its own .taut")
+    found = []
+    for name in [y] if is_label(y) else y:
+        if not _is_column(data, name):
+            raise unknown_name("y", name, list(data.columns), "column")
+        found += np.atleast_1d(np.arange(data.shape[1])[data.columns.get_loc(name)]).tolist()
+    return found, is_label(y) and len(found) == 1
+
+
+def _per_row(data: Pandas, value: Any, role: str, names: list[Hashable]) -> Floats:
+    if isinstance(value, pd.DataFrame):
+        if absent := [name for name in names if name not in value.columns]:
+            raise ValueError(f"{role} is a DataFrame without the column {show(absent[0])}")
+        columns = [_per_row(data, value[name], role, names) for name in names]
+        return np.array(columns).reshape(len(names), len(data))
+    if isinstance(value, np.ndarray) and value.shape == (len(data), len(names)):
+        return as_floats(value.T, role)
+    values = _resolve(data, value, role)
+    return as_floats(values, role if values.name is None else f"{role} ({show(values.name)})")
+
+
+def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Source, pd.Index | None]:
+    """Return the source, and the labels of its columns unless the result is one Series."""
+    aligned, labels = selection.aligned(needs), None
+    names: list[Hashable]
+    if isinstance(data, pd.Series):
+        names = [data.name]
+    else:
+        used = [selection.x, *list_keys(data, selection.by), *aligned.values()]
+        positions, one = choose_columns(data, selection.y, used)
+        names, labels = list(data.columns[positions]), None if one else data.columns[positions]
+
+    def name(column: int) -> str:
+        return "the series" if names[column] is None else f"column {show(names[column])}"
+
+    if labels is None:
+        series = data if isinstance(data, pd.Series) else data.iloc[:, positions[0]]
+        y, single = as_floats(series, name(0))[None], [is_single(series.dtype)]
+    else:
+        frame: Any = data.iloc[:, positions]  # type: ignore[index]
+        dtypes = list(frame.dtypes)
+        if all(isinstance(dtype, np.dtype) and is_numeric(dtype) for dtype in set(dtypes)):
+            y = for_kernels(frame.to_numpy(np.float64).T)
+        else:
+            y = np.array([as_floats(frame.iloc[:, i], name(i)) for i in range(len(names))])
+        single = [is_single(dtype) for dtype in dtypes]
+    x, keys = _x_and_keys(data, selection.x, selection.by)
+    numbers = {role: _per_row(data, value, role, names) for role, value in aligned.items()}
+    return Source(
+        y, single, x, find_groups(keys) if keys else None, numbers, data.index, name
+    ), labels

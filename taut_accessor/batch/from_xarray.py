@@ -1,0 +1,194 @@
+"""Choosing the dimension, x and aligned options of a DataArray, and reading its blocks."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..estimators.base import Needs
+from .axis import as_index
+from .from_pandas import Selection, is_label, unknown_name
+from .groups import Groups, show
+from .source import Source
+from .values import as_floats, is_single
+
+Xarray = xr.DataArray | xr.Dataset
+
+
+@dataclass(slots=True)
+class Layout:
+    """Everything but the numbers of one variable: small enough to go with each Dask task."""
+
+    name: Hashable
+    dim: Hashable
+    others: list[pd.Index]  #: labels of each other dimension, under its name
+    labels: pd.Index
+    x: pd.Index | None  #: None if it differs between series, and so is an operand
+    roles: list[str]  #: of the operands after the series' numbers and y
+
+    def places(self, series: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+        """Return the positions of these series in each other dimension."""
+        shape = [max(len(index), 1) for index in self.others]
+        return np.unravel_index(series, shape) if shape else ()
+
+    def keys(self, series: NDArray[Any]) -> list[pd.Index]:
+        """Return the labels of these series in each other dimension."""
+        return [index.take(at) for index, at in zip(self.others, self.places(series), strict=True)]
+
+    def title(self, series: int) -> str:
+        """Tell a series from the others of its variable."""
+        return ", ".join(f"{key.name}={show(key[0])}" for key in self.keys(np.array([series])))
+
+    def read(self, numbers: NDArray[Any], y: NDArray[Any], *operands: NDArray[Any]) -> Source:
+        """Return the source of a block whose last axis is the whole dimension."""
+        series, n = numbers.reshape(-1), y.shape[-1]
+        shared = self.x is not None
+        shape = (len(series), n) if shared else (1, y.size)
+
+        def flat(values: NDArray[Any]) -> NDArray[Any]:
+            if shared and values.size == values.shape[-1] == n and values is not y:
+                return values.reshape(n)
+            return (
+                np.broadcast_to(values, y.shape).reshape(shape)
+                if values is not y
+                else y.reshape(shape)
+            )
+
+        given = dict(zip(self.roles, operands, strict=True))
+        x = self.x if self.x is not None else as_index(flat(given.pop("x"))[0])
+        what = "the array" if self.name is None else f"variable {show(self.name)}"
+        values = as_floats(y, what).reshape(shape)
+        aligned = {role: as_floats(flat(operand), role) for role, operand in given.items()}
+        single = np.full(shape[0], is_single(y.dtype))
+
+        def name(column: int) -> str:
+            return f"{what}, {self.title(series[column])}" if shared and self.others else what
+
+        if shared:
+            return Source(values, single, x, None, aligned, self.labels, name)
+        groups = Groups(self.keys(series), None, np.arange(len(series) + 1) * n)
+        labels = self.labels.take(np.tile(np.arange(n), len(series)))
+        return Source(values, single, x, groups, aligned, labels, name)
+
+
+def choose_dim(data: Xarray, dim: Any, x: Any) -> Hashable:
+    """Return the dimension to work along."""
+    dims = list(data.dims)
+    if dim is None:
+        if len(dims) == 1:
+            return dims[0]
+        along = data[x].dims if is_label(x) and x in data.coords else getattr(x, "dims", ())
+        if len(along) == 1 and along[0] in dims:
+            return along[0]
+        raise ValueError(f"say which dimension to work along with dim=; there are {dims}")
+    if not is_label(dim) or dim not in dims:
+        raise ValueError(f"dim={dim!r} is not a dimension; there are {dims}")
+    return dim  # type: ignore[no-any-return]
+
+
+def _labels(data: xr.DataArray, dim: Hashable) -> pd.Index:
+    index = data.indexes[dim] if dim in data.indexes else pd.RangeIndex(data.sizes[dim])
+    return index.to_flat_index().rename(dim)  # type: ignore[no-any-return]
+
+
+def _resolve(
+    owner: Xarray, array: xr.DataArray, dim: Hashable, value: Any, role: str
+) -> xr.DataArray:
+    """Return the data that `value` names or holds, aligned with `array`."""
+    if isinstance(value, xr.Dataset):
+        if array.name not in value:
+            raise ValueError(f"{role} is a Dataset without the variable {show(array.name)}")
+        value = value[array.name]
+    if is_label(value) and not isinstance(value, tuple):
+        names = [*getattr(owner, "data_vars", ()), *owner.coords]
+        if value not in names and value not in owner.dims:
+            raise unknown_name(role, value, names, "coordinate or variable")
+        value = owner[value]
+    elif isinstance(value, pd.Series):
+        value = xr.DataArray(value.to_numpy(), {dim: value.index}, [dim], value.name)
+    elif not isinstance(value, xr.DataArray):
+        shape = np.shape(value)
+        if shape not in (array.shape, (array.sizes[dim],)):
+            raise ValueError(
+                f"{role} must have shape ({array.sizes[dim]},) or {array.shape}, not {shape}"
+            )
+        value = xr.DataArray(value, dims=[dim] if len(shape) == 1 else array.dims)
+    if extra := [d for d in value.dims if d not in array.dims]:
+        raise ValueError(f"{role} has the dimension {show(extra[0])}, which the data lack")
+    for d in value.dims:
+        if (
+            d in value.indexes
+            and d in array.indexes
+            and not value.indexes[d].equals(array.indexes[d])
+        ):
+            if len(array.indexes[d]) and not array.indexes[d].isin(value.indexes[d]).any():
+                raise ValueError(f"{role} shares no label with the data along {show(d)}")
+            value = value.reindex({d: array.indexes[d]})
+        if value.sizes[d] != array.sizes[d]:
+            raise ValueError(
+                f"{role} has {value.sizes[d]} values along {show(d)}, not {array.sizes[d]}"
+            )
+    return value  # type: ignore[no-any-return]
+
+
+def _in_whole_series(operands: list[xr.Variable], dim: Hashable) -> list[xr.Variable]:
+    """Join chunks along `dim`, and split the other dimensions to keep chunks their usual size."""
+    lazy = next((operand for operand in operands if operand.chunks is not None), None)
+    if lazy is None:
+        return operands
+    y = operands[1]
+    if y.chunks is None or len(y.chunksizes[dim]) > 1:
+        import dask.config
+        from dask.utils import parse_bytes
+
+        # Results and work space take several times a chunk's bytes.
+        usual = parse_bytes(dask.config.get("array.chunk-size")) // 8 // 4
+        own = int(np.prod([max(sizes) for sizes in lazy.chunks or ()]))
+        room, sizes = max(min(usual, max(own, 2**18)) // max(y.sizes[dim], 1), 1), {dim: -1}
+        for other in reversed(y.dims[:-1]):
+            sizes[other] = max(min(max(y.chunksizes.get(other, [y.sizes[other]])), room), 1)
+            room = max(room // sizes[other], 1)
+        y = y.chunk(sizes)
+    chunks = y.chunksizes
+    return [
+        y if i == 1 else v.chunk({d: chunks[d] for d in v.dims}) for i, v in enumerate(operands)
+    ]
+
+
+def read_array(
+    owner: Xarray, array: xr.DataArray, dim: Hashable, selection: Selection, needs: Needs
+) -> tuple[Layout, list[xr.Variable]]:
+    """Return the layout, and the operands for `Layout.read`, with `dim` last."""
+    others = [d for d in array.dims if d != dim]
+    given = {
+        role: _resolve(owner, array, dim, v, role) for role, v in selection.aligned(needs).items()
+    }
+    x: pd.Index | None = _labels(array, dim)
+    if selection.x is not None:
+        chosen = _resolve(owner, array, dim, selection.x, "x")
+        if dim not in chosen.dims:
+            raise ValueError(f"x must vary along {show(dim)}, but its dimensions are {chosen.dims}")
+        x = as_index(chosen.variable.to_index(), chosen.name) if chosen.ndim == 1 else None
+        if x is None:
+            given["x"] = chosen
+    elif isinstance(array.indexes.get(dim), pd.MultiIndex):
+        raise ValueError(
+            f"dimension {show(dim)} has a MultiIndex; unstack it, or name a level with x="
+        )
+    shape = [array.sizes[d] for d in others]
+    operands = [
+        xr.Variable(others, np.arange(np.prod(shape, dtype=int)).reshape(shape)),
+        array.variable.to_base_variable().transpose(*others, dim),
+    ]
+    for value in given.values():
+        variable = value.variable.to_base_variable()
+        variable = variable.set_dims({**variable.sizes, dim: array.sizes[dim]})
+        operands.append(variable.transpose(*(d for d in others if d in variable.dims), dim))
+    layout = Layout(
+        array.name, dim, [_labels(array, d) for d in others], _labels(array, dim), x, list(given)
+    )
+    return layout, _in_whole_series(operands, dim)

@@ -1,0 +1,67 @@
+"""Numbering groups from their keys."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.compiling import Ints
+
+
+@dataclass(slots=True)
+class Groups:
+    """The groups of some rows, numbered in the order of their keys."""
+
+    keys: list[pd.Index]  #: each with a value per group
+    codes: Ints | None  #: per row, -1 for a missing key; None if `offsets` says it all
+    offsets: Ints | None  #: where each group starts, if the rows come group by group
+
+    def of_rows(self) -> Ints:
+        """Return each row's group."""
+        if self.codes is not None:
+            return self.codes
+        assert self.offsets is not None
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+
+
+def show(value: Any) -> str:
+    """Write a label as its owner would."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(show, value))})"
+    return repr(str(value)) if isinstance(value, str) else str(value)
+
+
+def _factorize(key: Any) -> tuple[Ints, int]:
+    try:
+        codes, values = pd.factorize(key, sort=True)
+    except TypeError:  # keys without an order
+        codes, values = pd.factorize(key)
+    return codes.astype(np.int64, copy=False), len(values)
+
+
+def find_groups(keys: list[pd.Index]) -> Groups:
+    """Group rows by these keys, leaving out unused categories."""
+    first = keys[0]
+    if (
+        len(keys) == 1
+        and len(first)
+        and isinstance(first.dtype, np.dtype)
+        and first.dtype.kind in "iu"
+    ):
+        values = first.values
+        changes = values[1:] != values[:-1]
+        if 4 * np.count_nonzero(changes) <= len(values):
+            starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
+            if (values[starts[1:]] > values[starts[:-1]]).all():
+                return Groups([first.take(starts)], None, np.append(starts, len(values)))
+    codes, count = _factorize(first)
+    for key in keys[1:]:
+        more, size = _factorize(key)
+        present = (codes >= 0) & (more >= 0)
+        combined, count = _factorize((codes * size + more)[present])
+        codes = np.full(len(codes), -1)
+        codes[present] = combined
+    examples = np.empty(count + 1, np.int64)
+    examples[codes] = np.arange(len(codes))
+    return Groups([key.take(examples[:count]) for key in keys], codes, None)

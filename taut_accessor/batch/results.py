@@ -1,0 +1,78 @@
+"""Running a method on a source, and typing what comes back."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..estimators.base import Aligner, Needs, Output, Tabulator
+from ..kernels.compiling import Ints
+from .sorted_batch import SortedBatch
+from .source import Source
+
+
+class Aligned(NamedTuple):
+    """One output, as columns by input rows."""
+
+    values: NDArray[Any]
+    output: Output
+
+    def typed(self, single: bool, column: int | slice | Ints = slice(None)) -> NDArray[Any]:
+        """Return some columns, as float32 if y was."""
+        values = self.values[column]
+        if not single or values.dtype != np.float64:
+            return values
+        with np.errstate(over="ignore"):
+            rounded = values.astype(np.float32)
+        if self.output.kind in ("lower", "upper"):
+            outward = np.float32(np.inf if self.output.kind == "upper" else -np.inf)
+            inside = rounded < values if outward > 0 else rounded > values
+            rounded[inside] = np.nextafter(rounded[inside], outward)
+        return rounded
+
+
+class Rows(NamedTuple):
+    """A table, with the column of y and the group that each row describes."""
+
+    frame: pd.DataFrame
+    columns: Ints
+    groups: Ints
+
+
+def align(source: Source, needs: Needs, method: Aligner, warnings: list[str]) -> dict[Any, Aligned]:
+    """Run an aligned verb, adding to `warnings`."""
+    batch = SortedBatch(source, needs)
+    outputs = method(batch)
+    warnings += batch.warnings
+    return {name: Aligned(batch.restore(output), output) for name, output in outputs.items()}
+
+
+def tabulate(source: Source, needs: Needs, method: Tabulator) -> Rows:
+    """Run a table verb."""
+    batch = SortedBatch(source, needs)
+    table = method(batch)
+    single = bool(len(source.single) and np.all(source.single))
+    data: dict[str, Any] = {}
+    for name, values in table.columns.items():
+        if name in table.cells:
+            x = batch.x_at(values)
+            data[name] = pd.Series(x.array, dtype=x.dtype)
+        else:
+            data[name] = values.astype(np.float32) if single and name in table.levels else values
+    count = 1 if source.groups is None else max(len(source.groups.keys[0]), 1)
+    return Rows(pd.DataFrame(data), *np.divmod(table.series, count))
+
+
+def with_keys(frame: pd.DataFrame, keys: list[pd.Index], order: Any) -> pd.DataFrame:
+    """Put `keys` before a table's own columns and its rows in `order`.
+
+    A key whose name is taken gets the suffix "_key".
+    """
+    frame = frame.reset_index(drop=True)
+    for key in reversed(keys):
+        name = key.name
+        while name in frame.columns:
+            name = f"{name}_key"
+        frame.insert(0, name, pd.Series(key.array, dtype=key.dtype))
+    return frame.take(order).reset_index(drop=True) if keys else frame

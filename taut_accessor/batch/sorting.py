@@ -1,0 +1,54 @@
+"""Sorting rows by group and x, unless they are sorted already."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.compiling import Flags, Ints
+from ..kernels.grouping import order_by_code
+from .axis import sort_key
+from .source import Source
+
+
+class RowOrder(NamedTuple):
+    """The rows that have an x and a group, in order."""
+
+    rows: Ints | None  #: None for all of them, as they stand
+    offsets: Ints  #: where each group starts
+    new_x: Flags | None  #: whether each row starts a cell; None if all do
+
+
+def _new_cells(key: NDArray[Any], offsets: Ints) -> tuple[bool, Flags | None]:
+    """Return whether x is sorted within each group, and where it rises if it does not always."""
+    rises = np.empty(len(key) + 1, np.bool_)
+    np.greater(key[1:], key[:-1], out=rises[1:-1])
+    rises[offsets] = True
+    if np.count_nonzero(rises) == len(rises):
+        return True, None
+    return bool((rises[1:-1] | (key[1:] == key[:-1])).all()), rises[:-1]
+
+
+def sort_rows(source: Source) -> RowOrder:
+    """Find the order of the rows."""
+    n, groups = source.y.shape[1], source.groups
+    key, missing = sort_key(source.x, source.x_name)
+    rows, offsets = None, np.array([0, n]) if groups is None else groups.offsets
+    codes, count = None, 1 if groups is None else len(groups.keys[0])
+    if offsets is None or missing is not None:
+        codes = np.zeros(n, np.int64) if groups is None else groups.of_rows()
+        codes = codes if missing is None else np.where(missing, -1, codes)
+        rows, offsets = order_by_code(np.require(codes, None, "CW"), np.arange(n), count)
+        if len(rows) == n and (rows[1:] > rows[:-1]).all():
+            rows = None
+    if key is None:
+        return RowOrder(rows, offsets, None)
+    ordered, new_x = _new_cells(key if rows is None else key[rows], offsets)
+    if not ordered:
+        rows = np.argsort(key)
+        if codes is None and groups is not None:
+            codes = groups.of_rows()
+        if codes is not None:
+            rows = order_by_code(np.require(codes, None, "CW"), rows, count)[0]
+        new_x = _new_cells(key[rows], offsets)[1]
+    return RowOrder(rows, offsets, new_x)

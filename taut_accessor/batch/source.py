@@ -1,0 +1,86 @@
+"""The data of one call, free of their container but still in the caller's row order."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.base import Needs
+from ..kernels.compiling import Flags, Floats
+from ..kernels.survey import LARGEST, all_ordinary
+from .groups import Groups, show
+
+
+@dataclass(slots=True)
+class Source:
+    """Columns of y that share x and groups. Each column in each group is a series."""
+
+    y: Floats  #: columns by rows
+    single: list[bool] | Flags  #: for each column, whether it came as float32
+    x: pd.Index
+    groups: Groups | None
+    aligned: dict[str, Floats]  #: weights and aligned options, to broadcast against y
+    labels: pd.Index  #: of the rows
+    name: Callable[[int], str]  #: names a column
+
+    @property
+    def x_name(self) -> str:
+        """Name x for a message."""
+        return "x" if self.x.name is None else f"x ({show(self.x.name)})"
+
+    def describe(self, column: int, group: int) -> str:
+        """Name a series for a message."""
+        if self.groups is None or group < 0:
+            return self.name(column)
+        keys = ", ".join(f"{key.name}={show(key[group])}" for key in self.groups.keys)
+        return f"{self.name(column)}, group {keys}"
+
+    def refuse(self, bad: Any, problem: str) -> NoReturn:
+        """Raise a ValueError that names the first bad element."""
+        column, row = divmod(int(np.broadcast_to(bad, self.y.shape).argmax()), self.y.shape[1])
+        group = -1 if self.groups is None else int(self.groups.of_rows()[row])
+        raise ValueError(
+            f"{problem} in {self.describe(column, group)}, at label {show(self.labels[row])}"
+        )
+
+    def check(self, needs: Needs) -> Flags | None:
+        """Refuse values that have no meaning, and return which are missing, if any are."""
+        y, missing = self.y, None
+        tests: list[tuple[Any, str]] = []
+        if y.size and not all_ordinary(y.reshape(-1)):
+            missing = np.isnan(y)
+            tests += [
+                (np.isinf(y), "y is infinite"),
+                (np.abs(y) > LARGEST, "y is too large to sum"),
+            ]
+        if needs.domain == "poisson":
+            tests.append((y < 0, "loss='poisson' needs counts or rates, but y is negative"))
+        if needs.domain == "binary":
+            tests.append(
+                ((y < 0) | (y > 1), "loss='binary' needs proportions, but y is outside [0, 1]")
+            )
+        if (weights := self.aligned.get("weights")) is not None:
+            absent = np.isnan(weights) if missing is None else np.isnan(weights) & ~missing
+            tests += [
+                (weights < 0, "weights has a negative value"),
+                (absent, "weights has a missing value"),
+            ]
+            tests.append((weights > LARGEST, "weights has an infinite value"))
+        if (candidate := self.aligned.get("candidate")) is not None:
+            tests.append((np.isinf(candidate), "candidate is infinite"))
+            if needs.domain != "real":
+                top = 1 if needs.domain == "binary" else np.inf
+                outside = (candidate < 0) | (candidate > top)
+                tests.append(
+                    (
+                        outside,
+                        f"candidate is outside [0, {top}], which loss={needs.domain!r} needs,",
+                    )
+                )
+            missing = np.isnan(y) | np.isnan(candidate)
+        for bad, problem in tests:
+            if y.size and bad.any():
+                self.refuse(bad, problem)
+        return missing

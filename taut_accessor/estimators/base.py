@@ -1,0 +1,95 @@
+"""What passes between the labelled layers and a method."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NoReturn, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.compiling import Flags, Floats, Ints
+from ..kernels.sample import Sample
+
+NO_FLOATS: Floats = np.empty(0)
+NO_INTS: Ints = np.empty(0, np.int64)
+NO_FLAGS: Flags = np.empty(0, np.bool_)
+
+
+class Batch(Protocol):
+    """All the series of a call, end to end, sorted by x and without the rows that do not count.
+
+    Tied rows are sorted by y and weight, so nothing depends on the input's row order.
+    """
+
+    sample: Sample
+    offsets: Ints  #: first cell of each series, then the cell count
+
+    def rows_of(self, cells: Ints) -> Ints:
+        """Return the first row of each of these cells."""
+
+    def extra(self, name: str) -> Floats:
+        """Return aligned data for each row."""
+
+    def least_until_next(self, name: str) -> Floats:
+        """Return the least of aligned data from each cell to the next, left-out rows included."""
+
+    def ranks(self) -> Floats:
+        """Return a number for each row that rises with x."""
+
+    def places(self, others: Any = ()) -> tuple[Floats, Floats]:
+        """Return x as a distance for each row, and the `others` on the same scale."""
+
+    def round_as_input(self, fit: Floats) -> None:
+        """Round the series that came as float32 to that precision."""
+
+    def describe(self, series: int) -> str:
+        """Name a series for a message."""
+
+    def refuse(self, rows: Flags, problem: str) -> NoReturn:
+        """Raise a ValueError that names the first of these rows."""
+
+    def warn(self, message: str) -> None:
+        """Add to the call's one warning."""
+
+
+@dataclass(slots=True)
+class Output:
+    """A value for each cell, and how it reaches the input's rows.
+
+    A "step" holds until the next cell. A "mark" does so only if that cell has it too. A
+    "residual" is a step subtracted from y. "lower" and "upper" are steps that are rounded
+    outwards.
+    """
+
+    values: NDArray[Any]
+    kind: Literal["step", "mark", "residual", "lower", "upper"] = "step"
+    missing: Any = np.nan
+    in_units: bool = True  #: whether it is in y's units, and so keeps y's attrs and float type
+
+
+@dataclass(slots=True)
+class Table:
+    """Rows that each belong to a series."""
+
+    series: Ints
+    columns: dict[str, NDArray[Any]]
+    cells: tuple[str, ...] = ()  #: columns that hold cells, to be shown as x values
+    levels: tuple[str, ...] = ()  #: columns in y's units, which keep its float type
+
+
+@dataclass(frozen=True, slots=True)
+class Needs:
+    """What a method asks of the data."""
+
+    verb: str
+    extras: Mapping[str, Any]  #: aligned options, as the caller gave them
+    weights: bool = True
+    fill: bool = False
+    domain: Literal["real", "poisson", "binary"] = "real"
+    quantiles: bool = False  #: whether the outputs are one curve at several levels
+
+
+#: Computes the outputs of an aligned verb. It must be picklable, for Dask.
+Aligner = Callable[[Batch], dict[Any, Output]]
+#: Computes a table.
+Tabulator = Callable[[Batch], Table]

@@ -1,0 +1,63 @@
+"""Checks on the values of options."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+
+def is_number(value: object) -> bool:
+    """Tell whether `value` is one real number, and not a bool."""
+    if isinstance(value, float):
+        return True
+    if isinstance(value, np.ndarray):
+        return value.ndim == 0 and value.dtype.kind in "iuf"
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
+    """Return `value` if it lies strictly between the limits."""
+    if not is_number(value):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not low < value < high:
+        wanted = f"between {low:g} and {high:g}, exclusive" if high < math.inf else "finite"
+        wanted = "positive and finite" if (low, high) == (0, math.inf) else wanted
+        raise ValueError(f"{name} must be {wanted}, not {value!r}")
+    return float(value)
+
+
+def integer(name: str, value: Any, least: int) -> int:
+    """Return `value` if it is a whole number of at least `least`."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value!r}")
+    return min(int(value), 2**62)
+
+
+def switch(name: str, value: Any) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    """Return `value` if it is one of the allowed words."""
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+    return value
+
+
+def conflict(name: str, other: str, reason: str) -> ValueError:
+    """Return the error for an option that another would make pointless."""
+    return ValueError(f"{name} cannot be used with {other}: {reason}")
+
+
+def too_long(series: str, size: int, what: str, limit: int, remedy: str) -> ValueError:
+    """Return the error for a series past the limit of work that grows faster than n."""
+    return ValueError(
+        f"{what} is limited to {limit:,} points a series, and {series} has {size:,}. {remedy}"
+    )

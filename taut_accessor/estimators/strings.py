@@ -1,0 +1,169 @@
+"""Fitting taut strings to a batch."""
+
+import math
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+
+from ..kernels import fixed
+from ..kernels.compiling import HUGE, Flags, Floats, Ints
+from ..kernels.losses.counts import CountLoss
+from ..kernels.losses.quantile import QuantileLoss
+from ..kernels.losses.smooth import HUBER, SMOOTH_ABSOLUTE, SmoothLoss
+from ..kernels.losses.squared import SquaredLoss
+from ..kernels.strings import Auto, Given, Report, White, fit_strings
+from . import checks
+from .base import NO_FLAGS, NO_FLOATS, NO_INTS, Batch
+from .derivative import custom_loss
+from .string_options import StringOptions
+from .threads import spread
+
+#: The longest series for `intervals="all"`, whose work is quadratic.
+ALL_INTERVALS_LIMIT = 20_000
+_WINDOW = 2**15  # long series are cut about this often, whatever the thread count
+
+
+def _cell_means(batch: Batch, values: Floats) -> Floats:
+    sample = batch.sample
+    if not len(sample.starts):
+        return values
+    firsts = values[sample.starts[:-1]]
+    excess = values - np.repeat(firsts, np.diff(sample.starts))
+    excess = excess * sample.weights if len(sample.weights) else excess
+    return firsts + np.add.reduceat(excess, sample.starts[:-1]) / sample.mass
+
+
+def _sigmas(batch: Batch, sigma: float | None) -> Floats:
+    if sigma is None:
+        return NO_FLOATS
+    if not math.isnan(sigma):
+        return np.full(len(batch.sample.mean), sigma)
+    values = batch.extra("sigma")
+    bad = ~((values > 0) & (values < np.inf))
+    if bad.any():
+        batch.refuse(bad, "sigma is not a positive number")
+    if not len(batch.sample.starts):
+        return values
+    unit = np.maximum.reduceat(values, batch.sample.starts[:-1])
+    relative = values / np.repeat(unit, np.diff(batch.sample.starts))
+    return unit * np.sqrt(_cell_means(batch, relative**2))
+
+
+def _gap_penalties(batch: Batch, options: StringOptions) -> Floats:
+    if "penalty" not in options.extras:
+        return NO_FLOATS
+    values, starts = batch.extra("penalty"), batch.sample.starts
+    needed = np.ones(len(batch.sample.mean), np.bool_)
+    needed[batch.offsets[1:][np.diff(batch.offsets) > 0] - 1] = False  # no gap follows the last x
+    if len(starts):
+        needed = np.repeat(needed, np.diff(starts))
+    if (bad := needed & ~(values >= 0)).any():
+        batch.refuse(bad, "penalty is negative or missing")
+    if len(starts):
+        bad = needed & (values != np.repeat(values[starts[:-1]], np.diff(starts)))
+        if bad.any():
+            batch.refuse(bad, "penalty differs between rows with the same x")
+    return np.clip(np.nan_to_num(batch.least_until_next("penalty"), nan=0.0), 0.0, HUGE)
+
+
+def _find_cuts(batch: Batch, penalty: Floats) -> tuple[Ints, Ints]:
+    """Return where to cut the batch, and the knot at each cut that lies within a series."""
+    offsets, sample = batch.offsets, batch.sample
+    if offsets[-1] < 4 * _WINDOW or not len(
+        long := np.flatnonzero(np.diff(offsets) >= 4 * _WINDOW)
+    ):
+        return offsets, NO_INTS
+    windows = np.concatenate(
+        [np.arange(offsets[s] + _WINDOW, offsets[s + 1] - _WINDOW, _WINDOW) for s in long]
+    )
+    pins = np.empty(len(windows), np.int64)
+
+    def task(a: int, b: int, stop: Flags) -> None:
+        fixed.find_pins(sample.mean, sample.mass, penalty, windows[a:b], _WINDOW, pins[a:b])
+
+    spread(task, np.arange(len(windows) + 1) * _WINDOW, 1.0)
+    pins = pins[pins != 0]
+    places = np.searchsorted(offsets, np.abs(pins))
+    return np.insert(offsets, places, np.abs(pins)), np.insert(np.zeros_like(offsets), places, pins)
+
+
+def _fit_fixed(batch: Batch, penalty: Floats) -> Floats:
+    """Fit least squares strings, sharing even a single series between threads."""
+    sample = batch.sample
+    fit = np.empty(len(sample.mean))
+    cuts, pins = _find_cuts(batch, penalty)
+
+    def task(a: int, b: int, stop: Flags) -> None:
+        fixed.fit_spans(sample.mean, sample.mass, penalty, cuts[a : b + 1], pins[a : b + 1], fit)
+
+    spread(task, cuts, 10.0)
+    if len(pins):
+        fixed.mend_pins(pins[pins != 0], batch.offsets, fit)
+    return fit
+
+
+def _loss(batch: Batch, options: StringOptions, level: float) -> AbstractContextManager[Any]:
+    if callable(options.loss):
+        return custom_loss(options.loss, batch.sample.y)
+    losses = {
+        "squared": SquaredLoss(),
+        "quantile": QuantileLoss(level),
+        "poisson": CountLoss(False),
+        "binary": CountLoss(True),
+        "huber": SmoothLoss(HUBER, options.delta),
+        "smooth_absolute": SmoothLoss(SMOOTH_ABSOLUTE, options.delta),
+    }
+    return nullcontext(losses[options.loss])
+
+
+def _cost(batch: Batch, options: StringOptions) -> tuple[float, float]:
+    """Return the cost and power for `spread`, after refusing what would take too long."""
+    rule = options.rule
+    if isinstance(rule, Auto | White) and not rule.criterion.dyadic:
+        sizes = np.diff(batch.offsets)
+        if sizes.max(initial=0) > ALL_INTERVALS_LIMIT:
+            raise checks.too_long(
+                batch.describe(int(sizes.argmax())), sizes.max(), "intervals='all'",
+                ALL_INTERVALS_LIMIT, "intervals='dyadic' scales to any length.",
+            )  # fmt: skip
+        return 20.0, 2.0
+    cost = 200.0 if options.loss in ("squared", "poisson", "binary") else 3000.0
+    return cost * len(batch.sample.y) / max(len(batch.sample.mean), 1), 1.0
+
+
+def solve(
+    batch: Batch, options: StringOptions, *, level: float | None = None, full: bool = False
+) -> Report:
+    """Fit every series. Only a `full` report has penalties, scales and correlations."""
+    cells, rule = len(batch.sample.mean), options.rule
+    penalties = _gap_penalties(batch, options)
+    if (
+        type(rule) is Given
+        and options.loss in ("squared", "poisson", "binary")
+        and not (full or options.refit)
+    ):
+        fit = _fit_fixed(batch, penalties if len(penalties) else np.array([rule.penalty]))
+        if options.loss != "squared":
+            np.clip(fit, 0.0, 1.0 if options.loss == "binary" else None, out=fit)
+        return Report(fit, NO_FLOATS, NO_FLOATS, NO_FLOATS, NO_FLAGS)
+
+    cost, power = _cost(batch, options)
+    sigmas, candidate = _sigmas(batch, options.sigma), NO_FLOATS
+    if "candidate" in options.extras:
+        candidate = _cell_means(batch, batch.extra("candidate"))
+    fit, misfit = np.empty(cells), np.zeros(len(candidate), np.bool_)
+    penalty, sigma = np.empty(cells * full), np.empty(cells * full)
+    correlation = np.full((len(batch.offsets) - 1) * full, np.nan)
+    level = level or (options.quantiles or (0.5,))[0]
+    with _loss(batch, options, level) as loss:
+
+        def task(a: int, b: int, stop: Flags) -> None:
+            fit_strings(
+                loss, rule, options.refit, batch.sample, batch.offsets[a : b + 1], sigmas, penalties,
+                candidate, Report(fit, penalty, sigma, correlation[a:b], misfit), stop,
+            )  # fmt: skip
+
+        spread(task, batch.offsets, cost, power)
+    penalty[penalty >= HUGE] = np.inf
+    return Report(fit, penalty, sigma, correlation, misfit)

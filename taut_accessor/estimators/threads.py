@@ -1,0 +1,117 @@
+"""Spreading series over threads, with a progress bar and prompt interruption.
+
+Threads live for one call only, so a fork never inherits a pool.
+"""
+
+import os
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..kernels.compiling import Flags, Ints
+from ..options import _SETTINGS
+
+#: Works on items `first` to `last - 1`, and gives up once the flag is raised.
+Task = Callable[[int, int, Flags], object]
+
+# Costs are rough running times in nanoseconds.
+_WORTH_THREADS = 4e5
+_WORTH_WATCHING = 5e7
+_LONGEST_PART = 2e7
+_BAR_DELAY = 2.0
+
+_NEVER: Flags = np.zeros(1, np.bool_)
+_local = threading.local()
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep this thread's calls on this thread, as a task of another scheduler should."""
+    before, _local.single = getattr(_local, "single", False), True
+    try:
+        yield
+    finally:
+        _local.single = before
+
+
+def _thread_count(main: bool) -> int:
+    if _SETTINGS["threads"] is not None:
+        return int(_SETTINGS["threads"])
+    if not main:
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _open_bar(total: int, done: int) -> Any:
+    """Return a progress bar if someone is watching, else None."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if not (hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())):
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # tqdm warns if a notebook lacks widgets, then uses text
+        from tqdm.auto import tqdm
+
+    return tqdm(total=total, initial=done, desc="taut", unit=" series", leave=False)
+
+
+def _share(task: Task, edges: list[int], workers: int, watch: bool) -> None:
+    """Run the parts between `edges` on new threads, and on this one unless it must `watch`."""
+    parts = iter(range(len(edges) - 1))
+    stop, done = np.zeros(1, np.bool_), list[int]()
+    errors: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            for part in parts:
+                if stop[0]:
+                    return
+                task(edges[part], edges[part + 1], stop)
+                done.append(edges[part + 1] - edges[part])
+        except BaseException as error:
+            errors.append(error)
+            stop[0] = True
+
+    threads = [threading.Thread(target=work, daemon=True) for _ in range(workers - (not watch))]
+    bar, due = None, time.monotonic() + _BAR_DELAY if watch and _SETTINGS["progress"] else np.inf
+    try:
+        for thread in threads:
+            thread.start()
+        if not watch:
+            work()
+        for thread in threads:
+            while thread.is_alive():
+                thread.join(0.1)
+                if time.monotonic() > due:
+                    bar, due = _open_bar(edges[-1], sum(done)), np.inf
+                if bar is not None:
+                    bar.n = sum(done)
+                    bar.refresh()
+    finally:
+        stop[0] = True
+        if bar is not None:
+            bar.close()
+    if errors:
+        raise errors[0]
+
+
+def spread(task: Task, offsets: Ints, cost: float, power: float = 1.0) -> None:
+    """Run `task` over the items between `offsets`; one of n cells costs `cost * n ** power`."""
+    count, cells = len(offsets) - 1, int(offsets[-1])
+    if cells == 0:
+        return
+    if cost * cells**power < _WORTH_THREADS or getattr(_local, "single", False):
+        task(0, count, _NEVER)
+        return
+    costs = np.cumsum(cost * (np.diff(offsets) + 10.0) ** power)
+    main = threading.current_thread() is threading.main_thread()
+    workers = _thread_count(main)
+    parts = int(min(max(8 * workers, costs[-1] / _LONGEST_PART), count))
+    cuts = np.searchsorted(costs, np.arange(1, parts) * (costs[-1] / parts)) + 1
+    edges = sorted({0, *cuts.tolist(), count})
+    _share(task, edges, min(workers, len(edges) - 1), main and costs[-1] > _WORTH_WATCHING)
