@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..batch.from_pandas import Selection, choose_columns, is_label
-from ..batch.source import Source
+from ..batch.source import Drawable
 from ..estimators.base import Aligner, Needs, Tabulator
 from ..estimators.threads import single_threaded
 from .pandas import DataFrameAccessor
@@ -109,8 +109,6 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
         keys = list(table.columns[: len(selection.by)])
         return table.sort_values(keys, kind="stable").reset_index(drop=True)
 
-    def _drawable(
-        self, selection: Selection, needs: Needs, most: int
-    ) -> list[tuple[Source, str, str]]:
+    def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
         frame, selection, needs = self._by_name(selection, needs)
-        return DataFrameAccessor(frame.compute())._drawable(selection, needs, most)
+        return DataFrameAccessor(frame.compute())._drawable(selection, needs)

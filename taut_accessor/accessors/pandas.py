@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..batch.from_pandas import Selection, read_pandas
 from ..batch.results import Aligned, align, tabulate, with_keys
-from ..batch.source import Source
+from ..batch.source import Drawable, Source
 from ..estimators.base import Aligner, Needs, Tabulator
 from ..options import _warn
 from .verbs import Many, One, Verbs
@@ -71,15 +71,12 @@ class _PandasVerbs(Verbs[One, Many]):
         table.attrs = copy.deepcopy(self._data.attrs)
         return table
 
-    def _drawable(
-        self, selection: Selection, needs: Needs, most: int
-    ) -> list[tuple[Source, str, str]]:
+    def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
         source, labels = read_pandas(self._data, selection, needs)
         name = self._data.name if labels is None and selection.y is None else selection.y
         y_label = "" if labels is not None or name is None else str(name)
-        if labels is not None:
-            source.name = lambda column: str(labels[column])
-        return [(source, "" if source.x.name is None else str(source.x.name), y_label)]
+        x_label = "" if source.x.name is None else str(source.x.name)
+        return [Drawable(source, x_label, y_label, [""] if labels is None else [*map(str, labels)])]
 
 
 class SeriesAccessor(_PandasVerbs[pd.Series, pd.DataFrame], first=None):

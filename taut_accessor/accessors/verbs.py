@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any, Generic, Literal, TypedDict, TypeVar, Unpack, overload
@@ -9,8 +10,8 @@ from typing import Any, Generic, Literal, TypedDict, TypeVar, Unpack, overload
 import pandas as pd
 
 from ..batch.from_pandas import Selection
-from ..batch.source import Source
-from ..estimators import checks, string_results
+from ..batch.source import Drawable
+from ..estimators import checks, drawings, string_results
 from ..estimators.band import Band
 from ..estimators.base import Aligner, Needs, Tabulator
 from ..estimators.isotonic import Isotonic, IterativeIsotonic
@@ -20,6 +21,9 @@ from .signatures import specialise
 
 One = TypeVar("One")  # the result of a verb with one output
 Many = TypeVar("Many")  # and with several
+
+_MOST_PANELS = 24
+_PLOTS = ("fit", "tube", "runs", "band", "isotonic", "iterative_isotonic")
 
 
 class Choice(TypedDict, total=False):
@@ -66,6 +70,14 @@ class StringOptions(FitStringOptions, total=False):
     quantile: float | None
 
 
+def check_panels(count: int) -> None:
+    """Refuse to draw more series than a reader can take in."""
+    if not 0 < count <= _MOST_PANELS:
+        raise ValueError(
+            f"plot draws 1 to {_MOST_PANELS} series, and these data have {count:,}; select some"
+        )
+
+
 def _choose(y: Any, options: Any) -> Selection:
     return Selection(y, options.get("x"), options.get("by"), options.get("weights"))
 
@@ -88,18 +100,9 @@ class Verbs(Generic[One, Many]):
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
         raise NotImplementedError
 
-    def _drawable(
-        self, selection: Selection, needs: Needs, most: int
-    ) -> list[tuple[Source, str, str]]:
+    def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
         """Return the data in memory, with labels for the x and y axes."""
         raise NotImplementedError
-
-    @staticmethod
-    def _check_panels(count: int, most: int) -> None:
-        if not 0 < count <= most:
-            raise ValueError(
-                f"plot draws 1 to {most} series, and these data have {count:,}; select some"
-            )
 
     @overload
     def fit(
@@ -473,6 +476,15 @@ class Verbs(Generic[One, Many]):
         matplotlib Axes
             Or an array of them if there are several series.
         """
-        from ..plotting import draw
+        from ..plotting.figure import draw
 
-        return draw(self, _choose(y, options), kind, ax, options)
+        verb = getattr(Verbs, checks.choice("kind", kind, _PLOTS), Verbs.fit)
+        parameters = inspect.signature(verb).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+        if kind == "band" and "shape" not in options:
+            raise TypeError("plot(kind='band') needs shape=")
+        own = {name: value for name, value in options.items() if name not in ("x", "by", "weights")}
+        needs, method = drawings.plan(kind, own, defaults)
+        drawables = self._drawable(_choose(y, options), needs)
+        check_panels(sum(drawable.source.series_count for drawable in drawables))
+        return draw(drawables, kind, needs, method, ax)

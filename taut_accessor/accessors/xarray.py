@@ -14,12 +14,12 @@ import xarray as xr
 from ..batch.from_pandas import Selection, is_label
 from ..batch.from_xarray import Layout, choose_dim, read_array
 from ..batch.results import align, tabulate, with_keys
-from ..batch.source import Source
+from ..batch.source import Drawable
 from ..batch.values import is_numeric, is_single
 from ..estimators.base import Aligner, Needs, Tabulator
 from ..estimators.threads import single_threaded
 from ..options import _warn
-from .verbs import Many, One, Verbs
+from .verbs import Many, One, Verbs, check_panels
 
 
 def _align_block(
@@ -186,11 +186,9 @@ class _XarrayVerbs(Verbs[One, Many]):
         order = np.lexsort([np.arange(place.shape[1]), *place[::-1]])
         return with_keys(pd.concat(frames, ignore_index=True), keys, order)
 
-    def _drawable(
-        self, selection: Selection, needs: Needs, most: int
-    ) -> list[tuple[Source, str, str]]:
+    def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
         dim, arrays = self._arrays(selection, needs)
-        self._check_panels(sum(array.size // max(array.sizes[dim], 1) for array in arrays), most)
+        check_panels(sum(array.size // max(array.sizes[dim], 1) for array in arrays))
         x = dim if selection.x is None else selection.x
         x = self._data[x] if is_label(x) else x
         x_label = _label(getattr(x, "name", None), getattr(x, "attrs", {}))
@@ -198,8 +196,8 @@ class _XarrayVerbs(Verbs[One, Many]):
         for array in arrays:
             layout, operands = read_array(self._data, array, dim, selection, needs)
             source = layout.read(*_in_full([operand.compute() for operand in operands]))
-            source.name = layout.title if layout.x is not None else lambda column: ""
-            found.append((source, x_label, _label(array.name, array.attrs)))
+            titles = [layout.title(i) if layout.x is not None else "" for i in range(len(source.y))]
+            found.append(Drawable(source, x_label, _label(array.name, array.attrs), titles))
         return found
 
 

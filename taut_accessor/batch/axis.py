@@ -29,7 +29,8 @@ def as_index(values: Any, name: Any = None) -> pd.Index:
     return index
 
 
-def _is_cftime(x: pd.Index) -> bool:
+def is_cftime(x: pd.Index) -> bool:
+    """Tell whether these are dates of the cftime package."""
     return x.dtype == object and any(
         type(v).__module__.startswith("cftime") for v in x.dropna()[:1]
     )
@@ -37,13 +38,13 @@ def _is_cftime(x: pd.Index) -> bool:
 
 def is_time(x: pd.Index) -> bool:
     """Tell whether these are times, durations or periods."""
-    if x.dtype.kind in "mM" or x.inferred_type in _TIMES or _is_cftime(x):
+    if x.dtype.kind in "mM" or x.inferred_type in _TIMES or is_cftime(x):
         return True
     text = x.inferred_type == "string"
     return text and all("-" in value and _ISO.fullmatch(value) for value in x.dropna().unique())
 
 
-def _parse(x: pd.Index, what: str) -> pd.Index:
+def parse_times(x: pd.Index, what: str) -> pd.Index:
     """Read ISO 8601 text, and refuse any other: its alphabetical order means nothing."""
     codes, words = pd.factorize(x)
     texts: list[str] = list(words)
@@ -86,7 +87,7 @@ def _numbers(x: pd.Index, what: str) -> NDArray[Any]:
     objects = x.astype(object)
     kind = objects.inferred_type
     if kind == "string":
-        return _numbers(_parse(objects, what), what)
+        return _numbers(parse_times(objects, what), what)
     if kind in ("integer", "boolean"):
         exact = np.array([int(value) for value in objects], dtype=object)
         exact -= exact.min()
@@ -95,7 +96,7 @@ def _numbers(x: pd.Index, what: str) -> NDArray[Any]:
         return as_floats(objects, what)
     if kind in ("period", "interval") and (typed := pd.Index(list(objects))).dtype != object:
         return _numbers(typed, what)
-    if kind in _TIMES or kind == "time" or _is_cftime(objects):
+    if kind in _TIMES or kind == "time" or is_cftime(objects):
         day = datetime.date.min
         times = [datetime.datetime.combine(day, t) for t in objects] if kind == "time" else objects
         try:

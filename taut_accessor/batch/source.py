@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,11 @@ class Source:
     aligned: dict[str, Floats]  #: weights and aligned options, to broadcast against y
     labels: pd.Index  #: of the rows
     name: Callable[[int], str]  #: names a column
+
+    @property
+    def series_count(self) -> int:
+        """Count the series."""
+        return len(self.y) * (1 if self.groups is None else len(self.groups.keys[0]))
 
     @property
     def x_name(self) -> str:
@@ -84,3 +89,12 @@ class Source:
             if y.size and bad.any():
                 self.refuse(bad, problem)
         return missing
+
+
+class Drawable(NamedTuple):
+    """A source in memory, with the words for its plot."""
+
+    source: Source
+    x_label: str
+    y_label: str
+    titles: list[str]  #: of each column

@@ -79,15 +79,25 @@ class Runs:
             )
         return report
 
-    def aligned(self, batch: Batch) -> dict[Any, Output]:
-        """Return the fit, its bounds and its extremes."""
-        report = self._solve(batch)
+    @staticmethod
+    def _outputs(report: RunReport) -> dict[Any, Output]:
         return {
             "fit": Output(report.fit),
             "lower": Output(report.lower, "lower"),
             "upper": Output(report.upper, "upper"),
             "extreme": Output(report.extreme, "mark", 0, False),
         }
+
+    def aligned(self, batch: Batch) -> dict[Any, Output]:
+        """Return the fit, its bounds and its extremes."""
+        return self._outputs(self._solve(batch))
+
+    def with_intervals(self, batch: Batch) -> dict[Any, Output]:
+        """Add each cell's number in its series, and at the extremes those of their intervals."""
+        report = self._solve(batch)
+        cells = np.arange(len(report.fit)) - np.repeat(batch.offsets[:-1], np.diff(batch.offsets))
+        numbers = {"cell": cells, "start": report.start, "end": report.end}
+        return self._outputs(report) | {k: Output(v, missing=0) for k, v in numbers.items()}
 
     def table(self, batch: Batch) -> Table:
         """List the extremes with their intervals."""

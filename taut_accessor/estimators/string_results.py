@@ -80,6 +80,12 @@ def extremes(options: StringOptions, edges: bool, whole: bool, batch: Batch) -> 
     return {"extreme": _marks(batch, _pieces(batch, solve(batch, options).fit), edges, whole)}
 
 
+def fit_and_extremes(options: StringOptions, edges: bool, batch: Batch) -> dict[Any, Output]:
+    """Return the fit, and marks at its extremes."""
+    fit = solve(batch, options).fit
+    return {"fit": Output(fit), "extreme": _marks(batch, _pieces(batch, fit), edges, False)}
+
+
 def details(options: StringOptions, batch: Batch) -> dict[Any, Output]:
     """Return the fit with what went into it."""
     report = solve(batch, options, full=True)

@@ -1,0 +1,1 @@
+"""Drawing the verbs' results with matplotlib."""

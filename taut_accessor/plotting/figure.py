@@ -1,0 +1,91 @@
+"""Running the method of a plot, and laying out a panel for each series."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..batch.results import align
+from ..batch.sorting import sort_rows
+from ..batch.source import Drawable
+from ..estimators.base import Aligner, Needs
+from ..options import _warn
+from . import kinds
+from .panel import PLAIN, Panel, drawable_x
+
+try:
+    import matplotlib.pyplot as plt
+    from matplotlib import dates
+except ImportError as error:
+    raise ImportError(
+        "plot needs matplotlib: run `pip install matplotlib`, or install this package's "
+        "'plot' extra, as in `pip install \".[plot]\"`"
+    ) from error
+
+
+def _make_axes(count: int, ax: Any) -> Any:
+    if ax is not None:
+        axes = np.array(ax, dtype=object).reshape(-1)
+        if len(axes) != count:
+            raise ValueError(
+                f"ax must hold an Axes for each of the {count} series, not {len(axes)}"
+            )
+        return axes
+    columns = 1 if count <= 3 else 2 if count <= 8 else 3 if count <= 15 else 4
+    rows = math.ceil(count / columns)
+    size = (9, 4) if count == 1 else (max(9, 3.6 * columns), 2.3 * rows + 0.4)
+    figure = plt.figure(figsize=size, layout="constrained")
+    return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)], dtype=object)
+
+
+def _place(x: pd.Index, ax: Any) -> tuple[Any, str]:
+    """Set up the x axis, and return x for it with its unit."""
+    x, unit = drawable_x(x, ax)
+    if not isinstance(x, pd.DatetimeIndex):
+        return x.to_numpy(), unit
+    ax.xaxis_date(x.tz)
+    locator = dates.AutoDateLocator(x.tz, minticks=3, maxticks=8)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, x.tz))
+    return dates.date2num((x if x.tz is None else x.tz_convert(None)).to_numpy()), unit
+
+
+def draw(drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax: Any) -> Any:
+    """Draw every series, and return the Axes or an array of them."""
+    count = sum(drawable.source.series_count for drawable in drawables)
+    warnings: list[str] = []
+    results = [align(drawable.source, needs, method, warnings) for drawable in drawables]
+    _warn(warnings)
+    axes = _make_axes(count, ax)
+    free = iter(axes)
+    for (source, x_label, y_label, titles), outputs in zip(drawables, results, strict=True):
+        order, offsets, _ = sort_rows(source)
+        order = np.arange(source.y.shape[1]) if order is None else order
+        for group, column in np.ndindex(len(offsets) - 1, len(source.y)):
+            axis, unit = next(free), ""
+            rows = order[offsets[group] : offsets[group + 1]]
+            rows = rows if needs.fill else rows[~np.isnan(source.y[column, rows])]
+            if not np.isnan(source.y[column, rows]).all():
+                x, unit = _place(source.x.take(rows), axis)
+                values = {name: output.values[column, rows] for name, output in outputs.items()}
+                getattr(kinds, kind)(Panel(axis, x, source.y[column, rows], values))
+            axis.set_xlabel(f"{x_label} [{unit}]".strip() if unit else x_label, **PLAIN)
+            tube = f"running sum of {y_label or 'y'} - mean"
+            axis.set_ylabel(tube if kind == "tube" else y_label, **PLAIN)
+            keys = (
+                [f"{key.name}={key[group]}" for key in source.groups.keys] if source.groups else []
+            )
+            if title := ", ".join(filter(None, [*keys, titles[column]])):
+                axis.set_title(title, fontsize="medium", **PLAIN)
+    entries = {
+        label: handle
+        for axis in axes
+        for handle, label in zip(*axis.get_legend_handles_labels(), strict=True)
+    }
+    style: dict[str, Any] = {"fontsize": "small", "frameon": False, "ncols": min(len(entries), 6)}
+    if entries and ax is None:
+        axes[0].figure.legend(entries.values(), entries.keys(), loc="outside upper center", **style)
+    elif entries:
+        axes[0].legend(entries.values(), entries.keys(), loc="upper left", **style)
+    return axes[0] if count == 1 else axes
