@@ -26,7 +26,7 @@ _LONG = 4096  # from this length on, the approach from below needs no help
 _EVIDENCE = 2.5  # standard errors
 _WORTH_A_ROUND = 0.93  # the factor by which 1 - correlation must fall to fit again
 _ROUNDS = 10
-_SPARSE = 100  # cells per extreme above which alpha is not relaxed
+_SPARSE = 250  # cells per extreme above which alpha is not relaxed
 
 
 @helper

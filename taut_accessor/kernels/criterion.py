@@ -90,7 +90,7 @@ def find_margin(criterion: Criterion, n: int, shortest: float) -> float:
 
 @leaf
 def _bound(criterion: Criterion, margin: float, noise: Noise, n: int, length: int) -> float:
-    term = _length_term(criterion, n, min(length, n))
+    term = _length_term(criterion, n, length)
     if not np.isnan(criterion.threshold):
         z = margin + term * math.sqrt(criterion.threshold / 2)
     else:
@@ -117,10 +117,12 @@ def flag_misfit(
             copy_scaled(terms[row], 1.0, sums[row])
     count, length = n, 1
     while True:
-        z = _bound(criterion, margin, noise, n, length)
-        widen = sum_variance(min(length, n), noise.memory)
         stride = length if criterion.dyadic else 1
-        base.flag_intervals(problem, sums, count, stride, length, z, widen, flags)
+        whole = n // length if criterion.dyadic else count
+        for first, end, size in ((0, whole, length), (whole, count, n % length)):
+            if first < end:  # the last dyadic interval may be short
+                z, widen = _bound(criterion, margin, noise, n, size), sum_variance(size, noise.memory)
+                base.flag_intervals(problem, sums, first, end, stride, size, z, widen, flags)
         if count == 1:
             break
         for row in range(rows):

@@ -4,15 +4,42 @@ Setting every piece to its mean (Davies and Kovac 2001, §3.5) adds extremes onc
 been squeezed locally. So take only the shape from the string, and fit that shape anew.
 """
 
+import math
 from typing import Any
 
+import numpy as np
+
 from .compiling import Floats, Ints, helper, leaf
+from .criterion import sum_variance
 from .losses import base
-from .sample import copy_scaled
+from .sample import copy_scaled, fill
 from .shape import find_plateaus
 from .squeeze import Work
 
+_RADIUS = 0.7  # of the finer tube, in standard deviations of the sum over a plateau
 _CONTRAST = 2.5  # standard errors by which a narrower plateau must stand out
+
+
+@helper
+def _finer_tube(problem: Any, plateaus: Ints, work: Work, memory: float, fit: Floats) -> Floats:
+    """Return radii that are even on each plateau, and in scale with the noise there.
+
+    Squeezing leaves steps in the radius at the ends of intervals, and those attract knots.
+    """
+    unit = base.write_terms(problem, fit, work.scale, work.terms)
+    radius, variances = np.empty(len(work.radius)), work.terms[1]
+    copy_scaled(work.radius, 0.5, radius)
+    for j in range(len(plateaus)):
+        first, last = plateaus[j, 0], plateaus[j, 1]
+        factor = base.variance_factor(problem, fit[first]) * sum_variance(last - first, memory)
+        total = 0.0
+        for k in range(first, last):
+            variances[k] *= factor
+            total += variances[k]
+        even = _RADIUS * unit * math.sqrt(total)
+        fill(radius[first + 1 : last], even)
+        radius[first], radius[last] = min(radius[first], even), min(radius[last], even)
+    return radius
 
 
 @leaf
@@ -43,15 +70,12 @@ def _narrow(plateaus: Ints, finer: Floats, scores: Floats, variances: Floats) ->
 
 
 @helper
-def refit(problem: Any, work: Work, finer: Floats, polish: bool, fit: Floats) -> None:
+def refit(problem: Any, work: Work, memory: float, finer: Floats, polish: bool, fit: Floats) -> None:
     """Replace the string in `fit` by its refit. `finer` is work space."""
     plateaus = find_plateaus(fit)
     if len(plateaus) == 1:
         return
-    copy_scaled(work.radius, 0.5, work.radius)
-    base.solve(problem, work.radius, finer)
-    copy_scaled(work.radius, 2.0, work.radius)
-    base.write_terms(problem, fit, work.scale, work.terms)
+    base.solve(problem, _finer_tube(problem, plateaus, work, memory, fit), finer)
     _narrow(plateaus, finer, work.terms[0], work.terms[1])
     base.relax(problem, plateaus, fit)
     if polish:

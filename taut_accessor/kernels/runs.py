@@ -19,7 +19,7 @@ from .sample import fill
 from .selection import median
 from .shape import find_plateaus
 
-_EXACT = 1000  # longest series for which the longest run's law is computed
+_EXACT = 100  # longest series for which the longest run's law is computed
 
 
 class RunReport(NamedTuple):
@@ -52,8 +52,11 @@ class Stretch(NamedTuple):
 @helper
 def default_run_length(n: int, alpha: float) -> int:
     """Return the least length that n fair signs exceed in a run with chance at most `alpha`."""
+    # Equation (2.16) is about one under the exact length, so it takes over once it catches up.
+    approximate = 1
     if n > _EXACT:
-        return max(math.ceil(math.log2(n) - 2 - math.log2(-math.log1p(-alpha))), 1)  # (2.16)
+        approximate = math.ceil(math.log2(n) - 2 - math.log2(-math.log1p(-alpha)))
+        n = _EXACT
     exceeded = np.empty(n + 1)
     for length in range(1, n):
         fill(exceeded, 0.0)
@@ -61,8 +64,8 @@ def default_run_length(n: int, alpha: float) -> int:
         for i in range(length + 2, n + 1):  # a first long run may end at sign i
             exceeded[i] = exceeded[i - 1] + 0.5 * chance * (1 - exceeded[i - length - 1])
         if exceeded[n] <= alpha:
-            return length
-    return max(n, 1)
+            return max(length, approximate)
+    return max(n, approximate)
 
 
 @helper

@@ -11,6 +11,9 @@ from .losses import base
 from .sample import fill, weight_at
 from .shape import count_slopes
 
+# A pin tilts the string on both sides, by up to the radius that held the constant. Without room
+# for that, a spike would gain a wide spurious trough where nothing was ever squeezed.
+_HEADROOM = 2.0
 _VANISHED = 1e-9  # a radius this small beside the noise is taken as zero
 
 
@@ -56,7 +59,7 @@ def squeeze(
     work: Work, fit: Floats,
 ) -> None:  # fmt: skip
     """Narrow the tube from a constant fit until its string meets the criterion."""
-    fill(work.radius, widest_radius(problem, work, fit))
+    fill(work.radius, _HEADROOM * widest_radius(problem, work, fit))
     tighten(problem, criterion, noise, local, factor, work, fit)
 
 

@@ -175,7 +175,7 @@ def fit_strings(
             flags = report.misfit[first:last]
             flag_misfit(problem, outcome.criterion, margin, outcome.noise, work.terms, flags)
         if relax:
-            refit(problem, work, spare, outcome.tested, fit)
+            refit(problem, work, outcome.noise.memory, spare, outcome.tested and typical > 0, fit)
         if len(report.penalty):
             copy_scaled(work.radius[1:], 1.0, report.penalty[first : last - 1])
             report.penalty[last - 1] = np.nan

@@ -80,7 +80,7 @@ def test_the_string_meets_its_criterion_and_follows_from_its_penalties(options):
 @pytest.mark.parametrize("penalty", ["local", "global"])
 def test_squeezing_is_the_papers_loop(penalty):
     y = bed("blocks", 0.4 * np.random.default_rng(1).normal(size=300)).reset_index(drop=True)
-    radius = np.full(300, np.abs((y - y.mean()).cumsum()).max() * (1 + 1e-6))
+    radius = np.full(300, 2 * np.abs((y - y.mean()).cumsum()).max() * (1 + 1e-6))
     while True:
         fit = y.taut.fit(penalty=radius)
         r = (y - fit).to_numpy() / 0.4

@@ -72,7 +72,7 @@ def test_iterative_fit_tends_to_the_data():
 @pytest.mark.parametrize("rule", ["aic", "bic", "gcv"])
 def test_information_criteria(rule):
     y, scores = bed("heavisine", 0.4 * np.random.default_rng(3).normal(size=200)).to_numpy(), []
-    for count in range(1, 40):
+    for count in range(1, 101):
         fit = sum(reference.iterative_isotonic(y, None, count))
         p = 1 + np.sum(np.abs(np.diff(fit)) > 1e-12)
         price = {"aic": 2 * p / 200, "bic": np.log(200) * p / 200, "gcv": -2 * np.log(1 - p / 200)}[

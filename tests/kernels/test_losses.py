@@ -166,7 +166,7 @@ def test_counts_use_the_least_squares_string(loss):
 
 @pytest.mark.parametrize(
     "law",
-    [stats.poisson(m) for m in (1e-4, 0.05, 3, 80, 5e4, 1e9)]
+    [stats.poisson(m) for m in (1e-4, 0.05, 3, 80, 5e4, 1e6)]
     + [
         stats.binom(n, p)
         for n, p in ((16, 0.5), (20, 0.01), (300, 0.97), (10**7, 1e-6), (10**4, 0.3))

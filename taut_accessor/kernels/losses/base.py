@@ -97,12 +97,13 @@ def write_terms(problem: Any, fit: Floats, scale: Floats, terms: Floats) -> floa
 
 @generic
 def flag_intervals(
-    problem: Any, sums: Floats, count: int, stride: int, length: int, z: float, widen: float,
+    problem: Any, sums: Floats, first: int, count: int, stride: int, length: int, z: float, widen: float,
     flags: Flags,
 ) -> None:  # fmt: skip
     """Flag the cells of each interval whose summed terms are rarer than a normal z.
 
-    Interval j starts at cell `j * stride`. Correlation multiplies its variance by `widen`.
+    Interval j, from `first` to `count - 1`, starts at cell `j * stride`.
+    Correlation multiplies its variance by `widen`.
     """
 
 

@@ -109,11 +109,11 @@ def _write_terms(problem: Counts, fit: Floats, scale: Floats, terms: Floats) -> 
 
 @implements(base.flag_intervals, Counts)
 def _flag_intervals(
-    problem: Counts, sums: Floats, count: int, stride: int, length: int, z: float, widen: float,
+    problem: Counts, sums: Floats, first: int, count: int, stride: int, length: int, z: float, widen: float,
     flags: Flags,
 ) -> None:  # fmt: skip
     share = 1 / widen  # correlated counts are worth fewer independent ones
-    for j in range(count):
+    for j in range(first, count):
         excess, variance, mean = share * sums[0, j], share * sums[1, j], share * sums[2, j]
         if problem.binary:
             chance = sums[2, j] / sums[3, j]

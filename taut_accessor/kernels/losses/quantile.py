@@ -178,11 +178,11 @@ def _write_terms(problem: Quantile, fit: Floats, scale: Floats, terms: Floats) -
 
 @implements(base.flag_intervals, Quantile)
 def _flag_intervals(
-    problem: Quantile, sums: Floats, count: int, stride: int, length: int, z: float, widen: float,
+    problem: Quantile, sums: Floats, first: int, count: int, stride: int, length: int, z: float, widen: float,
     flags: Flags,
 ) -> None:  # fmt: skip
     level = problem.level
-    for j in range(count):
+    for j in range(first, count):
         excess, variance = max(sums[2, j], sums[3, j]), widen * sums[1, j]
         if excess > 0 and 2 * excess * excess > z * z * variance:
             # Unequal weights and correlation: use the binomial law with the same z score.

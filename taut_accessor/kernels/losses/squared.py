@@ -118,10 +118,10 @@ def _write_terms(problem: Squared, fit: Floats, scale: Floats, terms: Floats) ->
 
 @leaf
 def flag_normal(
-    sums: Floats, count: int, stride: int, length: int, limit: float, flags: Flags
+    sums: Floats, first: int, count: int, stride: int, length: int, limit: float, flags: Flags
 ) -> None:
     """Flag the intervals whose squared score exceeds `limit` times its variance."""
-    for start in range(0, count, 64):  # most blocks are clean, which a vector test shows fast
+    for start in range(first, count, 64):  # most blocks are clean, which a vector test shows fast
         scores, variances = sums[0, start : min(start + 64, count)], sums[1, start:]
         found = False
         for j in range(len(scores)):
@@ -134,8 +134,8 @@ def flag_normal(
 
 @implements(base.flag_intervals, Squared, SquaredLoss)
 def flag_scores(
-    problem: Any, sums: Floats, count: int, stride: int, length: int, z: float, widen: float,
+    problem: Any, sums: Floats, first: int, count: int, stride: int, length: int, z: float, widen: float,
     flags: Flags,
 ) -> None:  # fmt: skip
     """Test sums of scores against the normal law."""
-    flag_normal(sums, count, stride, length, z * z * widen, flags)
+    flag_normal(sums, first, count, stride, length, z * z * widen, flags)
