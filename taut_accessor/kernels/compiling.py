@@ -13,6 +13,8 @@ import numpy as np
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
+from .deferral import helper_options
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Ints32 = NDArray[np.int32]
@@ -27,6 +29,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # NumPy's error model leaves out the test for zero before each division.
 _HELPER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_HELPER.update(helper_options())
 
 
 def kernel(function: F) -> F:
