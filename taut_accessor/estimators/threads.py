@@ -4,18 +4,16 @@ Threads live for one call only, so a fork never inherits a pool.
 """
 
 import os
-import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from ..kernels.compiling import Flags, Ints
 from ..options import _SETTINGS
+from . import progress
 
 #: Works on items `first` to `last - 1`, and gives up once the flag is raised.
 Task = Callable[[int, int, Flags], object]
@@ -24,7 +22,6 @@ Task = Callable[[int, int, Flags], object]
 _WORTH_THREADS = 4e5
 _WORTH_WATCHING = 5e7
 _LONGEST_PART = 2e7
-_BAR_DELAY = 2.0
 
 _NEVER: Flags = np.zeros(1, np.bool_)
 _local = threading.local()
@@ -48,18 +45,6 @@ def _thread_count(main: bool) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _open_bar(total: int, done: int) -> Any:
-    """Return a progress bar if someone is watching, else None."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if not (hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())):
-        return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # tqdm warns if a notebook lacks widgets, then uses text
-        from tqdm.auto import tqdm
-
-    return tqdm(total=total, initial=done, desc="taut", unit=" series", leave=False)
-
-
 def _share(task: Task, edges: list[int], workers: int, watch: bool) -> None:
     """Run the parts between `edges` on new threads, and on this one unless it must `watch`."""
     parts = iter(range(len(edges) - 1))
@@ -78,7 +63,10 @@ def _share(task: Task, edges: list[int], workers: int, watch: bool) -> None:
             stop[0] = True
 
     threads = [threading.Thread(target=work, daemon=True) for _ in range(workers - (not watch))]
-    bar, due = None, time.monotonic() + _BAR_DELAY if watch and _SETTINGS["progress"] else np.inf
+    bar, due = (
+        None,
+        time.monotonic() + progress.DELAY if watch and progress.is_watched() else np.inf,
+    )
     try:
         for thread in threads:
             thread.start()
@@ -88,7 +76,7 @@ def _share(task: Task, edges: list[int], workers: int, watch: bool) -> None:
             while thread.is_alive():
                 thread.join(0.1)
                 if time.monotonic() > due:
-                    bar, due = _open_bar(edges[-1], sum(done)), np.inf
+                    bar, due = progress.open_bar(total=edges[-1], unit=" series"), np.inf
                 if bar is not None:
                     bar.n = sum(done)
                     bar.refresh()

@@ -121,7 +121,10 @@ def flag_misfit(
         whole = n // length if criterion.dyadic else count
         for first, end, size in ((0, whole, length), (whole, count, n % length)):
             if first < end:  # the last dyadic interval may be short
-                z, widen = _bound(criterion, margin, noise, n, size), sum_variance(size, noise.memory)
+                z, widen = (
+                    _bound(criterion, margin, noise, n, size),
+                    sum_variance(size, noise.memory),
+                )
                 base.flag_intervals(problem, sums, first, end, stride, size, z, widen, flags)
         if count == 1:
             break

@@ -70,7 +70,9 @@ def _narrow(plateaus: Ints, finer: Floats, scores: Floats, variances: Floats) ->
 
 
 @helper
-def refit(problem: Any, work: Work, memory: float, finer: Floats, polish: bool, fit: Floats) -> None:
+def refit(
+    problem: Any, work: Work, memory: float, finer: Floats, polish: bool, fit: Floats
+) -> None:
     """Replace the string in `fit` by its refit. `finer` is work space."""
     plateaus = find_plateaus(fit)
     if len(plateaus) == 1:

@@ -1,0 +1,62 @@
+"""Progress bars for long calls and for the first compilation, shown only to someone watching."""
+
+import sys
+import threading
+import warnings
+from typing import Any
+
+from numba.core import event
+
+from ..options import _SETTINGS
+
+DELAY = 2.0  #: seconds before a bar appears
+
+
+def is_watched() -> bool:
+    """Tell whether bars are wanted, and would reach a terminal or a notebook."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    terminal = getattr(sys.stderr, "isatty", lambda: False)()
+    return bool(_SETTINGS["progress"] and (terminal or hasattr(shell, "kernel")))
+
+
+def open_bar(**options: Any) -> Any:
+    """Return a tqdm bar that leaves no trace."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # tqdm warns if a notebook lacks widgets, then uses text
+        from tqdm.auto import tqdm
+
+    return tqdm(desc="taut", leave=False, **options)
+
+
+def _show_wait(finished: threading.Event) -> None:
+    if not finished.wait(DELAY):
+        with open_bar(
+            bar_format="{desc}: compiling this method for later calls [{elapsed}]"
+        ) as bar:
+            while not finished.wait(0.5):
+                bar.refresh()
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the wait of a first call. numba compiles one kernel at a time."""
+
+    def __init__(self) -> None:
+        self._current: tuple[Any, threading.Event, threading.Thread] | None = None
+
+    def on_start(self, start: Any) -> None:
+        dispatcher = start.data["dispatcher"]
+        ours = str(dispatcher.py_func.__module__).startswith(__name__.split(".")[0] + ".")
+        if self._current is None and ours and is_watched():
+            finished = threading.Event()
+            thread = threading.Thread(target=_show_wait, args=[finished], daemon=True)
+            self._current = dispatcher, finished, thread
+            thread.start()
+
+    def on_end(self, end: Any) -> None:
+        if self._current is not None and self._current[0] is end.data["dispatcher"]:
+            (_, finished, thread), self._current = self._current, None
+            finished.set()
+            thread.join(1.0)
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,91 @@
+import _thread
+import io
+import multiprocessing
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import hill
+
+from taut_accessor import set_options
+from taut_accessor.estimators import progress, threads
+from taut_accessor.options import _SETTINGS
+
+
+def many():
+    return pd.DataFrame(np.random.default_rng(0).normal(size=(300, 400)).cumsum(axis=0))
+
+
+def fit_many(_=None):
+    return many().taut.fit().to_numpy()
+
+
+def test_from_the_users_own_threads():
+    expected = fit_many()
+    with set_options(threads=2), ThreadPoolExecutor(4) as pool:
+        for found in pool.map(fit_many, range(8)):
+            np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_after_a_fork():
+    expected = fit_many()
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        np.testing.assert_array_equal(pool.apply_async(fit_many).get(120), expected)
+
+
+def test_set_options():
+    with set_options(threads=3):
+        with set_options(progress=False, threads=None):
+            assert _SETTINGS == {"threads": None, "progress": False}
+        assert _SETTINGS == {"threads": 3, "progress": True}
+    assert _SETTINGS["threads"] is None
+    for bad in ({"threads": 0}, {"threads": 1.5}, {"progress": "no"}):
+        with pytest.raises(ValueError, match=next(iter(bad))):
+            set_options(**bad)
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_each_series_is_done_once_on_no_more_threads_than_asked(count):
+    done, workers = [], set()
+
+    def task(first, last, stop):
+        done.extend(range(first, last))
+        workers.add(threading.get_ident())
+
+    with set_options(threads=count):
+        threads.spread(task, np.arange(1001) ** 2, 10.0)
+    assert sorted(done) == list(range(1000))
+    assert len(workers) <= count
+
+
+def test_an_error_in_a_thread_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        threads.spread(lambda *args: 1 / 0, np.arange(100) * 10**6, 10.0)
+
+
+def test_an_interrupt_stops_the_kernel():
+    hill().taut.iterative_isotonic(iterations=1)
+    before = set(threading.enumerate())
+    threading.Timer(0.3, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        hill(10_000).taut.iterative_isotonic(iterations=10**12)
+    for thread in set(threading.enumerate()) - before:
+        thread.join(60)
+        assert not thread.is_alive()
+
+
+@pytest.mark.parametrize(("terminal", "wanted"), [(True, True), (True, False), (False, True)])
+def test_progress_shows_only_in_terminals(monkeypatch, terminal, wanted):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "DELAY", 0.0)
+    with set_options(progress=wanted):
+        threads.spread(lambda *args: time.sleep(0.2), np.arange(5) * 10**7, 10.0)
+    assert ("series" in stream.getvalue()) == (terminal and wanted)

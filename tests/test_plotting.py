@@ -1,0 +1,117 @@
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from cases import hill, stores
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def lines(ax):
+    ax.figure.canvas.draw()
+    return {line.get_label(): line.get_xydata() for line in ax.lines}
+
+
+def test_fit_with_its_extremes():
+    s = hill().sample(frac=1, random_state=0).rename_axis("t")
+    ax = s.taut.plot()
+    drawn, (peak,) = lines(ax), s.taut.extreme_table().itertuples()
+    assert len(drawn["data"]) == len(s)
+    np.testing.assert_array_equal(
+        drawn["fit"][:, 1], s.taut.fit().loc[drawn["fit"][:, 0].astype(int)]
+    )
+    assert drawn["maximum"].tolist() == [[peak.location, peak.value]]
+    (span,) = ax.patches
+    assert (span.get_x(), span.get_width()) == (peak.start, peak.end - peak.start)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("t", "y")
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"quantile": [0.1, 0.5, 0.9]}, {"data", "quantile 0.1", "quantile 0.5", "quantile 0.9"}),
+        ({"kind": "tube"}, {"running sum", "string"}),
+        ({"kind": "runs", "alpha": 0.01}, {"data", "fit", "maximum"}),
+        ({"kind": "band", "shape": "concave"}, {"data"}),
+        ({"kind": "isotonic", "increasing": False}, {"data", "fit"}),
+        ({"kind": "iterative_isotonic"}, {"data", "fit", "increasing", "decreasing + mean"}),
+    ],
+)
+def test_kinds(options, expected):
+    ax = hill().mask(lambda s: s.index % 17 == 3).taut.plot(**options)
+    assert set(lines(ax)) == expected
+    assert np.isfinite(ax.get_ylim()).all()
+    assert all(
+        np.isfinite(path.vertices).all() for area in ax.collections for path in area.get_paths()
+    )
+
+
+def test_the_string_lies_in_its_tube():
+    drawn = lines(hill().taut.plot(kind="tube", penalty=3))
+    assert np.abs(drawn["string"] - drawn["running sum"]).max() == pytest.approx(3)
+
+
+def test_facets():
+    axes = stores().taut.plot("sales", x="day", by="store")
+    assert [ax.get_title() for ax in axes] == ["store=east", "store=north", "store=west"]
+    _, own = plt.subplots(2)
+    assert list(pd.DataFrame({"a": hill(), "b": hill()}).taut.plot(ax=own)) == list(own)
+    with pytest.raises(ValueError, match="1 to 24 series"):
+        pd.DataFrame(np.zeros((5, 25))).taut.plot()
+    with pytest.raises(ValueError, match="each of the 3 series"):
+        stores().taut.plot("sales", by="store", ax=own[0])
+
+
+def test_labels_are_plain_text():
+    attrs = {"long_name": r"cost in $ or \$", "units": "$_^$"}
+    ax = xr.DataArray(hill().to_numpy(), dims="t", attrs=attrs).taut.plot()
+    lines(ax)
+    assert ax.get_ylabel() == r"cost in $ or \$ [$_^$]"
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        pd.date_range("2020", periods=120, tz="Asia/Tokyo"),
+        pd.period_range("2020", periods=120, freq="M"),
+        pd.to_timedelta(np.arange(120), "h"),
+        pd.date_range("2020", periods=120).strftime("%Y-%m-%d"),
+        pd.date_range("2020", periods=120).date,
+        xr.date_range("2020", periods=120, calendar="noleap", use_cftime=True),
+        pd.interval_range(0, 120),
+        pd.Categorical.from_codes(range(120), [f"${i}$" for i in range(120)], ordered=True),
+    ],
+)
+def test_kinds_of_x(x):
+    assert (np.diff(lines(hill().taut.plot(x=x))["data"][:, 0]) > 0).all()
+
+
+def test_long_series_are_thinned_but_keep_their_outliers():
+    s = hill(500_000)
+    s[123_457] = 15
+    data = lines(s.taut.plot(penalty=100))["data"]
+    assert len(data) < 20_000
+    assert data[:, 1].max() == 15
+
+
+def test_unknown_options():
+    with pytest.raises(TypeError, match="'penalty'"):
+        hill().taut.plot(kind="runs", penalty=1)
+    with pytest.raises(ValueError, match=r"quantile.*tube"):
+        hill().taut.plot(kind="tube", quantile=0.5)
+
+
+def test_a_missing_extra_names_its_command():
+    code = "import sys; sys.modules['matplotlib'] = None; import pandas, taut_accessor; pandas.Series([1]).taut.plot()"
+    result = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=False
+    )
+    assert "pip install matplotlib" in result.stderr
