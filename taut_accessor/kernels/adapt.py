@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .compiling import Floats, helper, leaf
-from .criterion import Criterion, Noise, find_margin, flag_misfit
+from .criterion import Criterion, Noise, find_bounds, flag_misfit
 from .losses import base
 from .losses.squared import SquaredLoss
 from .sample import copy_scaled, fill
@@ -159,8 +159,8 @@ def adapt(
             wider = Noise(noise.df, found, base.latent_correlation(problem, found), noise.tail_df)
             wider_gain = _set_scale(problem, work, spread, sigma, found)
             fill(work.terms[1], (wider_gain / gain) ** 2)
-            margin = find_margin(criterion, n, 1.0)
-            if not flag_misfit(SquaredLoss(2), criterion, margin, wider, work.terms, work.flags):
+            bounds = find_bounds(criterion, wider, n, 1.0)
+            if not flag_misfit(SquaredLoss(2), criterion.dyadic, bounds, work.terms[:2], work.flags):
                 squeeze(problem, criterion, wider, local, factor, trial, spare)
                 if count_slopes(spare) <= 1:
                     copy_scaled(spare, 1.0, fit)
@@ -171,6 +171,5 @@ def adapt(
     density = _SPARSE * (extremes - 2) / n
     if density > 1 and np.isnan(criterion.threshold):
         criterion = Criterion(criterion.alpha * density, np.nan, criterion.dyadic, criterion.scaled)
-        base.write_terms(problem, fit, work.scale, work.terms)
         tighten(problem, criterion, noise, local, factor, work, fit)
     return criterion, noise, gain

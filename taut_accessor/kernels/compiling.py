@@ -5,6 +5,7 @@ Kernels never write to their input arrays. An empty array stands for an absent o
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -13,7 +14,7 @@ import numpy as np
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
-from .deferral import helper_options
+from .startup import enable_cache, helper_options
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -34,11 +35,11 @@ _HELPER.update(helper_options())
 
 def kernel(function: F) -> F:
     """Compile an entry point on first use, cached on disk wherever that is possible."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache directory
-        return cast(F, numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if compiled is not function:  # as it is with NUMBA_DISABLE_JIT=1
+        with suppress(RuntimeError):  # no writable cache directory
+            enable_cache(compiled)
+    return cast(F, compiled)
 
 
 def helper(function: F) -> F:

@@ -7,7 +7,6 @@ import numpy as np
 
 from .compiling import Flags, Floats, helper, leaf
 from .losses import base
-from .sample import copy_scaled
 from .tails import normal_tail, student_bound
 
 
@@ -66,7 +65,7 @@ def _false_alarms(criterion: Criterion, n: int, margin: float, shortest: float) 
 
 
 @leaf
-def find_margin(criterion: Criterion, n: int, shortest: float) -> float:
+def _find_margin(criterion: Criterion, n: int, shortest: float) -> float:
     """Return the part of the bound, in standard deviations, that all lengths share.
 
     Bounded scores rarely fail on intervals under the `shortest` length, so those cost less.
@@ -103,43 +102,73 @@ def _bound(criterion: Criterion, margin: float, noise: Noise, n: int, length: in
 
 
 @helper
-def flag_misfit(
-    problem: Any, criterion: Criterion, margin: float, noise: Noise, terms: Floats, flags: Flags
-) -> bool:
-    """Flag the cells of every interval that fails, using up `terms`; tell whether any does."""
-    rows, n = terms.shape
-    for i in range(n):
-        flags[i] = False
-    sums = terms
-    if not criterion.dyadic:
-        sums = np.empty((rows, n))
-        for row in range(rows):
-            copy_scaled(terms[row], 1.0, sums[row])
-    count, length = n, 1
+def find_bounds(criterion: Criterion, noise: Noise, n: int, shortest: float) -> Floats:
+    """Return z and the variance factor for each interval length, in the order they are tested.
+
+    Each row has them twice: for whole intervals, and for a last dyadic one that is cut short.
+    """
+    margin, levels = _find_margin(criterion, n, shortest), 1
+    while (2 ** (levels - 1) if criterion.dyadic else levels) < n:
+        levels += 1
+    bounds = np.empty((levels, 4))
+    for level in range(levels):
+        length = 1 << level if criterion.dyadic else level + 1
+        for column, size in ((0, min(length, n)), (2, max(n % length, 1))):
+            bounds[level, column] = _bound(criterion, margin, noise, n, size)
+            bounds[level, column + 1] = sum_variance(size, noise.memory)
+    return bounds
+
+
+@leaf
+def flag_dyadic(problem: Any, bounds: Floats, level: int, sums: Floats, flags: Flags) -> None:
+    """Test dyadic intervals from those in `sums`, of length 2 ** level, until one covers `flags`.
+
+    Its sums are left in the first column.
+    """
+    n = len(flags)
     while True:
-        stride = length if criterion.dyadic else 1
-        whole = n // length if criterion.dyadic else count
-        for first, end, size in ((0, whole, length), (whole, count, n % length)):
-            if first < end:  # the last dyadic interval may be short
-                z, widen = (
-                    _bound(criterion, margin, noise, n, size),
-                    sum_variance(size, noise.memory),
-                )
-                base.flag_intervals(problem, sums, first, end, stride, size, z, widen, flags)
+        length, whole, count = 1 << level, n >> level, ((n - 1) >> level) + 1
+        for column, first, end, size in ((0, 0, whole, length), (2, whole, count, n % length)):
+            if first < end:
+                z, widen = bounds[level, column], bounds[level, column + 1]
+                base.flag_intervals(problem, sums, first, end, length, size, z, widen, flags)
         if count == 1:
-            break
-        for row in range(rows):
-            if criterion.dyadic:
-                _add_pairs(sums[row, :count])
-            else:
-                _add(terms[row, length:], sums[row])
-        count, length = (
-            ((count + 1) // 2, 2 * length) if criterion.dyadic else (count - 1, length + 1)
-        )
+            return
+        for row in range(len(sums)):
+            _add_pairs(sums[row, :count])
+        level += 1
+
+
+@leaf
+def any_flag(flags: Flags) -> bool:
+    """Tell whether any flag is raised."""
     found = False
-    for i in range(n):
+    for i in range(len(flags)):
         found |= flags[i]
     return found
+
+
+@leaf
+def clear_flags(flags: Flags) -> None:
+    """Lower every flag."""
+    for i in range(len(flags)):
+        flags[i] = False
+
+
+@helper
+def flag_misfit(problem: Any, dyadic: bool, bounds: Floats, terms: Floats, flags: Flags) -> bool:
+    """Flag the cells of every interval that fails, using up `terms`; tell whether any does."""
+    rows, n = terms.shape
+    clear_flags(flags)
+    if dyadic:
+        flag_dyadic(problem, bounds, 0, terms, flags)
+        return any_flag(flags)
+    sums = np.zeros((rows, n))
+    for i in range(n):
+        for row in range(rows):
+            _add(terms[row, i:], sums[row])
+        base.flag_intervals(problem, sums, 0, n - i, 1, i + 1, bounds[i, 0], bounds[i, 1], flags)
+    return any_flag(flags)
 
 
 @leaf

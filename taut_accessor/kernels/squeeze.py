@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiling import HUGE, Flags, Floats, helper, leaf
-from .criterion import Criterion, Noise, find_margin, flag_misfit
+from .criterion import Criterion, Noise, any_flag, clear_flags, find_bounds, flag_dyadic, flag_misfit
 from .losses import base
-from .sample import fill, weight_at
+from .sample import copy_scaled, fill, weight_at
 from .shape import count_slopes
 
 # A pin tilts the string on both sides, by up to the radius that held the constant. Without room
@@ -68,16 +68,39 @@ def tighten(
     problem: Any, criterion: Criterion, noise: Noise, local: bool, factor: float,
     work: Work, fit: Floats,
 ) -> None:  # fmt: skip
-    """Go on squeezing from the string in `fit`, whose terms are in `work`."""
-    margin = find_margin(criterion, len(fit), base.shortest_test(problem, work.scale))
+    """Go on squeezing from the string in `fit`, testing again only the blocks that change."""
+    n, shift = len(fit), base.BLOCK_LEVEL
+    terms, flags, blocks = work.terms, work.flags, ((n - 1) >> shift) + 1
+    bounds = find_bounds(criterion, noise, n, base.shortest_test(problem, work.scale))
     floor = _VANISHED * work.scale[0] * min(1.0, weight_at(problem.sample.mass, 0))
-    while flag_misfit(problem, criterion, margin, noise, work.terms, work.flags):
-        if not local:
-            base.flag(work.flags, 0, len(fit))
-        if work.stop[0] or not _shrink(work.radius, work.flags, factor, floor):
+    changed, totals = np.empty(blocks, np.bool_), np.empty((len(terms), blocks))
+    base.flag(changed, 0, blocks)
+    while not work.stop[0]:
+        if blocks == 1 or not criterion.dyadic:
+            base.write_terms(problem, fit, work.scale, terms)
+            flag_misfit(problem, criterion.dyadic, bounds, terms, flags)
+        else:
+            clear_flags(flags)
+            for block in range(blocks):
+                if changed[block]:
+                    first, last = block << shift, min((block + 1) << shift, n)
+                    base.write_some_terms(problem, fit, work.scale, first, last, terms)
+                    flag_dyadic(problem, bounds, 0, terms, flags[first:last])
+                    for row in range(len(terms)):
+                        totals[row, block] = terms[row, 0]
+            for row in range(len(terms)):
+                copy_scaled(totals[row], 1.0, terms[row, :blocks])
+            flag_dyadic(problem, bounds, shift, terms, flags)
+        if not local and any_flag(flags):
+            base.flag(flags, 0, n)
+        moved = False
+        for block in range(blocks):
+            part = flags[block << shift : ((block + 1) << shift) + 1]
+            moved |= any_flag(part) and _shrink(work.radius[block << shift :], part, factor, floor)
+        if not moved:
             break
-        base.solve(problem, work.radius, fit)
-        base.write_terms(problem, fit, work.scale, work.terms)
+        clear_flags(changed)
+        base.solve_again(problem, work.radius, flags, changed, fit)
 
 
 @helper

@@ -7,7 +7,7 @@ import numpy as np
 
 from .adapt import adapt
 from .compiling import EPS, Flags, Floats, Ints, generic, helper, implements, kernel
-from .criterion import Criterion, Noise, find_margin, flag_misfit
+from .criterion import Criterion, Noise, find_bounds, flag_misfit
 from .losses import base
 from .refit import refit
 from .sample import Sample, copy_scaled, fill, take_cells
@@ -171,9 +171,8 @@ def fit_strings(
         outcome = _choose(rule, problem, known or typical == 0, sigma, work, spare, fit)
         if len(candidate):
             base.write_terms(problem, candidate[first:last], work.scale, work.terms)
-            margin = find_margin(outcome.criterion, n, base.shortest_test(problem, work.scale))
-            flags = report.misfit[first:last]
-            flag_misfit(problem, outcome.criterion, margin, outcome.noise, work.terms, flags)
+            bounds = find_bounds(outcome.criterion, outcome.noise, n, base.shortest_test(problem, work.scale))
+            flag_misfit(problem, outcome.criterion.dyadic, bounds, work.terms, report.misfit[first:last])
         if relax:
             refit(problem, work, outcome.noise.memory, spare, outcome.tested and typical > 0, fit)
         if len(report.penalty):

@@ -88,6 +88,8 @@ def test_dataframe_choices(tmp_path):
     assert_same(lazy.taut.fit("sales").compute(), df.taut.fit("sales"))
     found = lazy.taut.fit("sales", by=[lazy.store, "east"], weights=lazy.w * 2)
     assert_same(found.compute(), df.taut.fit("sales", by="store", weights=df.w * 2))
+    lazy = dd.from_pandas(df.sort_index(), npartitions=4)
+    df = lazy.compute()
     assigned = lazy.assign(trend=lazy.taut.isotonic("sales", by="store")).compute()
     np.testing.assert_array_equal(assigned["trend"], df.taut.isotonic("sales", by="store"))
     with pytest.raises(TypeError, match="name or a Dask Series"):

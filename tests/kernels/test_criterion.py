@@ -78,19 +78,20 @@ def test_the_string_meets_its_criterion_and_follows_from_its_penalties(options):
 
 
 @pytest.mark.parametrize("penalty", ["local", "global"])
-def test_squeezing_is_the_papers_loop(penalty):
-    y = bed("blocks", 0.4 * np.random.default_rng(1).normal(size=300)).reset_index(drop=True)
-    radius = np.full(300, 2 * np.abs((y - y.mean()).cumsum()).max() * (1 + 1e-6))
+@pytest.mark.parametrize("n", [300, 11_000])
+def test_squeezing_is_the_papers_loop(penalty, n):
+    y = bed("doppler", 0.4 * np.random.default_rng(1).normal(size=n)).reset_index(drop=True)
+    radius = np.full(n, 2 * np.abs((y - y.mean()).cumsum()).max() * (1 + 1e-6))
     while True:
         fit = y.taut.fit(penalty=radius)
         r = (y - fit).to_numpy() / 0.4
         bad = reference.misfit(
-            300, True, lambda a, b, r=r: r[a:b].sum() ** 2 > (b - a) * 2 * np.log(300)
+            n, True, lambda a, b, r=r: r[a:b].sum() ** 2 > (b - a) * 2 * np.log(n)
         )
         if not bad.any():
             break
-        radius[bad | np.append(bad[1:], False) | (penalty == "global")] *= 0.8
-    found = y.taut.fit(penalty=penalty, sigma=0.4, squeeze=0.8, refit=False, **PAPER)
+        radius[bad | np.append(bad[1:], False) | (penalty == "global")] *= 0.6
+    found = y.taut.fit(penalty=penalty, sigma=0.4, squeeze=0.6, refit=False, **PAPER)
     np.testing.assert_allclose(found, fit, atol=1e-8)
 
 

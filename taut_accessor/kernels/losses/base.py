@@ -12,6 +12,10 @@ from ..compiling import Flags, Floats, Ints, generic, helper, implements, leaf
 from ..sample import Sample, fill
 
 
+#: Long series are solved again and tested again in blocks of 2 ** BLOCK_LEVEL cells.
+BLOCK_LEVEL = 11
+
+
 class Spread(NamedTuple):
     """How a noise scale was found."""
 
@@ -30,6 +34,14 @@ def prepare(loss: Any, sample: Sample, sigma: float) -> Any:
 @generic
 def solve(problem: Any, radius: Floats, fit: Floats) -> None:
     """Write a minimiser with the fewest extremes; `radius` has a penalty for each boundary."""
+
+
+@generic
+def solve_again(problem: Any, radius: Floats, flags: Flags, changed: Flags, fit: Floats) -> None:
+    """Bring `fit` up to date after the radius has changed on both sides of the flagged cells.
+
+    Raises `changed` for each block of cells whose fit or radius may differ.
+    """
 
 
 @generic
@@ -87,8 +99,8 @@ def report_sigma(problem: Any, fit: Floats, scale: Floats, sigma: Floats) -> Non
 
 
 @generic
-def write_terms(problem: Any, fit: Floats, scale: Floats, terms: Floats) -> float:
-    """Write the quantities that the criterion sums over intervals, one to a row.
+def write_some_terms(problem: Any, fit: Floats, scale: Floats, first: int, last: int, terms: Floats) -> float:
+    """Write what the criterion sums over intervals, for cells `first` to `last - 1`.
 
     Row 0 holds the scores and row 1 their variances, in the unit that is returned.
     """
@@ -105,6 +117,17 @@ def flag_intervals(
     Interval j, from `first` to `count - 1`, starts at cell `j * stride`.
     Correlation multiplies its variance by `widen`.
     """
+
+
+@helper
+def write_terms(problem: Any, fit: Floats, scale: Floats, terms: Floats) -> float:
+    """Write the terms of all cells, and return their unit."""
+    return write_some_terms(problem, fit, scale, 0, len(fit), terms)
+
+
+def _solve_anew(problem: Any, radius: Floats, flags: Flags, changed: Flags, fit: Floats) -> None:
+    solve(problem, radius, fit)
+    flag(changed, 0, len(changed))
 
 
 def _unpolished(problem: Any, plateaus: Ints, scale: Floats, fit: Floats) -> None:
@@ -127,6 +150,7 @@ def _same_sigma(problem: Any, fit: Floats, scale: Floats, sigma: Floats) -> None
     pass
 
 
+implements(solve_again, object)(_solve_anew)
 implements(polish, object)(_unpolished)
 implements(variance_factor, object)(_no_factor)
 implements(shortest_test, object)(_one_cell)

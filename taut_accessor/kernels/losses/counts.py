@@ -51,6 +51,12 @@ def _solve(problem: Counts, radius: Floats, fit: Floats) -> None:
     _clip(fit, problem.binary)
 
 
+@implements(base.solve_again, Counts)
+def _solve_again(problem: Counts, radius: Floats, flags: Flags, changed: Flags, fit: Floats) -> None:
+    base.solve_again(problem.squared, radius, flags, changed, fit)
+    _clip(fit, problem.binary)
+
+
 @implements(base.relax, Counts)
 def _relax(problem: Counts, plateaus: Ints, fit: Floats) -> None:
     base.relax(problem.squared, plateaus, fit)
@@ -94,9 +100,10 @@ def _report_sigma(problem: Counts, fit: Floats, scale: Floats, sigma: Floats) ->
         sigma[k] = scale[k] * np.sqrt(fit[k] * (1 - fit[k] if problem.binary else 1.0))
 
 
-@implements(base.write_terms, Counts)
-def _write_terms(problem: Counts, fit: Floats, scale: Floats, terms: Floats) -> float:
-    y, mass = problem.sample.mean, problem.sample.mass
+@implements(base.write_some_terms, Counts)
+def _write_terms(problem: Counts, fit: Floats, scale: Floats, first: int, last: int, terms: Floats) -> float:
+    y, mass = problem.sample.mean[first:last], problem.sample.mass[first:last]
+    fit, scale = fit[first:last], scale[first:last]
     for i in range(len(y)):
         weight = weight_at(mass, i)
         terms[0, i] = weight * (y[i] - fit[i])

@@ -156,11 +156,11 @@ def _latent_correlation(problem: Quantile, correlation: float) -> float:
     return 0.7 * latent / (1 - 0.3 * latent)  # type: ignore[no-any-return]
 
 
-@implements(base.write_terms, Quantile)
-def _write_terms(problem: Quantile, fit: Floats, scale: Floats, terms: Floats) -> float:
+@implements(base.write_some_terms, Quantile)
+def _write_terms(problem: Quantile, fit: Floats, scale: Floats, first: int, last: int, terms: Floats) -> float:
     sample, level = problem.sample, problem.level
     unit = weight_at(sample.weights, 0)
-    for k in range(len(fit)):
+    for k in range(first, last):
         above = below = total = squares = 0.0
         for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
             weight = weight_at(sample.weights, i) / unit
@@ -168,11 +168,11 @@ def _write_terms(problem: Quantile, fit: Floats, scale: Floats, terms: Floats) -
             below += weight * (sample.y[i] < fit[k])
             total += weight
             squares += weight * weight
-        terms[0, k] = level * above - (1 - level) * below
-        terms[1, k] = level * (1 - level) * squares
-        terms[2, k] = above - (1 - level) * total
-        terms[3, k] = below - level * total
-        terms[4, k] = total
+        terms[0, k - first] = level * above - (1 - level) * below
+        terms[1, k - first] = level * (1 - level) * squares
+        terms[2, k - first] = above - (1 - level) * total
+        terms[3, k - first] = below - level * total
+        terms[4, k - first] = total
     return unit
 
 

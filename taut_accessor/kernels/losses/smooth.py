@@ -295,17 +295,17 @@ def _shortest_test(problem: Smooth, scale: Floats) -> float:
     return min(rows, 32.0) * len(scale) / len(problem.sample.y)
 
 
-@implements(base.write_terms, Smooth)
-def _write_terms(problem: Smooth, fit: Floats, scale: Floats, terms: Floats) -> float:
+@implements(base.write_some_terms, Smooth)
+def _write_terms(problem: Smooth, fit: Floats, scale: Floats, first: int, last: int, terms: Floats) -> float:
     sample = problem.sample
-    for k in range(len(fit)):
+    for k in range(first, last):
         score = squares = 0.0
         for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
             weight = weight_at(sample.weights, i)
             score -= weight * derivative(problem.loss, fit[k] - sample.y[i])
             squares += weight * weight
-        terms[0, k] = score / scale[0]
-        terms[1, k] = squares * (scale[k] / scale[0]) ** 2
+        terms[0, k - first] = score / scale[0]
+        terms[1, k - first] = squares * (scale[k] / scale[0]) ** 2
     return scale[0]
 
 

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiling import Flags, Floats, Ints, helper, implements, leaf
+from ..compiling import EPS, Flags, Floats, Ints, helper, implements, leaf
+from ..criterion import any_flag
 from ..evening import even_steps
 from ..pava import monotone_means
 from ..sample import Sample, copy_scaled, fill, weight_at
@@ -14,6 +15,7 @@ from . import base
 
 # Degrees of freedom that a row adds to an estimated scale, as simulated false alarms imply.
 _DF_PER_ROW = 0.5
+_ATTEMPTS = 8  # to keep held knots, before the whole series is solved anew
 
 
 class SquaredLoss(NamedTuple):
@@ -47,12 +49,60 @@ def _prepare(loss: SquaredLoss, sample: Sample, sigma: float) -> Squared:
     return least_squares(sample)
 
 
+@helper
+def _solve_span(problem: Squared, radius: Floats, left: int, right: int, fit: Floats) -> float:
+    """Solve between two knots or ends of the series."""
+    a, b, n = abs(left), abs(right), len(fit)
+    enter = np.sign(left) * radius[a] if a > 0 else 0.0
+    leave = np.sign(right) * radius[b] if b < n else 0.0
+    return taut_string(
+        problem.sample.mean[a:b], problem.sample.mass[a:b], radius[a:], enter, leave,
+        problem.sums[a:], problem.masses[a:], problem.tolerance[0], problem.knots, fit[a:b],
+    )  # fmt: skip
+
+
 @implements(base.solve, Squared)
 def _solve(problem: Squared, radius: Floats, fit: Floats) -> None:
-    problem.tolerance[0] = taut_string(
-        problem.sample.mean, problem.sample.mass, radius, 0.0, 0.0,
-        problem.sums, problem.masses, problem.tolerance[0], problem.knots, fit,
-    )  # fmt: skip
+    problem.tolerance[0] = _solve_span(problem, radius, 0, len(fit), fit)
+
+
+@implements(base.solve_again, Squared)
+def _solve_again(problem: Squared, radius: Floats, flags: Flags, changed: Flags, fit: Floats) -> None:
+    """Hold a knot of the last fit in each block, and solve only the spans with a new radius.
+
+    The result is optimal if every held knot still jumps its way. Let go of those that do not.
+    """
+    n, shift = len(fit), base.BLOCK_LEVEL
+    pins, stale = np.empty(len(changed) + 1, np.int64), np.empty(len(changed) + 1, np.bool_)
+    pins[0], count = 0, 1
+    for block in range(1, 0 if np.isnan(problem.tolerance[0]) else len(changed)):
+        for k in range(block << shift, min((block + 1) << shift, n)):
+            if fit[k] != fit[k - 1]:
+                pins[count] = k if fit[k] > fit[k - 1] else -k
+                count += 1
+                break
+    pins[count] = n
+    for j in range(count):
+        stale[j] = any_flag(flags[max(abs(pins[j]) - 1, 0) : abs(pins[j + 1]) + 1])
+    for attempt in range(_ATTEMPTS + 1):
+        for j in range(count):
+            if stale[j]:
+                problem.tolerance[0] = _solve_span(problem, radius, pins[j], pins[j + 1], fit)
+                first, last = abs(pins[j]) >> shift, (abs(pins[j + 1]) - 1) >> shift
+                base.flag(changed, first, last - first + 1)
+        kept, stale[0] = 1, False
+        for j in range(1, count):
+            k = abs(pins[j])
+            holds = np.sign(pins[j]) * (fit[k] - fit[k - 1]) > 8 * EPS * abs(fit[k])
+            if holds:
+                pins[kept] = pins[j]
+                kept += 1
+            stale[kept - 1] = not holds
+        if kept == count:
+            return
+        count = kept if attempt < _ATTEMPTS - 1 else 1
+        pins[count] = n
+        stale[0] |= count == 1
 
 
 @implements(base.relax, Squared)
@@ -105,14 +155,15 @@ def _score_scale(
     copy_scaled(sigma, gain, scale)
 
 
-@implements(base.write_terms, Squared)
-def _write_terms(problem: Squared, fit: Floats, scale: Floats, terms: Floats) -> float:
-    y, mass = problem.sample.mean, problem.sample.mass
+@implements(base.write_some_terms, Squared)
+def _write_terms(problem: Squared, fit: Floats, scale: Floats, first: int, last: int, terms: Floats) -> float:
+    y, mass = problem.sample.mean[first:last], problem.sample.mass[first:last]
+    levels, scales = fit[first:last], scale[first:last]
     scores, variances, inverse = terms[0], terms[1], 1 / scale[0]
     for i in range(len(y)):
         weight = weight_at(mass, i)
-        scores[i] = weight * (y[i] - fit[i]) * inverse
-        variances[i] = weight * (scale[i] * inverse) ** 2
+        scores[i] = weight * (y[i] - levels[i]) * inverse
+        variances[i] = weight * (scales[i] * inverse) ** 2
     return scale[0]
 
 

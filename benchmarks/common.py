@@ -1,0 +1,64 @@
+"""What the benchmarks share: test beds, and writing tables into the docs."""
+
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from taut_accessor import signals
+
+RESULTS = Path(__file__).parents[1] / "docs" / "results"
+TRUE_COUNTS = {"heavisine": 6, "blocks": 9, "bumps": 21}
+SIGNALS = ("doppler", *TRUE_COUNTS)
+
+
+def signal(name, n=2048):
+    """Return a test signal as a column, ready to be added to samples of noise."""
+    return getattr(signals, name)(n).to_numpy()[:, None]
+
+
+def autoregressive(rng, shape, phi):
+    noise = rng.normal(size=(shape[0] + 200, shape[1]))
+    return lfilter([np.sqrt(1 - phi**2)], [1, -phi], noise, axis=0)[200:]
+
+
+#: Each draws n rows of noise for a number of samples.
+NOISES = {
+    "white": lambda rng, shape: 0.4 * rng.normal(size=shape),
+    "AR(1), φ = 0.6": lambda rng, shape: 0.4 * autoregressive(rng, shape, 0.6),
+    "AR(1), φ = 0.9": lambda rng, shape: 0.4 * autoregressive(rng, shape, 0.9),
+    "scale 0.1 + 0.7 t²": lambda rng, shape: (
+        (0.1 + 0.7 * np.linspace(0, 1, shape[0])[:, None] ** 2) * rng.normal(size=shape)
+    ),
+    "Student, 5 df": lambda rng, shape: 0.31 * rng.standard_t(5, shape),
+}
+
+
+def count_extremes(samples, **options):
+    """Return the number of extremes in each column."""
+    return pd.DataFrame(samples).taut.summary_table(**options)["n_extremes"].to_numpy()
+
+
+def percent(flags, digits=0):
+    return f"{100 * np.mean(flags):.{digits}f} %"
+
+
+def machine(*packages):
+    cpu = platform.processor() or platform.machine()
+    if (info := Path("/proc/cpuinfo")).exists():
+        names = [line for line in info.read_text().splitlines() if line.startswith("model name")]
+        cpu = f"{names[0].split(': ')[1]}, {len(names)} cores" if names else cpu
+    versions = ", ".join(f"{name} {version(name)}" for name in packages)
+    return f"{cpu}; {platform.system()}; Python {platform.python_version()}; {versions}."
+
+
+def publish(name, header, rows, note=""):
+    """Print a table, and write it where the docs include it from."""
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]]
+    text = "\n".join(lines) + "\n" + (f"\n{note}\n" if note else "")
+    print(f"{name}\n{text}", flush=True)
+    RESULTS.mkdir(parents=True, exist_ok=True)
+    (RESULTS / f"{name}.md").write_text(text, encoding="utf-8")
