@@ -57,7 +57,9 @@ def machine(*packages):
 
 def publish(name, header, rows, note=""):
     """Print a table, and write it where the docs include it from."""
-    lines = ["| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]]
+    lines = [
+        "| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]
+    ]
     text = "\n".join(lines) + "\n" + (f"\n{note}\n" if note else "")
     print(f"{name}\n{text}", flush=True)
     RESULTS.mkdir(parents=True, exist_ok=True)

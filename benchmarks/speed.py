@@ -74,20 +74,40 @@ def fixed():
     ]
     rows, ratios = [], []
     for name, y, penalty in inputs:
-        ours = [on_threads(t, lambda s=pd.Series(y), p=penalty: s.taut.fit(penalty=p)) for t in (1, None)]  # noqa: B008
+        ours = [
+            on_threads(t, lambda s=pd.Series(y), p=penalty: s.taut.fit(penalty=p))
+            for t in (1, None)
+        ]  # noqa: B008
         times = seconds(*(lambda f=f, y=y, p=penalty: f(y, p) for f in peers.values()), *ours)
         ratios.append(times[:-2].min() / times[-2:])
-        rows.append([f"{name}, {penalty:g}", *(f"{1e3 * t:.1f}" for t in times), *(f"{r:.2f}" for r in ratios[-1])])
+        rows.append(
+            [
+                f"{name}, {penalty:g}",
+                *(f"{1e3 * t:.1f}" for t in times),
+                *(f"{r:.2f}" for r in ratios[-1]),
+            ]
+        )
     mean = np.exp(np.log(ratios).mean(axis=0))
     rows.append(["geometric mean", *[""] * (len(peers) + 2), *(f"**{r:.2f}**" for r in mean)])
     header = ["Input, λ", *peers, "one thread", "all threads", "speed-up, one", "speed-up, all"]
-    packages = "numba", "numpy", "pandas", "xarray", "scipy", "condat_tv", "TVDCondat2013", "prox-tv-sdist"
+    packages = (
+        "numba",
+        "numpy",
+        "pandas",
+        "xarray",
+        "scipy",
+        "condat_tv",
+        "TVDCondat2013",
+        "prox-tv-sdist",
+    )
     publish("speed_fixed", header, rows, machine(*packages))
 
 
 def grouped(groups, size):
     y = np.tile(signals.doppler(size, 2.8), groups) + RNG.normal(size=groups * size)
-    return pd.DataFrame({"key": np.repeat(np.arange(groups), size), "x": np.tile(np.arange(size), groups), "y": y})
+    return pd.DataFrame(
+        {"key": np.repeat(np.arange(groups), size), "x": np.tile(np.arange(size), groups), "y": y}
+    )
 
 
 def band_example(n):
@@ -100,7 +120,10 @@ def calls():
     long, medium = pd.Series(noisy("doppler")), pd.Series(noisy("doppler", 10**5))
     counts = pd.Series(RNG.poisson(signals.doppler(10**5, 2.8) + 5))
     groups, tiny = grouped(2000, 500), grouped(100_000, 20)
-    shuffled, named = groups.sample(frac=1, random_state=0), groups.assign(key="store " + groups["key"].astype(str))
+    shuffled, named = (
+        groups.sample(frac=1, random_state=0),
+        groups.assign(key="store " + groups["key"].astype(str)),
+    )
     season = 3 * np.sin(np.arange(365) / 58)[:, None, None]
     grid = xr.DataArray(season + RNG.normal(size=(365, 100, 100)), dims=("time", "lat", "lon"))
     small, survey = band_example(500), band_example(7125)
@@ -115,7 +138,11 @@ def calls():
         ("`runs()`, 10⁶", 4, long.taut.runs),
         ("2,000 groups of 500", 10, lambda: groups.taut.fit("y", **by)),
         ("the same, fixed penalty", 1.5, lambda: groups.taut.fit("y", penalty=3, **by)),
-        ("the same, fixed penalty, shuffled rows", "", lambda: shuffled.taut.fit("y", penalty=3, **by)),
+        (
+            "the same, fixed penalty, shuffled rows",
+            "",
+            lambda: shuffled.taut.fit("y", penalty=3, **by),
+        ),
         ("the same, fixed penalty, string keys", "", lambda: named.taut.fit("y", penalty=3, **by)),
         ("100,000 groups of 20", "", lambda: tiny.taut.fit("y", **by)),
         ("365 × 100 × 100 grid, time first", "", lambda: grid.taut.fit("time")),
@@ -126,12 +153,23 @@ def calls():
     rows = []
     for name, target, call in cases:
         unit, one, every = seconds(one_pass, on_threads(1, call), call)
-        rows.append([name, f"{one / unit:.1f}", f"{every / unit:.1f}", target, f"{1e3 * every:.0f}"])
-    publish("speed_calls", ["Call", "passes, one thread", "passes, all threads", "target", "ms, all threads"], rows)
+        rows.append(
+            [name, f"{one / unit:.1f}", f"{every / unit:.1f}", target, f"{1e3 * every:.0f}"]
+        )
+    publish(
+        "speed_calls",
+        ["Call", "passes, one thread", "passes, all threads", "target", "ms, all threads"],
+        rows,
+    )
 
     rising, short = pd.Series(NOISE + np.linspace(0, 3, N)), grouped(2000, 100).groupby("key")["y"]
     pairs = [
-        ("`isotonic()`, 10⁶", "SciPy", rising.taut.isotonic, lambda: isotonic_regression(rising.to_numpy())),
+        (
+            "`isotonic()`, 10⁶",
+            "SciPy",
+            rising.taut.isotonic,
+            lambda: isotonic_regression(rising.to_numpy()),
+        ),
         (
             "`transform` of `fit(penalty=3)`, 2,000 groups of 100",
             "`ewm(5).mean()`",
@@ -139,7 +177,9 @@ def calls():
             lambda: short.transform(lambda s: s.ewm(5).mean()),
         ),
     ]
-    rows = [[name, peer, *(f"{1e3 * t:.1f}" for t in seconds(*both))] for name, peer, *both in pairs]
+    rows = [
+        [name, peer, *(f"{1e3 * t:.1f}" for t in seconds(*both))] for name, peer, *both in pairs
+    ]
     publish("speed_pairs", ["Call", "Peer", "ms", "peer's ms"], rows)
 
 
@@ -162,7 +202,9 @@ print((peak("VmHWM") - before) / (8 * n))
 def python(code, **environment):
     environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     command = [sys.executable, "-c", code]
-    return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True, text=True).stdout
+    return subprocess.run(
+        command, env=os.environ | environment, check=True, capture_output=True, text=True
+    ).stdout
 
 
 def scaling():
@@ -170,15 +212,27 @@ def scaling():
         ("noisy Doppler, `fit()`", lambda n: noisy("doppler", n), {}),
         ("noisy Doppler, λ = 200", lambda n: noisy("doppler", n), {"penalty": 200}),
         ("√t without noise, λ = 1", lambda n: np.sqrt(np.arange(n) / n), {"penalty": 1}),
-        ("widening zigzag, λ = 0.4", lambda n: np.arange(n) / n * (-1.0) ** np.arange(n), {"penalty": 0.4}),
+        (
+            "widening zigzag, λ = 0.4",
+            lambda n: np.arange(n) / n * (-1.0) ** np.arange(n),
+            {"penalty": 0.4},
+        ),
     ]
     rows = []
     for name, make, options in inputs:
-        short, long = seconds(*(lambda s=pd.Series(make(n)), o=options: s.taut.fit(**o) for n in (N, 10 * N)))  # noqa: B008
+        short, long = seconds(
+            *(lambda s=pd.Series(make(n)), o=options: s.taut.fit(**o) for n in (N, 10 * N))
+        )  # noqa: B008
         rows.append([f"Time at 10⁷ over time at 10⁶: {name}", f"{long / short:.1f}", 13])
     if sys.platform == "linux":
         for name, size, target in [("one series of 10⁷", 10**7, 12), ("10⁵ series of 100", 100, 3)]:
-            rows.append([f"Peak memory of `fit()` over y's bytes: {name}", f"{float(python(MEMORY.format(size=size))):.1f}", target])
+            rows.append(
+                [
+                    f"Peak memory of `fit()` over y's bytes: {name}",
+                    f"{float(python(MEMORY.format(size=size))):.1f}",
+                    target,
+                ]
+            )
     publish("speed_scaling", ["Measure", "Ratio", "target"], rows)
 
 
@@ -196,8 +250,17 @@ def startup():
                 lambda code=code, cache=cache: python(code, NUMBA_CACHE_DIR=cache),
                 budget=10,
             )
-        rows.append([name, f"{cold:.0f} s", f"{warm:.2f} s", f"{plain:.2f} s", f"{warm / plain:.2f}", 1.5])
-    header = ["Import and first call", "cold cache", "warm cache", "importing pandas, xarray, numba", "warm over imports", "target"]
+        rows.append(
+            [name, f"{cold:.0f} s", f"{warm:.2f} s", f"{plain:.2f} s", f"{warm / plain:.2f}", 1.5]
+        )
+    header = [
+        "Import and first call",
+        "cold cache",
+        "warm cache",
+        "importing pandas, xarray, numba",
+        "warm over imports",
+        "target",
+    ]
     publish("speed_startup", header, rows)
 
 

@@ -14,6 +14,22 @@ from ..options import _warn
 from .verbs import Many, One, Verbs
 
 
+_KNOWN_PANDAS = pd.__version__.startswith(("2.2.", "2.3.", "3.0.", "3.1."))
+
+
+def _like(data: Any, values: Any) -> pd.Series:
+    """Return new values under the index and name of a Series.
+
+    The constructor's checks cost more than fitting a short group, so skip them where we know how.
+    """
+    if not _KNOWN_PANDAS:
+        return pd.Series(values, data.index, name=data.name, copy=False)
+    manager = data._mgr.from_array(values, data.index)
+    result: pd.Series = pd.Series._from_mgr(manager, manager.axes)  # type: ignore[attr-defined]
+    object.__setattr__(result, "_name", data.name)
+    return result
+
+
 def _wide(
     source: Source, labels: pd.Index, outputs: dict[Any, Aligned], flat: bool
 ) -> pd.DataFrame:
@@ -48,8 +64,8 @@ class _PandasVerbs(Verbs[One, Many]):
             result = _wide(source, labels, outputs, flat)
         elif flat:
             (output,) = outputs.values()
-            name = data.name if selection.y is None else selection.y
-            result = pd.Series(output.typed(single[0], 0), source.labels, name=name, copy=False)
+            values = output.typed(single[0], 0)
+            result = _like(data, values) if selection.y is None else pd.Series(values, data.index, name=selection.y, copy=False)
         else:
             columns = {name: output.typed(single[0], 0) for name, output in outputs.items()}
             result = pd.DataFrame(columns, source.labels, copy=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
@@ -289,7 +290,7 @@ class Verbs(Generic[One, Many]):
         if candidate is None:
             raise TypeError("misfit needs candidate=, the fit to judge")
         string = read_options({**options, "refit": False})
-        string.extras["candidate"] = candidate
+        string = dataclasses.replace(string, extras={**string.extras, "candidate": candidate})
         method = partial(string_results.misfit, string)
         result: One = self._aligned(_choose(y, options), string.needs("misfit"), method)
         return result

@@ -110,7 +110,11 @@ def _numbers(x: pd.Index, what: str) -> NDArray[Any]:
     raise TypeError(f"{what} must hold numbers, times or ordered categories, not {kind} values")
 
 
-def sort_key(x: pd.Index, what: str) -> tuple[NDArray[Any] | None, Flags | None]:
+def _name(x: pd.Index) -> str:
+    return "x" if x.name is None else f"x ({x.name!r})"
+
+
+def sort_key(x: pd.Index) -> tuple[NDArray[Any] | None, Flags | None]:
     """Return a key with the order of x, or None if it is known to rise, and the missing rows."""
     if isinstance(x, pd.RangeIndex) and x.step > 0:
         return None, None
@@ -124,7 +128,7 @@ def sort_key(x: pd.Index, what: str) -> tuple[NDArray[Any] | None, Flags | None]
     elif isinstance(present, pd.IntervalIndex):
         key = pd.factorize(present, sort=True)[0]
     else:
-        key = _numbers(present, what)
+        key = _numbers(present, _name(x))
     if key.dtype == object:
         key = np.unique(key, return_inverse=True)[1]
     if missing is None:
@@ -134,10 +138,10 @@ def sort_key(x: pd.Index, what: str) -> tuple[NDArray[Any] | None, Flags | None]
     return whole, missing
 
 
-def distances(x: pd.Index, others: Any, what: str) -> tuple[Floats, Floats]:
+def distances(x: pd.Index, others: Any) -> tuple[Floats, Floats]:
     """Return x, which has no missing values, and the `others` on one float scale."""
     ranked = isinstance(x.dtype, pd.CategoricalDtype) and bool(x.dtype.ordered)
-    both = x
+    both, what = x, _name(x)
     if len(others):
         extra = as_index(list(others))
         if ranked:  # only their order is needed

@@ -231,7 +231,10 @@ def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Sourc
 
     if labels is None:
         series = data if isinstance(data, pd.Series) else data.iloc[:, positions[0]]
-        y, single = as_floats(series, name(0))[None], [is_single(series.dtype)]
+        values = series.values
+        if not (isinstance(values, np.ndarray) and values.dtype.kind in "biuf"):
+            values = series
+        y, single = as_floats(values, name(0))[None], [is_single(values.dtype)]
     else:
         frame: Any = data.iloc[:, positions]  # type: ignore[index]
         dtypes = list(frame.dtypes)

@@ -114,7 +114,7 @@ class SortedBatch:
         rows = self._input_rows(np.arange(len(self.sample.y)))
         used = np.zeros(len(self.source.x), np.bool_)
         used[rows] = True
-        places, wanted = distances(self.source.x[used], others, self.source.x_name)
+        places, wanted = distances(self.source.x[used], others)
         return places[np.cumsum(used)[rows] - 1], wanted
 
     def round_as_input(self, fit: Floats) -> None:

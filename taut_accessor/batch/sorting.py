@@ -21,6 +21,8 @@ class RowOrder(NamedTuple):
 
 def _new_cells(key: NDArray[Any], offsets: Ints) -> tuple[bool, Flags | None]:
     """Return whether x is sorted within each group, and where it rises if it does not always."""
+    if len(offsets) == 2 and np.count_nonzero(key[1:] > key[:-1]) == len(key) - 1:
+        return True, None
     rises = np.empty(len(key) + 1, np.bool_)
     np.greater(key[1:], key[:-1], out=rises[1:-1])
     rises[offsets] = True
@@ -32,7 +34,7 @@ def _new_cells(key: NDArray[Any], offsets: Ints) -> tuple[bool, Flags | None]:
 def sort_rows(source: Source) -> RowOrder:
     """Find the order of the rows."""
     n, groups = source.y.shape[1], source.groups
-    key, missing = sort_key(source.x, source.x_name)
+    key, missing = sort_key(source.x)
     rows, offsets = None, np.array([0, n]) if groups is None else groups.offsets
     codes, count = None, 1 if groups is None else len(groups.keys[0])
     if offsets is None or missing is not None:

@@ -30,11 +30,6 @@ class Source:
         """Count the series."""
         return len(self.y) * (1 if self.groups is None else len(self.groups.keys[0]))
 
-    @property
-    def x_name(self) -> str:
-        """Name x for a message."""
-        return "x" if self.x.name is None else f"x ({show(self.x.name)})"
-
     def describe(self, column: int, group: int) -> str:
         """Name a series for a message."""
         if self.groups is None or group < 0:

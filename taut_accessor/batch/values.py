@@ -19,7 +19,8 @@ def is_numeric(dtype: Any) -> bool:
 
 def is_single(dtype: Any) -> bool:
     """Tell whether this is float32 in any of its forms."""
-    dtype = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))
+    if not isinstance(dtype, np.dtype):
+        dtype = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))
     return bool(isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize == 4)
 
 

@@ -77,7 +77,7 @@ class Table:
     levels: tuple[str, ...] = ()  #: columns in y's units, which keep its float type
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Needs:
     """What a method asks of the data."""
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from ..kernels.compiling import HUGE
@@ -34,7 +35,7 @@ _OF_THE_CRITERION = ("noise", "alpha", "threshold", "intervals", "criterion", "s
 Rule = Given | RootN | AtMost | White | Auto
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class StringOptions:
     """How to fit a string."""
 
@@ -119,9 +120,8 @@ def _rule(given: Mapping[str, Any], extras: dict[str, Any]) -> Rule:
     return rule
 
 
-def read_options(options: Mapping[str, Any]) -> StringOptions:
-    """Check the string options among `options`."""
-    given = {k: v for k, v in options.items() if k in DEFAULTS and not _is_default(k, v)}
+def _read(**options: Any) -> StringOptions:
+    given = {k: v for k, v in options.items() if not _is_default(k, v)}
     loss = given.get("loss", "squared")
     if not callable(loss):
         checks.choice("loss", loss, LOSSES)
@@ -149,3 +149,13 @@ def read_options(options: Mapping[str, Any]) -> StringOptions:
     rule = _rule(given, extras)
     refit = checks.switch("refit", given["refit"]) if "refit" in given else type(rule) is not Given
     return StringOptions(loss, delta, quantiles, several, rule, sigma, refit, extras)
+
+
+_remembered = lru_cache(maxsize=64, typed=True)(_read)
+_PLAIN = frozenset([str, float, int, bool, type(None)])
+
+
+def read_options(options: Mapping[str, Any]) -> StringOptions:
+    """Check the string options among `options`; quickly when a loop over groups repeats them."""
+    own = {name: value for name, value in options.items() if name in DEFAULTS}
+    return _remembered(**own) if _PLAIN.issuperset(map(type, own.values())) else _read(**own)

@@ -160,7 +160,9 @@ def adapt(
             wider_gain = _set_scale(problem, work, spread, sigma, found)
             fill(work.terms[1], (wider_gain / gain) ** 2)
             bounds = find_bounds(criterion, wider, n, 1.0)
-            if not flag_misfit(SquaredLoss(2), criterion.dyadic, bounds, work.terms[:2], work.flags):
+            if not flag_misfit(
+                SquaredLoss(2), criterion.dyadic, bounds, work.terms[:2], work.flags
+            ):
                 squeeze(problem, criterion, wider, local, factor, trial, spare)
                 if count_slopes(spare) <= 1:
                     copy_scaled(spare, 1.0, fit)

@@ -7,11 +7,10 @@ been squeezed locally. So take only the shape from the string, and fit that shap
 import math
 from typing import Any
 
-import numpy as np
-
 from .compiling import Floats, Ints, helper, leaf
 from .criterion import sum_variance
 from .losses import base
+from .memory import floats
 from .sample import copy_scaled, fill
 from .shape import find_plateaus
 from .squeeze import Work
@@ -27,7 +26,7 @@ def _finer_tube(problem: Any, plateaus: Ints, work: Work, memory: float, fit: Fl
     Squeezing leaves steps in the radius at the ends of intervals, and those attract knots.
     """
     unit = base.write_terms(problem, fit, work.scale, work.terms)
-    radius, variances = np.empty(len(work.radius)), work.terms[1]
+    radius, variances = floats(len(work.radius)), work.terms[1]
     copy_scaled(work.radius, 0.5, radius)
     for j in range(len(plateaus)):
         first, last = plateaus[j, 0], plateaus[j, 1]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .compiling import EPS, Floats, helper, leaf
+from .memory import floats
 from .sample import Sample, weight_at
 from .selection import median, select
 
@@ -88,7 +89,7 @@ def _flat_scale(sample: Sample, deviations: Floats) -> float:
 @helper
 def white_scale(sample: Sample) -> float:
     """Return the noise scale of a row of unit weight; 0 if the data look free of noise."""
-    work = np.empty(len(sample.y) + len(sample.starts))
+    work = floats(len(sample.y) + len(sample.starts))
     count = write_deviations(sample, work)
     if count == 0:
         return 0.0

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from .compiling import EPS, Floats, helper, leaf
+from .memory import floats
 from .sample import Sample, fill, weight_at
 from .scale import MAD
 from .selection import median
@@ -175,7 +176,7 @@ def measure_spread(sample: Sample, sigma: Floats) -> tuple[float, bool]:
     between cells, which correlation makes smaller.
     """
     y, n = sample.mean, len(sample.mean)
-    values, places = np.empty(len(sample.y)), np.empty(len(sample.y))
+    values, places = floats(len(sample.y)), floats(len(sample.y))
     differenced = len(sample.y) < 2 * n
     count = repeats = 0
     if differenced:
@@ -236,7 +237,7 @@ def measure_dispersion(sample: Sample, binary: bool, sigma: Floats) -> tuple[flo
     """Like `measure_spread`, for counts: write their spread over the one their law implies."""
     y, mass, n = sample.mean, sample.mass, len(sample.mean)
     fill(sigma, 1.0)
-    values, places = np.empty(len(sample.y)), np.empty(len(sample.y))
+    values, places = floats(len(sample.y)), floats(len(sample.y))
     differenced = len(sample.y) < 2 * n
     if differenced:
         if n - 3 < _FEWEST:

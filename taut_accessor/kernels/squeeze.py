@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiling import HUGE, Flags, Floats, helper, leaf
-from .criterion import Criterion, Noise, any_flag, clear_flags, find_bounds, flag_dyadic, flag_misfit
+from .criterion import (
+    Criterion,
+    Noise,
+    any_flag,
+    clear_flags,
+    find_bounds,
+    flag_dyadic,
+    flag_misfit,
+)
 from .losses import base
 from .sample import copy_scaled, fill, weight_at
 from .shape import count_slopes
@@ -99,7 +107,6 @@ def tighten(
             moved |= any_flag(part) and _shrink(work.radius[block << shift :], part, factor, floor)
         if not moved:
             break
-        clear_flags(changed)
         base.solve_again(problem, work.radius, flags, changed, fit)
 
 

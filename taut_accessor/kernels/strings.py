@@ -9,6 +9,7 @@ from .adapt import adapt
 from .compiling import EPS, Flags, Floats, Ints, generic, helper, implements, kernel
 from .criterion import Criterion, Noise, find_bounds, flag_misfit
 from .losses import base
+from .memory import floats
 from .refit import refit
 from .sample import Sample, copy_scaled, fill, take_cells
 from .scale import white_scale
@@ -154,7 +155,7 @@ def fit_strings(
         if n == 0 or stop[0]:
             continue
         sample, fit = take_cells(batch, first, last), report.fit[first:last]
-        sigma, spare = np.empty(n), np.empty(n)
+        sigma, spare = floats(n), floats(n)
         known = len(sigmas) > 0
         if known:
             copy_scaled(sigmas[first:last], 1.0, sigma)
@@ -164,15 +165,23 @@ def fit_strings(
             fill(sigma, typical if typical > 0 else _rounding(sample.mean))
         problem = base.prepare(loss, sample, typical)
         work = Work(
-            np.empty(n + 1), np.empty(n), np.empty((loss.terms, n)), np.empty(n, np.bool_), stop
+            floats(n + 1),
+            floats(n),
+            floats(loss.terms * n).reshape(loss.terms, n),
+            np.empty(n, np.bool_),
+            stop,
         )
         if len(penalties):
             copy_scaled(penalties[first:last], 1.0, work.radius[1:])
         outcome = _choose(rule, problem, known or typical == 0, sigma, work, spare, fit)
         if len(candidate):
             base.write_terms(problem, candidate[first:last], work.scale, work.terms)
-            bounds = find_bounds(outcome.criterion, outcome.noise, n, base.shortest_test(problem, work.scale))
-            flag_misfit(problem, outcome.criterion.dyadic, bounds, work.terms, report.misfit[first:last])
+            bounds = find_bounds(
+                outcome.criterion, outcome.noise, n, base.shortest_test(problem, work.scale)
+            )
+            flag_misfit(
+                problem, outcome.criterion.dyadic, bounds, work.terms, report.misfit[first:last]
+            )
         if relax:
             refit(problem, work, outcome.noise.memory, spare, outcome.tested and typical > 0, fit)
         if len(report.penalty):

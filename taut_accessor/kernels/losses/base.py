@@ -11,7 +11,6 @@ import numpy as np
 from ..compiling import Flags, Floats, Ints, generic, helper, implements, leaf
 from ..sample import Sample, fill
 
-
 #: Long series are solved again and tested again in blocks of 2 ** BLOCK_LEVEL cells.
 BLOCK_LEVEL = 11
 
@@ -40,7 +39,7 @@ def solve(problem: Any, radius: Floats, fit: Floats) -> None:
 def solve_again(problem: Any, radius: Floats, flags: Flags, changed: Flags, fit: Floats) -> None:
     """Bring `fit` up to date after the radius has changed on both sides of the flagged cells.
 
-    Raises `changed` for each block of cells whose fit or radius may differ.
+    `changed` flags the blocks of cells that the last solve touched, and then those of this one.
     """
 
 
@@ -99,7 +98,9 @@ def report_sigma(problem: Any, fit: Floats, scale: Floats, sigma: Floats) -> Non
 
 
 @generic
-def write_some_terms(problem: Any, fit: Floats, scale: Floats, first: int, last: int, terms: Floats) -> float:
+def write_some_terms(
+    problem: Any, fit: Floats, scale: Floats, first: int, last: int, terms: Floats
+) -> float:
     """Write what the criterion sums over intervals, for cells `first` to `last - 1`.
 
     Row 0 holds the scores and row 1 their variances, in the unit that is returned.

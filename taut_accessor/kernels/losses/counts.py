@@ -52,7 +52,9 @@ def _solve(problem: Counts, radius: Floats, fit: Floats) -> None:
 
 
 @implements(base.solve_again, Counts)
-def _solve_again(problem: Counts, radius: Floats, flags: Flags, changed: Flags, fit: Floats) -> None:
+def _solve_again(
+    problem: Counts, radius: Floats, flags: Flags, changed: Flags, fit: Floats
+) -> None:
     base.solve_again(problem.squared, radius, flags, changed, fit)
     _clip(fit, problem.binary)
 
@@ -101,7 +103,9 @@ def _report_sigma(problem: Counts, fit: Floats, scale: Floats, sigma: Floats) ->
 
 
 @implements(base.write_some_terms, Counts)
-def _write_terms(problem: Counts, fit: Floats, scale: Floats, first: int, last: int, terms: Floats) -> float:
+def _write_terms(
+    problem: Counts, fit: Floats, scale: Floats, first: int, last: int, terms: Floats
+) -> float:
     y, mass = problem.sample.mean[first:last], problem.sample.mass[first:last]
     fit, scale = fit[first:last], scale[first:last]
     for i in range(len(y)):

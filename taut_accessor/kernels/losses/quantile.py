@@ -157,7 +157,9 @@ def _latent_correlation(problem: Quantile, correlation: float) -> float:
 
 
 @implements(base.write_some_terms, Quantile)
-def _write_terms(problem: Quantile, fit: Floats, scale: Floats, first: int, last: int, terms: Floats) -> float:
+def _write_terms(
+    problem: Quantile, fit: Floats, scale: Floats, first: int, last: int, terms: Floats
+) -> float:
     sample, level = problem.sample, problem.level
     unit = weight_at(sample.weights, 0)
     for k in range(first, last):

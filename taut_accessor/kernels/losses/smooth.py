@@ -296,7 +296,9 @@ def _shortest_test(problem: Smooth, scale: Floats) -> float:
 
 
 @implements(base.write_some_terms, Smooth)
-def _write_terms(problem: Smooth, fit: Floats, scale: Floats, first: int, last: int, terms: Floats) -> float:
+def _write_terms(
+    problem: Smooth, fit: Floats, scale: Floats, first: int, last: int, terms: Floats
+) -> float:
     sample = problem.sample
     for k in range(first, last):
         score = squares = 0.0

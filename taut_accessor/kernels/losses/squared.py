@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..compiling import EPS, Flags, Floats, Ints, helper, implements, leaf
-from ..criterion import any_flag
+from ..criterion import any_flag, clear_flags
 from ..evening import even_steps
+from ..memory import floats
 from ..pava import monotone_means
 from ..sample import Sample, copy_scaled, fill, weight_at
 from ..spread import measure_spread
@@ -32,6 +33,7 @@ class Squared(NamedTuple):
     masses: Floats
     tolerance: Floats  #: one number, kept between solves
     knots: Ints
+    held: Ints  #: the first knot in each block, or 0
 
 
 @helper
@@ -40,8 +42,9 @@ def least_squares(sample: Sample) -> Squared:
     n = len(sample.mean)
     tolerance = np.empty(1)
     tolerance[0] = np.nan
-    masses = np.empty(len(sample.mass) + 1)
-    return Squared(sample, np.empty(n + 1), masses, tolerance, np.empty(n, np.int64))
+    masses = floats(len(sample.mass) + 1)
+    knots, held = np.empty(n, np.int64), np.empty((n >> base.BLOCK_LEVEL) + 1, np.int64)
+    return Squared(sample, floats(n + 1), masses, tolerance, knots, held)
 
 
 @implements(base.prepare, SquaredLoss)
@@ -66,8 +69,18 @@ def _solve(problem: Squared, radius: Floats, fit: Floats) -> None:
     problem.tolerance[0] = _solve_span(problem, radius, 0, len(fit), fit)
 
 
+@leaf
+def _first_knot(fit: Floats, first: int, last: int) -> int:
+    for k in range(first, last):
+        if fit[k] != fit[k - 1]:
+            return k if fit[k] > fit[k - 1] else -k
+    return 0
+
+
 @implements(base.solve_again, Squared)
-def _solve_again(problem: Squared, radius: Floats, flags: Flags, changed: Flags, fit: Floats) -> None:
+def _solve_again(
+    problem: Squared, radius: Floats, flags: Flags, changed: Flags, fit: Floats
+) -> None:
     """Hold a knot of the last fit in each block, and solve only the spans with a new radius.
 
     The result is optimal if every held knot still jumps its way. Let go of those that do not.
@@ -75,12 +88,12 @@ def _solve_again(problem: Squared, radius: Floats, flags: Flags, changed: Flags,
     n, shift = len(fit), base.BLOCK_LEVEL
     pins, stale = np.empty(len(changed) + 1, np.int64), np.empty(len(changed) + 1, np.bool_)
     pins[0], count = 0, 1
-    for block in range(1, 0 if np.isnan(problem.tolerance[0]) else len(changed)):
-        for k in range(block << shift, min((block + 1) << shift, n)):
-            if fit[k] != fit[k - 1]:
-                pins[count] = k if fit[k] > fit[k - 1] else -k
-                count += 1
-                break
+    for block in range(1, len(changed)):
+        if changed[block]:
+            problem.held[block] = _first_knot(fit, block << shift, min((block + 1) << shift, n))
+        pins[count] = problem.held[block]
+        count += pins[count] != 0 and not np.isnan(problem.tolerance[0])  # spans share the sums
+    clear_flags(changed)
     pins[count] = n
     for j in range(count):
         stale[j] = any_flag(flags[max(abs(pins[j]) - 1, 0) : abs(pins[j + 1]) + 1])
@@ -156,7 +169,9 @@ def _score_scale(
 
 
 @implements(base.write_some_terms, Squared)
-def _write_terms(problem: Squared, fit: Floats, scale: Floats, first: int, last: int, terms: Floats) -> float:
+def _write_terms(
+    problem: Squared, fit: Floats, scale: Floats, first: int, last: int, terms: Floats
+) -> float:
     y, mass = problem.sample.mean[first:last], problem.sample.mass[first:last]
     levels, scales = fit[first:last], scale[first:last]
     scores, variances, inverse = terms[0], terms[1], 1 / scale[0]
