@@ -15,7 +15,7 @@ from .criterion import Criterion, Noise, find_bounds, flag_misfit
 from .losses import base
 from .losses.squared import SquaredLoss
 from .sample import copy_scaled, fill
-from .serial import dot, is_white, lag_one, noise_correlations
+from .serial import dot, is_white, lag_one, noise_correlations, widespread_lag_one
 from .shape import count_slopes, find_plateaus
 from .spread import difference_gain
 from .squeeze import Work, squeeze, tighten, widest_radius
@@ -49,22 +49,31 @@ def _residuals(problem: Any, work: Work, fit: Floats) -> Floats:
 
 @leaf
 def _tail_df(residuals: Floats, fit: Floats) -> float:
-    """Match a Student law to the kurtosis, in pieces long enough to show the noise."""
-    count = second = fourth = largest = 0.0
-    before, after = fit[: len(fit) - 4], fit[4:]
-    middle = residuals[2:]
-    for i in range(len(after)):
-        inside = before[i] == after[i]
-        square = inside * middle[i] * middle[i]
-        count += inside
-        second += square
-        fourth += square * square
-        largest = max(largest, square)
-    if count < 20 or second <= largest:
+    """Match a Student law to the kurtosis, in pieces long enough to show the noise.
+
+    The sixteenth of the series that adds most is left out: it may hold a missed feature.
+    """
+    m = len(fit) - 4
+    count = second = fourth = worst_count = worst_second = worst_fourth = 0.0
+    for part in range(16 if m > 0 else 0):
+        start = part * m // 16
+        before, after, middle = fit[start : (part + 1) * m // 16], fit[start + 4 :], residuals[start + 2 :]
+        own_count = own_second = own_fourth = 0.0
+        for i in range(len(before)):
+            inside = before[i] == after[i]
+            square = inside * middle[i] * middle[i]
+            own_count += inside
+            own_second += square
+            own_fourth += square * square
+        count, second, fourth = count + own_count, second + own_second, fourth + own_fourth
+        if own_fourth > worst_fourth:
+            worst_count, worst_second, worst_fourth = own_count, own_second, own_fourth
+    count, second = count - worst_count, second - worst_second
+    if count < 20 or second <= 0:
         return np.inf
-    excess = count * (fourth - largest * largest) / (second - largest) ** 2 - 3
-    # The fit has taken the largest values out of the residuals, so 4 stands for the usual 6.
-    return 4 + 4 / excess if excess > max(_EVIDENCE * math.sqrt(24 / count), 0.1) else np.inf
+    excess = count * (fourth - worst_fourth) / second**2 - 3
+    # The fit has taken the largest values out of the residuals, so 3 stands for the usual 6.
+    return 4 + 3 / excess if excess > max(_EVIDENCE * math.sqrt(24 / count), 0.1) else np.inf
 
 
 @helper
@@ -112,8 +121,9 @@ def _learn(
     """Return `noise`, widened by what these residuals clearly show."""
     correlation = memory = 0.0
     evidence = max(_EVIDENCE / math.sqrt(len(fit)), 1 - _WORTH_A_ROUND)
-    if spread.serial and lag_one(residuals) > evidence:
-        correlation, memory = noise_correlations(residuals)
+    first = widespread_lag_one(residuals) if spread.serial else 0.0
+    if first > evidence:
+        correlation, memory = noise_correlations(residuals, first)
         if correlation <= evidence:
             correlation = memory = 0.0
     return Noise(

@@ -34,6 +34,26 @@ def lag_one(values: Floats) -> float:
     return dot(values[1:], values) / total if total > 0 else 0.0
 
 
+@leaf
+def widespread_lag_one(values: Floats) -> float:
+    """Return `lag_one`, but no more than the series bears out without its most correlated eighth.
+
+    Correlation in one stretch alone is a feature that the fit has missed there.
+    """
+    n = len(values)
+    products = squares = worst = worst_squares = 0.0
+    for part in range(8):
+        block = values[part * n // 8 : (part + 1) * n // 8 + 1]
+        own, own_squares = dot(block[1:], block), dot(block[1:], block[1:])
+        products, squares = products + own, squares + own_squares
+        if own > worst:
+            worst, worst_squares = own, own_squares
+    if n < 256 or squares <= worst_squares:
+        return lag_one(values)
+    rest = min(max((products - worst) / (squares - worst_squares), -1.0), 1.0)
+    return min(products / squares, rest + math.sqrt((1 - rest * rest) / n))
+
+
 @helper
 def autocorrelations(values: Floats, lags: int) -> Floats:
     """Return the autocorrelations about zero at lags 0 to `lags`."""
@@ -74,15 +94,14 @@ def repeating_lag(differences: Floats, limit: float) -> int:
 
 
 @helper
-def noise_correlations(residuals: Floats) -> tuple[float, float]:
+def noise_correlations(residuals: Floats, first: float) -> tuple[float, float]:
     """Return the noise's lag-1 correlation, and that of an AR(1) law with as long a memory.
 
-    The autocorrelation of noise only decays. One that rebounds shows a cycle that the fit has
-    missed, and to take that for noise would erase the rest of the cycle too.
+    `first` is that of the residuals. The autocorrelation of noise only decays. One that rebounds
+    shows a cycle that the fit has missed, and to take that for noise would erase the rest of it.
     """
     n = min(len(residuals), _WINDOW)
     found = autocorrelations(residuals, max(min(_LONGEST_CYCLE, n // 3), 2))
-    first = lag_one(residuals)
     error = math.sqrt((1 + first**2) / ((1 - first**2) * n))
     lag, lowest, best, share = 0, 1.0, max(0.25, 4 * error), 0.0
     for k in range(len(found)):
