@@ -16,8 +16,8 @@ from .losses import base
 from .losses.squared import SquaredLoss
 from .sample import copy_scaled, fill
 from .serial import dot, is_white, lag_one, noise_correlations, widespread_lag_one
-from .shape import count_slopes, find_plateaus
-from .spread import difference_gain
+from .shape import count_jumps, count_slopes, find_plateaus
+from .spread import correlation_ceiling, difference_gain
 from .squeeze import Work, squeeze, tighten, widest_radius
 
 _MOST_CORRELATION = 0.95
@@ -25,7 +25,10 @@ _MEMORIES = 20  # a series must span this many memories of its noise for that to
 _LONG = 4096  # from this length on, the approach from below needs no help
 _EVIDENCE = 2.5  # standard errors
 _WORTH_A_ROUND = 0.93  # the factor by which 1 - correlation must fall to fit again
-_ROUNDS = 10
+_DRIFT = 0.6  # the correlation up to which white noise may have a drifting part
+_CLIP = 3.2  # standard deviations
+_LEEWAY = 0.15
+_ROUNDS = 16
 _SPARSE = 250  # cells per extreme above which alpha is not relaxed
 
 
@@ -52,8 +55,10 @@ def _tail_df(residuals: Floats, fit: Floats) -> float:
     """Match a Student law to the kurtosis, in pieces long enough to show the noise.
 
     The sixteenth of the series that adds most is left out: it may hold a missed feature.
+    Values are clipped, so that the evidence comes from the shoulders and not from a few spikes.
     """
     m = len(fit) - 4
+    limit = _CLIP**2 * dot(residuals, residuals) / max(len(fit) - count_jumps(fit) - 1, 1)
     count = second = fourth = worst_count = worst_second = worst_fourth = 0.0
     for part in range(16 if m > 0 else 0):
         start = part * m // 16
@@ -61,7 +66,7 @@ def _tail_df(residuals: Floats, fit: Floats) -> float:
         own_count = own_second = own_fourth = 0.0
         for i in range(len(before)):
             inside = before[i] == after[i]
-            square = inside * middle[i] * middle[i]
+            square = inside * min(middle[i] * middle[i], limit)
             own_count += inside
             own_second += square
             own_fourth += square * square
@@ -72,8 +77,9 @@ def _tail_df(residuals: Floats, fit: Floats) -> float:
     if count < 20 or second <= 0:
         return np.inf
     excess = count * (fourth - worst_fourth) / second**2 - 3
-    # The fit has taken the largest values out of the residuals, so 3 stands for the usual 6.
-    return 4 + 3 / excess if excess > max(_EVIDENCE * math.sqrt(24 / count), 0.1) else np.inf
+    if excess <= max(_EVIDENCE * math.sqrt(16 / count), 0.1):
+        return np.inf
+    return 3 + 2.2 / min(excess, 1.5)  # the excess of clipped Student laws is near 2.2 / (df - 3)
 
 
 @helper
@@ -116,22 +122,30 @@ def _set_scale(
 
 @helper
 def _learn(
-    problem: Any, spread: base.Spread, noise: Noise, residuals: Floats, fit: Floats
-) -> Noise:
-    """Return `noise`, widened by what these residuals clearly show."""
+    problem: Any, spread: base.Spread, serial: bool, noise: Noise, residuals: Floats, fit: Floats
+) -> tuple[Noise, bool]:
+    """Return `noise`, widened by what these residuals clearly show, and whether that is credible.
+
+    It is not if they are more correlated than the data's own differences allow. White noise with
+    a weaker, drifting part on top is let through.
+    """
     correlation = memory = 0.0
+    credible = True
     evidence = max(_EVIDENCE / math.sqrt(len(fit)), 1 - _WORTH_A_ROUND)
-    first = widespread_lag_one(residuals) if spread.serial else 0.0
+    first = widespread_lag_one(residuals) if serial else 0.0
     if first > evidence:
-        correlation, memory = noise_correlations(residuals, first)
+        correlation, memory, swings = noise_correlations(residuals, first)
         if correlation <= evidence:
             correlation = memory = 0.0
-    return Noise(
+        elif swings or correlation > _DRIFT:
+            credible = correlation <= correlation_ceiling(problem.sample) + _LEEWAY
+    wider = Noise(
         noise.df,
         max(noise.correlation, min(correlation, _MOST_CORRELATION)),
         max(noise.memory, min(base.latent_correlation(problem, memory), _MOST_CORRELATION)),
         min(noise.tail_df, _tail_df(residuals, fit) if spread.tails else np.inf),
     )
+    return wider, credible
 
 
 @helper
@@ -141,14 +155,17 @@ def adapt(
 ) -> tuple[Criterion, Noise, float]:  # fmt: skip
     """Write the string, and return the criterion it meets, the noise and the gain of `sigma`."""
     n = len(fit)
-    noise = Noise(spread.df, 0.0, 0.0, np.inf)
+    noise, serial = Noise(spread.df, 0.0, 0.0, np.inf), spread.serial
     for attempt in range(_ROUNDS):
         gain = _set_scale(problem, work, spread, sigma, noise.correlation)
         squeeze(problem, criterion, noise, local, factor, work, fit)
         base.relax(problem, find_plateaus(fit), spare)
         residuals = _residuals(problem, work, spare)
-        wider = _learn(problem, spread, noise, residuals, spare)
+        wider, credible = _learn(problem, spread, serial, noise, residuals, spare)
         settled = 1 - wider.memory > _WORTH_A_ROUND * (1 - noise.memory)
+        if not credible:  # signal has been passing for noise: go back to independence
+            serial, settled = False, noise.memory == 0
+            wider = Noise(noise.df, 0.0, 0.0, np.inf)
         if (settled and wider.tail_df >= 0.9 * noise.tail_df) or attempt == _ROUNDS - 1:
             break
         noise = wider
@@ -157,15 +174,12 @@ def adapt(
     if extremes <= 0:
         return criterion, noise, gain
     # In a short series the first fit absorbs so much noise that no correlation is left to see.
-    if spread.serial and _MEMORIES < n < _LONG:
+    if serial and _MEMORIES < n < _LONG and sigma[0] == sigma[n // 2] == sigma[n - 1]:
         innovation = dot(residuals, residuals) * (1 - max(lag_one(residuals), 0.0) ** 2)
-        pieces = 0
-        for k in range(n - 1):
-            pieces += spare[k] != spare[k + 1]
         trial = Work(np.empty(n + 1), work.scale, work.terms, work.flags, work.stop)
-        found = _wandering(problem, trial, innovation, pieces, spare)
+        found = _wandering(problem, trial, innovation, count_jumps(spare), spare)
         found = min(found, _MOST_CORRELATION, 1 - _MEMORIES / n)
-        if found > noise.correlation:
+        if found > noise.correlation and found <= correlation_ceiling(problem.sample) + _LEEWAY:
             wider = Noise(noise.df, found, base.latent_correlation(problem, found), noise.tail_df)
             wider_gain = _set_scale(problem, work, spread, sigma, found)
             fill(work.terms[1], (wider_gain / gain) ** 2)

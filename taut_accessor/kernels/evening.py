@@ -9,6 +9,7 @@ import numpy as np
 
 from .compiling import Floats, Ints, helper, leaf
 from .sample import fill, weight_at
+from .shape import count_jumps
 
 _SWEEPS = 12
 _NOISE = 4.0  # squared standard errors within which a bend counts as noise
@@ -37,9 +38,7 @@ def _sweep(levels: Floats, shares: Floats, places: Floats, limits: Floats, moves
 @helper
 def even_steps(mass: Floats, scale: Floats, plateaus: Ints, fit: Floats) -> None:
     """Even out each stretch between two plateaus; `scale` is the noise of unit weight."""
-    most = 2
-    for k in range(len(fit) - 1):
-        most += fit[k] != fit[k + 1]
+    most = count_jumps(fit) + 2
     starts, work = np.empty(most, np.int64), np.empty((5, most))
     levels, shares, places, limits, moves = work[0], work[1], work[2], work[3], work[4]
     for j in range(1, len(plateaus)):

@@ -10,6 +10,7 @@ from .sample import fill
 _WINDOW = 4096  # longer sequences are judged by this many values from their middle
 _LONGEST_CYCLE = 56
 _SLOWEST_DECAY = 0.8
+_BESIDE_A_CYCLE = 0.25  # less correlation than this may be what removing the cycle left
 
 
 @leaf
@@ -94,8 +95,8 @@ def repeating_lag(differences: Floats, limit: float) -> int:
 
 
 @helper
-def noise_correlations(residuals: Floats, first: float) -> tuple[float, float]:
-    """Return the noise's lag-1 correlation, and that of an AR(1) law with as long a memory.
+def noise_correlations(residuals: Floats, first: float) -> tuple[float, float, bool]:
+    """Return the noise's correlation, that of AR(1) with as long a memory, and whether it swings.
 
     `first` is that of the residuals. The autocorrelation of noise only decays. One that rebounds
     shows a cycle that the fit has missed, and to take that for noise would erase the rest of it.
@@ -113,12 +114,14 @@ def noise_correlations(residuals: Floats, first: float) -> tuple[float, float]:
         for i in range(len(changes)):
             changes[i] = residuals[i + lag] - residuals[i]
         first = min((first - share) / (1 - share), lag_one(changes))
-        return first, first
+        first = first if first > _BESIDE_A_CYCLE else 0.0
+        return first, first, True
+    swings = lowest < -max(0.1, 3 * error)
     if found[1] <= 0 or found[2] < found[1] ** 2 + 2.5 / math.sqrt(n):
-        return first, first
+        return first, first, swings
     # White noise on top of AR(1) noise: the correlations start low and decay slowly.
     total = first / (1 - min(found[2] / found[1], _SLOWEST_DECAY))
-    return first, max(first, total / (1 + total))
+    return first, max(first, total / (1 + total)), swings
 
 
 @helper

@@ -212,24 +212,38 @@ def measure_spread(sample: Sample, sigma: Floats) -> tuple[float, bool]:
 
 
 @helper
-def plainly_white(sample: Sample) -> bool:
-    """Tell whether third differences are clearly no larger at lag 2, as correlation makes them.
+def correlation_ceiling(sample: Sample) -> float:
+    """Return the most AR(1) correlation that the growth of third differences from lag 1 to 2 allows.
 
-    Robust losses need long intervals to see a peak, so their first fit is stiff, and the peaks
-    it misses look like correlation in its residuals. This view of the data is free of that.
+    No fit enters this, and a smooth signal can only raise it. So it shows when the correlation of
+    residuals comes from a missed signal in white noise.
     """
     y, count = sample.mean, len(sample.mean) - 6
     if count < _FEWEST:
-        return False
-    values, ratio = np.empty(count), 1.0
+        return 1.0
+    values, ratio = floats(count), 1.0
     for lag in (1, 2):
         for k in range(count):
             values[k] = (y[k + 3 * lag] - y[k]) - 3 * (y[k + 2 * lag] - y[k + lag])
         size = _median_size(values)
         if size == 0:
-            return False
+            return 1.0
         ratio = _clipped_size(values, size, _CLIP, 1.0, 2) / ratio
-    return ratio**2 * (1 + 4 / math.sqrt(count)) < 1.4  # AR(1) noise has 1.4 at φ = 0.27
+    ratio *= math.sqrt(1 + 5.2 / math.sqrt(count))  # two standard errors
+    ceiling = 0.0
+    while ceiling < 0.99 and difference_gain(ceiling) < ratio * difference_gain(ceiling * ceiling):
+        ceiling += 0.02
+    return ceiling
+
+
+@helper
+def plainly_white(sample: Sample) -> bool:
+    """Tell whether to rule out correlation for a robust loss.
+
+    Such a loss needs long intervals to see a peak, so its first fit is stiff, and the peaks that
+    it misses look like correlation.
+    """
+    return correlation_ceiling(sample) < 0.3
 
 
 @helper
