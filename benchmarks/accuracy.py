@@ -8,7 +8,10 @@ from common import NOISES, SIGNALS, TRUE_COUNTS, count_extremes, percent, publis
 
 #: `pmreg` of ftnonpar 0.1-88 with its defaults, over 30 samples of the same beds.
 PMREG = {"doppler": 0.0330, "heavisine": 0.0110, "blocks": 0.0053, "bumps": 0.0242}
-SAMPLES = {name: signal(name) + NOISES["white"](np.random.default_rng(i), (2048, 1000)) for i, name in enumerate(SIGNALS)}
+SAMPLES = {
+    name: signal(name) + NOISES["white"](np.random.default_rng(i), (2048, 1000))
+    for i, name in enumerate(SIGNALS)
+}
 
 
 def error(name, **options):
@@ -23,13 +26,27 @@ if __name__ == "__main__":
     rows = [
         [
             name.capitalize(),
-            *(percent(exact(name, noise=noise), 1) if name in TRUE_COUNTS else "" for noise in ("auto", "white")),
-            *(f"{error(name, **options):.4f}" for options in ({}, {"noise": "white"}, {"refit": False})),
+            *(
+                percent(exact(name, noise=noise), 1) if name in TRUE_COUNTS else ""
+                for noise in ("auto", "white")
+            ),
+            *(
+                f"{error(name, **options):.4f}"
+                for options in ({}, {"noise": "white"}, {"refit": False})
+            ),
             f"{PMREG[name]:.4f}",
         ]
         for name in SIGNALS
     ]
-    header = ["Signal", "true count", "true count, white", "error", "error, white", "error, no refit", "error, `pmreg`"]
+    header = [
+        "Signal",
+        "true count",
+        "true count, white",
+        "error",
+        "error, white",
+        "error, no refit",
+        "error, `pmreg`",
+    ]
     publish("accuracy", header, rows)
 
     rows = []
@@ -40,4 +57,8 @@ if __name__ == "__main__":
         right = percent([exact(name, squeeze=squeeze) for name in TRUE_COUNTS], 1)
         rows.append([squeeze, right, f"{np.mean(errors):.4f}", took])
     unit = rows[2][-1]
-    publish("squeeze", ["`squeeze`", "true count", "mean error", "time"], [[*row[:-1], f"{row[-1] / unit:.1f}"] for row in rows])
+    publish(
+        "squeeze",
+        ["`squeeze`", "true count", "mean error", "time"],
+        [[*row[:-1], f"{row[-1] / unit:.1f}"] for row in rows],
+    )

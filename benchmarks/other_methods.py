@@ -27,10 +27,17 @@ def stopping_rules():
         data, found = signal(name) + NOISES["white"](rng, (2048, 30)), []
         for rule in RULES:
             result = pd.DataFrame(data).taut.iterative_isotonic(iterations=rule).swaplevel(axis=1)
-            found.append((((result["fit"] - signal(name)) ** 2).to_numpy().mean(), result["iterations"].to_numpy().mean()))
+            found.append(
+                (
+                    ((result["fit"] - signal(name)) ** 2).to_numpy().mean(),
+                    result["iterations"].to_numpy().mean(),
+                )
+            )
         found.append(np.mean([best_in_hindsight(y, signal(name)[:, 0]) for y in data.T], axis=0))
         rows.append([name.capitalize(), *(f"{error:.4f} ({count:.0f})" for error, count in found)])
-    publish("stopping_rules", ["Signal", *(f"`{rule}`" for rule in RULES), "best in hindsight"], rows)
+    publish(
+        "stopping_rules", ["Signal", *(f"`{rule}`" for rule in RULES), "best in hindsight"], rows
+    )
 
 
 def runs():
@@ -41,8 +48,12 @@ def runs():
         two = table[table.groupby("variable")["kind"].transform("size") == 2]
         inside = two["kind"].map({"max": 250, "min": 750}).between(two["start"], two["end"])
         share = percent(len(two) / 2 / data.shape[1], 1)
-        rows.append([name, table["run_length"][0], share, percent(inside.groupby(two["variable"]).all(), 1)])
-    publish("runs", ["Options", "run length", "two extremes", "of those, both intervals right"], rows)
+        rows.append(
+            [name, table["run_length"][0], share, percent(inside.groupby(two["variable"]).all(), 1)]
+        )
+    publish(
+        "runs", ["Options", "run length", "two extremes", "of those, both intervals right"], rows
+    )
 
 
 def bands():
@@ -56,24 +67,52 @@ def bands():
     cases = {
         "the paper's §6 example": (even, curve(even), 0.5 * rng.standard_t(5, shape)),
         "Cauchy noise": (even, curve(even), rng.standard_cauchy(shape)),
-        "changing spread": (even, curve(even), (0.05 + 3 * even[:, None] ** 2) * rng.normal(size=shape)),
+        "changing spread": (
+            even,
+            curve(even),
+            (0.05 + 3 * even[:, None] ** 2) * rng.normal(size=shape),
+        ),
         "discrete y": (tied, np.abs(np.round(10 * tied) - 4), rng.integers(-2, 3, shape)),
-        "tied x, sorted by y": (tied, curve(tied), np.sort(rng.normal(size=(10, 50, 400)), axis=1).reshape(shape)),
+        "tied x, sorted by y": (
+            tied,
+            curve(tied),
+            np.sort(rng.normal(size=(10, 50, 400)), axis=1).reshape(shape),
+        ),
         "a constant, the hardest case": (even, 0 * even, rng.normal(size=shape)),
     }
     for name, (x, convex, noise) in cases.items():
         covered, widths = [], []
-        settings = [(convex, {"shape": "convex", "method": method}) for method in ("exact", "outer")]
-        for truth, options in [*settings, (np.sort(convex) if x is even else np.round(10 * x), {"shape": "increasing"})]:
+        settings = [
+            (convex, {"shape": "convex", "method": method}) for method in ("exact", "outer")
+        ]
+        for truth, options in [
+            *settings,
+            (np.sort(convex) if x is even else np.round(10 * x), {"shape": "increasing"}),
+        ]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", TautWarning)  # a rejection counts as a miss
-                band = pd.DataFrame(truth[:, None] + noise, x).taut.band(**options).swaplevel(axis=1)
-            inside = (band["lower"] <= truth[:, None] + 1e-9) & (band["upper"] >= truth[:, None] - 1e-9)
+                band = (
+                    pd.DataFrame(truth[:, None] + noise, x).taut.band(**options).swaplevel(axis=1)
+                )
+            inside = (band["lower"] <= truth[:, None] + 1e-9) & (
+                band["upper"] >= truth[:, None] - 1e-9
+            )
             covered.append(percent(inside.all(), 1))
             widths.append((band["upper"] - band["lower"]).median())
         ratio = widths[1] / widths[0]
         rows.append([name, *covered, f"{ratio.mean():.4f}", f"{ratio.max():.4f}"])
-    publish("bands", ["Case", "convex, exact", "convex, outer", "increasing", "outer width over exact", "at worst"], rows)
+    publish(
+        "bands",
+        [
+            "Case",
+            "convex, exact",
+            "convex, outer",
+            "increasing",
+            "outer width over exact",
+            "at worst",
+        ],
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -23,7 +23,9 @@ def noise_scale(y):
 def wavelet(y):
     coarse, *details = pywt.wavedec(y, "sym8", mode="symmetric", level=6)
     limit = np.median(np.abs(details[-1])) / 0.6745 * np.sqrt(2 * np.log(len(y)))
-    return pywt.waverec([coarse, *(pywt.threshold(d, limit, "hard") for d in details)], "sym8")[: len(y)]
+    return pywt.waverec([coarse, *(pywt.threshold(d, limit, "hard") for d in details)], "sym8")[
+        : len(y)
+    ]
 
 
 def pelt(y):
@@ -51,7 +53,10 @@ def plateaus(curve, prominence):
 def score(y, truth, smooth, prominence):
     """Return the false peaks, missed peaks and mean squared error of one fit."""
     fit = smooth(y)
-    (first, last), (true_first, true_last) = plateaus(fit, prominence * noise_scale(y)), plateaus(truth, 0)
+    (first, last), (true_first, true_last) = (
+        plateaus(fit, prominence * noise_scale(y)),
+        plateaus(truth, 0),
+    )
     near = (first[:, None] <= true_last + REACH) & (last[:, None] >= true_first - REACH)
     matched = near[linear_sum_assignment(near, maximize=True)].sum()
     return len(first) - matched, len(true_first) - matched, np.mean((fit - truth) ** 2)
@@ -62,8 +67,22 @@ if __name__ == "__main__":
     for noise_name, noise in NOISES.items():
         beds = {name: signal(name) + noise(rng, (2048, SAMPLES)) for name in TRUE_COUNTS}
         for i, (name, method) in enumerate(METHODS.items()):
-            scores = np.mean([[score(y.copy(), signal(bed)[:, 0], *method) for y in data.T] for bed, data in beds.items()], axis=1)
+            scores = np.mean(
+                [
+                    [score(y.copy(), signal(bed)[:, 0], *method) for y in data.T]
+                    for bed, data in beds.items()
+                ],
+                axis=1,
+            )
             counts = (f"{value:.2f}" for value in scores.mean(axis=0)[:2])
-            rows.append([noise_name * (i == 0), name, *counts, *(f"{value:.4f}" for value in scores[:, 2])])
-    header = ["Noise", "Method", "false peaks", "missed peaks", *(f"error, {bed.capitalize()}" for bed in TRUE_COUNTS)]
+            rows.append(
+                [noise_name * (i == 0), name, *counts, *(f"{value:.4f}" for value in scores[:, 2])]
+            )
+    header = [
+        "Noise",
+        "Method",
+        "false peaks",
+        "missed peaks",
+        *(f"error, {bed.capitalize()}" for bed in TRUE_COUNTS),
+    ]
     publish("peers", header, rows)

@@ -3,7 +3,17 @@
 import numpy as np
 from common import SIGNALS, count_extremes, publish, signal
 
-METHODS = ["usual", "median", "0.1", "0.9", "Cauchy median", "Cauchy 0.1", "Cauchy 0.9", "binary", "Poisson"]
+METHODS = [
+    "usual",
+    "median",
+    "0.1",
+    "0.9",
+    "Cauchy median",
+    "Cauchy 0.1",
+    "Cauchy 0.9",
+    "binary",
+    "Poisson",
+]
 PAPER = {
     ("doppler", 512): [21, 6, 2, 3, 4, 1, 1, 3, 8],
     ("doppler", 2048): [28, 12, 8, 7, 10, 4, 3, 7, 12],
@@ -22,7 +32,10 @@ PAPER = {
 
 def medians(name, n):
     rng, truth, shape = np.random.default_rng([n, SIGNALS.index(name)]), signal(name, n), (n, 100)
-    gaussian, cauchy = truth + 0.4 * rng.normal(size=shape), truth + 0.4 * rng.standard_cauchy(shape)
+    gaussian, cauchy = (
+        truth + 0.4 * rng.normal(size=shape),
+        truth + 0.4 * rng.standard_cauchy(shape),
+    )
     raised = truth - truth.min()
     cases = [
         (gaussian, {}),
@@ -30,13 +43,22 @@ def medians(name, n):
         (rng.random(shape) < raised / raised.max(), {"loss": "binary"}),
         (rng.poisson(raised, shape), {"loss": "poisson"}),
     ]
-    return [np.median(count_extremes(data, noise="white", threshold=2, refit=False, **options)) for data, options in cases]
+    return [
+        np.median(count_extremes(data, noise="white", threshold=2, refit=False, **options))
+        for data, options in cases
+    ]
 
 
 if __name__ == "__main__":
     found = {bed: medians(*bed) for bed in PAPER}
     close = np.abs(np.subtract(list(found.values()), list(PAPER.values()))) <= 2
-    notes = {"table_1": f"{close.sum()} of the {close.size} medians are within 2 of the paper's.", "table_1_paper": ""}
+    notes = {
+        "table_1": f"{close.sum()} of the {close.size} medians are within 2 of the paper's.",
+        "table_1_paper": "",
+    }
     for (name, note), table in zip(notes.items(), (found, PAPER), strict=True):
-        rows = [[bed.capitalize(), n, *(f"{value:g}" for value in row)] for (bed, n), row in table.items()]
+        rows = [
+            [bed.capitalize(), n, *(f"{value:g}" for value in row)]
+            for (bed, n), row in table.items()
+        ]
         publish(name, ["Signal", "n", *METHODS], rows, note)

@@ -13,7 +13,6 @@ from ..estimators.base import Aligner, Needs, Tabulator
 from ..options import _warn
 from .verbs import Many, One, Verbs
 
-
 _KNOWN_PANDAS = pd.__version__.startswith(("2.2.", "2.3.", "3.0.", "3.1."))
 
 
@@ -65,7 +64,11 @@ class _PandasVerbs(Verbs[One, Many]):
         elif flat:
             (output,) = outputs.values()
             values = output.typed(single[0], 0)
-            result = _like(data, values) if selection.y is None else pd.Series(values, data.index, name=selection.y, copy=False)
+            result = (
+                _like(data, values)
+                if selection.y is None
+                else pd.Series(values, data.index, name=selection.y, copy=False)
+            )
         else:
             columns = {name: output.typed(single[0], 0) for name, output in outputs.items()}
             result = pd.DataFrame(columns, source.labels, copy=False)

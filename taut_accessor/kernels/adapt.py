@@ -15,7 +15,7 @@ from .criterion import Criterion, Noise, find_bounds, flag_misfit
 from .losses import base
 from .losses.squared import SquaredLoss
 from .sample import copy_scaled, fill
-from .serial import dot, is_white, lag_one, noise_correlations, widespread_lag_one
+from .serial import dot, has_bursts, is_white, lag_one, noise_correlations, widespread_lag_one
 from .shape import count_jumps, count_slopes, find_plateaus
 from .spread import correlation_ceiling, difference_gain
 from .squeeze import Work, squeeze, tighten, widest_radius
@@ -29,7 +29,7 @@ _DRIFT = 0.6  # the correlation up to which white noise may have a drifting part
 _CLIP = 3.2  # standard deviations
 _LEEWAY = 0.15
 _ROUNDS = 16
-_SPARSE = 250  # cells per extreme above which alpha is not relaxed
+_SPARSE = 100  # cells per extreme above which alpha is not relaxed
 
 
 @helper
@@ -62,7 +62,11 @@ def _tail_df(residuals: Floats, fit: Floats) -> float:
     count = second = fourth = worst_count = worst_second = worst_fourth = 0.0
     for part in range(16 if m > 0 else 0):
         start = part * m // 16
-        before, after, middle = fit[start : (part + 1) * m // 16], fit[start + 4 :], residuals[start + 2 :]
+        before, after, middle = (
+            fit[start : (part + 1) * m // 16],
+            fit[start + 4 :],
+            residuals[start + 2 :],
+        )
         own_count = own_second = own_fourth = 0.0
         for i in range(len(before)):
             inside = before[i] == after[i]
@@ -79,14 +83,15 @@ def _tail_df(residuals: Floats, fit: Floats) -> float:
     excess = count * (fourth - worst_fourth) / second**2 - 3
     if excess <= max(_EVIDENCE * math.sqrt(16 / count), 0.1):
         return np.inf
-    return 3 + 2.2 / min(excess, 1.5)  # the excess of clipped Student laws is near 2.2 / (df - 3)
+    # Clipped Student laws have an excess near 2.2 / (df - 3), and the fit has absorbed a third.
+    return 3 + 1.5 / min(excess, 1.2)
 
 
 @helper
 def _wandering(problem: Any, work: Work, innovation: float, pieces: int, spare: Floats) -> float:
     """Return the correlation under which a line and AR(1) noise explain the data, or 0.
 
-    That model must leave white innovations, and lose no more likelihood to the fit than the
+    That model must leave white, normal innovations, and lose no more likelihood to the fit than the
     fit's pieces cost. `innovation` is the sum of squared innovations that the fit leaves.
     The residuals from the line are left in `work.terms`.
     """
@@ -101,7 +106,7 @@ def _wandering(problem: Any, work: Work, innovation: float, pieces: int, spare: 
     for i in range(n):
         scores[i] -= mean + slope * (i - 0.5 * (n - 1))
     correlation = lag_one(scores)
-    if correlation < 2 / math.sqrt(n):
+    if correlation < 2 / math.sqrt(n) or has_bursts(scores, spare, correlation):
         return 0.0
     for i in range(n - 1):
         spare[i] = scores[i + 1] - correlation * scores[i]
@@ -138,12 +143,16 @@ def _learn(
         if correlation <= evidence:
             correlation = memory = 0.0
         elif swings or correlation > _DRIFT:
-            credible = correlation <= correlation_ceiling(problem.sample) + _LEEWAY
+            # Bursts that a stiff fit leaves suggest features; a loose fit makes its own.
+            bursts = 20 * count_jumps(fit) < len(fit) and has_bursts(residuals, fit, correlation)
+            errors = 0.5 if bursts else 2.0
+            credible = correlation <= correlation_ceiling(problem.sample, errors) + _LEEWAY
     wider = Noise(
         noise.df,
         max(noise.correlation, min(correlation, _MOST_CORRELATION)),
         max(noise.memory, min(base.latent_correlation(problem, memory), _MOST_CORRELATION)),
-        min(noise.tail_df, _tail_df(residuals, fit) if spread.tails else np.inf),
+        # Only once: each wider bound returns real spikes to the residuals, as evidence for the next.
+        _tail_df(residuals, fit) if spread.tails and noise.tail_df == np.inf else noise.tail_df,
     )
     return wider, credible
 
@@ -166,7 +175,7 @@ def adapt(
         if not credible:  # signal has been passing for noise: go back to independence
             serial, settled = False, noise.memory == 0
             wider = Noise(noise.df, 0.0, 0.0, np.inf)
-        if (settled and wider.tail_df >= 0.9 * noise.tail_df) or attempt == _ROUNDS - 1:
+        if (settled and wider.tail_df == noise.tail_df) or attempt == _ROUNDS - 1:
             break
         noise = wider
 
@@ -179,7 +188,10 @@ def adapt(
         trial = Work(np.empty(n + 1), work.scale, work.terms, work.flags, work.stop)
         found = _wandering(problem, trial, innovation, count_jumps(spare), spare)
         found = min(found, _MOST_CORRELATION, 1 - _MEMORIES / n)
-        if found > noise.correlation and found <= correlation_ceiling(problem.sample) + _LEEWAY:
+        if (
+            found > noise.correlation
+            and found <= correlation_ceiling(problem.sample, 2.0) + _LEEWAY
+        ):
             wider = Noise(noise.df, found, base.latent_correlation(problem, found), noise.tail_df)
             wider_gain = _set_scale(problem, work, spread, sigma, found)
             fill(work.terms[1], (wider_gain / gain) ** 2)
@@ -194,7 +206,7 @@ def adapt(
                     return criterion, wider, wider_gain
             _set_scale(problem, work, spread, sigma, noise.correlation)
     # False extremes arise on flat stretches, and a series dense with real ones has few of those.
-    density = _SPARSE * (extremes - 2) / n
+    density = 3 * _SPARSE * (extremes - 2) / n - 2
     if density > 1 and np.isnan(criterion.threshold):
         criterion = Criterion(criterion.alpha * density, np.nan, criterion.dyadic, criterion.scaled)
         tighten(problem, criterion, noise, local, factor, work, fit)

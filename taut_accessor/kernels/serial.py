@@ -124,6 +124,17 @@ def noise_correlations(residuals: Floats, first: float) -> tuple[float, float, b
     return first, max(first, total / (1 + total)), swings
 
 
+@leaf
+def has_bursts(residuals: Floats, fit: Floats, correlation: float) -> bool:
+    """Tell whether AR(1) innovations have a clearly high kurtosis, away from the fit's jumps."""
+    count = second = fourth = 0.0
+    for i in range(len(fit) - 1):
+        if fit[i + 1] == fit[i]:
+            square = (residuals[i + 1] - correlation * residuals[i]) ** 2
+            count, second, fourth = count + 1, second + square, fourth + square * square
+    return count * fourth / second**2 > 3 + max(3 * math.sqrt(24 / count), 0.5)
+
+
 @helper
 def is_white(values: Floats) -> bool:
     """Test at lag 1 and then over 24 lags (Ljung and Box), each at a level of a few percent."""

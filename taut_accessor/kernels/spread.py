@@ -23,7 +23,8 @@ _BLOCK_DF = 8.0
 _EVIDENCE = 10.0  # the fall in chi-square that a changing spread must earn
 _DF_PER_DIFFERENCE = 0.45
 _FEWEST = 9  # differences needed to leave the white model
-_CLIP, _CLIPPED_VARIANCE = 2.5, 0.9776  # the second is E min(Z², 2.5²)
+_TRIM, _TRIMMED_VARIANCE = 3.5, 0.9939  # the second is the variance of a normal within ±3.5
+_CLIP = 2.5
 _COUNT_CLIP = 4.0  # counts are skewed, so clip them later
 _NEIGHBOURS = 8
 
@@ -73,13 +74,13 @@ def _median_size(values: Floats) -> float:
 
 
 @leaf
-def _clipped_size(values: Floats, size: float, clip: float, variance: float, rounds: int) -> float:
+def _clipped_size(values: Floats, size: float, clip: float, rounds: int) -> float:
     """Refine `size` as the root mean square of values clipped at a multiple of it."""
     for _ in range(rounds):
         total, inverse = 0.0, 1 / size
         for i in range(len(values)):
             total += min((values[i] * inverse) ** 2, clip * clip)
-        size *= math.sqrt(total / (len(values) * variance))
+        size *= math.sqrt(total / len(values))
         if size == 0:
             break
     return size
@@ -97,6 +98,30 @@ def _block_size(values: Floats, inverse: float) -> float:
         d, square = max(d, square), min(d, square)
         total += square
     return 0.5 * math.log(total) if total > 0 else 0.0
+
+
+@leaf
+def _block_level(y: Floats, places: Floats) -> float:
+    """Return the level of a block as a sum of medians of three, which spikes do not raise."""
+    level = 0.0
+    for i in range(0, _BLOCK - 2, 3):
+        a, b, c = y[int(places[i])], y[int(places[i + 1])], y[int(places[i + 2])]
+        level += max(min(a, b), min(max(a, b), c)) - y[0]
+    return level
+
+
+@leaf
+def _trimmed_size(values: Floats, size: float) -> float:
+    """Refine `size` as the root mean square of the values that are no outliers beside it."""
+    for _ in range(2):
+        total, count, inverse = 0.0, 0, 1 / size
+        for i in range(len(values)):
+            square = (values[i] * inverse) ** 2
+            total += square if square < _TRIM * _TRIM else 0.0
+            count += square < _TRIM * _TRIM
+        if total > 0:
+            size *= math.sqrt(total / (count * _TRIMMED_VARIANCE))
+    return size
 
 
 @helper
@@ -136,10 +161,7 @@ def _profile(values: Floats, places: Floats, y: Floats, size: float, profile: Fl
         block = places[j * _BLOCK : (j + 1) * _BLOCK]
         logs[j] = _block_size(values[j * _BLOCK :], 1 / size)
         mean += logs[j] / m
-        level = 0.0
-        for place in block:
-            level += y[int(place)] - y[0]
-        levels[j], centres[j] = level, 0.5 * (block[0] + block[-1])
+        levels[j], centres[j] = _block_level(y, block), 0.5 * (block[0] + block[-1])
     constant = 0.0
     for j in range(m):
         logs[j] -= mean
@@ -204,7 +226,7 @@ def measure_spread(sample: Sample, sigma: Floats) -> tuple[float, bool]:
         size = max(_median_size(values[:count]), 1e-6 * size)
     values = values[:count]
     df = _profile(values, places[:count], y, size, sigma)
-    size = max(_clipped_size(values, size, _CLIP, _CLIPPED_VARIANCE, 2), 1e-3 * size)
+    size = _trimmed_size(values, size)
     for k in range(n):
         sigma[k] *= size
     worth = _DF_PER_DIFFERENCE * count + 5 if differenced else 0.8 * (len(sample.y) - n)
@@ -212,11 +234,12 @@ def measure_spread(sample: Sample, sigma: Floats) -> tuple[float, bool]:
 
 
 @helper
-def correlation_ceiling(sample: Sample) -> float:
+def correlation_ceiling(sample: Sample, errors: float) -> float:
     """Return the most AR(1) correlation that the growth of third differences from lag 1 to 2 allows.
 
     No fit enters this, and a smooth signal can only raise it. So it shows when the correlation of
-    residuals comes from a missed signal in white noise.
+    residuals comes from a missed signal in white noise. The growth is given the benefit of this
+    many standard `errors`.
     """
     y, count = sample.mean, len(sample.mean) - 6
     if count < _FEWEST:
@@ -228,8 +251,8 @@ def correlation_ceiling(sample: Sample) -> float:
         size = _median_size(values)
         if size == 0:
             return 1.0
-        ratio = _clipped_size(values, size, _CLIP, 1.0, 2) / ratio
-    ratio *= math.sqrt(1 + 5.2 / math.sqrt(count))  # two standard errors
+        ratio = _clipped_size(values, size, _CLIP, 2) / ratio
+    ratio *= math.sqrt(1 + errors * 2.6 / math.sqrt(count))
     ceiling = 0.0
     while ceiling < 0.99 and difference_gain(ceiling) < ratio * difference_gain(ceiling * ceiling):
         ceiling += 0.02
@@ -243,7 +266,7 @@ def plainly_white(sample: Sample) -> bool:
     Such a loss needs long intervals to see a peak, so its first fit is stiff, and the peaks that
     it misses look like correlation.
     """
-    return correlation_ceiling(sample) < 0.3
+    return correlation_ceiling(sample, 2.0) < 0.3
 
 
 @helper
@@ -280,7 +303,7 @@ def measure_dispersion(sample: Sample, binary: bool, sigma: Floats) -> tuple[flo
     values = values[:count]
     size = max(_median_size(values), 1.0)
     df = _profile(values, places[:count], y, size, sigma) if rarity < 0.5 * count else np.inf
-    size = _clipped_size(values, size, _COUNT_CLIP, 1.0, 3)
+    size = _clipped_size(values, size, _COUNT_CLIP, 3)
     for k in range(n):
         sigma[k] *= size
     return 1 / (1 / df + 1 / (_DF_PER_DIFFERENCE * count)), differenced

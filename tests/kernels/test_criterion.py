@@ -166,8 +166,9 @@ def test_a_single_spike_is_found_alone(n):
     data = columns(np.random.default_rng(4).standard_normal, n, 300)
     data.loc[n // 3] = 8.0
     marks = data.taut.extremes()
+    assert (marks.loc[n // 3 - 3 : n // 3 + 3].abs().sum() == 1).mean() > 0.98
     assert (marks.loc[n // 3] == 1).mean() > 0.98
-    assert (marks.loc[n // 3 - 20 : n // 3 + 20].abs().sum() == 1).mean() > 0.96
+    assert (marks.abs().sum() == 1).mean() > 0.92  # alpha allows a few, anywhere
 
 
 @pytest.mark.parametrize("name", TRUE_COUNTS)
