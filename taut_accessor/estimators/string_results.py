@@ -1,5 +1,6 @@
 """What each taut string verb makes of the fit."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,7 +71,8 @@ def fit(options: StringOptions, batch: Batch) -> dict[Any, Output]:
     if not options.several:
         return {"fit": Output(solve(batch, options).fit)}
     # Sorting at each x uncrosses the curves, and moves none further from an ordered truth.
-    curves = np.sort([solve(batch, options, level=q).fit for q in options.quantiles], axis=0)
+    each = [dataclasses.replace(options, quantiles=(q,)) for q in options.quantiles]
+    curves = np.sort([solve(batch, one).fit for one in each], axis=0)
     ordered = sorted(options.quantiles)
     return {q: Output(curves[ordered.index(q)]) for q in options.quantiles}
 

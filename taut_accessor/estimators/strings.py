@@ -1,5 +1,6 @@
 """Fitting taut strings to a batch."""
 
+import dataclasses
 import math
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -12,6 +13,7 @@ from ..kernels.losses.counts import CountLoss
 from ..kernels.losses.quantile import QuantileLoss
 from ..kernels.losses.smooth import HUBER, SMOOTH_ABSOLUTE, SmoothLoss
 from ..kernels.losses.squared import SquaredLoss
+from ..kernels.shape import slopes_of_each
 from ..kernels.strings import Auto, Given, Report, White, fit_strings
 from . import checks
 from .base import NO_FLAGS, NO_FLOATS, NO_INTS, Batch
@@ -21,6 +23,7 @@ from .threads import spread
 
 #: The longest series for `intervals="all"`, whose work is quadratic.
 ALL_INTERVALS_LIMIT = 20_000
+_LEAST_SQUARES = ("squared", "poisson", "binary")
 _WINDOW = 2**15  # long series are cut about this often, whatever the thread count
 
 
@@ -128,21 +131,40 @@ def _cost(batch: Batch, options: StringOptions) -> tuple[float, float]:
                 ALL_INTERVALS_LIMIT, "intervals='dyadic' scales to any length.",
             )  # fmt: skip
         return 20.0, 2.0
-    cost = 200.0 if options.loss in ("squared", "poisson", "binary") else 3000.0
+    cost = 200.0 if options.loss in _LEAST_SQUARES else 3000.0
     return cost * len(batch.sample.y) / max(len(batch.sample.mean), 1), 1.0
 
 
-def solve(
-    batch: Batch, options: StringOptions, *, level: float | None = None, full: bool = False
-) -> Report:
-    """Fit every series. Only a `full` report has penalties, scales and correlations."""
+def _median_tube(batch: Batch, options: StringOptions) -> Floats:
+    """Return the median's penalties for the series where it has extremes, and else infinite ones."""
+    median = dataclasses.replace(options, quantiles=(0.5,), refit=False, extras={})
+    report = solve(batch, median, full=True)
+    shaped = np.repeat(slopes_of_each(report.fit, batch.offsets) > 1, np.diff(batch.offsets))
+    return np.where(shaped & ~np.isnan(report.penalty), report.penalty, np.inf)
+
+
+def _correlation_ceilings(batch: Batch, options: StringOptions) -> Floats:
+    """Return the most correlation that a robust fit may allow for, going by the least squares fit.
+
+    Bounded scores miss short features, and then take them for correlation, which hides more.
+    Outliers make least squares underrate the correlation, so the ceiling is never low.
+    """
+    plain = dataclasses.replace(
+        options, loss="squared", quantiles=(), sigma=None, refit=False, extras={}
+    )
+    return np.maximum(np.nan_to_num(solve(batch, plain).correlation) + 0.03, 0.5)
+
+
+def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report:
+    """Fit every series. Only a `full` report has penalties and scales."""
     cells, rule = len(batch.sample.mean), options.rule
     penalties = _gap_penalties(batch, options)
-    if (
-        type(rule) is Given
-        and options.loss in ("squared", "poisson", "binary")
-        and not (full or options.refit)
-    ):
+    level = options.quantiles[0] if options.quantiles else 0.5
+    if level != 0.5 and type(rule) is Auto and cells:
+        # An outer quantile sees too few signs on one side to find even a plain cycle, so it starts
+        # from the tube that the median needed, scaled to the variance of its own signs.
+        penalties = 4 * level * (1 - level) * _median_tube(batch, options)
+    if type(rule) is Given and options.loss in _LEAST_SQUARES and not (full or options.refit):
         fit = _fit_fixed(batch, penalties if len(penalties) else np.array([rule.penalty]))
         if options.loss != "squared":
             np.clip(fit, 0.0, 1.0 if options.loss == "binary" else None, out=fit)
@@ -154,16 +176,21 @@ def solve(
         candidate = _cell_means(batch, batch.extra("candidate"))
     fit, misfit = np.empty(cells), np.zeros(len(candidate), np.bool_)
     penalty, sigma = np.empty(cells * full), np.empty(cells * full)
-    correlation = np.full((len(batch.offsets) - 1) * full, np.nan)
-    level = level or (options.quantiles or (0.5,))[0]
+    correlation = np.full(len(batch.offsets) - 1, np.nan)
     with _loss(batch, options, level) as loss:
 
-        def task(a: int, b: int, stop: Flags) -> None:
-            fit_strings(
-                loss, rule, options.refit, batch.sample, batch.offsets[a : b + 1], sigmas, penalties,
-                candidate, Report(fit, penalty, sigma, correlation[a:b], misfit), stop,
-            )  # fmt: skip
+        def run(ceilings: Floats) -> None:
+            def task(a: int, b: int, stop: Flags) -> None:
+                fit_strings(
+                    loss, rule, options.refit, batch.sample, batch.offsets[a : b + 1], sigmas,
+                    penalties, candidate, ceilings[a:b],
+                    Report(fit, penalty, sigma, correlation[a:b], misfit), stop,
+                )  # fmt: skip
 
-        spread(task, batch.offsets, cost, power)
+            spread(task, batch.offsets, cost, power)
+
+        run(NO_FLOATS)
+        if options.loss not in _LEAST_SQUARES and (correlation > 0).any():
+            run(_correlation_ceilings(batch, options))
     penalty[penalty >= HUGE] = np.inf
     return Report(fit, penalty, sigma, correlation, misfit)

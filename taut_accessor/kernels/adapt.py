@@ -127,7 +127,7 @@ def _set_scale(
 
 @helper
 def _learn(
-    problem: Any, spread: base.Spread, serial: bool, noise: Noise, residuals: Floats, fit: Floats
+    problem: Any, spread: base.Spread, most: float, noise: Noise, residuals: Floats, fit: Floats
 ) -> tuple[Noise, bool]:
     """Return `noise`, widened by what these residuals clearly show, and whether that is credible.
 
@@ -137,7 +137,7 @@ def _learn(
     correlation = memory = 0.0
     credible = True
     evidence = max(_EVIDENCE / math.sqrt(len(fit)), 1 - _WORTH_A_ROUND)
-    first = widespread_lag_one(residuals) if serial else 0.0
+    first = widespread_lag_one(residuals) if most > 0 else 0.0
     if first > evidence:
         correlation, memory, swings = noise_correlations(residuals, first)
         if correlation <= evidence:
@@ -149,8 +149,8 @@ def _learn(
             credible = correlation <= correlation_ceiling(problem.sample, errors) + _LEEWAY
     wider = Noise(
         noise.df,
-        max(noise.correlation, min(correlation, _MOST_CORRELATION)),
-        max(noise.memory, min(base.latent_correlation(problem, memory), _MOST_CORRELATION)),
+        max(noise.correlation, min(correlation, most)),
+        max(noise.memory, min(base.latent_correlation(problem, memory), most)),
         # Only once: each wider bound returns real spikes to the residuals, as evidence for the next.
         _tail_df(residuals, fit) if spread.tails and noise.tail_df == np.inf else noise.tail_df,
     )
@@ -164,16 +164,17 @@ def adapt(
 ) -> tuple[Criterion, Noise, float]:  # fmt: skip
     """Write the string, and return the criterion it meets, the noise and the gain of `sigma`."""
     n = len(fit)
-    noise, serial = Noise(spread.df, 0.0, 0.0, np.inf), spread.serial
+    noise = Noise(spread.df, 0.0, 0.0, np.inf)
+    most = min(work.most_correlation, _MOST_CORRELATION) if spread.serial else 0.0
     for attempt in range(_ROUNDS):
         gain = _set_scale(problem, work, spread, sigma, noise.correlation)
         squeeze(problem, criterion, noise, local, factor, work, fit)
         base.relax(problem, find_plateaus(fit), spare)
         residuals = _residuals(problem, work, spare)
-        wider, credible = _learn(problem, spread, serial, noise, residuals, spare)
+        wider, credible = _learn(problem, spread, most, noise, residuals, spare)
         settled = 1 - wider.memory > _WORTH_A_ROUND * (1 - noise.memory)
         if not credible:  # signal has been passing for noise: go back to independence
-            serial, settled = False, noise.memory == 0
+            most, settled = 0.0, noise.memory == 0
             wider = Noise(noise.df, 0.0, 0.0, np.inf)
         if (settled and wider.tail_df == noise.tail_df) or attempt == _ROUNDS - 1:
             break
@@ -183,11 +184,13 @@ def adapt(
     if extremes <= 0:
         return criterion, noise, gain
     # In a short series the first fit absorbs so much noise that no correlation is left to see.
-    if serial and _MEMORIES < n < _LONG and sigma[0] == sigma[n // 2] == sigma[n - 1]:
+    if most > 0 and _MEMORIES < n < _LONG and sigma[0] == sigma[n // 2] == sigma[n - 1]:
         innovation = dot(residuals, residuals) * (1 - max(lag_one(residuals), 0.0) ** 2)
-        trial = Work(np.empty(n + 1), work.scale, work.terms, work.flags, work.stop)
+        trial = Work(
+            np.empty(n + 1), work.given, work.scale, work.terms, work.flags, most, work.stop
+        )
         found = _wandering(problem, trial, innovation, count_jumps(spare), spare)
-        found = min(found, _MOST_CORRELATION, 1 - _MEMORIES / n)
+        found = min(found, most, 1 - _MEMORIES / n)
         if (
             found > noise.correlation
             and found <= correlation_ceiling(problem.sample, 2.0) + _LEEWAY

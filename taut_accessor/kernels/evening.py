@@ -11,7 +11,8 @@ from .compiling import Floats, Ints, helper, leaf
 from .sample import fill, weight_at
 from .shape import count_jumps
 
-_SWEEPS = 12
+_SWEEPS = 16
+_SLIGHT = 0.1  # squared standard errors within which a step is dropped
 _NOISE = 4.0  # squared standard errors within which a bend counts as noise
 
 
@@ -74,3 +75,34 @@ def even_steps(mass: Floats, scale: Floats, plateaus: Ints, fit: Floats) -> None
         starts[top] = starts[count]
         for i in range(top):
             fill(fit[starts[i] : starts[i + 1]], side * min(max(levels[i], low), high))
+
+
+@helper
+def drop_slight_steps(mass: Floats, scale: Floats, fit: Floats) -> None:
+    """Pool neighbouring pieces that differ by a fraction of a standard error, if no extreme goes."""
+    count, n = count_jumps(fit) + 1, len(fit)
+    starts, levels, weights = np.empty(count + 1, np.int64), np.empty(count), np.empty(count)
+    top = first = 0
+    while first < n:
+        start, level, weight = first, fit[first], 0.0
+        while first < n and fit[first] == level:
+            weight += weight_at(mass, first)
+            first += 1
+        while top > 0:
+            step, share = level - levels[top - 1], weight / (weight + weights[top - 1])
+            if (step / scale[start]) ** 2 * share * weights[top - 1] > _SLIGHT:
+                break
+            pooled = levels[top - 1] + share * step
+            into = np.sign(levels[top - 1] - levels[top - 2]) if top > 1 else 0.0
+            out = np.sign(fit[first] - level) if first < n else 0.0
+            keeps_into = top == 1 or into == np.sign(pooled - levels[top - 2])
+            keeps_out = first == n or out == np.sign(fit[first] - pooled)
+            if not (keeps_into and keeps_out and np.sign(step) in (into, out)):
+                break
+            top -= 1
+            start, level, weight = starts[top], pooled, weight + weights[top]
+        starts[top], levels[top], weights[top] = start, level, weight
+        top += 1
+    starts[top] = n
+    for j in range(top):
+        fill(fit[starts[j] : starts[j + 1]], levels[j])

@@ -27,6 +27,15 @@ def count_slopes(fit: Floats) -> int:
     return count
 
 
+@kernel
+def slopes_of_each(fit: Floats, offsets: Ints) -> Ints:
+    """Count the monotone stretches of each series."""
+    counts = np.empty(len(offsets) - 1, np.int64)
+    for series in range(len(counts)):
+        counts[series] = count_slopes(fit[offsets[series] : offsets[series + 1]])
+    return counts
+
+
 @helper
 def find_plateaus(fit: Floats) -> Ints:
     """Return first cell, end and kind (1 or -1) of each extreme piece, the end pieces included.

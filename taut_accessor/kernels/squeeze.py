@@ -29,9 +29,11 @@ class Work(NamedTuple):
     """The arrays of one series that the rounds share."""
 
     radius: Floats  #: per boundary
+    given: Floats  #: the radius for the gap after each cell, or the most it may be; maybe empty
     scale: Floats  #: per cell
     terms: Floats
     flags: Flags
+    most_correlation: float
     stop: Flags  #: one flag, raised from outside to end the work early
 
 
@@ -68,6 +70,10 @@ def squeeze(
 ) -> None:  # fmt: skip
     """Narrow the tube from a constant fit until its string meets the criterion."""
     fill(work.radius, _HEADROOM * widest_radius(problem, work, fit))
+    if len(work.given):
+        for k in range(len(work.given)):
+            work.radius[k + 1] = min(work.radius[k + 1], work.given[k])
+        base.solve(problem, work.radius, fit)
     tighten(problem, criterion, noise, local, factor, work, fit)
 
 

@@ -62,7 +62,7 @@ class Outcome(NamedTuple):
 
 
 class Report(NamedTuple):
-    """Where results go; all but `fit` may be empty."""
+    """Where results go; all but `fit` and `correlation` may be empty."""
 
     fit: Floats
     penalty: Floats
@@ -92,7 +92,9 @@ def _white(problem: Any, known: bool, sigma: Floats, work: Work) -> Outcome:
 def _given(
     rule: Given, problem: Any, known: bool, sigma: Floats, work: Work, spare: Floats, fit: Floats
 ) -> Outcome:
-    if not np.isnan(rule.penalty):
+    if len(work.given):
+        copy_scaled(work.given, 1.0, work.radius[1:])
+    else:
         fill(work.radius, rule.penalty)
     base.solve(problem, work.radius, fit)
     return _white(problem, known, sigma, work)
@@ -146,9 +148,12 @@ def _squeeze_auto(
 @kernel
 def fit_strings(
     loss: Any, rule: Any, relax: bool, batch: Sample, offsets: Ints, sigmas: Floats,
-    penalties: Floats, candidate: Floats, report: Report, stop: Flags,
+    penalties: Floats, candidate: Floats, ceilings: Floats, report: Report, stop: Flags,
 ) -> None:  # fmt: skip
-    """Fit each series between `offsets`. The three arrays given per cell may be empty."""
+    """Fit each series between `offsets`.
+
+    The three arrays given per cell may be empty, and so may the `ceilings` on each correlation.
+    """
     for series in range(len(offsets) - 1):
         first, last = offsets[series], offsets[series + 1]
         n = last - first
@@ -164,15 +169,16 @@ def fit_strings(
             typical = white_scale(sample)
             fill(sigma, typical if typical > 0 else _rounding(sample.mean))
         problem = base.prepare(loss, sample, typical)
+        terms, flags = floats(loss.terms * n).reshape(loss.terms, n), np.empty(n, np.bool_)
         work = Work(
             floats(n + 1),
+            penalties[first:last],
             floats(n),
-            floats(loss.terms * n).reshape(loss.terms, n),
-            np.empty(n, np.bool_),
+            terms,
+            flags,
+            ceilings[series] if len(ceilings) else 1.0,
             stop,
         )
-        if len(penalties):
-            copy_scaled(penalties[first:last], 1.0, work.radius[1:])
         outcome = _choose(rule, problem, known or typical == 0, sigma, work, spare, fit)
         if len(candidate):
             base.write_terms(problem, candidate[first:last], work.scale, work.terms)
@@ -189,7 +195,7 @@ def fit_strings(
             report.penalty[last - 1] = np.nan
             copy_scaled(sigma, outcome.gain * (typical > 0), report.sigma[first:last])
             base.report_sigma(problem, fit, work.scale, report.sigma[first:last])
-            report.correlation[series] = outcome.noise.correlation
+        report.correlation[series] = outcome.noise.correlation
 
 
 @helper

@@ -83,9 +83,11 @@ def draw(drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax
         for axis in axes
         for handle, label in zip(*axis.get_legend_handles_labels(), strict=True)
     }
-    style: dict[str, Any] = {"fontsize": "small", "frameon": False, "ncols": min(len(entries), 6)}
+    legend = entries.values(), entries.keys()
     if entries and ax is None:
-        axes[0].figure.legend(entries.values(), entries.keys(), loc="outside upper center", **style)
+        axes[0].figure.legend(
+            *legend, loc="outside upper center", ncols=6, fontsize="small", frameon=False
+        )
     elif entries:
-        axes[0].legend(entries.values(), entries.keys(), loc="upper left", **style)
+        axes[0].legend(*legend, loc="best", fontsize="small")
     return axes[0] if count == 1 else axes

@@ -101,9 +101,9 @@ class Panel:
     def frame(self, *curves: Floats) -> tuple[float, float]:
         """Fix the y limits around the data and these curves, leaving out far outliers."""
         y = self.y[~np.isnan(self.y)]
-        shown = np.concatenate([np.quantile(y, [0.02, 0.98]), *(c[np.isfinite(c)] for c in curves)])
+        shown = np.concatenate([np.quantile(y, [0.03, 0.97]), *(c[np.isfinite(c)] for c in curves)])
         low, high = shown.min(), shown.max()
-        reach = 2 * (high - low) or np.inf
+        reach = 0.4 * (high - low) if 0 < 8 * (high - low) < np.ptp(y) else np.inf
         near = y[(y >= low - reach) & (y <= high + reach)]
         if len(near) < len(y):
             note = f"{len(y) - len(near):,} out of view"

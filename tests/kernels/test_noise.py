@@ -122,3 +122,10 @@ def test_signal_in_white_noise_is_not_taken_for_noise(name):
     truth = signals_that_resemble_noise()[name]
     data = truth + np.random.default_rng(8).normal(size=(200, len(truth)))
     assert (counts(data) > 0.7 * counts(data, noise="white")).mean() >= 0.97
+
+
+def test_outer_quantiles_follow_a_plain_cycle():
+    highs = local_data.seattle_weather().set_index("date")["temp_max"]
+    for level in (0.1, 0.9):
+        by_year = highs.taut.fit(quantile=level).groupby(highs.index.year)
+        assert (by_year.max() - by_year.min() > 8).all()

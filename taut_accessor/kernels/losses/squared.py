@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiling import EPS, Flags, Floats, Ints, helper, implements, leaf
 from ..criterion import any_flag, clear_flags
-from ..evening import even_steps
+from ..evening import drop_slight_steps, even_steps
 from ..memory import floats
 from ..pava import monotone_means
 from ..sample import Sample, copy_scaled, fill, weight_at
@@ -143,6 +143,7 @@ def _relax(problem: Squared, plateaus: Ints, fit: Floats) -> None:
 @implements(base.polish, Squared)
 def _polish(problem: Squared, plateaus: Ints, scale: Floats, fit: Floats) -> None:
     even_steps(problem.sample.mass, scale, plateaus, fit)
+    drop_slight_steps(problem.sample.mass, scale, fit)
 
 
 @implements(base.white_spread, Squared)
