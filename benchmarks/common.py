@@ -1,6 +1,7 @@
 """What the benchmarks share: test beds, and writing tables into the docs."""
 
 import platform
+import re
 from importlib.metadata import version
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from scipy.signal import lfilter
 
 from taut_accessor import signals
 
-RESULTS = Path(__file__).parents[1] / "docs" / "results"
+DOCS = Path(__file__).parents[1] / "docs"
 TRUE_COUNTS = {"heavisine": 6, "blocks": 9, "bumps": 21}
 SIGNALS = ("doppler", *TRUE_COUNTS)
 
@@ -56,11 +57,13 @@ def machine(*packages):
 
 
 def publish(name, header, rows, note=""):
-    """Print a table, and write it where the docs include it from."""
+    """Print a table, and write it between its markers in the docs."""
     lines = [
         "| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]
     ]
     text = "\n".join(lines) + "\n" + (f"\n{note}\n" if note else "")
     print(f"{name}\n{text}", flush=True)
-    RESULTS.mkdir(parents=True, exist_ok=True)
-    (RESULTS / f"{name}.md").write_text(text, encoding="utf-8")
+    slot = re.compile(f"(<!-- {name} -->\\n).*?(<!-- end -->)", re.DOTALL)
+    (page,) = [page for page in DOCS.glob("*.md") if slot.search(page.read_text("utf-8"))]
+    filled = slot.sub(lambda old: f"{old[1]}\n{text}\n{old[2]}", page.read_text("utf-8"))
+    page.write_text(filled, "utf-8")

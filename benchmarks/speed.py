@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import condat_tv
 import numpy as np
@@ -74,11 +75,8 @@ def fixed():
     ]
     rows, ratios = [], []
     for name, y, penalty in inputs:
-        ours = [
-            on_threads(t, lambda s=pd.Series(y), p=penalty: s.taut.fit(penalty=p))
-            for t in (1, None)
-        ]  # noqa: B008
-        times = seconds(*(lambda f=f, y=y, p=penalty: f(y, p) for f in peers.values()), *ours)
+        ours = [on_threads(t, partial(pd.Series(y).taut.fit, penalty=penalty)) for t in (1, None)]
+        times = seconds(*(partial(f, y, penalty) for f in peers.values()), *ours)
         ratios.append(times[:-2].min() / times[-2:])
         rows.append(
             [
@@ -188,7 +186,8 @@ import re, numpy as np, pandas as pd, taut_accessor
 def peak(name):
     return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
 n, size = 10**7, {size}
-df = pd.DataFrame({{"y": np.resize(taut_accessor.signals.doppler(size), n), "key": np.arange(n) // size}})
+y = np.resize(taut_accessor.signals.doppler(size), n)
+df = pd.DataFrame({{"y": y, "key": np.arange(n) // size}})
 df["y"] += np.random.default_rng(0).normal(size=n)
 by = "key" if size < n else None
 df[:1000].taut.fit("y", by=by)
@@ -221,8 +220,8 @@ def scaling():
     rows = []
     for name, make, options in inputs:
         short, long = seconds(
-            *(lambda s=pd.Series(make(n)), o=options: s.taut.fit(**o) for n in (N, 10 * N))
-        )  # noqa: B008
+            *(partial(pd.Series(make(n)).taut.fit, **options) for n in (N, 10 * N))
+        )
         rows.append([f"Time at 10⁷ over time at 10⁶: {name}", f"{long / short:.1f}", 13])
     if sys.platform == "linux":
         for name, size, target in [("one series of 10⁷", 10**7, 12), ("10⁵ series of 100", 100, 3)]:

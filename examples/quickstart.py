@@ -13,9 +13,7 @@ print(
     "The Nile's yearly flow. (A first call compiles, which takes about half a minute.)", flush=True
 )
 print(flow.taut.segment_table().round(1))
-print(
-    f"It has {len(flow.taut.extreme_table())} peaks or troughs: the level drops, and the rest is noise."
-)
+print(f"It has {len(flow.taut.extreme_table())} peaks or troughs: the rest is noise.")
 
 co2 = datasets.co2.load_pandas().data["co2"]
 extremes = co2.taut.extreme_table()

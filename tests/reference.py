@@ -17,7 +17,7 @@ def turns(values):
 
 def per_cell(x, values):
     """Return the value at each distinct x, which must be one."""
-    cells, first, inverse = np.unique(x, return_index=True, return_inverse=True)
+    _, first, inverse = np.unique(x, return_index=True, return_inverse=True)
     np.testing.assert_array_equal(np.asarray(values), np.asarray(values)[first][inverse])
     return np.asarray(values)[first]
 

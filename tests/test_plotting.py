@@ -110,7 +110,8 @@ def test_unknown_options():
 
 
 def test_a_missing_extra_names_its_command():
-    code = "import sys; sys.modules['matplotlib'] = None; import pandas, taut_accessor; pandas.Series([1]).taut.plot()"
+    code = "import sys; sys.modules['matplotlib'] = None\n"
+    code += "import pandas, taut_accessor; pandas.Series([1]).taut.plot()"
     result = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=False
     )

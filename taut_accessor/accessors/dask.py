@@ -38,7 +38,7 @@ def _align_partition(arguments: tuple[Any, ...], frame: pd.DataFrame) -> pd.Data
 def _send_back(result: pd.DataFrame, index: pd.Index, meta: Any) -> Any:
     frame = result.sort_values(_ROW).drop(columns=_ROW).set_axis(index)
     if isinstance(meta, pd.Series):
-        return frame.iloc[:, 0].rename(meta.name)
+        return pd.Series(frame.iloc[:, 0].array, index, name=meta.name)
     return frame.set_axis(meta.columns, axis=1)
 
 
@@ -91,15 +91,19 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
             [dask.delayed(_tag)(part, i) for i, part in enumerate(parts)], empty, verify_meta=False
         )
         results = self._gather(tagged, selection.by).map_partitions(
-            partial(_align_partition, arguments), meta=_align_partition(arguments, empty),
-            clear_divisions=True, enforce_metadata=False,
-        )  # fmt: skip
+            partial(_align_partition, arguments),
+            meta=_align_partition(arguments, empty),
+            clear_divisions=True,
+            enforce_metadata=False,
+        )
         back = results.set_index(_PART, divisions=list(range(len(parts) + 1))).to_delayed()
         send = dask.delayed(partial(_send_back, meta=meta))
         return dd.from_delayed(
             [send(result, part.index) for result, part in zip(back, parts, strict=True)],
-            meta, frame.divisions, verify_meta=False,
-        )  # fmt: skip
+            meta,
+            frame.divisions,
+            verify_meta=False,
+        )
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
         frame, selection, needs = self._by_name(selection, needs)

@@ -58,7 +58,7 @@ class _PandasVerbs(Verbs[One, Many]):
         outputs = align(source, needs, method, warnings)
         _warn(warnings)
         flat, single = len(outputs) == 1 and not needs.quantiles, source.single
-        result: pd.Series | pd.DataFrame
+        result: Any
         if labels is not None:
             result = _wide(source, labels, outputs, flat)
         elif flat:

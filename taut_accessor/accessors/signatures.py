@@ -24,7 +24,8 @@ _SHARED = {"Choice": (), "CriterionOptions": _CRITERION, "StringOptions": tuple(
 
 _HELP = {
     "y": """y : label or list of labels, optional
-    The columns to fit. One label gives a Series. Default: every numeric column not otherwise used.""",
+    The columns to fit. One label gives a Series. Default: all numeric columns
+    not otherwise used.""",
     "dim": """dim : hashable, optional
     The dimension to work along; needed if there are several.""",
     "x": """x : name or data, optional
@@ -61,7 +62,8 @@ _HELP = {
     "squeeze": """squeeze : float, default 0.5
     The factor by which the tube shrinks in each round.""",
     "refit": """refit : bool, optional
-    Remove shrinkage, keeping the extremes' number and order. Default: unless you give the penalty.""",
+    Remove shrinkage, keeping the extremes' number and order. Default: on, unless you give
+    the penalty.""",
 }
 
 

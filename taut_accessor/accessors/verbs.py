@@ -107,20 +107,32 @@ class Verbs(Generic[One, Many]):
 
     @overload
     def fit(
-        self, y: Any = None, *, fill: bool = False, quantile: float | None = None,
+        self,
+        y: Any = None,
+        *,
+        fill: bool = False,
+        quantile: float | None = None,
         **options: Unpack[FitStringOptions],
-    ) -> One: ...  # fmt: skip
+    ) -> One: ...
 
     @overload
     def fit(
-        self, y: Any = None, *, fill: bool = False, quantile: Sequence[float],
+        self,
+        y: Any = None,
+        *,
+        fill: bool = False,
+        quantile: Sequence[float],
         **options: Unpack[FitStringOptions],
-    ) -> Any: ...  # fmt: skip
+    ) -> Any: ...
 
     def fit(
-        self, y: Any = None, *, fill: bool = False, quantile: Any = None,
+        self,
+        y: Any = None,
+        *,
+        fill: bool = False,
+        quantile: Any = None,
         **options: Unpack[FitStringOptions],
-    ) -> Any:  # fmt: skip
+    ) -> Any:
         """Fit the simplest step function that the data support.
 
         This is a taut string, as stiff as it can be while its residuals look like noise.
@@ -145,9 +157,13 @@ class Verbs(Generic[One, Many]):
         return self._aligned(_choose(y, options), string.needs("fit", fill), method)
 
     def extremes(
-        self, y: Any = None, *, edges: bool = False,
-        mark: Literal["location", "interval"] = "location", **options: Unpack[StringOptions],
-    ) -> One:  # fmt: skip
+        self,
+        y: Any = None,
+        *,
+        edges: bool = False,
+        mark: Literal["location", "interval"] = "location",
+        **options: Unpack[StringOptions],
+    ) -> One:
         """Mark the peaks and troughs of the fit.
 
         Parameters
@@ -284,8 +300,9 @@ class Verbs(Generic[One, Many]):
         Examples
         --------
         >>> s = pd.Series([0.0] * 10 + [9.0] + [0.0] * 10)
-        >>> s.taut.misfit(candidate=s.rolling(3, center=True).median(), sigma=2).to_numpy().nonzero()
-        (array([ 9, 10]),)
+        >>> smooth = s.rolling(3, center=True).median()
+        >>> s.index[s.taut.misfit(candidate=smooth, sigma=2)].tolist()
+        [9, 10]
         """
         if candidate is None:
             raise TypeError("misfit needs candidate=, the fit to judge")
@@ -296,9 +313,15 @@ class Verbs(Generic[One, Many]):
         return result
 
     def runs(
-        self, y: Any = None, *, run_length: int | None = None, alpha: float = 0.5,
-        tighten: bool = False, positions: Any = None, **options: Unpack[Choice],
-    ) -> Many:  # fmt: skip
+        self,
+        y: Any = None,
+        *,
+        run_length: int | None = None,
+        alpha: float = 0.5,
+        tighten: bool = False,
+        positions: Any = None,
+        **options: Unpack[Choice],
+    ) -> Many:
         """Fit with the fewest extremes that leave no long run of residuals with one sign.
 
         It withstands outliers of any size, even in short blocks. Tied x count as their median.
@@ -330,9 +353,15 @@ class Verbs(Generic[One, Many]):
         return result
 
     def run_table(
-        self, y: Any = None, *, run_length: int | None = None, alpha: float = 0.5,
-        tighten: bool = False, positions: Any = None, **options: Unpack[Choice],
-    ) -> pd.DataFrame:  # fmt: skip
+        self,
+        y: Any = None,
+        *,
+        run_length: int | None = None,
+        alpha: float = 0.5,
+        tighten: bool = False,
+        positions: Any = None,
+        **options: Unpack[Choice],
+    ) -> pd.DataFrame:
         """List the extremes of the run method, with the interval that each must lie in.
 
         Parameters
@@ -347,7 +376,8 @@ class Verbs(Generic[One, Many]):
 
         Examples
         --------
-        >>> pd.Series([1, 2, 3, 7, 8, 7, 3, 2, 1]).taut.run_table(run_length=1)[["kind", "start", "end"]]
+        >>> s = pd.Series([1, 2, 3, 7, 8, 7, 3, 2, 1])
+        >>> s.taut.run_table(run_length=1)[["kind", "start", "end"]]
           kind  start  end
         0  max      2    6
         """
@@ -355,9 +385,14 @@ class Verbs(Generic[One, Many]):
         return self._table(_choose(y, options), Needs("run_table", {}, False), method)
 
     def isotonic(
-        self, y: Any = None, *, increasing: bool | Literal["auto"] = True,
-        quantile: float | None = None, fill: bool = False, **options: Unpack[Choice],
-    ) -> One:  # fmt: skip
+        self,
+        y: Any = None,
+        *,
+        increasing: bool | Literal["auto"] = True,
+        quantile: float | None = None,
+        fill: bool = False,
+        **options: Unpack[Choice],
+    ) -> One:
         """Fit the closest monotone curve.
 
         Parameters
@@ -385,10 +420,14 @@ class Verbs(Generic[One, Many]):
         return result
 
     def iterative_isotonic(
-        self, y: Any = None, *,
+        self,
+        y: Any = None,
+        *,
         iterations: int | Literal["holdout", "aic", "bic", "gcv"] = "holdout",
-        seed: int = 0, fill: bool = False, **options: Unpack[Choice],
-    ) -> Many:  # fmt: skip
+        seed: int = 0,
+        fill: bool = False,
+        **options: Unpack[Choice],
+    ) -> Many:
         """Fit the sum of a rising and a falling curve, by turns.
 
         Parameters
@@ -409,8 +448,9 @@ class Verbs(Generic[One, Many]):
 
         Examples
         --------
-        >>> pd.Series([0, 4, 4, 0]).taut.iterative_isotonic(iterations=50)["fit"].round(6).abs().tolist()
-        [0.0, 4.0, 4.0, 0.0]
+        >>> s = pd.Series([1, 4, 4, 1])
+        >>> s.taut.iterative_isotonic(iterations=50)["fit"].round(6).tolist()
+        [1.0, 4.0, 4.0, 1.0]
         """
         needs = Needs("iterative_isotonic", {}, fill=checks.switch("fill", fill))
         method = IterativeIsotonic.read(iterations, seed).aligned
@@ -418,10 +458,16 @@ class Verbs(Generic[One, Many]):
         return result
 
     def band(
-        self, y: Any = None, *, shape: Literal["convex", "concave", "increasing", "decreasing"],
-        alpha: float = 0.05, method: Literal["auto", "exact", "outer", "inner"] = "auto",
-        critical_value: float | None = None, slopes: int | None = None, **options: Unpack[Choice],
-    ) -> Many:  # fmt: skip
+        self,
+        y: Any = None,
+        *,
+        shape: Literal["convex", "concave", "increasing", "decreasing"],
+        alpha: float = 0.05,
+        method: Literal["auto", "exact", "outer", "inner"] = "auto",
+        critical_value: float | None = None,
+        slopes: int | None = None,
+        **options: Unpack[Choice],
+    ) -> Many:
         """Bound a median curve of known shape, at all x at once.
 
         The band holds the curve with probability at least ``1 - alpha`` for independent
@@ -456,10 +502,13 @@ class Verbs(Generic[One, Many]):
         return result
 
     def plot(
-        self, y: Any = None, *,
+        self,
+        y: Any = None,
+        *,
         kind: Literal["fit", "tube", "runs", "band", "isotonic", "iterative_isotonic"] = "fit",
-        ax: Any = None, **options: Any,
-    ) -> Any:  # fmt: skip
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
         """Draw the data with a verb's result, in a panel for each of up to 24 series.
 
         Parameters

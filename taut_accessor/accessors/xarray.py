@@ -100,9 +100,14 @@ class _XarrayVerbs(Verbs[One, Many]):
         return dim, arrays
 
     def _align_array(
-        self, array: xr.DataArray, dim: Hashable, selection: Selection, needs: Needs,
-        method: Aligner, warnings: list[str],
-    ) -> dict[Any, xr.DataArray]:  # fmt: skip
+        self,
+        array: xr.DataArray,
+        dim: Hashable,
+        selection: Selection,
+        needs: Needs,
+        method: Aligner,
+        warnings: list[str],
+    ) -> dict[Any, xr.DataArray]:
         layout, operands = read_array(self._data, array, dim, selection, needs)
         needs = dataclasses.replace(needs, extras={})
         # A block of no series shows the outputs' names and types, and compiles nothing.

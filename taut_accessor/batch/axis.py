@@ -56,7 +56,8 @@ def parse_times(x: pd.Index, what: str) -> pd.Index:
             plain = [
                 datetime.datetime.fromisoformat(t).isoformat() if "W" in t else t for t in texts
             ]
-            return pd.to_datetime(plain, format="ISO8601", utc=True).take(codes, fill_value=pd.NaT)  # type: ignore[no-any-return]
+            times = pd.to_datetime(plain, format="ISO8601", utc=True)
+            return as_index(times.array.take(codes, allow_fill=True))
         except ValueError as error:
             strange = str(error).splitlines()[0]
     raise ValueError(
@@ -71,16 +72,16 @@ def _numbers(x: pd.Index, what: str) -> NDArray[Any]:
     dtype: Any = x.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         used = pd.Categorical(x).remove_unused_categories()
-        return _numbers(used.categories, what)[used.codes]
+        return np.take(_numbers(used.categories, what), used.codes)
     if isinstance(x, pd.IntervalIndex):
         return _numbers(x.mid, what)
     if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
-        return x.asi8  # type: ignore[no-any-return, union-attr]
+        return x.asi8
     if dtype.kind in "biuf":
-        values = x.to_numpy(getattr(dtype, "numpy_dtype", None))
+        values: NDArray[Any] = x.to_numpy(getattr(dtype, "numpy_dtype", None))
         return values.astype(np.int64) if dtype.kind == "b" else values
     if dtype.kind in "mM":  # Arrow
-        times = x.array.__arrow_array__()  # type: ignore[attr-defined]
+        times = x.array.__arrow_array__()
         return np.asarray(times.cast(f"int{times.type.bit_width}"), np.int64)
     if not len(x):
         return np.empty(0)

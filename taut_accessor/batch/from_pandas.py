@@ -109,7 +109,7 @@ def _time_bins(times: pd.Index, grouper: Any) -> pd.Index:
     sizes = rows.groupby(grouper).size()
     bins = np.full(len(times), -1)
     bins[rows.to_numpy()] = np.repeat(np.arange(len(sizes)), sizes)
-    return sizes.index.take(bins, fill_value=pd.NaT).rename(times.name)  # type: ignore[no-any-return]
+    return as_index(sizes.index.array.take(bins, allow_fill=True), times.name)
 
 
 def _key(data: Pandas, by: Any) -> pd.Index:
@@ -231,12 +231,12 @@ def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Sourc
 
     if labels is None:
         series = data if isinstance(data, pd.Series) else data.iloc[:, positions[0]]
-        values = series.values
+        values: Any = series.values
         if not (isinstance(values, np.ndarray) and values.dtype.kind in "biuf"):
             values = series
         y, single = as_floats(values, name(0))[None], [is_single(values.dtype)]
     else:
-        frame: Any = data.iloc[:, positions]  # type: ignore[index]
+        frame: Any = data.iloc[:, positions]  # type: ignore[call-overload]
         dtypes = list(frame.dtypes)
         if all(isinstance(dtype, np.dtype) and is_numeric(dtype) for dtype in set(dtypes)):
             y = for_kernels(frame.to_numpy(np.float64).T)

@@ -92,7 +92,7 @@ def choose_dim(data: Xarray, dim: Any, x: Any) -> Hashable:
 
 def _labels(data: xr.DataArray, dim: Hashable) -> pd.Index:
     index = data.indexes[dim] if dim in data.indexes else pd.RangeIndex(data.sizes[dim])
-    return index.to_flat_index().rename(dim)  # type: ignore[no-any-return]
+    return index.to_flat_index().rename(dim)
 
 
 def _resolve(

@@ -40,7 +40,7 @@ def sort_rows(source: Source) -> RowOrder:
     if offsets is None or missing is not None:
         codes = np.zeros(n, np.int64) if groups is None else groups.of_rows()
         codes = codes if missing is None else np.where(missing, -1, codes)
-        rows, offsets = order_by_code(np.require(codes, None, "CW"), np.arange(n), count)
+        rows, offsets = order_by_code(np.require(codes, None, ["C", "W"]), np.arange(n), count)
         if len(rows) == n and (rows[1:] > rows[:-1]).all():
             rows = None
     if key is None:
@@ -51,6 +51,6 @@ def sort_rows(source: Source) -> RowOrder:
         if codes is None and groups is not None:
             codes = groups.of_rows()
         if codes is not None:
-            rows = order_by_code(np.require(codes, None, "CW"), rows, count)[0]
+            rows = order_by_code(np.require(codes, None, ["C", "W"]), rows, count)[0]
         new_x = _new_cells(key[rows], offsets)[1]
     return RowOrder(rows, offsets, new_x)

@@ -47,7 +47,7 @@ def _check(function: Function, points: Floats, values: Floats) -> None:
     if len(falls):
         raise ValueError(
             "loss: the derivative must be monotone (non-decreasing), as that of a convex loss of "
-            f"fit - y is, but it falls between {points[falls[0]]:.6g} and {points[falls[0] + 1]:.6g}"
+            f"fit - y is, but it falls after {points[falls[0]]:.6g}"
         )
     if not steps.any():
         return

@@ -82,18 +82,28 @@ class IterativeIsotonic:
         sizes = np.diff(batch.offsets)
         if self.iterations < 0 and sizes.max(initial=0) > CHOSEN_ITERATIONS_LIMIT:
             raise checks.too_long(
-                batch.describe(int(sizes.argmax())), sizes.max(), "Choosing the iterations",
-                CHOSEN_ITERATIONS_LIMIT, "Give iterations= a count, or use fit().",
-            )  # fmt: skip
+                batch.describe(int(sizes.argmax())),
+                sizes.max(),
+                "Choosing the iterations",
+                CHOSEN_ITERATIONS_LIMIT,
+                "Give iterations= a count, or use fit().",
+            )
         up, down = np.empty(batch.offsets[-1]), np.empty(batch.offsets[-1])
         counts = np.zeros(len(sizes), np.int64)
 
         def task(a: int, b: int, stop: Flags) -> None:
             offsets = batch.offsets[a : b + 1]
             iterative.fit_iterative(
-                batch.sample, offsets, self.iterations, self.state, _work_space(offsets),
-                up, down, counts[a:b], stop,
-            )  # fmt: skip
+                batch.sample,
+                offsets,
+                self.iterations,
+                self.state,
+                _work_space(offsets),
+                up,
+                down,
+                counts[a:b],
+                stop,
+            )
 
         spread(task, batch.offsets, 20.0 * (self.iterations if self.iterations > 0 else 500))
         return {

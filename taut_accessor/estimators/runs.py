@@ -61,21 +61,32 @@ class Runs:
             y = 0.5 * y[(twice - 1) // 2] + 0.5 * y[twice // 2]
         n, positions, placed = len(y), self._positions(batch), self.positions is not None
         report = RunReport(
-            np.empty(n), np.empty(n), np.empty(n), np.zeros(n, np.int8),
-            np.empty(n, np.int64), np.empty(n, np.int64), np.ones(len(offsets) - 1, np.int64),
-        )  # fmt: skip
+            np.empty(n),
+            np.empty(n),
+            np.empty(n),
+            np.zeros(n, np.int8),
+            np.empty(n, np.int64),
+            np.empty(n, np.int64),
+            np.ones(len(offsets) - 1, np.int64),
+        )
 
         def task(a: int, b: int, stop: Flags) -> None:
             fit_runs(
-                y, offsets[a : b + 1], self.run_length, self.alpha, self.tighten, placed,
-                positions[a:b], report._replace(run_length=report.run_length[a:b]),
-            )  # fmt: skip
+                y,
+                offsets[a : b + 1],
+                self.run_length,
+                self.alpha,
+                self.tighten,
+                placed,
+                positions[a:b],
+                report._replace(run_length=report.run_length[a:b]),
+            )
 
         spread(task, offsets, 60.0)
         if not report.run_length.all():
             raise ValueError(
-                f"positions do not suit {batch.describe(int(report.run_length.argmin()))}: give one "
-                "for each extreme, within the interval that run_table() shows without positions"
+                f"positions do not suit {batch.describe(int(report.run_length.argmin()))}: "
+                "give one for each extreme, within the interval that run_table() shows without them"
             )
         return report
 

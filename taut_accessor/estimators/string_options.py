@@ -52,7 +52,7 @@ class StringOptions:
         """Say what `verb` asks of the data under these options."""
         if self.several and verb != "fit":
             raise ValueError(f"{verb} takes one quantile; only fit takes a list")
-        domain = self.loss if self.loss in ("poisson", "binary") else "real"
+        domain: Any = self.loss if self.loss in ("poisson", "binary") else "real"
         return Needs(verb, self.extras, True, checks.switch("fill", fill), domain, self.several)
 
 

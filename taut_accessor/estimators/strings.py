@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import fixed
-from ..kernels.compiling import HUGE, Flags, Floats, Ints
+from ..kernels.compiling import HUGE, Flags, Floats
 from ..kernels.losses.counts import CountLoss
 from ..kernels.losses.quantile import QuantileLoss
 from ..kernels.losses.smooth import HUBER, SMOOTH_ABSOLUTE, SmoothLoss
@@ -16,15 +15,15 @@ from ..kernels.losses.squared import SquaredLoss
 from ..kernels.shape import slopes_of_each
 from ..kernels.strings import Auto, Given, Report, White, fit_strings
 from . import checks
-from .base import NO_FLAGS, NO_FLOATS, NO_INTS, Batch
+from .base import NO_FLAGS, NO_FLOATS, Batch
 from .derivative import custom_loss
+from .fixed_strings import fit_fixed
 from .string_options import StringOptions
 from .threads import spread
 
 #: The longest series for `intervals="all"`, whose work is quadratic.
 ALL_INTERVALS_LIMIT = 20_000
 _LEAST_SQUARES = ("squared", "poisson", "binary")
-_WINDOW = 2**15  # long series are cut about this often, whatever the thread count
 
 
 def _cell_means(batch: Batch, values: Floats) -> Floats:
@@ -70,42 +69,6 @@ def _gap_penalties(batch: Batch, options: StringOptions) -> Floats:
     return np.clip(np.nan_to_num(batch.least_until_next("penalty"), nan=0.0), 0.0, HUGE)
 
 
-def _find_cuts(batch: Batch, penalty: Floats) -> tuple[Ints, Ints]:
-    """Return where to cut the batch, and the knot at each cut that lies within a series."""
-    offsets, sample = batch.offsets, batch.sample
-    if offsets[-1] < 4 * _WINDOW or not len(
-        long := np.flatnonzero(np.diff(offsets) >= 4 * _WINDOW)
-    ):
-        return offsets, NO_INTS
-    windows = np.concatenate(
-        [np.arange(offsets[s] + _WINDOW, offsets[s + 1] - _WINDOW, _WINDOW) for s in long]
-    )
-    pins = np.empty(len(windows), np.int64)
-
-    def task(a: int, b: int, stop: Flags) -> None:
-        fixed.find_pins(sample.mean, sample.mass, penalty, windows[a:b], _WINDOW, pins[a:b])
-
-    spread(task, np.arange(len(windows) + 1) * _WINDOW, 1.0)
-    pins = pins[pins != 0]
-    places = np.searchsorted(offsets, np.abs(pins))
-    return np.insert(offsets, places, np.abs(pins)), np.insert(np.zeros_like(offsets), places, pins)
-
-
-def _fit_fixed(batch: Batch, penalty: Floats) -> Floats:
-    """Fit least squares strings, sharing even a single series between threads."""
-    sample = batch.sample
-    fit = np.empty(len(sample.mean))
-    cuts, pins = _find_cuts(batch, penalty)
-
-    def task(a: int, b: int, stop: Flags) -> None:
-        fixed.fit_spans(sample.mean, sample.mass, penalty, cuts[a : b + 1], pins[a : b + 1], fit)
-
-    spread(task, cuts, 10.0)
-    if len(pins):
-        fixed.mend_pins(pins[pins != 0], batch.offsets, fit)
-    return fit
-
-
 def _loss(batch: Batch, options: StringOptions, level: float) -> AbstractContextManager[Any]:
     if callable(options.loss):
         return custom_loss(options.loss, batch.sample.y)
@@ -127,16 +90,19 @@ def _cost(batch: Batch, options: StringOptions) -> tuple[float, float]:
         sizes = np.diff(batch.offsets)
         if sizes.max(initial=0) > ALL_INTERVALS_LIMIT:
             raise checks.too_long(
-                batch.describe(int(sizes.argmax())), sizes.max(), "intervals='all'",
-                ALL_INTERVALS_LIMIT, "intervals='dyadic' scales to any length.",
-            )  # fmt: skip
+                batch.describe(int(sizes.argmax())),
+                sizes.max(),
+                "intervals='all'",
+                ALL_INTERVALS_LIMIT,
+                "intervals='dyadic' scales to any length.",
+            )
         return 20.0, 2.0
     cost = 200.0 if options.loss in _LEAST_SQUARES else 3000.0
     return cost * len(batch.sample.y) / max(len(batch.sample.mean), 1), 1.0
 
 
 def _median_tube(batch: Batch, options: StringOptions) -> Floats:
-    """Return the median's penalties for the series where it has extremes, and else infinite ones."""
+    """Return the median's penalties in the series where it has extremes, else infinite ones."""
     median = dataclasses.replace(options, quantiles=(0.5,), refit=False, extras={})
     report = solve(batch, median, full=True)
     shaped = np.repeat(slopes_of_each(report.fit, batch.offsets) > 1, np.diff(batch.offsets))
@@ -144,7 +110,7 @@ def _median_tube(batch: Batch, options: StringOptions) -> Floats:
 
 
 def _correlation_ceilings(batch: Batch, options: StringOptions) -> Floats:
-    """Return the most correlation that a robust fit may allow for, going by the least squares fit.
+    """Return the most correlation that a robust fit may allow for, going by least squares.
 
     Bounded scores miss short features, and then take them for correlation, which hides more.
     Outliers make least squares underrate the correlation, so the ceiling is never low.
@@ -165,7 +131,7 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
         # from the tube that the median needed, scaled to the variance of its own signs.
         penalties = 4 * level * (1 - level) * _median_tube(batch, options)
     if type(rule) is Given and options.loss in _LEAST_SQUARES and not (full or options.refit):
-        fit = _fit_fixed(batch, penalties if len(penalties) else np.array([rule.penalty]))
+        fit = fit_fixed(batch, penalties if len(penalties) else np.array([rule.penalty]))
         if options.loss != "squared":
             np.clip(fit, 0.0, 1.0 if options.loss == "binary" else None, out=fit)
         return Report(fit, NO_FLOATS, NO_FLOATS, NO_FLOATS, NO_FLAGS)
@@ -182,10 +148,18 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
         def run(ceilings: Floats) -> None:
             def task(a: int, b: int, stop: Flags) -> None:
                 fit_strings(
-                    loss, rule, options.refit, batch.sample, batch.offsets[a : b + 1], sigmas,
-                    penalties, candidate, ceilings[a:b],
-                    Report(fit, penalty, sigma, correlation[a:b], misfit), stop,
-                )  # fmt: skip
+                    loss,
+                    rule,
+                    options.refit,
+                    batch.sample,
+                    batch.offsets[a : b + 1],
+                    sigmas,
+                    penalties,
+                    candidate,
+                    ceilings[a:b],
+                    Report(fit, penalty, sigma, correlation[a:b], misfit),
+                    stop,
+                )
 
             spread(task, batch.offsets, cost, power)
 

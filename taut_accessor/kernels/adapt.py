@@ -151,7 +151,7 @@ def _learn(
         noise.df,
         max(noise.correlation, min(correlation, most)),
         max(noise.memory, min(base.latent_correlation(problem, memory), most)),
-        # Only once: each wider bound returns real spikes to the residuals, as evidence for the next.
+        # Only once: a wider bound returns real spikes to the residuals, as if they were evidence.
         _tail_df(residuals, fit) if spread.tails and noise.tail_df == np.inf else noise.tail_df,
     )
     return wider, credible
@@ -159,9 +159,16 @@ def _learn(
 
 @helper
 def adapt(
-    problem: Any, criterion: Criterion, local: bool, factor: float, spread: base.Spread,
-    sigma: Floats, work: Work, spare: Floats, fit: Floats,
-) -> tuple[Criterion, Noise, float]:  # fmt: skip
+    problem: Any,
+    criterion: Criterion,
+    local: bool,
+    factor: float,
+    spread: base.Spread,
+    sigma: Floats,
+    work: Work,
+    spare: Floats,
+    fit: Floats,
+) -> tuple[Criterion, Noise, float]:
     """Write the string, and return the criterion it meets, the noise and the gain of `sigma`."""
     n = len(fit)
     noise = Noise(spread.df, 0.0, 0.0, np.inf)

@@ -64,9 +64,10 @@ def convex_lower(
             lower[k] = lower[k - 1]
             continue
         for j in range(size):
-            i = np.uint64(order[j])
-            run = x[k] - x[i]
-            keys[j] = heights[i] + (0.0 if run == 0 else run * (lefts[i] if run > 0 else rights[i]))
+            row = np.uint64(order[j])
+            run = x[k] - x[row]
+            slope = lefts[row] if run > 0 else rights[row]
+            keys[j] = heights[row] + (0.0 if run == 0 else run * slope)
         _sort_down(keys, order)
         count = most_accepted(test, order, count, False)
         if count < 0 or stop[0]:

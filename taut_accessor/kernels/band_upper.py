@@ -86,9 +86,15 @@ def _raise_to(values: Floats, bound: Floats) -> None:
 
 @leaf
 def _cover(
-    x: Floats, y: Floats, angles: Floats, rows: Ints, j: int, corners: Ints, line: Floats,
+    x: Floats,
+    y: Floats,
+    angles: Floats,
+    rows: Ints,
+    j: int,
+    corners: Ints,
+    line: Floats,
     cover: Floats,
-) -> None:  # fmt: skip
+) -> None:
     """Write the bound of Step 5 on accepted lines with angles between numbers j and j + 1."""
     _draw(x, y, angles[j], rows[j], line)
     _draw(x, y, angles[j + 1], rows[j + 1], cover)

@@ -26,9 +26,15 @@ def shuffle_ties(x: Floats, y: Floats, offsets: Ints) -> Floats:
 
 @kernel
 def monotone_bands(
-    x: Floats, y: Floats, offsets: Ints, kappas: Floats, lower: Floats, upper: Floats,
-    rejected: Flags, stop: Flags,
-) -> None:  # fmt: skip
+    x: Floats,
+    y: Floats,
+    offsets: Ints,
+    kappas: Floats,
+    lower: Floats,
+    upper: Floats,
+    rejected: Flags,
+    stop: Flags,
+) -> None:
     """Bound increasing curves. The lower bound is the upper one turned by half a circle."""
     for series in range(len(offsets) - 1):
         a, b = offsets[series], offsets[series + 1]
@@ -44,9 +50,17 @@ def monotone_bands(
 
 @kernel
 def convex_bands(
-    x: Floats, y: Floats, offsets: Ints, kappas: Floats, methods: Ints, slopes: int,
-    lower: Floats, upper: Floats, rejected: Flags, stop: Flags,
-) -> None:  # fmt: skip
+    x: Floats,
+    y: Floats,
+    offsets: Ints,
+    kappas: Floats,
+    methods: Ints,
+    slopes: int,
+    lower: Floats,
+    upper: Floats,
+    rejected: Flags,
+    stop: Flags,
+) -> None:
     """Bound convex curves, each by its own method."""
     for series in range(len(offsets) - 1):
         a, b = offsets[series], offsets[series + 1]

@@ -79,7 +79,7 @@ def even_steps(mass: Floats, scale: Floats, plateaus: Ints, fit: Floats) -> None
 
 @helper
 def drop_slight_steps(mass: Floats, scale: Floats, fit: Floats) -> None:
-    """Pool neighbouring pieces that differ by a fraction of a standard error, if no extreme goes."""
+    """Pool neighbours that differ by a fraction of a standard error, if no extreme goes."""
     count, n = count_jumps(fit) + 1, len(fit)
     starts, levels, weights = np.empty(count + 1, np.int64), np.empty(count), np.empty(count)
     top = first = 0

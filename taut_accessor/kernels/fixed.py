@@ -74,9 +74,17 @@ def fit_spans(
         enter = _offset(penalty, pins[j]) if len(pins) else 0.0
         leave = _offset(penalty, pins[j + 1]) if len(pins) else 0.0
         taut_string(
-            y[first:last], mass[first:last], radius, enter, leave,
-            sums, masses, np.nan, knots, fit[first:last],
-        )  # fmt: skip
+            y[first:last],
+            mass[first:last],
+            radius,
+            enter,
+            leave,
+            sums,
+            masses,
+            np.nan,
+            knots,
+            fit[first:last],
+        )
 
 
 @kernel

@@ -63,9 +63,15 @@ def _by_holdout(y: Floats, mass: Floats, seed: int, space: Means, work: Floats, 
 
 @helper
 def _by_information(
-    y: Floats, mass: Floats, rule: int, rows: int, within: float, space: Means, work: Floats,
+    y: Floats,
+    mass: Floats,
+    rule: int,
+    rows: int,
+    within: float,
+    space: Means,
+    work: Floats,
     stop: Flags,
-) -> int:  # fmt: skip
+) -> int:
     """Choose the count by equation (8), with the fit's pieces as its parameters.
 
     The criteria fall without bound as the fit nears the data, so half the rows is the most.
@@ -97,9 +103,16 @@ def _by_information(
 
 @kernel
 def fit_iterative(
-    batch: Sample, offsets: Ints, iterations: int, seed: int, space: Means,
-    increasing: Floats, decreasing: Floats, counts: Ints, stop: Flags,
-) -> None:  # fmt: skip
+    batch: Sample,
+    offsets: Ints,
+    iterations: int,
+    seed: int,
+    space: Means,
+    increasing: Floats,
+    decreasing: Floats,
+    counts: Ints,
+    stop: Flags,
+) -> None:
     """Fit each series; `iterations` is a count or one of the rules above."""
     for series in range(len(offsets) - 1):
         first, last = offsets[series], offsets[series + 1]

@@ -169,9 +169,15 @@ def _deepest(bound: Floats, first: int, last: int, flip: int) -> int:
 
 @leaf
 def _anchor(
-    y: Floats, windows: Windows, left: Stretch, later: int, flip: int, previous: int,
-    target: int, work: Floats,
-) -> int:  # fmt: skip
+    y: Floats,
+    windows: Windows,
+    left: Stretch,
+    later: int,
+    flip: int,
+    previous: int,
+    target: int,
+    work: Floats,
+) -> int:
     """Choose a typical observation near `target` that can be joined to both sides.
 
     `later` extremes are still to come after this one, and `previous` is the last anchor or -1.
@@ -201,9 +207,15 @@ def _anchor(
 
 @leaf
 def _fit_stretch(
-    y: Floats, windows: Windows, flip: int, previous: int, anchor: int, floors: Floats,
-    chances: Ints32, fit: Floats,
-) -> None:  # fmt: skip
+    y: Floats,
+    windows: Windows,
+    flip: int,
+    previous: int,
+    anchor: int,
+    floors: Floats,
+    chances: Ints32,
+    fit: Floats,
+) -> None:
     """Fit the cells between two anchors, as near the middle of the bounds as the runs allow."""
     n, reach = len(y), windows.run_length
     floor, chance = flip * y[anchor] if anchor < n else -np.inf, anchor
@@ -319,9 +331,15 @@ def _fit_series(
 
 @kernel
 def fit_runs(
-    y: Floats, offsets: Ints, run_length: int, alpha: float, tighten: bool, placed: bool,
-    positions: Floats, report: RunReport,
-) -> None:  # fmt: skip
+    y: Floats,
+    offsets: Ints,
+    run_length: int,
+    alpha: float,
+    tighten: bool,
+    placed: bool,
+    positions: Floats,
+    report: RunReport,
+) -> None:
     """Fit each series. A `run_length` of 0 follows from `alpha`; `positions` has a row each."""
     length, size = run_length, -1
     for series in range(len(offsets) - 1):
@@ -343,8 +361,13 @@ def fit_runs(
                     enough = trial
             windows = _windows(y[a:b], enough, lows, highs)
         out = RunReport(
-            report.fit[a:b], report.lower[a:b], report.upper[a:b], report.extreme[a:b],
-            report.start[a:b], report.end[a:b], report.run_length,
-        )  # fmt: skip
+            report.fit[a:b],
+            report.lower[a:b],
+            report.upper[a:b],
+            report.extreme[a:b],
+            report.start[a:b],
+            report.end[a:b],
+            report.run_length,
+        )
         suits = _fit_series(y[a:b], windows, positions[series], placed, out)
         report.run_length[series] = windows.run_length if suits else 0

@@ -21,10 +21,14 @@ def _partition(values: Floats, limit: float) -> int:
 @leaf
 def select(values: Floats, rank: int) -> float:
     """Return the value of this rank (from 0), leaving no larger one before its place."""
-    first, last, state = 0, len(values), 1
+    first, last, state = 0, len(values), 20010101
     while last - first > 1:
-        state = advance(state)
-        a, b, c = values[first], values[first + ((state * (last - first)) >> 31)], values[last - 1]
+        one = advance(state)
+        two = advance(one)
+        state, size = advance(two), last - first
+        # All three at random: the ends of a smooth series are often its largest values.
+        a, b = values[first + ((one * size) >> 31)], values[first + ((two * size) >> 31)]
+        c = values[first + ((state * size) >> 31)]
         pivot = max(min(a, b), min(max(a, b), c))
         split = first + _partition(values[first:last], pivot)
         if split == first:  # the pivot is the least value: set its copies aside

@@ -235,10 +235,10 @@ def measure_spread(sample: Sample, sigma: Floats) -> tuple[float, bool]:
 
 @helper
 def correlation_ceiling(sample: Sample, errors: float) -> float:
-    """Return the most AR(1) correlation that the growth of third differences from lag 1 to 2 allows.
+    """Return the most AR(1) correlation that third differences at lags 1 and 2 allow.
 
     No fit enters this, and a smooth signal can only raise it. So it shows when the correlation of
-    residuals comes from a missed signal in white noise. The growth is given the benefit of this
+    residuals comes from a missed signal in white noise. Their growth is given the benefit of this
     many standard `errors`.
     """
     y, count = sample.mean, len(sample.mean) - 6

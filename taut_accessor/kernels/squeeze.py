@@ -65,9 +65,14 @@ def _shrink(radius: Floats, flags: Flags, factor: float, floor: float) -> bool:
 
 @helper
 def squeeze(
-    problem: Any, criterion: Criterion, noise: Noise, local: bool, factor: float,
-    work: Work, fit: Floats,
-) -> None:  # fmt: skip
+    problem: Any,
+    criterion: Criterion,
+    noise: Noise,
+    local: bool,
+    factor: float,
+    work: Work,
+    fit: Floats,
+) -> None:
     """Narrow the tube from a constant fit until its string meets the criterion."""
     fill(work.radius, _HEADROOM * widest_radius(problem, work, fit))
     if len(work.given):
@@ -79,9 +84,14 @@ def squeeze(
 
 @helper
 def tighten(
-    problem: Any, criterion: Criterion, noise: Noise, local: bool, factor: float,
-    work: Work, fit: Floats,
-) -> None:  # fmt: skip
+    problem: Any,
+    criterion: Criterion,
+    noise: Noise,
+    local: bool,
+    factor: float,
+    work: Work,
+    fit: Floats,
+) -> None:
     """Go on squeezing from the string in `fit`, testing again only the blocks that change."""
     n, shift = len(fit), base.BLOCK_LEVEL
     terms, flags, blocks = work.terms, work.flags, ((n - 1) >> shift) + 1

@@ -147,9 +147,18 @@ def _squeeze_auto(
 
 @kernel
 def fit_strings(
-    loss: Any, rule: Any, relax: bool, batch: Sample, offsets: Ints, sigmas: Floats,
-    penalties: Floats, candidate: Floats, ceilings: Floats, report: Report, stop: Flags,
-) -> None:  # fmt: skip
+    loss: Any,
+    rule: Any,
+    relax: bool,
+    batch: Sample,
+    offsets: Ints,
+    sigmas: Floats,
+    penalties: Floats,
+    candidate: Floats,
+    ceilings: Floats,
+    report: Report,
+    stop: Flags,
+) -> None:
     """Fit each series between `offsets`.
 
     The three arrays given per cell may be empty, and so may the `ceilings` on each correlation.

@@ -19,8 +19,8 @@ _MOST_POINTS = 20_000
 def drawable_x(x: pd.Index, ax: Any) -> tuple[pd.Index, str]:
     """Return x as numbers or timestamps, and a unit to add to its label."""
     if isinstance(x, pd.CategoricalIndex):
-        if not x.ordered:  # type: ignore[attr-defined]
-            return drawable_x(x.astype(x.categories.dtype), ax)  # type: ignore[attr-defined]
+        if not x.ordered:
+            return drawable_x(x.astype(x.categories.dtype), ax)
         names = [str(name) for name in x.dtype.categories]  # type: ignore[union-attr]
         step = len(names) // 12 + 1
         ax.set_xticks(range(0, len(names), step), names[::step], **PLAIN)
@@ -47,7 +47,11 @@ def drawable_x(x: pd.Index, ax: Any) -> tuple[pd.Index, str]:
     if x.inferred_type == "string":
         return parse_times(x, "x"), ""
     if x.dtype.kind == "M" or x.inferred_type in ("date", "datetime"):
-        return (x if isinstance(x, pd.DatetimeIndex) else pd.to_datetime(list(x), utc=True)), ""
+        return (
+            x
+            if isinstance(x, pd.DatetimeIndex)
+            else pd.to_datetime(np.asarray(x, object), utc=True)
+        ), ""
     return x.astype(float), ""
 
 
@@ -57,7 +61,10 @@ def thin(*curves: Floats) -> Ints:
     if n <= _MOST_POINTS:
         return np.arange(n)
     width = -(-n // _BINS)
-    starts, keep = np.arange(0, n, width), [np.arange(0, n, n // (_MOST_POINTS // 2)), [n - 1]]
+    starts, keep = (
+        np.arange(0, n, width),
+        [np.arange(0, n, n // (_MOST_POINTS // 2)), np.array([n - 1])],
+    )
     for curve in curves:
         blocks = np.pad(curve, (0, -n % width), mode="edge").reshape(-1, width)
         keep += [starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)]
@@ -79,9 +86,16 @@ class Panel:
         rows = rows[thin(self.y[rows])]
         size = 5 if len(rows) < 300 else 3 if len(rows) < 3000 else 1.5
         self.ax.plot(
-            self.x[rows], self.y[rows], ".", color="0.65", markersize=size, markeredgewidth=0,
-            label="data", rasterized=len(rows) > 3000, zorder=1,
-        )  # fmt: skip
+            self.x[rows],
+            self.y[rows],
+            ".",
+            color="0.65",
+            markersize=size,
+            markeredgewidth=0,
+            label="data",
+            rasterized=len(rows) > 3000,
+            zorder=1,
+        )
 
     def line(self, values: Floats, label: str, steps: bool = True, **style: Any) -> None:
         """Draw a curve, by default as steps that are continuous from the right."""

@@ -110,9 +110,16 @@ def write_some_terms(
 
 @generic
 def flag_intervals(
-    problem: Any, sums: Floats, first: int, count: int, stride: int, length: int, z: float, widen: float,
+    problem: Any,
+    sums: Floats,
+    first: int,
+    count: int,
+    stride: int,
+    length: int,
+    z: float,
+    widen: float,
     flags: Flags,
-) -> None:  # fmt: skip
+) -> None:
     """Flag the cells of each interval whose summed terms are rarer than a normal z.
 
     Interval j, from `first` to `count - 1`, starts at cell `j * stride`.

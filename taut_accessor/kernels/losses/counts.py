@@ -120,9 +120,16 @@ def _write_terms(
 
 @implements(base.flag_intervals, Counts)
 def _flag_intervals(
-    problem: Counts, sums: Floats, first: int, count: int, stride: int, length: int, z: float, widen: float,
+    problem: Counts,
+    sums: Floats,
+    first: int,
+    count: int,
+    stride: int,
+    length: int,
+    z: float,
+    widen: float,
     flags: Flags,
-) -> None:  # fmt: skip
+) -> None:
     share = 1 / widen  # correlated counts are worth fewer independent ones
     for j in range(first, count):
         excess, variance, mean = share * sums[0, j], share * sums[1, j], share * sums[2, j]

@@ -146,14 +146,14 @@ def _score_scale(
 @implements(base.shortest_test, Quantile)
 def _shortest_test(problem: Quantile, scale: Floats) -> float:
     rows = -24 / np.log(min(problem.level, 1 - problem.level))
-    return rows * len(scale) / len(problem.sample.y)  # type: ignore[no-any-return]
+    return rows * len(scale) / len(problem.sample.y)
 
 
 @implements(base.latent_correlation, Quantile)
 def _latent_correlation(problem: Quantile, correlation: float) -> float:
     """Signs of AR(1) noise have correlations 2/π asin(φ^k), whose sum is about 0.7 φ / (1 - φ)."""
     latent = np.sin(0.5 * np.pi * min(correlation, 1.0))
-    return 0.7 * latent / (1 - 0.3 * latent)  # type: ignore[no-any-return]
+    return 0.7 * latent / (1 - 0.3 * latent)
 
 
 @implements(base.write_some_terms, Quantile)
@@ -180,9 +180,16 @@ def _write_terms(
 
 @implements(base.flag_intervals, Quantile)
 def _flag_intervals(
-    problem: Quantile, sums: Floats, first: int, count: int, stride: int, length: int, z: float, widen: float,
+    problem: Quantile,
+    sums: Floats,
+    first: int,
+    count: int,
+    stride: int,
+    length: int,
+    z: float,
+    widen: float,
     flags: Flags,
-) -> None:  # fmt: skip
+) -> None:
     level = problem.level
     for j in range(first, count):
         excess, variance = max(sums[2, j], sums[3, j]), widen * sums[1, j]

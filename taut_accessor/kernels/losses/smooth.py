@@ -56,7 +56,7 @@ class Smooth(NamedTuple):
 
 
 def _call(address: int, value: float) -> float:
-    return Derivative(address)(value)  # type: ignore[no-any-return]
+    return Derivative(address)(value)
 
 
 @intrinsic
@@ -96,9 +96,16 @@ def _prepare(loss: SmoothLoss, sample: Sample, sigma: float) -> Smooth:
     if np.isnan(delta):
         delta = width * (WIDTHS[0] if loss.kind == HUBER else WIDTHS[1])
     return Smooth(
-        sample, SmoothLoss(loss.kind, delta, loss.root, loss.terms), y, centre,
-        low + loss.root, high + loss.root, width, np.empty(n + 1, np.int64), np.empty(n + 1),
-    )  # fmt: skip
+        sample,
+        SmoothLoss(loss.kind, delta, loss.root, loss.terms),
+        y,
+        centre,
+        low + loss.root,
+        high + loss.root,
+        width,
+        np.empty(n + 1, np.int64),
+        np.empty(n + 1),
+    )
 
 
 @leaf
@@ -162,9 +169,16 @@ def _slide(problem: Smooth, y: Floats, weights: Floats, level: float, goal: floa
 
 @leaf
 def _crossings(
-    problem: Smooth, rise: Floats, fall: Floats, first: int, last: int, enter: float,
-    level: float, slack: float, found: Ints,
-) -> int:  # fmt: skip
+    problem: Smooth,
+    rise: Floats,
+    fall: Floats,
+    first: int,
+    last: int,
+    enter: float,
+    level: float,
+    slack: float,
+    found: Ints,
+) -> int:
     """Write the knots at which the minimiser crosses `level`, and return their number."""
     starts, weights = problem.sample.starts, problem.sample.weights
     offset, record = enter, 0.0
@@ -240,9 +254,16 @@ def _relax(problem: Smooth, plateaus: Ints, fit: Floats) -> None:
 def _score_spread(problem: Smooth, noise: Floats, weights: Floats, scores: Floats) -> float:
     """Return the standard deviation of the score if the noise takes these values."""
     unbounded = Smooth(
-        problem.sample, problem.loss, noise, 0.0, -np.inf, np.inf, problem.width,
-        problem.pending, problem.guesses,
-    )  # fmt: skip
+        problem.sample,
+        problem.loss,
+        noise,
+        0.0,
+        -np.inf,
+        np.inf,
+        problem.width,
+        problem.pending,
+        problem.guesses,
+    )
     level = _best_level(unbounded, noise, weights, 0.0, problem.loss.root)
     total = 0.0
     for i in range(len(noise)):
@@ -267,7 +288,7 @@ def _score_scale(
     low = high = sigma[0]
     for value in sigma:
         low, high = min(low, value), max(high, value)
-    steps = min(int(math.ceil(4 * math.log(high / low))), 64)
+    steps = min(math.ceil(4 * math.log(high / low)), 64)
     step = math.log(high / low) / steps if steps else 1.0
     noise, scores, found = np.empty(len(shape)), np.empty(len(shape)), np.empty(steps + 2)
     for j in range(steps + 1):

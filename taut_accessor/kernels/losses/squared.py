@@ -59,9 +59,17 @@ def _solve_span(problem: Squared, radius: Floats, left: int, right: int, fit: Fl
     enter = np.sign(left) * radius[a] if a > 0 else 0.0
     leave = np.sign(right) * radius[b] if b < n else 0.0
     return taut_string(
-        problem.sample.mean[a:b], problem.sample.mass[a:b], radius[a:], enter, leave,
-        problem.sums[a:], problem.masses[a:], problem.tolerance[0], problem.knots, fit[a:b],
-    )  # fmt: skip
+        problem.sample.mean[a:b],
+        problem.sample.mass[a:b],
+        radius[a:],
+        enter,
+        leave,
+        problem.sums[a:],
+        problem.masses[a:],
+        problem.tolerance[0],
+        problem.knots,
+        fit[a:b],
+    )
 
 
 @implements(base.solve, Squared)
@@ -183,11 +191,20 @@ def _write_terms(
     return scale[0]
 
 
-@leaf
-def flag_normal(
-    sums: Floats, first: int, count: int, stride: int, length: int, limit: float, flags: Flags
+@implements(base.flag_intervals, Squared, SquaredLoss)
+def flag_scores(
+    problem: Any,
+    sums: Floats,
+    first: int,
+    count: int,
+    stride: int,
+    length: int,
+    z: float,
+    widen: float,
+    flags: Flags,
 ) -> None:
-    """Flag the intervals whose squared score exceeds `limit` times its variance."""
+    """Test sums of scores against the normal law."""
+    limit = z * z * widen
     for start in range(first, count, 64):  # most blocks are clean, which a vector test shows fast
         scores, variances = sums[0, start : min(start + 64, count)], sums[1, start:]
         found = False
@@ -197,12 +214,3 @@ def flag_normal(
             for j in range(len(scores)):
                 if scores[j] * scores[j] > limit * variances[j]:
                     base.flag(flags, (start + j) * stride, length)
-
-
-@implements(base.flag_intervals, Squared, SquaredLoss)
-def flag_scores(
-    problem: Any, sums: Floats, first: int, count: int, stride: int, length: int, z: float, widen: float,
-    flags: Flags,
-) -> None:  # fmt: skip
-    """Test sums of scores against the normal law."""
-    flag_normal(sums, first, count, stride, length, z * z * widen, flags)

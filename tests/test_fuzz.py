@@ -1,0 +1,75 @@
+"""Any option on any texture of data gives a finite, sane fit.
+
+With NUMBA_BOUNDSCHECK=1 and an empty NUMBA_CACHE_DIR this also checks every index.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from reference import turns
+
+
+def awkward_groups(seed):
+    rng, parts = np.random.default_rng(seed), []
+    for group, n in enumerate([*range(1, 70), *rng.integers(70, 700, 60), 2048, 2049, 4100]):
+        t, noise = np.arange(n), rng.normal(size=n)
+        y = [
+            noise,
+            noise.cumsum(),
+            rng.standard_cauchy(n),
+            np.round(np.sin(t / 9) + 0.3 * noise),
+            (rng.random(n) < 0.1) * noise,
+            np.sin(t / 3),
+            t * 0.1,
+            t % 4 + 0.01 * noise,
+            np.exp(20 * t / n + 0.2 * noise),
+            np.where(t < n // 2, 1.0, noise),
+            np.where(t == n // 3, 1e25, noise),
+        ][rng.integers(11)]
+        x = [t, t, t // 2, t // 40, rng.integers(0, n, n)][rng.integers(5)]
+        parts.append(pd.DataFrame({"group": group, "x": x, "y": y, "w": rng.lognormal(0, 2, n)}))
+    return pd.concat(parts, ignore_index=True)
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"noise": "white", "criterion": "scaled", "penalty": "global"},
+        {"intervals": "all", "alpha": 0.9},
+        {"sigma": 1e-3},
+        {"max_extremes": 2},
+        {"quantile": 0.2},
+        {"loss": "huber"},
+        {"loss": "poisson"},
+        {"loss": "binary"},
+    ],
+    ids=str,
+)
+def test_fits_are_finite_and_keep_the_strings_shape(options, weights):
+    df = awkward_groups(len(str(options)) + (weights is None))
+    if options.get("loss") in ("poisson", "binary"):
+        df["y"] = df["y"].abs().round().clip(upper=1 if options["loss"] == "binary" else 1e12)
+    df = df.sort_values(["group", "x"])
+    choice = {"y": "y", "x": "x", "by": "group", "weights": weights, **options}
+    details, string = df.taut.details(**choice), df.taut.fit(refit=False, **choice)
+    assert np.isfinite(details[["fit", "sigma"]]).all(axis=None)
+    for _, rows in df.assign(fit=details["fit"], string=string).groupby("group"):
+        slack = 1e-9 * rows["y"].abs().max()
+        assert rows["fit"].between(rows["y"].min() - slack, rows["y"].max() + slack).all()
+        assert turns(rows["fit"]) == turns(rows["string"])
+
+
+@pytest.mark.filterwarnings("ignore::taut_accessor.TautWarning")
+@pytest.mark.parametrize("seed", range(2))
+def test_other_methods(seed):
+    df, choice = awkward_groups(seed), {"y": "y", "x": "x", "by": "group"}
+    for runs in (df.taut.runs(**choice), df.taut.runs(tighten=True, **choice)):
+        assert runs["fit"].between(runs["lower"], runs["upper"]).all()
+    for rule in ("holdout", "gcv"):
+        assert np.isfinite(df.taut.iterative_isotonic(iterations=rule, **choice)).all(axis=None)
+    for shape in ("convex", "decreasing"):
+        band = df.taut.band(shape=shape, **choice)
+        assert not (band["lower"] > band["upper"]).any()
+        assert band["lower"].isna().equals(band["upper"].isna())
