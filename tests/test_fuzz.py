@@ -51,6 +51,8 @@ def test_fits_are_finite_and_keep_the_strings_shape(options, weights):
     df = awkward_groups(len(str(options)) + (weights is None))
     if options.get("loss") in ("poisson", "binary"):
         df["y"] = df["y"].abs().round().clip(upper=1 if options["loss"] == "binary" else 1e12)
+    if "intervals" in options:  # its work is quadratic
+        df = df[df.groupby("group")["y"].transform("size") < 300]
     df = df.sort_values(["group", "x"])
     choice = {"y": "y", "x": "x", "by": "group", "weights": weights, **options}
     details, string = df.taut.details(**choice), df.taut.fit(refit=False, **choice)

@@ -236,12 +236,12 @@ def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Sourc
             values = series
         y, single = as_floats(values, name(0))[None], [is_single(values.dtype)]
     else:
-        frame: Any = data.iloc[:, positions]  # type: ignore[call-overload]
-        dtypes = list(frame.dtypes)
-        if all(isinstance(dtype, np.dtype) and is_numeric(dtype) for dtype in set(dtypes)):
-            y = for_kernels(frame.to_numpy(np.float64).T)
+        frame: Any = data
+        dtypes = list(frame.dtypes.iloc[positions])
+        if all(isinstance(t, np.dtype) and t.isnative and is_numeric(t) for t in set(dtypes)):
+            y = for_kernels(frame.iloc[:, positions].to_numpy(np.float64).T)
         else:
-            y = np.array([as_floats(frame.iloc[:, i], name(i)) for i in range(len(names))])
+            y = np.array([as_floats(frame.iloc[:, at], name(i)) for i, at in enumerate(positions)])
         single = [is_single(dtype) for dtype in dtypes]
     x, keys = _x_and_keys(data, selection.x, selection.by)
     numbers = {role: _per_row(data, value, role, names) for role, value in aligned.items()}

@@ -168,6 +168,19 @@ def _deepest(bound: Floats, first: int, last: int, flip: int) -> int:
 
 
 @leaf
+def _leads_on(y: Floats, left: Stretch, later: int, flip: int, k: int, reach: int) -> bool:
+    """Tell whether the rest can be fitted with `later` extremes from an anchor at cell k."""
+    if left.turns[k] == later:
+        return flip * y[k] <= flip * left.bound[k]
+    if left.turns[k] == later - 1:  # the next extreme may be here too, so it must follow at once
+        for j in range(k + 1, min(k + reach + 2, len(y))):
+            beyond = flip * y[j] > flip * y[k] and flip * y[j] >= flip * left.bound[j]
+            if beyond and left.turns[j] == later - 1:
+                return True
+    return False
+
+
+@leaf
 def _anchor(
     y: Floats,
     windows: Windows,
@@ -190,7 +203,7 @@ def _anchor(
     top = ceiling = flip * y[previous] if previous >= 0 else np.inf
     best, best_distance, best_error = -1, n, np.inf
     for k in range(previous + 1, n):
-        if left.turns[k] < later or k - target > best_distance:
+        if left.turns[k] < later - 1 or k - target > best_distance:
             break
         if k - 1 - reach > previous:
             low, high = _range(windows, k - 1 - reach, flip)
@@ -198,7 +211,7 @@ def _anchor(
                 break
             ceiling = min(ceiling, high)
         value = flip * y[k]
-        if left.turns[k] == later and value < top and value <= min(ceiling, flip * left.bound[k]):
+        if value < top and value <= ceiling and _leads_on(y, left, later, flip, k, reach):
             distance, error = max(abs(k - target), reach), abs(y[k] - typical)
             if distance < best_distance or (distance == best_distance and error < best_error):
                 best, best_distance, best_error = k, distance, error

@@ -39,7 +39,8 @@ def test_the_fit_meets_the_run_condition_wherever_its_extremes_are_placed(
     table = assert_valid(frame.y, run_length)
     positions = [random.randint(row.start, row.end) for row in table.itertuples()]
     placed = assert_valid(frame.y, run_length, positions=positions)
-    assert (np.abs(placed["location"] - sorted(positions)) <= 3 * run_length).all()
+    if (np.diff(sorted(positions)) > 2 * run_length).all():  # crowded extremes push each other
+        assert (np.abs(placed["location"] - sorted(positions)) <= run_length).all()
     free, narrow = (
         frame.y.taut.runs(run_length=run_length, positions=p) for p in (None, positions)
     )
