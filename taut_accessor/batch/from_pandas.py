@@ -49,8 +49,10 @@ def unknown_name(role: str, value: Any, names: list[Any], kinds: str) -> Excepti
             f"penalty must be a number, aligned data, the name of a {kinds}, or one of "
             f"{', '.join(map(repr, PENALTIES))}, not {value!r}"
         )
-    known = ", ".join(show(name) for name in names[:20] if name is not None) or "none"
-    return KeyError(f"{role}={value!r} is not the name of a {kinds}; the names are: {known}")
+    known = ", ".join(show(name) for name in names[:20] if name is not None)
+    hints = [f"The names are {known}."] * bool(known)
+    hints += ["To pass data, give a value for each row."] * (role != "y")
+    return KeyError(" ".join([f"{role}={value!r} is not the name of a {kinds}.", *hints]))
 
 
 def _is_column(data: Pandas, value: Any) -> bool:

@@ -94,11 +94,16 @@ def chord_knots(
             fall = -at_floor if floor > tolerance else 0
             rise = at_roof if roof > tolerance else 0
             if fall or rise:
-                pending[top, 1] = depth + 1
+                # A split that only shaves an end is the mark of a bad case, so it counts for more.
+                shaved = 32 * min(
+                    max(rise, -fall) - first, last - (min(rise, -fall) or max(rise, -fall))
+                )
+                depth += 4 if shaved < last - first else 1
+                pending[top, 1] = depth
                 for found in (rise, fall) if rise > -fall else (fall, rise):
                     if found:
                         top += 1
-                        pending[top, 0], pending[top, 1] = found, depth + 1
+                        pending[top, 0], pending[top, 1] = found, depth
                 continue
         if top == 0:
             return count

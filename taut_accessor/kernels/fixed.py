@@ -3,6 +3,7 @@
 import numpy as np
 
 from .compiling import EPS, Floats, Ints, kernel, leaf
+from .memory import floats
 from .sample import fill, weight_at
 from .string import centred_sum, taut_string
 
@@ -59,7 +60,7 @@ def fit_spans(
     longest = 0
     for j in range(len(cuts) - 1):
         longest = max(longest, cuts[j + 1] - cuts[j])
-    radius, sums = np.empty(longest + 1), np.empty(longest + 1)
+    radius, sums = floats(longest + 1), floats(longest + 1)
     masses = np.empty(longest + 1 if len(mass) else 0)
     knots = np.empty(longest, np.int64)
     if len(penalty) == 1:

@@ -6,6 +6,7 @@ Each hull edge keeps its own sum, so a huge value costs no precision elsewhere.
 import numpy as np
 
 from .compiling import Floats, Ints, helper
+from .memory import floats
 from .sample import centre_of, weight_at
 
 _CANCELLATION = 1e6
@@ -29,7 +30,7 @@ def hull_knots(
     """
     size = last - first
     end = np.empty(2 * size, np.int64)
-    totals, weights, levels = np.empty(2 * size), np.empty(2 * size), np.empty(2 * size)
+    totals, weights, levels = floats(2 * size), floats(2 * size), floats(2 * size)
     head, tail = np.empty(2, np.int64), np.empty(2, np.int64)
     head[0] = tail[0] = 0
     head[1] = tail[1] = size

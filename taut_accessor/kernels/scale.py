@@ -87,9 +87,9 @@ def _flat_scale(sample: Sample, deviations: Floats) -> float:
 
 
 @helper
-def white_scale(sample: Sample) -> float:
+def white_scale(sample: Sample, spare: Floats) -> float:
     """Return the noise scale of a row of unit weight; 0 if the data look free of noise."""
-    work = floats(len(sample.y) + len(sample.starts))
+    work = floats(len(sample.y) + len(sample.starts)) if len(sample.starts) else spare
     count = write_deviations(sample, work)
     if count == 0:
         return 0.0

@@ -35,6 +35,14 @@ def difference_gain(correlation: float) -> float:
     return 1 / math.sqrt(1 - 1.5 * correlation + 0.6 * correlation**2 - 0.1 * correlation**3)
 
 
+@helper
+def _two_rows(size: int, spare: Floats) -> tuple[Floats, Floats]:
+    """Return two work arrays: rows of `spare` if it is wide enough, as it is without ties."""
+    if spare.shape[1] >= size:
+        return spare[0], spare[1]
+    return floats(size), floats(size)
+
+
 @leaf
 def _third_differences(y: Floats, mass: Floats, out: Floats) -> None:
     b, c, d = y[1:], y[2:], y[3:]
@@ -191,14 +199,14 @@ def _profile(values: Floats, places: Floats, y: Floats, size: float, profile: Fl
 
 
 @helper
-def measure_spread(sample: Sample, sigma: Floats) -> tuple[float, bool]:
+def measure_spread(sample: Sample, sigma: Floats, spare: Floats) -> tuple[float, bool]:
     """Replace the white scale in `sigma` by a local one, if the data allow an estimate.
 
     Returns its degrees of freedom, or 0 if `sigma` stands, and whether it rests on differences
     between cells, which correlation makes smaller.
     """
     y, n = sample.mean, len(sample.mean)
-    values, places = floats(len(sample.y)), floats(len(sample.y))
+    values, places = _two_rows(len(sample.y), spare)
     differenced = len(sample.y) < 2 * n
     count = repeats = 0
     if differenced:
@@ -270,11 +278,13 @@ def plainly_white(sample: Sample) -> bool:
 
 
 @helper
-def measure_dispersion(sample: Sample, binary: bool, sigma: Floats) -> tuple[float, bool]:
+def measure_dispersion(
+    sample: Sample, binary: bool, sigma: Floats, spare: Floats
+) -> tuple[float, bool]:
     """Like `measure_spread`, for counts: write their spread over the one their law implies."""
     y, mass, n = sample.mean, sample.mass, len(sample.mean)
     fill(sigma, 1.0)
-    values, places = floats(len(sample.y)), floats(len(sample.y))
+    values, places = _two_rows(len(sample.y), spare)
     differenced = len(sample.y) < 2 * n
     if differenced:
         if n - 3 < _FEWEST:

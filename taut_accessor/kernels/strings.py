@@ -138,7 +138,7 @@ def _squeeze_white(
 def _squeeze_auto(
     rule: Auto, problem: Any, known: bool, sigma: Floats, work: Work, spare: Floats, fit: Floats
 ) -> Outcome:
-    spread = base.local_spread(problem, known, sigma)
+    spread = base.local_spread(problem, known, sigma, work.terms)
     criterion, noise, gain = adapt(
         problem, rule.criterion, rule.local, rule.factor, spread, sigma, work, spare, fit
     )
@@ -175,7 +175,7 @@ def fit_strings(
             copy_scaled(sigmas[first:last], 1.0, sigma)
             typical = sigma[n // 2]
         else:
-            typical = white_scale(sample)
+            typical = white_scale(sample, spare)
             fill(sigma, typical if typical > 0 else _rounding(sample.mean))
         problem = base.prepare(loss, sample, typical)
         terms, flags = floats(loss.terms * n).reshape(loss.terms, n), np.empty(n, np.bool_)

@@ -60,8 +60,11 @@ def white_spread(problem: Any, known: bool) -> Spread:
 
 
 @generic
-def local_spread(problem: Any, known: bool, sigma: Floats) -> Spread:
-    """Turn the white scale in `sigma` into one for each cell, and describe it."""
+def local_spread(problem: Any, known: bool, sigma: Floats, spare: Floats) -> Spread:
+    """Turn the white scale in `sigma` into one for each cell, and describe it.
+
+    `spare` has two rows of work space.
+    """
     raise NotImplementedError
 
 

@@ -71,8 +71,8 @@ def _white_spread(problem: Counts, known: bool) -> base.Spread:
 
 
 @implements(base.local_spread, Counts)
-def _local_spread(problem: Counts, known: bool, sigma: Floats) -> base.Spread:
-    df, differenced = measure_dispersion(problem.sample, problem.binary, sigma)
+def _local_spread(problem: Counts, known: bool, sigma: Floats, spare: Floats) -> base.Spread:
+    df, differenced = measure_dispersion(problem.sample, problem.binary, sigma, spare)
     return base.Spread(df if df else np.inf, df == 0, differenced, False, True)
 
 

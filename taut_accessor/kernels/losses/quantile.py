@@ -131,7 +131,7 @@ def _white_spread(problem: Quantile, known: bool) -> base.Spread:
 
 
 @implements(base.local_spread, Quantile)
-def _local_spread(problem: Quantile, known: bool, sigma: Floats) -> base.Spread:
+def _local_spread(problem: Quantile, known: bool, sigma: Floats, spare: Floats) -> base.Spread:
     # Signs do not depend on the spread.
     return base.Spread(np.inf, True, False, False, not plainly_white(problem.sample))
 

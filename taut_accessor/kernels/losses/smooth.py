@@ -301,9 +301,9 @@ def _score_scale(
 
 
 @implements(base.local_spread, Smooth)
-def _local_spread(problem: Smooth, known: bool, sigma: Floats) -> base.Spread:
+def _local_spread(problem: Smooth, known: bool, sigma: Floats, spare: Floats) -> base.Spread:
     serial = not plainly_white(problem.sample)
-    df, differenced = (0.0, False) if known else measure_spread(problem.sample, sigma)
+    df, differenced = (0.0, False) if known else measure_spread(problem.sample, sigma, spare)
     white = base.white_spread(problem, known)
     return base.Spread(df if df else white.df, known, differenced, not known, serial)
 

@@ -162,9 +162,9 @@ def white_spread(problem: Any, known: bool) -> base.Spread:
 
 
 @implements(base.local_spread, Squared)
-def _local_spread(problem: Squared, known: bool, sigma: Floats) -> base.Spread:
+def _local_spread(problem: Squared, known: bool, sigma: Floats, spare: Floats) -> base.Spread:
     """Measure the spread, unless it is known."""
-    df, differenced = (0.0, False) if known else measure_spread(problem.sample, sigma)
+    df, differenced = (0.0, False) if known else measure_spread(problem.sample, sigma, spare)
     return (
         base.Spread(df, False, differenced, True, True) if df else base.white_spread(problem, known)
     )
