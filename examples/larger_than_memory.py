@@ -8,6 +8,7 @@ Each sensor is simulated: Seattle's daily highs (NOAA, through vega_datasets) pl
 import sys
 import tempfile
 
+import dask
 import dask.array as da
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -24,6 +25,7 @@ def main(sensors):
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         tempfile.TemporaryDirectory() as folder,
         LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="1GB", **local) as cluster,
         Client(cluster),
