@@ -144,8 +144,9 @@ def fit_iterative(
             )
         fill(down, 0.0)
         for _ in range(count):
-            if not stop[0]:
-                _iterate(y, sample.mass, space, work, up, down)
+            if stop[0]:
+                return
+            _iterate(y, sample.mass, space, work, up, down)
         for k in range(n):
             up[k], down[k] = centre + unit * up[k], unit * down[k]
         counts[series] = count
