@@ -58,10 +58,7 @@ class Band:
             limit = MONOTONE_LIMIT
         elif self.method == "exact":
             what, limit, remedy = "method='exact'", EXACT_LIMIT, "method='outer' goes further."
-        if sizes.max(initial=0) > limit:
-            raise checks.too_long(
-                batch.describe(int(sizes.argmax())), sizes.max(), what, limit, remedy
-            )
+        checks.length(batch, sizes, what, limit, remedy)
 
     def _warn(self, batch: Batch, rejected: Ints) -> None:
         names = "; ".join(batch.describe(int(series)) for series in rejected[:5])

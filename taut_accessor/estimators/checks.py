@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.compiling import Ints
+from .base import Batch
+
 
 def is_number(value: object) -> bool:
     """Tell whether `value` is one real number, and not a bool."""
@@ -56,8 +59,11 @@ def conflict(name: str, other: str, reason: str) -> ValueError:
     return ValueError(f"{name} cannot be used with {other}: {reason}")
 
 
-def too_long(series: str, size: int, what: str, limit: int, remedy: str) -> ValueError:
-    """Return the error for a series past the limit of work that grows faster than n."""
-    return ValueError(
-        f"{what} is limited to {limit:,} points a series, and {series} has {size:,}. {remedy}"
-    )
+def length(batch: Batch, sizes: Ints, what: str, limit: int, remedy: str) -> None:
+    """Refuse a series past the limit of work that grows faster than n."""
+    if sizes.max(initial=0) > limit:
+        series = batch.describe(int(sizes.argmax()))
+        raise ValueError(
+            f"{what} is limited to {limit:,} points a series, and {series} has {sizes.max():,}. "
+            f"{remedy}"
+        )

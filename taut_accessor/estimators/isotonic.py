@@ -80,14 +80,9 @@ class IterativeIsotonic:
     def aligned(self, batch: Batch) -> dict[Any, Output]:
         """Return the fit, its two parts and the count of iterations."""
         sizes = np.diff(batch.offsets)
-        if self.iterations < 0 and sizes.max(initial=0) > CHOSEN_ITERATIONS_LIMIT:
-            raise checks.too_long(
-                batch.describe(int(sizes.argmax())),
-                sizes.max(),
-                "Choosing the iterations",
-                CHOSEN_ITERATIONS_LIMIT,
-                "Give iterations= a count, or use fit().",
-            )
+        if self.iterations < 0:
+            remedy = "Give iterations= a count, or use fit()."
+            checks.length(batch, sizes, "Choosing the iterations", CHOSEN_ITERATIONS_LIMIT, remedy)
         up, down = np.empty(batch.offsets[-1]), np.empty(batch.offsets[-1])
         counts = np.zeros(len(sizes), np.int64)
 

@@ -1,6 +1,5 @@
 """What each taut string verb makes of the fit."""
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from ..kernels.compiling import Floats, Ints, Signs
 from ..kernels.shape import prominences
 from .base import Batch, Output, Table
 from .string_options import StringOptions
-from .strings import solve
+from .strings import solve, solve_quantiles
 
 
 class Pieces(NamedTuple):
@@ -71,8 +70,7 @@ def fit(options: StringOptions, batch: Batch) -> dict[Any, Output]:
     if not options.several:
         return {"fit": Output(solve(batch, options).fit)}
     # Sorting at each x uncrosses the curves, and moves none further from an ordered truth.
-    each = [dataclasses.replace(options, quantiles=(q,)) for q in options.quantiles]
-    curves = np.sort([solve(batch, one).fit for one in each], axis=0)
+    curves = np.sort(solve_quantiles(batch, options), axis=0)
     ordered = sorted(options.quantiles)
     return {q: Output(curves[ordered.index(q)]) for q in options.quantiles}
 

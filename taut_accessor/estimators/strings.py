@@ -2,7 +2,9 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from ..kernels.losses.counts import CountLoss
 from ..kernels.losses.quantile import QuantileLoss
 from ..kernels.losses.smooth import HUBER, SMOOTH_ABSOLUTE, SmoothLoss
 from ..kernels.losses.squared import SquaredLoss
+from ..kernels.sample import pool_ties
 from ..kernels.shape import slopes_of_each
 from ..kernels.strings import Auto, Given, Report, White, fit_strings
 from . import checks
@@ -30,10 +33,9 @@ def _cell_means(batch: Batch, values: Floats) -> Floats:
     sample = batch.sample
     if not len(sample.starts):
         return values
-    firsts = values[sample.starts[:-1]]
-    excess = values - np.repeat(firsts, np.diff(sample.starts))
-    excess = excess * sample.weights if len(sample.weights) else excess
-    return firsts + np.add.reduceat(excess, sample.starts[:-1]) / sample.mass
+    means = np.empty(len(sample.mean))
+    pool_ties(values, sample.weights, sample.starts, means, np.empty(len(means)))
+    return means
 
 
 def _sigmas(batch: Batch, sigma: float | None) -> Floats:
@@ -87,15 +89,8 @@ def _cost(batch: Batch, options: StringOptions) -> tuple[float, float]:
     """Return the cost and power for `spread`, after refusing what would take too long."""
     rule = options.rule
     if isinstance(rule, Auto | White) and not rule.criterion.dyadic:
-        sizes = np.diff(batch.offsets)
-        if sizes.max(initial=0) > ALL_INTERVALS_LIMIT:
-            raise checks.too_long(
-                batch.describe(int(sizes.argmax())),
-                sizes.max(),
-                "intervals='all'",
-                ALL_INTERVALS_LIMIT,
-                "intervals='dyadic' scales to any length.",
-            )
+        sizes, remedy = np.diff(batch.offsets), "intervals='dyadic' scales to any length."
+        checks.length(batch, sizes, "intervals='all'", ALL_INTERVALS_LIMIT, remedy)
         return 20.0, 2.0
     cost = 200.0 if options.loss in _LEAST_SQUARES else 3000.0
     return cost * len(batch.sample.y) / max(len(batch.sample.mean), 1), 1.0
@@ -123,13 +118,26 @@ def _correlation_ceilings(batch: Batch, options: StringOptions) -> Floats:
 
 def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report:
     """Fit every series. Only a `full` report has penalties and scales."""
+    return _solve(batch, options, full, partial(_median_tube, batch, options))
+
+
+def solve_quantiles(batch: Batch, options: StringOptions) -> list[Floats]:
+    """Fit each of a list of quantiles; they share one median's tube."""
+    median_tube = cache(partial(_median_tube, batch, options))
+    each = [dataclasses.replace(options, quantiles=(q,)) for q in options.quantiles]
+    return [_solve(batch, one, False, median_tube).fit for one in each]
+
+
+def _solve(
+    batch: Batch, options: StringOptions, full: bool, median_tube: Callable[[], Floats]
+) -> Report:
     cells, rule = len(batch.sample.mean), options.rule
     penalties = _gap_penalties(batch, options)
     level = options.quantiles[0] if options.quantiles else 0.5
     if level != 0.5 and type(rule) is Auto and cells:
         # An outer quantile sees too few signs on one side to find even a plain cycle, so it starts
         # from the tube that the median needed, scaled to the variance of its own signs.
-        penalties = 4 * level * (1 - level) * _median_tube(batch, options)
+        penalties = 4 * level * (1 - level) * median_tube()
     if type(rule) is Given and options.loss in _LEAST_SQUARES and not (full or options.refit):
         fit = fit_fixed(batch, penalties if len(penalties) else np.array([rule.penalty]))
         if options.loss != "squared":

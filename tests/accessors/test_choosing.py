@@ -355,3 +355,17 @@ def test_misfit_of_a_rolling_mean():
 def test_bad_options(verb, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         getattr(hill().taut, verb)(**options)
+
+
+def test_a_list_of_quantiles_is_its_single_fits_sorted():
+    s, levels = hill(300), [0.1, 0.5, 0.8]
+    singles = np.sort([s.taut.fit(quantile=level) for level in levels], axis=0)
+    np.testing.assert_array_equal(s.taut.fit(quantile=levels).T, singles)
+
+
+def test_sigma_and_candidate_are_pooled_within_ties():
+    s, weights = pd.Series([0.0, 0, 1, 1], [0, 0, 1, 1]), [1, 3, 1, 1]
+    sigma = s.taut.details(sigma=[1, 3, 2, 2], weights=weights)["sigma"]
+    np.testing.assert_allclose(sigma, [7**0.5, 7**0.5, 2, 2])
+    assert not s.taut.misfit(candidate=[30, -10, 1, 1], sigma=0.1, weights=weights).any()
+    assert s.taut.misfit(candidate=[10, -10, 1, 1], sigma=0.1, weights=weights).any()
