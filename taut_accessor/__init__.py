@@ -5,7 +5,7 @@ and Datasets.
 """
 
 from . import signals
-from .accessors.registry import taut
+from .accessors.containers import taut
 from .options import TautWarning, set_options
 
 __all__ = ["TautWarning", "set_options", "signals", "taut"]

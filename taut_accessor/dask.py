@@ -1,13 +1,10 @@
 """Importing this module adds ``.taut`` to Dask DataFrames."""
 
 try:
-    import dask.dataframe as _dd
+    import dask.dataframe as _dd  # noqa: F401
 except ImportError as error:
     raise ImportError("this needs Dask: pip install 'dask[dataframe]'") from error
 
-from .accessors.dask import DaskAccessor as _DaskAccessor
-from .accessors.registry import register as _register
+from .accessors import dask as _accessor  # noqa: F401 (importing registers it)
 
 __all__: list[str] = []
-
-_register(_dd.DataFrame, _DaskAccessor, _dd.extensions.register_dataframe_accessor)

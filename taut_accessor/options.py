@@ -64,4 +64,4 @@ def _warn(messages: list[str]) -> None:
         package = os.path.dirname(__file__) + os.sep
         while frame is not None and frame.f_code.co_filename.startswith(package):
             frame, level = frame.f_back, level + 1
-        warnings.warn(" ".join(messages), TautWarning, stacklevel=level)
+        warnings.warn(" ".join(dict.fromkeys(messages)), TautWarning, stacklevel=level)

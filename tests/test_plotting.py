@@ -94,6 +94,31 @@ def test_kinds_of_x(x):
     assert (np.diff(lines(hill().taut.plot(x=x))["data"][:, 0]) > 0).all()
 
 
+@pytest.mark.parametrize(
+    "x",
+    [
+        *(pd.date_range("2020", periods=120, freq=f) for f in ("MS", "ME", "h", "5min", "W", "D")),
+        pd.date_range("2020", periods=120, freq="h", tz="Asia/Tokyo"),
+        pd.date_range("2020", periods=121).delete(7),
+        pd.period_range("2020", periods=120, freq="Q"),
+        pd.timedelta_range(0, periods=120, freq="h"),
+        pd.date_range("2020", periods=120).strftime("%Y-%m-%d"),
+    ],
+    ids=lambda x: str(x[1]),
+)
+def test_drawing_over_pandas_own_plot(x):
+    s = hill().set_axis(x)
+    drawn = lines(s.taut.plot(ax=s.plot()))
+    np.testing.assert_allclose(drawn["data"], drawn["y"], 1e-12)
+
+
+def test_daily_data_over_pandas_monthly_plot():
+    s = hill(365).set_axis(pd.date_range("2021", periods=365))
+    drawn = lines(s.taut.plot(ax=s.resample("MS").mean().plot()))
+    assert (np.diff(drawn["data"][:, 0]) > 0).all()
+    np.testing.assert_allclose(drawn["data"][s.index.day == 1, 0], drawn["y"][:, 0])
+
+
 def test_long_series_are_thinned_but_keep_their_outliers():
     s = hill(500_000)
     s[123_457] = 15

@@ -9,44 +9,78 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from ..batch.counters import may_count_rows
 from ..batch.from_pandas import Selection, choose_columns, is_label
 from ..batch.source import Drawable
 from ..estimators.base import Aligner, Needs, Tabulator
-from ..estimators.threads import single_threaded
+from . import dask_tasks as tasks
+from .dask_graph import across_partitions, is_shuffled, sources
 from .pandas import DataFrameAccessor
+from .registry import register
 from .verbs import Verbs
 
-_PART, _ROW = "__taut_partition", "__taut_row"
+
+def _map(task: Any, *frames: Any, meta: Any, clear_divisions: bool = True) -> Any:
+    return dd.map_partitions(
+        task,
+        *frames,
+        meta=meta,
+        enforce_metadata=False,
+        transform_divisions=False,
+        clear_divisions=clear_divisions,
+    )
 
 
-def _tag(frame: pd.DataFrame, number: int) -> pd.DataFrame:
-    return frame.assign(**{_PART: np.full(len(frame), number), _ROW: np.arange(len(frame))})
+def _unchanged(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame
 
 
-def _run(frame: pd.DataFrame, verb: str, arguments: tuple[Any, ...]) -> Any:
-    with single_threaded():
-        return getattr(DataFrameAccessor(frame), verb)(*arguments)
+def _tag(job: tasks.Job, frame: Any) -> Any:
+    offsets = []
+    if job.selection.x is None and may_count_rows(frame._meta.index) and not frame.known_divisions:
+        described = _map(tasks.describe_labels, frame, meta=(None, object))
+        whole = described.repartition(npartitions=1)
+        offsets.append(_map(partial(tasks.join_labels, job), whole, meta=(None, np.int64)))
+    return _map(partial(tasks.tag, job), frame, *offsets, meta=tasks.tag(job, frame._meta))
 
 
-def _align_partition(arguments: tuple[Any, ...], frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the results under plain column names, beside each row's origin."""
-    result = pd.DataFrame(_run(frame, "_aligned", arguments)).reset_index(drop=True)
-    result.columns = [str(i) for i in range(result.shape[1])]
-    return result.assign(**{name: frame[name].to_numpy() for name in (_PART, _ROW)})
+def _gather(job: tasks.Job, frame: Any) -> Any:
+    """Return tagged rows with each group in one partition."""
+    tagged = _tag(job, frame)
+    if job.selection.by or len(job.levels) > 1:
+        return tagged.shuffle(on=tasks.GROUP)
+    return tagged.repartition(npartitions=1)
 
 
-def _send_back(result: pd.DataFrame, index: pd.Index, meta: Any) -> Any:
-    frame = result.sort_values(_ROW).drop(columns=_ROW).set_axis(index)
-    if isinstance(meta, pd.Series):
-        return pd.Series(frame.iloc[:, 0].array, index, name=meta.name)
-    return frame.set_axis(meta.columns, axis=1)
+def _plan(job: tasks.Job, meta: Any, frame: Any, rows: Any, last: bool) -> Any:
+    """Build the results of `rows`, which are a few at one end of `frame`, or None for all."""
+    # Asked for different columns in two places, Dask would repeat an earlier shuffle, and tied rows
+    # would come in two orders. A step that takes every column keeps it to one shuffle.
+    gathered = _gather(job, _map(_unchanged, frame, meta=frame._meta, clear_divisions=False))
+    results = _map(partial(tasks.align, job), gathered, meta=tasks.align(job, gathered._meta))
+    if rows is None:
+        rows = frame
+        results = results.set_index(tasks.PART, divisions=list(range(frame.npartitions + 1)))
+    else:
+        results = _map(partial(tasks.keep_wanted, job), results, rows, meta=results._meta)
+        results = results.repartition(npartitions=1)
+    look_up = partial(tasks.look_up, job, meta, last)
+    return _map(look_up, rows, results.clear_divisions(), meta=meta, clear_divisions=False)
+
+
+def _counts_rows(source: Any) -> bool:
+    """Tell whether a reader numbers the rows of each partition from zero."""
+    index = getattr(source._meta, "index", None)
+    return (
+        isinstance(index, pd.RangeIndex) and source.npartitions > 1 and not source.known_divisions
+    )
 
 
 class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
     """Taut strings and related fits of a Dask DataFrame. Each group must fit in one worker."""
 
-    def _by_name(self, selection: Selection, needs: Needs) -> tuple[Any, Selection, Needs]:
-        """Return just the columns needed, and the choice in terms of their names."""
+    def _job(self, selection: Selection, needs: Needs, method: Any) -> tuple[Any, tasks.Job]:
+        """Return just the columns needed, and the call in terms of their names."""
         frame = self._data
 
         def name(value: Any, role: str) -> Any:
@@ -68,51 +102,47 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
         x, weights = name(selection.x, "x"), name(selection.weights, "weights")
         extras = {role: name(value, role) for role, value in needs.extras.items()}
         used = [x, weights, *by, *extras.values()]
-        positions, one = choose_columns(frame._meta_nonempty, selection.y, used)
-        y = list(frame.columns[positions])
-        columns = [column for column in frame.columns if column in [*y, *used]]
-        needs = dataclasses.replace(needs, extras=extras)
-        return frame[columns], Selection(y[0] if one else y, x, by, weights), needs
-
-    @staticmethod
-    def _gather(frame: Any, by: list[Any]) -> Any:
-        if not by:
-            return frame.repartition(npartitions=1)
-        columns = [key for key in by if key in frame.columns]
-        return frame.shuffle(on=columns) if columns else frame.shuffle(on_index=True)
+        chosen = choose_columns(frame._meta_nonempty, selection.y, used)
+        y, skipped = (list(frame.columns[at]) for at in (chosen.positions, chosen.skipped))
+        job = tasks.Job(
+            selection=Selection(
+                y[0] if chosen.one else y, x, None if selection.by is None else by, weights
+            ),
+            needs=dataclasses.replace(needs, extras=extras),
+            method=method,
+            columns=[column for column in frame.columns if column in [*y, *used]],
+            skipped=skipped,
+            levels=list(frame._meta.index.names),
+            counts_rows=all(map(_counts_rows, sources(frame))),
+            shuffled=is_shuffled(frame),
+        )
+        if job.shuffled:  # see `_plan`
+            return frame, job
+        return frame[[c for c in frame.columns if c in [*job.columns, *skipped]]], job
 
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
-        frame, selection, needs = self._by_name(selection, needs)
-        arguments, empty = (selection, needs, method), _tag(frame._meta, 0)
-        meta = _run(empty, "_aligned", arguments)
-        frame = frame.optimize()  # settles the partitions, which the optimiser may merge
-        parts = frame.to_delayed()
-        tagged = dd.from_delayed(
-            [dask.delayed(_tag)(part, i) for i, part in enumerate(parts)], empty, verify_meta=False
-        )
-        results = self._gather(tagged, selection.by).map_partitions(
-            partial(_align_partition, arguments),
-            meta=_align_partition(arguments, empty),
-            clear_divisions=True,
-            enforce_metadata=False,
-        )
-        back = results.set_index(_PART, divisions=list(range(len(parts) + 1))).to_delayed()
-        send = dask.delayed(partial(_send_back, meta=meta))
-        return dd.from_delayed(
-            [send(result, part.index) for result, part in zip(back, parts, strict=True)],
-            meta,
-            frame.divisions,
-            verify_meta=False,
-        )
+        frame, job = self._job(selection, needs, method)
+        meta = tasks.run(job, "_aligned", tasks.tag(job, frame._meta)).set_axis(frame._meta.index)
+        return across_partitions(frame, partial(_plan, job, meta), meta)
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
-        frame, selection, needs = self._by_name(selection, needs)
-        task = dask.delayed(partial(_run, verb="_table", arguments=(selection, needs, method)))
-        tables = dask.compute(*map(task, self._gather(frame, selection.by).to_delayed()))
-        table: pd.DataFrame = dd.dispatch.concat([t for t in tables if len(t)] or tables[:1])
-        keys = list(table.columns[: len(selection.by)])
-        return table.sort_values(keys, kind="stable").reset_index(drop=True)
+        frame, job = self._job(selection, needs, method)
+        parts = _gather(job, frame).to_delayed()
+        task = dask.delayed(
+            lambda part: tasks.run(job, "_keyed_table", part) if len(part) else None
+        )
+        found = [table for table in dask.compute(*map(task, parts)) if table is not None]
+        tables, keys = zip(
+            *(found or [tasks.run(job, "_keyed_table", tasks.tag(job, frame._meta))]), strict=True
+        )
+        table: pd.DataFrame = dd.dispatch.concat([t for t in tables if len(t)] or [tables[0]])
+        order = list(table.columns[: keys[0]])
+        return table.sort_values(order, kind="stable").reset_index(drop=True)
 
     def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
-        frame, selection, needs = self._by_name(selection, needs)
-        return DataFrameAccessor(frame.compute())._drawable(selection, needs)
+        frame, job = self._job(selection, needs, None)
+        data = tasks.untag(job, _tag(job, frame).compute())
+        return DataFrameAccessor(data)._drawable(job.selection, job.needs)
+
+
+register(dd.DataFrame, DaskAccessor, dd.extensions.register_dataframe_accessor)

@@ -79,8 +79,16 @@ class _PandasVerbs(Verbs[One, Many]):
         return result
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
+        return self._keyed_table(selection, needs, method)[0]
+
+    def _keyed_table(
+        self, selection: Selection, needs: Needs, method: Tabulator
+    ) -> tuple[pd.DataFrame, int]:
+        """Return a table, and how many of its first columns are group keys."""
+        warnings = list[str]()
         source, labels = read_pandas(self._data, selection, needs)
-        rows = tabulate(source, needs, method)
+        rows = tabulate(source, needs, method, warnings)
+        _warn(warnings)
         keys = (
             [] if source.groups is None else [key.take(rows.groups) for key in source.groups.keys]
         )
@@ -88,7 +96,7 @@ class _PandasVerbs(Verbs[One, Many]):
             keys.append(labels.to_flat_index().take(rows.columns).rename("variable"))
         table = with_keys(rows.frame, keys, np.argsort(rows.groups, kind="stable"))
         table.attrs = copy.deepcopy(self._data.attrs)
-        return table
+        return table, len(keys) - (labels is not None)
 
     def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
         source, labels = read_pandas(self._data, selection, needs)

@@ -1,14 +1,8 @@
-"""Registering the accessors, and reaching them in a way that type checkers follow."""
+"""Registering an accessor."""
 
-import sys
-from typing import Any, overload
+from typing import Any
 
-import pandas as pd
-import xarray as xr
-
-from .pandas import DataFrameAccessor, SeriesAccessor
 from .verbs import Verbs
-from .xarray import DataArrayAccessor, DatasetAccessor
 
 
 class Stateless:
@@ -28,36 +22,3 @@ def register(container: type, accessor: type[Verbs[Any, Any]], announce: Any) ->
     """Add `.taut` to a container, through its library's own decorator `announce`."""
     announce("taut")(accessor)
     container.taut = Stateless(accessor)  # type: ignore[attr-defined]
-
-
-register(pd.Series, SeriesAccessor, pd.api.extensions.register_series_accessor)
-register(pd.DataFrame, DataFrameAccessor, pd.api.extensions.register_dataframe_accessor)
-register(xr.DataArray, DataArrayAccessor, xr.register_dataarray_accessor)
-register(xr.Dataset, DatasetAccessor, xr.register_dataset_accessor)
-
-
-@overload
-def taut(obj: xr.DataArray) -> DataArrayAccessor: ...
-@overload
-def taut(obj: xr.Dataset) -> DatasetAccessor: ...
-@overload
-def taut(obj: "pd.Series[Any]") -> SeriesAccessor: ...
-@overload
-def taut(obj: pd.DataFrame) -> DataFrameAccessor: ...
-@overload
-def taut(obj: object) -> Verbs[Any, Any]: ...
-def taut(obj: Any) -> Any:
-    """Return ``obj.taut``, typed for editors and type checkers.
-
-    Examples
-    --------
-    >>> taut_accessor.taut(pd.Series([1, 3, 2])).isotonic().tolist()
-    [1.0, 2.5, 2.5]
-    """
-    if isinstance(obj, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ())):
-        from .. import dask  # noqa: F401 (importing registers it)
-    elif not isinstance(obj, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset):
-        raise TypeError(
-            f"taut() takes a Series, DataFrame, DataArray or Dataset, not {type(obj).__name__}"
-        )
-    return obj.taut

@@ -2,8 +2,8 @@
 
 import copy
 import dataclasses
-from collections.abc import Hashable
-from contextlib import nullcontext
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -15,33 +15,42 @@ from ..batch.from_pandas import Selection, is_label
 from ..batch.from_xarray import Layout, choose_dim, read_array
 from ..batch.results import align, tabulate, with_keys
 from ..batch.source import Drawable
-from ..batch.values import is_numeric, is_single
+from ..batch.units import quantity_in, with_unit
+from ..batch.values import describe_skipped, is_numeric, is_single, may_hide_numbers
 from ..estimators.base import Aligner, Needs, Tabulator
 from ..estimators.threads import single_threaded
 from ..options import _warn
 from .verbs import Many, One, Verbs, check_panels
 
 
+@contextmanager
+def _in_block(warnings: list[str] | None) -> Iterator[list[str]]:
+    """Yield the list to add warnings to. A Dask task has none, so it warns for itself."""
+    if warnings is not None:
+        yield warnings
+        return
+    own: list[str] = []
+    with single_threaded():
+        yield own
+    _warn(own)
+
+
 def _align_block(
     layout: Layout, needs: Needs, method: Aligner, warnings: list[str] | None, *operands: Any
 ) -> Any:
-    """Return the outputs of one block. A Dask task has no list of `warnings` to add to."""
-    own, y = list[str](), operands[1]
-    with single_threaded() if warnings is None else nullcontext():
-        outputs = align(
-            layout.read(*operands), needs, method, own if warnings is None else warnings
-        )
-    _warn(own)
+    """Return the outputs of one block."""
+    with _in_block(warnings) as found:
+        outputs, y = align(layout.read(*operands), needs, method, found), operands[1]
     arrays = [output.typed(is_single(y.dtype)).reshape(y.shape) for output in outputs.values()]
     return tuple(arrays) if len(arrays) > 1 else arrays[0]
 
 
 def _tabulate_block(
-    layout: Layout, needs: Needs, method: Tabulator, task: bool, *operands: Any
+    layout: Layout, needs: Needs, method: Tabulator, warnings: list[str] | None, *operands: Any
 ) -> tuple[pd.DataFrame, Any]:
     """Return the table of one block, and the number of each row's series."""
-    with single_threaded() if task else nullcontext():
-        rows = tabulate(layout.read(*operands), needs, method)
+    with _in_block(warnings) as found:
+        rows = tabulate(layout.read(*operands), needs, method, found)
     return rows.frame, operands[0].reshape(-1)[rows.columns + rows.groups]
 
 
@@ -54,14 +63,18 @@ def _in_full(operands: list[xr.Variable]) -> list[Any]:
 
 
 def _tabulate_array(
-    layout: Layout, operands: list[xr.Variable], needs: Needs, method: Tabulator
+    layout: Layout,
+    operands: list[xr.Variable],
+    needs: Needs,
+    method: Tabulator,
+    warnings: list[str],
 ) -> tuple[pd.DataFrame, Any]:
     arrays = _in_full(operands)
     if operands[1].chunks is None:
-        return _tabulate_block(layout, needs, method, False, *arrays)
+        return _tabulate_block(layout, needs, method, warnings, *arrays)
     import dask
 
-    task = dask.delayed(partial(_tabulate_block, layout, needs, method, True))
+    task = dask.delayed(partial(_tabulate_block, layout, needs, method, None))
     blocks = np.broadcast_arrays(
         arrays[0].to_delayed()[..., None], *(a.to_delayed() for a in arrays[1:])
     )
@@ -70,13 +83,18 @@ def _tabulate_array(
     return pd.concat(frames, ignore_index=True), np.concatenate(numbers)
 
 
-def _label(name: Hashable, attrs: dict[Any, Any]) -> str:
+def _label(data: Any) -> str:
+    name, attrs = getattr(data, "name", None), getattr(data, "attrs", {})
+    if (quantity := quantity_in(data)) is not None:
+        attrs = {**attrs, "units": quantity.units}
     text = str(attrs.get("long_name", "" if name is None else name))
     return f"{text} [{attrs['units']}]".strip() if "units" in attrs else text
 
 
 class _XarrayVerbs(Verbs[One, Many]):
-    def _arrays(self, selection: Selection, needs: Needs) -> tuple[Hashable, list[xr.DataArray]]:
+    def _arrays(
+        self, selection: Selection, needs: Needs, warnings: list[str]
+    ) -> tuple[Hashable, list[xr.DataArray]]:
         """Return the dimension and the variables to fit."""
         data = self._data
         dim = choose_dim(data, selection.y, selection.x)
@@ -90,13 +108,13 @@ class _XarrayVerbs(Verbs[One, Many]):
             and v.name in data
             and v.variable is data.variables[v.name]
         ]
-        arrays = [
-            array
-            for name, array in data.data_vars.items()
-            if dim in array.dims and is_numeric(array.dtype) and name not in used
-        ]
+        free = [a for name, a in data.data_vars.items() if dim in a.dims and name not in used]
+        skipped = [a for a in free if may_hide_numbers(a.dtype) and a.chunks is None]
+        warnings += [text for a in skipped if (text := describe_skipped(a, a.name, "Variable"))]
+        arrays = [array for array in free if is_numeric(array.dtype)]
         if not arrays:
-            raise ValueError(f"there is no numeric variable left to fit along {dim!r}")
+            problem = f"there is no numeric variable left to fit along {dim!r}"
+            raise ValueError(". ".join([problem, *warnings]))
         return dim, arrays
 
     def _align_array(
@@ -112,7 +130,8 @@ class _XarrayVerbs(Verbs[One, Many]):
         needs = dataclasses.replace(needs, extras={})
         # A block of no series shows the outputs' names and types, and compiles nothing.
         nothing = [np.empty((0, array.sizes[dim]), operand.dtype) for operand in operands[1:]]
-        empty = align(layout.read(np.empty(0, int), *nothing), needs, method, [])
+        hollow = dataclasses.replace(layout, shares_x=layout.x is not None)
+        empty = align(hollow.read(np.empty(0, int), *nothing), needs, method, [])
         lazy = operands[1].chunks is not None
         results = xr.apply_ufunc(
             partial(_align_block, layout, needs, method, None if lazy else warnings),
@@ -126,7 +145,10 @@ class _XarrayVerbs(Verbs[One, Many]):
         for (name, output), result in zip(
             empty.items(), results if len(empty) > 1 else [results], strict=True
         ):
-            arrays[name] = array.copy(deep=False, data=result.transpose(*array.dims).data)
+            values = with_unit(
+                result.transpose(*array.dims).data, output.output, quantity_in(array)
+            )
+            arrays[name] = array.copy(deep=False, data=values)
             keep = output.output.in_units or len(empty) == 1
             arrays[name].attrs = copy.deepcopy(array.attrs) if keep else {}
             arrays[name].encoding = {}  # packing that suited the data would spoil the results
@@ -138,7 +160,7 @@ class _XarrayVerbs(Verbs[One, Many]):
 
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
         data, warnings = self._data, list[str]()
-        dim, arrays = self._arrays(selection, needs)
+        dim, arrays = self._arrays(selection, needs, warnings)
         results = {
             a.name: self._align_array(a, dim, selection, needs, method, warnings) for a in arrays
         }
@@ -160,13 +182,14 @@ class _XarrayVerbs(Verbs[One, Many]):
         return xr.Dataset(variables, data.coords, copy.deepcopy(data.attrs))
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
-        dim, arrays = self._arrays(selection, needs)
+        warnings = list[str]()
+        dim, arrays = self._arrays(selection, needs, warnings)
         others = list(dict.fromkeys(d for array in arrays for d in array.dims if d != dim))
         frames, places, labels = [], [], {}
         for array in arrays:
             layout, operands = read_array(self._data, array, dim, selection, needs)
             frame, series = _tabulate_array(
-                layout, operands, dataclasses.replace(needs, extras={}), method
+                layout, operands, dataclasses.replace(needs, extras={}), method, warnings
             )
             frames.append(frame)
             labels.update({index.name: index for index in layout.others})
@@ -178,6 +201,7 @@ class _XarrayVerbs(Verbs[One, Many]):
                     len(others), len(series)
                 )
             )
+        _warn(warnings)
         place = np.concatenate(places, axis=1)
         keys = [
             labels[d].take(at)
@@ -192,17 +216,19 @@ class _XarrayVerbs(Verbs[One, Many]):
         return with_keys(pd.concat(frames, ignore_index=True), keys, order)
 
     def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
-        dim, arrays = self._arrays(selection, needs)
+        warnings = list[str]()
+        dim, arrays = self._arrays(selection, needs, warnings)
         check_panels(sum(array.size // max(array.sizes[dim], 1) for array in arrays))
         x = dim if selection.x is None else selection.x
         x = self._data[x] if is_label(x) else x
-        x_label = _label(getattr(x, "name", None), getattr(x, "attrs", {}))
+        x_label = _label(x)
         found = []
         for array in arrays:
             layout, operands = read_array(self._data, array, dim, selection, needs)
             source = layout.read(*_in_full([operand.compute() for operand in operands]))
-            titles = [layout.title(i) if layout.x is not None else "" for i in range(len(source.y))]
-            found.append(Drawable(source, x_label, _label(array.name, array.attrs), titles))
+            source.warnings += warnings
+            titles = [layout.title(i) if layout.shares_x else "" for i in range(len(source.y))]
+            found.append(Drawable(source, x_label, _label(array), titles))
         return found
 
 

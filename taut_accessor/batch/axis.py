@@ -40,7 +40,7 @@ def is_time(x: pd.Index) -> bool:
     """Tell whether these are times, durations or periods."""
     if x.dtype.kind in "mM" or x.inferred_type in _TIMES or is_cftime(x):
         return True
-    text = x.inferred_type == "string"
+    text = x.inferred_type == "string" and len(x) > 0
     return text and all("-" in value and _ISO.fullmatch(value) for value in x.dropna().unique())
 
 

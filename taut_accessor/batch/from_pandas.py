@@ -11,9 +11,16 @@ from ..estimators.base import Needs
 from ..estimators.string_options import PENALTIES
 from ..kernels.compiling import Floats
 from .axis import as_index, is_time
-from .groups import find_groups, show
+from .groups import Key, find_groups, show
 from .source import Source
-from .values import as_floats, for_kernels, is_numeric, is_single
+from .values import (
+    as_floats,
+    describe_skipped,
+    for_kernels,
+    is_numeric,
+    is_single,
+    may_hide_numbers,
+)
 
 Pandas = pd.Series | pd.DataFrame
 
@@ -109,23 +116,24 @@ def _time_bins(times: pd.Index, grouper: Any) -> pd.Index:
     grouper.key = grouper.level = None
     rows = pd.Series(np.arange(len(times)), times)[times.notna()].sort_index()
     sizes = rows.groupby(grouper).size()
-    bins = np.full(len(times), -1)
+    bins = np.full(len(times), -1, np.int64)
     bins[rows.to_numpy()] = np.repeat(np.arange(len(sizes)), sizes)
     return as_index(sizes.index.array.take(bins, allow_fill=True), times.name)
 
 
-def _key(data: Pandas, by: Any) -> pd.Index:
+def _key(data: Pandas, by: Any, unnamed: str) -> Key:
     if isinstance(by, pd.Grouper):
         name, level, frequency = (getattr(by, part) for part in ("key", "level", "freq"))
         key = (
             data.index.get_level_values(level or 0) if name is None else _resolve(data, name, "by")
         )
-        return key if frequency is None else _time_bins(key, by)
-    if callable(by) or isinstance(by, Mapping):
-        return as_index(
-            [(by.get if isinstance(by, Mapping) else by)(label) for label in data.index]
-        )
-    return _resolve(data, by, "by")
+        key = key if frequency is None else _time_bins(key, by)
+    elif callable(by) or isinstance(by, Mapping):
+        key = as_index([(by.get if isinstance(by, Mapping) else by)(label) for label in data.index])
+    else:
+        key = _resolve(data, by, "by")
+    keeps_missing = isinstance(by, pd.Grouper) and not by.dropna  # type: ignore[attr-defined]
+    return Key(key.rename(unnamed) if key.name is None else key, keeps_missing)
 
 
 def list_keys(data: Pandas, by: Any) -> list[Any]:
@@ -151,10 +159,10 @@ def _x_level(index: pd.MultiIndex, by: list[Any]) -> int:
     )
 
 
-def _x_and_keys(data: Pandas, x: Any, by: Any) -> tuple[pd.Index, list[pd.Index]]:
+def choose_x_and_keys(data: Pandas, x: Any, by: Any) -> tuple[pd.Index, list[Key]]:
+    """Return x and the group keys, which include the other levels of a MultiIndex."""
     index, given = data.index, list_keys(data, by)
-    keys = [_key(data, key) for key in given]
-    keys = [key.rename(f"key_{i}") if key.name is None else key for i, key in enumerate(keys)]
+    keys = [_key(data, key, f"key_{i}") for i, key in enumerate(given)]
     level = None
     if isinstance(index, pd.MultiIndex):
         if x is None:
@@ -165,15 +173,23 @@ def _x_and_keys(data: Pandas, x: Any, by: Any) -> tuple[pd.Index, list[pd.Index]
         return (index if x is None else _resolve(data, x, "x")), keys
     named = [key for key in given if is_label(key) and not _is_column(data, key)]
     others = [
-        index.get_level_values(i).rename(f"level_{i}" if name is None else name)
+        Key(index.get_level_values(i).rename(f"level_{i}" if name is None else name))
         for i, name in enumerate(index.names)
         if i != level and name not in named
     ]
     return index.get_level_values(level), keys + others
 
 
-def choose_columns(data: pd.DataFrame, y: Any, used: list[Any]) -> tuple[list[int], bool]:
-    """Return the positions of the y columns, and whether the caller named just one."""
+class Columns(NamedTuple):
+    """The positions of some columns."""
+
+    positions: list[int]  #: of those to fit
+    one: bool  #: whether the caller named just one
+    skipped: list[int]  #: of the text and objects that the default leaves out
+
+
+def choose_columns(data: pd.DataFrame, y: Any, used: list[Any]) -> Columns:
+    """Find the y columns."""
     if y is None:
         names = [
             getattr(value, "key", None) if isinstance(value, pd.Grouper) else value
@@ -187,14 +203,15 @@ def choose_columns(data: pd.DataFrame, y: Any, used: list[Any]) -> tuple[list[in
                 and value.equals(data[value.name])
             ):
                 taken.append(value.name)
-        found = [
-            i
-            for i, (name, dtype) in enumerate(data.dtypes.items())
-            if is_numeric(dtype) and name not in taken
-        ]
+        free = {
+            i: dtype for i, (name, dtype) in enumerate(data.dtypes.items()) if name not in taken
+        }
+        found = [i for i, dtype in free.items() if is_numeric(dtype)]
+        skipped = [i for i, dtype in free.items() if may_hide_numbers(dtype)]
         if not found and len(data):
-            raise ValueError("there is no numeric column left to fit; name one with y=")
-        return found, False
+            problem = "there is no numeric column left to fit; name one with y="
+            raise ValueError(". ".join([problem, *_describe_skipped(data, skipped)]))
+        return Columns(found, False, skipped)
     if isinstance(y, pd.Series | pd.DataFrame):
         raise TypeError("y takes column labels; to fit a Series, use its own .taut")
     found = []
@@ -202,7 +219,11 @@ def choose_columns(data: pd.DataFrame, y: Any, used: list[Any]) -> tuple[list[in
         if not _is_column(data, name):
             raise unknown_name("y", name, list(data.columns), "column")
         found += np.atleast_1d(np.arange(data.shape[1])[data.columns.get_loc(name)]).tolist()
-    return found, is_label(y) and len(found) == 1
+    return Columns(found, is_label(y) and len(found) == 1, [])
+
+
+def _describe_skipped(data: pd.DataFrame, positions: list[int]) -> list[str]:
+    return [text for i in positions if (text := describe_skipped(data.iloc[:, i], data.columns[i]))]
 
 
 def _per_row(data: Pandas, value: Any, role: str, names: list[Hashable]) -> Floats:
@@ -219,13 +240,14 @@ def _per_row(data: Pandas, value: Any, role: str, names: list[Hashable]) -> Floa
 
 def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Source, pd.Index | None]:
     """Return the source, and the labels of its columns unless the result is one Series."""
-    aligned, labels = selection.aligned(needs), None
+    aligned, labels, warnings = selection.aligned(needs), None, []
     names: list[Hashable]
     if isinstance(data, pd.Series):
         names = [data.name]
     else:
         used = [selection.x, *list_keys(data, selection.by), *aligned.values()]
-        positions, one = choose_columns(data, selection.y, used)
+        positions, one, skipped = choose_columns(data, selection.y, used)
+        warnings = _describe_skipped(data, skipped)
         names, labels = list(data.columns[positions]), None if one else data.columns[positions]
 
     def name(column: int) -> str:
@@ -245,8 +267,8 @@ def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Sourc
         else:
             y = np.array([as_floats(frame.iloc[:, at], name(i)) for i, at in enumerate(positions)])
         single = [is_single(dtype) for dtype in dtypes]
-    x, keys = _x_and_keys(data, selection.x, selection.by)
+    x, keys = choose_x_and_keys(data, selection.x, selection.by)
     numbers = {role: _per_row(data, value, role, names) for role, value in aligned.items()}
-    return Source(
-        y, single, x, find_groups(keys) if keys else None, numbers, data.index, name
-    ), labels
+    groups = find_groups(keys) if keys else None
+    source = Source(y, single, x, groups, numbers, data.index, name, warnings, selection.x is None)
+    return source, labels

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionDtype
 
 from ..estimators.base import Needs
 from .axis import as_index
 from .from_pandas import Selection, is_label, unknown_name
 from .groups import Groups, show
 from .source import Source
+from .units import plain, quantity_in
 from .values import as_floats, is_single
 
 Xarray = xr.DataArray | xr.Dataset
@@ -27,7 +29,8 @@ class Layout:
     dim: Hashable
     others: list[pd.Index]  #: labels of each other dimension, under its name
     labels: pd.Index
-    x: pd.Index | None  #: None if it differs between series, and so is an operand
+    x: pd.Index | None  #: None if it is an operand: it is lazy, or differs between series
+    shares_x: bool
     roles: list[str]  #: of the operands after the series' numbers and y
 
     def places(self, series: NDArray[Any]) -> tuple[NDArray[Any], ...]:
@@ -46,7 +49,7 @@ class Layout:
     def read(self, numbers: NDArray[Any], y: NDArray[Any], *operands: NDArray[Any]) -> Source:
         """Return the source of a block whose last axis is the whole dimension."""
         series, n = numbers.reshape(-1), y.shape[-1]
-        shared = self.x is not None
+        shared = self.shares_x
         shape = (len(series), n) if shared else (1, y.size)
 
         def flat(values: NDArray[Any]) -> NDArray[Any]:
@@ -59,7 +62,7 @@ class Layout:
             )
 
         given = dict(zip(self.roles, operands, strict=True))
-        x = self.x if self.x is not None else as_index(flat(given.pop("x"))[0])
+        x = self.x if self.x is not None else as_index(flat(given.pop("x")).reshape(-1))
         what = "the array" if self.name is None else f"variable {show(self.name)}"
         values = as_floats(y, what).reshape(shape)
         aligned = {role: as_floats(flat(operand), role) for role, operand in given.items()}
@@ -90,9 +93,37 @@ def choose_dim(data: Xarray, dim: Any, x: Any) -> Hashable:
     return dim  # type: ignore[no-any-return]
 
 
+def _index(data: xr.DataArray, dim: Hashable) -> pd.Index | None:
+    if dim not in data.xindexes:
+        return None
+    if isinstance(index := data.xindexes[dim], xr.indexes.PandasIndex):
+        return index.to_pandas_index()
+    return _one_x(data[dim])  # an index of another library, such as pint's
+
+
 def _labels(data: xr.DataArray, dim: Hashable) -> pd.Index:
-    index = data.indexes[dim] if dim in data.indexes else pd.RangeIndex(data.sizes[dim])
-    return index.to_flat_index().rename(dim)
+    index = _index(data, dim)
+    return (pd.RangeIndex(data.sizes[dim]) if index is None else index).to_flat_index().rename(dim)
+
+
+def _one_x(x: xr.DataArray) -> pd.Index:
+    """Return x along one dimension, in its own type."""
+    quantity = quantity_in(x)
+    if quantity is not None:
+        return as_index(quantity.magnitude, x.name)
+    return as_index(x.variable.to_index() if isinstance(x.dtype, np.dtype) else x.data, x.name)
+
+
+def _typed_x(array: xr.DataArray, dim: Hashable, x: Any) -> pd.Index | None:
+    """Return x if it comes in a type of pandas' own, such as ordered categories, else None."""
+    if not isinstance(getattr(x, "dtype", None), ExtensionDtype) or isinstance(x, xr.DataArray):
+        return None
+    rows = np.arange(len(x), dtype=np.float64)
+    found = _resolve(
+        array, array, dim, pd.Series(rows, x.index) if isinstance(x, pd.Series) else rows, "x"
+    )
+    taken = np.nan_to_num(found.to_numpy(), nan=-1).astype(np.int64)
+    return as_index(pd.array(x).take(taken, allow_fill=True), getattr(x, "name", None))
 
 
 def _resolve(
@@ -109,7 +140,10 @@ def _resolve(
             raise unknown_name(role, value, names, "coordinate or variable")
         value = owner[value]
     elif isinstance(value, pd.Series):
-        value = xr.DataArray(value.to_numpy(), {dim: value.index}, [dim], value.name)
+        numbers = value.to_numpy() if role == "x" else as_floats(value, role)
+        value = xr.DataArray(numbers, {dim: value.index}, [dim], value.name)
+    elif quantity_in(value) is value and np.ndim(value) == 0:
+        value = xr.DataArray(type(value)(np.array(value.magnitude, float), value.units))
     elif not isinstance(value, xr.DataArray):
         shape = np.shape(value)
         if shape not in (array.shape, (array.sizes[dim],)):
@@ -120,14 +154,11 @@ def _resolve(
     if extra := [d for d in value.dims if d not in array.dims]:
         raise ValueError(f"{role} has the dimension {show(extra[0])}, which the data lack")
     for d in value.dims:
-        if (
-            d in value.indexes
-            and d in array.indexes
-            and not value.indexes[d].equals(array.indexes[d])
-        ):
-            if len(array.indexes[d]) and not array.indexes[d].isin(value.indexes[d]).any():
+        own, wanted = _index(value, d), _index(array, d)
+        if own is not None and wanted is not None and not own.equals(wanted):
+            if len(wanted) and not wanted.isin(own).any():
                 raise ValueError(f"{role} shares no label with the data along {show(d)}")
-            value = value.reindex({d: array.indexes[d]})
+            value = value.reindex({d: wanted})
         if value.sizes[d] != array.sizes[d]:
             raise ValueError(
                 f"{role} has {value.sizes[d]} values along {show(d)}, not {array.sizes[d]}"
@@ -168,27 +199,35 @@ def read_array(
         role: _resolve(owner, array, dim, v, role) for role, v in selection.aligned(needs).items()
     }
     x: pd.Index | None = _labels(array, dim)
-    if selection.x is not None:
+    if (typed := _typed_x(array, dim, selection.x)) is not None:
+        x = typed
+    elif selection.x is not None:
         chosen = _resolve(owner, array, dim, selection.x, "x")
         if dim not in chosen.dims:
             raise ValueError(f"x must vary along {show(dim)}, but its dimensions are {chosen.dims}")
-        x = as_index(chosen.variable.to_index(), chosen.name) if chosen.ndim == 1 else None
+        x = _one_x(chosen) if chosen.ndim == 1 and chosen.chunks is None else None
         if x is None:
             given["x"] = chosen
-    elif isinstance(array.indexes.get(dim), pd.MultiIndex):
+    elif isinstance(_index(array, dim), pd.MultiIndex):
         raise ValueError(
             f"dimension {show(dim)} has a MultiIndex; unstack it, or name a level with x="
         )
     shape = [array.sizes[d] for d in others]
     operands = [
         xr.Variable(others, np.arange(np.prod(shape, dtype=int)).reshape(shape)),
-        array.variable.to_base_variable().transpose(*others, dim),
+        plain(array).transpose(*others, dim),
     ]
-    for value in given.values():
-        variable = value.variable.to_base_variable()
+    for role, value in given.items():
+        variable = plain(value, role, quantity_in(array))
         variable = variable.set_dims({**variable.sizes, dim: array.sizes[dim]})
         operands.append(variable.transpose(*(d for d in others if d in variable.dims), dim))
     layout = Layout(
-        array.name, dim, [_labels(array, d) for d in others], _labels(array, dim), x, list(given)
+        name=array.name,
+        dim=dim,
+        others=[_labels(array, d) for d in others],
+        labels=_labels(array, dim),
+        x=x,
+        shares_x=x is not None or given["x"].ndim == 1,
+        roles=list(given),
     )
     return layout, _in_whole_series(operands, dim)

@@ -1,12 +1,19 @@
 """Numbering groups from their keys."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..kernels.compiling import Ints
+
+
+class Key(NamedTuple):
+    """A group key for each row."""
+
+    values: pd.Index
+    keeps_missing: bool = False  #: whether the rows without one form a group
 
 
 @dataclass(slots=True)
@@ -32,17 +39,20 @@ def show(value: Any) -> str:
     return repr(str(value)) if isinstance(value, str) else str(value)
 
 
-def _factorize(key: Any) -> tuple[Ints, int]:
+def _factorize(key: Any, keeps_missing: bool = False) -> tuple[Ints, int]:
     try:
         codes, values = pd.factorize(key, sort=True)
     except TypeError:  # keys without an order
         codes, values = pd.factorize(key)
-    return codes.astype(np.int64, copy=False), len(values)
+    codes = codes.astype(np.int64, copy=False)
+    if keeps_missing and (codes < 0).any():
+        return np.where(codes < 0, len(values), codes), len(values) + 1
+    return codes, len(values)
 
 
-def find_groups(keys: list[pd.Index]) -> Groups:
+def find_groups(keys: list[Key]) -> Groups:
     """Group rows by these keys, leaving out unused categories."""
-    first = keys[0]
+    first = keys[0].values
     if (
         len(keys) == 1
         and len(first)
@@ -55,13 +65,13 @@ def find_groups(keys: list[pd.Index]) -> Groups:
             starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
             if (values[starts[1:]] > values[starts[:-1]]).all():
                 return Groups([first.take(starts)], None, np.append(starts, len(values)))
-    codes, count = _factorize(first)
+    codes, count = _factorize(*keys[0])
     for key in keys[1:]:
-        more, size = _factorize(key)
+        more, size = _factorize(*key)
         present = (codes >= 0) & (more >= 0)
         combined, count = _factorize((codes * size + more)[present])
-        codes = np.full(len(codes), -1)
+        codes = np.full(len(codes), -1, np.int64)
         codes[present] = combined
     examples = np.empty(count + 1, np.int64)
     examples[codes] = np.arange(len(codes))
-    return Groups([key.take(examples[:count]) for key in keys], codes, None)
+    return Groups([key.values.take(examples[:count]) for key in keys], codes, None)

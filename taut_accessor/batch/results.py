@@ -48,10 +48,11 @@ def align(source: Source, needs: Needs, method: Aligner, warnings: list[str]) ->
     return {name: Aligned(batch.restore(output), output) for name, output in outputs.items()}
 
 
-def tabulate(source: Source, needs: Needs, method: Tabulator) -> Rows:
-    """Run a table verb."""
+def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str]) -> Rows:
+    """Run a table verb, adding to `warnings`."""
     batch = SortedBatch(source, needs)
     table = method(batch)
+    warnings += batch.warnings
     single = bool(len(source.single) and np.all(source.single))
     data: dict[str, Any] = {}
     for name, values in table.columns.items():

@@ -10,6 +10,7 @@ from ..kernels.compiling import Flags, Floats, Ints
 from ..kernels.grouping import order_by_code
 from ..kernels.sample import Sample, pool_ties
 from .axis import distances
+from .counters import RESTARTS, restarts
 from .sorting import sort_rows
 from .source import Source
 from .values import for_kernels
@@ -24,9 +25,11 @@ class SortedBatch:
 
     def __init__(self, source: Source, needs: Needs) -> None:
         self.source, self.needs = source, needs
-        self.warnings: list[str] = []
+        self.warnings = [*source.warnings]
         missing = source.check(needs)
         self._order, offsets, new_x = sort_rows(source)
+        if new_x is not None and source.x_is_index and restarts(source.x):
+            self.warn(RESTARTS)
         columns, self._width, self._groups = len(source.y), int(offsets[-1]), len(offsets) - 1
         if columns != 1:
             firsts = np.arange(columns)[:, None] * self._width + offsets[:-1]

@@ -1,7 +1,7 @@
 """The data of one call, free of their container but still in the caller's row order."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -24,6 +24,8 @@ class Source:
     aligned: dict[str, Floats]  #: weights and aligned options, to broadcast against y
     labels: pd.Index  #: of the rows
     name: Callable[[int], str]  #: names a column
+    warnings: list[str] = field(default_factory=list)  #: from reading the data
+    x_is_index: bool = False
 
     @property
     def series_count(self) -> int:

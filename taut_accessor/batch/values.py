@@ -2,19 +2,46 @@
 
 import decimal
 import numbers
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..kernels.compiling import Floats
+from .groups import show
 
 _NUMBERS = (numbers.Real, decimal.Decimal, np.bool_)
+#: A number as exports write it, with any decimal mark, grouping, currency or percent sign.
+_WRITTEN = re.compile(r"\s*[-+−]?[$€£]?\s*[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?\s*[%€]?\s*")
+_LOOKED_AT = 500  # values that show what a column holds
 
 
 def is_numeric(dtype: Any) -> bool:
     """Tell whether data of this type are fitted without being asked for by name."""
     return dtype.kind in "biuf" or getattr(dtype, "type", None) is decimal.Decimal
+
+
+def may_hide_numbers(dtype: Any) -> bool:
+    """Tell whether this is a type of text or of objects."""
+    return bool(pd.api.types.is_string_dtype(dtype))
+
+
+def describe_skipped(data: Any, name: Any, kind: str = "Column") -> str:
+    """Return a warning if these text or objects are mostly numbers, else no text."""
+    values = data if isinstance(data, pd.Series) else pd.Series(np.ravel(data), dtype=object)
+    if not (present := values.iloc[:: len(values) // _LOOKED_AT + 1].dropna().tolist()):
+        present = values.dropna().iloc[:_LOOKED_AT].tolist()
+    found = sum(
+        isinstance(v, _NUMBERS) or (isinstance(v, str) and bool(_WRITTEN.fullmatch(v)))
+        for v in present
+    )
+    if 2 * found <= len(present):
+        return ""
+    return (
+        f"{kind} {show(name)} holds mostly numbers, but as text or objects, so it was not fitted. "
+        "Convert it with pd.to_numeric(..., errors='coerce'), or select the data to fit by name."
+    )
 
 
 def is_single(dtype: Any) -> bool:

@@ -65,6 +65,7 @@ class Output:
     kind: Literal["step", "mark", "residual", "lower", "upper"] = "step"
     missing: Any = np.nan
     in_units: bool = True  #: whether it is in y's units, and so keeps y's attrs and float type
+    difference: bool = False  #: whether it is a difference of y, and so has no zero point
 
 
 @dataclass(slots=True)

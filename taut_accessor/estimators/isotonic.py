@@ -104,6 +104,6 @@ class IterativeIsotonic:
         return {
             "fit": Output(up + down),
             "increasing": Output(up),
-            "decreasing": Output(down),
+            "decreasing": Output(down, difference=True),
             "iterations": Output(np.repeat(counts, sizes), "step", 0, False),
         }

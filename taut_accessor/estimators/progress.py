@@ -2,7 +2,9 @@
 
 import sys
 import threading
-import warnings
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from numba.core import event
@@ -12,20 +14,30 @@ from ..options import _SETTINGS
 DELAY = 2.0  #: seconds before a bar appears
 
 
+def _in_notebook() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
 def is_watched() -> bool:
     """Tell whether bars are wanted, and would reach a terminal or a notebook."""
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     terminal = getattr(sys.stderr, "isatty", lambda: False)()
-    return bool(_SETTINGS["progress"] and (terminal or hasattr(shell, "kernel")))
+    return bool(_SETTINGS["progress"] and (terminal or _in_notebook()))
+
+
+@cache
+def _bar_class(widgets: bool) -> Any:
+    """Return a tqdm without a monitor thread, or the lock that would fix the start method."""
+    base = import_module("tqdm.notebook" if widgets else "tqdm").tqdm
+    bar: Any = type("Bar", (base,), {"monitor_interval": 0})
+    bar.set_lock(threading.RLock())
+    return bar
 
 
 def open_bar(**options: Any) -> Any:
-    """Return a tqdm bar that leaves no trace."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # tqdm warns if a notebook lacks widgets, then uses text
-        from tqdm.auto import tqdm
-
-    return tqdm(desc="taut", leave=False, **options)
+    """Return a bar that leaves no trace."""
+    widgets = _in_notebook() and find_spec("ipywidgets") is not None
+    return _bar_class(widgets)(desc="taut", leave=False, **options)
 
 
 def _show_wait(finished: threading.Event) -> None:

@@ -93,11 +93,11 @@ def details(options: StringOptions, batch: Batch) -> dict[Any, Output]:
     numbers = np.arange(len(pieces.series)) - np.searchsorted(pieces.series, pieces.series)
     return {
         "fit": Output(report.fit),
-        "residual": Output(report.fit, "residual"),
+        "residual": Output(report.fit, "residual", difference=True),
         "extreme": _marks(batch, pieces, False, False),
         "segment": Output(np.repeat(numbers, pieces.end - pieces.first), "step", -1, False),
         "penalty": Output(report.penalty, in_units=False),
-        "sigma": Output(report.sigma),
+        "sigma": Output(report.sigma, difference=True),
     }
 
 

@@ -23,6 +23,10 @@ _WORTH_THREADS = 4e5
 _WORTH_WATCHING = 5e7
 _LONGEST_PART = 2e7
 
+#: Seconds to wait for the workers after an interrupt. One that is compiling takes longer, and is
+#: left to finish, so a task must keep alive whatever its kernel uses.
+_PATIENCE = 2.0
+
 _NEVER: Flags = np.zeros(1, np.bool_)
 _local = threading.local()
 
@@ -84,6 +88,10 @@ def _share(task: Task, edges: list[int], workers: int, watch: bool) -> None:
         stop[0] = True
         if bar is not None:
             bar.close()
+        deadline = time.monotonic() + _PATIENCE
+        for thread in threads:
+            if thread.is_alive():
+                thread.join(max(deadline - time.monotonic(), 0.0))
     if errors:
         raise errors[0]
 

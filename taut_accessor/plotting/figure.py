@@ -9,6 +9,7 @@ import pandas as pd
 from ..batch.results import align
 from ..batch.sorting import sort_rows
 from ..batch.source import Drawable
+from ..batch.values import is_numeric
 from ..estimators.base import Aligner, Needs
 from ..options import _warn
 from . import kinds
@@ -39,12 +40,30 @@ def _make_axes(count: int, ax: Any) -> Any:
     return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)], dtype=object)
 
 
-def _place(x: pd.Index, ax: Any) -> tuple[Any, str]:
-    """Set up the x axis, and return x for it with its unit."""
-    x, unit = drawable_x(x, ax)
+def _on_periods(x: pd.Index, ax: Any) -> Any:
+    """Return times on an axis where pandas has numbered periods."""
+    times = (x.to_timestamp() if isinstance(x, pd.PeriodIndex) else x).tz_localize(None)
+    numbers = np.array(ax.xaxis.convert_units(times), np.float64)
+    # Times that share a period are spread over it.
+    if len(np.unique(numbers)) < times.nunique():
+        periods = times.to_period(ax.freq)
+        numbers += (times - periods.start_time) / (periods.end_time - periods.start_time)
+    return numbers
+
+
+def _place(x: pd.Index, rows: Any, ax: Any) -> tuple[Any, str]:
+    """Set up the x axis unless pandas has, and return these rows of x for it, with their unit."""
+    if getattr(ax, "freq", None) is not None and isinstance(x, pd.DatetimeIndex | pd.PeriodIndex):
+        return _on_periods(x.take(rows), ax), ""
+    if ax.lines and not ax.xaxis.have_units() and not is_numeric(x.dtype):
+        drawn = ax.lines[0].get_xydata()[:, 0]  # pandas counts text and durations its own way
+        if len(drawn) == len(x):
+            return drawn[rows], ""
+    x, unit = drawable_x(x.take(rows), ax)
     if not isinstance(x, pd.DatetimeIndex):
         return x.to_numpy(), unit
-    ax.xaxis_date(x.tz)
+    if not ax.xaxis.have_units():
+        ax.xaxis_date(x.tz)
     locator = dates.AutoDateLocator(x.tz, minticks=3, maxticks=8)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, x.tz))
@@ -67,7 +86,7 @@ def draw(drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax
             rows = order[offsets[group] : offsets[group + 1]]
             rows = rows if needs.fill else rows[~np.isnan(source.y[column, rows])]
             if not np.isnan(source.y[column, rows]).all():
-                x, unit = _place(source.x.take(rows), axis)
+                x, unit = _place(source.x, rows, axis)
                 values = {name: output.values[column, rows] for name, output in outputs.items()}
                 getattr(kinds, kind)(Panel(axis, x, source.y[column, rows], values))
             axis.set_xlabel(f"{x_label} [{unit}]".strip() if unit else x_label, **PLAIN)

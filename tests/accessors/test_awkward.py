@@ -105,12 +105,9 @@ def test_kinds_of_x(name):
     assert location.tolist() == [X[name][hill().taut.extreme_table()["location"].item()]]
     if isinstance(x, pd.Series):
         assert location.dtype == x.dtype
-        assert (
-            y.taut.fit(x=x.mask(y.index == 5) if name not in ("large", "unsigned") else x)
-            .isna()
-            .sum()
-            <= 1
-        )
+        if name not in ("large", "unsigned"):  # a missing value would make floats of these
+            found = y.taut.fit(x=x.mask(y.index == 5))
+            assert_series_equal(found, hill().drop(5).taut.fit().reindex(y.index))
     assert_frame_equal(
         y.taut.band(x=x, shape="increasing", critical_value=9),
         y.taut.band(shape="increasing", critical_value=9),

@@ -1,0 +1,147 @@
+"""What happens to each partition of a Dask DataFrame: tag its rows, fit groups, look results up."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..batch import counters
+from ..batch.from_pandas import Selection, choose_x_and_keys
+from ..batch.values import describe_skipped, is_numeric
+from ..estimators.base import Needs
+from ..estimators.threads import single_threaded
+from ..options import _warn
+from .pandas import DataFrameAccessor
+
+PART, ROW, CONTENT, GROUP = (f"__taut_{name}" for name in ("part", "row", "content", "group"))
+
+_SHUFFLED = (
+    "The index counts the rows of each partition, and a shuffle or a merge has left them in no "
+    "set order. Name what orders the rows with x=."
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One call, in terms of column names alone."""
+
+    selection: Selection
+    needs: Needs
+    method: Any
+    columns: list[Any]  #: those that the call uses
+    skipped: list[Any]  #: of text or objects, which the default for y leaves out
+    levels: list[Any]  #: the names of the index
+    counts_rows: bool  #: whether the index is known to be a counter in each partition
+    shuffled: bool
+
+    @property
+    def level_columns(self) -> list[str]:
+        """Name the columns that carry the index through shuffles."""
+        return [f"__taut_level_{i}" for i in range(len(self.levels))]
+
+
+def _contents(job: Job, frame: pd.DataFrame) -> NDArray[np.uint64]:
+    """Return a hash of all that a row's result depends on."""
+    labels_matter = job.selection.x is None or job.levels != [None]
+    return pd.util.hash_pandas_object(frame[job.columns], index=labels_matter).to_numpy()
+
+
+def _groups(job: Job, frame: pd.DataFrame) -> NDArray[np.uint64]:
+    """Return a number that all rows of a group share, in whatever partition they are."""
+    keys = choose_x_and_keys(frame, job.selection.x, job.selection.by)[1] if len(frame) else []
+    numbers = np.zeros(len(frame), np.uint64)
+    for key in (key.values for key in keys):
+        if is_numeric(key.dtype):  # a missing key makes floats of one partition's integers
+            key = pd.Index(key.to_numpy(np.float64, na_value=np.nan) + 0.0)
+        hashed = pd.util.hash_pandas_object(key).to_numpy()
+        numbers = numbers * np.uint64(31) + np.where(key.isna(), np.uint64(0), hashed)
+    return numbers
+
+
+def describe_labels(frame: pd.DataFrame, partition_info: Any = None) -> pd.Series:
+    """Describe one partition's index, for `join_labels`."""
+    found = {partition_info["number"]: counters.Stretch.of(frame.index)} if len(frame) else {}
+    return pd.Series([found], dtype=object)
+
+
+def join_labels(job: Job, described: pd.Series) -> pd.Series:
+    """Return what to add to each partition's labels, if they are a counter that restarts."""
+    stretches = {number: stretch for part in described for number, stretch in part.items()}
+    offsets = counters.find_offsets(stretches, job.counts_rows)
+    if offsets and job.shuffled:
+        _warn([_SHUFFLED])
+    return pd.Series(offsets, dtype=np.int64)
+
+
+def tag(
+    job: Job, frame: pd.DataFrame, offsets: pd.Series | None = None, partition_info: Any = None
+) -> pd.DataFrame:
+    """Return the rows with their labels, origins and groups as columns."""
+    number = partition_info["number"] if partition_info else 0
+    _warn([text for name in job.skipped if (text := describe_skipped(frame[name], name))])
+    labels = [frame.index.get_level_values(i) for i in range(len(job.levels))]
+    if offsets is not None and number in offsets.index:
+        labels = [pd.Index(counters.count_on(labels[0].to_numpy(np.int64)) + offsets[number])]
+    tags = {
+        **{name: level.array for name, level in zip(job.level_columns, labels, strict=True)},
+        PART: np.full(len(frame), number, np.int64),
+        ROW: np.arange(len(frame), dtype=np.int64),
+        CONTENT: _contents(job, frame),
+        GROUP: _groups(job, frame),
+    }
+    return frame[job.columns].reset_index(drop=True).assign(**tags)
+
+
+def untag(job: Job, tagged: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows as pandas would hold them."""
+    return tagged.set_index(job.level_columns).rename_axis(job.levels)[job.columns]
+
+
+def run(job: Job, verb: str, tagged: pd.DataFrame) -> Any:
+    """Call the pandas accessor on whole groups."""
+    frame, selection = untag(job, tagged), job.selection
+    if not len(frame) and selection.x is None and verb == "_aligned":
+        selection = selection._replace(x=np.empty(0))  # no values show which level is time
+    with single_threaded():
+        return getattr(DataFrameAccessor(frame), verb)(selection, job.needs, job.method)
+
+
+def align(job: Job, tagged: pd.DataFrame) -> pd.DataFrame:
+    """Return the results under plain column names, beside each row's origin."""
+    result = pd.DataFrame(run(job, "_aligned", tagged)).reset_index(drop=True)
+    result.columns = [str(i) for i in range(result.shape[1])]
+    return result.assign(**{name: tagged[name].to_numpy() for name in (PART, ROW, CONTENT)})
+
+
+def keep_wanted(job: Job, results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the results that may belong to these few rows."""
+    return results[np.isin(results[CONTENT], _contents(job, frame))]
+
+
+def _numbered(contents: NDArray[np.uint64], backwards: bool) -> pd.MultiIndex:
+    repeats = pd.Series(contents).groupby(contents).cumcount(ascending=not backwards)
+    return pd.MultiIndex.from_arrays([contents, repeats])
+
+
+def look_up(job: Job, meta: Any, last: bool, frame: pd.DataFrame, results: pd.DataFrame) -> Any:
+    """Return the result of each row of `frame`, which are the `last` rows or start a partition.
+
+    Rows are known by their content. Dask may run an earlier shuffle twice, and order tied rows
+    differently each time.
+    """
+    results = results.sort_values([PART, ROW]).reset_index(drop=True)
+    wanted, found = _contents(job, frame), results[CONTENT].to_numpy()
+    if not np.array_equal(wanted, found):
+        rows = _numbered(found, last).get_indexer(_numbered(wanted, last))
+        if (rows < 0).any():
+            raise ValueError(
+                "the Dask DataFrame holds different rows each time that it is computed; "
+                "call persist() on it first"
+            )
+        results = results.take(rows)
+    values = results.drop(columns=[PART, ROW, CONTENT], errors="ignore")
+    if isinstance(meta, pd.Series):
+        return pd.Series(values.iloc[:, 0].array, frame.index, name=meta.name)
+    return values.set_axis(frame.index).set_axis(meta.columns, axis=1)
