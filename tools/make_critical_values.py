@@ -4,6 +4,7 @@ Run from the repository root: python tools/make_critical_values.py
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
@@ -22,4 +23,4 @@ def row(n):
 if __name__ == "__main__":
     with ThreadPoolExecutor() as pool:
         rows = list(pool.map(row, SIZES))
-    TABLE.write_text("\n".join([",".join(["n", *map(str, LEVELS)]), *rows, ""]))
+    Path(str(TABLE)).write_text("\n".join([",".join(["n", *map(str, LEVELS)]), *rows, ""]))

@@ -10,10 +10,11 @@ from ..batch.from_pandas import Selection, read_pandas
 from ..batch.results import Aligned, align, tabulate, with_keys
 from ..batch.source import Drawable, Source
 from ..estimators.base import Aligner, Needs, Tabulator
+from ..kernels.support.compiling import PUBLIC_ONLY
 from ..options import _warn
 from .verbs import Many, One, Verbs
 
-_KNOWN_PANDAS = pd.__version__.startswith(("2.2.", "2.3.", "3.0.", "3.1."))
+_KNOWN_PANDAS = not PUBLIC_ONLY and pd.__version__.startswith(("2.2.", "2.3.", "3.0.", "3.1."))
 
 
 def _like(data: Any, values: Any) -> pd.Series:

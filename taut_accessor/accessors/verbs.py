@@ -1,74 +1,24 @@
-"""The verbs. Each checks its options, and hands a method to its container's adapter."""
+"""The verbs. Each reads its options, and hands a method to its container's adapter."""
 
 from __future__ import annotations
 
-import dataclasses
-import inspect
-from collections.abc import Callable, Hashable, Sequence
-from functools import partial
-from typing import Any, Generic, Literal, TypedDict, TypeVar, Unpack, overload
+from collections.abc import Mapping, Sequence
+from typing import Any, Generic, TypeVar, Unpack, overload
 
 import pandas as pd
 
 from ..batch.from_pandas import Selection
 from ..batch.source import Drawable
-from ..estimators import checks, drawings, string_results
-from ..estimators.band import Band
 from ..estimators.base import Aligner, Needs, Tabulator
-from ..estimators.isotonic import Isotonic, IterativeIsotonic
-from ..estimators.runs import Runs
-from ..estimators.string_options import read_options
-from .signatures import specialise
+from ..estimators.catalogue import DRAWINGS, VERBS
+from ..estimators.options import Verb, unknown_option
+from . import hints
+from .signatures import KIND, specialise
 
 One = TypeVar("One")  # the result of a verb with one output
 Many = TypeVar("Many")  # and with several
 
 _MOST_PANELS = 24
-_PLOTS = ("fit", "tube", "runs", "band", "isotonic", "iterative_isotonic")
-
-
-class Choice(TypedDict, total=False):
-    """The keywords that choose the data."""
-
-    dim: Hashable
-    x: Any
-    by: Any
-    weights: Any
-
-
-class _Noise(Choice, total=False):
-    loss: (
-        Literal["squared", "poisson", "binary", "huber", "smooth_absolute"]
-        | Callable[[float], float]
-    )
-    delta: float | None
-    noise: Literal["auto", "white"]
-    sigma: Any
-    alpha: float
-    threshold: float | None
-    intervals: Literal["dyadic", "all"]
-    criterion: Literal["uniform", "scaled"]
-
-
-class CriterionOptions(_Noise, total=False):
-    """The keywords of the multiresolution criterion."""
-
-    quantile: float | None
-
-
-class FitStringOptions(_Noise, total=False):
-    """The string options but `quantile`, whose type decides the type of a fit."""
-
-    penalty: Any
-    max_extremes: int | None
-    squeeze: float
-    refit: bool | None
-
-
-class StringOptions(FitStringOptions, total=False):
-    """The keywords of the taut string verbs."""
-
-    quantile: float | None
 
 
 def check_panels(count: int) -> None:
@@ -79,21 +29,18 @@ def check_panels(count: int) -> None:
         )
 
 
-def _choose(y: Any, options: Any) -> Selection:
-    return Selection(y, options.get("x"), options.get("by"), options.get("weights"))
-
-
 class Verbs(Generic[One, Many]):
     """A verb returns data aligned with its input, unless its name ends in ``_table``."""
 
     def __init__(self, data: Any) -> None:
         self._data = data
 
-    def __init_subclass__(cls, **container: str | None) -> None:
+    def __init_subclass__(cls, **container: Any) -> None:
         super().__init_subclass__()
         for name, verb in vars(Verbs).items():
             if "first" in container and not name.startswith("_"):
-                setattr(cls, name, specialise(verb, container["first"], cls.__name__))
+                groups = container.get("groups", True)
+                setattr(cls, name, specialise(verb, container["first"], cls.__name__, groups))
 
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
         raise NotImplementedError
@@ -105,42 +52,34 @@ class Verbs(Generic[One, Many]):
         """Return the data in memory, with labels for the x and y axes."""
         raise NotImplementedError
 
+    def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
+        own = dict(options)
+        selection = Selection(y, own.pop("x", None), own.pop("by", None), own.pop("weights", None))
+        return selection, *verb.read(own)
+
+    def _one(self, name: str, y: Any, options: Mapping[str, Any]) -> One:
+        return self._aligned(*self._read(VERBS[name], y, options))  # type: ignore[no-any-return]
+
+    def _many(self, name: str, y: Any, options: Mapping[str, Any]) -> Many:
+        return self._aligned(*self._read(VERBS[name], y, options))  # type: ignore[no-any-return]
+
+    def _list(self, name: str, y: Any, options: Mapping[str, Any]) -> pd.DataFrame:
+        return self._table(*self._read(VERBS[name], y, options))
+
     @overload
     def fit(
-        self,
-        y: Any = None,
-        *,
-        fill: bool = False,
-        quantile: float | None = None,
-        **options: Unpack[FitStringOptions],
+        self, y: Any = None, *, quantile: float | None = None, **options: Unpack[hints.Fit]
     ) -> One: ...
 
     @overload
     def fit(
-        self,
-        y: Any = None,
-        *,
-        fill: bool = False,
-        quantile: Sequence[float],
-        **options: Unpack[FitStringOptions],
+        self, y: Any = None, *, quantile: Sequence[float], **options: Unpack[hints.Fit]
     ) -> Any: ...
 
-    def fit(
-        self,
-        y: Any = None,
-        *,
-        fill: bool = False,
-        quantile: Any = None,
-        **options: Unpack[FitStringOptions],
-    ) -> Any:
+    def fit(self, y: Any = None, **options: Any) -> Any:
         """Fit the simplest step function that the data support.
 
         This is a taut string, as stiff as it can be while its residuals look like noise.
-
-        Parameters
-        ----------
-        fill : bool, default False
-            Give rows with a missing y the step function's value, which predicts at new x.
 
         Returns
         -------
@@ -152,26 +91,10 @@ class Verbs(Generic[One, Many]):
         >>> pd.Series([0.0, 0.0, 4.0, 4.0]).taut.fit(penalty=1).tolist()
         [0.5, 0.5, 3.5, 3.5]
         """
-        string = read_options({**options, "quantile": quantile})
-        method = partial(string_results.fit, string)
-        return self._aligned(_choose(y, options), string.needs("fit", fill), method)
+        return self._one("fit", y, options)
 
-    def extremes(
-        self,
-        y: Any = None,
-        *,
-        edges: bool = False,
-        mark: Literal["location", "interval"] = "location",
-        **options: Unpack[StringOptions],
-    ) -> One:
+    def extremes(self, y: Any = None, **options: Unpack[hints.Extremes]) -> One:
         """Mark the peaks and troughs of the fit.
-
-        Parameters
-        ----------
-        edges : bool, default False
-            Count the first and the last piece too.
-        mark : {"location", "interval"}, default "location"
-            Mark the middle observation of each plateau, or all of it.
 
         Returns
         -------
@@ -183,21 +106,10 @@ class Verbs(Generic[One, Many]):
         >>> pd.Series([0, 0, 5, 5, 5, 1, 1]).taut.extremes().tolist()
         [0, 0, 0, 1, 0, 0, 0]
         """
-        string = read_options(options)
-        whole = checks.choice("mark", mark, ("location", "interval")) == "interval"
-        method = partial(string_results.extremes, string, checks.switch("edges", edges), whole)
-        result: One = self._aligned(_choose(y, options), string.needs("extremes"), method)
-        return result
+        return self._one("extremes", y, options)
 
-    def details(
-        self, y: Any = None, *, fill: bool = False, **options: Unpack[StringOptions]
-    ) -> Many:
+    def details(self, y: Any = None, **options: Unpack[hints.Details]) -> Many:
         """Return the fit with everything behind it, from one solve.
-
-        Parameters
-        ----------
-        fill : bool, default False
-            Give rows with a missing y the step function's value.
 
         Returns
         -------
@@ -211,20 +123,10 @@ class Verbs(Generic[One, Many]):
         >>> pd.Series([0, 0, 5, 5, 5, 1, 1]).taut.details()["segment"].tolist()
         [0, 0, 1, 1, 1, 2, 2]
         """
-        string = read_options(options)
-        method = partial(string_results.details, string)
-        result: Many = self._aligned(_choose(y, options), string.needs("details", fill), method)
-        return result
+        return self._many("details", y, options)
 
-    def extreme_table(
-        self, y: Any = None, *, edges: bool = False, **options: Unpack[StringOptions]
-    ) -> pd.DataFrame:
+    def extreme_table(self, y: Any = None, **options: Unpack[hints.ExtremeTable]) -> pd.DataFrame:
         """List the peaks and troughs of the fit.
-
-        Parameters
-        ----------
-        edges : bool, default False
-            Count the first and the last piece too.
 
         Returns
         -------
@@ -239,11 +141,9 @@ class Verbs(Generic[One, Many]):
           kind  location  start  end  size  value  prominence
         0  max         3      2    4     3    5.0         4.0
         """
-        string = read_options(options)
-        method = partial(string_results.extreme_table, string, checks.switch("edges", edges))
-        return self._table(_choose(y, options), string.needs("extreme_table"), method)
+        return self._list("extreme_table", y, options)
 
-    def segment_table(self, y: Any = None, **options: Unpack[StringOptions]) -> pd.DataFrame:
+    def segment_table(self, y: Any = None, **options: Unpack[hints.String]) -> pd.DataFrame:
         """List the constant pieces of the fit.
 
         Returns
@@ -259,11 +159,9 @@ class Verbs(Generic[One, Many]):
         0      0    1     2    0.0   NaN
         1      2    4     3    5.0   5.0
         """
-        string = read_options(options)
-        method = partial(string_results.segment_table, string)
-        return self._table(_choose(y, options), string.needs("segment_table"), method)
+        return self._list("segment_table", y, options)
 
-    def summary_table(self, y: Any = None, **options: Unpack[StringOptions]) -> pd.DataFrame:
+    def summary_table(self, y: Any = None, **options: Unpack[hints.String]) -> pd.DataFrame:
         """Describe each series in one row.
 
         Returns
@@ -278,19 +176,12 @@ class Verbs(Generic[One, Many]):
            size  n_extremes  n_segments  sigma  autocorrelation
         0     7           1           3    0.0              0.0
         """
-        string = read_options(options)
-        method = partial(string_results.summary_table, string)
-        return self._table(_choose(y, options), string.needs("summary_table"), method)
+        return self._list("summary_table", y, options)
 
-    def misfit(self, y: Any = None, *, candidate: Any, **options: Unpack[CriterionOptions]) -> One:
+    def misfit(self, y: Any = None, **options: Unpack[hints.Misfit]) -> One:
         """Show where another smoother's fit leaves more than noise.
 
         The noise is estimated from the data as ``fit`` would, whatever the candidate.
-
-        Parameters
-        ----------
-        candidate : name or data
-            The fit to judge. Rows where it is missing are left out.
 
         Returns
         -------
@@ -304,38 +195,12 @@ class Verbs(Generic[One, Many]):
         >>> s.index[s.taut.misfit(candidate=smooth, sigma=2)].tolist()
         [9, 10]
         """
-        if candidate is None:
-            raise TypeError("misfit needs candidate=, the fit to judge")
-        string = read_options({**options, "refit": False})
-        string = dataclasses.replace(string, extras={**string.extras, "candidate": candidate})
-        method = partial(string_results.misfit, string)
-        result: One = self._aligned(_choose(y, options), string.needs("misfit"), method)
-        return result
+        return self._one("misfit", y, options)
 
-    def runs(
-        self,
-        y: Any = None,
-        *,
-        run_length: int | None = None,
-        alpha: float = 0.5,
-        tighten: bool = False,
-        positions: Any = None,
-        **options: Unpack[Choice],
-    ) -> Many:
+    def runs(self, y: Any = None, **options: Unpack[hints.Runs]) -> Many:
         """Fit with the fewest extremes that leave no long run of residuals with one sign.
 
         It withstands outliers of any size, even in short blocks. Tied x count as their median.
-
-        Parameters
-        ----------
-        run_length : int, optional
-            The longest run allowed. Default: from ``alpha``.
-        alpha : float, default 0.5
-            The greatest chance of a spurious extreme.
-        tighten : bool, default False
-            Shorten the run length as far as that adds no extreme.
-        positions : list of x values, optional
-            One for each extreme, within its interval: places it nearby and narrows the bounds.
 
         Returns
         -------
@@ -348,26 +213,10 @@ class Verbs(Generic[One, Many]):
         >>> bool(s.taut.runs(run_length=2)["fit"].is_monotonic_increasing)
         True
         """
-        method = Runs.read(run_length, alpha, tighten, positions).aligned
-        result: Many = self._aligned(_choose(y, options), Needs("runs", {}, False), method)
-        return result
+        return self._many("runs", y, options)
 
-    def run_table(
-        self,
-        y: Any = None,
-        *,
-        run_length: int | None = None,
-        alpha: float = 0.5,
-        tighten: bool = False,
-        positions: Any = None,
-        **options: Unpack[Choice],
-    ) -> pd.DataFrame:
+    def run_table(self, y: Any = None, **options: Unpack[hints.Runs]) -> pd.DataFrame:
         """List the extremes of the run method, with the interval that each must lie in.
-
-        Parameters
-        ----------
-        run_length, alpha, tighten, positions
-            As for ``runs``.
 
         Returns
         -------
@@ -381,28 +230,10 @@ class Verbs(Generic[One, Many]):
           kind  start  end
         0  max      2    6
         """
-        method = Runs.read(run_length, alpha, tighten, positions).table
-        return self._table(_choose(y, options), Needs("run_table", {}, False), method)
+        return self._list("run_table", y, options)
 
-    def isotonic(
-        self,
-        y: Any = None,
-        *,
-        increasing: bool | Literal["auto"] = True,
-        quantile: float | None = None,
-        fill: bool = False,
-        **options: Unpack[Choice],
-    ) -> One:
+    def isotonic(self, y: Any = None, **options: Unpack[hints.Isotonic]) -> One:
         """Fit the closest monotone curve.
-
-        Parameters
-        ----------
-        increasing : bool or "auto", default True
-            The direction; "auto" takes the one that fits each series better.
-        quantile : float, optional
-            Fit this quantile in place of the mean.
-        fill : bool, default False
-            Give rows with a missing y the step function's value.
 
         Returns
         -------
@@ -414,31 +245,10 @@ class Verbs(Generic[One, Many]):
         >>> pd.Series([1, 3, 2, 4]).taut.isotonic().tolist()
         [1.0, 2.5, 2.5, 4.0]
         """
-        needs = Needs("isotonic", {}, fill=checks.switch("fill", fill))
-        method = Isotonic.read(increasing, quantile).aligned
-        result: One = self._aligned(_choose(y, options), needs, method)
-        return result
+        return self._one("isotonic", y, options)
 
-    def iterative_isotonic(
-        self,
-        y: Any = None,
-        *,
-        iterations: int | Literal["holdout", "aic", "bic", "gcv"] = "holdout",
-        seed: int = 0,
-        fill: bool = False,
-        **options: Unpack[Choice],
-    ) -> Many:
+    def iterative_isotonic(self, y: Any = None, **options: Unpack[hints.IterativeIsotonic]) -> Many:
         """Fit the sum of a rising and a falling curve, by turns.
-
-        Parameters
-        ----------
-        iterations : int or str, default "holdout"
-            A count, or the rule that chooses it: "holdout", "aic", "bic" or "gcv". The rules take
-            up to 100,000 points.
-        seed : int, default 0
-            Sets the random half of "holdout".
-        fill : bool, default False
-            Give rows with a missing y the step function's value.
 
         Returns
         -------
@@ -452,40 +262,13 @@ class Verbs(Generic[One, Many]):
         >>> s.taut.iterative_isotonic(iterations=50)["fit"].round(6).tolist()
         [1.0, 4.0, 4.0, 1.0]
         """
-        needs = Needs("iterative_isotonic", {}, fill=checks.switch("fill", fill))
-        method = IterativeIsotonic.read(iterations, seed).aligned
-        result: Many = self._aligned(_choose(y, options), needs, method)
-        return result
+        return self._many("iterative_isotonic", y, options)
 
-    def band(
-        self,
-        y: Any = None,
-        *,
-        shape: Literal["convex", "concave", "increasing", "decreasing"],
-        alpha: float = 0.05,
-        method: Literal["auto", "exact", "outer", "inner"] = "auto",
-        critical_value: float | None = None,
-        slopes: int | None = None,
-        **options: Unpack[Choice],
-    ) -> Many:
+    def band(self, y: Any = None, **options: Unpack[hints.Band]) -> Many:
         """Bound a median curve of known shape, at all x at once.
 
         The band holds the curve with probability at least ``1 - alpha`` for independent
         observations with any noise. Where the data reject the shape, it is missing, with a warning.
-
-        Parameters
-        ----------
-        shape : {"convex", "concave", "increasing", "decreasing"}
-            What is known of the curve. Monotone bands take up to 50,000 rows, and are exact.
-        alpha : float, default 0.05
-            The greatest chance that the curve leaves the band anywhere.
-        method : {"auto", "exact", "outer", "inner"}, default "auto"
-            "exact" takes up to 3,000 rows. "outer" contains it, and takes 30,000. "inner" lies
-            within it: a diagnostic with no guarantee. "auto" is exact up to 500, then outer.
-        critical_value : float, optional
-            The sign test's κ, in place of ``alpha``.
-        slopes : int, optional
-            How many slopes "outer" and "inner" try. Default: 100.
 
         Returns
         -------
@@ -497,29 +280,12 @@ class Verbs(Generic[One, Many]):
         >>> pd.Series(range(40)).taut.band(shape="increasing").loc[20].tolist()
         [9.0, 31.0]
         """
-        band = Band.read(shape, alpha, method, critical_value, slopes)
-        result: Many = self._aligned(_choose(y, options), Needs("band", {}, False), band.aligned)
-        return result
+        return self._many("band", y, options)
 
     def plot(
-        self,
-        y: Any = None,
-        *,
-        kind: Literal["fit", "tube", "runs", "band", "isotonic", "iterative_isotonic"] = "fit",
-        ax: Any = None,
-        **options: Any,
+        self, y: Any = None, *, kind: hints.Kind = "fit", ax: Any = None, **options: Any
     ) -> Any:
         """Draw the data with a verb's result, in a panel for each of up to 24 series.
-
-        Parameters
-        ----------
-        kind : str, default "fit"
-            "fit", "runs", "band", "isotonic" or "iterative_isotonic" for that verb, or "tube" for
-            the string in its tube.
-        ax : matplotlib Axes or a sequence of them, optional
-            Where to draw, one for each series.
-        **options
-            That verb's options. "fit" also takes ``edges``.
 
         Returns
         -------
@@ -528,13 +294,11 @@ class Verbs(Generic[One, Many]):
         """
         from ..plotting.figure import draw
 
-        verb = getattr(Verbs, checks.choice("kind", kind, _PLOTS), Verbs.fit)
-        parameters = inspect.signature(verb).parameters.values()
-        defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
-        if kind == "band" and "shape" not in options:
-            raise TypeError("plot(kind='band') needs shape=")
-        own = {name: value for name, value in options.items() if name not in ("x", "by", "weights")}
-        needs, method = drawings.plan(kind, own, defaults)
-        drawables = self._drawable(_choose(y, options), needs)
+        verb = DRAWINGS[KIND.check("kind", kind)]
+        for name in options:
+            if name not in ("x", "by", "weights", *verb.by_name):
+                raise unknown_option(f"plot(kind={kind!r})", name, ["x", "weights", *verb.by_name])
+        selection, needs, method = self._read(verb, y, options)
+        drawables = self._drawable(selection, needs)
         check_panels(sum(drawable.source.series_count for drawable in drawables))
         return draw(drawables, kind, needs, method, ax)

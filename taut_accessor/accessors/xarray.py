@@ -232,9 +232,9 @@ class _XarrayVerbs(Verbs[One, Many]):
         return found
 
 
-class DataArrayAccessor(_XarrayVerbs[xr.DataArray, xr.Dataset], first="dim"):
+class DataArrayAccessor(_XarrayVerbs[xr.DataArray, xr.Dataset], first="dim", groups=False):
     """Taut strings and related fits along one dimension of a DataArray."""
 
 
-class DatasetAccessor(_XarrayVerbs[xr.Dataset, xr.Dataset], first="dim"):
+class DatasetAccessor(_XarrayVerbs[xr.Dataset, xr.Dataset], first="dim", groups=False):
     """Taut strings and related fits along one dimension of each variable of a Dataset."""

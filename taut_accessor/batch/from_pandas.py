@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.base import Needs
-from ..estimators.string_options import PENALTIES
-from ..kernels.compiling import Floats
+from ..estimators.strings.options import PENALTIES
+from ..kernels.support.arrays import Floats
 from .axis import as_index, is_time
 from .groups import Key, find_groups, show
 from .source import Source

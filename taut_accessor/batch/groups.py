@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..kernels.compiling import Ints
+from ..kernels.support.arrays import Ints
 
 
 class Key(NamedTuple):

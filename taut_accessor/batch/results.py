@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..estimators.base import Aligner, Needs, Output, Tabulator
-from ..kernels.compiling import Ints
+from ..kernels.support.arrays import Ints
 from .sorted_batch import SortedBatch
 from .source import Source
 
@@ -56,9 +56,11 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
     single = bool(len(source.single) and np.all(source.single))
     data: dict[str, Any] = {}
     for name, values in table.columns.items():
-        if name in table.cells:
-            x = batch.x_at(values)
+        if name in table.cells or name in table.places:
+            x = batch.x_at(values) if name in table.cells else batch.axis().x_at(values)
             data[name] = pd.Series(x.array, dtype=x.dtype)
+        elif name in table.spans:
+            data[name] = batch.axis().ruler.as_spans(values)
         else:
             data[name] = values.astype(np.float32) if single and name in table.levels else values
     count = 1 if source.groups is None else max(len(source.groups.keys[0]), 1)

@@ -1,94 +1,74 @@
-"""The batch that methods work on, and the way back from its cells to the caller's rows."""
+"""The batch that methods work on."""
 
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimators.base import NO_FLOATS, NO_INTS, Needs, Output
-from ..kernels.compiling import Flags, Floats, Ints
-from ..kernels.grouping import order_by_code
-from ..kernels.sample import Sample, pool_ties
+from ..estimators.base import Needs, Output
+from ..kernels.support.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
+from ..kernels.support.grouping import order_by_code
+from ..kernels.support.sample import pool_ties, untied
 from .axis import distances
 from .counters import RESTARTS, restarts
+from .magnitudes import LARGEST, LIGHTEST, weight_unit
+from .row_map import Pooling, Sorting
+from .ruler import CellAxis, Ruler
 from .sorting import sort_rows
 from .source import Source
 from .values import for_kernels
 
 
 class SortedBatch:
-    """Implements `estimators.base.Batch`.
-
-    Rows have three numberings. *Input* rows are the caller's. *Sorted* rows are those with an x
-    and a group, in order, one column after another. The sample has the sorted rows that count.
-    """
+    """Implements `estimators.base.Batch`."""
 
     def __init__(self, source: Source, needs: Needs) -> None:
-        self.source, self.needs = source, needs
-        self.warnings = [*source.warnings]
-        missing = source.check(needs)
-        self._order, offsets, new_x = sort_rows(source)
-        if new_x is not None and source.x_is_index and restarts(source.x):
+        self.source, self.needs, self.warnings = source, needs, [*source.warnings]
+        missing, order = source.check(needs), sort_rows(source)
+        if order.new_x is not None and source.x_is_index and restarts(source.x):
             self.warn(RESTARTS)
-        columns, self._width, self._groups = len(source.y), int(offsets[-1]), len(offsets) - 1
-        if columns != 1:
-            firsts = np.arange(columns)[:, None] * self._width + offsets[:-1]
-            offsets = np.append(firsts, columns * self._width)
-        y, weights = self._sort(source.y), NO_FLOATS
-        self._missing = None if missing is None else self._sort(missing)
+        self._sorting, self._groups = Sorting(order, source.y.shape), len(order.offsets) - 1
+        self._missing = None if missing is None else self._sorting.sort(missing)
+        self._pooling: Pooling | None = None
+        self._kept: Ints | None = None  # the sorted row of each row of the sample
+        self._axis: CellAxis | None = None
+        self.offsets, self.weight_unit = self._sorting.offsets, 1.0
+
+        y, weights, starts = self._sorting.sort(source.y), NO_FLOATS, NO_INTS
         counts = None if self._missing is None else ~self._missing
         if "weights" in source.aligned:
-            weights = for_kernels(self._sort(source.aligned["weights"]))
+            weights = for_kernels(self._sorting.sort(source.aligned["weights"]))
             if not (weights > 0).all():
                 counts = weights > 0 if counts is None else counts & (weights > 0)
-        self._kept: Ints | None = None  # the sorted row of each row of the sample
-        self._cells: Ints | None = None  # the cell at or before each sorted row
-        if counts is None and new_x is None:
-            self.sample, self.offsets = Sample(y, weights, NO_INTS, y, weights), offsets
-        else:
-            self._pool(
-                y, weights, offsets, counts, None if new_x is None else np.tile(new_x, columns)
+        if counts is not None or order.new_x is not None:
+            self._pooling = Pooling.of(self._sorting, counts)
+            self.offsets = self._pooling.offsets
+            self._kept, starts = _order_rows(self._pooling, counts, y, weights)
+            y, weights = y[self._kept], weights[self._kept] if len(weights) else weights
+        if len(weights):
+            weights = self._in_range(weights, y)
+        self.sample = pool_ties(y, weights, starts) if len(starts) else untied(y, weights)
+
+    def _in_range(self, weights: Floats, y: Floats) -> Floats:
+        if self.needs.domain == "real":  # exposures and trials have a meaning of their own
+            self.weight_unit = weight_unit(weights, y)
+            weights = weights if self.weight_unit == 1 else weights * self.weight_unit
+        if weights.min() < LIGHTEST:
+            self.refuse(
+                weights < LIGHTEST, "a weight is too small to sum with the rest (set it to 0)"
             )
-
-    def _sort(self, values: NDArray[Any]) -> NDArray[Any]:
-        if self._order is not None:
-            values = values.take(self._order, axis=-1)
-        if len(values) != len(self.source.y) or values.ndim == 1:
-            values = np.broadcast_to(values, (len(self.source.y), self._width))
-        return values.reshape(-1)
-
-    def _pool(
-        self, y: Floats, weights: Floats, offsets: Ints, counts: Flags | None, new_x: Flags | None
-    ) -> None:
-        """Drop the rows that do not count, and pool the tied ones."""
-        kept = np.arange(len(y)) if counts is None else np.flatnonzero(counts)
-        if new_x is None:
-            assert counts is not None
-            self._exact, seen = counts, np.cumsum(counts)
-        else:
-            places = np.cumsum(new_x) - 1
-            used = np.zeros(len(y), np.bool_)
-            used[places[kept]] = True
-            self._exact, seen = used[places], np.cumsum(used)[places]
-        self.offsets = np.concatenate([[0], seen])[offsets]
-        self._cells, self._row_offsets = seen - 1, offsets
-        starts, cells = NO_INTS, int(self.offsets[-1])
-        if cells < len(kept):
-            if len(weights):
-                kept = kept[np.argsort(weights[kept])]
-            kept = kept[np.argsort(y[kept], kind="stable" if len(weights) else None)]
-            kept, starts = order_by_code(self._cells, kept, cells)
-        self._kept = kept
-        y, weights = y[kept], weights[kept] if len(weights) else weights
-        self.sample = Sample(y, weights, starts, y, weights)
-        if len(starts):
-            self.sample = Sample(y, weights, starts, np.empty(cells), np.empty(cells))
-            pool_ties(*self.sample)
+        if (large := np.abs(y) > LARGEST / max(weights.max(), 1.0)).any():
+            self.refuse(large, "y is too large to sum with these weights")
+        return weights
 
     def _input_rows(self, rows: Ints) -> Ints:
         """Return the input rows of these rows of the sample."""
-        rows = (rows if self._kept is None else self._kept[rows]) % max(self._width, 1)
-        return rows if self._order is None else self._order[rows]
+        return self._sorting.input_rows(rows if self._kept is None else self._kept[rows])
+
+    def _refuse_sorted(self, rows: Ints, problem: str) -> NoReturn:
+        bad = np.zeros(self._sorting.offsets[-1], np.bool_)
+        bad[rows] = True
+        self.source.refuse(self._sorting.unsort(bad, False), problem)
 
     # What methods may ask: see the protocol.
 
@@ -96,17 +76,16 @@ class SortedBatch:
         return self.sample.starts[cells] if len(self.sample.starts) else cells
 
     def extra(self, name: str) -> Floats:
-        values = self._sort(self.source.aligned[name])
+        values = self._sorting.sort(self.source.aligned[name])
         return for_kernels(values if self._kept is None else values[self._kept])
 
     def least_until_next(self, name: str) -> Floats:
         least = self.extra(name)[self.rows_of(np.arange(self.offsets[-1]))]
-        if self._cells is not None:
-            between = self._between()
-            values = self._sort(self.source.aligned[name])
+        if self._pooling is not None:
+            between, values = self._pooling.between(), self._sorting.sort(self.source.aligned[name])
             if (bad := between & (values < 0)).any():
                 self._refuse_sorted(np.flatnonzero(bad), f"{name} is negative")
-            np.fmin.at(least, self._cells[between], values[between])
+            np.fmin.at(least, self._pooling.cells[between], values[between])
         return least
 
     def ranks(self) -> Floats:
@@ -119,6 +98,12 @@ class SortedBatch:
         used[rows] = True
         places, wanted = distances(self.source.x[used], others)
         return places[np.cumsum(used)[rows] - 1], wanted
+
+    def axis(self) -> CellAxis:
+        if self._axis is None:
+            rows = self._input_rows(self.rows_of(np.arange(self.offsets[-1])))
+            self._axis = CellAxis(Ruler(self.source.x), rows, self.offsets)
+        return self._axis
 
     def round_as_input(self, fit: Floats) -> None:
         if np.any(self.source.single) and len(fit):
@@ -136,58 +121,46 @@ class SortedBatch:
     def warn(self, message: str) -> None:
         self.warnings.append(message)
 
-    def _refuse_sorted(self, rows: Ints, problem: str) -> NoReturn:
-        bad = np.zeros(len(self.source.y) * self._width, np.bool_)
-        bad[rows] = True
-        self.source.refuse(self._unsort(bad, False), problem)
-
     # The way back.
-
-    def _limits(self) -> tuple[Ints, Ints]:
-        """Return the first cell and the last cell of each sorted row's series."""
-        sizes = np.diff(self._row_offsets)
-        return np.repeat(self.offsets[:-1], sizes), np.repeat(self.offsets[1:] - 1, sizes)
-
-    def _between(self) -> Flags:
-        """Flag the sorted rows that lie strictly between two cells of their series."""
-        assert self._cells is not None
-        first, last = self._limits()
-        return ~self._exact & (first <= self._cells) & (self._cells < last)
-
-    def _unsort(self, values: NDArray[Any], missing: Any) -> NDArray[Any]:
-        values = values.reshape(len(self.source.y), self._width)
-        if self._order is None:
-            return values
-        result = np.full(self.source.y.shape, missing, values.dtype)
-        result[:, self._order] = values
-        return result
-
-    def _to_sorted_rows(self, output: Output) -> NDArray[Any]:
-        values, cells = output.values, self._cells
-        if cells is None:
-            return values
-        hidden = None if self.needs.fill else self._missing
-        if not len(values):
-            return np.full(len(cells), output.missing, values.dtype)
-        if self._exact.all() or (hidden is not None and (self._exact | hidden).all()):
-            result = values[cells]
-        elif output.kind == "mark":
-            result = values[cells]
-            held = self._between() & (result == values.take(cells + 1, mode="clip"))
-            result[~(self._exact | held)] = output.missing
-        else:
-            first, last = self._limits()
-            result = values.take(np.maximum(cells, first), mode="clip")
-            result[last < first] = output.missing
-        if hidden is not None:
-            result[hidden] = output.missing
-        return result
 
     def restore(self, output: Output) -> NDArray[Any]:
         """Return an output as columns by input rows."""
-        values = self._unsort(self._to_sorted_rows(output), output.missing)
+        values = output.values
+        if self._pooling is not None:
+            hidden = None if self.needs.fill else self._missing
+            values = self._pooling.spread(output, hidden)
+            if output.between is not None:
+                self._interpolate(self._pooling, output, hidden, values)
+        values = self._sorting.unsort(values, output.missing)
         return self.source.y - values if output.kind == "residual" else values
+
+    def _interpolate(
+        self, pooling: Pooling, output: Output, hidden: Flags | None, values: Floats
+    ) -> None:
+        """Give the sorted rows that have no cell of their own a curve's value at their x."""
+        assert output.between is not None
+        first, last = pooling.limits()
+        wanted = ~pooling.on_cell & (first <= last)
+        rows = np.flatnonzero(wanted if hidden is None else wanted & ~hidden)
+        if len(rows):
+            places = self.axis().ruler.places[self._sorting.input_rows(rows)]
+            cells = np.maximum(pooling.cells[rows], first[rows])
+            inside = (first[rows] <= pooling.cells[rows]) & (cells < last[rows])
+            values[rows] = output.between(cells, places, inside)
 
     def x_at(self, cells: Ints) -> Any:
         """Return the caller's own x values of these cells."""
         return self.source.x.take(self._input_rows(self.rows_of(cells)))
+
+
+def _order_rows(
+    pooling: Pooling, counts: Flags | None, y: Floats, weights: Floats
+) -> tuple[Ints, Ints]:
+    """Return the sorted rows that count, tied ones by y and weight, and where each cell starts."""
+    kept = np.arange(len(y), dtype=np.int64) if counts is None else np.flatnonzero(counts)
+    if pooling.offsets[-1] == len(kept):
+        return kept, NO_INTS
+    if len(weights):
+        kept = kept[np.argsort(weights[kept])]
+    kept = kept[np.argsort(y[kept], kind="stable" if len(weights) else None)]
+    return order_by_code(pooling.cells, kept, int(pooling.offsets[-1]))

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.base import Needs
-from ..kernels.compiling import Flags, Floats
-from ..kernels.survey import LARGEST, all_ordinary
+from ..kernels.support.arrays import Flags, Floats
 from .groups import Groups, show
+from .magnitudes import LARGEST
+
+_LEAST, _GREATEST = np.minimum.reduce, np.maximum.reduce  # NaN if any value is
 
 
 @dataclass(slots=True)
@@ -51,7 +53,7 @@ class Source:
         """Refuse values that have no meaning, and return which are missing, if any are."""
         y, missing = self.y, None
         tests: list[tuple[Any, str]] = []
-        if y.size and not all_ordinary(y.reshape(-1)):
+        if y.size and not (_LEAST(y, None) >= -LARGEST and _GREATEST(y, None) <= LARGEST):
             missing = np.isnan(y)
             tests += [
                 (np.isinf(y), "y is infinite"),
@@ -69,7 +71,7 @@ class Source:
                 (weights < 0, "weights has a negative value"),
                 (absent, "weights has a missing value"),
             ]
-            tests.append((weights > LARGEST, "weights has an infinite value"))
+            tests.append((weights == np.inf, "weights has an infinite value"))
         if (candidate := self.aligned.get("candidate")) is not None:
             tests.append((np.isinf(candidate), "candidate is infinite"))
             if needs.domain != "real":

@@ -6,18 +6,55 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import bands
-from ..kernels.compiling import Flags, Ints
+from ..kernels.bands import fitting as bands
+from ..kernels.support.arrays import Flags, Ints
 from . import checks
-from .base import Batch, Output
+from .base import Batch, Needs, Output, name_some
 from .critical_values import critical_values
-from .threads import spread
+from .options import Call, Option, Values, choice
+from .threads import run_in_parts
 
 #: The most rows in a series for each method, and for which "auto" is exact.
 EXACT_LIMIT, APPROXIMATE_LIMIT, MONOTONE_LIMIT, AUTO_EXACT = 3_000, 30_000, 50_000, 500
 SLOPES = 100
 _METHODS = {"auto": -1, "exact": bands.EXACT, "outer": bands.OUTER, "inner": bands.INNER}
 _SHAPES = ("convex", "concave", "increasing", "decreasing")
+
+OPTIONS = (
+    choice(
+        "method",
+        tuple(_METHODS),
+        '"exact" takes up to 3,000 rows. "outer" contains it, and takes 30,000. "inner" lies '
+        'within it: a diagnostic with no guarantee. "auto" is exact up to 500, then outer.',
+    ),
+    Option(
+        "critical_value",
+        None,
+        "float",
+        "The sign test's κ, in place of ``alpha``.",
+        lambda name, value: checks.number(name, value, -math.inf),
+    ),
+    Option(
+        "slopes",
+        None,
+        "int",
+        f'How many slopes "outer" and "inner" try. Default: {SLOPES}.',
+        lambda name, value: checks.integer(name, value, 1),
+    ),
+)
+SHAPE = choice(
+    "shape",
+    _SHAPES,
+    "What is known of the curve. Monotone bands take up to 50,000 rows, and are exact.",
+    required=True,
+)
+ALPHA = Option(
+    "alpha",
+    0.05,
+    "float",
+    "The greatest chance that the curve leaves the band anywhere.",
+    checks.fraction,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,25 +68,22 @@ class Band:
     slopes: int
 
     @classmethod
-    def read(cls, shape: Any, alpha: Any, method: Any, critical_value: Any, slopes: Any) -> "Band":
-        """Check the options."""
-        checks.choice("shape", shape, _SHAPES)
-        checks.choice("method", method, _METHODS)
-        alpha = checks.number("alpha", alpha, 0, 1)
-        if critical_value is not None:
-            critical_value = checks.number("critical_value", critical_value, -math.inf)
-            if alpha != 0.05:
-                raise checks.conflict("alpha", "critical_value", "alpha only sets that value")
+    def plan(cls, values: Values) -> Call:
+        """Refuse options that do not go together."""
+        shape, method, slopes = values["shape"], values["method"], values["slopes"]
+        if {"alpha", "critical_value"} <= values.given:
+            raise checks.conflict("alpha", "critical_value", "alpha only sets that value")
         monotone = shape in _SHAPES[2:]
         if monotone and method in ("outer", "inner"):
             raise checks.conflict(f"method={method!r}", f"shape={shape!r}", "that band is exact")
         if slopes is not None and (monotone or method == "exact"):
             other = f"shape={shape!r}" if monotone else "method='exact'"
             raise checks.conflict("slopes", other, "an exact band tries every slope")
-        slopes = SLOPES if slopes is None else checks.integer("slopes", slopes, 1)
+        slopes = slopes or SLOPES
         if slopes > 10_000:
             raise ValueError(f"slopes must be at most 10,000, not {slopes}; try method='exact'")
-        return cls(shape, alpha, method, critical_value, slopes)
+        band = cls(shape, values["alpha"], method, values["critical_value"], slopes)
+        return Call(Needs(weights=False), band.aligned)
 
     def _check_sizes(self, batch: Batch, sizes: Ints) -> None:
         what, limit = f"A {self.shape} band", APPROXIMATE_LIMIT
@@ -60,15 +94,13 @@ class Band:
             what, limit, remedy = "method='exact'", EXACT_LIMIT, "method='outer' goes further."
         checks.length(batch, sizes, what, limit, remedy)
 
-    def _warn(self, batch: Batch, rejected: Ints) -> None:
-        names = "; ".join(batch.describe(int(series)) for series in rejected[:5])
-        more = f" and {len(rejected) - 5:,} more series" if len(rejected) > 5 else ""
+    def _warn(self, batch: Batch, rejected: Flags) -> None:
         caveat = " The inner band can reject where the exact one does not." * (
             self.method == "inner"
         )
         batch.warn(
-            f"The data reject shape={self.shape!r} for {names}{more}: no {self.shape} median curve "
-            f"passes the sign test, so those bounds are missing.{caveat}"
+            f"The data reject shape={self.shape!r} for {name_some(batch, rejected)}: no "
+            f"{self.shape} median curve passes the sign test, so those bounds are missing.{caveat}"
         )
 
     def aligned(self, batch: Batch) -> dict[Any, Output]:
@@ -93,18 +125,16 @@ class Band:
         lower, upper, rejected = np.empty(len(y)), np.empty(len(y)), np.zeros(len(sizes), np.bool_)
 
         def task(a: int, b: int, stop: Flags) -> None:
-            series, out = (
-                (x, y, offsets[a : b + 1], kappas[a:b]),
-                (lower, upper, rejected[a:b], stop),
-            )
+            points = bands.Points(x, y, offsets[a : b + 1], kappas[a:b])
+            out = bands.Bounds(lower, upper, rejected[a:b])
             if monotone:
-                bands.monotone_bands(*series, *out)
+                bands.monotone_bands(points, out, stop)
             else:
-                bands.convex_bands(*series, methods[a:b], self.slopes, *out)
+                bands.convex_bands(points, methods[a:b], self.slopes, out, stop)
 
-        spread(task, offsets, 200.0, 2.0)
+        run_in_parts(task, offsets, 200.0, 2.0)
         if rejected.any():
-            self._warn(batch, np.flatnonzero(rejected))
+            self._warn(batch, rejected)
             lower[np.repeat(rejected, sizes)] = upper[np.repeat(rejected, sizes)] = np.nan
         if len(starts):
             lower, upper = lower[starts[:-1]], upper[starts[:-1]]

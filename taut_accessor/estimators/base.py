@@ -1,18 +1,27 @@
 """What passes between the labelled layers and a method."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NoReturn, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.compiling import Flags, Floats, Ints
-from ..kernels.sample import Sample
+from ..kernels.support.arrays import Flags, Floats, Ints
+from ..kernels.support.sample import Sample
 
-NO_FLOATS: Floats = np.empty(0)
-NO_INTS: Ints = np.empty(0, np.int64)
-NO_FLAGS: Flags = np.empty(0, np.bool_)
+
+class Axis(Protocol):
+    """Distances along x: in its own units, in days for times, or in positions if it has none."""
+
+    places: Floats  #: of each cell
+    is_time: bool
+
+    def span(self, value: Any, name: str) -> float:
+        """Return the length of a span that the caller gave as the option `name`."""
+
+    def spacings(self) -> Floats:
+        """Return the median distance between the cells of each series."""
 
 
 class Batch(Protocol):
@@ -23,6 +32,8 @@ class Batch(Protocol):
 
     sample: Sample
     offsets: Ints  #: first cell of each series, then the cell count
+    #: The factor by which the sample's weights are the caller's; 1 unless those were extreme.
+    weight_unit: float
 
     def rows_of(self, cells: Ints) -> Ints:
         """Return the first row of each of these cells."""
@@ -38,6 +49,9 @@ class Batch(Protocol):
 
     def places(self, others: Any = ()) -> tuple[Floats, Floats]:
         """Return x as a distance for each row, and the `others` on the same scale."""
+
+    def axis(self) -> Axis:
+        """Return distances along x."""
 
     def round_as_input(self, fit: Floats) -> None:
         """Round the series that came as float32 to that precision."""
@@ -66,6 +80,9 @@ class Output:
     missing: Any = np.nan
     in_units: bool = True  #: whether it is in y's units, and so keeps y's attrs and float type
     difference: bool = False  #: whether it is a difference of y, and so has no zero point
+    #: For a curve: its values at other places, given the cell before each (or the nearest one)
+    #: and whether the place lies between that cell and the next.
+    between: Callable[[Ints, Floats, Flags], Floats] | None = None
 
 
 @dataclass(slots=True)
@@ -76,18 +93,29 @@ class Table:
     columns: dict[str, NDArray[Any]]
     cells: tuple[str, ...] = ()  #: columns that hold cells, to be shown as x values
     levels: tuple[str, ...] = ()  #: columns in y's units, which keep its float type
+    places: tuple[str, ...] = ()  #: columns that hold cells with fractions
+    spans: tuple[str, ...] = ()  #: columns that hold distances along the `Axis`
 
 
 @dataclass(slots=True)
 class Needs:
     """What a method asks of the data."""
 
-    verb: str
-    extras: Mapping[str, Any]  #: aligned options, as the caller gave them
+    verb: str = ""
+    extras: Mapping[str, Any] = field(
+        default_factory=dict
+    )  #: aligned options, as the caller gave them
     weights: bool = True
     fill: bool = False
     domain: Literal["real", "poisson", "binary"] = "real"
     quantiles: bool = False  #: whether the outputs are one curve at several levels
+
+
+def name_some(batch: Batch, series: Flags) -> str:
+    """Name the first few of these series, and count the rest."""
+    numbers = np.flatnonzero(series)
+    more = f" and {len(numbers) - 5:,} more series" if len(numbers) > 5 else ""
+    return "; ".join(batch.describe(int(number)) for number in numbers[:5]) + more
 
 
 #: Computes the outputs of an aligned verb. It must be picklable, for Dask.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compiling import Ints
+from ..kernels.support.arrays import Ints
 from .base import Batch
 
 
@@ -29,6 +29,16 @@ def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> f
         wanted = "positive and finite" if (low, high) == (0, math.inf) else wanted
         raise ValueError(f"{name} must be {wanted}, not {value!r}")
     return float(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    """Return `value` if it lies strictly between 0 and 1."""
+    return number(name, value, 0, 1)
+
+
+def span(name: str, value: Any) -> Any:
+    """Return a span of x; what else than a number it may be depends on x."""
+    return number(name, value) if is_number(value) or isinstance(value, bool) else value
 
 
 def integer(name: str, value: Any, least: int) -> int:

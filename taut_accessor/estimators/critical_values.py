@@ -2,15 +2,15 @@
 
 import math
 from functools import cache, lru_cache
-from pathlib import Path
+from importlib import resources
 
 import numpy as np
 
-from ..kernels.compiling import Floats, Ints
-from ..kernels.sign_test import sign_statistics
+from ..kernels.bands.sign_test import sign_statistics
+from ..kernels.support.arrays import Floats, Ints
 
 #: Written by tools/make_critical_values.py: a row per length, a column per level.
-TABLE = Path(__file__).with_name("critical_values.csv")
+TABLE = resources.files(__package__) / "critical_values.csv"
 LEVELS = (0.5, 0.32, 0.25, 0.2, 0.1, 0.05, 0.025, 0.02, 0.01, 0.005, 0.001)
 
 _ENUMERATED = 16  # up to this length every sequence of signs is tried
@@ -39,7 +39,7 @@ def simulate(n: int, levels: tuple[float, ...], draws: int) -> list[float]:
 
 @cache
 def _table() -> Floats:
-    return np.loadtxt(TABLE, delimiter=",", skiprows=1)
+    return np.loadtxt(TABLE.read_text("ascii").splitlines(), delimiter=",", skiprows=1)
 
 
 def _tabulated(sizes: Ints, level: float) -> Floats:

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import iterative
-from ..kernels.compiling import Flags, Ints
-from ..kernels.isotonic import Means, fit_isotonic
+from ..kernels.isotonic import iterative
+from ..kernels.isotonic.monotone import fit_isotonic
+from ..kernels.losses.base import longest
 from ..kernels.losses.quantile import QuantileLoss
+from ..kernels.solvers.pooling import new_blocks
+from ..kernels.support.arrays import Flags
+from ..kernels.support.sample import Part
 from . import checks
-from .base import Batch, Output
-from .threads import spread
+from .base import Batch, Needs, Output
+from .options import FILL, Call, Option, Values, Verb
+from .threads import run_in_parts
 
 #: The longest series for which the count of iterations is chosen; the count grows with n.
 CHOSEN_ITERATIONS_LIMIT = 100_000
@@ -23,9 +27,23 @@ _RULES = {
 }
 
 
-def _work_space(offsets: Ints) -> Means:
-    longest = np.diff(offsets).max()
-    return Means(np.empty(longest), np.empty(longest), np.empty(longest, np.int64))
+def _direction(name: str, value: Any) -> Any:
+    if isinstance(value, bool | np.bool_) or (isinstance(value, str) and value == "auto"):
+        return value
+    raise ValueError(f"{name} must be True, False or 'auto', not {value!r}")
+
+
+def _iterations(name: str, value: Any) -> Any:
+    return (
+        checks.choice(name, value, _RULES)
+        if isinstance(value, str)
+        else checks.integer(name, value, 1)
+    )
+
+
+def _seed(name: str, value: Any) -> Any:
+    checks.integer(name, value, 0)
+    return value
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,26 +54,23 @@ class Isotonic:
     quantile: float | None
 
     @classmethod
-    def read(cls, increasing: Any, quantile: Any) -> "Isotonic":
-        """Check the options."""
-        if isinstance(increasing, bool | np.bool_):
-            side = 1 if increasing else -1
-        elif isinstance(increasing, str) and increasing == "auto":
-            side = 0
-        else:
-            raise ValueError(f"increasing must be True, False or 'auto', not {increasing!r}")
-        return cls(side, None if quantile is None else checks.number("quantile", quantile, 0, 1))
+    def plan(cls, values: Values) -> Call:
+        """Read the options."""
+        side = 0 if isinstance(values["increasing"], str) else 1 if values["increasing"] else -1
+        return Call(Needs(), cls(side, values["quantile"]).aligned)
 
     def aligned(self, batch: Batch) -> dict[Any, Output]:
         """Return the monotone fit."""
-        fit = np.empty(len(batch.sample.mean))
+        fit, whole = np.empty(len(batch.sample.mean)), Part(batch.sample, batch.offsets)
 
         def task(a: int, b: int, stop: Flags) -> None:
-            offsets = batch.offsets[a : b + 1]
-            loss = _work_space(offsets) if self.quantile is None else QuantileLoss(self.quantile)
-            fit_isotonic(loss, batch.sample, offsets, self.side, fit)
+            part, own = whole.cut(a, b), fit[batch.offsets[a] : batch.offsets[b]]
+            if self.quantile is None:
+                fit_isotonic(part, new_blocks(longest(part.sizes)), self.side, own)
+            else:
+                fit_isotonic(part, QuantileLoss(self.quantile).solver(part), self.side, own)
 
-        spread(task, batch.offsets, 5.0 if self.quantile is None else 200.0)
+        run_in_parts(task, batch.offsets, 5.0 if self.quantile is None else 200.0)
         return {"fit": Output(fit)}
 
 
@@ -67,15 +82,13 @@ class IterativeIsotonic:
     state: int  #: of the generator that splits the data
 
     @classmethod
-    def read(cls, iterations: Any, seed: Any) -> "IterativeIsotonic":
-        """Check the options."""
-        if isinstance(iterations, str):
-            code = _RULES[checks.choice("iterations", iterations, _RULES)]
-        else:
-            code = checks.integer("iterations", iterations, 1)
-        if checks.integer("seed", seed, 0) != 0 and code != iterative.HOLDOUT:
+    def plan(cls, values: Values) -> Call:
+        """Refuse options that do not go together."""
+        iterations, seed = values["iterations"], values["seed"]
+        if seed != 0 and iterations != "holdout":
             raise checks.conflict("seed", f"iterations={iterations!r}", "only 'holdout' is random")
-        return cls(code, int(np.random.SeedSequence(seed).generate_state(1)[0]) % (2**31 - 2) + 1)
+        state = int(np.random.SeedSequence(seed).generate_state(1)[0]) % (2**31 - 2) + 1
+        return Call(Needs(), cls(_RULES.get(iterations, iterations), state).aligned)
 
     def aligned(self, batch: Batch) -> dict[Any, Output]:
         """Return the fit, its two parts and the count of iterations."""
@@ -87,23 +100,51 @@ class IterativeIsotonic:
         counts = np.zeros(len(sizes), np.int64)
 
         def task(a: int, b: int, stop: Flags) -> None:
-            offsets = batch.offsets[a : b + 1]
-            iterative.fit_iterative(
-                batch.sample,
-                offsets,
-                self.iterations,
-                self.state,
-                _work_space(offsets),
-                up,
-                down,
-                counts[a:b],
-                stop,
-            )
+            part = Part(batch.sample, batch.offsets).cut(a, b)
+            cells, size = slice(batch.offsets[a], batch.offsets[b]), longest(part.sizes)
+            work = iterative.Work(new_blocks(size), np.empty(size), stop)
+            out = iterative.Parts(up[cells], down[cells], counts[a:b])
+            iterative.fit_iterative(part, self.iterations, self.state, work, out)
 
-        spread(task, batch.offsets, 20.0 * (self.iterations if self.iterations > 0 else 500))
+        run_in_parts(task, batch.offsets, 20.0 * (self.iterations if self.iterations > 0 else 500))
         return {
             "fit": Output(up + down),
             "increasing": Output(up),
             "decreasing": Output(down, difference=True),
             "iterations": Output(np.repeat(counts, sizes), "step", 0, False),
         }
+
+
+ISOTONIC = Verb(
+    "isotonic",
+    (
+        Option(
+            "increasing",
+            True,
+            'bool or "auto"',
+            'The direction; "auto" takes the one that fits each series better.',
+            _direction,
+        ),
+        Option(
+            "quantile", None, "float", "Fit this quantile in place of the mean.", checks.fraction
+        ),
+        FILL,
+    ),
+    Isotonic.plan,
+)
+ITERATIVE_ISOTONIC = Verb(
+    "iterative_isotonic",
+    (
+        Option(
+            "iterations",
+            "holdout",
+            "int or str",
+            'A count, or the rule that chooses it: "holdout", "aic", "bic" or "gcv". The rules '
+            f"take up to {CHOSEN_ITERATIONS_LIMIT:,} points.",
+            _iterations,
+        ),
+        Option("seed", 0, "int", 'Sets the random half of "holdout".', _seed),
+        FILL,
+    ),
+    IterativeIsotonic.plan,
+)

@@ -5,35 +5,53 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compiling import Flags, Floats
-from ..kernels.runs import RunReport, fit_runs
+from ..kernels.runs.fitting import RunReport, RunRule, fit_runs
+from ..kernels.support.arrays import Flags, Floats
 from . import checks
-from .base import Batch, Output, Table
-from .string_results import kind_names
-from .threads import spread
+from .base import Batch, Needs, Output, Table
+from .options import Call, Option, Values, Verb, switch
+from .pieces import kind_names
+from .threads import run_in_parts
+
+OPTIONS = (
+    Option(
+        "run_length",
+        None,
+        "int",
+        "The longest run allowed. Default: from ``alpha``.",
+        lambda name, value: min(checks.integer(name, value, 1), 2**40),
+    ),
+    Option("alpha", 0.5, "float", "The greatest chance of a spurious extreme.", checks.fraction),
+    switch("tighten", False, "Shorten the run length as far as that adds no extreme."),
+    Option(
+        "positions",
+        None,
+        "list of x values",
+        "One for each extreme, within its interval: places it nearby and narrows the bounds.",
+        lambda name, value: [value] if np.ndim(value) == 0 else value,
+    ),
+)
 
 
 @dataclass(frozen=True, slots=True)
 class Runs:
     """The options of `runs` and `run_table`."""
 
-    run_length: int  #: 0 to derive it from `alpha`
-    alpha: float
-    tighten: bool
+    rule: RunRule
     positions: Any
 
     @classmethod
-    def read(cls, run_length: Any, alpha: Any, tighten: Any, positions: Any) -> "Runs":
-        """Check the options."""
-        alpha = checks.number("alpha", alpha, 0, 1)
-        if run_length is not None and alpha != 0.5:
+    def read(cls, values: Values) -> "Runs":
+        """Refuse options that do not go together."""
+        if {"alpha", "run_length"} <= values.given:
             raise checks.conflict("alpha", "run_length", "alpha only sets the run length")
-        if positions is not None and np.ndim(positions) == 0:
-            positions = [positions]
-        length = (
-            0 if run_length is None else min(checks.integer("run_length", run_length, 1), 2**40)
+        rule = RunRule(
+            run_length=values["run_length"] or 0,
+            alpha=values["alpha"],
+            tighten=values["tighten"],
+            placed=values["positions"] is not None,
         )
-        return cls(length, alpha, checks.switch("tighten", tighten), positions)
+        return cls(rule, values["positions"])
 
     def _positions(self, batch: Batch) -> Floats:
         """Return the positions in cells, with fractions, for each series; -1 is out of range."""
@@ -59,30 +77,22 @@ class Runs:
         if len(starts):  # tied rows are sorted, and count as their median
             twice = starts[:-1] + starts[1:]
             y = 0.5 * y[(twice - 1) // 2] + 0.5 * y[twice // 2]
-        n, positions, placed = len(y), self._positions(batch), self.positions is not None
+        n, positions = len(y), self._positions(batch)
         report = RunReport(
-            np.empty(n),
-            np.empty(n),
-            np.empty(n),
-            np.zeros(n, np.int8),
-            np.empty(n, np.int64),
-            np.empty(n, np.int64),
-            np.ones(len(offsets) - 1, np.int64),
+            fit=np.empty(n),
+            lower=np.empty(n),
+            upper=np.empty(n),
+            extreme=np.zeros(n, np.int8),
+            start=np.empty(n, np.int64),
+            end=np.empty(n, np.int64),
+            run_length=np.ones(len(offsets) - 1, np.int64),
         )
 
         def task(a: int, b: int, stop: Flags) -> None:
-            fit_runs(
-                y,
-                offsets[a : b + 1],
-                self.run_length,
-                self.alpha,
-                self.tighten,
-                placed,
-                positions[a:b],
-                report._replace(run_length=report.run_length[a:b]),
-            )
+            own = report._replace(run_length=report.run_length[a:b])
+            fit_runs(y, offsets[a : b + 1], self.rule, positions[a:b], own)
 
-        spread(task, offsets, 60.0)
+        run_in_parts(task, offsets, 60.0)
         if not report.run_length.all():
             raise ValueError(
                 f"positions do not suit {batch.describe(int(report.run_length.argmin()))}: "
@@ -123,3 +133,14 @@ class Runs:
             "run_length": report.run_length[series],
         }
         return Table(series, columns, ("location", "start", "end"))
+
+
+def _verb(name: str, method: str) -> Verb:
+    def plan(values: Values) -> Call:
+        return Call(Needs(weights=False), getattr(Runs.read(values), method))
+
+    return Verb(name, OPTIONS, plan)
+
+
+RUNS, RUN_TABLE = _verb("runs", "aligned"), _verb("run_table", "table")
+DRAWN_RUNS = _verb("runs", "with_intervals")

@@ -1,4 +1,4 @@
-"""Spreading series over threads, with a progress bar and prompt interruption.
+"""Sharing series over threads, with a progress bar and prompt interruption.
 
 Threads live for one call only, so a fork never inherits a pool.
 """
@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..kernels.compiling import Flags, Ints
+from ..kernels.support.arrays import Flags, Ints
 from ..options import _SETTINGS
 from . import progress
 
@@ -21,7 +21,7 @@ Task = Callable[[int, int, Flags], object]
 # Costs are rough running times in nanoseconds.
 _WORTH_THREADS = 4e5
 _WORTH_WATCHING = 5e7
-_LONGEST_PART = 2e7
+_SHORTEST_PART, _LONGEST_PART = 2e5, 2e7
 
 #: Seconds to wait for the workers after an interrupt. One that is compiling takes longer, and is
 #: left to finish, so a task must keep alive whatever its kernel uses.
@@ -96,18 +96,21 @@ def _share(task: Task, edges: list[int], workers: int, watch: bool) -> None:
         raise errors[0]
 
 
-def spread(task: Task, offsets: Ints, cost: float, power: float = 1.0) -> None:
+def run_in_parts(task: Task, offsets: Ints, cost: float, power: float = 1.0) -> None:
     """Run `task` over the items between `offsets`; one of n cells costs `cost * n ** power`."""
     count, cells = len(offsets) - 1, int(offsets[-1])
     if cells == 0:
         return
-    if cost * cells**power < _WORTH_THREADS or getattr(_local, "single", False):
+    if cost * cells**power < _WORTH_THREADS:
         task(0, count, _NEVER)
         return
     costs = np.cumsum(cost * (np.diff(offsets) + 10.0) ** power)
     main = threading.current_thread() is threading.main_thread()
-    workers = _thread_count(main)
-    parts = int(min(max(8 * workers, costs[-1] / _LONGEST_PART), count))
+    single = getattr(_local, "single", False)
+    workers = 1 if single else _thread_count(main)
+    wanted = min(8 * workers, costs[-1] / _SHORTEST_PART) if workers > 1 else 1
+    parts = int(min(max(wanted, costs[-1] / _LONGEST_PART), count))
     cuts = np.searchsorted(costs, np.arange(1, parts) * (costs[-1] / parts)) + 1
     edges = sorted({0, *cuts.tolist(), count})
-    _share(task, edges, min(workers, len(edges) - 1), main and costs[-1] > _WORTH_WATCHING)
+    watch = main and not single and costs[-1] > _WORTH_WATCHING
+    _share(task, edges, min(workers, len(edges) - 1), watch)

@@ -59,14 +59,14 @@ def test_each_series_is_done_once_on_no_more_threads_than_asked(count):
         workers.add(threading.get_ident())
 
     with set_options(threads=count):
-        threads.spread(task, np.arange(1001) ** 2, 10.0)
+        threads.run_in_parts(task, np.arange(1001) ** 2, 10.0)
     assert sorted(done) == list(range(1000))
     assert len(workers) <= count
 
 
 def test_an_error_in_a_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        threads.spread(lambda *args: 1 / 0, np.arange(100) * 10**6, 10.0)
+        threads.run_in_parts(lambda *args: 1 / 0, np.arange(100) * 10**6, 10.0)
 
 
 def test_an_interrupt_stops_the_kernel():
@@ -87,5 +87,5 @@ def test_progress_shows_only_in_terminals(monkeypatch, terminal, wanted):
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.setattr(progress, "DELAY", 0.0)
     with set_options(progress=wanted):
-        threads.spread(lambda *args: time.sleep(0.2), np.arange(5) * 10**7, 10.0)
+        threads.run_in_parts(lambda *args: time.sleep(0.2), np.arange(5) * 10**7, 10.0)
     assert ("series" in stream.getvalue()) == (terminal and wanted)

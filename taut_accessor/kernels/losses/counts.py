@@ -7,34 +7,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling import Flags, Floats, Ints, implements, leaf
-from ..sample import Sample, total_mass, weight_at
-from ..spread import measure_dispersion
-from ..tails import rare_count
+from ..noise.dispersion import measure_dispersion
+from ..noise.model import Noise
+from ..support.arrays import Flags, Floats, Ints
+from ..support.compiling import implements, leaf
+from ..support.sample import Part, Sample, weight_at
+from ..support.tails import rare_count
 from . import base
-from .squared import Squared, least_squares
+from .base import SCORE, VARIANCE
+from .squared import Squared, SquaredLoss
 
-_EVIDENCE = 2.0  # standard errors by which the spread must exceed the law's
-
-
-class CountLoss(NamedTuple):
-    """Settings of Poisson or binary loss."""
-
-    binary: bool
-    terms: int = 4
+# Further terms. An interval's proportion is tested with the factor p (1 - p) of its mean p, so
+# `_DISPERSION` is the variance without that factor.
+_EXPECTED, _MASS, _DISPERSION = 2, 3, 4
+_TRIALS_NEEDED = 12  # before a run of one outcome can be as rare as the criterion asks
 
 
 class Counts(NamedTuple):
-    """A problem with counts; the weights are exposures or trials."""
+    """The solver; the weights are exposures or trials."""
 
-    sample: Sample
     squared: Squared
     binary: bool
 
 
-@implements(base.prepare, CountLoss)
-def _prepare(loss: CountLoss, sample: Sample, sigma: float) -> Counts:
-    return Counts(sample, least_squares(sample), loss.binary)
+class CountLoss(NamedTuple):
+    """Poisson or binary loss."""
+
+    binary: bool
+
+    @property
+    def terms(self) -> int:
+        return 5 if self.binary else 3
+
+    def solver(self, part: Part) -> Counts:
+        return Counts(SquaredLoss().solver(part), self.binary)
+
+    def scores(self, part: Part, noise: Noise) -> base.Scores:
+        scale, df = np.ones(len(noise.sigma)), np.full(len(noise.df), np.inf)
+        if noise.adaptive:
+            scale, df = measure_dispersion(part, self.binary, noise.gain)
+        shortest, mass = np.ones(len(df)), part.sample.mass
+        if self.binary:
+            trials = part.reduce(np.add, mass, 1.0) if len(mass) else np.maximum(part.sizes, 1)
+            shortest = _TRIALS_NEEDED * part.sizes / trials
+        return base.Scores(scale, shortest, noise.without_scale()._replace(df=df))
+
+    def variance(self, fit: Floats) -> Floats:
+        """Return the variance that the law gives one unit of exposure or one trial."""
+        return fit * (1 - fit) if self.binary else fit
 
 
 @leaf
@@ -45,98 +65,50 @@ def _clip(fit: Floats, binary: bool) -> None:
         fit[i] = min(max(fit[i], 0.0), top)
 
 
+@implements(base.prepare, Counts)
+def _prepare(solver: Counts, sample: Sample, sigma: float) -> None:
+    base.prepare(solver.squared, sample, sigma)
+
+
 @implements(base.solve, Counts)
-def _solve(problem: Counts, radius: Floats, fit: Floats) -> None:
-    base.solve(problem.squared, radius, fit)
-    _clip(fit, problem.binary)
-
-
-@implements(base.solve_again, Counts)
-def _solve_again(
-    problem: Counts, radius: Floats, flags: Flags, changed: Flags, fit: Floats
-) -> None:
-    base.solve_again(problem.squared, radius, flags, changed, fit)
-    _clip(fit, problem.binary)
+def _solve(solver: Counts, sample: Sample, penalties: base.Penalties, fit: Floats) -> None:
+    base.solve(solver.squared, sample, penalties, fit)
+    _clip(fit, solver.binary)
 
 
 @implements(base.relax, Counts)
-def _relax(problem: Counts, plateaus: Ints, fit: Floats) -> None:
-    base.relax(problem.squared, plateaus, fit)
-    _clip(fit, problem.binary)
+def _relax(solver: Counts, sample: Sample, plateaus: Ints, fit: Floats) -> None:
+    base.relax(solver.squared, sample, plateaus, fit)
+    _clip(fit, solver.binary)
 
 
-@implements(base.white_spread, Counts)
-def _white_spread(problem: Counts, known: bool) -> base.Spread:
-    return base.Spread(np.inf, True, False, False, True)
-
-
-@implements(base.local_spread, Counts)
-def _local_spread(problem: Counts, known: bool, sigma: Floats, spare: Floats) -> base.Spread:
-    df, differenced = measure_dispersion(problem.sample, problem.binary, sigma, spare)
-    return base.Spread(df if df else np.inf, df == 0, differenced, False, True)
-
-
-@implements(base.score_scale, Counts)
-def _score_scale(
-    problem: Counts, sigma: Floats, gain: float, spread: base.Spread, scale: Floats
-) -> None:
-    evident = np.inf if spread.known else 1 + _EVIDENCE / np.sqrt(2 * spread.df)
-    for k in range(len(scale)):
-        scale[k] = gain * sigma[k] if gain * sigma[k] > evident else 1.0
-
-
-@implements(base.variance_factor, Counts)
-def _variance_factor(problem: Counts, level: float) -> float:
-    return level * (1 - level) if problem.binary else 1.0
-
-
-@implements(base.shortest_test, Counts)
-def _shortest_test(problem: Counts, scale: Floats) -> float:
-    n = len(scale)
-    return 12 * n / total_mass(problem.sample.mass, n) if problem.binary else 1.0
-
-
-@implements(base.report_sigma, Counts)
-def _report_sigma(problem: Counts, fit: Floats, scale: Floats, sigma: Floats) -> None:
-    for k in range(len(fit)):
-        sigma[k] = scale[k] * np.sqrt(fit[k] * (1 - fit[k] if problem.binary else 1.0))
-
-
-@implements(base.write_some_terms, Counts)
+@implements(base.write_terms, Counts)
 def _write_terms(
-    problem: Counts, fit: Floats, scale: Floats, first: int, last: int, terms: Floats
+    solver: Counts, sample: Sample, fit: Floats, scale: Floats, first: int, last: int, terms: Floats
 ) -> float:
-    y, mass = problem.sample.mean[first:last], problem.sample.mass[first:last]
+    y, mass = sample.mean[first:last], sample.mass[first:last]
     fit, scale = fit[first:last], scale[first:last]
     for i in range(len(y)):
         weight = weight_at(mass, i)
-        terms[0, i] = weight * (y[i] - fit[i])
-        # For proportions the factor p (1 - p) comes later, from the interval's mean p.
-        terms[1, i] = weight * scale[i] ** 2 * (1.0 if problem.binary else fit[i])
-        terms[2, i] = weight * fit[i]
-        terms[3, i] = weight
+        dispersion = weight * (scale[i] * scale[i])
+        terms[SCORE, i] = weight * (y[i] - fit[i])
+        terms[VARIANCE, i] = dispersion * (fit[i] * (1 - fit[i]) if solver.binary else fit[i])
+        terms[_EXPECTED, i] = weight * fit[i]
+        if solver.binary:
+            terms[_MASS, i], terms[_DISPERSION, i] = weight, dispersion
     return 1.0
 
 
 @implements(base.flag_intervals, Counts)
-def _flag_intervals(
-    problem: Counts,
-    sums: Floats,
-    first: int,
-    count: int,
-    stride: int,
-    length: int,
-    z: float,
-    widen: float,
-    flags: Flags,
-) -> None:
-    share = 1 / widen  # correlated counts are worth fewer independent ones
-    for j in range(first, count):
-        excess, variance, mean = share * sums[0, j], share * sums[1, j], share * sums[2, j]
-        if problem.binary:
-            chance = sums[2, j] / sums[3, j]
-            variance *= chance * (1 - chance)
+def _flag_intervals(solver: Counts, sums: Floats, intervals: base.Intervals, flags: Flags) -> None:
+    z, share = intervals.z, 1 / intervals.widening  # correlated counts are worth fewer
+    for j in range(intervals.first, intervals.end):
+        excess, mean = share * sums[SCORE, j], share * sums[_EXPECTED, j]
+        variance = share * sums[VARIANCE, j]
+        if solver.binary:
+            chance = sums[_EXPECTED, j] / sums[_MASS, j]
+            variance = share * sums[_DISPERSION, j] * (chance * (1 - chance))
             if excess < 0:  # too few successes are too many failures
-                excess, mean = -excess, share * sums[3, j] - mean
+                excess, mean = -excess, share * sums[_MASS, j] - mean
         if 2 * excess * excess > z * z * variance and rare_count(mean + excess, mean, variance, z):
-            base.flag(flags, j * stride, length)
+            base.flag(flags, intervals, j)

@@ -6,63 +6,100 @@ each cell a range that every minimiser respects; a backward pass moves only when
 it to, which gives the fewest extremes (Theorem 3.2).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling import Flags, Floats, Ints, helper, implements, leaf
-from ..rank_queue import end_rank, insert, new_queue, remove
-from ..sample import Sample, fill, first_row, weight_at
-from ..spread import plainly_white
-from ..tails import rare_count
+from ..noise.model import Noise
+from ..support.arrays import Flags, Floats, Ints, fill, set_flags
+from ..support.compiling import implements, leaf
+from ..support.rank_queue import end_rank, insert, new_queue, remove
+from ..support.sample import Part, Sample, first_row, weight_at
+from ..support.selection import sort_order
+from ..support.tails import rare_count
 from . import base
+from .base import SCORE, VARIANCE
 
 _TIE = 1e-11  # sums of weights this close, relatively, count as equal
+# Further terms: the weight above the fit and below it, less what is expected, and all the weight.
+_ABOVE, _BELOW, _MASS = 2, 3, 4
+_LOG_RARITY = 24  # a run of the rarer sign counts fully once its chance is e to minus this
+#: The signs of normal noise have correlations 2/π asin(ρ), which sum to about this share of ρ's.
+_SIGN_CORRELATION = 0.8
+
+
+class Staircase(NamedTuple):
+    """The derivative of the best cost so far."""
+
+    steps: Floats  #: the height of the step at each rank
+    words: Ints  #: the queue of the ranks that have one
+    levels: Ints
+
+
+class Quantile(NamedTuple):
+    """The solver."""
+
+    level: float
+    ranks: Ints  #: of each row
+    rows: Ints  #: of each rank
+    staircase: Staircase
+    ceiling: Floats  #: the highest level that each cell may take
+    rise: Floats  #: penalties that allow only some shape
+    fall: Floats
 
 
 class QuantileLoss(NamedTuple):
-    """Settings of quantile loss."""
+    """The loss whose minimiser is this quantile."""
 
     level: float
     terms: int = 5
 
+    def solver(self, part: Part) -> Quantile:
+        rows, cells = base.longest(part.row_counts), base.longest(part.sizes)
+        return Quantile(
+            level=self.level,
+            ranks=np.empty(rows, np.int64),
+            rows=np.empty(rows, np.int64),
+            staircase=Staircase(np.empty(rows), *new_queue(rows)),
+            ceiling=np.empty(cells),
+            rise=np.empty(cells + 1),
+            fall=np.empty(cells + 1),
+        )
 
-class Quantile(NamedTuple):
-    """A quantile problem."""
-
-    sample: Sample
-    level: float
-    ranks: Ints  #: of each row
-    values: Floats  #: of each rank
-    steps: Floats  #: height of the derivative's step at each rank
-    words: Ints
-    levels: Ints
-    ceiling: Floats
+    def scores(self, part: Part, noise: Noise) -> base.Scores:
+        rows = -_LOG_RARITY / math.log(min(self.level, 1 - self.level))
+        signs = noise.without_scale()._replace(
+            widening=1 + _SIGN_CORRELATION * (noise.widening - 1)
+        )
+        shortest = rows * part.sizes / np.maximum(part.row_counts, 1)
+        return base.Scores(np.ones(len(noise.sigma)), shortest, signs)
 
 
-@implements(base.prepare, QuantileLoss)
-def _prepare(loss: QuantileLoss, sample: Sample, sigma: float) -> Quantile:
-    n = len(sample.y)
-    order = np.argsort(sample.y, kind="mergesort")
-    ranks, values = np.empty(n, np.int64), np.empty(n)
-    for rank in range(n):
-        ranks[order[rank]] = rank
-        values[rank] = sample.y[order[rank]]
-    words, levels = new_queue(n)
-    ceiling = np.empty(len(sample.mean))
-    return Quantile(sample, loss.level, ranks, values, np.empty(n), words, levels, ceiling)
+@leaf
+def _rank(solver: Quantile, y: Floats) -> None:
+    sort_order(y, solver.rows)
+    for rank in range(len(y)):
+        solver.ranks[solver.rows[rank]] = rank
+
+
+@implements(base.prepare, Quantile)
+def _prepare(solver: Quantile, sample: Sample, sigma: float) -> None:
+    _rank(solver, sample.y)
 
 
 @leaf
 def _cut(
-    steps: Floats, words: Ints, levels: Ints, size: int, excess: float, slack: float, top: bool
+    staircase: Staircase, size: int, excess: float, slack: float, top: bool
 ) -> tuple[int, int]:
     """Cut `excess` off one end of the staircase; return the rank there and the steps left."""
+    steps, words, levels = staircase
     while True:
         rank = end_rank(words, levels, top)
         step = steps[np.uint64(rank)]
         if step >= excess - slack or size == 1:
-            steps[np.uint64(rank)] = step - excess
+            # Rounding must leave no stump, which could outweigh far lighter rows.
+            steps[np.uint64(rank)] = step - excess if step > excess + slack else 0.0
             return rank, size
         excess -= step
         remove(words, levels, rank)
@@ -70,31 +107,31 @@ def _cut(
 
 
 @leaf
-def solve_quantile(problem: Quantile, rise: Floats, fall: Floats, fit: Floats) -> None:
+def _solve_asymmetric(
+    solver: Quantile, sample: Sample, rise: Floats, fall: Floats, fit: Floats
+) -> None:
     """Write the fit when rises and falls have penalties of their own."""
-    sample, ceiling, n = problem.sample, problem.ceiling, len(fit)
-    steps, words, levels = problem.steps, problem.words, problem.levels
-    for i in range(len(words)):
-        words[i] = 0
+    (steps, words, levels), ceiling, n = solver.staircase, solver.ceiling, len(fit)
     left = right = 0.0  # the derivative's limits at minus and plus infinity, both as sizes
     size = 0
     for k in range(n):
         for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
-            weight, rank = weight_at(sample.weights, i), problem.ranks[i]
+            weight, rank = weight_at(sample.weights, i), solver.ranks[i]
             steps[np.uint64(rank)] = weight
             insert(words, levels, rank)
             size += 1
-            left += problem.level * weight
-            right += (1 - problem.level) * weight
+            left += solver.level * weight
+            right += (1 - solver.level) * weight
         up, down = (rise[k + 1], fall[k + 1]) if k + 1 < n else (0.0, 0.0)
-        slack = _TIE * (left + right)
         fit[k], ceiling[k] = -np.inf, np.inf
-        if left - down > slack or down == 0:
-            rank, size = _cut(steps, words, levels, size, left - down, slack, False)
-            fit[k], left = problem.values[rank], down
-        if right - up > slack or up == 0:
-            rank, size = _cut(steps, words, levels, size, right - up, slack, True)
-            ceiling[k], right = problem.values[rank], up
+        if left - down > _TIE * left or down == 0:
+            rank, size = _cut(solver.staircase, size, left - down, _TIE * left, False)
+            fit[k], left = sample.y[np.uint64(solver.rows[np.uint64(rank)])], down
+        if right - up > _TIE * right or up == 0:
+            rank, size = _cut(solver.staircase, size, right - up, _TIE * right, True)
+            ceiling[k], right = sample.y[np.uint64(solver.rows[np.uint64(rank)])], up
+    for _ in range(size):  # leave the queue empty for the next solve
+        remove(words, levels, end_rank(words, levels, True))
     # End on the level that can be held longest.
     low, high, k = fit[n - 1], ceiling[n - 1], n - 2
     while k >= 0 and fit[k] <= high and ceiling[k] >= low:
@@ -106,96 +143,66 @@ def solve_quantile(problem: Quantile, rise: Floats, fall: Floats, fit: Floats) -
 
 
 @implements(base.solve, Quantile)
-def _solve(problem: Quantile, radius: Floats, fit: Floats) -> None:
-    solve_quantile(problem, radius, radius, fit)
+def _solve(solver: Quantile, sample: Sample, penalties: base.Penalties, fit: Floats) -> None:
+    _solve_asymmetric(solver, sample, penalties.radius, penalties.radius, fit)
+    set_flags(penalties.blocks, True)
 
 
 @implements(base.relax, Quantile)
-def _relax(problem: Quantile, plateaus: Ints, fit: Floats) -> None:
-    rise, fall = base.shape_penalties(plateaus, len(fit))
-    solve_quantile(problem, rise, fall, fit)
+def _relax(solver: Quantile, sample: Sample, plateaus: Ints, fit: Floats) -> None:
+    rise, fall = solver.rise[: len(fit) + 1], solver.fall[: len(fit) + 1]
+    base.allow_shape(plateaus, rise, fall)
+    _solve_asymmetric(solver, sample, rise, fall, fit)
 
 
-@helper
-def monotone_quantile(sample: Sample, level: float, side: int, fit: Floats) -> None:
-    """Write the rising (`side` 1) or falling (-1) fit of a quantile."""
-    rise, fall = np.empty(len(fit) + 1), np.empty(len(fit) + 1)
+@leaf
+def monotone_quantile(solver: Quantile, sample: Sample, side: int, fit: Floats) -> None:
+    """Write the rising (`side` 1) or falling (-1) fit."""
+    _rank(solver, sample.y)
+    rise, fall = solver.rise[: len(fit) + 1], solver.fall[: len(fit) + 1]
     fill(rise, 0.0 if side > 0 else np.inf)
     fill(fall, np.inf if side > 0 else 0.0)
-    solve_quantile(base.prepare(QuantileLoss(level, 5), sample, 0.0), rise, fall, fit)
+    _solve_asymmetric(solver, sample, rise, fall, fit)
 
 
-@implements(base.white_spread, Quantile)
-def _white_spread(problem: Quantile, known: bool) -> base.Spread:
-    return base.Spread(np.inf, True, False, False, True)
-
-
-@implements(base.local_spread, Quantile)
-def _local_spread(problem: Quantile, known: bool, sigma: Floats, spare: Floats) -> base.Spread:
-    # Signs do not depend on the spread.
-    return base.Spread(np.inf, True, False, False, not plainly_white(problem.sample))
-
-
-@implements(base.score_scale, Quantile)
-def _score_scale(
-    problem: Quantile, sigma: Floats, gain: float, spread: base.Spread, scale: Floats
-) -> None:
-    fill(scale, 1.0)
-
-
-@implements(base.shortest_test, Quantile)
-def _shortest_test(problem: Quantile, scale: Floats) -> float:
-    rows = -24 / np.log(min(problem.level, 1 - problem.level))
-    return rows * len(scale) / len(problem.sample.y)
-
-
-@implements(base.latent_correlation, Quantile)
-def _latent_correlation(problem: Quantile, correlation: float) -> float:
-    """Signs of AR(1) noise have correlations 2/π asin(φ^k), whose sum is about 0.7 φ / (1 - φ)."""
-    latent = np.sin(0.5 * np.pi * min(correlation, 1.0))
-    return 0.7 * latent / (1 - 0.3 * latent)
-
-
-@implements(base.write_some_terms, Quantile)
+@implements(base.write_terms, Quantile)
 def _write_terms(
-    problem: Quantile, fit: Floats, scale: Floats, first: int, last: int, terms: Floats
+    solver: Quantile,
+    sample: Sample,
+    fit: Floats,
+    scale: Floats,
+    first: int,
+    last: int,
+    terms: Floats,
 ) -> float:
-    sample, level = problem.sample, problem.level
-    unit = weight_at(sample.weights, 0)
+    level = solver.level
     for k in range(first, last):
         above = below = total = squares = 0.0
         for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
-            weight = weight_at(sample.weights, i) / unit
+            weight = weight_at(sample.weights, i)
             above += weight * (sample.y[i] > fit[k])
             below += weight * (sample.y[i] < fit[k])
             total += weight
             squares += weight * weight
-        terms[0, k - first] = level * above - (1 - level) * below
-        terms[1, k - first] = level * (1 - level) * squares
-        terms[2, k - first] = above - (1 - level) * total
-        terms[3, k - first] = below - level * total
-        terms[4, k - first] = total
-    return unit
+        terms[SCORE, k - first] = level * above - (1 - level) * below
+        terms[VARIANCE, k - first] = level * (1 - level) * squares
+        terms[_ABOVE, k - first] = above - (1 - level) * total
+        terms[_BELOW, k - first] = below - level * total
+        terms[_MASS, k - first] = total
+    return 1.0
 
 
 @implements(base.flag_intervals, Quantile)
 def _flag_intervals(
-    problem: Quantile,
-    sums: Floats,
-    first: int,
-    count: int,
-    stride: int,
-    length: int,
-    z: float,
-    widen: float,
-    flags: Flags,
+    solver: Quantile, sums: Floats, intervals: base.Intervals, flags: Flags
 ) -> None:
-    level = problem.level
-    for j in range(first, count):
-        excess, variance = max(sums[2, j], sums[3, j]), widen * sums[1, j]
-        if excess > 0 and 2 * excess * excess > z * z * variance:
+    level, z = solver.level, intervals.z
+    for j in range(intervals.first, intervals.end):
+        above, below, mass = sums[_ABOVE, j], sums[_BELOW, j], sums[_MASS, j]
+        excess, variance = max(above, below, 0.0), intervals.widening * sums[VARIANCE, j]
+        if 2 * excess * excess > z * z * variance:
             # Unequal weights and correlation: use the binomial law with the same z score.
-            share = level * (1 - level) * sums[4, j] / variance
-            mean = share * sums[4, j] * (1 - level if sums[2, j] > sums[3, j] else level)
+            share = level * (1 - level) * mass / variance
+            mean = share * mass * (1 - level if above > below else level)
             if rare_count(mean + share * excess, mean, share * share * variance, z):
-                base.flag(flags, j * stride, length)
+                base.flag(flags, intervals, j)

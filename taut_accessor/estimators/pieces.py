@@ -1,0 +1,55 @@
+"""The constant pieces of a step function, and which of them are extremes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernels.support.arrays import Floats, Ints, Signs
+from .base import Batch
+
+
+class Pieces(NamedTuple):
+    """The constant pieces of all series."""
+
+    series: Ints
+    first: Ints  #: cell
+    end: Ints  #: the cell after the last
+    value: Floats
+    jump: Floats  #: from the piece before; NaN for the first of a series
+    kind: Signs  #: 1 for a maximum, -1 for a minimum, the end pieces included
+    inner: Any  #: true for all but the end pieces
+
+
+def kind_names(kinds: Signs) -> Any:
+    """Spell out kinds of extremes."""
+    return np.array(["min", "max"])[(kinds > 0).astype(np.intp)]
+
+
+def find_pieces(batch: Batch, fit: Floats) -> Pieces:
+    """Return the pieces of a fit, after rounding it to the precision of the input."""
+    batch.round_as_input(fit)
+    starts = np.ones(len(fit) + 1, np.bool_)
+    np.not_equal(fit[1:], fit[:-1], out=starts[1:-1])
+    starts[batch.offsets] = True
+    edges = np.flatnonzero(starts)
+    first, end = edges[:-1], edges[1:]
+    series = np.repeat(
+        np.arange(len(batch.offsets) - 1), np.diff(np.searchsorted(edges, batch.offsets))
+    )
+    value = fit[first]
+    jump = np.where(first == batch.offsets[series], np.nan, value - np.roll(value, 1))
+    into = np.nan_to_num(np.sign(jump)).astype(np.int8)
+    out = np.roll(into, -1)
+    return Pieces(series, first, end, value, jump, np.sign(into - out), (into != 0) & (out != 0))
+
+
+def count_rows(batch: Batch, first: Ints, end: Ints) -> Ints:
+    """Count the rows between these cells."""
+    return batch.rows_of(end) - batch.rows_of(first)
+
+
+def middle_cells(batch: Batch, first: Ints, end: Ints) -> Ints:
+    """Return the cell of the middle row between these cells."""
+    rows = (batch.rows_of(first) + batch.rows_of(end) - 1) // 2
+    starts = batch.sample.starts
+    return np.searchsorted(starts, rows, side="right") - 1 if len(starts) else rows

@@ -1,0 +1,60 @@
+"""The aligned options of a string, checked and brought to its cells."""
+
+import numpy as np
+
+from ...kernels.support.arrays import HUGE, NO_FLOATS, Floats, Ints
+from ...kernels.support.sample import pool_ties
+from ..base import Batch
+from ..options import Marker
+from .options import StringOptions
+
+
+def cell_means(batch: Batch, values: Floats) -> Floats:
+    """Pool a value for each row."""
+    return pool_ties(values, batch.sample.weights, batch.sample.starts).mean
+
+
+def known_sigma(batch: Batch, options: StringOptions) -> Floats:
+    """Return the caller's noise scale for each cell, if there is one."""
+    if options.sigma is None:
+        return NO_FLOATS
+    if not isinstance(options.sigma, Marker):
+        return np.full(len(batch.sample.mean), options.sigma * np.sqrt(batch.weight_unit))
+    values, starts = batch.extra("sigma"), batch.sample.starts
+    if (bad := ~((values > 0) & (values < np.inf))).any():
+        batch.refuse(bad, "sigma is not a positive number")
+    if len(starts):
+        unit = np.maximum.reduceat(values, starts[:-1])
+        values = unit * np.sqrt(cell_means(batch, (values / unit.repeat(np.diff(starts))) ** 2))
+    return values * np.sqrt(batch.weight_unit)
+
+
+def gap_penalties(batch: Batch, options: StringOptions) -> Floats:
+    """Return the caller's penalty for the gap after each cell, if it is aligned data."""
+    if not options.aligned_penalty:
+        return NO_FLOATS
+    values, starts = batch.extra("penalty"), batch.sample.starts
+    needed = np.ones(len(batch.sample.mean), np.bool_)
+    needed[batch.offsets[1:][np.diff(batch.offsets) > 0] - 1] = False  # no gap follows the last x
+    if len(starts):
+        needed = np.repeat(needed, np.diff(starts))
+    if (bad := needed & ~(values >= 0)).any():
+        batch.refuse(bad, "penalty is negative or missing")
+    if len(starts):
+        bad = needed & (values != np.repeat(values[starts[:-1]], np.diff(starts)))
+        if bad.any():
+            batch.refuse(bad, "penalty differs between rows with the same x")
+    least = np.nan_to_num(batch.least_until_next("penalty"), nan=0.0)
+    with np.errstate(over="ignore"):
+        return np.clip(least * batch.weight_unit, 0.0, HUGE)
+
+
+def block_lengths(batch: Batch, options: StringOptions) -> Ints:
+    """Return how many cells of each series lie within the resolution, if there is one."""
+    sizes = np.diff(batch.offsets)
+    if options.resolution is None or not batch.offsets[-1]:
+        return sizes[:0]
+    axis = batch.axis()
+    with np.errstate(over="ignore"):
+        cells = np.round(axis.span(options.resolution, "resolution") / axis.spacings())
+    return np.clip(cells, 1, np.maximum(sizes, 1)).astype(np.int64)

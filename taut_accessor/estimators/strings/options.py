@@ -1,0 +1,269 @@
+"""The options of the taut string verbs, checked once."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ...kernels.squeezing import rules
+from ...kernels.squeezing.criterion import Criterion
+from ...kernels.squeezing.squeeze import Squeezing
+from ...kernels.support.arrays import HUGE
+from .. import checks
+from ..base import Needs
+from ..options import Marker, Option, Values, choice
+
+LOSSES = ("squared", "poisson", "binary", "huber", "smooth_absolute")
+PENALTIES = ("local", "global", "root_n")
+#: The losses whose fit for given penalties is the least squares string.
+LEAST_SQUARES = ("squared", "poisson", "binary")
+
+_PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
+
+
+def _loss(name: str, value: Any) -> Any:
+    return value if callable(value) else checks.choice(name, value, LOSSES)
+
+
+def _quantiles(name: str, value: Any) -> float | tuple[float, ...]:
+    if not isinstance(value, Iterable) or isinstance(value, str) or checks.is_number(value):
+        return checks.fraction(name, value)
+    levels = tuple(checks.fraction(name, level) for level in value)
+    if len(set(levels)) < max(len(levels), 1):
+        raise ValueError(f"quantile must list distinct levels, and at least one, not {value!r}")
+    return levels
+
+
+def _one_quantile(name: str, value: Any) -> float:
+    if isinstance(level := _quantiles(name, value), tuple):
+        raise ValueError("this verb takes one quantile; only fit, smooth and slope take a list")
+    return level
+
+
+def _penalty(name: str, value: Any) -> Any:
+    if isinstance(value, str) and value in PENALTIES:
+        return value
+    if checks.is_number(value):
+        if not value >= 0:
+            raise ValueError(f"penalty must be zero or more, not {value!r}")
+        return min(float(value), HUGE)
+    if value is None or isinstance(value, bool):
+        raise TypeError(
+            f"penalty must be a number, aligned data or one of {PENALTIES}, not {value}"
+        )
+    return Marker.ALIGNED
+
+
+def _sigma(name: str, value: Any) -> Any:
+    one = checks.is_number(value) or isinstance(value, bool)
+    return checks.number(name, value) if one else Marker.ALIGNED
+
+
+def _prominence(name: str, value: Any) -> tuple[float, bool]:
+    """Return the number, and whether it is a share of the fitted range."""
+    if isinstance(value, str):
+        if not (found := _PERCENTAGE.fullmatch(value)) or float(found[1]) > 100:
+            raise ValueError(f"{name} must be a number, or '0%' to '100%', not {value!r}")
+        return float(found[1]) / 100, True
+    return (0.0 if checks.is_number(value) and value == 0 else checks.number(name, value)), False
+
+
+LOSS = Option(
+    "loss",
+    "squared",
+    "str or function",
+    'Or "poisson", "binary", "huber", "smooth_absolute", or the derivative of a convex loss of '
+    "``fit - y``.",
+    _loss,
+)
+DELTA = Option(
+    "delta",
+    None,
+    "float",
+    'Width of "huber" and "smooth_absolute". Default: 1.345 and 0.5 times the noise scale.',
+    checks.number,
+)
+QUANTILE = Option(
+    "quantile", None, "float", "Fit this quantile in place of the mean.", _one_quantile
+)
+QUANTILES = QUANTILE.but(
+    kind="float or list of floats",
+    help=f"{QUANTILE.help} A list gives a column each, or a ``quantile`` dimension; the curves "
+    "never cross.",
+    check=_quantiles,
+)
+PENALTY = Option(
+    "penalty",
+    "local",
+    "str, float or data",
+    '"local" or "global" squeezing, the "root_n" rule, the price of a unit jump, or aligned data '
+    "with that price for the gap after each x.",
+    _penalty,
+)
+MAX_EXTREMES = Option(
+    "max_extremes",
+    None,
+    "int",
+    "Return the closest string with at most this many extremes, real or not.",
+    lambda name, value: checks.integer(name, value, 0),
+)
+RESOLUTION = Option(
+    "resolution",
+    None,
+    "float, Timedelta or str",
+    'A span of x, such as "7D". Whatever averages out within it is noise.',
+    checks.span,
+)
+MIN_PROMINENCE = Option(
+    "min_prominence",
+    None,
+    "float or str",
+    'Cancel extremes that stand out by less than this, in y\'s units or as in "10%" of the fitted '
+    "range.",
+    _prominence,
+)
+NOISE = choice(
+    "noise",
+    ("auto", "white"),
+    '"auto" measures the noise at every scale, and allows for changing spread and heavy tails.',
+)
+SIGMA = Option(
+    "sigma",
+    None,
+    "float, name or data",
+    "The noise scale of a row of unit weight, if known.",
+    _sigma,
+)
+ALPHA = Option(
+    "alpha", 0.05, "float", "The chance of reporting any extreme in pure noise.", checks.fraction
+)
+THRESHOLD = Option(
+    "threshold",
+    None,
+    "float",
+    "τ of the papers' bound √(τ log n). Overrides ``alpha``.",
+    checks.number,
+)
+INTERVALS = choice(
+    "intervals",
+    ("dyadic", "all"),
+    'The intervals on which residuals must look like noise. "all" takes up to 20,000 points.',
+)
+CRITERION = choice(
+    "criterion",
+    ("uniform", "scaled"),
+    '"scaled" is stricter on long intervals, and more lenient on short ones.',
+)
+SQUEEZE = Option(
+    "squeeze", 0.5, "float", "The factor by which the tube shrinks in each round.", checks.fraction
+)
+REFIT = Option(
+    "refit",
+    None,
+    "bool",
+    "Remove shrinkage, keeping the extremes' number and order. Default: on, unless you give the "
+    "penalty.",
+    checks.switch,
+)
+
+_TESTS = (RESOLUTION, NOISE, SIGMA, ALPHA, THRESHOLD, INTERVALS, CRITERION)
+_RULES = (PENALTY, MAX_EXTREMES, MIN_PROMINENCE, SQUEEZE, REFIT)
+#: The options of the multiresolution criterion, of a string, and of one that may be several.
+CRITERION_OPTIONS = (LOSS, DELTA, QUANTILE, *_TESTS)
+STRING_OPTIONS = (*CRITERION_OPTIONS, *_RULES)
+FAN_OPTIONS = (QUANTILES, LOSS, DELTA, *_TESTS, *_RULES)
+
+_DEFAULTS = {option.name: option.default for option in STRING_OPTIONS}
+_OF_SQUEEZING = ("noise", "alpha", "threshold", "intervals", "criterion", "squeeze")
+
+
+@dataclass(frozen=True, slots=True)
+class StringOptions:
+    """How to fit a string."""
+
+    loss: Any  #: one of `LOSSES`, "quantile", or a derivative
+    delta: float  #: NaN for the default
+    quantiles: tuple[float, ...]
+    several: bool  #: whether the quantiles came as a list
+    rule: rules.Rule
+    aligned_penalty: bool
+    criterion: Criterion
+    adaptive: bool  #: whether the noise is measured at every scale
+    sigma: float | Marker | None
+    resolution: Any
+    prominence: tuple[float, bool] | None
+    refit: bool
+
+    @property
+    def needs(self) -> Needs:
+        """What these options ask of the data."""
+        domain: Any = self.loss if self.loss in ("poisson", "binary") else "real"
+        return Needs(domain=domain, quantiles=self.several)
+
+
+def _read_rule(values: dict[str, Any], given: frozenset[str]) -> rules.Rule:
+    """Read how the penalty is chosen, and refuse the options that this way would ignore."""
+    penalty = values["penalty"]
+    squeezes = penalty in ("local", "global")
+    if "max_extremes" in given:
+        if not squeezes:
+            raise checks.conflict("max_extremes", "this penalty", "each sets the penalty")
+        rule, mode = rules.Rule(rules.AT_MOST, extremes=values["max_extremes"]), "max_extremes"
+    elif squeezes:
+        calibrated = values["threshold"] is None and values["criterion"] == "uniform"
+        steps_down = calibrated and (values["noise"], values["intervals"]) == ("auto", "dyadic")
+        return rules.Rule(
+            rules.SQUEEZE,
+            squeezing=Squeezing(penalty == "local", values["squeeze"]),
+            step_down_alpha=values["alpha"] * steps_down,
+        )
+    elif penalty == "root_n":
+        rule, mode = rules.Rule(rules.ROOT_N), "penalty='root_n'"
+    else:
+        price = 0.0 if penalty is Marker.ALIGNED else penalty
+        rule, mode = rules.Rule(rules.GIVEN, penalty=price), "a given penalty"
+        if "resolution" in given:
+            raise checks.conflict("resolution", mode, "that leaves no noise to measure")
+    for name in _OF_SQUEEZING:
+        if name in given and (penalty, name) != ("root_n", "noise"):  # it does assume white noise
+            raise checks.conflict(name, mode, "it only affects penalty='local' and 'global'")
+    sets_delta = values["loss"] in ("huber", "smooth_absolute") and "delta" not in given
+    if "sigma" in given and penalty != "root_n" and not sets_delta:
+        raise checks.conflict("sigma", mode, "the fit would not depend on it")
+    return rule
+
+
+def read_string(checked: Values, **fixed: Any) -> StringOptions:
+    """Refuse string options that do not go together. `fixed` ones are set by the verb."""
+    values, given = {**_DEFAULTS, **checked, **fixed}, checked.given
+    loss, levels = values["loss"], values["quantile"]
+    named = f"loss={loss!r}"
+    if levels is not None:
+        if "loss" in given:
+            raise checks.conflict("quantile", named, "a quantile has a loss of its own")
+        loss = named = "quantile"
+    if "delta" in given and loss not in ("huber", "smooth_absolute"):
+        raise checks.conflict("delta", named, "it is the width of 'huber' and 'smooth_absolute'")
+    if "sigma" in given and loss in ("quantile", "poisson", "binary"):
+        raise checks.conflict("sigma", named, "its criterion has no noise scale")
+    rule = _read_rule(values, given)
+    return StringOptions(
+        loss=loss,
+        delta=values["delta"] or math.nan,
+        quantiles=() if levels is None else levels if isinstance(levels, tuple) else (levels,),
+        several=isinstance(levels, tuple),
+        rule=rule,
+        aligned_penalty=values["penalty"] is Marker.ALIGNED,
+        criterion=Criterion(
+            alpha=values["alpha"],
+            threshold=values["threshold"] or math.nan,
+            dyadic=values["intervals"] == "dyadic",
+            scaled=values["criterion"] == "scaled",
+        ),
+        adaptive=rule.kind == rules.SQUEEZE and values["noise"] == "auto",
+        sigma=values["sigma"],
+        resolution=values["resolution"],
+        prominence=values["min_prominence"],
+        refit=rule.kind != rules.GIVEN if values["refit"] is None else values["refit"],
+    )

@@ -1,0 +1,1 @@
+"""Confidence bands from the multiscale sign test (Dümbgen 2007)."""

@@ -1,0 +1,1 @@
+"""Isotonic and iterative isotonic regression."""

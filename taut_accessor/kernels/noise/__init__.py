@@ -1,0 +1,1 @@
+"""Measuring the noise: data in, one `Noise` out. Nothing here knows of tubes."""

@@ -1,0 +1,81 @@
+"""How much more counts and proportions vary than their law implies."""
+
+import math
+
+import numpy as np
+
+from ..support.arrays import Floats
+from ..support.compiling import helper, kernel, leaf
+from ..support.sample import Part, Sample, take_cells, weight_at
+from ..support.selection import GLANCE, typical_size
+from .ladder import wiggle_at
+from .profile import profile_of_deviations
+from .ties import FEWEST, tie_deviations
+
+_EVIDENCE = 2.0  # standard errors by which the spread must exceed the law's
+_CLIP = 4.0  # counts are skewed, so clip them late
+_NEIGHBOURS = 8  # on each side, whose mean gives a cell's variance
+_DF_PER_DEVIATION = 0.45
+
+
+@leaf
+def _clipped_size(values: Floats, size: float) -> float:
+    """Refine `size` as the root mean square of values clipped at a multiple of it."""
+    for _ in range(3):
+        total, inverse = 0.0, 1 / size
+        for i in range(len(values)):
+            total += min((values[i] * inverse) ** 2, _CLIP * _CLIP)
+        size *= math.sqrt(total / len(values))
+        if size == 0:
+            break
+    return size
+
+
+@helper
+def _measure(sample: Sample, binary: bool, gain: float, scale: Floats) -> float:
+    """Write one series' `scale` where it clearly exceeds 1, and return its degrees of freedom."""
+    y, mass, n = sample.mean, sample.mass, len(sample.mean)
+    values, places = np.empty(len(sample.y)), np.empty(len(sample.y))
+    differenced = len(sample.y) < 2 * n
+    found = n - 3 if differenced else tie_deviations(sample, values, places)
+    for k in range(found if differenced else 0):
+        values[k], places[k] = wiggle_at(y, mass, k, 1), k + 1.5
+    count, rarity = 0, 0.0
+    for i in range(found):
+        cell = int(places[i])
+        first, last = max(cell - _NEIGHBOURS + 1, 0), min(cell + _NEIGHBOURS + 1, n)
+        events = exposure = 0.0
+        for k in range(first if differenced else cell, last if differenced else cell + 1):
+            events += weight_at(mass, k) * y[k]
+            exposure += weight_at(mass, k)
+        variance = events / exposure * (1 - events / exposure if binary else 1.0)
+        if variance > 0:
+            values[count], places[count] = values[i] / math.sqrt(variance), places[i]
+            rarity += 1 / (variance * weight_at(mass, cell))
+            count += 1
+    if count < FEWEST:
+        return np.inf
+    size, df = max(typical_size(values[:count], 0.0, np.empty(GLANCE)), 1.0), np.inf
+    if rarity < 0.5 * count:  # else too many counts are zero for blocks to have a size
+        df = profile_of_deviations(values[:count], places, y, size, scale)
+    size = _clipped_size(values[:count], size) * (gain if differenced else 1.0)
+    df = 1 / (1 / df + 1 / (_DF_PER_DEVIATION * count))
+    evident = 1 + _EVIDENCE / math.sqrt(2 * df)
+    for k in range(n):
+        scale[k] = size * scale[k] if size * scale[k] > evident else 1.0
+    return df
+
+
+@kernel(small=20_000)
+def _measure_each(part: Part, binary: bool, gains: Floats, scale: Floats, dfs: Floats) -> None:
+    for series in range(len(dfs)):
+        first, last = part.offsets[series], part.offsets[series + 1]
+        sample = take_cells(part.sample, first, last)
+        dfs[series] = _measure(sample, binary, gains[series], scale[first:last])
+
+
+def measure_dispersion(part: Part, binary: bool, gains: Floats) -> tuple[Floats, Floats]:
+    """Return each cell's spread over that of its law, and each series' degrees of freedom."""
+    scale, dfs = np.ones(len(part.sample.mean)), np.empty(len(gains))
+    _measure_each(part, binary, gains, scale, dfs)
+    return scale, dfs

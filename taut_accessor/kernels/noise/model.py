@@ -1,0 +1,72 @@
+"""What the rest of the package knows of the noise."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Flags, Floats, Ints
+from ..support.compiling import leaf
+
+
+class Noise(NamedTuple):
+    """The noise of some series. All but `sigma` have a value or a row for each series.
+
+    A sum over `2 ** level` cells of unit weight has variance `2 ** level * widening[level] *
+    sigma ** 2`. White noise has no widening, and past the last level it grows no more.
+    """
+
+    sigma: Floats  #: per cell; a tiny stand-in where there is no noise
+    widening: Floats
+    df: Floats  #: degrees of freedom that `sigma` rests on; infinite if it is known
+    tail: Floats  #: one over the degrees of freedom of a Student law with its tails
+    absent: Flags  #: whether the data are free of noise
+    white: Floats  #: the papers' scale, from first differences, if it was asked for
+    gain: Floats  #: `sigma` over the scale that third differences suggest
+    measured: Ints  #: how many levels were measured; the rest are extrapolated
+    crowded: Ints  #: the block length at which a signal is everywhere, or 0
+    doubtful: Flags  #: whether a strong pattern was taken for noise
+    adaptive: bool  #: False under the papers' model
+
+    def without_scale(self) -> "Noise":
+        """Return the noise as counts and signs have it, whose law gives scale and tails."""
+        count = len(self.df)
+        return self._replace(
+            df=np.full(count, np.inf), tail=np.zeros(count), absent=np.zeros(count, np.bool_)
+        )
+
+    @property
+    def correlation(self) -> Floats:
+        """The autocorrelation at lag 1."""
+        return self.widening[:, min(1, self.widening.shape[1] - 1)] - 1
+
+
+def white_noise(sigma: Floats, white: Floats, df: Floats, absent: Flags) -> Noise:
+    """Return independent normal noise."""
+    count = len(df)
+    return Noise(
+        sigma=sigma,
+        widening=np.ones((count, 1)),
+        df=df,
+        tail=np.zeros(count),
+        absent=absent,
+        white=white,
+        gain=np.ones(count),
+        measured=np.zeros(count, np.int64),
+        crowded=np.zeros(count, np.int64),
+        doubtful=np.zeros(count, np.bool_),
+        adaptive=False,
+    )
+
+
+@leaf
+def widening_at(levels: Floats, length: float) -> float:
+    """Return the widening of a sum of this many cells, given that of each level."""
+    last = len(levels) - 1
+    if levels[last] == 1 or not length > 1:
+        return 1.0
+    place = math.log2(length)
+    if place >= last:
+        return levels[last]
+    below = int(place)
+    return levels[below] + (place - below) * (levels[below + 1] - levels[below])

@@ -1,0 +1,80 @@
+"""How heavy the noise's tails are, judged by its shoulders: the far values may be features."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Floats
+from ..support.compiling import kernel, leaf
+from ..support.sample import weight_at
+from ..support.selection import GLANCE, typical_size
+from .ladder import wiggle_at
+from .readings import Readings
+
+_PARTS, _PART = 16, 1024  # stretches that are looked at, and the most readings of each
+_REACH = 4  # neighbours on each side, whose mean a reading is compared with
+_FEWEST, _MANY = 22, 400
+_CLIP, _OUTLIER = 3.3, 6.0  # scales
+_CLIPPED_KURTOSIS = 2.93  # of a normal law
+_ERRORS = 0.3  # standard errors that are taken off the excess kurtosis
+_PER_EXCESS = 0.3  # one over Student's degrees of freedom, for each unit of that excess
+_HEAVIEST = 0.3
+
+
+@leaf
+def _deviation(y: Floats, mass: Floats, i: int) -> float:
+    """Compare a reading with its neighbours. Unlike a median, their mean keeps normal noise so."""
+    total = 0.0
+    for j in range(1, _REACH + 1):
+        total += (y[np.uint64(i)] - y[np.uint64(i - j)]) + (y[np.uint64(i)] - y[np.uint64(i + j)])
+    return total * math.sqrt(weight_at(mass, i))
+
+
+@leaf
+def _tail(values: Floats, size: float, skip_worst: bool) -> float:
+    """Return `Noise.tail` for deviations. The worst stretch may hold a busy part of the signal."""
+    count = second = fourth = worst_count = worst_second = worst_fourth = 0.0
+    inverse, clear, n = 1 / size, 0, len(values)
+    for part in range(_PARTS):
+        own_count = own_second = own_fourth = 0.0
+        for i in range(part * n // _PARTS, (part + 1) * n // _PARTS):
+            if abs(values[np.uint64(min(i + _REACH, n - 1))]) * inverse > _OUTLIER:
+                clear = i + 2 * _REACH + 1  # an outlier is in its neighbours' deviations too
+            square = min((values[i] * inverse) ** 2, _CLIP * _CLIP) if i >= clear else 0.0
+            own_count, own_second = own_count + (i >= clear), own_second + square
+            own_fourth += square * square
+        count, second, fourth = count + own_count, second + own_second, fourth + own_fourth
+        if skip_worst and own_fourth > worst_fourth:
+            worst_count, worst_second, worst_fourth = own_count, own_second, own_fourth
+    count, second = count - worst_count, second - worst_second
+    if count < _FEWEST or not second > 0:
+        return 0.0
+    excess = count * (fourth - worst_fourth) / (second * second) - _CLIPPED_KURTOSIS
+    return min(_PER_EXCESS * max(excess - _ERRORS * math.sqrt(12 / count), 0.0), _HEAVIEST)
+
+
+@kernel(small=30_000)
+def measure_tails(readings: Readings, verdicts: Any, tails: Floats) -> None:
+    """Write `Noise.tail` for each series whose noise is rough, and has rungs to itself."""
+    values, glance = np.empty(_PARTS * _PART), np.empty(GLANCE)
+    for series in range(len(tails)):
+        first, last = readings.offsets[series], readings.offsets[series + 1]
+        y, mass, verdict = (
+            readings.values[first:last],
+            readings.masses[first:last],
+            verdicts[series],
+        )
+        total, top, signal = len(y) - 2 * _REACH, verdict["top"], verdict["signal"] != 0
+        if total < _FEWEST or verdict["landing"] or (verdict["crowded"] and top <= 1):
+            continue
+        count, near_signal = 0, signal and top <= 2
+        for start in range(0, total, max(_PART, (total + _PARTS - 1) // _PARTS)):
+            for i in range(start, min(start + _PART, total)):
+                values[count] = (
+                    wiggle_at(y, mass, i, 1) if near_signal else _deviation(y, mass, i + _REACH)
+                )
+                count += 1
+        size = typical_size(values[:count], 0.0, glance)
+        if size > 0:
+            tails[series] = _tail(values[:count], size, signal and count >= _MANY)

@@ -1,0 +1,68 @@
+"""The noise within large ties, which no signal enters."""
+
+import math
+
+import numpy as np
+
+from ..support.arrays import Flags, Floats
+from ..support.compiling import kernel, leaf
+from ..support.sample import Part, Sample, take_cells, weight_at
+from ..support.selection import GLANCE, typical_size
+from ..support.shuffle import advance
+from .profile import profile_of_deviations
+
+FEWEST = 9  #: deviations needed to leave the white model
+_TRIM, _TRIMMED_VARIANCE = 3.5, 0.9939  # the second is the variance of a normal within ±3.5
+_DF_PER_ROW = 0.8
+
+
+@leaf
+def tie_deviations(sample: Sample, out: Floats, places: Floats) -> int:
+    """Write the deviations of tied rows from their means, shuffled within each cell."""
+    count, state = 0, 1
+    for cell in range(len(sample.mean)):
+        first = count
+        for i in range(sample.starts[cell], sample.starts[cell + 1]):
+            share = 1 / weight_at(sample.weights, i) - 1 / sample.mass[cell]
+            if share > 0:
+                state = advance(state)
+                other = first + state % (count - first + 1)
+                out[count] = out[other]
+                out[other] = (sample.y[i] - sample.mean[cell]) / math.sqrt(share)
+                places[count] = cell
+                count += 1
+    return count
+
+
+@leaf
+def _trimmed_size(values: Floats, size: float) -> float:
+    """Refine `size` as the root mean square of the values that are no outliers beside it."""
+    for _ in range(2):
+        total, count, inverse = 0.0, 0, 1 / size
+        for i in range(len(values)):
+            square = (values[i] * inverse) ** 2
+            total += square if square < _TRIM * _TRIM else 0.0
+            count += square < _TRIM * _TRIM
+        if total > 0:
+            size *= math.sqrt(total / (count * _TRIMMED_VARIANCE))
+    return size
+
+
+@kernel(small=30_000)
+def measure_ties(part: Part, wanted: Flags, sigma: Floats, dfs: Floats) -> None:
+    """Write the scale of each cell in the wanted series; `dfs` stays as it is where that fails."""
+    glance = np.empty(GLANCE)
+    for series in range(len(wanted)):
+        if not wanted[series]:
+            continue
+        first, last = part.offsets[series], part.offsets[series + 1]
+        sample, own = take_cells(part.sample, first, last), sigma[first:last]
+        values, places = np.empty(len(sample.y)), np.empty(len(sample.y))
+        count = tie_deviations(sample, values, places)
+        size = typical_size(values[:count], 0.0, glance) if count >= FEWEST else 0.0
+        if size > 0:
+            df = profile_of_deviations(values[:count], places, sample.mean, size, own)
+            size = _trimmed_size(values[:count], size)
+            for k in range(len(own)):
+                own[k] *= size
+            dfs[series] = 1 / (1 / df + 1 / (_DF_PER_ROW * (len(sample.y) - len(own))))

@@ -1,0 +1,1 @@
+"""Exact least squares fits for given penalties or a given order."""

@@ -1,0 +1,124 @@
+"""The string of any convex differentiable loss (Dümbgen and Kovac 2009, §3.1).
+
+This reaches the minimiser of their Algorithm I without its repeated root finding on growing
+pieces. Take the best constant for a span. One pass over its scores shows every boundary where
+the minimiser crosses that level, and each of these is a knot. The spans between are solved in
+the same way, until a constant stays within the tube.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import EPS, Floats, Ints, fill
+from ..support.compiling import leaf
+from ..support.sample import first_row, is_lopsided, weight_at
+from .levels import Search, best_level, slide, slope_at
+from .tube import Span
+
+
+class Rows(NamedTuple):
+    """One series, with penalties on rises and on falls at each boundary."""
+
+    y: Floats  #: less the centre
+    weights: Floats
+    starts: Ints
+    centre: float
+    rise: Floats
+    fall: Floats
+
+
+class Pending(NamedTuple):
+    """Work space: the spans still to be solved, from right to left."""
+
+    knots: Ints  #: that end them
+    guesses: Floats  #: at their levels
+    tails: Floats  #: per boundary: the pull of the rows from there to the end of a span
+
+
+@leaf
+def _heaviest_cell(rows: Rows, span: Span) -> tuple[int, float]:
+    best, heaviest = span.first, 0.0
+    for k in range(span.first, span.last):
+        for i in range(first_row(rows.starts, k), first_row(rows.starts, k + 1)):
+            if rows.weights[i] > heaviest:
+                best, heaviest = k, rows.weights[i]
+    return best, heaviest
+
+
+@leaf
+def _crossings(
+    search: Search, rows: Rows, span: Span, level: float, slack: float, tails: Floats, found: Ints
+) -> int:
+    """Write the knots at which the minimiser crosses `level`, and return their number.
+
+    `tails` is empty, unless weights are lopsided. Then sums run from each end towards the heaviest
+    cell, and the `slack` for rounding grows with the weight that they hold.
+    """
+    y, weights, starts = rows.y, rows.weights, rows.starts
+    pivot, heaviest = _heaviest_cell(rows, span) if len(tails) else (span.last, 0.0)
+    total = 0.0
+    for k in range(span.last - 1, pivot, -1):
+        for i in range(first_row(starts, k), first_row(starts, k + 1)):
+            total -= weights[i] * slope_at(search.derivative, level - y[i])
+        tails[k] = total
+    start, total, record, allowed = span.enter, 0.0, 0.0, slack
+    count = knot = 0
+    for k in range(span.first + 1, span.last):
+        if k <= pivot:
+            for i in range(first_row(starts, k - 1), first_row(starts, k)):
+                total += weight_at(weights, i) * slope_at(search.derivative, level - y[i])
+        else:
+            start, total = span.leave, tails[k]
+        if len(tails):
+            allowed = min(slack, 64 * EPS * abs(total) + slack * (abs(total) / heaviest))
+        over, under = (start - rows.rise[k]) + total, (start + rows.fall[k]) + total
+        side = 0
+        if over > record + (0.0 if knot > 0 else allowed):
+            side, record = 1, over
+        elif under < record - (0.0 if knot < 0 else allowed):
+            side, record = -1, under
+        if side * knot < 0:
+            found[count] = knot
+            count += 1
+        if side != 0:
+            knot = side * k
+    if np.sign(knot) * record > allowed:
+        found[count] = knot
+        count += 1
+    return count
+
+
+@leaf
+def solve_crossings(search: Search, rows: Rows, pending: Pending, fit: Floats) -> None:
+    """Write a minimiser with the fewest extremes."""
+    knots, guesses, n = pending.knots, pending.guesses, len(fit)
+    tails = pending.tails[: n if is_lopsided(rows.weights) else 0]
+    knots[0], guesses[0] = n, min(max(0.0, search.low), search.high)
+    top = first = side = 0
+    enter = previous = 0.0
+    while top >= 0:
+        knot = knots[top]
+        last = abs(knot)
+        leave = 0.0 if last == n else rows.rise[last] if knot > 0 else -rows.fall[last]
+        a, b = first_row(rows.starts, first), first_row(rows.starts, last)
+        y, weights = rows.y[a:b], rows.weights[a:b]
+        level, miss = best_level(search, y, weights, leave - enter, guesses[top])
+        span, found = Span(first, last, enter, leave), knots[top + 1 :]
+        count = _crossings(search, rows, span, level, 2 * miss, tails, found)
+        if count > 0:
+            for j in range(count // 2):
+                found[j], found[count - 1 - j] = found[count - 1 - j], found[j]
+            fill(guesses[top : top + count + 1], level)
+            top += count
+            continue
+        # Where several levels are equally good, jump as little as possible (Theorem 3.2).
+        if side == 0 and last < n:
+            level = slide(search, y, weights, level, search.high if knot > 0 else search.low)
+        elif side != 0:
+            level = slide(search, y, weights, level, previous)
+            if side * (level - previous) <= 4 * EPS * (abs(level) + abs(rows.centre)):
+                level = previous
+        fill(fit[first:last], level + rows.centre)
+        first, enter, side, previous = last, leave, np.sign(knot), level
+        top -= 1

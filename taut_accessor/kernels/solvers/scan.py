@@ -1,0 +1,58 @@
+"""Knots of the taut string by a restarting scan: the fastest way where pieces are short."""
+
+import numpy as np
+
+from ..support.arrays import Ints
+from ..support.compiling import leaf
+from ..support.sample import weight_at
+from .tube import Span, Tube
+
+_REVISITS = 6  # visits per finished cell that the scan may spend
+
+
+@leaf
+def scan_knots(
+    tube: Tube, span: Span, knots: Ints, count: int, credit: int
+) -> tuple[int, float, int]:
+    """Append the knots of a span, for as long as the `credit` of visits lasts.
+
+    From each knot, narrow the range of levels that stay in the tube. When it is empty, the
+    boundary that last narrowed it is the next knot. Returns the boundary reached, the string's
+    offset there and the new count of knots.
+    """
+    (y, mass, radius), (first, last, enter, leave), most = tube, span, credit
+    while True:
+        centre = y[first]
+        total, weight = -enter, 0.0
+        low, high = -np.inf, np.inf
+        at_low = at_high = k = first
+        stop = min(last, first + credit)
+        while True:
+            i = np.uint64(k)  # unsigned indices skip the test for wrapping around
+            w = weight_at(mass, i)  # type: ignore[arg-type]
+            total += w * (y[i] - centre)
+            weight += w
+            k += 1
+            share = 1.0 / weight
+            if k >= stop:
+                if k < last:
+                    return first, enter, count
+                lowest = highest = (total + leave) * share
+                if low <= lowest <= high:
+                    return last, leave, count
+                break
+            room = radius[np.uint64(k)]
+            lowest, highest = (total - room) * share, (total + room) * share
+            if max(lowest, low) > min(highest, high):
+                break
+            at_low = k if lowest >= low else at_low
+            at_high = k if highest <= high else at_high
+            low, high = max(low, lowest), min(high, highest)
+        side = 2 * int(lowest > high) - 1
+        knot = at_high if side > 0 else at_low
+        if knot == first:  # only sums that are not finite leave no knot
+            return last, leave, count
+        knots[np.uint64(count)] = side * knot
+        count += 1
+        credit = min(most, credit + _REVISITS * (knot - first) - (k - first))
+        first, enter = knot, side * radius[np.uint64(knot)]

@@ -1,0 +1,1 @@
+"""The criterion, the rules that choose penalties, and the refit."""

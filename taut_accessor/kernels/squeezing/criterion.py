@@ -1,0 +1,148 @@
+"""The bounds of the multiresolution criterion (Davies and Kovac 2001, §3.1).
+
+Dümbgen and Kovac (2009, §5.2) extend it to other losses.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..losses.base import Scores
+from ..noise.model import widening_at
+from ..support.arrays import Floats, Ints
+from ..support.compiling import kernel, leaf
+from ..support.tails import normal_tail, student_bound
+
+#: The columns of a table of bounds, which has a row for each interval length in the order that
+#: they are tested. The second pair is for a last dyadic interval that is cut short.
+Z, WIDENING, LAST_Z, LAST_WIDENING = range(4)
+
+_SLIGHT_TAIL = 0.01
+_FEWEST_TESTS = 20
+
+
+class Criterion(NamedTuple):
+    """Which intervals are tested, and how strictly."""
+
+    alpha: float
+    threshold: float  #: NaN to use `alpha`
+    dyadic: bool
+    scaled: bool
+
+
+class Bounds(NamedTuple):
+    """The criterion of some series."""
+
+    table: Floats  #: series by lengths by columns
+    margins: Floats  #: per series: z before the allowances for the scale's error and for tails
+
+
+@leaf
+def _length_term(criterion: Criterion, n: int, length: int) -> float:
+    return math.sqrt(2 * (1 + math.log(n / length))) if criterion.scaled else 0.0
+
+
+@leaf
+def _false_alarms(criterion: Criterion, n: int, margin: float, shortest: float) -> float:
+    """Approximate the chance that white noise gets an extreme under this margin."""
+    total, length = 0.0, 1
+    while length <= n:
+        z = max(_length_term(criterion, n, length) + margin, 0.0)
+        # Only an interval with room on both sides can make an extreme.
+        tests = max(n / length - 1.5, 0.0) * min((length / shortest) ** 2, 1.0)
+        if not criterion.dyadic:
+            # Windows of nearly the same place and length make nearly the same test.
+            tests *= (length / (1 + 2 * (length - 1) / max(z * z, 1.0))) ** 2
+        total += 2 * tests * normal_tail(z)
+        length *= 2
+    # The sum overstates: tests overlap, and a failed one may only add a step. These factors
+    # come from simulation, and benchmarks/false_alarms.py checks them.
+    if criterion.dyadic:
+        floor, small = (1.9, 9.5) if criterion.scaled else (1.05, 7.5)
+    else:
+        floor, small = (5.0, 4.0) if criterion.scaled else (1.7, 18.0)
+    return total / (floor + small / math.sqrt(n))
+
+
+@leaf
+def _find_margin(criterion: Criterion, n: int, shortest: float) -> float:
+    """Return the part of the bound, in standard deviations, that all lengths share.
+
+    Bounded scores rarely fail on intervals under the `shortest` length, so those cost less.
+    """
+    if not np.isnan(criterion.threshold):
+        return 0.0 if criterion.scaled else math.sqrt(criterion.threshold * math.log(max(n, 2)))
+    n = max(n, 4)
+    shortest = max(min(shortest, n / 16), 1.0)
+    z = math.sqrt(2 * math.log(n / criterion.alpha))
+    margin = z - _length_term(criterion, n, 1)
+    for _ in range(20):
+        alarms = max(_false_alarms(criterion, n, margin, shortest), 1e-300)
+        step = math.log(alarms / criterion.alpha) / z
+        margin += step
+        if abs(step) < 1e-3 or margin < -z:
+            break
+    return margin
+
+
+@leaf
+def memory_of(widening: Floats) -> float:
+    """Return how many neighbouring cells make about one test."""
+    return max(0.5 * widening_at(widening, 8.0), 1.0)
+
+
+@leaf
+def _bound(criterion: Criterion, margin: float, term: float, df: float) -> float:
+    if np.isnan(criterion.threshold):
+        return student_bound(max(margin + term, 0.5), df)
+    return margin + term * math.sqrt(criterion.threshold / 2)
+
+
+@leaf
+def _tail_excess(z: float, tail: float) -> float:
+    """Return how much further than z a single value of noise with heavy tails goes as rarely."""
+    if tail <= _SLIGHT_TAIL:
+        return 0.0
+    return max(student_bound(z, 1 / tail) * math.sqrt(1 - 2 * tail) - z, 0.0)
+
+
+@kernel(small=2_000)
+def _write_bounds(
+    out: Bounds,
+    criterion: Criterion,
+    sizes: Ints,
+    shortest: Floats,
+    noise: tuple[Floats, Floats],
+    widening: Floats,
+) -> None:
+    (dfs, tails), margin, known = noise, 0.0, (-1, 0.0)
+    for series in range(len(sizes)):
+        n, table = sizes[series], out.table[series]
+        tests = min(n, max(int(n / memory_of(widening[series])), _FEWEST_TESTS))
+        if n and (tests, shortest[series] * tests / n) != known:
+            known = tests, shortest[series] * tests / n
+            margin = _find_margin(criterion, tests, known[1] if tests < n else shortest[series])
+        out.margins[series] = margin
+        z = excess = 0.0
+        for level in range(len(table)):
+            length = 1 << level if criterion.dyadic else level + 1
+            if length >= (2 * n if criterion.dyadic else n + 1):
+                break
+            for column, size in ((Z, min(length, n)), (LAST_Z, max(n % length, 1))):
+                if criterion.scaled or level == 0:
+                    z = _bound(criterion, margin, _length_term(criterion, n, size), dfs[series])
+                    excess = _tail_excess(z, tails[series])
+                factor = widening_at(widening[series], float(size))
+                # Skewness fades as the root of the number of independent terms.
+                table[level, column] = z + excess / math.sqrt(max(size / factor, 1.0))
+                table[level, column + 1] = factor
+
+
+def find_bounds(criterion: Criterion, sizes: Ints, scores: Scores) -> Bounds:
+    """Return the bounds for series of these sizes."""
+    longest, noise = int(sizes.max()), scores.noise
+    lengths = (longest - 1).bit_length() + 1 if criterion.dyadic else longest
+    bounds = Bounds(np.empty((len(sizes), lengths, 4)), np.empty(len(sizes)))
+    _write_bounds(bounds, criterion, sizes, scores.shortest, (noise.df, noise.tail), noise.widening)
+    return bounds

@@ -1,0 +1,79 @@
+"""The entry point that fits many series under any loss and any rule."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..losses import base
+from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill
+from ..support.compiling import kernel, leaf
+from ..support.sample import Part, take_cells
+from .criterion import Bounds, memory_of
+from .problem import Series, Work, solve
+from .refit import refit
+from .rules import GIVEN, SQUEEZE, Rule, even_radius
+from .squeeze import step_down, tighten
+
+
+class Inputs(NamedTuple):
+    """What the noise and the caller say about each series."""
+
+    scale: Floats  #: of each cell's score
+    white: Floats  #: the white noise scale, if the loss needs it
+    widening: Floats
+    measured: Ints  #: the levels of that which are no extrapolation
+    exact: Flags  #: whether the fit is to be the data, for want of noise
+    bounds: Bounds
+    gaps: Floats  #: for the gap after each cell, the penalty or the most it may be; maybe empty
+
+
+class Results(NamedTuple):
+    """Where results go, for each cell."""
+
+    fit: Floats
+    penalty: Floats  #: may be empty
+
+
+@leaf
+def _write_string(
+    solver: Any, series: Series, rule: Rule, gaps: Floats, work: Work, fit: Floats
+) -> None:
+    """Write the string of the rule's first tube."""
+    radius = work.radius[: len(fit) + 1]
+    fill(radius, even_radius(solver, series, rule, work, fit))
+    for k in range(len(gaps)):
+        radius[k + 1] = gaps[k] if rule.kind == GIVEN else min(radius[k + 1], gaps[k])
+    if rule.kind != SQUEEZE or len(gaps):  # else it is the constant that `fit` holds
+        solve(solver, series, radius, work, fit)
+
+
+@kernel(small=6_000)
+def fit_strings(
+    part: Part, solver: Any, rule: Rule, inputs: Inputs, work: Work, finer: Floats, out: Results
+) -> None:
+    """Fit each series. `finer` is work space for the refit: two rows, or none to do without."""
+    for i in range(len(part.offsets) - 1):
+        first, last = part.offsets[i], part.offsets[i + 1]
+        if first == last or work.stop[0]:
+            continue
+        series = Series(take_cells(part.sample, first, last), inputs.scale[first:last])
+        fit, widening = out.fit[first:last], inputs.widening[i]
+        own = Rule(GIVEN, 0.0, 0, rule.squeezing, 0.0) if inputs.exact[i] else rule
+        base.prepare(solver, series.sample, inputs.white[i] if len(inputs.white) else 0.0)
+        gaps = inputs.gaps[first : first if inputs.exact[i] else last]
+        _write_string(solver, series, own, gaps, work, fit)
+        stepped = own.step_down_alpha == 0
+        while own.kind == SQUEEZE:
+            bounds, margin = inputs.bounds.table[i], inputs.bounds.margins[i]
+            tighten(solver, series, bounds, own.squeezing, work, fit)
+            sure, alpha = bounds[: inputs.measured[i]], own.step_down_alpha
+            if stepped or not step_down(
+                fit, alpha, margin, memory_of(widening), sure, work.terms[0]
+            ):
+                break
+            stepped = True
+        if len(out.penalty):
+            copy_scaled(work.radius[1:], 1.0, out.penalty[first : last - 1])
+            out.penalty[last - 1] = np.nan
+        if len(finer) and not inputs.exact[i]:
+            refit(solver, series, widening, work, finer, fit)

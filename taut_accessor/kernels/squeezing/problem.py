@@ -1,0 +1,55 @@
+"""One series with all that the rules and the refit share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..losses import base
+from ..support.arrays import Flags, Floats
+from ..support.compiling import leaf
+from ..support.sample import Sample
+
+
+class Work(NamedTuple):
+    """Work space for the longest series."""
+
+    radius: Floats  #: per boundary
+    terms: Floats
+    sums: Floats  #: like `terms` if all intervals are tested, else without rows
+    block_terms: Floats  #: the sum of the terms over each block
+    flags: Flags  #: per cell
+    blocks: Flags  #: those whose fit the last solve changed
+    stop: Flags  #: one flag, raised from outside to end the work early
+
+
+class Series(NamedTuple):
+    """The data of a fit."""
+
+    sample: Sample
+    scale: Floats  #: of each cell's score
+
+
+def new_work(cells: int, terms: int, dyadic: bool, stop: Flags) -> Work:
+    """Return work space for series up to this length."""
+    blocks = (cells >> base.BLOCK_LEVEL) + 1
+    return Work(
+        radius=np.empty(cells + 1),
+        terms=np.empty((terms, cells)),
+        sums=np.empty((0 if dyadic else terms, cells)),
+        block_terms=np.empty((terms, blocks)),
+        flags=np.empty(cells, np.bool_),
+        blocks=np.empty(blocks, np.bool_),
+        stop=stop,
+    )
+
+
+@leaf
+def solve(solver: Any, series: Series, radius: Floats, work: Work, fit: Floats) -> None:
+    """Write the string for these radii."""
+    base.solve(solver, series.sample, base.Penalties(radius, work.flags[:0], work.blocks), fit)
+
+
+@leaf
+def write_terms(solver: Any, series: Series, work: Work, fit: Floats) -> float:
+    """Write the terms of all cells, and return the scores' unit."""
+    return base.write_terms(solver, series.sample, fit, series.scale, 0, len(fit), work.terms)

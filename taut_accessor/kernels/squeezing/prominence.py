@@ -1,0 +1,56 @@
+"""Cancelling the extremes of a fit that stand out by less than a limit."""
+
+import numpy as np
+
+from ..solvers.pooling import Blocks, monotone_means
+from ..support.arrays import Floats, Ints, copy_scaled
+from ..support.compiling import helper, kernel, leaf
+from ..support.steps import count_slopes
+
+
+@leaf
+def _survivors(fit: Floats, least: float, turns: Ints) -> tuple[int, int]:
+    """Write a cell of each extreme that is left; return their count and the first direction.
+
+    Cancelling neighbours in pairs, the closest first, leaves the same ones as this scan, which
+    turns only after a move of at least `least`.
+    """
+    low = high = count = first = direction = 0
+    for k in range(1, len(fit)):
+        low, high = k if fit[k] < fit[low] else low, k if fit[k] > fit[high] else high
+        rises = direction <= 0 and fit[k] - fit[low] >= least and fit[k] > fit[low]
+        falls = direction >= 0 and fit[high] - fit[k] >= least and fit[k] < fit[high]
+        if rises or falls:
+            if direction:
+                turns[count] = low if rises else high
+                count += 1
+            direction, low, high = 1 if rises else -1, k, k
+            first = first if first else direction
+    return count, first if first else 1 if low < high else -1
+
+
+@helper
+def _cancel(fit: Floats, mass: Floats, least: float) -> None:
+    n = len(fit)
+    turns, monotone = np.empty(n, np.int64), np.empty(n)
+    blocks = Blocks(np.empty(n), np.empty(n), np.empty(n, np.int64))
+    for _ in range(n):  # flattening an end can lower the next extreme, so look again
+        count, side = _survivors(fit, least, turns)
+        if count + 1 >= count_slopes(fit):
+            return
+        start, turns[count] = 0, n
+        for j in range(count + 1):
+            stretch = fit[start : turns[j]]
+            if count_slopes(stretch) > 0:
+                monotone_means(stretch, mass[start : turns[j]], side, blocks, monotone)
+                copy_scaled(monotone, 1.0, stretch)
+            start, side = turns[j], -side
+
+
+@kernel(small=50_000)
+def cancel_extremes(fit: Floats, mass: Floats, offsets: Ints, least: Floats, out: Floats) -> None:
+    """Write the closest fit that is monotone between the extremes of at least this prominence."""
+    copy_scaled(fit, 1.0, out)
+    for series in range(len(least)):
+        first, last = offsets[series], offsets[series + 1]
+        _cancel(out[first:last], mass[first:last], least[series])

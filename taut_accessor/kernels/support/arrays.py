@@ -1,0 +1,72 @@
+"""The array types that kernels take, and loops that compile much faster than NumPy's calls."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiling import leaf, vectorised
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Ints32 = NDArray[np.int32]
+Signs = NDArray[np.int8]
+Flags = NDArray[np.bool_]
+
+NO_FLOATS: Floats = np.empty(0)
+NO_INTS: Ints = np.empty(0, np.int64)
+
+EPS = float(np.finfo(np.float64).eps)
+#: Stands for an infinite penalty where two of them may be subtracted.
+HUGE = 1e300
+
+
+@vectorised(np.ndarray.fill)
+def fill(out: Floats, value: float) -> None:
+    """Set every element."""
+    for i in range(len(out)):
+        out[i] = value
+
+
+@vectorised(lambda flags, value: flags.fill(value))
+def set_flags(flags: Flags, value: bool) -> None:
+    """Set every flag."""
+    for i in range(len(flags)):
+        flags[i] = value
+
+
+@vectorised(lambda source, factor, out: np.multiply(source[: len(out)], factor, out=out))
+def copy_scaled(source: Floats, factor: float, out: Floats) -> None:
+    """Write `factor * source` to `out`."""
+    for i in range(len(out)):
+        out[i] = factor * source[i]
+
+
+@vectorised(np.ndarray.any)
+def any_flag(flags: Flags) -> bool:
+    """Tell whether any flag is raised."""
+    found = False
+    for i in range(len(flags)):
+        found |= flags[i]
+    return found
+
+
+@leaf
+def power_of_two(size: float) -> float:
+    """Return the least power of two that is at least a positive `size`: scaling by it is exact."""
+    return math.pow(2.0, float(math.ceil(math.log2(size))))
+
+
+@leaf
+def dot(a: Floats, b: Floats) -> float:
+    """Return the sum of products over the length of `a`; four sums hide the latency of adding."""
+    p = q = r = s = 0.0
+    fours = len(a) // 4
+    for i in range(fours):
+        p += a[4 * i] * b[4 * i]
+        q += a[4 * i + 1] * b[4 * i + 1]
+        r += a[4 * i + 2] * b[4 * i + 2]
+        s += a[4 * i + 3] * b[4 * i + 3]
+    for i in range(4 * fours, len(a)):
+        p += a[i] * b[i]
+    return (p + q) + (r + s)

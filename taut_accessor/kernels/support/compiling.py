@@ -1,0 +1,138 @@
+"""How kernels are compiled and cached.
+
+Every kernel is serial and releases the GIL, so any thread or forked process may call it.
+Kernels never write to their input arrays. An empty array stands for an absent one.
+"""
+
+import hashlib
+import os
+import types
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, partial, wraps
+from importlib import resources
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import overload, register_jitable
+
+from .deferring import defer
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: Set this variable to use only the public interfaces of numba and pandas, as on untested versions.
+PUBLIC_ONLY = bool(os.environ.get("TAUT_ACCESSOR_PUBLIC_API"))
+_INTERNALS = not PUBLIC_ONLY and (0, 61) <= numba.version_info.short <= (0, 68)
+if _INTERNALS:
+    from . import numba_internals
+
+
+def _helper_options(allocates: bool) -> dict[str, Any]:
+    # NumPy's error model leaves out the test for zero before each division.
+    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return options | (numba_internals.helper_options(allocates) if _INTERNALS else {})
+
+
+def _sources(folder: Any) -> Iterator[bytes]:
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if entry.name.endswith((".py", ".pyc")):
+            yield entry.read_bytes()
+        elif entry.is_dir() and entry.name != "__pycache__":
+            yield from _sources(entry)
+
+
+@cache
+def _digest() -> str:
+    """Identify the source of all kernels, in a folder or a zip file."""
+    package = resources.files(__name__.rsplit(".", 2)[0])
+    return hashlib.sha256(b"".join(_sources(package))).hexdigest()[:12]
+
+
+@cache
+def _dispatcher(function: Callable[..., Any], variant: type) -> Any:
+    """Return numba's version of an entry point, cached on disk wherever that is possible."""
+    # numba looks for changes only in the function's own file. It names the cached code after the
+    # function, so a name that holds the digest shuts out code from any other source.
+    named = types.FunctionType(function.__code__, function.__globals__, function.__name__)
+    named.__qualname__ = f"{function.__qualname__}_{variant.__name__}_{_digest()}"
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(named)
+    with suppress(RuntimeError, OSError):  # no writable cache directory
+        if _INTERNALS:
+            numba_internals.enable_cache(dispatcher)
+        else:
+            dispatcher.enable_caching()
+    return dispatcher
+
+
+def kernel(small: int) -> Callable[[F], F]:
+    """Mark an entry point, which runs uncompiled at first on input up to this size.
+
+    The size is that of the first argument, or of the first array in it. Choose `small` so that
+    such a call takes a second or two in Python. Only the second argument may vary in its type.
+    """
+
+    def decorate(function: F) -> F:
+        if numba.config.DISABLE_JIT:
+            return cast(F, defer(function, None, small))
+        return cast(F, defer(function, partial(_dispatcher, function), small))
+
+    return decorate
+
+
+def helper(function: F) -> F:
+    """Let kernels call `function`. Called from Python, it runs uncompiled."""
+    return cast(F, register_jitable(**_helper_options(True))(function))
+
+
+def leaf(function: F) -> F:
+    """Like `helper`, without reference counting: for code that never makes or returns an array.
+
+    It may take slices, and call helpers that return no array.
+    """
+    return cast(F, register_jitable(**_helper_options(False))(function))
+
+
+def vectorised(uncompiled: Callable[..., Any]) -> Callable[[F], F]:
+    """Like `leaf`, with NumPy code that gives the very same result in calls from Python."""
+
+    def decorate(function: F) -> F:
+        @wraps(function)
+        def call(*args: Any) -> Any:
+            return uncompiled(*args)
+
+        choose = wraps(function)(lambda *args: function)
+        overload(call, jit_options=_helper_options(False), strict=False)(choose)
+        return cast(F, call)
+
+    return decorate
+
+
+def generic(signature: F) -> F:
+    """Dispatch on the named-tuple class of the first argument, at compile time, to a `leaf`.
+
+    Only the implementations that a call reaches are compiled, and unlike a function passed
+    as an argument, this leaves the caller cacheable.
+    """
+    table: dict[type, Callable[..., Any]] = {}
+
+    @wraps(signature)
+    def dispatch(*args: Any) -> Any:
+        return table[type(args[0])](*args)
+
+    @wraps(signature)
+    def choose(*args: Any) -> Any:
+        return table[args[0].instance_class]
+
+    overload(dispatch, jit_options=_helper_options(False), strict=False)(choose)
+    dispatch.table = table  # type: ignore[attr-defined]
+    return cast(F, dispatch)
+
+
+def implements(operation: Callable[..., Any], *classes: type) -> Callable[[F], F]:
+    """Register the decorated function as a `generic` operation for these classes."""
+
+    def register(function: F) -> F:
+        operation.table.update(dict.fromkeys(classes, function))  # type: ignore[attr-defined]
+        return function
+
+    return register

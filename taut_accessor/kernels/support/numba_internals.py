@@ -1,0 +1,60 @@
+"""Shorter waits through numba's internals. Import this only on the versions in `compiling`.
+
+docs/speed.md gives what each part gains; `benchmarks/speed.py startup` measures it.
+"""
+
+from typing import Any
+
+from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
+
+
+class _Unemitted:
+    """A code generator for code that is never emitted, and so has no environment to set."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+
+class _Deferring(Compiler):  # type: ignore[misc]
+    """Leaves the optimisation of a helper to the kernel that links it in.
+
+    numba optimises and emits each function together with everything it calls, so code eight
+    calls deep would be compiled eight times. A helper never runs on its own.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        codegen = self.state.targetctx.codegen()
+        library = self.state.library = codegen.create_library(function.__qualname__)
+        library._codegen = _Unemitted(codegen)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        library.get_pointer_to_function = lambda name: 0
+        return super().compile_extra(function)
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads finished code with the runtime alone; numba's own first imports all it can compile."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+        return None
+
+
+def helper_options(allocates: bool) -> dict[str, Any]:
+    """Return options of `numba.jit` for a function that only kernels call."""
+    return {"pipeline_class": _Deferring, "_nrt": allocates}
+
+
+def enable_cache(dispatcher: Any) -> None:
+    """Do as `dispatcher.enable_caching`."""
+    dispatcher._cache = _QuickCache(dispatcher.py_func)

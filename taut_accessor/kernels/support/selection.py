@@ -1,0 +1,100 @@
+"""Order statistics by quickselect, and sorting."""
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .compiling import helper, leaf
+from .sample import middle_of
+from .shuffle import advance
+
+MAD = 1.482602218505602  # standard deviation of a normal variable over its median size
+#: The most values that `typical_size` looks at, which know it to 4 %.
+GLANCE = 1024
+
+
+@leaf
+def _partition(values: Floats, limit: float) -> int:
+    """Move the values under `limit` to the front, without branches, and count them."""
+    count = 0
+    for i in range(len(values)):
+        value, slot = values[i], np.uint64(count)
+        values[i] = values[slot]
+        values[slot] = value
+        count += value < limit
+    return count
+
+
+@leaf
+def select(values: Floats, rank: int) -> float:
+    """Return the value of this rank (from 0), leaving no larger one before its place."""
+    first, last, state = 0, len(values), 20010101
+    while last - first > 1:
+        one = advance(state)
+        two = advance(one)
+        state, size = advance(two), last - first
+        # All three at random: the ends of a smooth series are often its largest values.
+        a, b = values[first + ((one * size) >> 31)], values[first + ((two * size) >> 31)]
+        c = values[first + ((state * size) >> 31)]
+        pivot = middle_of(a, b, c)
+        split = first + _partition(values[first:last], pivot)
+        if split == first:  # the pivot is the least value: set its copies aside
+            split += _partition(values[first:last], np.nextafter(pivot, np.inf))
+            if rank < split or split == first:
+                return pivot
+        if rank < split:
+            last = split
+        else:
+            first = split
+    return values[rank]
+
+
+@leaf
+def median(values: Floats) -> float:
+    """Return the median, reordering `values`."""
+    half = len(values) // 2
+    upper = select(values, half)
+    if len(values) % 2:
+        return upper
+    lower = values[0]
+    for i in range(half):
+        lower = max(lower, values[i])
+    return 0.5 * lower + 0.5 * upper
+
+
+@leaf
+def typical_size(values: Floats, centre: float, glance: Floats) -> float:
+    """Return the scale of a normal law with the median distance from `centre` that these have.
+
+    `glance` is work space; longer input is thinned to its length.
+    """
+    step = 1 + 2 * ((len(values) + len(glance) - 1) // (2 * len(glance)))  # odd: cycles seldom are
+    count = (len(values) + step - 1) // step
+    for i in range(count):
+        glance[i] = abs(values[i * step] - centre)
+    return MAD * median(glance[:count])
+
+
+@helper
+def sort_order(keys: Floats, order: Ints) -> None:
+    """Write the positions of the keys from least to greatest, equal ones in their own order."""
+    n, width = len(keys), 1
+    positions, values = np.empty(2 * n, np.int64), np.empty(2 * n)
+    for i in range(n):
+        positions[i], values[i] = i, keys[i]
+    source = 0  # runs are merged from one half of these arrays into the other, by turns
+    while width < n:
+        for start in range(0, n, 2 * width):
+            left, out = source + start, n - source + start
+            right = middle = source + min(start + width, n)
+            end = source + min(start + 2 * width, n)
+            for k in range(out, out + end - left):
+                late = (
+                    values[np.uint64(min(right, end - 1))] < values[np.uint64(min(left, end - 1))]
+                )
+                late = (right < end) & (late | (left >= middle))
+                at = np.uint64(right if late else left)
+                positions[np.uint64(k)], values[np.uint64(k)] = positions[at], values[at]
+                left, right = left + 1 - late, right + late
+        source, width = n - source, 2 * width
+    for i in range(n):
+        order[i] = positions[source + i]

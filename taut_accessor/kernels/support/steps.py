@@ -1,0 +1,75 @@
+"""Pieces, extremes and prominences of a step function."""
+
+import numpy as np
+
+from .arrays import Floats, Ints, Signs
+from .compiling import helper, kernel, leaf
+
+#: The columns of an array of plateaus: first cell, the cell after the last, and 1 for a maximum.
+FIRST, END, KIND = range(3)
+
+
+@leaf
+def count_jumps(fit: Floats) -> int:
+    """Count the jumps."""
+    count, later = 0, fit[1:]
+    for k in range(len(later)):
+        count += later[k] != fit[k]
+    return count
+
+
+@leaf
+def count_slopes(fit: Floats) -> int:
+    """Count the monotone stretches: 0 for a constant, else one more than the extremes."""
+    count = direction = 0
+    later = fit[1:]
+    for i in range(len(later)):
+        if later[i] != fit[i]:
+            side = 1 if later[i] > fit[i] else -1
+            count += side != direction
+            direction = side
+    return count
+
+
+@helper
+def find_plateaus(fit: Floats) -> Ints:
+    """Return a row for each extreme piece, the end pieces included.
+
+    A constant has one piece, of kind 0.
+    """
+    found = np.empty((count_slopes(fit) + 1, 3), np.int64)
+    count = start = direction = 0
+    for k in range(1, len(fit)):
+        if fit[k] != fit[k - 1]:
+            side = 1 if fit[k] > fit[k - 1] else -1
+            if side != direction:
+                found[count, FIRST], found[count, END], found[count, KIND] = start, k, -side
+                count += 1
+            start, direction = k, side
+    found[count, FIRST], found[count, END], found[count, KIND] = start, len(fit), direction
+    return found
+
+
+@kernel(small=50_000)
+def prominences(values: Floats, kinds: Signs, offsets: Ints) -> Floats:
+    """Return how far each plateau stands out, as `scipy.signal.peak_prominences` defines it.
+
+    The plateaus of each series include its end pieces, which are measured on their one side.
+    """
+    result = np.full(len(values), np.inf)
+    peaks, valleys = np.empty(len(values)), np.empty(len(values))
+    for series in range(len(offsets) - 1):
+        first, last = offsets[series], offsets[series + 1]
+        for side in (1, -1):
+            for start, stop, step in ((first, last, 1), (last - 1, first - 1, -1)):
+                top = 0  # a stack of ever lower peaks, with the lowest value before each
+                for i in range(start, stop, step):
+                    height = lowest = side * values[i]
+                    while top > 0 and peaks[top - 1] <= height:
+                        top -= 1
+                        lowest = min(lowest, valleys[top])
+                    peaks[top], valleys[top] = height, lowest
+                    top += 1
+                    if kinds[i] == side and i != start:
+                        result[i] = min(result[i], height - lowest)
+    return result
