@@ -7,6 +7,7 @@ and Datasets.
 from . import signals
 from .accessors.containers import taut
 from .options import TautWarning, set_options
+from .precompiling import precompile
 
-__all__ = ["TautWarning", "set_options", "signals", "taut"]
+__all__ = ["TautWarning", "precompile", "set_options", "signals", "taut"]
 __version__ = "0.1.0"

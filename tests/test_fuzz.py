@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 from reference import turns
 
+pytestmark = pytest.mark.filterwarnings("ignore::taut_accessor.TautWarning")
+
 
 def awkward_groups(seed):
     rng, parts = np.random.default_rng(seed), []
@@ -63,7 +65,6 @@ def test_fits_are_finite_and_keep_the_strings_shape(options, weights):
         assert turns(rows["fit"]) == turns(rows["string"])
 
 
-@pytest.mark.filterwarnings("ignore::taut_accessor.TautWarning")
 @pytest.mark.parametrize("seed", range(2))
 def test_other_methods(seed):
     df, choice = awkward_groups(seed), {"y": "y", "x": "x", "by": "group"}

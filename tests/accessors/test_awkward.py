@@ -356,6 +356,7 @@ def flat_data():
     }
 
 
+@pytest.mark.filterwarnings("ignore:The fit is flat")
 @pytest.mark.parametrize("name", flat_data())
 def test_a_zero_median_difference_still_gives_a_smooth(name):
     y = pd.Series(flat_data()[name])

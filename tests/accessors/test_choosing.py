@@ -32,7 +32,7 @@ def grid():
 
 
 def test_public_names():
-    assert taut_accessor.__all__ == ["TautWarning", "set_options", "signals", "taut"]
+    assert taut_accessor.__all__ == ["TautWarning", "precompile", "set_options", "signals", "taut"]
     for data in (hill(), stores(), grid(), grid().to_dataset()):
         assert {name for name in dir(data.taut) if name[0] != "_"} == {*VERBS, "misfit", "plot"}
         assert type(taut(data)) is type(data.taut)

@@ -118,7 +118,8 @@ def reported_sigma(job: Job, found: Measured, fit: Floats) -> Floats:
 def flattened(job: Job, found: Measured, fit: Floats) -> Flags:
     """Tell which series had a strong pattern taken for noise, and were left flat."""
     noise, part = found.noise, job.part
-    if len(job.sigma) or job.options.prominence is not None or not noise.doubtful.any():
+    steered = len(job.sigma) or job.options.prominence or isinstance(job.loss, CountLoss)
+    if steered or not noise.doubtful.any():
         return np.zeros(len(noise.df), np.bool_)
     mass = found.part.sample.mass
     sigma = found.part.reduce(np.maximum, noise.sigma / np.sqrt(mass if len(mass) else 1.0))

@@ -1,5 +1,6 @@
 """The stages of a string fit on some series: measure the noise, squeeze, refit."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,11 @@ from ...kernels.losses.squared import SquaredLoss
 from ...kernels.noise.measuring import Request, measure_noise, of_cell_means
 from ...kernels.noise.model import Noise
 from ...kernels.noise.readings import Readings, remove_spikes
-from ...kernels.squeezing import rules
+from ...kernels.squeezing import polish, rules
 from ...kernels.squeezing.criterion import Bounds, find_bounds
 from ...kernels.squeezing.fitting import Inputs, Results, fit_strings
 from ...kernels.squeezing.misfit import flag_candidates
 from ...kernels.squeezing.pilot import half_cycles
-from ...kernels.squeezing.polish import polish
 from ...kernels.squeezing.problem import new_work
 from ...kernels.squeezing.prominence import cancel_extremes
 from ...kernels.squeezing.refit import refit_cells
@@ -29,6 +29,7 @@ _NO_BOUNDS = Bounds(np.empty((0, 0, 4)), NO_FLOATS)
 #: The pilot's tube, over the sum of the scores' standard deviations in half a cycle. A quantile's
 #: string loses the cycle at 1 for the median, and at less for an outer level.
 _PILOT_RADIUS = 0.4
+_PILOT_ALPHA = 0.05  # the share of alpha that the pilot's own false extremes may take
 
 
 class Job(NamedTuple):
@@ -61,7 +62,8 @@ def measure(job: Job) -> Measured:
     """Measure the noise, at the resolution if there is one."""
     part, known, options, blocks = job.part, job.sigma, job.options, None
     seen = part
-    if job.robust and options.rule.kind == rules.SQUEEZE and len(part.sample.weights):
+    tested = options.rule.kind == rules.SQUEEZE and isinstance(job.loss, SmoothLoss)
+    if job.robust and (tested or options.adaptive) and len(part.sample.weights):
         # Here a weight is a factor on the loss, and says nothing of the row's noise.
         seen = Part(pool_ties(part.sample.y, NO_FLOATS, part.sample.starts), part.offsets)
     if (job.lengths > 1).any():
@@ -108,7 +110,11 @@ def _pilot_tube(job: Job, found: Measured) -> Floats:
     remove_spikes(Readings(sample.mean, rows, offsets), clean := np.empty(cells))
     part, loss, pilot = Part(untied(clean, rows), offsets), SquaredLoss(), np.empty(cells)
     plain = Measured(part, None, found.noise, loss.scores(part, found.noise))
-    _squeeze(job._replace(loss=loss), plain, NO_FLOATS, False, Results(pilot, NO_FLOATS))
+    strict = job.options.criterion._replace(alpha=_PILOT_ALPHA * job.options.criterion.alpha)
+    options = dataclasses.replace(job.options, criterion=strict)
+    _squeeze(
+        job._replace(loss=loss, options=options), plain, NO_FLOATS, False, Results(pilot, NO_FLOATS)
+    )
     half_cycles(pilot, offsets, found.noise.crowded, reach := np.empty(cells))
     if isinstance(job.loss, QuantileLoss):
         strength = np.full(cells, job.loss.level * (1 - job.loss.level))
@@ -139,7 +145,8 @@ def fit_part(job: Job, found: Measured, out: Results) -> None:
             refit_cells(job.part, solver, white, job.lengths, out.fit)
     if options.refit and options.rule.kind == rules.SQUEEZE and isinstance(job.loss, SquaredLoss):
         sigma = noise.sigma if blocks is None else blocks.per_cell(noise.sigma)
-        polish(out.fit, job.part.sample.mass, job.part.offsets, sigma, noise.absent)
+        (sample, offsets), work = job.part, polish.new_work(longest(job.part.sizes))
+        polish.polish(out.fit, sample.mass, offsets, sigma, ~noise.absent, options.adaptive, work)
     if options.prominence is not None:
         _limit_prominence(job.part, *options.prominence, out.fit)
 

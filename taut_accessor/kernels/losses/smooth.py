@@ -8,7 +8,7 @@ import numpy as np
 from ..noise.model import Noise
 from ..noise.white import root_mean_square, write_deviations
 from ..solvers.crossings import Pending, Rows, solve_crossings
-from ..solvers.levels import HUBER, Derivative, Search, best_level, slope_at
+from ..solvers.levels import CUSTOM, HUBER, Derivative, Search, best_level, slope_at
 from ..support.arrays import Flags, Floats, Ints, copy_scaled, set_flags
 from ..support.compiling import helper, implements, kernel, leaf
 from ..support.sample import Part, Sample, centre_of, first_row, take_cells, weight_at
@@ -61,7 +61,8 @@ class SmoothLoss(NamedTuple):
         )
 
     def scores(self, part: Part, noise: Noise) -> base.Scores:
-        scores = base.Scores(np.empty(len(noise.sigma)), np.ones(len(noise.df)), noise)
+        bounded = noise._replace(tail=0 * noise.tail) if self.derivative.kind != CUSTOM else noise
+        scores = base.Scores(np.empty(len(noise.sigma)), np.ones(len(noise.df)), bounded)
         normal = np.isinf(noise.df) | (noise.widening[:, -1] > _CORRELATED)
         _measure_scores(part, self.solver(part), noise.white, noise.sigma, normal, scores[:2])
         return scores

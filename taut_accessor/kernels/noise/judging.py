@@ -42,10 +42,17 @@ _LAGS, _LONGEST_PERIOD = 24, 56
 _PATCHY = 0.6
 _NEGLIGIBLE = 7  # doublings under the spread of the data: a ripple that no one would see
 _BLOCKS, _BLOCKS_ON_A_FLOOR = 12, 50  # that a flight's landing needs, to count as noise
+#: Readings. Among fewer, what looks smooth or correlated is more often a signal than not.
+_SHORT = 200
 _FAINT_FLOOR = 2.5  # doublings under a flight at which a rough floor is only rounding
 _WHITE = 1.2  # standard errors by which the first rungs may rise in white noise
 _INTERPOLATED = 1.08  # interpolated noise is this much larger at the knots than on average
+_LEAK = 0.7  # standard errors that a signal is taken to add to the higher rungs of the noise
+_MEMORIES = 40  # blocks that a rung needs to count as noise, when a signal lies above it
 _LEVELS_BEYOND = 6
+# Wiggles have 0.45 degrees of freedom each. But a first rung that is too low by chance fails the
+# test for white noise, so one that passes is worth more, as simulated false alarms show.
+_DF_PER_READING = 0.8
 
 
 class _Series(NamedTuple):
@@ -96,7 +103,7 @@ def _landing(rungs: Any, j: int) -> int:
 def _is_filtered_noise(series: _Series, first: int, last: int) -> bool:
     """Tell whether a flight levels off for good, without repeating and without quiet stretches."""
     rungs, blocks = series.rungs, series.length / (1 << last)
-    if last + 1 >= len(rungs) or blocks < _BLOCKS:
+    if last + 1 >= len(rungs) or blocks < max(_BLOCKS, _SHORT * _BLOCKS / series.length):
         return False
     # Rough noise under the flight is all the noise that there need be, unless it is very faint.
     floor = first > 1 or (last > 1 and _slope(rungs, 1) < min(1.5, _slope(rungs, 2) - 0.6))
@@ -132,6 +139,12 @@ def _find_signal(series: _Series, verdict: Any) -> int:
         if slope > limit + leeway:
             last = _landing(rungs, j)
             if verdict["landing"] or not _is_filtered_noise(series, j, last):
+                while (
+                    j > verdict["landing"] + 1
+                    and series.length < _SHORT
+                    and _slope(rungs, j - 1) > 1
+                ):
+                    j -= 1  # with so few blocks, the flight's first steps were not yet significant
                 return j
             verdict["landing"], j, gentlest = last, last + 2, min(gentlest, _slope(rungs, last + 1))
             continue
@@ -141,7 +154,12 @@ def _find_signal(series: _Series, verdict: Any) -> int:
         if slope > _CLIMBING and seen and _repeats(series, j, j) > _REPEATS:
             return j
         falls = slope < -_LEVEL - leeway and not verdict["landing"]
-        if falls and _repeats(series, j - 2, j - 1) > _HINT_OF_REPEATS:  # past a cycle's period
+        hump = (
+            j > 2
+            and slope < -_ROUGH - leeway
+            and min(_slope(rungs, j - 1), _slope(rungs, j - 2)) > 1
+        )
+        if falls and (hump or _repeats(series, j - 2, j - 1) > _HINT_OF_REPEATS):  # past a period
             j -= 1
             while j > 0 and (
                 _slope(rungs, j) > _LEVEL or (j > 1 and _slope(rungs, j - 1) > _LEVEL)
@@ -165,15 +183,16 @@ def _below_foot(rungs: Any, top: int, lowest: int) -> int:
 
 
 @leaf
-def _is_white(rungs: Any, top: int, signal: bool) -> bool:
+def _is_white(series: _Series, top: int, signal: bool) -> bool:
     """Tell whether the noise's rungs are level. A signal above lifts them a little."""
-    rise = allowed = 0.0
+    rungs, rise, allowed = series.rungs, 0.0, 0.0
+    errors = _WHITE * min(max(_SHORT / series.length, 1.0), 2.0)
     for j in range(1, (min(top, 4) if signal else top) + 1):
         excess = rungs[j]["size"] - rungs[0]["size"] - 0.03 * (j * j if signal else 1)
-        if excess > 2.5 * _error(rungs, 0, j):
+        if excess > (errors + 1.3) * _error(rungs, 0, j):
             return False
         if j <= 3:
-            rise, allowed = rise + excess / j, allowed + _WHITE * _error(rungs, 0, j) / j
+            rise, allowed = rise + excess / j, allowed + errors * _error(rungs, 0, j) / j
     return rise <= allowed
 
 
@@ -188,7 +207,8 @@ def _follow(rungs: Any, verdict: Any, sizes: Floats) -> None:
         size = sizes[j - 1] + (decay * min(slope, 1.0) if j <= top else min(decay * slope, 0.5))
         if j <= top:
             doubt = (0.35 * slope + 0.12) ** 2 if j > max(1, verdict["landing"]) else 4.0
-            size += doubt / (doubt + rungs[j]["error"] ** 2) * (rungs[j]["size"] - size)
+            seen = rungs[j]["size"] - _LEAK * rungs[j]["error"] * (j > 2 and verdict["signal"] != 0)
+            size += doubt / (doubt + rungs[j]["error"] ** 2) * (seen - size)
         elif j < len(rungs):  # a signal only adds
             size = min(size, rungs[j]["size"] + rungs[j]["error"])
         sizes[j] = max(size, sizes[j - 1])
@@ -200,7 +220,8 @@ def _follow(rungs: Any, verdict: Any, sizes: Floats) -> None:
 @helper
 def _describe(series: _Series, verdict: Any, hold: float, widening: Floats) -> None:
     """Turn the ladder of correlated noise into its scale and the widening of its sums."""
-    sizes = np.empty(len(widening) + _LEVELS_BEYOND)
+    levels = 2 + int(math.log2(series.length * hold))  # the same in any batch
+    sizes = np.empty(levels + _LEVELS_BEYOND)
     sizes[0] = math.log2(verdict["fine"]) if verdict["fine"] > 0 else NO_SIZE
     _follow(series.rungs, verdict, sizes)
     # A block's mean varies by half its squared difference from its neighbour, plus what the pair's
@@ -219,7 +240,8 @@ def _describe(series: _Series, verdict: Any, hold: float, widening: Floats) -> N
             sums[j] *= math.pow(1 + 2 * math.sqrt(sums[j] / series.length), min(j / 3, 1.0))
     verdict["df"] = 0.45 * series.length / sums[min(verdict["top"], len(sums) - 1)] + 8
     for level in range(len(widening)):
-        widening[level] = min(1 << level, hold) * widening_at(sums, (1 << level) / hold)
+        length = 1 << min(level, levels - 2)
+        widening[level] = min(length, hold) * widening_at(sums, length / hold)
 
 
 @helper
@@ -269,11 +291,15 @@ def judge(
         if verdict["crowded"]:
             landing = verdict["landing"]
             verdict["top"] = _below_foot(own, end - 1, landing + 1 if landing else 0)
+        while verdict["signal"] and series.length < _MEMORIES << verdict["top"]:
+            if verdict["top"] <= max(verdict["landing"] + 1, 2):
+                break
+            verdict["top"] -= 1
         verdict["fine"] = _fine_scale(series, verdict) if np.isnan(bare) else bare
-        white = not verdict["landing"] and _is_white(own, verdict["top"], verdict["signal"] != 0)
+        white = not verdict["landing"] and _is_white(series, verdict["top"], verdict["signal"] != 0)
         verdict["white"] = white
         if white:
-            verdict["sigma"], verdict["df"] = verdict["fine"], 0.45 * (series.length - 3) + 5
+            verdict["sigma"], verdict["df"] = verdict["fine"], _DF_PER_READING * series.length + 6
             for level in range(widening.shape[1]):
                 widening[i, level] = min(1 << level, holds[i])
         else:

@@ -13,7 +13,7 @@ import numpy as np
 from ..support.arrays import Flags, Floats, Ints, set_flags
 from ..support.compiling import kernel, leaf
 from ..support.selection import GLANCE, MAD, median, typical_size
-from .readings import Readings
+from .readings import SHORT, Readings
 
 #: One rung of one series.
 RUNG = np.dtype(
@@ -39,7 +39,6 @@ LADDER = np.dtype(
 NO_SIZE = -2000.0  #: stands for the log of zero
 FEWEST_BLOCKS = 6
 WINDOW = 1024
-SHORT = 40  # readings: among so few, features can leave no third difference untouched
 
 _MOST_WIGGLES = 32 * WINDOW  # of a rung that are looked at, which know its size to 0.6 %
 _TRIM, _TRIMMED_VARIANCE = 3.5, 0.9939  # the second is the variance of a normal within ±3.5

@@ -9,7 +9,7 @@ from ..support.sample import Part, untied
 from . import ladder, profile
 from .judging import VERDICT, judge
 from .model import Noise, white_noise
-from .readings import Readings, Tidied, remove_spikes, tidy
+from .readings import SHORT, Readings, Tidied, remove_spikes, tidy
 from .shoulders import measure_tails
 from .ties import measure_ties
 from .white import white_scales
@@ -40,15 +40,12 @@ def _measure_white(part: Part, known: Floats) -> Noise:
     return white_noise(part.per_cell(stand_ins), scales, df, ~(scales > 0))
 
 
-def _take_readings(part: Part, known: Floats, robust: bool) -> Tidied:
+def _take_readings(part: Part, known: Floats) -> Tidied:
     y, mass, count = part.sample.mean, part.sample.mass, len(part.offsets) - 1
     if len(known):
         relative = (known / part.per_cell(part.reduce(np.maximum, known))).clip(1e-50) ** -2
         mass = mass * relative if len(mass) else relative
     cells = Readings(y, mass, part.offsets)
-    if robust:
-        remove_spikes(cells, clean := np.empty(len(y)))
-        cells = Readings(clean, mass, part.offsets)
     repeats = cells.values[1:] == cells.values[:-1]
     if 20 * np.count_nonzero(repeats) < part.sizes.min() or not repeats.any():
         return Tidied(cells, part.offsets[:0], np.ones(count), np.zeros(count))
@@ -84,9 +81,12 @@ class _Ladders:
 
 def _measure_by_ladder(part: Part, known: Floats, robust: bool) -> tuple[Noise, Any]:
     """Return the noise, and which series were long enough to show it."""
-    tidied, longest = _take_readings(part, known, robust), int(part.sizes.max())
+    tidied, longest = _take_readings(part, known), int(part.sizes.max())
     readings, found = tidied.readings, _Ladders(tidied, longest)
     verdicts, count = found.verdicts, len(tidied.holds)
+    if robust:
+        remove_spikes(readings, clean := np.empty(len(readings.values)))
+        readings = readings._replace(values=clean)
     found.read(readings, found.measurable)
 
     shape, shape_df, tail = NO_FLOATS, np.full(count, np.inf), np.zeros(count)
@@ -98,7 +98,7 @@ def _measure_by_ladder(part: Part, known: Floats, robust: bool) -> tuple[Noise, 
             masses = readings.masses if len(readings.masses) else 1.0
             readings = Readings(readings.values, masses / (shape * shape), readings.offsets)
             found.read(readings, uneven)
-    if not len(known) and not robust and longest >= ladder.SHORT:
+    if not len(known) and longest >= SHORT:
         measure_tails(readings, verdicts, tail)
 
     scale, largest = verdicts["sigma"], found.ladders["largest"]
@@ -120,7 +120,7 @@ def _measure_by_ladder(part: Part, known: Floats, robust: bool) -> tuple[Noise, 
         absent=absent,
         white=NO_FLOATS,
         gain=np.where(verdicts["fine"] > 0, scale / np.maximum(verdicts["fine"], 1e-300), 1.0),
-        measured=np.where(verdicts["white"], 64, verdicts["top"] + 2),
+        measured=np.where(verdicts["white"], 64, verdicts["top"] + 3),
         crowded=verdicts["crowded"] * (2 << verdicts["top"]),
         doubtful=(verdicts["landing"] > 0) | (tidied.holds > _HELD) | (tidied.spiky > 0),
         adaptive=True,

@@ -13,8 +13,11 @@ import numpy as np
 from ..support.arrays import Floats, Ints, copy_scaled
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import middle_of, weight_at
-from ..support.selection import GLANCE, select, typical_size
+from ..support.selection import GLANCE, MAD, median, select
 from ..support.shuffle import advance
+
+#: Readings. Among so few, features can leave no third difference untouched.
+SHORT = 40
 
 _FEW = 20  # levels or spikes: so few are features, however alike
 _SOME_REPEATS, _MANY_REPEATS, _MOSTLY_REPEATS = 0.1, 0.3, 0.5  # shares of the differences
@@ -165,10 +168,11 @@ def remove_spikes(cells: Readings, out: Floats) -> None:
         y, mass, clean = cells.values[first:last], cells.masses[first:last], out[first:last]
         size, n = 0.0, len(y)
         if n >= 5:
-            for k in range(n - 1):
+            count = 0
+            for k in range(0, n - 1, 1 + 2 * ((n + GLANCE - 2) // (2 * GLANCE))):
                 variance = 1 / weight_at(mass, k) + 1 / weight_at(mass, k + 1)
-                clean[k] = (y[k + 1] - y[k]) / math.sqrt(variance)
-            size = typical_size(clean[: n - 1], 0.0, glance)
+                glance[count], count = abs(y[k + 1] - y[k]) / math.sqrt(variance), count + 1
+            size = MAD * median(glance[:count])
         copy_scaled(y, 1.0, clean)
         for k in range(n if size > 0 else 0):
             middle = _median_of_five(y, min(max(k, 2), n - 3))

@@ -10,16 +10,18 @@ from ..support.compiling import kernel, leaf
 from ..support.sample import weight_at
 from ..support.selection import GLANCE, typical_size
 from .ladder import wiggle_at
-from .readings import Readings
+from .readings import SHORT, Readings
 
 _PARTS, _PART = 16, 1024  # stretches that are looked at, and the most readings of each
-_REACH = 4  # neighbours on each side, whose mean a reading is compared with
+_REACH = 6  # neighbours on each side, whose mean a reading is compared with
 _FEWEST, _MANY = 22, 400
+_SEVERAL = 6
 _CLIP, _OUTLIER = 3.3, 6.0  # scales
 _CLIPPED_KURTOSIS = 2.93  # of a normal law
-_ERRORS = 0.3  # standard errors that are taken off the excess kurtosis
-_PER_EXCESS = 0.3  # one over Student's degrees of freedom, for each unit of that excess
-_HEAVIEST = 0.3
+_ERRORS = 0.55  # standard errors that are taken off the excess kurtosis; more in a short series
+_ENOUGH = 200  # readings
+_PER_EXCESS = 0.4  # one over Student's degrees of freedom, for each unit of that excess
+_HEAVIEST, _HEAVIEST_IF_ENOUGH = 0.3, 0.17  # fewer readings cannot show heavier tails
 
 
 @leaf
@@ -35,23 +37,31 @@ def _deviation(y: Floats, mass: Floats, i: int) -> float:
 def _tail(values: Floats, size: float, skip_worst: bool) -> float:
     """Return `Noise.tail` for deviations. The worst stretch may hold a busy part of the signal."""
     count = second = fourth = worst_count = worst_second = worst_fourth = 0.0
+    near = far = 0
     inverse, clear, n = 1 / size, 0, len(values)
     for part in range(_PARTS):
         own_count = own_second = own_fourth = 0.0
         for i in range(part * n // _PARTS, (part + 1) * n // _PARTS):
             if abs(values[np.uint64(min(i + _REACH, n - 1))]) * inverse > _OUTLIER:
+                far += clear != i + 2 * _REACH
                 clear = i + 2 * _REACH + 1  # an outlier is in its neighbours' deviations too
             square = min((values[i] * inverse) ** 2, _CLIP * _CLIP) if i >= clear else 0.0
             own_count, own_second = own_count + (i >= clear), own_second + square
             own_fourth += square * square
+            near += square == _CLIP * _CLIP
         count, second, fourth = count + own_count, second + own_second, fourth + own_fourth
         if skip_worst and own_fourth > worst_fourth:
             worst_count, worst_second, worst_fourth = own_count, own_second, own_fourth
-    count, second = count - worst_count, second - worst_second
+    # Tails thin out. Where as many values lie far out as just past the shoulder, both are features.
+    strays = min(near, far) * _CLIP * _CLIP if far >= _SEVERAL and 2 * far > near else 0.0
+    count, second = count - worst_count, second - worst_second - strays
+    fourth -= strays * _CLIP * _CLIP
     if count < _FEWEST or not second > 0:
         return 0.0
     excess = count * (fourth - worst_fourth) / (second * second) - _CLIPPED_KURTOSIS
-    return min(_PER_EXCESS * max(excess - _ERRORS * math.sqrt(12 / count), 0.0), _HEAVIEST)
+    excess -= _ERRORS * min(max(_ENOUGH / n, 1.0), 2.5) * math.sqrt(12 / count)
+    heaviest = min(_HEAVIEST_IF_ENOUGH * math.pow(n / _ENOUGH, 0.3), _HEAVIEST)
+    return min(_PER_EXCESS * max(excess, 0.0), heaviest)
 
 
 @kernel(small=30_000)
@@ -66,9 +76,9 @@ def measure_tails(readings: Readings, verdicts: Any, tails: Floats) -> None:
             verdicts[series],
         )
         total, top, signal = len(y) - 2 * _REACH, verdict["top"], verdict["signal"] != 0
-        if total < _FEWEST or verdict["landing"] or (verdict["crowded"] and top <= 1):
+        if len(y) < SHORT or verdict["landing"] or (verdict["crowded"] and top <= 1):
             continue
-        count, near_signal = 0, signal and top <= 2
+        count, near_signal = 0, verdict["crowded"] != 0 and top <= 2
         for start in range(0, total, max(_PART, (total + _PARTS - 1) // _PARTS)):
             for i in range(start, min(start + _PART, total)):
                 values[count] = (

@@ -17,7 +17,7 @@ _ERRORS = 3.3  # standard errors; the best of some dozen lags is taken
 _WIGGLE_MEMORY = 2.3  # blocks that make one independent product of wiggles
 _NORMAL_QUANTILES = 0.3786  # a normal variable's size at 25 % over that at 60 %
 _QUANTILE_ERROR = 3.75  # 2.5 standard errors of the log of that ratio, for one block
-_ECHO, _ECHO_ERRORS = 0.22, 4.2
+_ECHO, _ECHO_ERRORS = 0.3, 4.2
 
 
 @leaf

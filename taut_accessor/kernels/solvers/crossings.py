@@ -62,7 +62,8 @@ def _crossings(
         for i in range(first_row(starts, k), first_row(starts, k + 1)):
             total -= weights[i] * slope_at(search.derivative, level - y[i])
         tails[k] = total
-    start, total, record, allowed = span.enter, 0.0, 0.0, slack
+    start, total = (span.enter, 0.0) if len(tails) else (0.0, span.enter)
+    record, allowed = 0.0, slack
     count = knot = 0
     for k in range(span.first + 1, span.last):
         if k <= pivot:

@@ -12,6 +12,7 @@ from ..support.steps import END, FIRST, find_plateaus
 
 # Cells between extremes: fewer may be a group of outliers, unless the signal is everywhere.
 _APART, _APART_IN_A_CROWD = 16, 3
+_WIDE = 8  # cells that an extreme must span, unless the signal is everywhere
 
 
 @kernel(small=100_000)
@@ -26,5 +27,6 @@ def half_cycles(pilot: Floats, offsets: Ints, crowded: Ints, out: Floats) -> Non
             centre = (plateaus[j, FIRST] + plateaus[j, END]) // 2
             before = centre - (plateaus[j - 1, FIRST] + plateaus[j - 1, END]) // 2
             reach = min(before, (plateaus[j + 1, FIRST] + plateaus[j + 1, END]) // 2 - centre)
-            for k in range(centre - reach, centre + reach if reach >= least else 0):
+            wide = crowded[series] > 0 or plateaus[j, END] - plateaus[j, FIRST] >= _WIDE
+            for k in range(centre - reach, centre + reach if wide and reach >= least else 0):
                 own[k] = min(own[k], reach)

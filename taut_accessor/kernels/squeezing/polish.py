@@ -1,119 +1,209 @@
-"""Evening out the steps of a monotone fit.
+"""Taking the remaining noise out of the steps of a least squares refit.
 
-Isotonic regression puts its steps where the noise jumps, so they come out uneven. Where a piece
-lies off the line through its neighbours by no more than noise explains, move the three towards
-a line. The total, the plateaus and clear jumps stay as they are.
+Isotonic regression puts its steps where the noise jumps, so they come out uneven. Each stage here
+keeps the total and the extremes, and works on a list of the fit's pieces.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support.arrays import Flags, Floats, Ints, fill
-from ..support.compiling import helper, kernel, leaf
+from ..support.compiling import kernel, leaf
 from ..support.sample import weight_at
-from ..support.steps import END, FIRST, KIND, count_jumps, find_plateaus
 
 _SWEEPS = 16
-_SLIGHT = 0.1  # squared standard errors within which a step is dropped
-_NOISE = 4.0  # squared standard errors within which a bend counts as noise
+# Squared standard errors within which a bend is noise, a step is dropped, and a top is flat.
+_NOISE, _SLIGHT, _FLAT = 4.0, 0.1, 12.0
+_PER_PIECE = 2.0  # what each piece of a flat top may add to that
+_CLIFF = 5.0  # noise scales of one cell, by which a flat top must end on both sides
+_SHORTEST_TOP = 12  # cells: a round top in noise may look flat for fewer
+
+
+class Pieces(NamedTuple):
+    """Work space: the constant pieces of one series."""
+
+    starts: Ints  #: the first cell of each, then the cell count
+    levels: Floats
+    weights: Floats
+
+
+class Bends(NamedTuple):
+    """Work space for each three neighbouring pieces."""
+
+    places: Floats  #: of the middle one, from 0 at the first to 1 at the last
+    limits: Floats  #: one over the noise scale
+    moves: Floats
+
+
+def new_work(cells: int) -> tuple[Pieces, Bends]:
+    """Return work space for series up to this length."""
+    levels, weights, places, limits, moves = np.empty((5, cells))
+    return Pieces(np.empty(cells + 1, np.int64), levels, weights), Bends(places, limits, moves)
 
 
 @leaf
-def _sweep(levels: Floats, shares: Floats, places: Floats, limits: Floats, moves: Floats) -> None:
-    """Move all triples of pieces at once. `shares` are inverse weights."""
-    count = len(levels) - 2
-    left, middle, right = levels[:count], levels[1:], levels[2:]
-    a, b, c = shares[:count], shares[1:], shares[2:]
+def _list_pieces(fit: Floats, mass: Floats, pieces: Pieces) -> int:
+    count = first = 0
+    for k in range(1, len(fit) + 1):
+        if k == len(fit) or fit[k] != fit[k - 1]:
+            weight = 0.0 if len(mass) else float(k - first)
+            for i in range(first, k if len(mass) else 0):
+                weight += weight_at(mass, i)
+            pieces.starts[count], pieces.levels[count], pieces.weights[count] = (
+                first,
+                fit[first],
+                weight,
+            )
+            count, first = count + 1, k
+    pieces.starts[count] = len(fit)
+    return count
+
+
+@leaf
+def _turns(levels: Floats, j: int) -> bool:
+    """Tell whether a piece is an extreme or an end."""
+    if j <= 0 or j >= len(levels) - 1:
+        return True
+    return (levels[j] > levels[j - 1]) == (levels[j] > levels[j + 1])
+
+
+@leaf
+def _flatten_tops(pieces: Pieces, count: int, sigma: Floats, fit: Floats) -> None:
+    """Pool each extreme with the pieces beside it, if they make one flat top between cliffs.
+
+    Noise alone would else decide where on a saturated top the extreme lies.
+    """
+    starts, levels, weights = pieces.starts, pieces.levels[:count], pieces.weights
+    for top in range(1, count - 1):
+        if not _turns(levels, top):
+            continue
+        level, weight, inverse, misfit = levels[top], weights[top], 1 / sigma[starts[top]], 0.0
+        ends, cliffs = (top, top), 0  # the first and the last piece of the top
+        for step in (-1, 1):
+            j = top + step
+            while not _turns(levels, j):
+                gap, share = levels[j] - level, weights[j] / (weights[j] + weight)
+                contrast = (gap * inverse) * (gap * inverse) * share * weight
+                if contrast > _FLAT:
+                    break
+                misfit += contrast - _PER_PIECE
+                level, weight, j = level + share * gap, weight + weights[j], j + step
+            ends = (j + 1, top) if step < 0 else (ends[0], j - 1)
+        first, last = starts[ends[0]], starts[ends[1] + 1]
+        for j in (ends[0] - 1, ends[1] + 1):
+            gap = (level - levels[j]) * inverse * (1 if levels[top] > levels[j] else -1)
+            cliffs += gap > 0 and gap * gap * weight / (last - first) > _CLIFF * _CLIFF
+        # The cliffs must stand where the last top left them.
+        flat = cliffs == 2 and misfit <= _FLAT and last - first >= _SHORTEST_TOP
+        if flat and fit[first] == levels[ends[0]] and fit[first - 1] == levels[ends[0] - 1]:
+            fill(fit[first:last], level)
+
+
+@leaf
+def _sweep(levels: Floats, shares: Floats, bends: Bends) -> None:
+    """Move all triples of pieces towards a line at once. `shares` are inverse weights."""
+    (places, limits, moves), count = bends, len(levels) - 2
     for j in range(count):
-        t = places[j]
-        variance = b[j] + (1 - t) ** 2 * a[j] + t * t * c[j]
-        bend = (middle[j] - left[j]) - t * (right[j] - left[j])
+        t, left = places[j], levels[j]
+        variance = shares[j + 1] + (1 - t) * (1 - t) * shares[j] + t * t * shares[j + 2]
+        bend = (levels[j + 1] - left) - t * (levels[j + 2] - left)
         pull = bend / variance
         moves[j] = 0.5 * pull * max(1 - (bend * limits[j]) * (pull * limits[j]) / _NOISE, 0.0)
-    for j in range(count):
-        left[j] += moves[j] * (1 - places[j]) * a[j]
-    for j in range(count):
-        middle[j] -= moves[j] * b[j]
-    for j in range(count):
-        right[j] += moves[j] * places[j] * c[j]
+    for j in range(count - 1, -1, -1):
+        levels[j] += moves[j] * (1 - places[j]) * shares[j]
+        levels[j + 1] -= moves[j] * shares[j + 1]
+        levels[j + 2] += moves[j] * places[j] * shares[j + 2]
 
 
-@helper
-def _even_steps(mass: Floats, scale: Floats, fit: Floats) -> None:
-    """Even out each stretch between two plateaus; `scale` is the noise of unit weight."""
-    plateaus, most = find_plateaus(fit), count_jumps(fit) + 2
-    starts, levels, shares = np.empty(most, np.int64), np.empty(most), np.empty(most)
-    places, limits, moves, weights = np.empty(most), np.empty(most), np.empty(most), np.empty(most)
-    for j in range(1, len(plateaus)):
-        first, last, side = plateaus[j - 1, END], plateaus[j, FIRST], plateaus[j, KIND]
-        low, high = side * fit[first - 1], side * fit[last]
-        count = 0
-        for k in range(first, last):
-            if low < side * fit[k] < high:  # pieces clipped to a plateau belong to it
-                if fit[k] != fit[k - 1]:
-                    starts[count], levels[count], shares[count] = k, side * fit[k], 0.0
-                    count += 1
-                shares[count - 1] += weight_at(mass, k)
-                starts[count] = k + 1
-        if count < 3:
-            continue
-        for i in range(count):
-            shares[i] = 1 / shares[i]
-        for i in range(count - 2):
-            before = starts[i + 2] - starts[i]
-            places[i] = before / (before + starts[i + 3] - starts[i + 1])
-            limits[i] = 1 / scale[starts[i + 1]]
-        for _ in range(_SWEEPS):
-            _sweep(levels[:count], shares, places, limits, moves)
-        top = 0  # pool any pieces that have passed each other
-        for i in range(count):
-            start, level, weight = starts[i], levels[i], 1 / shares[i]
-            while top > 0 and level <= levels[top - 1]:
-                top -= 1
-                start, weight = starts[top], weight + weights[top]
-                level += (levels[top] - level) * (weights[top] / weight)
-            starts[top], levels[top], weights[top] = start, level, weight
-            top += 1
-        starts[top] = starts[count]
-        for i in range(top):
-            fill(fit[starts[i] : starts[i + 1]], side * min(max(levels[i], low), high))
+@leaf
+def _even_steps(
+    pieces: Pieces, first: int, end: int, sigma: Floats, bends: Bends, fit: Floats
+) -> None:
+    """Even out the pieces between two extremes, where they bend by no more than noise explains."""
+    starts, levels, shares = pieces.starts[first:], pieces.levels[first:end], pieces.weights[first:]
+    before, after, count = pieces.levels[first - 1], pieces.levels[end], end - first
+    for i in range(count):
+        shares[i] = 1 / shares[i]
+    for i in range(count - 2):
+        behind = starts[i + 2] - starts[i]
+        bends.places[i] = behind / (behind + starts[i + 3] - starts[i + 1])
+        bends.limits[i] = 1 / sigma[starts[i + 1]]
+    for _ in range(_SWEEPS):
+        _sweep(levels, shares, bends)
+    top, weights = 0, shares  # pool any pieces that have passed each other
+    for i in range(count):
+        start, level, weight = starts[i], levels[i], 1 / shares[i]
+        while top > 0 and (
+            level <= levels[top - 1] if after > before else level >= levels[top - 1]
+        ):
+            top -= 1
+            start, weight = starts[top], weight + weights[top]
+            level += (levels[top] - level) * (weights[top] / weight)
+        starts[top], levels[top], weights[top] = start, level, weight
+        top += 1
+    for i in range(top):
+        level = min(max(levels[i], min(before, after)), max(before, after))
+        fill(fit[starts[i] : starts[i + 1 if i + 1 < top else count]], level)
 
 
-@helper
-def _drop_slight_steps(mass: Floats, scale: Floats, fit: Floats) -> None:
+@leaf
+def _sign(value: float) -> int:
+    return 1 if value > 0 else -1 if value < 0 else 0
+
+
+@leaf
+def _drop_slight_steps(pieces: Pieces, count: int, sigma: Floats, fit: Floats) -> None:
     """Pool neighbours that differ by a fraction of a standard error, if no extreme goes."""
-    count, n = count_jumps(fit) + 1, len(fit)
-    starts, levels, weights = np.empty(count + 1, np.int64), np.empty(count), np.empty(count)
-    top = first = 0
-    while first < n:
-        start, level, weight = first, fit[first], 0.0
-        while first < n and (fit[first] == level or first == start):
-            weight += weight_at(mass, first)
-            first += 1
+    (starts, levels, weights), top = pieces, 0
+    for j in range(count):
+        start, level, weight, last = starts[j], levels[j], weights[j], j + 1 == count
         while top > 0:
             step, share = level - levels[top - 1], weight / (weight + weights[top - 1])
-            if (step / scale[start]) ** 2 * share * weights[top - 1] > _SLIGHT:
+            scaled = step / sigma[start]
+            if scaled * scaled * share * weights[top - 1] > _SLIGHT:
                 break
             pooled = levels[top - 1] + share * step
-            into = np.sign(levels[top - 1] - levels[top - 2]) if top > 1 else 0.0
-            out = np.sign(fit[first] - level) if first < n else 0.0
-            keeps_into = top == 1 or into == np.sign(pooled - levels[top - 2])
-            keeps_out = first == n or out == np.sign(fit[first] - pooled)
-            if not (keeps_into and keeps_out and np.sign(step) in (into, out)):
+            into = _sign(levels[top - 1] - levels[top - 2]) if top > 1 else 0
+            out = 0 if last else _sign(levels[j + 1] - level)
+            keeps_into = top == 1 or into == _sign(pooled - levels[top - 2])
+            keeps_out = last or out == _sign(levels[j + 1] - pooled)
+            if not (keeps_into and keeps_out and (_sign(step) == into or _sign(step) == out)):
                 break
             top -= 1
             start, level, weight = starts[top], pooled, weight + weights[top]
         starts[top], levels[top], weights[top] = start, level, weight
         top += 1
-    starts[top] = n
-    for j in range(top):
+    starts[top] = len(fit)
+    for j in range(top if top < count else 0):
         fill(fit[starts[j] : starts[j + 1]], levels[j])
 
 
 @kernel(small=20_000)
-def polish(fit: Floats, mass: Floats, offsets: Ints, sigma: Floats, noiseless: Flags) -> None:
-    """Take the remaining noise out of the steps of each refitted series, in place."""
-    for series in range(len(noiseless)):
+def polish(
+    fits: Floats,
+    mass: Floats,
+    offsets: Ints,
+    sigmas: Floats,
+    wanted: Flags,
+    tops: bool,
+    work: tuple[Pieces, Bends],
+) -> None:
+    """Polish the wanted series in place, and with `tops` also flatten their saturated tops."""
+    pieces, bends = work
+    for series in range(len(wanted)):
         a, b = offsets[series], offsets[series + 1]
-        if not noiseless[series] and count_jumps(fit[a:b]) > 0:
-            _even_steps(mass[a:b], sigma[a:b], fit[a:b])
-            _drop_slight_steps(mass[a:b], sigma[a:b], fit[a:b])
+        fit, sigma = fits[a:b], sigmas[a:b]
+        count = _list_pieces(fit, mass[a:b], pieces) if wanted[series] else 0
+        if count < 2:
+            continue
+        if tops:
+            _flatten_tops(pieces, count, sigma, fit)
+            count = _list_pieces(fit, mass[a:b], pieces)
+        first = 1
+        for j in range(1, count):
+            if _turns(pieces.levels[:count], j):
+                if j - first >= 3:
+                    _even_steps(pieces, first, j, sigma, bends, fit)
+                first = j + 1
+        _drop_slight_steps(pieces, _list_pieces(fit, mass[a:b], pieces), sigma, fit)

@@ -13,9 +13,10 @@ from .misfit import flag_all, flag_dyadic
 from .problem import Series, Work, write_terms
 
 _VANISHED = 1e-9  # a radius this small beside the noise is taken as zero
-_FEW_TESTS = 30  # of one length, on all flat stretches together
-_SHARE = 4  # such lengths share alpha in about this many parts
-_LOWEST_Z = 2.7
+_FEW_TESTS = 50  # of one length, on all flat stretches together
+#: The parts in which such lengths share alpha: fewer under correlation, as their tests overlap.
+_SHARES, _CORRELATED_SHARES = 3.0, 1.5
+_LOWEST_Z = 2.6
 _WORTH_A_ROUND = 0.97
 
 
@@ -109,7 +110,7 @@ def step_down(
             lengths[pieces] = start - k if turns else k - start  # negative for a plateau
             pieces, extremes, total = pieces + 1, extremes + turns, total + turns * (k - start)
             start, direction = k, side
-    lowered = False
+    lowered, shares = False, _SHARES if memory == 1 else _CORRELATED_SHARES
     for level in range(len(bounds) if extremes >= 4 else 0):  # two of them are the ends
         tests, length = 0.0, max(1 << level, memory)
         for j in range(pieces):
@@ -117,7 +118,7 @@ def step_down(
                 tests += max(abs(lengths[j]) / length - 2, 0.0)
             if tests > _FEW_TESTS:
                 break
-        ratio = max(_normal_quantile(alpha / (2 * _SHARE * max(tests, 1.0))), _LOWEST_Z) / margin
+        ratio = max(_normal_quantile(alpha / (2 * shares * max(tests, 1.0))), _LOWEST_Z) / margin
         if tests <= _FEW_TESTS and ratio < _WORTH_A_ROUND:
             bounds[level, Z] *= ratio
             bounds[level, LAST_Z] *= ratio

@@ -6,11 +6,11 @@ import pytest
 import reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from taut_accessor.kernels.bands.sign_test import sign_statistics
 
 from taut_accessor import TautWarning
 from taut_accessor.estimators.critical_values import critical_values, simulate
 from taut_accessor.kernels.bands.fitting import shuffle_ties
+from taut_accessor.kernels.bands.sign_test import sign_statistics
 
 pytestmark = pytest.mark.filterwarnings("ignore::taut_accessor.TautWarning")
 
