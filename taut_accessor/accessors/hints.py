@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from typing import Any, Literal, Required, TypedDict
 
-Kind = Literal["fit", "tube", "runs", "band", "isotonic", "iterative_isotonic"]
+Kind = Literal["fit", "smooth", "peaks", "changes", "tube", "runs", "band", "isotonic", "iterative_isotonic"]
 _Loss = Literal["squared", "poisson", "binary", "huber", "smooth_absolute"]
 
 
@@ -57,6 +57,14 @@ class Details(String, total=False):
     fill: bool
 
 
+class Slope(Fit, total=False):
+    per: Any
+
+
+class PeakTable(String, total=False):
+    kind: Literal["max", "min"]
+
+
 class Misfit(_Criterion, total=False):
     candidate: Required[Any]
     quantile: float | None
@@ -81,9 +89,8 @@ class IterativeIsotonic(Choice, total=False):
     fill: bool
 
 
-class Band(Choice, total=False):
-    shape: Required[Literal["convex", "concave", "increasing", "decreasing"]]
-    alpha: float
+class Band(String, total=False):
+    shape: Required[Literal["convex", "concave", "increasing", "decreasing", "auto"]]
     method: Literal["auto", "exact", "outer", "inner"]
     critical_value: float | None
     slopes: int | None

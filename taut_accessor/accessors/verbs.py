@@ -93,6 +93,81 @@ class Verbs(Generic[One, Many]):
         """
         return self._one("fit", y, options)
 
+    @overload
+    def smooth(
+        self, y: Any = None, *, quantile: float | None = None, **options: Unpack[hints.Fit]
+    ) -> One: ...
+
+    @overload
+    def smooth(
+        self, y: Any = None, *, quantile: Sequence[float], **options: Unpack[hints.Fit]
+    ) -> Any: ...
+
+    def smooth(self, y: Any = None, **options: Any) -> Any:
+        """Fit a smooth curve that has the extremes of ``fit`` and no others.
+
+        It is supple at a narrow peak, breaks at a true jump, and is stiff on a quiet stretch.
+
+        Returns
+        -------
+        aligned data
+            The curve. A list of quantiles gives a column each, or a ``quantile`` dimension.
+
+        Examples
+        --------
+        >>> s = pd.Series([0.1, 0.9, 2.1, None, 4.1, 4.9, 6.1, 6.9])
+        >>> s.taut.smooth(fill=True).round(1).tolist()
+        [0.1, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 6.9]
+        """
+        return self._one("smooth", y, options)
+
+    @overload
+    def slope(
+        self, y: Any = None, *, quantile: float | None = None, **options: Unpack[hints.Slope]
+    ) -> One: ...
+
+    @overload
+    def slope(
+        self, y: Any = None, *, quantile: Sequence[float], **options: Unpack[hints.Slope]
+    ) -> Any: ...
+
+    def slope(self, y: Any = None, **options: Any) -> Any:
+        """Return the derivative of ``smooth``, for a unit of x or for a day.
+
+        Returns
+        -------
+        aligned data
+            The slope. A list of quantiles gives a column each, or a ``quantile`` dimension.
+
+        Examples
+        --------
+        >>> s = pd.Series(range(6), pd.date_range("2024", periods=6, freq="12h"))
+        >>> s.taut.slope(per="7D").tolist()
+        [14.0, 14.0, 14.0, 14.0, 14.0, 14.0]
+        """
+        return self._one("slope", y, options)
+
+    def peak_table(self, y: Any = None, **options: Unpack[hints.PeakTable]) -> pd.DataFrame:
+        """Measure the peaks of ``smooth``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``location`` and ``height`` of the top; ``prominence``, and ``width`` at half of it,
+            as SciPy defines them; ``left`` and ``right``, where the peak meets its baseline or
+            the next trough; the ``area`` above the line between those, per day on a time axis;
+            ``earliest`` and ``latest``, which hold the true top with confidence ``1 - alpha``;
+            and ``score``, the prominence in standard errors of a mean over the width.
+
+        Examples
+        --------
+        >>> s = pd.Series([0, 0, 0, 0, 0, 2, 4, 2, 0, 0, 0, 0, 0])
+        >>> s.taut.peak_table()[["location", "height", "width", "left", "right", "area"]]
+           location  height  width  left  right  area
+        0       6.0     4.0    2.0   4.0    8.0   8.0
+        """
+        return self._list("peak_table", y, options)
+
     def extremes(self, y: Any = None, **options: Unpack[hints.Extremes]) -> One:
         """Mark the peaks and troughs of the fit.
 
@@ -265,10 +340,13 @@ class Verbs(Generic[One, Many]):
         return self._many("iterative_isotonic", y, options)
 
     def band(self, y: Any = None, **options: Unpack[hints.Band]) -> Many:
-        """Bound a median curve of known shape, at all x at once.
+        """Bound a curve at all x at once, with probability at least ``1 - alpha``.
 
-        The band holds the curve with probability at least ``1 - alpha`` for independent
-        observations with any noise. Where the data reject the shape, it is missing, with a warning.
+        For a known shape this is the median curve, of independent observations with any noise.
+        Where the data reject the shape, the band is missing, with a warning.
+
+        ``shape="auto"`` assumes that the true curve rises and falls as ``fit`` does, turns no
+        more sharply than the data can show, and has the noise that ``fit`` measures.
 
         Returns
         -------

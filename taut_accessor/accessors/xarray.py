@@ -151,6 +151,8 @@ class _XarrayVerbs(Verbs[One, Many]):
             arrays[name] = array.copy(deep=False, data=values)
             keep = output.output.in_units or len(empty) == 1
             arrays[name].attrs = copy.deepcopy(array.attrs) if keep else {}
+            if output.output.rate:
+                arrays[name].attrs = {}
             arrays[name].encoding = {}  # packing that suited the data would spoil the results
         if not needs.quantiles:
             return arrays

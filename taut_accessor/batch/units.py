@@ -46,6 +46,6 @@ def plain(array: xr.DataArray, role: str = "y", y: Any = None) -> xr.Variable:
 
 def with_unit(values: Any, output: Output, y: Any) -> Any:
     """Give a result the unit of the quantity `y`, if there is one and the result is in it."""
-    if y is None or not output.in_units:
+    if y is None or not output.in_units or output.rate:
         return values
     return type(y)(values, _unit(y, output.difference))

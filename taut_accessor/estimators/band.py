@@ -20,6 +20,7 @@ SLOPES = 100
 _METHODS = {"auto": -1, "exact": bands.EXACT, "outer": bands.OUTER, "inner": bands.INNER}
 _SHAPES = ("convex", "concave", "increasing", "decreasing")
 
+#: Those of a known shape.
 OPTIONS = (
     choice(
         "method",
@@ -44,8 +45,9 @@ OPTIONS = (
 )
 SHAPE = choice(
     "shape",
-    _SHAPES,
-    "What is known of the curve. Monotone bands take up to 50,000 rows, and are exact.",
+    (*_SHAPES, "auto"),
+    'What is known of the curve. Monotone bands take up to 50,000 rows, and are exact. "auto" takes '
+    "the rises and falls of ``fit``, and its options, at any length.",
     required=True,
 )
 ALPHA = Option(

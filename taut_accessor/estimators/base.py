@@ -80,6 +80,7 @@ class Output:
     missing: Any = np.nan
     in_units: bool = True  #: whether it is in y's units, and so keeps y's attrs and float type
     difference: bool = False  #: whether it is a difference of y, and so has no zero point
+    rate: bool = False  #: whether it is in y's units for each unit of x, which no label says
     #: For a curve: its values at other places, given the cell before each (or the nearest one)
     #: and whether the place lies between that cell and the next.
     between: Callable[[Ints, Floats, Flags], Floats] | None = None

@@ -1,10 +1,34 @@
 """Every verb by name, and what each kind of plot computes."""
 
-from . import band, isotonic, runs
-from .options import Verb
-from .strings import results as strings
+from functools import partial
 
-BAND = Verb("band", (band.SHAPE, band.ALPHA, *band.OPTIONS), band.Band.plan)
+from . import band, isotonic, runs
+from .curves import drawings
+from .curves import results as curves
+from .options import Call, Values, Verb, unknown_option
+from .strings import results as strings
+from .strings.options import STRING_OPTIONS, read_string
+
+_OF_THE_FIT = tuple(option for option in STRING_OPTIONS if option.name != "alpha")
+
+
+def _plan_band(values: Values) -> Call:
+    """Choose between the sign test's band for a known shape and that for the fit's."""
+    auto = values["shape"] == "auto"
+    own, other = (_OF_THE_FIT, band.OPTIONS) if auto else (band.OPTIONS, _OF_THE_FIT)
+    for option in other:
+        if option.name in values.given:
+            known = ["alpha", *(option.name for option in own)]
+            raise unknown_option(f"band(shape={values['shape']!r})", option.name, known)
+    if not auto:
+        return band.Band.plan(values)
+    of_fit = Values({option.name: values[option.name] for option in own})
+    of_fit.given = values.given - {"alpha"}
+    string = read_string(of_fit)
+    return Call(string.needs, partial(curves.band, string, values["alpha"]))
+
+
+BAND = Verb("band", (band.SHAPE, band.ALPHA, *band.OPTIONS, *_OF_THE_FIT), _plan_band)
 
 VERBS = {
     verb.name: verb
@@ -16,6 +40,9 @@ VERBS = {
         strings.SEGMENT_TABLE,
         strings.SUMMARY_TABLE,
         strings.MISFIT,
+        curves.SMOOTH,
+        curves.SLOPE,
+        curves.PEAK_TABLE,
         runs.RUNS,
         runs.RUN_TABLE,
         isotonic.ISOTONIC,
@@ -24,7 +51,9 @@ VERBS = {
     )
 }
 DRAWINGS = {
-    "fit": strings.DRAWN_FIT,
+    "fit": drawings.FIT,
+    "smooth": drawings.SMOOTH,
+    "peaks": drawings.PEAKS,
     "tube": strings.TUBE,
     "runs": runs.DRAWN_RUNS,
     "band": BAND,

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.support.arrays import Floats, Ints, Signs
+from ..kernels.support.steps import prominences
 from .base import Batch
 
 
@@ -28,19 +29,31 @@ def kind_names(kinds: Signs) -> Any:
 def find_pieces(batch: Batch, fit: Floats) -> Pieces:
     """Return the pieces of a fit, after rounding it to the precision of the input."""
     batch.round_as_input(fit)
+    return pieces_of(batch.offsets, fit)
+
+
+def pieces_of(offsets: Ints, fit: Floats) -> Pieces:
+    """Return the pieces of the series between these offsets."""
     starts = np.ones(len(fit) + 1, np.bool_)
     np.not_equal(fit[1:], fit[:-1], out=starts[1:-1])
-    starts[batch.offsets] = True
+    starts[offsets] = True
     edges = np.flatnonzero(starts)
     first, end = edges[:-1], edges[1:]
     series = np.repeat(
-        np.arange(len(batch.offsets) - 1), np.diff(np.searchsorted(edges, batch.offsets))
+        np.arange(len(offsets) - 1), np.diff(np.searchsorted(edges, offsets))
     )
     value = fit[first]
-    jump = np.where(first == batch.offsets[series], np.nan, value - np.roll(value, 1))
+    jump = np.where(first == offsets[series], np.nan, value - np.roll(value, 1))
     into = np.nan_to_num(np.sign(jump)).astype(np.int8)
     out = np.roll(into, -1)
     return Pieces(series, first, end, value, jump, np.sign(into - out), (into != 0) & (out != 0))
+
+
+def turning_pieces(every: Pieces, count: int) -> tuple[Pieces, Floats]:
+    """Return the extremes of `count` series, their end pieces included, and their prominences."""
+    turns = Pieces(*(field[every.kind != 0] for field in every))
+    offsets = np.searchsorted(turns.series, np.arange(count + 1))
+    return turns, prominences(turns.value, turns.kind, offsets) if len(turns.kind) else turns.value
 
 
 def count_rows(batch: Batch, first: Ints, end: Ints) -> Ints:

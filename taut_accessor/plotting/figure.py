@@ -70,6 +70,17 @@ def _place(x: pd.Index, rows: Any, ax: Any) -> tuple[Any, str]:
     return dates.date2num((x if x.tz is None else x.tz_convert(None)).to_numpy()), unit
 
 
+def _legend_above(ax: Any, legend: Any) -> None:
+    """Put a legend between the Axes and its title, where it covers nothing."""
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    columns = max(int(inches / 1.15), 1)
+    style = {"fontsize": "small", "frameon": False, "borderaxespad": 0.0, "columnspacing": 1.0}
+    ax.legend(*legend, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **style)
+    if ax.get_title():
+        pad = 8 + 14 * math.ceil(len(legend[0]) / columns)
+        ax.set_title(ax.get_title(), fontsize=ax.title.get_fontsize(), pad=pad, **PLAIN)
+
+
 def draw(drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax: Any) -> Any:
     """Draw every series, and return the Axes or an array of them."""
     count = sum(drawable.source.series_count for drawable in drawables)
@@ -108,5 +119,5 @@ def draw(drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax
             *legend, loc="outside upper center", ncols=6, fontsize="small", frameon=False
         )
     elif entries:
-        axes[0].legend(*legend, loc="best", fontsize="small")
+        _legend_above(axes[0], legend)
     return axes[0] if count == 1 else axes

@@ -7,24 +7,27 @@ import numpy as np
 from .panel import Panel
 
 _EXTREMES = ((1, "^", "C3", "maximum"), (-1, "v", "C2", "minimum"))
-_MOST_INTERVALS = 200
+_MOST_INTERVALS = 40
+
+
+def _mark(panel: Panel) -> None:
+    """Mark the extremes, the smaller the more there are."""
+    marks = panel.outputs["extreme"]
+    size = float(np.clip(45 / np.sqrt(np.count_nonzero(marks) + 1), 1.5, 7))
+    for kind, marker, color, label in _EXTREMES:
+        if len(own := np.flatnonzero(marks == kind)):
+            style = {"color": color, "markersize": size, "markeredgewidth": 0, "zorder": 4}
+            panel.ax.plot(panel.x[own], panel.outputs["fit"][own], marker, label=label, **style)
 
 
 def _extremes(panel: Panel, firsts: Any, lasts: Any) -> None:
-    """Mark the extremes, and shade from the row in `firsts` to that in `lasts` for each."""
+    """Mark the extremes, and shade from the row in `firsts` to that in `lasts` for each of few."""
+    _mark(panel)
     marks = panel.outputs["extreme"]
-    rows = np.flatnonzero(marks)
-    for kind, marker, color, label in _EXTREMES:
-        own = rows[marks[rows] == kind]
-        if len(own):
-            heights = panel.outputs["fit"][own]
-            size = 7 if len(rows) <= 40 else 4
-            panel.ax.plot(
-                panel.x[own], heights, marker, color=color, markersize=size, label=label, zorder=4
-            )
-        if len(rows) <= _MOST_INTERVALS:
-            for first, last in {(panel.x[firsts[row]], panel.x[lasts[row]]) for row in own}:
-                panel.ax.axvspan(first, last, color=color, alpha=0.1, linewidth=0, zorder=0)
+    for kind, _, color, _ in _EXTREMES if np.count_nonzero(marks) <= _MOST_INTERVALS else ():
+        own = np.flatnonzero(marks == kind)
+        for first, last in {(panel.x[firsts[row]], panel.x[lasts[row]]) for row in own}:
+            panel.ax.axvspan(first, last, color=color, alpha=0.1, linewidth=0, zorder=0)
 
 
 def _ends(inside: Any) -> tuple[Any, Any]:
@@ -33,21 +36,54 @@ def _ends(inside: Any) -> tuple[Any, Any]:
     return np.repeat(edges[:-1], np.diff(edges)), np.repeat(edges[1:] - 1, np.diff(edges))
 
 
-def fit(panel: Panel) -> None:
-    """Draw a fit with its extremes, or a fan of quantiles."""
+def _curve(panel: Panel, label: str, steps: bool) -> None:
+    """Draw the data and one curve, the thinner the more it turns, with its band if it has one."""
+    outputs = panel.outputs
+    if "lower" in outputs:
+        _bounds(panel, "band", outputs["fit"])
+    else:
+        panel.points()
+        panel.frame(outputs["fit"])
+    width = float(np.clip(12 / np.sqrt(np.count_nonzero(outputs.get("extreme", 0)) + 1), 0.4, 1.5))
+    panel.line(outputs["fit"], label, steps, color="C0", linewidth=width)
+
+
+def _fan(panel: Panel, steps: bool) -> None:
+    levels, step = sorted(panel.outputs), "post" if steps else None
     panel.points()
-    if "fit" in panel.outputs:
-        panel.frame(panel.outputs["fit"])
-        panel.line(panel.outputs["fit"], "fit", color="C0")
-        _extremes(panel, *_ends(panel.outputs["fit"]))
-        return
-    levels = sorted(panel.outputs)
     panel.frame(*panel.outputs.values())
     for low, high in zip(levels[: len(levels) // 2], levels[::-1], strict=False):
-        panel.shade(panel.outputs[low], panel.outputs[high], None, step="post", alpha=0.15)
+        panel.shade(panel.outputs[low], panel.outputs[high], None, step=step, alpha=0.15)
     for i, level in enumerate(levels):
-        width = 1.8 if 2 * i + 1 == len(levels) else 1.0
-        panel.line(panel.outputs[level], f"quantile {level:g}", color=f"C{i % 10}", linewidth=width)
+        style = {"color": f"C{i % 10}", "linewidth": 1.8 if 2 * i + 1 == len(levels) else 1.0}
+        panel.line(panel.outputs[level], f"quantile {level:g}", steps, **style)
+
+
+def fit(panel: Panel) -> None:
+    """Draw a fit with its extremes, or a fan of quantiles."""
+    if "fit" in panel.outputs:
+        _curve(panel, "fit", True)
+        _extremes(panel, *_ends(panel.outputs["fit"]))
+    else:
+        _fan(panel, True)
+
+
+def smooth(panel: Panel) -> None:
+    """Draw a smooth curve with its extremes, or a fan of quantiles."""
+    if "fit" in panel.outputs:
+        _curve(panel, "smooth", False)
+        _mark(panel)
+    else:
+        _fan(panel, False)
+
+
+def peaks(panel: Panel) -> None:
+    """Draw a smooth curve with the area and the width of each peak."""
+    smooth(panel)
+    curve, baseline = panel.outputs["fit"], panel.outputs["baseline"]
+    if not np.isnan(baseline).all():
+        panel.shade(baseline, curve, "area", color="C1", alpha=0.25)
+        panel.line(panel.outputs["half"], "width", False, color="C3", linewidth=1.0)
 
 
 def tube(panel: Panel) -> None:

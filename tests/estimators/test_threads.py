@@ -1,6 +1,7 @@
 import _thread
 import io
 import multiprocessing
+import signal
 import sys
 import threading
 import time
@@ -69,7 +70,15 @@ def test_an_error_in_a_thread_reaches_the_caller():
         threads.run_in_parts(lambda *args: 1 / 0, np.arange(100) * 10**6, 10.0)
 
 
-def test_an_interrupt_stops_the_kernel():
+@pytest.fixture
+def interruptible():
+    """A shell makes its background jobs ignore interrupts."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interrupt_stops_the_kernel(interruptible):
     hill().taut.iterative_isotonic(iterations=1)
     before = set(threading.enumerate())
     threading.Timer(0.3, _thread.interrupt_main).start()

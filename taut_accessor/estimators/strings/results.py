@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.support.steps import prominences
 from .. import checks
 from ..base import Batch, Output, Table
 from ..options import FILL, Call, Marker, Option, Values, Verb, choice, switch
-from ..pieces import Pieces, count_rows, find_pieces, kind_names, middle_cells
+from ..pieces import Pieces, count_rows, find_pieces, kind_names, middle_cells, turning_pieces
 from .fitting import Place, for_each_part, for_each_quantile, solve
 from .inputs import cell_means
 from .options import (
@@ -36,7 +35,8 @@ CANDIDATE = Option(
 )
 
 
-def _marks(batch: Batch, pieces: Pieces, edges: bool, whole: bool) -> Output:
+def mark_extremes(batch: Batch, pieces: Pieces, edges: bool, whole: bool) -> Output:
+    """Mark each extreme piece, at its middle or on the `whole` of it."""
     kinds = pieces.kind if edges else pieces.kind * pieces.inner
     if whole:
         marks = np.repeat(kinds, pieces.end - pieces.first)
@@ -57,15 +57,7 @@ def fit(options: StringOptions, batch: Batch) -> dict[Any, Output]:
 def extremes(options: StringOptions, edges: bool, mark: str, batch: Batch) -> dict[Any, Output]:
     """Mark each extreme at its location or on its whole plateau."""
     whole = mark == "interval"
-    return {"extreme": _marks(batch, find_pieces(batch, solve(batch, options).fit), edges, whole)}
-
-
-def fit_and_extremes(options: StringOptions, edges: bool, batch: Batch) -> dict[Any, Output]:
-    """Return the fit, and marks at its extremes unless there are several."""
-    if options.several:
-        return fit(options, batch)
-    steps = solve(batch, options).fit
-    return {"fit": Output(steps), "extreme": _marks(batch, find_pieces(batch, steps), edges, False)}
+    return {"extreme": mark_extremes(batch, find_pieces(batch, solve(batch, options).fit), edges, whole)}
 
 
 def details(options: StringOptions, batch: Batch) -> dict[Any, Output]:
@@ -76,7 +68,7 @@ def details(options: StringOptions, batch: Batch) -> dict[Any, Output]:
     return {
         "fit": Output(report.fit),
         "residual": Output(report.fit, "residual", difference=True),
-        "extreme": _marks(batch, pieces, False, False),
+        "extreme": mark_extremes(batch, pieces, False, False),
         "segment": Output(np.repeat(numbers, pieces.end - pieces.first), "step", -1, False),
         "penalty": Output(report.penalty, in_units=False),
         "sigma": Output(report.sigma, difference=True),
@@ -98,9 +90,7 @@ def misfit(options: StringOptions, batch: Batch) -> dict[Any, Output]:
 def extreme_table(options: StringOptions, edges: bool, batch: Batch) -> Table:
     """List the extremes."""
     every = find_pieces(batch, solve(batch, options).fit)
-    turns = Pieces(*(field[every.kind != 0] for field in every))
-    offsets = np.searchsorted(turns.series, np.arange(len(batch.offsets)))
-    heights = prominences(turns.value, turns.kind, offsets) if len(turns.kind) else turns.value
+    turns, heights = turning_pieces(every, len(batch.offsets) - 1)
     shown = turns.inner | edges
     pieces = Pieces(*(field[shown] for field in turns))
     columns = {
@@ -194,5 +184,4 @@ EXTREME_TABLE = string_verb("extreme_table", extreme_table, (EDGES,), STRING_OPT
 SEGMENT_TABLE = string_verb("segment_table", segment_table, (), STRING_OPTIONS)
 SUMMARY_TABLE = string_verb("summary_table", summary_table, (), STRING_OPTIONS)
 MISFIT = string_verb("misfit", misfit, (CANDIDATE,), CRITERION_OPTIONS)
-DRAWN_FIT = string_verb("fit", fit_and_extremes, (FILL, EDGES), FAN_OPTIONS)
 TUBE = Verb("tube", STRING_OPTIONS, _plan_tube)

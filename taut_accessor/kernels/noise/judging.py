@@ -47,8 +47,11 @@ _SHORT = 200
 _FAINT_FLOOR = 2.5  # doublings under a flight at which a rough floor is only rounding
 _WHITE = 1.2  # standard errors by which the first rungs may rise in white noise
 _INTERPOLATED = 1.08  # interpolated noise is this much larger at the knots than on average
+_SPILL = 0.1  # what a steep signal adds to the rung below it
 _LEAK = 0.7  # standard errors that a signal is taken to add to the higher rungs of the noise
 _MEMORIES = 40  # blocks that a rung needs to count as noise, when a signal lies above it
+_MOSTLY_FREE = 4.0  # squared error times blocks: 1.7 without masks, which leave the quiet parts
+_SECOND_RUNG = 0.3  # its share in the scale of white noise
 _LEVELS_BEYOND = 6
 # Wiggles have 0.45 degrees of freedom each. But a first rung that is too low by chance fails the
 # test for white noise, so one that passes is worth more, as simulated false alarms show.
@@ -139,12 +142,6 @@ def _find_signal(series: _Series, verdict: Any) -> int:
         if slope > limit + leeway:
             last = _landing(rungs, j)
             if verdict["landing"] or not _is_filtered_noise(series, j, last):
-                while (
-                    j > verdict["landing"] + 1
-                    and series.length < _SHORT
-                    and _slope(rungs, j - 1) > 1
-                ):
-                    j -= 1  # with so few blocks, the flight's first steps were not yet significant
                 return j
             verdict["landing"], j, gentlest = last, last + 2, min(gentlest, _slope(rungs, last + 1))
             continue
@@ -189,6 +186,7 @@ def _is_white(series: _Series, top: int, signal: bool) -> bool:
     errors = _WHITE * min(max(_SHORT / series.length, 1.0), 2.0)
     for j in range(1, (min(top, 4) if signal else top) + 1):
         excess = rungs[j]["size"] - rungs[0]["size"] - 0.03 * (j * j if signal else 1)
+        excess -= _SPILL if signal and j == top > 1 and _slope(rungs, j + 1) > 1 else 0.0
         if excess > (errors + 1.3) * _error(rungs, 0, j):
             return False
         if j <= 3:
@@ -269,7 +267,8 @@ def _fine_scale(series: _Series, verdict: Any) -> float:
             verdict["signal"] = verdict["crowded"] = True
             size *= _without_period(series.windows, rungs[0], period)
     for j in range(len(rungs) if verdict["signal"] and verdict["top"] <= 1 else 0):
-        size = min(size, math.pow(2.0, rungs[j]["size"] + _ERRORS * rungs[j]["error"]))
+        if rungs[j]["error"] ** 2 * series.length < _MOSTLY_FREE * (1 << j):
+            size = min(size, math.pow(2.0, rungs[j]["size"] + _ERRORS * rungs[j]["error"]))
     return size
 
 
@@ -286,6 +285,10 @@ def judge(
         series, bare = _Series(own, windows, ladder["length"], ladder["spread"]), ladder["bare"]
         verdict["landing"] = verdict["period"] = 0
         end = _find_signal(series, verdict) if np.isnan(bare) else 1
+        while series.length < _SHORT and verdict["landing"] + 1 < end < len(own):
+            if not _slope(own, end - 1) > 1:
+                break
+            end -= 1  # with so few blocks, a flight's first steps were not yet significant
         verdict["top"], verdict["signal"] = end - 1, end < len(own)
         verdict["crowded"] = end < len(own) and own[end]["clean"] != 0
         if verdict["crowded"]:
@@ -299,6 +302,8 @@ def judge(
         white = not verdict["landing"] and _is_white(series, verdict["top"], verdict["signal"] != 0)
         verdict["white"] = white
         if white:
+            if verdict["top"] >= 3:  # the second rung is clear of any signal, and says a little more
+                verdict["fine"] *= math.pow(2.0, _SECOND_RUNG * (own[1]["size"] - own[0]["size"]))
             verdict["sigma"], verdict["df"] = verdict["fine"], _DF_PER_READING * series.length + 6
             for level in range(widening.shape[1]):
                 widening[i, level] = min(1 << level, holds[i])

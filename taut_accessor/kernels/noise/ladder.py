@@ -52,6 +52,8 @@ _LEAST_FREE, _FEWEST_FREE = 0.2, 8
 # The variance of a rung's log size, times its blocks, for normal noise.
 _VARIANCE_FIRST, _VARIANCE = 1.15, 0.8
 _FAR_QUIETER = 5.0
+_STRETCHES, _FEWEST_BUSY, _ENOUGH = 8, 64, 400  # the last two are wiggles, here and on the lowest rung
+_BUSY, _BUSY_ERRORS = 2.0, 2.5  # the ratio of variances, and its standard errors, of a busy stretch
 
 
 class Work(NamedTuple):
@@ -212,6 +214,31 @@ def _mask_features(sizes: Floats, limit: float, step: int, work: Work) -> None:
 
 
 @leaf
+def _mask_busy_stretches(sizes: Floats, size: float, step: int, work: Work) -> int:
+    """Mask the stretches that are far louder than the rest, and count the wiggles that go.
+
+    Noise is everywhere, so these hold a signal, though no single wiggle may stand out.
+    """
+    powers, n, lost = work.glance[:_STRETCHES], len(sizes), 0
+    for part in range(_STRETCHES):
+        total, free, own = 0.0, 0, sizes[part * n // _STRETCHES : (part + 1) * n // _STRETCHES]
+        for i in range(len(own)):
+            total += min(max(own[i], 0.0) * (1 / size), _MASK) * min(own[i] * (1 / size), _MASK)
+            free += own[i] >= 0
+        powers[part] = work.glance[_STRETCHES + part] = total / free if free > 2 * step else 1.0
+    error = 2 * math.sqrt(_VARIANCE * step * _STRETCHES / n)
+    usual = median(work.glance[_STRETCHES : 2 * _STRETCHES])
+    limit = usual * max(_BUSY, math.exp(_BUSY_ERRORS * error))
+    for part in range(_STRETCHES):
+        for i in range(part * n // _STRETCHES, (part + 1) * n // _STRETCHES):
+            if not powers[part] > limit:
+                break
+            lost += sizes[i] >= 0
+            sizes[i], work.masked[work.places[i] + step] = -1.0, True
+    return lost
+
+
+@leaf
 def _measure_rung(y: Floats, mass: Floats, level: int, work: Work, rung: Any, kept: Floats) -> None:
     step = 2 if level else 1
     count, free = _gather(y, mass, step, work)
@@ -222,6 +249,10 @@ def _measure_rung(y: Floats, mass: Floats, level: int, work: Work, rung: Any, ke
         for i in range(count):
             sizes[i] = abs(work.wiggles[i])
     size, used = _trimmed_size(sizes, free, step, work.glance)
+    if level and size > 0 and rung["clean"] and count >= max(_FEWEST_BUSY, _ENOUGH >> level):
+        lost = _mask_busy_stretches(sizes, size, step, work)
+        if lost:
+            size, used = _trimmed_size(sizes, free - lost, step, work.glance)
     rung["size"] = math.log2(size) + 0.5 * level if size > 0 else NO_SIZE
     rung["error"] = math.sqrt((_VARIANCE if level else _VARIANCE_FIRST) * step / used) / math.log(2)
     rung["count"] = min(count, WINDOW)

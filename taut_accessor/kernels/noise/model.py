@@ -41,6 +41,18 @@ class Noise(NamedTuple):
         return self.widening[:, min(1, self.widening.shape[1] - 1)] - 1
 
 
+class Observed(NamedTuple):
+    """Data with normal errors, as near as any loss comes to them. The first three are per cell."""
+
+    values: Floats
+    errors: Floats  #: standard errors; zero where there is no noise
+    grains: Floats  #: the third cumulant over the variance; empty if the law is symmetric
+    widening: Floats  #: of sums of blocks
+    df: Floats
+    tail: Floats
+    blocks: Ints  #: the cells within the resolution
+
+
 def white_noise(sigma: Floats, white: Floats, df: Floats, absent: Flags) -> Noise:
     """Return independent normal noise."""
     count = len(df)

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, fill
+from ..support.arrays import Floats, copy_scaled, fill
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import middle_of, weight_at
-from ..support.selection import sort_order
+from ..support.selection import select, sort_order
 from .ladder import wiggle_at
 from .readings import Readings
 
@@ -23,6 +23,7 @@ _BLOCK_VARIANCE = 0.103  # of the log size of a block of normal third difference
 _BLOCK_DF = 8.0
 _EVIDENCE = 10.0  # the fall in chi-square that a changing spread must earn
 _MOST_SORTED = 4096  # among more blocks, a spread that follows the level also shows along x
+_FEW_IN, _MOST_SPARED = 5, 4  # a signal's features may spoil one block in so many, up to so many
 _SUSPECT = 1.3  # the log size of a block of normal deviations of scale 1.7
 _JUMPS = 0.35  # the log of how much larger third differences must be than first ones to be jumps
 
@@ -81,13 +82,9 @@ def _smooth(values: Floats, sums: Floats, out: Floats) -> tuple[float, int]:
 
 
 @helper
-def fit_profile(blocks: Blocks, profile: Floats) -> float:
-    """Write each cell's relative spread, and return the degrees of freedom that it rests on.
-
-    They are infinite if the spread is even, and then nothing is written.
-    """
-    (logs, levels, centres), m = blocks, len(blocks.logs)
-    along, sums = np.empty(m), np.empty(m + 1)
+def _smooth_logs(logs: Floats, levels: Floats, along: Floats, sums: Floats) -> float:
+    """Write the logs about their mean, smoothed along x or by level; return as `fit_profile`."""
+    m = len(logs)
     mean = constant = 0.0
     for j in range(m):
         mean += logs[j] / m
@@ -107,6 +104,28 @@ def fit_profile(blocks: Blocks, profile: Floats) -> float:
                 along[order[j]] = by_level[j]
     if not constant - error > _EVIDENCE * max(_BLOCK_VARIANCE, error / m):
         return np.inf
+    return _BLOCK_DF * width
+
+
+@helper
+def fit_profile(blocks: Blocks, spared: int, profile: Floats) -> float:
+    """Write each cell's relative spread, and return the degrees of freedom that it rests on.
+
+    They are infinite if the spread is even but for the `spared` loudest blocks, which may hold
+    features, and then nothing is written.
+    """
+    (logs, levels, centres), m = blocks, len(blocks.logs)
+    along, sums = np.empty(m), np.empty(m + 1)
+    if spared:
+        copy_scaled(logs, 1.0, along)
+        ceiling, capped = select(along, m - 1 - spared), np.empty(m)
+        for j in range(m):
+            capped[j] = min(logs[j], ceiling)
+        if np.isinf(_smooth_logs(capped, levels, along, sums)):
+            return np.inf
+    df = _smooth_logs(logs, levels, along, sums)
+    if np.isinf(df):
+        return df
     for j in range(m):
         along[j] = math.exp(along[j])
     j = 0
@@ -115,7 +134,7 @@ def fit_profile(blocks: Blocks, profile: Floats) -> float:
             j += 1
         part = (k - centres[j]) / max(centres[j + 1] - centres[j], 1e-9)
         profile[k] = along[j] + min(max(part, 0.0), 1.0) * (along[j + 1] - along[j])
-    return _BLOCK_DF * width
+    return df
 
 
 @helper
@@ -134,7 +153,7 @@ def profile_of_deviations(
             levels[i] = y[int(own[i])]
         blocks.logs[j] = block_size(values[j * BLOCK :], 1 / size)
         blocks.levels[j], blocks.centres[j] = block_level(levels), 0.5 * (own[0] + own[-1])
-    df = fit_profile(blocks, profile)
+    df = fit_profile(blocks, np.int64(0), profile)
     for i in range(len(values)):
         values[i] /= profile[int(places[i])]
     return df
@@ -197,4 +216,5 @@ def find_profiles(
             blocks.logs[j] = _log_size(y[start:], mass[start:], period, inverse, values)
             blocks.levels[j] = block_level(y[start + 1 :])
             blocks.centres[j] = (start + 0.5 * (BLOCK + 3 + period)) * length - 0.5
-        dfs[series] = fit_profile(blocks, profiles[first:last])
+        spared = min(m // _FEW_IN, _MOST_SPARED) if verdict["signal"] and m >= 2 * _FEW_IN else 0
+        dfs[series] = fit_profile(blocks, spared, profiles[first:last])

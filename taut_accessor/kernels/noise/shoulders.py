@@ -7,7 +7,7 @@ import numpy as np
 
 from ..support.arrays import Floats
 from ..support.compiling import kernel, leaf
-from ..support.sample import weight_at
+from ..support.sample import middle_of, weight_at
 from ..support.selection import GLANCE, typical_size
 from .ladder import wiggle_at
 from .readings import SHORT, Readings
@@ -16,6 +16,7 @@ _PARTS, _PART = 16, 1024  # stretches that are looked at, and the most readings 
 _REACH = 6  # neighbours on each side, whose mean a reading is compared with
 _FEWEST, _MANY = 22, 400
 _SEVERAL = 6
+_SPIKE, _PER_SPIKE = 3.1, 1.1  # scales; and the heaviest tail for a unit of `_spikiness`
 _CLIP, _OUTLIER = 3.3, 6.0  # scales
 _CLIPPED_KURTOSIS = 2.93  # of a normal law
 _ERRORS = 0.55  # standard errors that are taken off the excess kurtosis; more in a short series
@@ -34,8 +35,19 @@ def _deviation(y: Floats, mass: Floats, i: int) -> float:
 
 
 @leaf
-def _tail(values: Floats, size: float, skip_worst: bool) -> float:
-    """Return `Noise.tail` for deviations. The worst stretch may hold a busy part of the signal."""
+def _spikiness(y: Floats, mass: Floats, sigma: float) -> float:
+    """Count the readings well beyond both neighbours and away from outliers, over √n."""
+    count, last = 0, -len(y)
+    for i in range(1, len(y) - 1):
+        excess = abs(y[i] - middle_of(y[i - 1], y[i], y[i + 1])) * math.sqrt(weight_at(mass, i))
+        if excess > _SPIKE * sigma:
+            count, last = count + (i > last + 2 * _REACH and excess < _OUTLIER * sigma), i
+    return max(count - 1, 0) / math.sqrt(len(y))
+
+
+@leaf
+def _tail(values: Floats, size: float, signal: bool) -> float:
+    """Return `Noise.tail` for deviations. The worst stretch may hold a busy part of a `signal`."""
     count = second = fourth = worst_count = worst_second = worst_fourth = 0.0
     near = far = 0
     inverse, clear, n = 1 / size, 0, len(values)
@@ -50,7 +62,7 @@ def _tail(values: Floats, size: float, skip_worst: bool) -> float:
             own_fourth += square * square
             near += square == _CLIP * _CLIP
         count, second, fourth = count + own_count, second + own_second, fourth + own_fourth
-        if skip_worst and own_fourth > worst_fourth:
+        if signal and n >= _MANY and own_fourth > worst_fourth:
             worst_count, worst_second, worst_fourth = own_count, own_second, own_fourth
     # Tails thin out. Where as many values lie far out as just past the shoulder, both are features.
     strays = min(near, far) * _CLIP * _CLIP if far >= _SEVERAL and 2 * far > near else 0.0
@@ -87,4 +99,7 @@ def measure_tails(readings: Readings, verdicts: Any, tails: Floats) -> None:
                 count += 1
         size = typical_size(values[:count], 0.0, glance)
         if size > 0:
-            tails[series] = _tail(values[:count], size, signal and count >= _MANY)
+            tails[series] = _tail(values[:count], size, signal)
+        if signal and tails[series] > 0:  # features make shoulders too, but not of single readings
+            spikes = _spikiness(y[: _PARTS * _PART], mass, verdict["sigma"])
+            tails[series] = min(tails[series], _PER_SPIKE * spikes)

@@ -12,13 +12,12 @@ from ..losses.base import Scores
 from ..noise.model import widening_at
 from ..support.arrays import Floats, Ints
 from ..support.compiling import kernel, leaf
-from ..support.tails import normal_tail, student_bound
+from ..support.tails import normal_tail, student_bound, tail_excess
 
 #: The columns of a table of bounds, which has a row for each interval length in the order that
 #: they are tested. The second pair is for a last dyadic interval that is cut short.
 Z, WIDENING, LAST_Z, LAST_WIDENING = range(4)
 
-_SLIGHT_TAIL = 0.01
 _FEWEST_TESTS = 20
 
 
@@ -99,14 +98,6 @@ def _bound(criterion: Criterion, margin: float, term: float, df: float) -> float
     return margin + term * math.sqrt(criterion.threshold / 2)
 
 
-@leaf
-def _tail_excess(z: float, tail: float) -> float:
-    """Return how much further than z a single value of noise with heavy tails goes as rarely."""
-    if tail <= _SLIGHT_TAIL:
-        return 0.0
-    return max(student_bound(z, 1 / tail) * math.sqrt(1 - 2 * tail) - z, 0.0)
-
-
 @kernel(small=2_000)
 def _write_bounds(
     out: Bounds,
@@ -132,7 +123,7 @@ def _write_bounds(
             for column, size in ((Z, min(length, n)), (LAST_Z, max(n % length, 1))):
                 if criterion.scaled or level == 0:
                     z = _bound(criterion, margin, _length_term(criterion, n, size), dfs[series])
-                    excess = _tail_excess(z, tails[series])
+                    excess = tail_excess(z, tails[series])
                 factor = widening_at(widening[series], float(size))
                 # Skewness fades as the root of the number of independent terms.
                 table[level, column] = z + excess / math.sqrt(max(size / factor, 1.0))

@@ -1,6 +1,5 @@
 """Narrowing the tube until its string meets the criterion (Davies and Kovac 2001, §3.7)."""
 
-import math
 from typing import Any, NamedTuple
 
 from ..losses import base
@@ -8,6 +7,7 @@ from ..losses.base import BLOCK_LEVEL
 from ..support.arrays import Flags, Floats, any_flag, copy_scaled, set_flags
 from ..support.compiling import leaf
 from ..support.sample import weight_at
+from ..support.tails import normal_quantile
 from .criterion import LAST_Z, Z
 from .misfit import flag_all, flag_dyadic
 from .problem import Series, Work, write_terms
@@ -16,7 +16,8 @@ _VANISHED = 1e-9  # a radius this small beside the noise is taken as zero
 _FEW_TESTS = 50  # of one length, on all flat stretches together
 #: The parts in which such lengths share alpha: fewer under correlation, as their tests overlap.
 _SHARES, _CORRELATED_SHARES = 3.0, 1.5
-_LOWEST_Z = 2.6
+_NARROW, _NARROW_SHARES = 4.0, 0.15  # there the top's own curvature stops most false extremes
+_LOWEST_Z = 2.4
 _WORTH_A_ROUND = 0.97
 
 
@@ -85,13 +86,6 @@ def tighten(
 
 
 @leaf
-def _normal_quantile(tail: float) -> float:
-    """Approximate the z that has this small upper tail."""
-    square = -2 * math.log(min(tail, 0.01))
-    return math.sqrt(square - math.log(2 * math.pi * square))
-
-
-@leaf
 def step_down(
     fit: Floats, alpha: float, margin: float, memory: float, bounds: Floats, lengths: Floats
 ) -> bool:
@@ -111,6 +105,8 @@ def step_down(
             pieces, extremes, total = pieces + 1, extremes + turns, total + turns * (k - start)
             start, direction = k, side
     lowered, shares = False, _SHARES if memory == 1 else _CORRELATED_SHARES
+    if total <= _NARROW * extremes:  # only the shortest intervals fit into such plateaus
+        shares = _NARROW_SHARES
     for level in range(len(bounds) if extremes >= 4 else 0):  # two of them are the ends
         tests, length = 0.0, max(1 << level, memory)
         for j in range(pieces):
@@ -118,7 +114,7 @@ def step_down(
                 tests += max(abs(lengths[j]) / length - 2, 0.0)
             if tests > _FEW_TESTS:
                 break
-        ratio = max(_normal_quantile(alpha / (2 * shares * max(tests, 1.0))), _LOWEST_Z) / margin
+        ratio = max(normal_quantile(alpha / (2 * shares * max(tests, 1.0))), _LOWEST_Z) / margin
         if tests <= _FEW_TESTS and ratio < _WORTH_A_ROUND:
             bounds[level, Z] *= ratio
             bounds[level, LAST_Z] *= ratio

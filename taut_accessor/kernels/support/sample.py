@@ -39,6 +39,11 @@ class Part(NamedTuple):
         """The rows of each series."""
         return np.diff(self.sample.starts[self.offsets]) if len(self.sample.starts) else self.sizes
 
+    @property
+    def rows_per_cell(self) -> Any:
+        """The rows of each cell, or 1 for all."""
+        return np.diff(self.sample.starts) if len(self.sample.starts) else 1
+
     def per_cell(self, values: Any) -> Any:
         """Repeat a value for each series over its cells."""
         return values.repeat(self.sizes)

@@ -5,6 +5,7 @@ import math
 from .compiling import leaf
 
 _LARGE_VARIANCE = 1e5  # beyond this the saddle-point tail is right to 3 decimals of z
+_SLIGHT_TAIL = 0.01
 _POISSON = 1e-9
 _MOST_TERMS = 10**6
 
@@ -22,6 +23,21 @@ def student_bound(z: float, df: float) -> float:
         return z
     df = max(df, 2.0)
     return math.sqrt(df * math.expm1(min(z * z * (df - 1.5) / (df - 1) ** 2, 600.0)))
+
+
+@leaf
+def normal_quantile(tail: float) -> float:
+    """Approximate the z that has this small upper tail."""
+    square = -2 * math.log(min(max(tail, 1e-300), 0.05))
+    return math.sqrt(square - math.log(2 * math.pi * square))
+
+
+@leaf
+def tail_excess(z: float, tail: float) -> float:
+    """Return how much further than z a single value of noise with heavy tails goes as rarely."""
+    if tail <= _SLIGHT_TAIL:
+        return 0.0
+    return max(student_bound(z, 1 / tail) * math.sqrt(1 - 2 * tail) - z, 0.0)
 
 
 @leaf

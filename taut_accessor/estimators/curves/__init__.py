@@ -1,0 +1,1 @@
+"""Smooth curves, their slopes and peaks, and the band for their shape."""

@@ -1,0 +1,86 @@
+"""What the plots of a fit, a smooth curve and its peaks need, each from one solve."""
+
+from typing import Any
+
+import numpy as np
+
+from ...kernels.support.arrays import Floats
+from .. import checks
+from ..base import Batch, Output
+from ..options import FILL, switch
+from ..pieces import find_pieces
+from ..strings import results as strings
+from ..strings.fitting import Place, solve
+from ..strings.options import FAN_OPTIONS, STRING_OPTIONS, StringOptions
+from . import results
+from .fitting import Smoothed, for_each_curve, write_band
+from .peaks import find_peaks
+
+BAND = switch("band", False, 'Show ``band(shape="auto")`` too.')
+
+
+def _solve(
+    batch: Batch, options: StringOptions, band: bool, side: int = 0
+) -> tuple[Floats, Floats, dict[Any, Output], list[Any]]:
+    """Return the steps, the curve, the band if it is wanted, and the peaks on a `side` if any."""
+    (steps, curve), bounds = np.empty((2, 2, len(batch.sample.mean)))
+    peaks = []
+
+    def keep(smoothed: Smoothed, place: Place) -> None:
+        steps[place.cells], curve[place.cells] = smoothed.steps, smoothed.curves.values
+        if band:
+            write_band(smoothed, options.criterion.alpha, bounds[:, place.cells])
+        if side:
+            peaks.extend(find_peaks(smoothed, side, place))
+
+    for_each_curve(batch, options, keep)
+    return steps, curve, results.bounds_as_outputs(bounds) if band else {}, peaks
+
+
+def _refuse_band(band: bool) -> None:
+    if band:
+        raise checks.conflict("band", "a list of quantiles", "the bands would hide each other")
+
+
+def fit(options: StringOptions, edges: bool, band: bool, batch: Batch) -> dict[Any, Output]:
+    """Return the fit, and marks at its extremes unless there are several."""
+    if options.several:
+        _refuse_band(band)
+        return strings.fit(options, batch)
+    steps, bounds = _solve(batch, options, True)[::2] if band else (solve(batch, options).fit, {})
+    marks = strings.mark_extremes(batch, find_pieces(batch, steps), edges, False)
+    return {"fit": Output(steps), "extreme": marks, **bounds}
+
+
+def smooth(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output]:
+    """Return the curve, and marks at its extremes unless there are several."""
+    if options.several:
+        _refuse_band(band)
+        return results.smooth(options, batch)
+    _, curve, bounds, _ = _solve(batch, options, band)
+    marks = strings.mark_extremes(batch, find_pieces(batch, curve), False, False)
+    return {**results.Fan(batch, options, {"fit": curve}).outputs(), "extreme": marks, **bounds}
+
+
+def peaks(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output]:
+    """Return the curve, with each peak's top, baseline and half height, to the nearest cell."""
+    _, curve, bounds, found = _solve(batch, options, band, 1)
+    marks, (baseline, half) = np.zeros(len(curve), np.int8), np.full((2, len(curve)), np.nan)
+    x = batch.axis().places if found else curve
+    for peak in found:
+        feet, top = [int(peak["left"]), int(peak["right"])], round(peak["location"])
+        own, level = slice(feet[0], feet[1] + 1), curve[top] - 0.5 * peak["prominence"]
+        marks[top], baseline[own] = 1, np.interp(x[own], x[feet], curve[feet])
+        half[own][1:-1] = np.where(curve[own] >= level, level, np.nan)[1:-1]
+    return {
+        **results.Fan(batch, options, {"fit": curve}).outputs(),
+        "baseline": Output(baseline),
+        "half": Output(half),
+        "extreme": Output(marks, "mark", 0, False),
+        **bounds,
+    }
+
+
+FIT = strings.string_verb("fit", fit, (FILL, strings.EDGES, BAND), FAN_OPTIONS)
+SMOOTH = strings.string_verb("smooth", smooth, (results.CURVE_FILL, BAND), FAN_OPTIONS)
+PEAKS = strings.string_verb("peaks", peaks, (BAND,), STRING_OPTIONS)

@@ -1,0 +1,154 @@
+"""A simultaneous band for a curve that rises and falls as a step function does.
+
+The curve's mean over an interval lies within a margin of the data's, for all intervals at once. So
+on a rising stretch the curve is at most the least such upper bound of any later interval. Each turn
+may lie anywhere in a *zone* that the data cannot rule out. No later interval bounds the curve
+there, so it is taken to be as blunt as the zone is wide.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..noise.model import Observed, widening_at
+from ..support.arrays import Flags, Floats, Ints, fill
+from ..support.compiling import helper, kernel, leaf
+from ..support.steps import END, FIRST, KIND, find_plateaus
+from ..support.tails import normal_quantile, student_bound, tail_excess
+
+#: Tests for each interval of a length that fits into the series, over all lengths and overlaps.
+#: `benchmarks/smoothing.py` checks the coverage that this gives on flat stretches, the worst case.
+_TESTS = 12.0
+_SKEW = 0.2  # times z², the grains that a skewed law adds to a margin (Cornish and Fisher: 1/6)
+_WINDOWS = 4  # in a zone
+
+
+class _Series(NamedTuple):
+    values: Floats  #: in units of a typical error
+    weights: Floats
+    grains: Floats
+    margins: Floats  #: for each level of length: z, and its factor for correlation
+    sums: Floats  #: work space: the weight, weighted value and weighted grain of blocks
+    found: Floats  #: where `_scan` writes
+
+
+@leaf
+def _margin(series: _Series, length: int, level: int, weight: float, grain: float) -> float:
+    z, widening = series.margins[level, 0], series.margins[level, 1]
+    return z * math.sqrt(widening / weight) + _SKEW * z * z * widening * grain / (weight * length)
+
+
+@leaf
+def _scan(series: _Series, start: int, end: int, side: int) -> None:
+    """Bound `side` times a curve from above, if that rises from cell `start` to cell `end`.
+
+    Intervals of up to four blocks are tried, and blocks double until one is left.
+    """
+    sums, found, n = series.sums, series.found, abs(end - start) + 1
+    for k in range(n):  # blocks are counted from `end`
+        cell = end - k if end > start else end + k
+        weight = series.weights[cell]
+        sums[0, k], sums[1, k] = weight, weight * side * series.values[cell]
+        sums[2, k], found[k] = weight * series.grains[cell], np.inf
+    count, level = n, 0
+    while count:
+        for j in range(count):
+            weight = total = grain = 0.0
+            for size in range(1, min(4, count - j) + 1):
+                k = j + size - 1
+                weight, total, grain = weight + sums[0, k], total + sums[1, k], grain + sums[2, k]
+                if size > 2 or level == 0:
+                    margin = _margin(series, size << level, level + min(size - 1, 2), weight, grain)
+                    at = n - ((k + 1) << level)
+                    found[at] = min(found[at], total / weight + margin)
+        count, level = count // 2, level + 1
+        for row in range(3):
+            for j in range(count):
+                sums[row, j] = sums[row, 2 * j] + sums[row, 2 * j + 1]
+    for k in range(n - 2, -1, -1):
+        found[k] = min(found[k], found[k + 1])
+
+
+@leaf
+def _zone_edge(series: _Series, start: int, end: int, side: int, top: float) -> int:
+    """Return the first cell on the way from `start` to `end` where a turn as high as `top` may be."""
+    _scan(series, start, end, side)
+    k = 0
+    while k < abs(end - start) and series.found[k] < top:
+        k += 1
+    return start + k if end > start else start - k
+
+
+@leaf
+def _cap(series: _Series, first: int, last: int, side: int) -> float:
+    """Return the highest upper bound of `side` times the mean of a window in a zone."""
+    length, highest = max((last + 1 - first) // _WINDOWS, 1), -np.inf
+    for start in range(first, last + 1, (length + 1) // 2):
+        weight = total = grain = 0.0
+        for k in range(min(start, last + 1 - length), min(start + length, last + 1)):
+            weight += series.weights[k]
+            total += series.weights[k] * side * series.values[k]
+            grain += series.weights[k] * series.grains[k]
+        margin = _margin(series, length, math.ceil(math.log2(length)), weight, grain)
+        highest = max(highest, total / weight + margin)
+    return highest
+
+
+@helper
+def _bound(series: _Series, plateaus: Ints, bounds: Floats) -> None:
+    """Write minus the lower bound in the first row, and the upper bound in the second."""
+    count, n = len(plateaus), len(series.values)
+    zones = np.empty((count, 2), np.int64)
+    for j in range(count):
+        side, middle = plateaus[j, KIND], (plateaus[j, FIRST] + plateaus[j, END] - 1) // 2
+        first = (plateaus[j - 1, END] + plateaus[j, FIRST]) // 2 if j else 0
+        last = (plateaus[j, END] + plateaus[j + 1, FIRST]) // 2 - 1 if j < count - 1 else n - 1
+        _scan(series, first, last, -side)
+        top = -series.found[0]
+        zones[j, 0] = _zone_edge(series, first, middle, side, top) if j else 0
+        zones[j, 1] = _zone_edge(series, last, middle, side, top) if j < count - 1 else n - 1
+    for row in range(2):
+        fill(bounds[row][:n], -np.inf if count > 1 else _cap(series, n - n, n - 1, 2 * row - 1))
+    for j in range(count if count > 1 else 0):
+        side = plateaus[j, KIND]
+        out, cap = bounds[(side + 1) // 2], _cap(series, zones[j, 0], zones[j, 1], side)
+        fill(out[zones[j, 0] : zones[j, 1] + 1], cap)
+        for edge in range(j == 0, 1 + (j < count - 1)):
+            start, end = zones[j - 1 + 2 * edge, edge], zones[j, edge]
+            _scan(series, start, end, side)
+            for k in range(abs(end - start)):
+                cell = start - k if edge else start + k
+                out[cell] = max(out[cell], min(series.found[k], cap))
+
+
+@kernel(small=8_000)
+def shape_bands(
+    steps: Floats, observed: Observed, offsets: Ints, alpha: float, stop: Flags, out: Floats
+) -> None:
+    """Write a row of lower bounds and one of upper bounds."""
+    for s in range(len(offsets) - 1):
+        a, n, block = offsets[s], offsets[s + 1] - offsets[s], observed.blocks[s]
+        unit = 0.0
+        for k in range(a, a + n):
+            unit, out[0, k], out[1, k] = max(unit, observed.errors[k]), steps[k], steps[k]
+        if stop[0] or not unit > 0:
+            continue
+        margins, bounds = np.empty((int(math.log2(n)) + 3, 2)), np.empty((2, n))
+        series = _Series(np.empty(n), np.empty(n), np.empty(n), margins, np.empty((3, n)), np.empty(n))
+        for k in range(n):
+            series.values[k] = (observed.values[a + k] - steps[a]) / unit
+            series.weights[k] = 1 / max(observed.errors[a + k] / unit, 1e-100) ** 2
+            series.grains[k] = observed.grains[a + k] / unit if len(observed.grains) else 0.0
+        for level in range(len(margins)):
+            length = max((1 << level) / block, 1.0)
+            widening = widening_at(observed.widening[s], length)
+            z = normal_quantile(alpha / (2 * _TESTS * max(n / (length * block), 1.0)))
+            z = student_bound(z, observed.df[s])
+            z += tail_excess(z, observed.tail[s]) / math.sqrt(max(length / widening, 1.0))
+            # Values that are means over a block vary less than their errors say.
+            margins[level, 0], margins[level, 1] = z, widening * min((1 << level) / block, 1.0)
+        _bound(series, find_plateaus(steps[a : a + n]), bounds)
+        for k in range(n):
+            out[0, a + k] = steps[a] - unit * bounds[0, k]
+            out[1, a + k] = steps[a] + unit * bounds[1, k]

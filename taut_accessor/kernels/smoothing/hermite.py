@@ -1,0 +1,70 @@
+"""Cubic interpolation that adds no extreme, and lets a top fall between two points."""
+
+from ..support.arrays import Floats, Ints
+from ..support.compiling import kernel, leaf
+
+
+@leaf
+def _secant(x: Floats, y: Floats, i: int) -> float:
+    return (y[i + 1] - y[i]) / (x[i + 1] - x[i])
+
+
+@leaf
+def _parabola_slope(x: Floats, y: Floats, i: int) -> float:
+    """Return the slope at point i of the parabola through the nearest three."""
+    j = min(max(i, 1), len(x) - 2)
+    before, after = _secant(x, y, j - 1), _secant(x, y, j)
+    return before + (after - before) * (((x[i] - x[j - 1]) + (x[i] - x[j])) / (x[j + 1] - x[j - 1]))
+
+
+@leaf
+def _opposed(a: float, b: float) -> bool:
+    return min(a, b) < 0 < max(a, b)
+
+
+@leaf
+def _limit(slope: float, most: float) -> float:
+    return min(max(slope, min(most, 0.0)), max(most, 0.0))
+
+
+@leaf
+def write_slopes(x: Floats, y: Floats, slopes: Floats) -> None:
+    """Write the slope at each point: a parabola's, limited as by Fritsch and Carlson."""
+    n = len(x)
+    for i in range(n):
+        slopes[i] = _parabola_slope(x, y, i) if n > 2 else _secant(x, y, n - 2) if n > 1 else 0.0
+    for i in range(n - 1):
+        left, right = slopes[i], slopes[i + 1]
+        turns = 0 < i < n - 2 and _opposed(y[i] - y[i - 1], y[i + 2] - y[i + 1])
+        if turns and _opposed(left, right) and _opposed(left, y[i + 2] - y[i + 1]):
+            slopes[i], slopes[i + 1] = _limit(left, -3 * right), _limit(right, -3 * left)
+        else:
+            most = 3 * _secant(x, y, i)
+            slopes[i], slopes[i + 1] = _limit(left, most), _limit(right, most)
+
+
+@leaf
+def cubic_at(x: Floats, y: Floats, slopes: Floats, i: int, place: float) -> tuple[float, float]:
+    """Return the value and the slope at a place between points i and i + 1."""
+    width = x[i + 1] - x[i]
+    t, rise, first = (place - x[i]) / width, y[i + 1] - y[i], width * slopes[i]
+    third = first + width * slopes[i + 1] - 2 * rise
+    second = rise - first - third
+    slope = (first + t * (2 * second + 3 * t * third)) / width
+    return y[i] + t * (first + t * (second + t * third)), slope
+
+
+@kernel(small=50_000)
+def find_slopes(y: Floats, x: Floats, offsets: Ints, slopes: Floats) -> None:
+    """Write the slopes of each series."""
+    for series in range(len(offsets) - 1):
+        first, last = offsets[series], offsets[series + 1]
+        write_slopes(x[first:last], y[first:last], slopes[first:last])
+
+
+@kernel(small=100_000)
+def interpolate(cells: Ints, places: Floats, curve: tuple[Floats, ...], out: Floats) -> None:
+    """Write a row of values and one of slopes, at places that each follow one of these cells."""
+    x, y, slopes = curve
+    for j in range(len(cells)):
+        out[0, j], out[1, j] = cubic_at(x, y, slopes, cells[j], places[j])

@@ -1,0 +1,143 @@
+"""Pooling cells into *nodes*, some eight to each piece of the step function.
+
+The steps are short wherever the data can show detail, so nothing is lost, and a long series
+becomes a far shorter one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..noise.model import widening_at
+from ..support.arrays import Flags, Floats, Ints, fill
+from ..support.compiling import helper, leaf
+from ..support.steps import END, FIRST, find_plateaus
+from .chain import Pull
+
+_PER_PIECE = 8
+_BANDWIDTH = 1.5  # pieces: the first guess
+_MEMORY = 4.0  # pieces: the length of the sums whose widening counts
+_JUMP, _PLAIN_JUMP = 2.0, 4.0  # noise scales: a step that may be a jump if largest, or even if not
+_LASTING = 4  # cells on both sides of the second kind
+_UNEXPLAINED = 4.0  # mean chi-square of nodes, above which the steps have left something out
+
+
+class Series(NamedTuple):
+    """The cells of one series, scaled so that levels and spacings are about one."""
+
+    x: Floats
+    values: Floats
+    variances: Floats
+    steps: Floats
+    widening: Floats  #: of sums of blocks
+    block: int  #: the cells within the resolution
+
+
+class Nodes(NamedTuple):
+    """The nodes of one series."""
+
+    x: Floats
+    data: Pull
+    steps: Floats  #: the mean of the step function
+    logs: Floats  #: a first guess at the log variance of the kicks
+    free: Flags  #: whether the gap after each may hold a jump
+    plateaus: Ints  #: of the step function, in nodes
+
+
+@leaf
+def _write_lengths(steps: Floats, least: float, lengths: Floats) -> None:
+    """Write the length of each cell's piece, lowered so that it changes by at most one a cell."""
+    n, start = len(steps), 0
+    for k in range(1, n + 1):
+        if k == n or steps[k] != steps[start]:
+            fill(lengths[start:k], max(float(k - start), least))
+            start = k
+    for k in range(1, n):
+        lengths[k] = min(lengths[k], lengths[k - 1] + 1)
+    for k in range(n - 2, -1, -1):
+        lengths[k] = min(lengths[k], lengths[k + 1] + 1)
+
+
+@leaf
+def _mark_jumps(series: Series, jumps: Flags) -> None:
+    """Flag the boundaries where a step is large beside the noise and the steps around it."""
+    steps, n = series.steps, len(series.steps)
+    before, last, start = 0.0, 0, 0  # the steps at `last` and before it, at `start`
+    for k in range(n + 1):
+        jumps[k] = False
+        if k == n or (k > 0 and steps[k] != steps[k - 1]):
+            size = abs(steps[last] - steps[last - 1]) if last else 0.0
+            after = abs(steps[k] - steps[k - 1]) if k < n else 0.0
+            if last and series.block == 1:
+                scale = math.sqrt(0.5 * (series.variances[last - 1] + series.variances[last]))
+                lasting = min(last - start, k - last) >= _LASTING
+                jumps[last] = size > _JUMP * scale and size >= max(before, after)
+                jumps[last] |= size > _PLAIN_JUMP * scale and lasting
+            before, start, last = size, last, k
+
+
+@leaf
+def _cut(lengths: Floats, jumps: Flags, plateaus: Ints, edges: Ints) -> int:
+    """Write the first cell of each node and count them. Put the plateaus in terms of nodes."""
+    n, count, j = len(lengths), 0, 0
+    for k in range(n):
+        starts, ends = k == plateaus[j, FIRST], k == plateaus[j, END]
+        alone = k <= 1 or k == n - 1 or jumps[k - 1] or jumps[k] or jumps[k + 1]
+        if ends:
+            plateaus[j, END], j = count, j + 1
+            starts = k == plateaus[j, FIRST]
+        if starts:
+            plateaus[j, FIRST] = count
+        if starts or ends or alone or (k + 1 - edges[count - 1]) * _PER_PIECE > lengths[k]:
+            edges[count] = k
+            count += 1
+    edges[count], plateaus[j, END] = n, count
+    return count
+
+
+@helper
+def _discount_misfit(nodes: Nodes) -> None:
+    """Count as noise what the steps were told to leave out, as by `min_prominence`."""
+    (values, weights), m = nodes.data, len(nodes.x)
+    squares = np.empty(m)
+    for i in range(m):
+        squares[i] = weights[i] * (values[i] - nodes.steps[i]) ** 2
+    for i in range(m):
+        total, first, last = 0.0, max(i - _PER_PIECE // 2, 0), min(i + _PER_PIECE // 2 + 1, m)
+        for j in range(first, last):
+            total += squares[j]
+        excess = total / (last - first) - _UNEXPLAINED
+        weights[i] /= 1 + max(excess, 0.0) * _PER_PIECE / 2
+
+
+@helper
+def make_nodes(series: Series) -> Nodes:
+    """Pool the cells of a series whose steps are not constant."""
+    x, n, plateaus = series.x, len(series.x), find_plateaus(series.steps)
+    lengths, jumps, edges = np.empty(n), np.empty(n + 1, np.bool_), np.empty(n + 1, np.int64)
+    _write_lengths(series.steps, 2.0 * series.block - 1, lengths)
+    _mark_jumps(series, jumps)
+    m = _cut(lengths, jumps, plateaus, edges)
+    data = Pull(np.empty(m), np.empty(m))
+    nodes = Nodes(np.empty(m), data, np.empty(m), np.empty(m), np.empty(m, np.bool_), plateaus)
+    for i in range(m):
+        first, last = edges[i], edges[i + 1]
+        weight = place = value = step = 0.0
+        for k in range(first, last):
+            own = 1 / series.variances[k]
+            weight, place = weight + own, place + own * (x[k] - x[first])
+            value += own * series.values[k]
+            step += own * (series.steps[k] - series.steps[first])
+        nodes.x[i] = min(x[first] + place / weight, x[last - 1])
+        data.targets[i], nodes.steps[i] = value / weight, series.steps[first] + step / weight
+        length = lengths[(first + last) // 2]
+        data.weights[i] = weight / widening_at(series.widening, _MEMORY * length / series.block)
+        nodes.free[i] = jumps[last]
+        a, b = max(first - int(length), 0), min(last - 1 + int(length), n - 1)
+        spacing = (x[b] - x[a]) / (b - a)
+        density = data.weights[i] / ((last - first) * spacing)
+        guess = -math.log(density) - 6 * math.log(_BANDWIDTH * length * spacing)
+        nodes.logs[max(i - 1, 0)] = nodes.logs[i] = guess  # a kick lies one gap on
+    _discount_misfit(nodes)
+    return nodes

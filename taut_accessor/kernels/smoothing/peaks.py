@@ -1,0 +1,126 @@
+"""Measuring the peaks of curves."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..noise.model import Observed, widening_at
+from ..support.arrays import Floats, Ints
+from ..support.compiling import kernel, leaf
+from .hermite import cubic_at
+
+#: One peak. The caller gives the first six fields; places are cells, which may have fractions.
+PEAK = np.dtype(
+    [
+        *((name, "i8") for name in ("series", "first", "last", "before", "after")),
+        *((name, "f8") for name in ("prominence", "location", "height", "width", "left", "right")),
+        *((name, "f8") for name in ("area", "earliest", "latest", "score")),
+    ]
+)
+# `first` and `last` are the cells of its top; `before` and `after` the nearest of the troughs.
+
+_FOOT = 0.001  # of the prominence: a flank that falls less in half a width has reached its baseline
+_FOOT_ERRORS = 0.7  # the same, in standard errors of a mean over the width
+
+
+class Curve(NamedTuple):
+    """Curves laid end to end."""
+
+    y: Floats
+    x: Floats
+    slopes: Floats
+    doubt: Floats  #: the running sum of the margins of its rises
+    offsets: Ints
+
+
+@leaf
+def _place_top(curve: Curve, peak: Any) -> None:
+    x, y, slopes, first, last = curve.x, curve.y, curve.slopes, peak["first"], peak["last"]
+    peak["location"], peak["height"] = 0.5 * (first + last), y[first]
+    i = first if slopes[first] > 0 else first - 1
+    if slopes[i] > 0 > slopes[i + 1]:
+        low, high = 0.0, 1.0
+        for _ in range(40):
+            middle = 0.5 * (low + high)
+            height, slope = cubic_at(x, y, slopes, i, x[i] + middle * (x[i + 1] - x[i]))
+            low, high = (middle, high) if slope >= 0 else (low, middle)
+            peak["location"], peak["height"] = i + low, max(height, y[first])
+
+
+@leaf
+def _crossing(curve: Curve, start: int, step: int, end: int, level: float) -> tuple[int, float]:
+    """Return the first cell from `start` on that is at or below a level, and the x of that level."""
+    x, y, i = curve.x, curve.y, start + step
+    while i != end and y[i] > level:
+        i += step
+    share = (level - y[i]) / (y[i - step] - y[i]) if y[i] < level else 0.0
+    return i, x[i] + share * (x[i - step] - x[i])
+
+
+@leaf
+def _under_chord(curve: Curve, left: int, right: int, i: int) -> float:
+    x, y = curve.x, curve.y
+    return (y[left] - y[i]) + (y[right] - y[left]) * ((x[i] - x[left]) / (x[right] - x[left]))
+
+
+@leaf
+def _find_feet(curve: Curve, peak: Any, left: int, right: int, tolerance: float) -> None:
+    """Lower a chord from these cells, for as long as the curve beyond it falls clearly under it."""
+    y, left, right = curve.y, max(left, peak["before"]), min(right, peak["after"])
+    back, ahead = peak["first"] - left, right - peak["last"]
+    while True:
+        old = left, right
+        i, j = max(left - back, peak["before"]), min(right + ahead, peak["after"])
+        if min(_under_chord(curve, left, right, i), y[left] - y[i]) > tolerance * (i > peak["before"]):
+            left = max(left - 1 - back // 8, i)
+        if min(_under_chord(curve, left, right, j), y[right] - y[j]) > tolerance * (j < peak["after"]):
+            right = min(right + 1 + ahead // 8, j)
+        if (left, right) == old:
+            break
+    area = 0.0
+    for k in range(left + 1, right):
+        area -= _under_chord(curve, left, right, k) * (0.5 * (curve.x[k + 1] - curve.x[k - 1]))
+    peak["left"], peak["right"], peak["area"] = left, right, area
+
+
+@leaf
+def _last_in_doubt(curve: Curve, peak: Any, step: int, end: int) -> float:
+    """Return how far from the top the curve's fall from it stays within its margin."""
+    y, doubt, top = curve.y, curve.doubt, peak["location"]
+    below = int(top)
+    origin = doubt[below] + (top - below) * (doubt[below + 1] - doubt[below])
+    i, place, room = below + (step > 0), top, 0.0
+    while True:
+        left = step * (doubt[i] - origin) - (peak["height"] - y[i])
+        if left < 0:
+            # Near a round top the fall grows as the square of the distance, so compare rates.
+            fall, margin = peak["height"] - y[i], step * (doubt[i] - origin)
+            share = room / (room - left) if place != top else margin / fall
+            return place + share * (i - place)
+        if i == end:
+            return float(i)
+        i, place, room = i + step, float(i), left
+
+
+@kernel(small=50_000)
+def measure_peaks(curve: Curve, observed: Observed, peaks: Any) -> None:
+    """Fill in each `PEAK`."""
+    back, ahead = np.int64(-1), np.int64(1)  # a literal would be compiled for each of its values
+    for p in range(len(peaks)):
+        peak = peaks[p]
+        s, level = peak["series"], curve.y[peak["first"]] - 0.5 * peak["prominence"]
+        _place_top(curve, peak)
+        left, start = _crossing(curve, peak["first"], back, curve.offsets[s], level)
+        right, end = _crossing(curve, peak["last"], ahead, curve.offsets[s + 1] - 1, level)
+        peak["width"] = end - start
+        first, last = max(left, peak["before"]) + 1, min(right, peak["after"])
+        unit, weight = observed.errors[peak["first"]], 0.0
+        for k in range(first, last if unit > 0 else 0):
+            weight += (unit / observed.errors[k]) ** 2
+        widening = widening_at(observed.widening[s], (last - first) / observed.blocks[s])
+        error = unit * math.sqrt(widening / weight) if unit > 0 else 0.0
+        peak["score"] = peak["prominence"] / error if error > 0 else np.inf
+        _find_feet(curve, peak, left, right, max(_FOOT * peak["prominence"], _FOOT_ERRORS * error))
+        peak["earliest"] = _last_in_doubt(curve, peak, back, peak["before"])
+        peak["latest"] = _last_in_doubt(curve, peak, ahead, peak["after"])

@@ -1,0 +1,109 @@
+"""Giving a curve exactly the extremes of a step function."""
+
+import numpy as np
+
+from ..support.arrays import Floats, Ints
+from ..support.compiling import helper, leaf
+from ..support.steps import END, FIRST, KIND
+from .chain import Chain, Doubts, Pull, assess, solve_chain
+from .monotone import Shape, solve_monotone
+from .nodes import Nodes
+from .stiffness import set_stiffness
+
+_TOLERANCE = 1e-5  # chi-square for each constraint; so the curve comes near flat, but never is
+_LOST = 0.1  # of the steps' rise between two extremes: a curve that rises less has lost them
+_TRACE = 0.01  # of that rise: what a lost one is given in the end
+_ATTEMPTS = 4
+_LOOSEN = 3.0  # the log of the factor by which each attempt frees the kicks at a lost extreme
+
+
+@leaf
+def _place_turns(levels: Floats, plateaus: Ints, lost: Ints, turns: Ints) -> None:
+    """Turn where the unconstrained curve does, between the plateaus on either side."""
+    turns[0], turns[-1] = 0, len(levels) - 1
+    for j in range(1, len(turns) - 1):
+        first = plateaus[j, FIRST] if lost[j] else max(plateaus[j - 1, END], turns[j - 1] + 1)
+        last = plateaus[j, END] if lost[j] else plateaus[j + 1, FIRST]
+        best = first = max(first, turns[j - 1] + 1)
+        for i in range(first, last):
+            best = i if plateaus[j, KIND] * (levels[i] - levels[best]) > 0 else best
+        turns[j] = best
+
+
+@leaf
+def _close_wrong_jumps(chain: Chain, shape: Shape) -> bool:
+    """Close the free gaps in which the curve goes the wrong way; tell whether there were any."""
+    found, side = False, shape.side
+    for j in range(len(shape.turns) - 1):
+        for i in range(shape.turns[j], shape.turns[j + 1]):
+            if chain.free[i] and side * (chain.levels[i + 1] - chain.levels[i]) < 0:
+                chain.free[i], found = False, True
+        side = -side
+    return found
+
+
+@leaf
+def enforce(levels: Floats, shape: Shape) -> None:
+    """Remove what is left of any breach of the shape."""
+    side = shape.side
+    levels[0] = min(max(levels[0], shape.low), shape.high)
+    for j in range(len(shape.turns) - 1):
+        for i in range(shape.turns[j] + 1, shape.turns[j + 1] + 1):
+            level = min(max(levels[i], shape.low), shape.high)
+            levels[i] = level if side * (level - levels[i - 1]) > 0 else levels[i - 1]
+        side = -side
+
+
+@leaf
+def _rise(nodes: Nodes, j: int) -> float:
+    """Return the steps' rise or fall that ends at extreme j."""
+    return nodes.steps[nodes.plateaus[j, FIRST]] - nodes.steps[nodes.plateaus[j - 1, FIRST]]
+
+
+@leaf
+def _kept(levels: Floats, nodes: Nodes, turns: Ints, j: int) -> float:
+    """Return the share of that which the curve has."""
+    return (levels[turns[j]] - levels[turns[j - 1]]) / _rise(nodes, j)
+
+
+@leaf
+def _restore(levels: Floats, nodes: Nodes, turns: Ints, j: int, most: float) -> None:
+    """Draw turn j out towards the steps' level, and the stretches on both sides with it."""
+    lift = nodes.steps[nodes.plateaus[j, FIRST]] - levels[turns[j]]
+    lift, top, x = min(max(lift, -most), most), turns[j], nodes.x
+    if lift * nodes.plateaus[j, KIND] > 0:
+        first, last = turns[max(j - 1, 0)], turns[min(j + 1, len(turns) - 1)]
+        levels[top] += lift
+        for i in range(first + 1, last):
+            foot = first if i < top else last
+            share = (x[i] - x[foot]) / (x[top] - x[foot]) if i != top else 0.0
+            levels[i] += lift * share * share * (3 - 2 * share)
+
+
+@helper
+def follow_steps(chain: Chain, nodes: Nodes, logs: Floats, doubts: Doubts, shape: Shape) -> None:
+    """Constrain the chain's solution. Where that loses an extreme, free the kicks and try again."""
+    plateaus, turns, nothing = nodes.plateaus, shape.turns, Pull(logs[:0], logs[:0])
+    lost = np.empty(len(turns), np.int64)
+    for j in range(len(turns)):
+        lost[j] = 0
+    for attempt in range(_ATTEMPTS):
+        if attempt:
+            set_stiffness(chain, logs)
+            solve_chain(chain, nodes.data, nothing)
+            assess(chain, doubts)
+        _place_turns(chain.levels, plateaus, lost, turns)
+        solve_monotone(chain, nodes.data, shape, doubts.rise, _TOLERANCE)
+        again = _close_wrong_jumps(chain, shape)
+        enforce(chain.levels, shape)
+        for j in range(1, len(turns)):
+            if _kept(chain.levels, nodes, turns, j) < _LOST:
+                lost[j - 1] = lost[j] = again = True
+                for i in range(max(plateaus[j - 1, FIRST] - 3, 0), plateaus[j, END]):
+                    logs[i] = max(logs[i], nodes.logs[i] + attempt * _LOOSEN)
+        if not again:
+            return
+    for j in range(1, len(turns)):
+        if _kept(chain.levels, nodes, turns, j) < _TRACE:
+            for end in range(j - 1, j + 1):
+                _restore(chain.levels, nodes, turns, end, _TRACE * abs(_rise(nodes, j)))

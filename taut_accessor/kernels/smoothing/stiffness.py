@@ -1,0 +1,89 @@
+"""Choosing the stiffness along x, and which jumps are real.
+
+The variance of the kicks is set, by turns, to their mean square for each degree of freedom that
+they take: the update that maximises the marginal likelihood (Fellner and Schall). Both are taken
+over a window that is itself measured in degrees of freedom, so it is short where the curve is
+supple and long where it is stiff. The constants were set on `benchmarks/smoothing.py`.
+"""
+
+import math
+
+import numpy as np
+
+from ..support.arrays import Floats
+from ..support.compiling import helper, leaf
+from .chain import Chain, Doubts, Pull, assess, solve_chain
+
+_ROUNDS, _SETTLED = 11, 3  # from the second number on, jumps are tested
+_WINDOW = 0.5  # degrees of freedom
+_HASTE = 1.3  # the power of each update: the plain one converges slowly
+_THRIFT = 0.85  # the likeliest stiffness is a little too supple for the least error
+_REAL_JUMP = 25.0  # squared standard errors
+_MOST_CHANGE, _LIMIT = 7.0, 150.0  # logs
+_LINE = 4.0  # the chi-square that a curve must gain on a line, beyond 2 for each degree of freedom
+
+
+@leaf
+def set_stiffness(chain: Chain, logs: Floats) -> None:
+    """Take the log variance of the kicks for a unit of x."""
+    for i in range(len(logs)):
+        gaps = chain.gaps[i] + chain.gaps[i + 1] + chain.gaps[min(i + 2, len(logs))]
+        chain.stiffness[i] = 3 * math.exp(-min(max(logs[i], -_LIMIT), _LIMIT)) / gaps
+
+
+@leaf
+def _update(chain: Chain, freedom: Floats, logs: Floats, sums: Floats) -> None:
+    gaps = len(logs) - 1
+    count = level = energy = 0.0
+    for i in range(gaps):
+        decay = sums[3, i] = _WINDOW / (_WINDOW + freedom[i])
+        count, level = count * decay + freedom[i], level * decay + freedom[i] * logs[i]
+        energy = energy * decay + chain.stiffness[i] * chain.kicks[i] * chain.kicks[i]
+        sums[0, i], sums[1, i], sums[2, i] = count, level, energy
+    count = level = energy = 0.0
+    for i in range(gaps - 1, -1, -1):
+        count, level, energy = count * sums[3, i], level * sums[3, i], energy * sums[3, i]
+        share = 1 / (count + sums[0, i])
+        change = math.log(_THRIFT * (energy + sums[2, i]) * share + 1e-300)
+        new = (level + sums[1, i]) * share + _HASTE * min(max(change, -_MOST_CHANGE), _MOST_CHANGE)
+        count, level = count + freedom[i], level + freedom[i] * logs[i]
+        energy += chain.stiffness[i] * chain.kicks[i] * chain.kicks[i]
+        logs[i] = new
+
+
+@helper
+def adapt(chain: Chain, data: Pull, logs: Floats, doubts: Doubts) -> None:
+    """Improve the first guess in `logs`, and leave its solution in the chain."""
+    sums, nothing = np.empty((4, len(logs))), Pull(logs[:0], logs[:0])
+    for turn in range(_ROUNDS + 1):
+        set_stiffness(chain, logs)
+        solve_chain(chain, data, nothing)
+        assess(chain, doubts)
+        if turn < _ROUNDS:
+            _update(chain, doubts.freedom, logs, sums)
+        for i in range(len(logs) if _SETTLED <= turn < _ROUNDS else 0):
+            chain.free[i] = chain.free[i] and doubts.jump[i] > _REAL_JUMP
+
+
+@leaf
+def prefer_line(chain: Chain, x: Floats, data: Pull, doubts: Doubts, side: int) -> bool:
+    """Replace the solution by a line that runs to this `side`, if that does about as well."""
+    y, weights = data
+    total = centre = mean = spread = moment = gain = 0.0
+    for i in range(len(x)):
+        total += weights[i]
+        centre, mean = centre + weights[i] * x[i], mean + weights[i] * y[i]
+    centre, mean = centre / total, mean / total
+    for i in range(len(x)):
+        spread += weights[i] * (x[i] - centre) ** 2
+        moment += weights[i] * (x[i] - centre) * (y[i] - mean)
+    slope = moment / spread
+    for i in range(len(x)):
+        miss = y[i] - mean - slope * (x[i] - centre)
+        gain += weights[i] * (miss * miss - (y[i] - chain.levels[i]) ** 2)
+        gain -= 2 * (doubts.freedom[i] + chain.free[i] if i < len(x) - 1 else 1.0)
+    if not (gain < _LINE and side * slope > 0):
+        return False
+    for i in range(len(x)):
+        chain.levels[i] = mean + slope * (x[i] - centre)
+    return True
