@@ -3,7 +3,9 @@
 from collections.abc import Callable, Hashable
 from typing import Any, Literal, Required, TypedDict
 
-Kind = Literal["fit", "smooth", "peaks", "changes", "tube", "runs", "band", "isotonic", "iterative_isotonic"]
+Kind = Literal[
+    "fit", "smooth", "peaks", "changes", "tube", "runs", "band", "isotonic", "iterative_isotonic"
+]
 _Loss = Literal["squared", "poisson", "binary", "huber", "smooth_absolute"]
 
 
@@ -68,6 +70,17 @@ class PeakTable(String, total=False):
 class Misfit(_Criterion, total=False):
     candidate: Required[Any]
     quantile: float | None
+
+
+class ChangeTable(_Noise, total=False):
+    slopes: bool
+    min_size: int
+    max_changes: int | None
+    loss: Literal["squared", "poisson", "binary", "huber"]
+
+
+class Regimes(ChangeTable, total=False):
+    fill: bool
 
 
 class Runs(Choice, total=False):

@@ -219,7 +219,7 @@ class Verbs(Generic[One, Many]):
         return self._list("extreme_table", y, options)
 
     def segment_table(self, y: Any = None, **options: Unpack[hints.String]) -> pd.DataFrame:
-        """List the constant pieces of the fit.
+        """List the constant pieces of the fit. A slope is many of them; see ``change_table``.
 
         Returns
         -------
@@ -271,6 +271,43 @@ class Verbs(Generic[One, Many]):
         [9, 10]
         """
         return self._one("misfit", y, options)
+
+    def change_table(self, y: Any = None, **options: Unpack[hints.ChangeTable]) -> pd.DataFrame:
+        """List the fewest lasting changes of level or slope that the data support.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``location``, the first x of the new regime; ``kind``, "level" if the fit jumps and
+            else "slope"; the fit ``before`` and ``after``, both at the change, and the ``jump``;
+            ``slope_before`` and ``slope_after``, for a unit of x or a day; ``earliest`` and
+            ``latest``, which hold the true place with confidence ``1 - alpha``; and ``score``,
+            the evidence for the change in standard deviations.
+
+        Examples
+        --------
+        >>> s = pd.Series([1.1, 0.9, 1.0, 1.2, 0.8, 5.1, 4.8, 5.2, 5.0, 4.9])
+        >>> s.taut.change_table()[["location", "kind", "before", "after"]]
+           location   kind  before  after
+        0         5  level     1.0    5.0
+        """
+        return self._list("change_table", y, options)
+
+    def regimes(self, y: Any = None, **options: Unpack[hints.Regimes]) -> Many:
+        """Number and fit the stretches between the changes of ``change_table``.
+
+        Returns
+        -------
+        aligned data
+            ``regime``, numbered from 0 (-1 for a row left out), and ``fit``, a level or a line.
+
+        Examples
+        --------
+        >>> s = pd.Series([1.1, 0.9, 1.0, 1.2, 0.8, 5.1, 4.8, 5.2, 5.0, 4.9])
+        >>> s.taut.regimes()["regime"].tolist()
+        [0, 0, 0, 0, 0, 1, 1, 1, 1, 1]
+        """
+        return self._many("regimes", y, options)
 
     def runs(self, y: Any = None, **options: Unpack[hints.Runs]) -> Many:
         """Fit with the fewest extremes that leave no long run of residuals with one sign.

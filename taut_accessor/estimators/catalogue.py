@@ -3,6 +3,7 @@
 from functools import partial
 
 from . import band, isotonic, runs
+from .changes import results as changes
 from .curves import drawings
 from .curves import results as curves
 from .options import Call, Values, Verb, unknown_option
@@ -43,6 +44,8 @@ VERBS = {
         curves.SMOOTH,
         curves.SLOPE,
         curves.PEAK_TABLE,
+        changes.CHANGE_TABLE,
+        changes.REGIMES,
         runs.RUNS,
         runs.RUN_TABLE,
         isotonic.ISOTONIC,
@@ -54,6 +57,7 @@ DRAWINGS = {
     "fit": drawings.FIT,
     "smooth": drawings.SMOOTH,
     "peaks": drawings.PEAKS,
+    "changes": changes.DRAWN,
     "tube": strings.TUBE,
     "runs": runs.DRAWN_RUNS,
     "band": BAND,

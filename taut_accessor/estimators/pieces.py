@@ -39,9 +39,7 @@ def pieces_of(offsets: Ints, fit: Floats) -> Pieces:
     starts[offsets] = True
     edges = np.flatnonzero(starts)
     first, end = edges[:-1], edges[1:]
-    series = np.repeat(
-        np.arange(len(offsets) - 1), np.diff(np.searchsorted(edges, offsets))
-    )
+    series = np.repeat(np.arange(len(offsets) - 1), np.diff(np.searchsorted(edges, offsets)))
     value = fit[first]
     jump = np.where(first == offsets[series], np.nan, value - np.roll(value, 1))
     into = np.nan_to_num(np.sign(jump)).astype(np.int8)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .panel import Panel
+from .panel import Panel, thin
 
 _EXTREMES = ((1, "^", "C3", "maximum"), (-1, "v", "C2", "minimum"))
 _MOST_INTERVALS = 40
@@ -84,6 +84,22 @@ def peaks(panel: Panel) -> None:
     if not np.isnan(baseline).all():
         panel.shade(baseline, curve, "area", color="C1", alpha=0.25)
         panel.line(panel.outputs["half"], "width", False, color="C3", linewidth=1.0)
+
+
+def changes(panel: Panel) -> None:
+    """Draw each regime's fit, and each change with the interval that it may lie in."""
+    ax, x, regimes, curve = panel.ax, panel.x, panel.outputs["regime"], panel.outputs["fit"]
+    panel.points()
+    panel.frame(curve)
+    edges = np.concatenate([[0], np.flatnonzero(np.diff(regimes)) + 1, [len(x)]])
+    rows = np.union1d(thin(curve), np.concatenate([edges[:-1], edges[1:] - 1]))
+    breaks = np.searchsorted(rows, edges[1:-1])
+    pieces = np.insert(x[rows], breaks, x[edges[1:-1]]), np.insert(curve[rows], breaks, np.nan)
+    ax.plot(*pieces, color="C0", linewidth=1.8, label="fit", zorder=3)
+    if len(breaks):
+        style = {"color": "C3", "transform": ax.get_xaxis_transform(), "zorder": 2}
+        ax.vlines(x[edges[1:-1]], 0, 1, linewidth=min(1, 40 / len(breaks)), label="change", **style)
+        ax.fill_between(x, 0, 1, where=panel.outputs["doubt"], alpha=0.12, linewidth=0, **style)
 
 
 def tube(panel: Panel) -> None:

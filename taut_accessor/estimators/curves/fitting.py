@@ -31,12 +31,6 @@ class Smoothed(NamedTuple):
     observed: Observed
 
 
-def limits(options: StringOptions) -> tuple[float, float]:
-    """Return the range that the loss gives a meaning to."""
-    domain = options.needs.domain
-    return -np.inf if domain == "real" else 0.0, 1.0 if domain == "binary" else np.inf
-
-
 def _guide(job: Job, x: Floats, steps: Floats) -> Guide:
     """Keep each curve within the range of its data."""
     part, mass = job.part, job.part.sample.mass
@@ -75,7 +69,7 @@ def for_each_curve(
 def write_band(smoothed: Smoothed, alpha: float, out: Floats) -> None:
     """Write a row of lower bounds and one of upper bounds, which hold the steps and the curve."""
     job, _, steps, curves, observed = smoothed
-    bounds, (low, high) = np.empty((2, len(steps))), limits(job.options)
+    bounds, (low, high) = np.empty((2, len(steps))), job.options.limits
     shape_bands(steps, observed, job.part.offsets, alpha, job.stop, bounds)
     out[0] = np.minimum(np.minimum(steps, curves.values), bounds[0]).clip(low)
     out[1] = np.maximum(np.maximum(steps, curves.values), bounds[1]).clip(None, high)

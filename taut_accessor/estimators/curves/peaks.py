@@ -46,7 +46,11 @@ def as_table(parts: list[Any]) -> Table:
     """Join the peaks of some parts."""
     peaks = np.concatenate([np.zeros(0, PEAK), *parts])
     peaks = peaks[np.argsort(peaks["series"], kind="stable")]
-    order = ("location", "height", *(name for name in _COLUMNS if name not in ("location", "height")))
+    order = (
+        "location",
+        "height",
+        *(name for name in _COLUMNS if name not in ("location", "height")),
+    )
     columns = {name: peaks[name].copy() for name in order}
     levels = ("height", "prominence")
     return Table(peaks["series"], columns, levels=levels, places=PLACES, spans=("width",))
@@ -55,5 +59,7 @@ def as_table(parts: list[Any]) -> Table:
 def peak_table(options: StringOptions, kind: str, batch: Batch) -> Table:
     """List the peaks, or the troughs."""
     parts, side = [], 1 if kind == "max" else -1
-    for_each_curve(batch, options, lambda found, place: parts.append(find_peaks(found, side, place)))
+    for_each_curve(
+        batch, options, lambda found, place: parts.append(find_peaks(found, side, place))
+    )
     return as_table(parts)

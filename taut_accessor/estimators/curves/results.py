@@ -13,7 +13,7 @@ from ..options import FILL, Option, choice
 from ..strings.fitting import Place, for_each_quantile
 from ..strings.options import FAN_OPTIONS, STRING_OPTIONS, StringOptions
 from ..strings.results import string_verb
-from .fitting import Smoothed, for_each_curve, limits, write_band
+from .fitting import Smoothed, for_each_curve, write_band
 from .peaks import peak_table
 
 CURVE_FILL = FILL.but(
@@ -33,7 +33,7 @@ class Fan:
     """One curve, or one for each quantile, at the cells and between them."""
 
     def __init__(self, batch: Batch, options: StringOptions, curves: dict[Any, Floats]) -> None:
-        self._batch, self._limits, self.curves = batch, limits(options), curves
+        self._batch, self._limits, self.curves = batch, options.limits, curves
         self._ranks = {name: rank for rank, name in enumerate(sorted(curves))}
 
     def slopes(self, name: Any) -> Floats:

@@ -22,7 +22,7 @@ def _count_variance(part: Part, loss: CountLoss, curve: Floats, mass: Floats) ->
     return loss.variance(np.clip(curve, least, np.maximum(1 - least, 0.5) if loss.binary else None))
 
 
-def _moving_means(part: Part, values: Floats, lengths: Ints) -> Floats:
+def moving_means(part: Part, values: Floats, lengths: Ints) -> Floats:
     """Return centred means over a block, in which a pattern of that length cancels."""
     sizes, first = part.per_cell(part.sizes), part.per_cell(part.offsets[:-1])
     length, mass = part.per_cell(lengths), part.sample.mass
@@ -62,7 +62,7 @@ def observe(job: Job, found: Measured, curve: Floats, *, averaged: bool = True) 
         if found.blocks is not None:  # rows scatter by the pattern too
             spread = np.abs(part.sample.y - curve.repeat(part.rows_per_cell))
             spread = pool_ties(spread, NO_FLOATS, part.sample.starts).mean
-            rows = np.maximum(sigma, _moving_means(part, spread, job.lengths))
+            rows = np.maximum(sigma, moving_means(part, spread, job.lengths))
         write_working_data(part, loss.solver(part), (noise.white, rows, scale), curve, terms, out)
         values, errors = out[0], out[1] * np.where(rows > 0, sigma / rows, 0.0)
         if isinstance(loss, QuantileLoss):
@@ -72,5 +72,5 @@ def observe(job: Job, found: Measured, curve: Floats, *, averaged: bool = True) 
     blocks = np.ones(len(noise.df), np.int64)
     if found.blocks is not None:
         blocks = job.lengths
-        values = _moving_means(part, values, blocks) if averaged else values
+        values = moving_means(part, values, blocks) if averaged else values
     return Observed(values, errors, grains, noise.widening, noise.df, noise.tail, blocks)

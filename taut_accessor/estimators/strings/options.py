@@ -201,6 +201,13 @@ class StringOptions:
         domain: Any = self.loss if self.loss in ("poisson", "binary") else "real"
         return Needs(domain=domain, quantiles=self.several)
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The range in which the loss has a meaning."""
+        return {"poisson": (0.0, math.inf), "binary": (0.0, 1.0)}.get(
+            self.needs.domain, (-math.inf, math.inf)
+        )
+
 
 def _read_rule(values: dict[str, Any], given: frozenset[str]) -> rules.Rule:
     """Read how the penalty is chosen, and refuse the options that this way would ignore."""

@@ -57,7 +57,9 @@ def fit(options: StringOptions, batch: Batch) -> dict[Any, Output]:
 def extremes(options: StringOptions, edges: bool, mark: str, batch: Batch) -> dict[Any, Output]:
     """Mark each extreme at its location or on its whole plateau."""
     whole = mark == "interval"
-    return {"extreme": mark_extremes(batch, find_pieces(batch, solve(batch, options).fit), edges, whole)}
+    return {
+        "extreme": mark_extremes(batch, find_pieces(batch, solve(batch, options).fit), edges, whole)
+    }
 
 
 def details(options: StringOptions, batch: Batch) -> dict[Any, Output]:

@@ -135,7 +135,9 @@ def shape_bands(
         if stop[0] or not unit > 0:
             continue
         margins, bounds = np.empty((int(math.log2(n)) + 3, 2)), np.empty((2, n))
-        series = _Series(np.empty(n), np.empty(n), np.empty(n), margins, np.empty((3, n)), np.empty(n))
+        series = _Series(
+            np.empty(n), np.empty(n), np.empty(n), margins, np.empty((3, n)), np.empty(n)
+        )
         for k in range(n):
             series.values[k] = (observed.values[a + k] - steps[a]) / unit
             series.weights[k] = 1 / max(observed.errors[a + k] / unit, 1e-100) ** 2

@@ -302,7 +302,9 @@ def judge(
         white = not verdict["landing"] and _is_white(series, verdict["top"], verdict["signal"] != 0)
         verdict["white"] = white
         if white:
-            if verdict["top"] >= 3:  # the second rung is clear of any signal, and says a little more
+            if (
+                verdict["top"] >= 3
+            ):  # the second rung is clear of any signal, and says a little more
                 verdict["fine"] *= math.pow(2.0, _SECOND_RUNG * (own[1]["size"] - own[0]["size"]))
             verdict["sigma"], verdict["df"] = verdict["fine"], _DF_PER_READING * series.length + 6
             for level in range(widening.shape[1]):

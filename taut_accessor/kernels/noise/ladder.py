@@ -52,7 +52,11 @@ _LEAST_FREE, _FEWEST_FREE = 0.2, 8
 # The variance of a rung's log size, times its blocks, for normal noise.
 _VARIANCE_FIRST, _VARIANCE = 1.15, 0.8
 _FAR_QUIETER = 5.0
-_STRETCHES, _FEWEST_BUSY, _ENOUGH = 8, 64, 400  # the last two are wiggles, here and on the lowest rung
+_STRETCHES, _FEWEST_BUSY, _ENOUGH = (
+    8,
+    64,
+    400,
+)  # the last two are wiggles, here and on the lowest rung
 _BUSY, _BUSY_ERRORS = 2.0, 2.5  # the ratio of variances, and its standard errors, of a busy stretch
 
 

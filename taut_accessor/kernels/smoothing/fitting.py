@@ -89,8 +89,13 @@ def smooth_series(guide: Guide, observed: Observed, stop: Flags, out: Curves) ->
             size, spacing = high - low, guide.x[b - 1] / (n - 1) - guide.x[a] / (n - 1)
             for k in range(n):
                 x[k] = max((guide.x[a + k] - guide.x[a]) / spacing, x[k - 1] + _NEAREST) if k else 0
-                values[k], scaled[k] = (observed.values[a + k] - low) / size, (steps[k] - low) / size
-                variances[k] = min(max(observed.errors[a + k] / size, _LEAST_ERROR), _MOST_ERROR) ** 2
+                values[k], scaled[k] = (
+                    (observed.values[a + k] - low) / size,
+                    (steps[k] - low) / size,
+                )
+                variances[k] = (
+                    min(max(observed.errors[a + k] / size, _LEAST_ERROR), _MOST_ERROR) ** 2
+                )
             series = Series(x, values, variances, scaled, observed.widening[s], observed.blocks[s])
             lowest, highest = guide.lowest[s], guide.highest[s]
             if count_slopes(scaled) == count_slopes(steps):

@@ -72,9 +72,13 @@ def _find_feet(curve: Curve, peak: Any, left: int, right: int, tolerance: float)
     while True:
         old = left, right
         i, j = max(left - back, peak["before"]), min(right + ahead, peak["after"])
-        if min(_under_chord(curve, left, right, i), y[left] - y[i]) > tolerance * (i > peak["before"]):
+        if min(_under_chord(curve, left, right, i), y[left] - y[i]) > tolerance * (
+            i > peak["before"]
+        ):
             left = max(left - 1 - back // 8, i)
-        if min(_under_chord(curve, left, right, j), y[right] - y[j]) > tolerance * (j < peak["after"]):
+        if min(_under_chord(curve, left, right, j), y[right] - y[j]) > tolerance * (
+            j < peak["after"]
+        ):
             right = min(right + 1 + ahead // 8, j)
         if (left, right) == old:
             break

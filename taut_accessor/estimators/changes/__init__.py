@@ -1,0 +1,1 @@
+"""Lasting changes of level or slope, and the regimes between them."""

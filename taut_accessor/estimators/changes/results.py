@@ -1,0 +1,111 @@
+"""The verbs that report changes, and their options."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...kernels.support.arrays import Flags, Floats, Ints
+from .. import checks
+from ..base import Batch, Output, Table
+from ..options import FILL, Call, Option, Values, Verb, choice, switch
+from ..strings import options as strings
+from .finding import ChangeOptions, Regimes, find_regimes, series_of
+
+OPTIONS = (
+    switch("slopes", True, "Let a regime be a line; False allows only levels."),
+    Option(
+        "min_size",
+        2,
+        "int",
+        "The fewest distinct x in a regime. At 1, a single spike is a regime too.",
+        lambda name, value: min(checks.integer(name, value, 1), 2**40),
+    ),
+    Option(
+        "max_changes",
+        None,
+        "int",
+        "Keep at most this many changes of each series, those that matter most.",
+        lambda name, value: checks.integer(name, value, 0),
+    ),
+    strings.ALPHA.but(
+        help="The greatest chance of a change in pure noise, and that a change lies outside its "
+        "interval."
+    ),
+    strings.NOISE.but(
+        help='"auto" measures the noise at every scale, and lets the series wander between changes.'
+    ),
+    strings.SIGMA,
+    strings.RESOLUTION,
+    choice("loss", ("squared", "poisson", "binary", "huber"), "What kind of data these are."),
+)
+REGIME_FILL = FILL.but(help="Give rows with a missing y their regime, and its fit at their x.")
+
+
+def change_table(options: ChangeOptions, batch: Batch) -> Table:
+    """List the changes."""
+    every = find_regimes(batch, options).table
+    series = series_of(batch.offsets, every)
+    at = np.flatnonzero(every["location"] > batch.offsets[series])
+    own = every[at]
+    columns = {
+        "location": own["location"],
+        "kind": np.array(["slope", "level"])[own["jumps"]],
+        "before": own["before"],
+        "after": own["after"],
+        "jump": own["after"] - own["before"],
+        "slope_before": every["slope"][at - 1],
+        "slope_after": own["slope"],
+        "earliest": own["earliest"],
+        "latest": own["latest"],
+        "score": own["score"],
+    }
+    cells, levels = ("location", "earliest", "latest"), ("before", "after", "jump")
+    return Table(
+        series[at], {name: values.copy() for name, values in columns.items()}, cells, levels
+    )
+
+
+def _outputs(options: ChangeOptions, batch: Batch, found: Regimes) -> dict[Any, Output]:
+    fit, table = found
+    series, sizes = series_of(batch.offsets, table), np.diff(table["location"], append=len(fit))
+    numbers = np.arange(len(table)) - np.searchsorted(series, series)
+
+    def between(cells: Ints, places: Floats, inside: Flags) -> Floats:
+        slopes = table["slope"][np.searchsorted(table["location"], cells, side="right") - 1]
+        beyond = np.where(inside, places - batch.axis().places[cells], 0.0)
+        return (fit[cells] + slopes * beyond).clip(*options.noise.limits)  # type: ignore[no-any-return]
+
+    return {
+        "regime": Output(numbers.repeat(sizes), "step", -1, False),
+        "fit": Output(fit, between=between),
+    }
+
+
+def regimes(options: ChangeOptions, batch: Batch) -> dict[Any, Output]:
+    """Return each cell's regime and fit."""
+    return _outputs(options, batch, find_regimes(batch, options))
+
+
+def drawn(options: ChangeOptions, batch: Batch) -> dict[Any, Output]:
+    """Return those, and flags where a change may lie."""
+    found = find_regimes(batch, options)
+    table, doubt = found.table, np.zeros(len(found.fit), np.bool_)
+    for change in table[table["location"] > batch.offsets[series_of(batch.offsets, table)]]:
+        doubt[change["earliest"] - 1 : change["latest"] + 1] = True
+    return {**_outputs(options, batch, found), "doubt": Output(doubt, "mark", False, False)}
+
+
+def _verb(name: str, method: Callable[..., Any], *own: Option) -> Verb:
+    def plan(values: Values) -> Call:
+        noise = strings.read_string(values)
+        options = ChangeOptions(noise, values["slopes"], values["min_size"], values["max_changes"])
+        return Call(noise.needs, partial(method, options))
+
+    return Verb(name, (*OPTIONS, *own), plan)
+
+
+CHANGE_TABLE = _verb("change_table", change_table)
+REGIMES = _verb("regimes", regimes, REGIME_FILL)
+DRAWN = _verb("regimes", drawn, REGIME_FILL)

@@ -1,0 +1,86 @@
+"""The weighted least squares line of some points, in a form that joins without cancellation."""
+
+from typing import NamedTuple
+
+from ..support.arrays import Flags, Floats
+from ..support.compiling import leaf
+
+_TINY = 1e-300
+
+#: The weight, the mean x and y, the sum of squares of x, the slope, and the residual sum of squares.
+Line = tuple[float, float, float, float, float, float]
+WEIGHT, X, Y, SPREAD, SLOPE, MISFIT = range(6)
+NO_LINE: Line = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+#: The marks at the first cell of a regime; other cells have zero.
+FLAT, SLOPED = 1, 2
+
+
+class Points(NamedTuple):
+    """One series. A weight of zero leaves a point out."""
+
+    x: Floats
+    y: Floats
+    weights: Floats
+
+
+class Rules(NamedTuple):
+    """What a partition may be, and what it costs in chi-square."""
+
+    change: float
+    slope: float  #: infinite if regimes must be flat
+    least: int  #: cells in a regime
+    stop: Flags
+
+
+@leaf
+def add(line: Line, x: float, y: float, weight: float) -> Line:
+    """Return a line with one more point. From Python, the fields may be arrays."""
+    total, across, up = line[0] + weight, x - line[1], y - line[2]
+    share = weight / (total + _TINY)
+    pull, miss = share * line[0], up - line[4] * across
+    spread = line[3] + pull * across * across
+    inverse = 1 / (spread + _TINY)
+    slope = line[4] + pull * across * miss * inverse
+    misfit = line[5] + pull * miss * miss * ((line[3] + _TINY) * inverse)
+    return total, line[1] + share * across, line[2] + share * up, spread, slope, misfit
+
+
+@leaf
+def join(a: Line, b: Line) -> Line:
+    """Return the line of two sets of points."""
+    total, across, up = a[0] + b[0], b[1] - a[1], b[2] - a[2]
+    share = b[0] / (total + _TINY)
+    pull = share * a[0]
+    spread = a[3] + b[3] + pull * across * across
+    slope = (a[3] * a[4] + b[3] * b[4] + pull * across * up) / (spread + _TINY)
+    misfit = a[5] + b[5] + a[3] * (a[4] - slope) ** 2 + b[3] * (b[4] - slope) ** 2
+    misfit += pull * (up - slope * across) ** 2
+    return total, a[1] + share * across, a[2] + share * up, spread, slope, misfit
+
+
+@leaf
+def line_of(points: Points, first: int, last: int) -> Line:
+    """Return the line of cells `first` to `last - 1`."""
+    line = NO_LINE
+    for k in range(first, last):
+        line = add(line, points.x[k], points.y[k], points.weights[k])
+    return line
+
+
+@leaf
+def gain_of_slope(line: Line) -> float:
+    """Return how much better the line fits than a level."""
+    return line[4] * line[4] * line[3]
+
+
+@leaf
+def cost_of(line: Line, rules: Rules) -> float:
+    """Return the cost of a regime: of its level, or of its line with the price of a slope."""
+    return line[5] + min(gain_of_slope(line), rules.slope)
+
+
+@leaf
+def value_at(line: Line, sloped: bool, x: float) -> float:
+    """Return the value of a line, or of its level."""
+    return line[2] + line[4] * (x - line[1]) if sloped else line[2]

@@ -1,0 +1,124 @@
+"""The partition into levels and lines of least penalised cost, in about linear time.
+
+This is optimal partitioning. Where nothing changes, no start of the last regime can ever be ruled
+out, so once there are too many, only the best of each band of ages is kept.
+"""
+
+import math
+
+import numpy as np
+
+from ..support.arrays import Floats, Ints, Signs
+from ..support.compiling import helper, leaf, vectorised
+from .lines import FLAT, SLOPED, Points, Rules, add, cost_of, gain_of_slope, join, line_of
+
+_FEWEST_STARTS, _WORK = 88, 400_000  # starts that are kept; more, while times the cells under this
+_BANDS = 2.5  # for each doubling of age
+_BEFORE, _COST = 6, 7  # rows after those of a line: the cost up to the start, and with the regime
+
+
+def _extend_at_once(rows: Floats, count: int, point: tuple[float, ...], price: float) -> None:
+    rows[:6, :count] = line = add(tuple(rows[:6, :count]), *point)  # type: ignore[arg-type]
+    rows[_COST, :count] = rows[_BEFORE, :count] + line[5] + np.minimum(gain_of_slope(line), price)
+
+
+@vectorised(_extend_at_once)
+def _extend(rows: Floats, count: int, point: tuple[float, ...], price: float) -> None:
+    """Add a point to the last regime of every start."""
+    x, y, weight = point
+    total, across, up, spread, slope, misfit = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
+    before, costs = rows[_BEFORE], rows[_COST][:count]
+    for j in range(len(costs)):
+        line = add((total[j], across[j], up[j], spread[j], slope[j], misfit[j]), x, y, weight)
+        total[j], across[j], up[j], spread[j], slope[j], misfit[j] = line
+        costs[j] = before[j] + line[5] + min(gain_of_slope(line), price)
+
+
+@vectorised(lambda costs: int(costs.argmin()))
+def _cheapest(costs: Floats) -> int:
+    best, least = 0, costs[0]
+    for j in range(len(costs)):
+        if costs[j] < least:
+            best, least = j, costs[j]
+    return best
+
+
+@leaf
+def _thin(rows: Floats, starts: Ints, count: int, end: int) -> int:
+    """Keep the first start, which is always allowed, and the cheapest of each band of ages."""
+    kept, last = 1, -1
+    for j in range(1, count):
+        band = int(_BANDS * math.log2(end - starts[j]))
+        if band != last or rows[_COST, j] < rows[_COST, kept - 1]:
+            kept += band != last
+            starts[kept - 1], last = starts[j], band
+            for row in range(len(rows)):
+                rows[row, kept - 1] = rows[row, j]
+    return kept
+
+
+@helper
+def partition(points: Points, rules: Rules, marks: Signs) -> None:
+    """Mark the first cell of each regime. The result is exact for up to 632 cells."""
+    n = len(marks)
+    room = max(_FEWEST_STARTS, min(_WORK // n, n))
+    rows, starts, back = np.empty((8, room)), np.empty(room, np.int64), np.empty(n + 1, np.int64)
+    count, ready, before = 0, 0, 0.0
+    for k in range(n):
+        if count == room:
+            count, ready = _thin(rows, starts, count, k), 0
+        if k == 0 or k >= rules.least:
+            for row in range(6):
+                rows[row, count] = 0.0
+            starts[count], rows[_BEFORE, count] = k, before
+            count += 1
+        _extend(rows, count, (points.x[k], points.y[k], points.weights[k]), rules.slope)
+        while ready < count and starts[ready] + rules.least <= k + 1:
+            ready += 1
+        best = _cheapest(rows[_COST][: max(ready, 1)])
+        back[k + 1], before, marks[k] = starts[best], rows[_COST, best] + rules.change, 0
+    end = n
+    while end > 0:
+        sloped = gain_of_slope(line_of(points, back[end], end)) > rules.slope
+        end = back[end]
+        marks[end] = SLOPED if sloped else FLAT
+
+
+@helper
+def list_starts(marks: Signs) -> Ints:
+    """Return the first cell of each regime, and then the cell count."""
+    starts, count = np.empty(len(marks) + 1, np.int64), 0
+    for k in range(len(marks)):
+        starts[count] = k
+        count += marks[k] != 0
+    starts[count] = len(marks)
+    return starts[: count + 1]
+
+
+@helper
+def drop_weakest(points: Points, rules: Rules, most: int, marks: Signs) -> None:
+    """Remove the change that matters least until at most `most` are left."""
+    starts = list_starts(marks)
+    count = len(starts) - 1
+    lines, gains = (
+        [line_of(points, starts[j], starts[j + 1]) for j in range(count)],
+        np.empty(count),
+    )
+    before, after = np.empty(count + 1, np.int64), np.empty(count, np.int64)
+    for j in range(count):
+        before[j], after[j], gains[j] = j - 1, j + 1, np.nan if j else np.inf
+    for _ in range(count - 1 - most):
+        for j in range(count):
+            if np.isnan(gains[j]):
+                left, right = lines[before[j]], lines[j]
+                apart = cost_of(left, rules) + cost_of(right, rules)
+                gains[j] = min(cost_of(join(left, right), rules) - apart, 1e300)
+        j = _cheapest(gains)
+        if j == 0 or rules.stop[0]:
+            return
+        i, later = before[j], after[j]
+        lines[i], after[i], before[later] = join(lines[i], lines[j]), later, i
+        marks[starts[j]], gains[j], gains[i] = 0, np.inf, np.nan if i else np.inf
+        marks[starts[i]] = SLOPED if gain_of_slope(lines[i]) > rules.slope else FLAT
+        if later < count:
+            gains[later] = np.nan
