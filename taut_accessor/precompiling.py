@@ -28,6 +28,11 @@ def _calls() -> Iterator[Callable[[], Any]]:
         yield partial(verbs.misfit, **loss, candidate=counts)
     yield partial(taut(counts.repeat(2).reset_index(drop=True)).fit)
     yield partial(taut(pd.Series(rng.normal(size=_LONG))).fit, penalty=1)
+    yield verbs.peak_table
+    yield partial(verbs.band, shape="auto")
+    yield partial(taut(counts.where(x != 50)).smooth, fill=True)
+    yield partial(verbs.smooth, quantile=0.5)
+    yield partial(verbs.regimes, loss="huber")
     yield verbs.runs
     yield verbs.isotonic
     yield partial(verbs.isotonic, quantile=0.5)

@@ -12,12 +12,22 @@ ALIGNED = {
     "fit": {},
     "extremes": {},
     "details": {},
+    "smooth": {},
+    "slope": {},
+    "regimes": {},
     "runs": {},
     "isotonic": {},
     "iterative_isotonic": {},
     "band": {"shape": "concave"},
 }
-TABLES = ("extreme_table", "segment_table", "summary_table", "run_table")
+TABLES = (
+    "extreme_table",
+    "segment_table",
+    "summary_table",
+    "run_table",
+    "peak_table",
+    "change_table",
+)
 VERBS = {**ALIGNED, **{name: {} for name in TABLES}}
 TRUE_COUNTS = {"heavisine": 6, "blocks": 9, "bumps": 21}
 

@@ -5,14 +5,20 @@ from typing import Any, overload
 
 import pandas as pd
 import xarray as xr
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
+from .groupby import DataFrameGroupByAccessor, SeriesGroupByAccessor
 from .pandas import DataFrameAccessor, SeriesAccessor
 from .registry import register
 from .verbs import Verbs
 from .xarray import DataArrayAccessor, DatasetAccessor
 
+_CONTAINERS = pd.Series, pd.DataFrame, SeriesGroupBy, DataFrameGroupBy, xr.DataArray, xr.Dataset
+
 register(pd.Series, SeriesAccessor, pd.api.extensions.register_series_accessor)
 register(pd.DataFrame, DataFrameAccessor, pd.api.extensions.register_dataframe_accessor)
+register(SeriesGroupBy, SeriesGroupByAccessor)
+register(DataFrameGroupBy, DataFrameGroupByAccessor)
 register(xr.DataArray, DataArrayAccessor, xr.register_dataarray_accessor)
 register(xr.Dataset, DatasetAccessor, xr.register_dataset_accessor)
 
@@ -26,6 +32,10 @@ def taut(obj: "pd.Series[Any]") -> SeriesAccessor: ...
 @overload
 def taut(obj: pd.DataFrame) -> DataFrameAccessor: ...
 @overload
+def taut(obj: "SeriesGroupBy[Any, Any]") -> SeriesGroupByAccessor: ...
+@overload
+def taut(obj: "DataFrameGroupBy[Any, Any]") -> DataFrameGroupByAccessor: ...
+@overload
 def taut(obj: object) -> Verbs[Any, Any]: ...
 def taut(obj: Any) -> Any:
     """Return ``obj.taut``, typed for editors and type checkers.
@@ -37,8 +47,9 @@ def taut(obj: Any) -> Any:
     """
     if isinstance(obj, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ())):
         from . import dask  # noqa: F401 (importing registers it)
-    elif not isinstance(obj, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset):
+    elif not isinstance(obj, _CONTAINERS):
         raise TypeError(
-            f"taut() takes a Series, DataFrame, DataArray or Dataset, not {type(obj).__name__}"
+            f"taut() takes a Series, DataFrame, DataArray or Dataset, or a grouping from pandas, "
+            f"not {type(obj).__name__}"
         )
     return obj.taut

@@ -52,7 +52,9 @@ def _wide(
     return frame
 
 
-class _PandasVerbs(Verbs[One, Many]):
+class PandasVerbs(Verbs[One, Many]):
+    """What Series, DataFrames and their groupings share."""
+
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
         data, warnings = self._data, list[str]()
         source, labels = read_pandas(data, selection, needs)
@@ -107,9 +109,9 @@ class _PandasVerbs(Verbs[One, Many]):
         return [Drawable(source, x_label, y_label, [""] if labels is None else [*map(str, labels)])]
 
 
-class SeriesAccessor(_PandasVerbs[pd.Series, pd.DataFrame], first=None):
+class SeriesAccessor(PandasVerbs[pd.Series, pd.DataFrame], first=None):
     """Taut strings and related fits of a Series. x is the index unless you name another."""
 
 
-class DataFrameAccessor(_PandasVerbs[Any, pd.DataFrame], first="y"):
+class DataFrameAccessor(PandasVerbs[Any, pd.DataFrame], first="y"):
     """Taut strings and related fits of a DataFrame's columns, for all its groups at once."""

@@ -18,7 +18,8 @@ class Stateless:
         return self._accessor if data is None else self._accessor(data)
 
 
-def register(container: type, accessor: type[Verbs[Any, Any]], announce: Any) -> None:
-    """Add `.taut` to a container, through its library's own decorator `announce`."""
-    announce("taut")(accessor)
+def register(container: type, accessor: type[Verbs[Any, Any]], announce: Any = None) -> None:
+    """Add `.taut` to a container, through its library's own decorator `announce` if any."""
+    if announce is not None:
+        announce("taut")(accessor)
     container.taut = Stateless(accessor)  # type: ignore[attr-defined]

@@ -122,6 +122,8 @@ def _time_bins(times: pd.Index, grouper: Any) -> pd.Index:
 
 
 def _key(data: Pandas, by: Any, unnamed: str) -> Key:
+    if isinstance(by, Key):
+        return by._replace(values=by.values.rename(unnamed)) if by.values.name is None else by
     if isinstance(by, pd.Grouper):
         name, level, frequency = (getattr(by, part) for part in ("key", "level", "freq"))
         key = (
@@ -144,6 +146,11 @@ def list_keys(data: Pandas, by: Any) -> list[Any]:
     return [by] if labels and not all(_is_name(data, key) for key in by) else by
 
 
+def _as_labels(keys: list[Any]) -> list[Any]:
+    """Put names in place of the keys that stand for a column or a level."""
+    return [key.label if isinstance(key, Key) and key.label is not None else key for key in keys]
+
+
 def _x_level(index: pd.MultiIndex, by: list[Any]) -> int:
     free = [
         i for i, name in enumerate(index.names) if not any(is_label(k) and k == name for k in by)
@@ -163,7 +170,7 @@ def choose_x_and_keys(data: Pandas, x: Any, by: Any) -> tuple[pd.Index, list[Key
     """Return x and the group keys, which include the other levels of a MultiIndex."""
     index, given = data.index, list_keys(data, by)
     keys = [_key(data, key, f"key_{i}") for i, key in enumerate(given)]
-    level = None
+    level, given = None, _as_labels(given)
     if isinstance(index, pd.MultiIndex):
         if x is None:
             level = _x_level(index, given)
@@ -245,7 +252,7 @@ def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Sourc
     if isinstance(data, pd.Series):
         names = [data.name]
     else:
-        used = [selection.x, *list_keys(data, selection.by), *aligned.values()]
+        used = [selection.x, *_as_labels(list_keys(data, selection.by)), *aligned.values()]
         positions, one, skipped = choose_columns(data, selection.y, used)
         warnings = _describe_skipped(data, skipped)
         names, labels = list(data.columns[positions]), None if one else data.columns[positions]

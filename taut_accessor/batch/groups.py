@@ -14,6 +14,7 @@ class Key(NamedTuple):
 
     values: pd.Index
     keeps_missing: bool = False  #: whether the rows without one form a group
+    label: Any = None  #: the column or the level that it is, if it came from pandas' own grouping
 
 
 @dataclass(slots=True)
@@ -65,9 +66,9 @@ def find_groups(keys: list[Key]) -> Groups:
             starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
             if (values[starts[1:]] > values[starts[:-1]]).all():
                 return Groups([first.take(starts)], None, np.append(starts, len(values)))
-    codes, count = _factorize(*keys[0])
+    codes, count = _factorize(*keys[0][:2])
     for key in keys[1:]:
-        more, size = _factorize(*key)
+        more, size = _factorize(*key[:2])
         present = (codes >= 0) & (more >= 0)
         combined, count = _factorize((codes * size + more)[present])
         codes = np.full(len(codes), -1, np.int64)

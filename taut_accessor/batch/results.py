@@ -57,7 +57,11 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
     data: dict[str, Any] = {}
     for name, values in table.columns.items():
         if name in table.cells or name in table.places:
-            x = batch.x_at(values) if name in table.cells else batch.axis().x_at(values)
+            x = (
+                batch.x_at(values)
+                if name in table.cells
+                else batch.axis().x_at(table.series, values)
+            )
             data[name] = pd.Series(x.array, dtype=x.dtype)
         elif name in table.spans:
             data[name] = batch.axis().ruler.as_spans(values)

@@ -140,11 +140,11 @@ class CellAxis:
         found = pd.Series(gaps).groupby(np.arange(len(sizes)).repeat(sizes)).median()
         return found.reindex(range(len(sizes))).fillna(1.0).to_numpy()
 
-    def x_at(self, cells: Floats) -> pd.Index:
-        """Return x at these cells, which may have fractions."""
-        below = np.floor(cells).astype(np.int64)
+    def x_at(self, series: Ints, cells: Floats) -> pd.Index:
+        """Return x at these cells of these series, which may have fractions."""
+        below = self._offsets[series] + np.floor(cells).astype(np.int64)
         above = np.minimum(below + 1, len(self.places) - 1)
-        share = cells - below
+        share = cells - np.floor(cells)
         places = self.places[below] + np.where(
             share > 0, share * (self.places[above] - self.places[below]), 0
         )

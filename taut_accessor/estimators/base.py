@@ -94,7 +94,7 @@ class Table:
     columns: dict[str, NDArray[Any]]
     cells: tuple[str, ...] = ()  #: columns that hold cells, to be shown as x values
     levels: tuple[str, ...] = ()  #: columns in y's units, which keep its float type
-    places: tuple[str, ...] = ()  #: columns that hold cells with fractions
+    places: tuple[str, ...] = ()  #: columns that hold cells within the series, with fractions
     spans: tuple[str, ...] = ()  #: columns that hold distances along the `Axis`
 
 

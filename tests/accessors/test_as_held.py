@@ -106,7 +106,13 @@ def test_units_are_kept(verb, lazy):
     units = {"residual": "delta_degC", "sigma": "delta_degC", "decreasing": "delta_degC"}
     for name, values in xr.merge([found]).items():
         values = values.compute()
-        if verb == "extremes" or name in ("extreme", "segment", "penalty", "iterations"):
+        if verb in ("extremes", "slope") or name in (
+            "regime",
+            "extreme",
+            "segment",
+            "penalty",
+            "iterations",
+        ):
             numbers = np.asarray(values.data)
         else:
             assert values.data.units == UNITS.Unit(units.get(name, "degC"))

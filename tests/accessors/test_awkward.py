@@ -310,8 +310,8 @@ def test_degenerate_groups(verb, options):
     np.testing.assert_array_equal(
         result.loc["usual"], pd.DataFrame(getattr(groups["usual"].taut, verb)(**options))
     )
-    if verb not in ("extremes", "band"):
-        fit = result.iloc[:, 0]
+    if verb not in ("extremes", "band", "slope"):
+        fit = result.get("fit", result.iloc[:, 0])
         assert fit.isna().equals(s.isna())
         assert_series_equal(
             fit[["constant", "zero", "ones", "one"]],
@@ -335,9 +335,10 @@ def test_shift_and_scale(verb, options, shift, scale):
         if verb == "band"
         else signals.blocks(400) + 0.4 * np.random.default_rng(0).normal(size=400)
     )
-    plain, moved = (
-        pd.DataFrame(getattr(s.taut, verb)(**options)).iloc[:, 0] for s in (y, y * scale + shift)
-    )
+    results = (pd.DataFrame(getattr(s.taut, verb)(**options)) for s in (y, y * scale + shift))
+    plain, moved = (result.get("fit", result.iloc[:, 0]) for result in results)
+    if verb == "slope":  # x runs from 0 to 1
+        plain, moved, shift = plain / 400, moved / 400, 0
     np.testing.assert_allclose(
         moved if verb == "extremes" else (moved - shift) / scale, plain, atol=2e-5
     )

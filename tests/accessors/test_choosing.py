@@ -14,6 +14,15 @@ import taut_accessor
 from taut_accessor import set_options, taut
 
 OUTPUTS = {
+    "regimes": ["regime", "fit"],
+    "peak_table": [
+        *("location", "height", "prominence", "width", "left", "right", "area"),
+        *("earliest", "latest", "score"),
+    ],
+    "change_table": [
+        *("location", "kind", "before", "after", "jump", "slope_before", "slope_after"),
+        *("earliest", "latest", "score"),
+    ],
     "details": ["fit", "residual", "extreme", "segment", "penalty", "sigma"],
     "runs": ["fit", "lower", "upper", "extreme"],
     "iterative_isotonic": ["fit", "increasing", "decreasing", "iterations"],

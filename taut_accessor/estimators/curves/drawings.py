@@ -68,8 +68,12 @@ def peaks(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output]
     marks, (baseline, half) = np.zeros(len(curve), np.int8), np.full((2, len(curve)), np.nan)
     x = batch.axis().places if found else curve
     for peak in found:
-        feet, top = [int(peak["left"]), int(peak["right"])], round(peak["location"])
-        own, level = slice(feet[0], feet[1] + 1), curve[top] - 0.5 * peak["prominence"]
+        left, top, right = (
+            batch.offsets[peak["series"]] + round(peak[name])
+            for name in ("left", "location", "right")
+        )
+        feet = [left, right]
+        own, level = slice(left, right + 1), curve[top] - 0.5 * peak["prominence"]
         marks[top], baseline[own] = 1, np.interp(x[own], x[feet], curve[feet])
         half[own][1:-1] = np.where(curve[own] >= level, level, np.nan)[1:-1]
     return {

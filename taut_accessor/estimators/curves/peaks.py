@@ -15,13 +15,13 @@ from .fitting import Smoothed, for_each_curve
 
 #: The margin of a rise, over its normal bound. A fall from a round top grows half as fast as the
 #: slope does, so a half would do for those; `benchmarks/smoothing.py` checks others too.
-_MARGIN = 0.8
+_MARGIN = 0.7
 _COLUMNS = PEAK.names[PEAK.names.index("prominence") :]  # type: ignore[index, union-attr]
 PLACES = ("location", "left", "right", "earliest", "latest")
 
 
 def find_peaks(smoothed: Smoothed, side: int, place: Place) -> Any:
-    """Return the `PEAK`s of `side` times some curves, numbered as in the batch."""
+    """Return the `PEAK`s of `side` times some curves, whose series are numbered as in the batch."""
     job, x, _, curves, observed = smoothed
     y, offsets = side * curves.values, job.part.offsets
     turns, heights = turning_pieces(pieces_of(offsets, y), len(offsets) - 1)
@@ -29,16 +29,16 @@ def find_peaks(smoothed: Smoothed, side: int, place: Place) -> Any:
     peaks = np.zeros(len(at), PEAK)
     if len(at):
         peaks["series"], peaks["prominence"] = turns.series[at], heights[at]
-        peaks["first"], peaks["last"] = turns.first[at], turns.end[at] - 1
-        peaks["before"], peaks["after"] = turns.end[at - 1] - 1, turns.first[at + 1]
+        origins = offsets[peaks["series"]]
+        peaks["first"], peaks["last"] = turns.first[at] - origins, turns.end[at] - 1 - origins
+        peaks["before"] = turns.end[at - 1] - 1 - origins
+        peaks["after"] = turns.first[at + 1] - origins
         z = -NormalDist().inv_cdf(max(job.options.criterion.alpha / 2, 1e-300))
-        curve = Curve(y, x, np.empty(len(y)), _MARGIN * z * curves.doubt, offsets)
+        curve = Curve(y, x, np.empty(len(y)), _MARGIN * z * curves.doubt)
         find_slopes(y, x, offsets, curve.slopes)
-        measure_peaks(curve, observed, peaks)
+        measure_peaks(curve, offsets, observed, peaks)
     peaks["series"] += place.series.start
     peaks["height"] *= side
-    for name in PLACES:
-        peaks[name] += place.cells.start
     return peaks
 
 

@@ -10,7 +10,7 @@ from ..support.arrays import Floats, Ints
 from ..support.compiling import kernel, leaf
 from .hermite import cubic_at
 
-#: One peak. The caller gives the first six fields; places are cells, which may have fractions.
+#: One peak. The caller gives the first six fields; places are cells of its series, maybe with fractions.
 PEAK = np.dtype(
     [
         *((name, "i8") for name in ("series", "first", "last", "before", "after")),
@@ -25,13 +25,12 @@ _FOOT_ERRORS = 0.7  # the same, in standard errors of a mean over the width
 
 
 class Curve(NamedTuple):
-    """Curves laid end to end."""
+    """A curve, or several laid end to end."""
 
     y: Floats
     x: Floats
     slopes: Floats
     doubt: Floats  #: the running sum of the margins of its rises
-    offsets: Ints
 
 
 @leaf
@@ -108,20 +107,22 @@ def _last_in_doubt(curve: Curve, peak: Any, step: int, end: int) -> float:
 
 
 @kernel(small=50_000)
-def measure_peaks(curve: Curve, observed: Observed, peaks: Any) -> None:
+def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) -> None:
     """Fill in each `PEAK`."""
     back, ahead = np.int64(-1), np.int64(1)  # a literal would be compiled for each of its values
     for p in range(len(peaks)):
-        peak = peaks[p]
-        s, level = peak["series"], curve.y[peak["first"]] - 0.5 * peak["prominence"]
+        peak, s = peaks[p], peaks[p]["series"]
+        a, b = offsets[s], offsets[s + 1]
+        curve = Curve(curves.y[a:b], curves.x[a:b], curves.slopes[a:b], curves.doubt[a:b])
+        errors, level = observed.errors[a:b], curve.y[peak["first"]] - 0.5 * peak["prominence"]
         _place_top(curve, peak)
-        left, start = _crossing(curve, peak["first"], back, curve.offsets[s], level)
-        right, end = _crossing(curve, peak["last"], ahead, curve.offsets[s + 1] - 1, level)
+        left, start = _crossing(curve, peak["first"], back, a - a, level)
+        right, end = _crossing(curve, peak["last"], ahead, b - a - 1, level)
         peak["width"] = end - start
         first, last = max(left, peak["before"]) + 1, min(right, peak["after"])
-        unit, weight = observed.errors[peak["first"]], 0.0
+        unit, weight = errors[peak["first"]], 0.0
         for k in range(first, last if unit > 0 else 0):
-            weight += (unit / observed.errors[k]) ** 2
+            weight += (unit / errors[k]) ** 2
         widening = widening_at(observed.widening[s], (last - first) / observed.blocks[s])
         error = unit * math.sqrt(widening / weight) if unit > 0 else 0.0
         peak["score"] = peak["prominence"] / error if error > 0 else np.inf

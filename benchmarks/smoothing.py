@@ -1,0 +1,148 @@
+"""`smooth` beside tuned smoothers, the errors of `peak_table`, and the coverage of its intervals.
+
+Usage: python benchmarks/smoothing.py [errors] [awkward] [peaks] [bands]
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from common import SIGNALS, autoregressive, percent, publish, signal
+from scipy.interpolate import make_smoothing_spline
+from scipy.linalg import solveh_banded
+from statsmodels.nonparametric.smoothers_lowess import lowess
+
+SAMPLES = 40
+
+
+def bump(t, centre, width):
+    return np.exp(-0.5 * ((t - centre) / width) ** 2)
+
+
+SMOOTH = {
+    "3 periods of a sine": lambda t: np.sin(6 * np.pi * t),
+    "3 Gaussian peaks": lambda t: (
+        bump(t, 0.2, 0.02) + 0.7 * bump(t, 0.5, 0.05) + 0.5 * bump(t, 0.8, 0.01)
+    ),
+    "logistic": lambda t: 1 / (1 + np.exp(10 - 20 * t)),
+    "exponential decay": lambda t: np.exp(-5 * t),
+    "damped wave": lambda t: np.exp(-3 * t) * np.cos(10 * np.pi * t),
+    "parabola": lambda t: (t - 0.4) ** 2,
+    "line": lambda t: t,
+}
+
+
+def curve(name, t):
+    """Return a test curve at standard deviation 2.2, as a column."""
+    if name in SIGNALS:
+        return signal(name, len(t))
+    values = SMOOTH[name](t)[:, None]
+    return 2.2 * values / values.std()
+
+
+def best_whittaker(data, truth):
+    """Return the mean error of second differences with each sample's best λ in hindsight."""
+    bands = np.repeat([[6.0], [-4.0], [1.0]], len(data), axis=1)
+    bands[0, [0, -1]], bands[0, [1, -2]], bands[1, [0, -2]] = 1, 5, -2
+    fits = (
+        solveh_banded(penalty * bands + [[1], [0], [0]], data, lower=True)
+        for penalty in np.logspace(-3, 12, 61)
+    )
+    return np.min([((fit - truth) ** 2).mean(axis=0) for fit in fits], axis=0).mean()
+
+
+def error(fits, truth):
+    return ((np.asarray(fits) - truth) ** 2).mean()
+
+
+def errors():
+    rng, rows, ratios = np.random.default_rng(11), [], []
+    for name in (*SIGNALS, *SMOOTH):
+        row, own = [name.capitalize()], []
+        for n in (300, 2048):
+            truth = curve(name, np.arange(1, n + 1) / n)
+            data = truth + 0.4 * rng.normal(size=(n, SAMPLES))
+            ours = error(pd.DataFrame(data).taut.smooth(), truth)
+            own.append(ours / best_whittaker(data, truth))
+            row += [f"{ours:.4f}", f"{own[-1]:.2f}"]
+        rows.append(row)
+        ratios += [own] * (name != "blocks")
+    means = np.exp(np.log(ratios).mean(axis=0))
+    rows.append(
+        ["geometric mean, without Blocks", "", f"**{means[0]:.2f}**", "", f"**{means[1]:.2f}**"]
+    )
+    header = ["Curve", "error, n = 300", "over Whittaker's", "error, n = 2048", "over Whittaker's"]
+    publish("smooth_errors", header, rows)
+
+
+def awkward():
+    rng, n, rows = np.random.default_rng(12), 1000, []
+    for name in list(SMOOTH)[:3]:
+        for uneven, phi in ((False, 0.6), (True, 0.0), (True, 0.6)):
+            t = np.cumsum(rng.exponential(size=n) + 0.01 if uneven else np.ones(n))
+            t /= t[-1]
+            truth = curve(name, t)
+            data = truth + 0.4 * autoregressive(rng, (n, 12), phi)
+            local = min(
+                error(
+                    np.transpose([lowess(y, t, share, 0, return_sorted=False) for y in data.T]),
+                    truth,
+                )
+                for share in (0.02, 0.035, 0.06, 0.1, 0.17)
+            )
+            spline = np.transpose([make_smoothing_spline(t * n, y)(t * n) for y in data.T])
+            found = error(pd.DataFrame(data, t).taut.smooth(), truth), local, error(spline, truth)
+            noise = f"{'uneven' if uneven else 'even'}, φ = {phi}"
+            rows.append([name.capitalize(), noise, *(f"{value:.4f}" for value in found)])
+    header = ["Curve", "x and noise", "`smooth`", "LOWESS, best span", "spline, cross-validated"]
+    publish("smooth_awkward", header, rows)
+
+
+def peaks():
+    rng, t, rows = np.random.default_rng(13), np.arange(1000.0)[:, None], []
+    for phi in (0.0, 0.6):
+        for height, width in ((20, 15), (20, 30), (20, 60), (5, 30)):
+            centres = rng.uniform(450, 550, 400)
+            data = height * bump(t, centres, width) + autoregressive(rng, (1000, 400), phi)
+            table = pd.DataFrame(data).taut.peak_table()
+            table = table.loc[table.groupby("variable")["prominence"].idxmax()]
+            true = centres[table["variable"].to_numpy(int)]
+            misses = (
+                table["width"] / (2 * np.sqrt(2 * np.log(2)) * width) - 1,
+                table["area"] / (height * width * np.sqrt(2 * np.pi)) - 1,
+            )
+            rows.append(
+                [
+                    f"φ = {phi}, {height} high, {width} rows",
+                    *(f"{100 * miss.abs().median():.1f} %" for miss in misses),
+                    f"{(table['location'] - true).abs().median() / width:.3f}",
+                    percent((table["earliest"] <= true) & (true <= table["latest"])),
+                    f"{(table['latest'] - table['earliest']).median() / width:.2f}",
+                ]
+            )
+    header = ["Noise and peak", "`width`", "`area`", "`location`", "top held", "interval's width"]
+    publish("peak_errors", header, rows)
+
+
+def bands():
+    rng, rows = np.random.default_rng(14), []
+    for name in ("heavisine", "blocks", "bumps", *list(SMOOTH)[:3]):
+        row = [name.capitalize()]
+        for n, phi in ((300, 0.0), (2048, 0.0), (2048, 0.6)):
+            truth = curve(name, np.arange(1, n + 1) / n)
+            band = pd.DataFrame(truth + 0.4 * autoregressive(rng, (n, 200), phi)).taut.band(
+                shape="auto"
+            )
+            lower, upper = (
+                band.xs(side, axis=1, level=1).to_numpy() for side in ("lower", "upper")
+            )
+            held = ((lower <= truth) & (truth <= upper)).all(axis=0)
+            row.append(f"{percent(held)}, {np.mean(upper - lower) / 0.4:.1f}")
+        rows.append(row)
+    publish("band_auto", ["Curve", "n = 300", "n = 2048", "n = 2048, φ = 0.6"], rows)
+
+
+if __name__ == "__main__":
+    for part in (errors, awkward, peaks, bands):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()
