@@ -42,6 +42,8 @@ def single_threaded() -> Iterator[None]:
 
 
 def _thread_count(main: bool) -> int:
+    if (spare := getattr(_local, "spare", None)) is not None:  # within a task
+        return int(spare)
     if _SETTINGS["threads"] is not None:
         return int(_SETTINGS["threads"])
     if not main:
@@ -49,13 +51,15 @@ def _thread_count(main: bool) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _share(task: Task, edges: list[int], workers: int, watch: bool) -> None:
+def _share(task: Task, edges: list[int], allowed: int, watch: bool) -> None:
     """Run the parts between `edges` on new threads, and on this one unless it must `watch`."""
+    workers = min(allowed, len(edges) - 1)
     parts = iter(range(len(edges) - 1))
     stop, done = np.zeros(1, np.bool_), list[int]()
     errors: list[BaseException] = []
 
     def work() -> None:
+        before, _local.spare = getattr(_local, "spare", None), allowed // workers
         try:
             for part in parts:
                 if stop[0]:
@@ -65,6 +69,8 @@ def _share(task: Task, edges: list[int], workers: int, watch: bool) -> None:
         except BaseException as error:
             errors.append(error)
             stop[0] = True
+        finally:
+            _local.spare = before
 
     threads = [threading.Thread(target=work, daemon=True) for _ in range(workers - (not watch))]
     bar, due = (
@@ -112,5 +118,10 @@ def run_in_parts(task: Task, offsets: Ints, cost: float, power: float = 1.0) -> 
     parts = int(min(max(wanted, costs[-1] / _LONGEST_PART), count))
     cuts = np.searchsorted(costs, np.arange(1, parts) * (costs[-1] / parts)) + 1
     edges = sorted({0, *cuts.tolist(), count})
-    watch = main and not single and costs[-1] > _WORTH_WATCHING
-    _share(task, edges, min(workers, len(edges) - 1), watch)
+    watch = (
+        main
+        and not single
+        and getattr(_local, "spare", None) is None
+        and costs[-1] > _WORTH_WATCHING
+    )
+    _share(task, edges, workers, watch)

@@ -167,6 +167,7 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
     for_each_part(batch, options, work)
     warn_flattened(batch, flat)
     if full:
+        report.penalty[batch.offsets[1:][np.diff(batch.offsets) > 0] - 1] = np.nan
         report.penalty[report.penalty >= HUGE] = np.inf
         with np.errstate(over="ignore"):
             np.divide(report.penalty, batch.weight_unit, out=report.penalty)

@@ -19,6 +19,9 @@ PENALTIES = ("local", "global", "root_n")
 #: The losses whose fit for given penalties is the least squares string.
 LEAST_SQUARES = ("squared", "poisson", "binary")
 
+# The running sum of noise leaves a tube half as wide as `_START` in 0.1 % of samples, and no noise
+# makes a step of `_STEEP` scales. Squeezing down to these would cost rounds and tell nothing.
+_START, _STEEP = 4.0, 100.0
 _PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 
@@ -219,11 +222,16 @@ def _read_rule(values: dict[str, Any], given: frozenset[str]) -> rules.Rule:
         rule, mode = rules.Rule(rules.AT_MOST, extremes=values["max_extremes"]), "max_extremes"
     elif squeezes:
         calibrated = values["threshold"] is None and values["criterion"] == "uniform"
+        quick = values["noise"] == "auto" and penalty == "local"
         steps_down = calibrated and (values["noise"], values["intervals"]) == ("auto", "dyadic")
         return rules.Rule(
             rules.SQUEEZE,
             squeezing=Squeezing(penalty == "local", values["squeeze"]),
             step_down_alpha=values["alpha"] * steps_down,
+            start=_START if quick else math.inf,
+            steep=_STEEP
+            if quick and values["loss"] == "squared" and values["quantile"] is None
+            else math.inf,
         )
     elif penalty == "root_n":
         rule, mode = rules.Rule(rules.ROOT_N), "penalty='root_n'"

@@ -14,7 +14,7 @@ from ...kernels.noise.model import Noise
 from ...kernels.noise.readings import Readings, remove_spikes
 from ...kernels.squeezing import polish, rules
 from ...kernels.squeezing.criterion import Bounds, find_bounds
-from ...kernels.squeezing.fitting import Inputs, Results, fit_strings
+from ...kernels.squeezing.fitting import Inputs, Results
 from ...kernels.squeezing.misfit import flag_candidates
 from ...kernels.squeezing.pilot import half_cycles
 from ...kernels.squeezing.problem import new_work
@@ -23,12 +23,14 @@ from ...kernels.squeezing.refit import refit_cells
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...kernels.support.sample import Part, pool_ties, untied
 from .blocks import Blocks, pool_blocks
+from .sections import Squeeze, with_head_start
 from .options import StringOptions
 
 _NO_BOUNDS = Bounds(np.empty((0, 0, 4)), NO_FLOATS)
 #: The pilot's tube, over the sum of the scores' standard deviations in half a cycle. A quantile's
 #: string loses the cycle at 1 for the median, and at less for an outer level.
 _PILOT_RADIUS = 0.4
+_SECTION, _ROBUST_SECTION = 2**15, 2**12  # cells; a robust loss solves all of one in every round
 _PILOT_ALPHA = 0.05  # the share of alpha that the pilot's own false extremes may take
 
 
@@ -93,13 +95,14 @@ def _squeeze(job: Job, found: Measured, gaps: Floats, refit: bool, out: Results)
         widening=noise.widening,
         measured=noise.measured,
         exact=noise.absent & noise.adaptive,
+        ahead=np.zeros(len(noise.df), np.bool_),
         bounds=_bounds(job, found),
         gaps=gaps,
     )
-    cells = longest(part.sizes)
-    work = new_work(cells, job.loss.terms, options.criterion.dyadic, job.stop)
-    finer = np.empty((2 * refit, cells + 1))
-    fit_strings(part, job.loss.solver(part), options.rule, inputs, work, finer, out)
+    task = Squeeze(part, job.loss, options.rule, inputs, options.criterion.dyadic, job.stop)
+    if options.rule.start < np.inf and options.criterion.dyadic:
+        task = with_head_start(task, _ROBUST_SECTION if job.robust else _SECTION)
+    task.run(refit, out)
 
 
 def _pilot_tube(job: Job, found: Measured) -> Floats:

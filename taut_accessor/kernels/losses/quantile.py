@@ -7,7 +7,7 @@ it to, which gives the fewest extremes (Theorem 3.2).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from .base import SCORE, VARIANCE
 _TIE = 1e-11  # sums of weights this close, relatively, count as equal
 # Further terms: the weight above the fit and below it, less what is expected, and all the weight.
 _ABOVE, _BELOW, _MASS = 2, 3, 4
+_LONG = 1000  # rows
 _LOG_RARITY = 24  # a run of the rarer sign counts fully once its chance is e to minus this
 #: The signs of normal noise have correlations 2/π asin(ρ), which sum to about this share of ρ's.
 _SIGN_CORRELATION = 0.8
@@ -43,6 +44,7 @@ class Quantile(NamedTuple):
     level: float
     ranks: Ints  #: of each row
     rows: Ints  #: of each rank
+    ordered: bool  #: whether `rows` is known beforehand
     staircase: Staircase
     ceiling: Floats  #: the highest level that each cell may take
     rise: Floats  #: penalties that allow only some shape
@@ -57,10 +59,15 @@ class QuantileLoss(NamedTuple):
 
     def solver(self, part: Part) -> Quantile:
         rows, cells = base.longest(part.row_counts), base.longest(part.sizes)
+        ordered = len(part.offsets) == 2 and rows >= _LONG  # then NumPy sorts faster
+        kind: Any = "stable" if len(part.sample.weights) else None
         return Quantile(
             level=self.level,
             ranks=np.empty(rows, np.int64),
-            rows=np.empty(rows, np.int64),
+            rows=np.argsort(part.sample.y, kind=kind).astype(np.int64, copy=False)
+            if ordered
+            else np.empty(rows, np.int64),
+            ordered=ordered,
             staircase=Staircase(np.empty(rows), *new_queue(rows)),
             ceiling=np.empty(cells),
             rise=np.empty(cells + 1),
@@ -78,7 +85,8 @@ class QuantileLoss(NamedTuple):
 
 @leaf
 def _rank(solver: Quantile, y: Floats) -> None:
-    sort_order(y, solver.rows)
+    if not solver.ordered:
+        sort_order(y, solver.rows)
     for rank in range(len(y)):
         solver.ranks[solver.rows[rank]] = rank
 

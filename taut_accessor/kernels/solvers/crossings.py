@@ -13,7 +13,7 @@ import numpy as np
 from ..support.arrays import EPS, Floats, Ints, fill
 from ..support.compiling import leaf
 from ..support.sample import first_row, is_lopsided, weight_at
-from .levels import Search, best_level, slide, slope_at
+from .levels import HUBER, Search, best_level, slide, slope_at
 from .tube import Span
 
 
@@ -65,15 +65,24 @@ def _crossings(
     start, total = (span.enter, 0.0) if len(tails) else (0.0, span.enter)
     record, allowed = 0.0, slack
     count = knot = 0
+    plain, delta = (
+        search.derivative.kind == HUBER and not len(weights) + len(starts),
+        search.derivative.delta,
+    )
     for k in range(span.first + 1, span.last):
-        if k <= pivot:
+        if plain:  # the usual case, at half the cost
+            total += min(max(level - y[np.uint64(k - 1)], -delta), delta)
+        elif k <= pivot:
             for i in range(first_row(starts, k - 1), first_row(starts, k)):
                 total += weight_at(weights, i) * slope_at(search.derivative, level - y[i])
         else:
             start, total = span.leave, tails[k]
         if len(tails):
             allowed = min(slack, 64 * EPS * abs(total) + slack * (abs(total) / heaviest))
-        over, under = (start - rows.rise[k]) + total, (start + rows.fall[k]) + total
+        over, under = (
+            (start - rows.rise[np.uint64(k)]) + total,
+            (start + rows.fall[np.uint64(k)]) + total,
+        )
         side = 0
         if over > record + (0.0 if knot > 0 else allowed):
             side, record = 1, over

@@ -1,5 +1,6 @@
 """The entry point that fits many series under any loss and any rule."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Inputs(NamedTuple):
     widening: Floats
     measured: Ints  #: the levels of that which are no extrapolation
     exact: Flags  #: whether the fit is to be the data, for want of noise
+    ahead: Flags  #: whether `gaps` is a tube to go on from
     bounds: Bounds
     gaps: Floats  #: for the gap after each cell, the penalty or the most it may be; maybe empty
 
@@ -31,49 +33,61 @@ class Results(NamedTuple):
     """Where results go, for each cell."""
 
     fit: Floats
-    penalty: Floats  #: may be empty
+    penalty: Floats  #: after each cell, and for the last the most that any may be; may be empty
 
 
 @leaf
 def _write_string(
     solver: Any, series: Series, rule: Rule, gaps: Floats, work: Work, fit: Floats
-) -> None:
-    """Write the string of the rule's first tube."""
-    radius = work.radius[: len(fit) + 1]
-    fill(radius, even_radius(solver, series, rule, work, fit))
+) -> float:
+    """Write the string of the rule's first tube, and return the most that its radius may be."""
+    radius, y, scale = work.radius[: len(fit) + 1], series.sample.mean, series.scale
+    usual, most = even_radius(solver, series, rule, work, fit)
+    fill(radius, usual)
     for k in range(len(gaps)):
-        radius[k + 1] = gaps[k] if rule.kind == GIVEN else min(radius[k + 1], gaps[k])
-    if rule.kind != SQUEEZE or len(gaps):  # else it is the constant that `fit` holds
+        radius[k + 1] = gaps[k] if rule.kind == GIVEN else min(usual, gaps[k])
+    steep, mass = rule.steep * math.sqrt(series.widening[-1]), series.sample.mass
+    narrowed = usual == most
+    for k in range(1, len(y) if steep < np.inf and not len(mass) else 0):
+        if abs(y[k] - y[k - 1]) > steep * max(scale[k - 1], scale[k]):
+            radius[k], narrowed = min(radius[k], scale[k]), True
+    if rule.kind != SQUEEZE or len(gaps) or narrowed:  # else it is the constant in `fit`
         solve(solver, series, radius, work, fit)
+    return most
 
 
 @kernel(small=6_000)
 def fit_strings(
     part: Part, solver: Any, rule: Rule, inputs: Inputs, work: Work, finer: Floats, out: Results
 ) -> None:
-    """Fit each series. `finer` is work space for the refit: two rows, or none to do without."""
+    """Fit each series. `finer` is work space for the refit, or empty to do without."""
+    given = Rule(GIVEN, 0.0, 0, rule.squeezing, 0.0, np.inf, np.inf)
     for i in range(len(part.offsets) - 1):
         first, last = part.offsets[i], part.offsets[i + 1]
         if first == last or work.stop[0]:
             continue
-        series = Series(take_cells(part.sample, first, last), inputs.scale[first:last])
         fit, widening = out.fit[first:last], inputs.widening[i]
-        own = Rule(GIVEN, 0.0, 0, rule.squeezing, 0.0) if inputs.exact[i] else rule
+        series = Series(take_cells(part.sample, first, last), inputs.scale[first:last], widening)
+        own = given if inputs.exact[i] else rule
         base.prepare(solver, series.sample, inputs.white[i] if len(inputs.white) else 0.0)
         gaps = inputs.gaps[first : first if inputs.exact[i] else last]
-        _write_string(solver, series, own, gaps, work, fit)
-        stepped = own.step_down_alpha == 0
+        start = given if inputs.ahead[i] else own
+        most = _write_string(solver, series, start, gaps, work, fit)
+        # After a head start, stepping down would double the rounds for features that need no help.
+        stepped = own.step_down_alpha == 0 or inputs.ahead[i]
         while own.kind == SQUEEZE:
             bounds, margin = inputs.bounds.table[i], inputs.bounds.margins[i]
             tighten(solver, series, bounds, own.squeezing, work, fit)
-            sure, alpha = bounds[: inputs.measured[i]], own.step_down_alpha
-            if stepped or not step_down(
-                fit, alpha, margin, memory_of(widening), sure, work.terms[0]
-            ):
+            sure, alpha, memory = (
+                bounds[: inputs.measured[i]],
+                own.step_down_alpha,
+                memory_of(widening),
+            )
+            if stepped or not step_down(fit, alpha, margin, memory, sure, work.terms[0]):
                 break
             stepped = True
         if len(out.penalty):
             copy_scaled(work.radius[1:], 1.0, out.penalty[first : last - 1])
-            out.penalty[last - 1] = np.nan
+            out.penalty[last - 1] = most
         if len(finer) and not inputs.exact[i]:
-            refit(solver, series, widening, work, finer, fit)
+            refit(solver, series, work, finer[: last - first], fit)

@@ -27,6 +27,7 @@ class Series(NamedTuple):
 
     sample: Sample
     scale: Floats  #: of each cell's score
+    widening: Floats
 
 
 def new_work(cells: int, terms: int, dyadic: bool, stop: Flags) -> Work:

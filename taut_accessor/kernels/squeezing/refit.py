@@ -10,76 +10,72 @@ from typing import Any
 from ..losses import base
 from ..losses.base import SCORE, VARIANCE
 from ..noise.model import widening_at
-from ..support.arrays import Floats, Ints, copy_scaled, fill
+from ..support.arrays import Floats, Ints, fill
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import Part, take_cells
 from ..support.steps import END, FIRST, KIND, find_plateaus
-from .problem import Series, Work, solve, write_terms
+from .problem import Series, Work, solve
 
 _RADIUS = 0.7  # of the finer tube, in standard deviations of the sum over a plateau
 _CONTRAST = 2.5  # standard errors by which a narrower plateau must stand out
 
 
 @leaf
-def _even_out(
-    plateaus: Ints, unit: float, widening: Floats, variances: Floats, radius: Floats
-) -> None:
-    """Make the radii even on each plateau, and in scale with the noise there.
-
-    Squeezing leaves steps in the radius at the ends of intervals, and those attract knots.
-    """
-    for j in range(len(plateaus)):
-        first, last = plateaus[j, FIRST], plateaus[j, END]
-        factor, total = widening_at(widening, float(last - first)), 0.0
-        for k in range(first, last):
-            variances[k] *= factor
-            total += variances[k]
-        even = _RADIUS * unit * math.sqrt(total)
-        fill(radius[first + 1 : last], even)
-        radius[first], radius[last] = min(radius[first], even), min(radius[last], even)
+def _write_plateau(solver: Any, series: Series, plateau: Ints, fit: Floats, terms: Floats) -> float:
+    """Write the terms of a plateau's cells, and return the standard deviation of its sum."""
+    first, last = plateau[FIRST], plateau[END]
+    unit = base.write_terms(solver, series.sample, fit, series.scale, first, last, terms)
+    factor, total = widening_at(series.widening, float(last - first)), 0.0
+    for k in range(last - first):
+        terms[VARIANCE, k] *= factor
+        total += terms[VARIANCE, k]
+    return unit * math.sqrt(total)
 
 
 @leaf
-def _narrow(plateaus: Ints, finer: Floats, scores: Floats, variances: Floats) -> None:
-    """Cut each plateau down to the most extreme piece that a finer string has within it."""
-    for j in range(len(plateaus)):
-        first, last, side = plateaus[j, FIRST], plateaus[j, END], plateaus[j, KIND]
-        start = first
-        for k in range(first, last):
-            if side * finer[k] > side * finer[start]:
-                start = k
-        end = start + 1
-        while end < last and finer[end] == finer[start]:
-            end += 1
-        start, end = first if j == 0 else start, last if j == len(plateaus) - 1 else end
-        pull = variance = whole_pull = whole_variance = 0.0
-        for k in range(first, last):
-            whole_pull += scores[k]
-            whole_variance += variances[k]
-            if start <= k < end:
-                pull += scores[k]
-                variance += variances[k]
-        share = variance / whole_variance
-        clear = (pull - share * whole_pull) ** 2 > _CONTRAST**2 * variance * (1 - share)
-        # With this pull its level will lie beyond the string's, so the extreme survives.
-        if clear and side * pull > 0:
-            plateaus[j, FIRST], plateaus[j, END] = start, end
+def _narrow(plateau: Ints, finer: Floats, terms: Floats) -> None:
+    """Cut a plateau down to the most extreme piece that a finer string has within it."""
+    first, last, side = plateau[FIRST], plateau[END], plateau[KIND]
+    start = first
+    for k in range(first, last):
+        if side * finer[k] > side * finer[start]:
+            start = k
+    end = start + 1
+    while end < last and finer[end] == finer[start]:
+        end += 1
+    start, end = first if first == 0 else start, last if last == len(finer) else end
+    pull = variance = whole_pull = whole_variance = 0.0
+    for k in range(last - first):
+        whole_pull += terms[SCORE, k]
+        whole_variance += terms[VARIANCE, k]
+        if start <= first + k < end:
+            pull += terms[SCORE, k]
+            variance += terms[VARIANCE, k]
+    share = variance / whole_variance
+    clear = (pull - share * whole_pull) ** 2 > _CONTRAST**2 * variance * (1 - share)
+    # With this pull its level will lie beyond the string's, so the extreme survives.
+    if clear and side * pull > 0:
+        plateau[FIRST], plateau[END] = start, end
 
 
 @helper
-def refit(
-    solver: Any, series: Series, widening: Floats, work: Work, finer: Floats, fit: Floats
-) -> None:
-    """Replace the string in `fit` by its refit. `finer` is room for a finer tube and its string."""
-    plateaus, n = find_plateaus(fit), len(fit)
+def refit(solver: Any, series: Series, work: Work, finer: Floats, fit: Floats) -> None:
+    """Replace the string in `fit` by its refit. The tube is narrowed for a `finer` string."""
+    plateaus, radius = find_plateaus(fit), work.radius[: len(fit) + 1]
     if len(plateaus) == 1:
         return
-    radius, string = finer[0][: n + 1], finer[1][:n]
-    copy_scaled(work.radius, 0.5, radius)
-    unit = write_terms(solver, series, work, fit)
-    _even_out(plateaus, unit, widening, work.terms[VARIANCE], radius)
-    solve(solver, series, radius, work, string)
-    _narrow(plateaus, string, work.terms[SCORE], work.terms[VARIANCE])
+    for k in range(len(radius)):
+        radius[k] *= 0.5
+    # Squeezing leaves steps in the radius at the ends of intervals, and those attract knots.
+    for j in range(len(plateaus)):
+        first, last = plateaus[j, FIRST], plateaus[j, END]
+        even = _RADIUS * _write_plateau(solver, series, plateaus[j], fit, work.terms)
+        fill(radius[first + 1 : last], even)
+        radius[first], radius[last] = min(radius[first], even), min(radius[last], even)
+    solve(solver, series, radius, work, finer)
+    for j in range(len(plateaus)):
+        _write_plateau(solver, series, plateaus[j], fit, work.terms)
+        _narrow(plateaus[j], finer, work.terms)
     base.relax(solver, series.sample, plateaus, fit)
 
 

@@ -29,6 +29,9 @@ class Rule(NamedTuple):
     extremes: int = 0  #: the most allowed
     squeezing: Squeezing = Squeezing(True, 0.5)
     step_down_alpha: float = 0.0  #: 0 to keep the bounds as they are
+    #: The most that squeezing starts from, in standard deviations of the sum of all scores.
+    start: float = math.inf
+    steep: float = math.inf  #: noise scales: across a larger step in y, the tube starts narrow
 
 
 @leaf
@@ -51,13 +54,15 @@ def _limit_extremes(
 
 
 @leaf
-def even_radius(solver: Any, series: Series, rule: Rule, work: Work, fit: Floats) -> float:
-    """Return the radius that a rule chooses, or that squeezing starts from.
+def even_radius(
+    solver: Any, series: Series, rule: Rule, work: Work, fit: Floats
+) -> tuple[float, float]:
+    """Return the radius that a rule chooses or that squeezing starts from, and the most it may be.
 
     All but a given one follow from the scores of the best constant, which is left in `fit`.
     """
     if rule.kind == GIVEN:
-        return rule.penalty
+        return rule.penalty, HUGE
     n = len(fit)
     fill(work.radius[: n + 1], HUGE)
     solve(solver, series, work.radius, work, fit)
@@ -69,7 +74,9 @@ def even_radius(solver: Any, series: Series, rule: Rule, work: Work, fit: Floats
     widest = unit * (widest + abs(total)) * (1 + 1e-6)  # just wide enough for the constant
     widest = widest if widest < HUGE else HUGE
     if rule.kind == ROOT_N:
-        return min(_ROOT_N * unit * math.sqrt(variance), HUGE) if not np.isnan(variance) else 0.0
+        return min(_ROOT_N * unit * math.sqrt(variance), HUGE) if variance > 0 else 0.0, HUGE
     if rule.kind == AT_MOST:
-        return _limit_extremes(solver, series, rule.extremes, widest, work, fit)
-    return _HEADROOM * widest
+        return _limit_extremes(solver, series, rule.extremes, widest, work, fit), HUGE
+    most = rule.start * unit * math.sqrt(variance * series.widening[-1])
+    most = most if 0 < most < HUGE else HUGE
+    return min(_HEADROOM * widest, most), most

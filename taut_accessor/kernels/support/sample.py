@@ -57,7 +57,9 @@ class Part(NamedTuple):
 
     def cut(self, first: int, last: int) -> "Part":
         """Return series `first` to `last - 1`."""
-        if last - first == len(self.offsets) - 1:
+        if last - first == len(self.offsets) - 1 and self.offsets[-1] - self.offsets[0] == len(
+            self.sample.mean
+        ):
             return self
         (y, weights, starts, mean, mass), a, b = self.sample, *self.offsets[[first, last]]
         top, end = first_row(starts, a), first_row(starts, b)
