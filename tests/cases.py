@@ -38,6 +38,10 @@ def hill(n=120, seed=0):
     return pd.Series(8 * (1 - t**2) + 0.4 * np.random.default_rng(seed).normal(size=n), name="y")
 
 
+def bump(x, centre, width):
+    return np.exp(-0.5 * ((x - centre) / width) ** 2)
+
+
 def stores(seed=0):
     """Return three shuffled groups of different lengths."""
     parts = [

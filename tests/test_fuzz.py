@@ -65,6 +65,30 @@ def test_fits_are_finite_and_keep_the_strings_shape(options, weights):
         assert turns(rows["fit"]) == turns(rows["string"])
 
 
+@pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.parametrize(
+    "options", [{}, {"resolution": 3}, {"loss": "huber"}, {"loss": "poisson"}], ids=str
+)
+def test_curves_peaks_bands_and_regimes(options, weights):
+    df = awkward_groups(len(str(options)) + (weights is None)).sort_values(["group", "x"])
+    if options.get("loss") == "poisson":
+        df["y"] = df["y"].abs().round().clip(upper=1e12)
+    choice = {"y": "y", "x": "x", "by": "group", "weights": weights, **options}
+    curve, band = df.taut.smooth(**choice), df.taut.band(shape="auto", **choice)
+    assert np.isfinite(band).all(axis=None)
+    assert curve.between(band["lower"], band["upper"]).all()
+    for _, rows in df.assign(curve=curve, steps=df.taut.fit(**choice)).groupby("group"):
+        assert turns(rows["curve"]) == turns(rows["steps"])
+    peaks, changes = df.taut.peak_table(**choice), df.taut.change_table(**choice)
+    assert peaks.notna().all(axis=None)
+    assert peaks.eval("(left < location < right) & (width > 0) & (area > 0)").all()
+    for table in (peaks, changes):
+        assert table["location"].between(table["earliest"] - 1e-9, table["latest"] + 1e-9).all()
+    regimes = df.taut.regimes(**choice)
+    assert np.isfinite(regimes["fit"]).all()
+    assert regimes["regime"].groupby(df["group"]).max().sum() == len(changes)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_other_methods(seed):
     df, choice = awkward_groups(seed), {"y": "y", "x": "x", "by": "group"}

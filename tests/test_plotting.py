@@ -141,3 +141,37 @@ def test_a_missing_extra_names_its_command():
         [sys.executable, "-c", code], capture_output=True, text=True, check=False
     )
     assert "pip install matplotlib" in result.stderr
+
+
+def drawn(ax, label):
+    return next(line for line in ax.lines if line.get_label() == label)
+
+
+@pytest.mark.parametrize("kind", ["fit", "smooth", "peaks"])
+def test_a_band_on_request(kind):
+    s = hill()
+    assert "band" not in s.taut.plot(kind=kind).get_legend_handles_labels()[1]
+    (band,) = (c for c in s.taut.plot(kind=kind, band=True).collections if c.get_label() == "band")
+    assert band.get_paths()[0].vertices[:, 1].max() == s.taut.band(shape="auto")["upper"].max()
+
+
+def test_smooth_peaks_and_changes():
+    s = hill().set_axis(pd.date_range("2020", periods=120))
+    np.testing.assert_array_equal(
+        drawn(s.taut.plot(kind="smooth"), "smooth").get_ydata(), s.taut.smooth()
+    )
+    half, peak = drawn(s.taut.plot(kind="peaks"), "width").get_ydata(), s.taut.peak_table().iloc[0]
+    assert np.isfinite(half).sum() == pytest.approx(peak["width"].days, abs=1)
+    steps = hill() / 20 + (np.arange(120) >= 70) * 9
+    lines = (c for c in steps.taut.plot(kind="changes").collections if c.get_label() == "change")
+    assert 70 in [segment[0, 0] for segment in next(lines).get_segments()]
+
+
+@pytest.mark.parametrize("own", [False, True])
+@pytest.mark.parametrize("kind", ["fit", "peaks", "changes"])
+def test_the_legend_covers_nothing(kind, own):
+    ax = hill().to_frame().taut.plot(kind=kind, ax=plt.subplots(figsize=(4, 3))[1] if own else None)
+    ax.figure.canvas.draw()
+    box = (ax.get_legend() or ax.figure.legends[0]).get_window_extent()
+    assert box.y0 >= ax.get_window_extent().y1 - 1e-6
+    assert not box.overlaps(ax.title.get_window_extent())

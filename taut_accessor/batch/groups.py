@@ -66,6 +66,13 @@ def find_groups(keys: list[Key]) -> Groups:
             starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
             if (values[starts[1:]] > values[starts[:-1]]).all():
                 return Groups([first.take(starts)], None, np.append(starts, len(values)))
+        low, high = int(values.min()), int(values.max())
+        if high - low < len(values) and -(2**62) < low < 2**62:  # a table is faster than a hash
+            places, used = values.astype(np.int64, copy=False) - low, np.zeros(high - low + 1, bool)
+            used[places] = True
+            labels = pd.Index((np.flatnonzero(used) + low).astype(values.dtype), name=first.name)
+            codes = places if used.all() else (np.cumsum(used, dtype=np.int64) - 1)[places]
+            return Groups([labels], codes, None)
     codes, count = _factorize(*keys[0][:2])
     for key in keys[1:]:
         more, size = _factorize(*key[:2])

@@ -10,6 +10,8 @@ from ..kernels.support.grouping import order_by_code
 from .axis import sort_key
 from .source import Source
 
+_SAMPLE = 1000  # rows that show what the rest are like
+
 
 class RowOrder(NamedTuple):
     """The rows that have an x and a group, in order."""
@@ -31,6 +33,41 @@ def _new_cells(key: NDArray[Any], offsets: Ints) -> tuple[bool, Flags | None]:
     return bool((rises[1:-1] | (key[1:] == key[:-1])).all()), rises[:-1]
 
 
+def _packed_order(key: NDArray[Any], codes: Ints, count: int) -> RowOrder | None:
+    """Sort whole numbers that hold the group, x and the row, if those fit into one.
+
+    That is several times faster than sorting by way of positions.
+    """
+    if key.dtype.kind not in "iu":
+        return None
+    low, bits = key.min(), len(key).bit_length()
+    span = int(key.max()) - int(low) + 1
+    if span >= 2**63:
+        return None
+    packed = np.subtract(key, low, dtype=np.uint64 if key.dtype.kind == "u" else np.int64)
+    packed = packed.view(np.int64)
+    if (span * count) >> (63 - bits):  # times are usually multiples of some step
+        step = max(int(np.gcd.reduce(packed[:_SAMPLE])), 1)
+        span, (packed, rest) = span // step + 1, np.divmod(packed, step)
+        if (span * count) >> (63 - bits) or rest.any():
+            return None
+    rows = codes * span
+    packed += rows
+    packed <<= bits
+    packed |= np.arange(len(key))
+    packed.sort()
+    np.bitwise_and(packed, (1 << bits) - 1, out=rows)
+    packed >>= bits
+    offsets = np.searchsorted(packed, np.arange(count + 1, dtype=np.int64) * span)
+    first = offsets[0]  # rows without a group come before
+    return RowOrder(rows[first:], offsets - first, _new_cells(packed[first:], offsets - first)[1])
+
+
+def _looks_shuffled(key: NDArray[Any]) -> bool:
+    head = key[:_SAMPLE]
+    return len(key) > _SAMPLE and 4 * np.count_nonzero(head[1:] < head[:-1]) > len(head)
+
+
 def sort_rows(source: Source) -> RowOrder:
     """Find the order of the rows."""
     n, groups = source.y.shape[1], source.groups
@@ -40,6 +77,8 @@ def sort_rows(source: Source) -> RowOrder:
     if offsets is None or missing is not None:
         codes = np.zeros(n, np.int64) if groups is None else groups.of_rows()
         codes = codes if missing is None else np.where(missing, -1, codes)
+        if key is not None and _looks_shuffled(key) and (order := _packed_order(key, codes, count)):
+            return order
         rows, offsets = order_by_code(np.require(codes, None, ["C", "W"]), np.arange(n), count)
         if len(rows) == n and (rows[1:] > rows[:-1]).all():
             rows = None

@@ -395,3 +395,19 @@ def test_steps_without_noise_come_back_exactly(y, noise):
 def test_superlinear_work_is_refused(verb, options, n, remedy):
     with pytest.raises(ValueError, match=f"limited to {n - 1:,}.*{remedy}"):
         getattr(hill(n).taut, verb)(**options)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [lambda k: k, lambda k: k.astype("i1"), lambda k: (k + 100).astype("u8") + 2**63, lambda k: k * 2**55,
+     lambda k: k**9, lambda k: pd.to_datetime(k, unit="D").as_unit("ns"), lambda k: k / 3],
+)  # fmt: skip
+@pytest.mark.parametrize(
+    "key", [lambda k: k, lambda k: 7 * k - 100, lambda k: np.where(k, k, np.nan)]
+)
+def test_many_shuffled_rows(x, key):
+    rng = np.random.default_rng(0)
+    places, keys = rng.integers(-100, 100, 6000), rng.integers(0, 40, 6000)
+    df = pd.DataFrame({"x": x(places), "key": key(keys), "y": rng.normal(size=6000)})
+    wanted = df.sort_values(["key", "x"]).taut.fit("y", x="x", by="key", penalty=1)
+    assert_series_equal(df.taut.fit("y", x="x", by="key", penalty=1), wanted.sort_index())

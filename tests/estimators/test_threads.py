@@ -2,6 +2,7 @@ import _thread
 import io
 import multiprocessing
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -11,8 +12,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import hill
+from reference import turns
 
-from taut_accessor import set_options
+from taut_accessor import set_options, signals
 from taut_accessor.estimators import progress, threads
 from taut_accessor.options import _SETTINGS
 
@@ -98,3 +100,61 @@ def test_progress_shows_only_in_terminals(monkeypatch, terminal, wanted):
     with set_options(progress=wanted):
         threads.run_in_parts(lambda *args: time.sleep(0.2), np.arange(5) * 10**7, 10.0)
     assert ("series" in stream.getvalue()) == (terminal and wanted)
+
+
+def test_an_interrupted_python_loss_outlives_its_workers():
+    code = """
+import _thread, gc, signal, threading, time
+import numpy as np, pandas as pd, taut_accessor
+signal.signal(signal.SIGINT, signal.default_int_handler)
+s, calls = pd.Series(np.random.default_rng(0).normal(size=200_000).cumsum()), [0]
+def loss(difference, seen=calls):
+    seen[0] += 1
+    if seen[0] == 300_000:
+        _thread.interrupt_main()
+    return float(np.tanh(difference))
+try:
+    s.taut.fit(loss=loss, penalty=1)
+except KeyboardInterrupt:
+    print("interrupted")
+del loss
+gc.collect()
+time.sleep(1)
+"""
+    child = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (child.returncode, child.stdout) == (0, "interrupted\n"), child.stderr
+
+
+def test_the_bar_leaves_the_process_as_it_was():
+    code = """
+import io, multiprocessing, sys, threading, time, warnings
+import numpy as np
+from taut_accessor.estimators import progress, threads
+sys.stderr, progress.DELAY, filters = io.StringIO(), 0.0, list(warnings.filters)
+sys.stderr.isatty = lambda: True
+threads.run_in_parts(lambda *args: time.sleep(0.2), np.arange(5) * 10**7, 10.0)
+shown, sys.stderr = sys.stderr.getvalue(), sys.__stderr__
+multiprocessing.set_start_method("spawn")
+assert "series" in shown and threading.active_count() == 1 and warnings.filters == filters
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    ("n", "options"),
+    [
+        (200_000, {}),
+        (200_000, {"loss": "poisson"}),
+        (30_000, {"quantile": 0.5}),
+        (30_000, {"loss": "huber"}),
+    ],
+)
+def test_a_long_series_is_the_same_on_any_threads_and_in_any_batch(n, options):
+    s = pd.Series(np.random.default_rng(0).poisson(8 + signals.heavisine(n, 3).to_numpy()))
+    with set_options(threads=1):
+        wanted = s.taut.fit(**options)
+    assert len(turns(wanted)) == len(turns(signals.heavisine(n)))
+    with set_options(threads=3):
+        np.testing.assert_array_equal(s.taut.fit(**options), wanted)
+        batch = pd.concat({0: s[:77], 1: s, 2: s[:500]}).taut.fit(**options)
+    np.testing.assert_array_equal(batch[1], wanted)

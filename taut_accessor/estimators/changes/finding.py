@@ -11,7 +11,6 @@ from ...kernels.changes.drawing import draw_regimes
 from ...kernels.changes.lines import Points
 from ...kernels.changes.placing import REGIME, Cells, place_changes
 from ...kernels.support.arrays import NO_FLOATS, Floats, Ints, Signs
-from ...kernels.support.sample import Part
 from ..base import Batch
 from ..strings.fitting import Place, for_each_part
 from ..strings.options import StringOptions

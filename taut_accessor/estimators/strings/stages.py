@@ -23,8 +23,8 @@ from ...kernels.squeezing.refit import refit_cells
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...kernels.support.sample import Part, pool_ties, untied
 from .blocks import Blocks, pool_blocks
-from .sections import Squeeze, with_head_start
 from .options import StringOptions
+from .sections import Squeeze, with_head_start
 
 _NO_BOUNDS = Bounds(np.empty((0, 0, 4)), NO_FLOATS)
 #: The pilot's tube, over the sum of the scores' standard deviations in half a cycle. A quantile's

@@ -67,7 +67,7 @@ def chord_knots(tube: Tube, span: Span, space: Space, count: int) -> int:
         offset = leave if last == n else radius[last] if knot > 0 else -radius[last]
         part = Span(first, last, enter, offset)
         if last - first <= _SHORT:
-            count = scan_knots(tube, part, knots, count, _SHORT * _SHORT)[2]
+            count = scan_knots(tube, part, knots, count, np.int64(_SHORT * _SHORT))[2]
         elif depth >= _DEEPEST:
             count = hull_knots(tube, part, knots, count)
         else:

@@ -52,9 +52,9 @@ def _all_above(values: Floats, limit: float) -> bool:
 @leaf
 def taut_string(tube: Tube, span: Span, space: Space, fit: Floats) -> None:
     """Write the fit of the string over a span."""
-    first, offset, count = span.first, span.enter, 0
+    first, offset, count = span.first, span.enter, np.int64(0)  # a literal compiles all anew
     if space.error[0] != np.inf:
-        first, offset, count = scan_knots(tube, span, space.knots, count, _SCAN_CREDIT)
+        first, offset, count = scan_knots(tube, span, space.knots, count, np.int64(_SCAN_CREDIT))
     if first < span.last:
         rest = Span(first, span.last, offset, span.leave)
         if space.error[0] != space.error[0]:

@@ -12,6 +12,7 @@ from ..support.arrays import Flags, Floats, Ints, fill
 from ..support.compiling import kernel, leaf
 from ..support.sample import weight_at
 
+_ALL_DATA = 1000  # cells: if nearly all of so many are pieces, the noise is too small to matter
 _SWEEPS = 16
 # Squared standard errors within which a bend is noise, a step is dropped, and a top is flat.
 _NOISE, _SLIGHT, _FLAT = 4.0, 0.1, 12.0
@@ -195,7 +196,7 @@ def polish(
         a, b = offsets[series], offsets[series + 1]
         fit, sigma = fits[a:b], sigmas[a:b]
         count = _list_pieces(fit, mass[a:b], pieces) if wanted[series] else 0
-        if count < 2:
+        if count < 2 or (count > _ALL_DATA and count > 0.99 * (b - a)):
             continue
         if tops:
             _flatten_tops(pieces, count, sigma, fit)

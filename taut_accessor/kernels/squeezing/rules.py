@@ -3,8 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..losses.base import SCORE, VARIANCE
 from ..support.arrays import HUGE, Floats, fill
 from ..support.compiling import leaf

@@ -1,43 +1,141 @@
+"""What a new process compiles, loads or runs in Python."""
+
 import inspect
+import os
+import pickle
+import shutil
 import subprocess
 import sys
+import warnings
+from pathlib import Path
+
+import pytest
+
+import taut_accessor
+
+WATCH = """
+import numpy as np, pandas as pd, taut_accessor
+from numba.core import event
+from taut_accessor.kernels.support.deferring import Budget
+compiled = event.RecordingListener()
+event.register("numba:compile", compiled)
+"""
 
 
-def use_every_kernel():
+def run(code, **environment):
+    child = subprocess.run(
+        [sys.executable, "-c", WATCH + code], capture_output=True, env=os.environ | environment
+    )
+    assert child.returncode == 0, child.stderr.decode()
+    return child.stdout
+
+
+def use_every_verb():
     import numpy as np
     import pandas as pd
 
-    import taut_accessor  # noqa: F401
-
     rng = np.random.default_rng(0)
     x = rng.integers(0, 200, 300)
-    s = pd.Series(rng.poisson(20 + 15 * np.sin(x / 20)), x)
-    results = [
-        s.taut.fit(),
-        s.taut.fit(penalty=1),
-        s.taut.fit(loss="poisson"),
-        s.taut.fit(loss="huber"),
-        s.taut.fit(quantile=0.2),
-        s.taut.extreme_table()["prominence"],
-        s.taut.runs()["fit"],
-        s.taut.isotonic(),
-        s.taut.iterative_isotonic()["fit"],
-        s[x < 30].taut.band(shape="convex", alpha=0.07)["lower"],
-        s[x < 30].taut.band(shape="increasing")["upper"],
-        pd.Series(rng.normal(size=600_000)).taut.fit(),
-    ]
-    print([float(np.median(result)) for result in results])
+    tied = pd.Series(rng.poisson(20 + 15 * np.sin(x / 20) + 20 * (x > 150)), x)
+    held = pd.Series(np.sin(np.arange(150) / 9) + 0.1 * rng.normal(size=150)).repeat(2)
+    results = []
+    for s in (tied, held.reset_index(drop=True).abs()):
+        results += [
+            *(
+                s.taut.fit(**o)
+                for o in ({}, {"penalty": 1}, {"loss": "poisson"}, {"noise": "white"})
+            ),
+            *(
+                s.taut.smooth(**o)
+                for o in ({"loss": "huber"}, {"quantile": 0.2}, {"resolution": 3})
+            ),
+            s.mask(s.index == 7).taut.slope(fill=True),
+            s.taut.extreme_table(min_prominence="5%")["prominence"],
+            s.taut.misfit(candidate=s * 0 + 1),
+            s.taut.peak_table(),
+            s.taut.band(shape="auto"),
+            s.taut.regimes(max_changes=2),
+            s.taut.change_table()["score"],
+            s.taut.runs(),
+            s.taut.isotonic(),
+            s.taut.iterative_isotonic(iterations=3),
+            s[s.index < 12].taut.band(shape="convex", critical_value=0.5),
+            s[s.index < 30].taut.band(shape="increasing"),
+        ]
+    return [np.asarray(result, float).tobytes() for result in results]
 
 
-def test_a_new_process_runs_every_kernel_from_the_cache_alone(capsys):
-    use_every_kernel()
-    code = inspect.getsource(use_every_kernel) + (
-        "from numba.core import event\n"
-        "with event.install_recorder('numba:compile') as compiled:\n"
-        "    use_every_kernel()\n"
-        "assert not compiled.buffer\n"
+EVERY_VERB = inspect.getsource(use_every_verb) + (
+    "import pickle, sys\nsys.stdout.buffer.write(pickle.dumps(use_every_verb()))\n"
+)
+
+
+@pytest.fixture(scope="module")
+def compiled_results():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", taut_accessor.TautWarning)
+        return use_every_verb()
+
+
+def test_precompile_leaves_nothing_to_compile_or_to_run_in_python(compiled_results):
+    taut_accessor.precompile()
+    checks = """
+before = Budget.left
+pd.Series(np.random.default_rng(0).normal(size=600_000)).taut.fit()
+assert not compiled.buffer
+assert Budget.left == before == 4
+"""
+    assert pickle.loads(run(EVERY_VERB + checks)) == compiled_results
+
+
+def test_small_work_gives_the_same_bits_without_compiling(compiled_results, tmp_path):
+    code = f"Budget.left = 1e9\n{EVERY_VERB}assert not compiled.buffer"
+    assert pickle.loads(run(code, NUMBA_CACHE_DIR=str(tmp_path))) == compiled_results
+
+
+def test_a_loop_over_small_groups_soon_compiles(tmp_path):
+    code = """
+for calls in range(2000):
+    pd.Series([1.0, 3, 2]).taut.isotonic()
+    if compiled.buffer:
+        break
+assert 10 < calls < 500
+"""
+    run(code, NUMBA_CACHE_DIR=str(tmp_path))
+
+
+@pytest.mark.parametrize(("zipped", "public"), [(True, ""), (False, "1")])
+def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped, public):
+    source, ignored = tmp_path / "source", shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(taut_accessor.__file__).parent, source / "taut_accessor", ignore=ignored)
+    code = (
+        "Budget.left = 0\nprint(pd.Series([1.0, 3], [0, 0]).taut.isotonic(weights=[1, 3])[0].max())"
     )
-    child = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=False
-    )
-    assert (child.returncode, child.stdout) == (0, capsys.readouterr().out), child.stderr
+    pooling = source / "taut_accessor/kernels/solvers/tube.py"
+    for wanted in (b"2.5", b"3.5"):
+        path = shutil.make_archive(tmp_path / "package", "zip", source) if zipped else source
+        found = run(
+            code,
+            PYTHONPATH=str(path),
+            PYTHONSAFEPATH="1",
+            NUMBA_CACHE_DIR=str(tmp_path / "cache"),
+            XDG_CACHE_HOME=str(tmp_path / "cache"),
+            TAUT_ACCESSOR_PUBLIC_API=public,
+        )
+        assert found.strip() == wanted
+        pooling.write_text(
+            pooling.read_text("utf-8").replace("level = y[first] +", "level = 1 + y[first] +"),
+            "utf-8",
+        )
+
+
+def test_the_public_route_imports_no_internals_and_gives_the_same():
+    code = """
+import sys
+s = pd.Series([1.0, 4, 2, 8], list("abcd"), name="y")
+assert not any(name.endswith("numba_internals") for name in sys.modules)
+assert not taut_accessor.accessors.pandas._KNOWN_PANDAS
+Budget.left = 0
+pd.testing.assert_series_equal(s.taut.fit(x=range(4), penalty=0), s)
+"""
+    run(code, TAUT_ACCESSOR_PUBLIC_API="1")

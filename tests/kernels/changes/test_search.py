@@ -1,0 +1,78 @@
+from itertools import combinations, pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from taut_accessor.kernels.changes.choosing import Problem, choose_changes
+from taut_accessor.kernels.changes.lines import Points
+
+
+def cost(points, edges, change, slope):
+    total = change * (len(edges) - 2)
+    for a, b in pairwise(edges):
+        x, y, roots = points.x[a:b], points.y[a:b], np.sqrt(points.weights[a:b])
+        designs = (np.vander(x, terms) * roots[:, None] for terms in (1, 2))
+        flat, line = (
+            ((d @ np.linalg.lstsq(d, y * roots)[0] - y * roots) ** 2).sum() for d in designs
+        )
+        total += min(flat, line + slope)
+    return total
+
+
+def search(points, change, slope, least):
+    n = len(points.x)
+    rules = (np.array([value]) for value in (change, slope, least))
+    problem, marks = Problem(points, np.ones(n), np.array([0, n]), *rules), np.zeros(n, np.int8)
+    choose_changes(problem, np.zeros(1), n, np.zeros(1, bool), marks)
+    return [*np.flatnonzero(marks), n]
+
+
+@pytest.mark.parametrize("slope", [1.0, np.inf])
+@pytest.mark.parametrize("least", [1, 2, 3])
+@pytest.mark.parametrize("seed", range(4))
+def test_brute_force_agrees(seed, least, slope):
+    rng, n = np.random.default_rng(seed), 9
+    points = Points(
+        np.cumsum(rng.random(n)), 2 * rng.normal(size=n).cumsum(), rng.lognormal(size=n)
+    )
+    every = ([0, *cuts, n] for k in range(n) for cuts in combinations(range(1, n), k))
+    best = min(cost(points, edges, 2.0, slope) for edges in every if min(np.diff(edges)) >= least)
+    assert cost(points, search(points, 2.0, slope, least), 2.0, slope) == pytest.approx(best)
+
+
+def test_a_long_search_comes_near_the_optimum():
+    rng, n = np.random.default_rng(0), 6000
+    y = np.repeat(rng.normal(size=12), rng.multinomial(n, rng.dirichlet(np.ones(12))))
+    y += rng.normal(size=n)
+    sums, squares, best = (
+        np.append(0, y.cumsum()),
+        np.append(0, (y**2).cumsum()),
+        np.full(n + 1, -17.0),
+    )
+    for end in range(1, n + 1):
+        misfit = (
+            squares[end] - squares[:end] - (sums[end] - sums[:end]) ** 2 / np.arange(end, 0, -1)
+        )
+        best[end] = (best[:end] + misfit).min() + 17
+    points = Points(np.arange(n) / n, y, np.ones(n))
+    assert cost(points, search(points, 17.0, np.inf, 1), 17.0, np.inf) - best[n] < 5
+
+
+def test_the_fit_is_least_squares_and_continuous_at_bends():
+    rng, x = np.random.default_rng(1), np.arange(500.0)
+    y = np.interp(x, [0, 100, 200, 300, 499], [0, 20, -5, 30, -40]) + 15 * (x >= 400)
+    weights = rng.uniform(1, 3, 500)
+    s = pd.Series(y + rng.normal(size=500) / np.sqrt(weights))
+    table, fit = s.taut.change_table(weights=weights), s.taut.regimes(weights=weights)["fit"]
+    assert table["kind"].tolist() == ["slope", "slope", "slope", "level"]
+    assert (table["jump"][:3] == 0).all()
+    knots = (
+        table["location"]
+        - (fit[table["location"]].to_numpy() - table["after"]) / table["slope_after"]
+    )
+    design = np.column_stack([x**0, x, x >= 400, *(np.maximum(x - knot, 0) for knot in knots)])
+    roots = np.sqrt(weights)
+    wanted = design @ np.linalg.lstsq(design * roots[:, None], s * roots)[0]
+    np.testing.assert_allclose(fit, wanted, atol=1e-7)
+    np.testing.assert_allclose(table["slope_before"], fit.diff()[table["location"] - 2])

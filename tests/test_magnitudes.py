@@ -1,0 +1,102 @@
+"""Numbers of any size give a right answer or a clear error."""
+
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import VERBS
+from scipy.optimize import isotonic_regression
+
+CALLS = [
+    *VERBS.items(),
+    ("band", {"shape": "auto"}),
+    *(("fit", {"penalty": penalty}) for penalty in (0, 1e-300, 1, 1e300, "root_n")),
+    *((verb, {"quantile": 0.3}) for verb in ("fit", "smooth", "isotonic")),
+    *((verb, {"loss": loss}) for verb in ("smooth", "regimes") for loss in ("huber", "poisson")),
+    ("fit", {"max_extremes": 1}),
+    ("fit", {"sigma": 1e-200}),
+    ("peak_table", {"sigma": 1e200}),
+    ("fit", {"resolution": 3, "min_prominence": "10%"}),
+]
+
+
+def fuzz(seeds):
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        n = rng.choice([2, 3, 7, 20, 60])
+
+        def sizes(n=n, rng=rng):
+            centre, spread = rng.uniform(-310, 308), rng.choice([0, 0, 10, 300])
+            return 10.0 ** np.clip(centre + spread * rng.normal(size=n), -323, 308)
+
+        y = np.clip(np.sin(np.arange(n) / 3) + 0.2 * rng.normal(size=n), -1, 1) * sizes()
+        x = [np.arange(n), np.arange(n) // 2, sizes(), np.arange(n)][rng.integers(4)]
+        weights = sizes() if rng.random() < 0.5 else None
+        for verb, options in CALLS:
+            s = pd.Series(np.abs(y) if options.get("loss") == "poisson" else y, x)
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("error", RuntimeWarning)
+                    warnings.simplefilter("ignore", UserWarning)
+                    result = getattr(s.taut, verb)(weights=weights, **options)
+            except ValueError as error:
+                causes = ("too large", "too small", "cannot use weights", "too far", "too close")
+                if not any(cause in str(error) for cause in causes):
+                    raise AssertionError((seed, verb, options)) from error
+                continue
+            except Exception as error:
+                raise AssertionError((seed, verb, options)) from error
+            if verb in ("fit", "smooth", "isotonic"):
+                slack = 1e-6 * s.abs().max()
+                assert result.between(s.min() - slack, s.max() + slack).all(), (seed, verb, options)
+            elif verb in ("regimes", "slope") or options.get("shape") == "auto":
+                assert not pd.DataFrame(result).isna().any(axis=None), (seed, verb, options)
+
+
+def test_compiled():
+    fuzz(range(150))
+
+
+def test_with_every_index_checked():
+    code = "import test_magnitudes; test_magnitudes.fuzz(range(150, 190))"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    subprocess.run(
+        [sys.executable, "-c", code], cwd=Path(__file__).parent, env=environment, check=True
+    )
+
+
+def test_weights_at_the_ends_of_the_range():
+    s = pd.Series([1.0, 2, 5])
+    assert s.taut.fit(penalty=0, weights=[1, 1, 1e-310]).tolist() == [1, 2, 5]
+    assert pd.Series([1e200, -1e200], [0, 0]).taut.fit(weights=[1e200] * 2).tolist() == [0, 0]
+    assert pd.Series([1e289, -1e289], [0, 0]).taut.fit(penalty=1, weights=[1e30] * 2).tolist() == [
+        0,
+        0,
+    ]
+
+
+@pytest.mark.parametrize("n", [500, 3500, 6000])
+def test_isotonic_under_fading_weights(n):
+    y, weights = (
+        np.random.default_rng(0).normal(size=n) + np.arange(n) / 500,
+        0.9 ** np.arange(n)[::-1],
+    )
+    wanted = isotonic_regression(y, weights=weights).x
+    np.testing.assert_allclose(pd.Series(y).taut.isotonic(weights=weights), wanted, atol=1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"quantile": 0.5}, {"loss": "huber", "delta": 1}], ids=str)
+@pytest.mark.parametrize("order", [1, -1])
+def test_light_rows_beside_heavy_ones(options, order):
+    """Where each row's penalty is in proportion to its weight, a far heavier part changes nothing."""
+    y = np.random.default_rng(1).normal(size=200) + np.arange(200) // 25 % 2 * 3
+    weights = np.repeat([1e-40, 1e40], 100)[::order]
+    penalty = np.where(np.arange(200) == 99, 0, 2.3 * weights)
+    found = pd.Series(y).taut.fit(weights=weights, penalty=penalty, **options)
+    halves = [pd.Series(half).taut.fit(penalty=2.3, **options) for half in (y[:100], y[100:])]
+    np.testing.assert_allclose(found, np.concatenate(halves), atol=1e-8)

@@ -1,0 +1,64 @@
+"""The layout that docs/architecture.md describes."""
+
+import ast
+import inspect
+import typing
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import pytest
+
+import taut_accessor
+from taut_accessor.accessors import hints
+from taut_accessor.accessors.verbs import Verbs
+from taut_accessor.estimators.catalogue import DRAWINGS, VERBS
+
+ROOT = Path(taut_accessor.__file__).parent
+KERNELS = "support solvers noise losses squeezing runs isotonic bands smoothing changes"
+#: Each imports only from those before it.
+FLOORS = [
+    *(f"kernels/{name}" for name in KERNELS.split()),
+    "estimators",
+    "batch",
+    "plotting",
+    "accessors",
+]
+
+
+def imports(path):
+    for node in ast.parse(path.read_text("utf-8")).body:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            named = [base / f"{alias.name}.py" for alias in node.names]
+            yield from (p for p in [base.with_suffix(".py"), *named] if p.exists())
+
+
+def floor(path):
+    return next((k for k, name in enumerate(FLOORS) if path.is_relative_to(ROOT / name)), None)
+
+
+def test_imports_point_one_way():
+    graph = {path: set(imports(path)) for path in ROOT.rglob("*.py")}
+    TopologicalSorter(graph).prepare()
+    for path, used in graph.items():
+        for other in used:
+            assert None in (floor(path), floor(other)) or floor(other) <= floor(path), (path, other)
+
+
+@pytest.mark.parametrize("name", VERBS)
+def test_type_hints_name_each_option(name):
+    method = (typing.get_overloads(getattr(Verbs, name)) or [getattr(Verbs, name)])[0]
+    (keywords,) = typing.get_args(typing.get_type_hints(method)["options"])
+    hinted = {*keywords.__annotations__, *inspect.signature(method).parameters}
+    assert hinted - {"self", "y", "options", *hints.Choice.__annotations__} == set(
+        VERBS[name].by_name
+    )
+
+
+def test_type_hints_name_each_plot():
+    assert set(typing.get_args(hints.Kind)) == set(DRAWINGS)
+
+
+def test_public_names():
+    assert taut_accessor.__all__ == ["TautWarning", "precompile", "set_options", "signals", "taut"]
+    assert {name for name in dir(Verbs) if not name.startswith("_")} == {*VERBS, "plot"}
