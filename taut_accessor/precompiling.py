@@ -20,10 +20,10 @@ def _calls() -> Iterator[Callable[[], Any]]:
     """Yield calls that together reach every kernel."""
     rng, x = np.random.default_rng(0), np.arange(300) // 3
     counts = pd.Series(rng.poisson(30 + 20 * np.sin(x / 8)))
-    verbs, tied = taut(counts), {"x": x}
+    verbs = taut(counts)
     losses: list[dict[str, Any]] = [{}, {"loss": "poisson"}, {"loss": "huber"}, {"quantile": 0.5}]
     for loss in losses:
-        yield partial(verbs.extreme_table, **tied, **loss, min_prominence=1)
+        yield partial(verbs.extreme_table, x=x, **loss, min_prominence=1)
         yield partial(verbs.fit, **loss, resolution=3)
         yield partial(verbs.misfit, **loss, candidate=counts)
     yield partial(taut(counts.repeat(2).reset_index(drop=True)).fit)

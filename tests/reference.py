@@ -186,3 +186,24 @@ def increasing_band(x, y, kappa):
     upper = [max(c for c in heights if _accepted((x >= t) & (y < c), kappa)) for t in x]
     lower = [min(c for c in heights if _accepted((x <= t) & (y > c), kappa)) for t in x]
     return np.array(lower), np.array(upper)
+
+
+def exact_string(y, weights, penalty):
+    """Return the least squares string by a plain scan, in fractions."""
+    y, weights, penalty = [*map(Fraction, y)], [*map(Fraction, weights)], Fraction(penalty)
+    fit, enter = [], 0
+    while (first := len(fit)) < len(y):
+        total, weight, low, high = -enter, 0, None, None
+        for k in range(first, len(y)):
+            total, weight = total + weights[k] * y[k], weight + weights[k]
+            room = penalty * (k + 1 < len(y))
+            lowest, highest = (total - room) / weight, (total + room) / weight
+            if low and (lowest > high[0] or highest < low[0]):
+                (level, end), enter = (high, penalty) if lowest > high[0] else (low, -penalty)
+                break
+            low = (lowest, k + 1) if not low or lowest >= low[0] else low
+            high = (highest, k + 1) if not high or highest <= high[0] else high
+        else:
+            level, end = total / weight, len(y)
+        fit += [float(level)] * (end - first)
+    return np.array(fit)

@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import VERBS
+from reference import exact_string
 from scipy.optimize import isotonic_regression
+
+from taut_accessor import TautWarning
 
 CALLS = [
     *VERBS.items(),
@@ -90,10 +93,40 @@ def test_isotonic_under_fading_weights(n):
     np.testing.assert_allclose(pd.Series(y).taut.isotonic(weights=weights), wanted, atol=1e-9)
 
 
+WIDE = {
+    "falling": lambda rng: 0.5 ** np.arange(120),
+    "rising": lambda rng: 2.0 ** np.arange(120),
+    "scattered": lambda rng: 10 ** rng.uniform(-7, 7, 120),
+    "wandering": lambda rng: 10 ** rng.uniform(-5, 5, 120).cumsum(),
+    "cliffs": lambda rng: 10 ** rng.uniform(-50, 50, 120),
+}
+
+
+@pytest.mark.parametrize("name", WIDE)
+@pytest.mark.parametrize("seed", range(3))
+def test_strings_under_weights_of_many_orders(name, seed):
+    rng = np.random.default_rng(seed)
+    s, weights = pd.Series(rng.normal(size=120)), WIDE[name](rng)
+    for penalty in (0, *0.77 * np.quantile(weights, [0, 0.3, 0.7])):
+        options, wanted = (
+            {"weights": weights, "penalty": penalty},
+            exact_string(s, weights, penalty),
+        )
+        np.testing.assert_allclose(s.taut.fit(**options), wanted, atol=1e-9)
+        if name == "cliffs":
+            with pytest.warns(TautWarning, match="16 digits"):
+                s.taut.fit(loss="huber", delta=1e3, **options)
+        else:
+            np.testing.assert_allclose(
+                s.taut.fit(loss="huber", delta=1e3, **options), wanted, atol=1e-9
+            )
+
+
+@pytest.mark.filterwarnings("ignore:Neighbouring weights")
 @pytest.mark.parametrize("options", [{}, {"quantile": 0.5}, {"loss": "huber", "delta": 1}], ids=str)
 @pytest.mark.parametrize("order", [1, -1])
 def test_light_rows_beside_heavy_ones(options, order):
-    """Where each row's penalty is in proportion to its weight, a far heavier part changes nothing."""
+    """With penalties in proportion to the weights, a far heavier part changes nothing."""
     y = np.random.default_rng(1).normal(size=200) + np.arange(200) // 25 % 2 * 3
     weights = np.repeat([1e-40, 1e40], 100)[::order]
     penalty = np.where(np.arange(200) == 99, 0, 2.3 * weights)

@@ -45,7 +45,8 @@ class Job:
 def _contents(job: Job, frame: pd.DataFrame) -> NDArray[np.uint64]:
     """Return a hash of all that a row's result depends on."""
     labels_matter = job.selection.x is None or job.levels != [None]
-    return pd.util.hash_pandas_object(frame[job.columns], index=labels_matter).to_numpy()
+    hashes = pd.util.hash_pandas_object(frame[job.columns], index=labels_matter)
+    return np.asarray(hashes, np.uint64)
 
 
 def _groups(job: Job, frame: pd.DataFrame) -> NDArray[np.uint64]:

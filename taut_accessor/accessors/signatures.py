@@ -41,7 +41,7 @@ _AX = _data("ax", "matplotlib Axes or a sequence of them", "Where to draw, one f
 
 @functools.cache
 def _entry(option: Option) -> str:
-    default = f'"{option.default}"' if isinstance(option.default, str) else option.default
+    default: Any = f'"{option.default}"' if isinstance(option.default, str) else option.default
     status = {None: ", optional", Marker.REQUIRED: ""}.get(default, f", default {default}")
     help = textwrap.fill(option.help, 96, initial_indent="    ", subsequent_indent="    ")
     return f"{option.name} : {option.kind}{status}\n{help}\n"

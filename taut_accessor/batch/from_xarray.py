@@ -90,7 +90,7 @@ def choose_dim(data: Xarray, dim: Any, x: Any) -> Hashable:
         raise ValueError(f"say which dimension to work along with dim=; there are {dims}")
     if not is_label(dim) or dim not in dims:
         raise ValueError(f"dim={dim!r} is not a dimension; there are {dims}")
-    return dim  # type: ignore[no-any-return]
+    return dim
 
 
 def _index(data: xr.DataArray, dim: Hashable) -> pd.Index | None:
@@ -163,7 +163,7 @@ def _resolve(
             raise ValueError(
                 f"{role} has {value.sizes[d]} values along {show(d)}, not {array.sizes[d]}"
             )
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 def _in_whole_series(operands: list[xr.Variable], dim: Hashable) -> list[xr.Variable]:

@@ -27,7 +27,7 @@ def _in_days(x: pd.Index) -> Floats:
         x = typed.to_timestamp() if isinstance(typed, pd.PeriodIndex) else typed
     if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex):
         ticks = np.timedelta64(1, "D") / np.timedelta64(1, x.unit)  # type: ignore[call-overload]
-        return distances(x, ())[0] / ticks  # type: ignore[no-any-return]
+        return distances(x, ())[0] / ticks
     times = list(x)
     if x.inferred_type == "time":
         times = [datetime.datetime.combine(datetime.date.min, time) for time in times]
@@ -117,7 +117,7 @@ class Ruler:
         if not self.is_time:
             return pd.Index(self.origin + self.places[rows] + beyond)
         if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex):
-            return x + self.as_spans(beyond).round(x.unit).as_unit(x.unit)  # type: ignore[no-any-return]
+            return x + self.as_spans(beyond).round(x.unit).as_unit(x.unit)
         arrow_times = isinstance(x.dtype, pd.ArrowDtype) and "date" not in str(x.dtype)
         if is_cftime(x) or arrow_times or x.inferred_type in ("datetime", "timedelta"):
             moved = [time + datetime.timedelta(days) for time, days in zip(x, beyond, strict=True)]
@@ -138,7 +138,7 @@ class CellAxis:
         if len(sizes) == 1:
             return np.array([np.median(gaps[:-1]) if len(gaps) > 1 else 1.0])
         found = pd.Series(gaps).groupby(np.arange(len(sizes)).repeat(sizes)).median()
-        return found.reindex(range(len(sizes))).fillna(1.0).to_numpy()
+        return np.asarray(found.reindex(range(len(sizes))).fillna(1.0), np.float64)
 
     def x_at(self, series: Ints, cells: Floats) -> pd.Index:
         """Return x at these cells of these series, which may have fractions."""

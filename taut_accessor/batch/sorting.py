@@ -65,7 +65,7 @@ def _packed_order(key: NDArray[Any], codes: Ints, count: int) -> RowOrder | None
 
 def _looks_shuffled(key: NDArray[Any]) -> bool:
     head = key[:_SAMPLE]
-    return len(key) > _SAMPLE and 4 * np.count_nonzero(head[1:] < head[:-1]) > len(head)
+    return len(key) > _SAMPLE and 4 * int(np.count_nonzero(head[1:] < head[:-1])) > len(head)
 
 
 def sort_rows(source: Source) -> RowOrder:

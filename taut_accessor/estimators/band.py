@@ -46,8 +46,8 @@ OPTIONS = (
 SHAPE = choice(
     "shape",
     (*_SHAPES, "auto"),
-    'What is known of the curve. Monotone bands take up to 50,000 rows, and are exact. "auto" takes '
-    "the rises and falls of ``fit``, and its options, at any length.",
+    "What is known of the curve. Monotone bands take up to 50,000 rows, and are exact. "
+    '"auto" takes the rises and falls of ``fit``, and its options, at any length.',
     required=True,
 )
 ALPHA = Option(

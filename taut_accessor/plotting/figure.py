@@ -40,7 +40,7 @@ def _make_axes(count: int, ax: Any) -> Any:
     return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)], dtype=object)
 
 
-def _on_periods(x: pd.Index, ax: Any) -> Any:
+def _on_periods(x: Any, ax: Any) -> Any:
     """Return times on an axis where pandas has numbered periods."""
     times = (x.to_timestamp() if isinstance(x, pd.PeriodIndex) else x).tz_localize(None)
     numbers = np.array(ax.xaxis.convert_units(times), np.float64)

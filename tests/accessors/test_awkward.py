@@ -399,8 +399,9 @@ def test_superlinear_work_is_refused(verb, options, n, remedy):
 
 @pytest.mark.parametrize(
     "x",
-    [lambda k: k, lambda k: k.astype("i1"), lambda k: (k + 100).astype("u8") + 2**63, lambda k: k * 2**55,
-     lambda k: k**9, lambda k: pd.to_datetime(k, unit="D").as_unit("ns"), lambda k: k / 3],
+    [lambda k: k, lambda k: k.astype("i1"), lambda k: (k + 100).astype("u8") + 2**63,
+     lambda k: k * 2**55, lambda k: k**9,
+     lambda k: pd.to_datetime(k, unit="D").as_unit("ns"), lambda k: k / 3],
 )  # fmt: skip
 @pytest.mark.parametrize(
     "key", [lambda k: k, lambda k: 7 * k - 100, lambda k: np.where(k, k, np.nan)]

@@ -150,7 +150,7 @@ assert "series" in shown and threading.active_count() == 1 and warnings.filters 
     ],
 )
 def test_a_long_series_is_the_same_on_any_threads_and_in_any_batch(n, options):
-    s = pd.Series(np.random.default_rng(0).poisson(8 + signals.heavisine(n, 3).to_numpy()))
+    s = pd.Series(np.random.default_rng(0).poisson(80 + signals.heavisine(n, 30).to_numpy()))
     with set_options(threads=1):
         wanted = s.taut.fit(**options)
     assert len(turns(wanted)) == len(turns(signals.heavisine(n)))

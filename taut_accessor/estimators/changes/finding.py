@@ -22,6 +22,7 @@ _SPIKE, _GROSS = 4.0, 8.0  # noise scales: the search ignores the first, and the
 #: `benchmarks/changes.py` checks the false alarms.
 _PER_LOG, _BASE = 1.5, 3.5
 _LEAST_SCORE = 2.0
+_CAUTION = 1.15  # for the error in the noise scale, and for counts
 _PER_TAIL = 4.0  # how much more it must gain under heavy tails
 _FEWEST_EVENTS = 2.5  # that a regime must expect, for its sum to be about normal
 
@@ -96,7 +97,7 @@ def _search(
 def _place(cells: Cells, marks: Signs, alpha: float) -> Any:
     """Return the regimes, without the changes that what is left around them could have made."""
     # The likelihood ratio for the place of a change has this quantile (Siegmund 1988).
-    doubt = -2 * math.log(-math.expm1(0.5 * math.log1p(-alpha)))
+    doubt = -2 * _CAUTION * math.log(-math.expm1(0.5 * math.log1p(-alpha)))
     while True:
         table = np.zeros(np.count_nonzero(marks), REGIME)
         place_changes(cells, marks, doubt, table)

@@ -89,7 +89,7 @@ def find_spikes(part: Part, y: Floats, limits: Floats) -> Flags:
     if far.any():  # a longer run of them is a fast curve
         runs = np.cumsum((far != np.roll(far, 1)) | (place == 0))
         far &= np.bincount(runs)[runs] <= 3
-    return far  # type: ignore[no-any-return]
+    return far
 
 
 def without_pattern(part: Part, y: Floats, lengths: Ints) -> Floats:

@@ -75,7 +75,7 @@ def _outputs(options: ChangeOptions, batch: Batch, found: Regimes) -> dict[Any, 
     def between(cells: Ints, places: Floats, inside: Flags) -> Floats:
         slopes = table["slope"][np.searchsorted(table["location"], cells, side="right") - 1]
         beyond = np.where(inside, places - batch.axis().places[cells], 0.0)
-        return (fit[cells] + slopes * beyond).clip(*options.noise.limits)  # type: ignore[no-any-return]
+        return (fit[cells] + slopes * beyond).clip(*options.noise.limits)
 
     return {
         "regime": Output(numbers.repeat(sizes), "step", -1, False),

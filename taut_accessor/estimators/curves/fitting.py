@@ -17,7 +17,7 @@ from ..strings.observing import observe
 from ..strings.options import StringOptions
 from ..strings.stages import Job, Measured, fit_part
 
-_NEWTON_STEPS = 3  # of a robust loss, from the steps
+_NEWTON_STEPS, _DAMPING = 4, 0.65  # of a robust loss; whole steps overshoot under skewed noise
 _LEAST_EVENTS = 0.05  # that a rate gives a whole series, so that it is never zero
 
 
@@ -57,8 +57,9 @@ def for_each_curve(
         fit_part(job, found, Results(steps, NO_FLOATS))
         flat[place.series] = flattened(job, found, steps)
         guide, near = _guide(job, x, steps), steps
-        for _ in range(_NEWTON_STEPS if job.robust else 1):
-            observed, near = observe(job, found, near), curves.values
+        for step in range(_NEWTON_STEPS if job.robust else 1):
+            near = near + _DAMPING * (curves.values - near) if step else steps
+            observed = observe(job, found, near)
             smooth_series(guide, observed, job.stop, curves)
         work(Smoothed(job, x, steps, curves, observed), place)
 

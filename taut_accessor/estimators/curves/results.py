@@ -41,6 +41,9 @@ class Fan:
         slopes = np.empty(len(self.curves[name]))
         if len(slopes):
             find_slopes(self.curves[name], self._batch.axis().places, self._batch.offsets, slopes)
+        if (bad := ~np.isfinite(slopes)).any():
+            rows = np.diff(self._batch.rows_of(np.arange(len(slopes) + 1)))
+            self._batch.refuse(bad.repeat(rows), "values of x are too close for a slope")
         return slopes
 
     def between(self, name: Any, row: int, cells: Ints, places: Floats, inside: Flags) -> Floats:
@@ -102,7 +105,7 @@ def bounds_as_outputs(bounds: Floats) -> dict[Any, Output]:
 
     def between(row: int, cells: Ints, places: Floats, inside: Flags) -> Floats:
         wider = np.maximum if row else np.minimum
-        return wider(bounds[row, cells], bounds[row, cells + inside])  # type: ignore[no-any-return]
+        return wider(bounds[row, cells], bounds[row, cells + inside])
 
     return {
         "lower": Output(bounds[0], "lower", between=partial(between, 0)),

@@ -29,6 +29,7 @@ from .stages import Job, Measured, fit_part, measure
 #: The longest series for `intervals="all"`, whose work is quadratic.
 ALL_INTERVALS_LIMIT = 20_000
 _FLAT = 2.0  # noise scales: a fit whose range is less shows nothing
+_DIGITS = 16
 _IN_PYTHON = 1e8  # the cost of a loss that kernels call back; so high that a worker always runs it
 
 
@@ -82,6 +83,19 @@ def _in_weight_units(options: StringOptions, unit: float) -> StringOptions:
     return dataclasses.replace(options, rule=rule)
 
 
+def _warn_of_cliffs(batch: Batch) -> None:
+    """Warn where a row is lost in any sum with its neighbour, which a smooth loss must take."""
+    logs, offsets = np.log10(batch.sample.mass), batch.offsets
+    cells = np.flatnonzero(np.abs(np.diff(logs)) > _DIGITS) + 1
+    if len(cells := np.setdiff1d(cells, offsets)):
+        series = np.bincount(np.searchsorted(offsets, cells) - 1) > 0
+        batch.warn(
+            f"Neighbouring weights differ by more than {_DIGITS} digits in "
+            f"{name_some(batch, series)}, so under this loss the fit of the light rows may be "
+            "wrong. Set their weights to 0."
+        )
+
+
 def for_each_part(
     batch: Batch, options: StringOptions, work: Callable[[Job, Measured, Place], None]
 ) -> None:
@@ -90,6 +104,8 @@ def for_each_part(
     sigma, gaps = inputs.known_sigma(batch, options), inputs.gap_penalties(batch, options)
     lengths = inputs.block_lengths(batch, options)
     with _loss(batch, options) as loss:
+        if isinstance(loss, SmoothLoss):
+            _warn_of_cliffs(batch)
 
         def task(a: int, b: int, stop: Flags) -> None:
             cells = slice(batch.offsets[a], batch.offsets[b])
@@ -153,7 +169,9 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
         return Report(_fit_given(batch, options))
     cells, count = len(batch.sample.mean), len(batch.offsets) - 1
     fit, flat = np.empty(cells), np.zeros(count, np.bool_)
-    report = Report(fit, *np.empty((2, cells)), np.full(count, np.nan)) if full else Report(fit)
+    report = Report(
+        fit, np.empty(cells * full), np.empty(cells * full), np.full(count * full, np.nan)
+    )
 
     def work(job: Job, found: Measured, place: Place) -> None:
         own = fit[place.cells]
@@ -169,6 +187,7 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
     if full:
         report.penalty[batch.offsets[1:][np.diff(batch.offsets) > 0] - 1] = np.nan
         report.penalty[report.penalty >= HUGE] = np.inf
+        np.minimum(report.sigma, HUGE, out=report.sigma)
         with np.errstate(over="ignore"):
             np.divide(report.penalty, batch.weight_unit, out=report.penalty)
     return report

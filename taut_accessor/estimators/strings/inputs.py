@@ -1,5 +1,7 @@
 """The aligned options of a string, checked and brought to its cells."""
 
+from typing import Any
+
 import numpy as np
 
 from ...kernels.support.arrays import HUGE, NO_FLOATS, Floats, Ints
@@ -14,19 +16,24 @@ def cell_means(batch: Batch, values: Floats) -> Floats:
     return pool_ties(values, batch.sample.weights, batch.sample.starts).mean
 
 
+def _in_weight_units(batch: Batch, sigma: Any) -> Any:
+    with np.errstate(over="ignore"):
+        return np.clip(sigma * np.sqrt(batch.weight_unit), 1e-320, HUGE)
+
+
 def known_sigma(batch: Batch, options: StringOptions) -> Floats:
     """Return the caller's noise scale for each cell, if there is one."""
     if options.sigma is None:
         return NO_FLOATS
     if not isinstance(options.sigma, Marker):
-        return np.full(len(batch.sample.mean), options.sigma * np.sqrt(batch.weight_unit))
+        return np.full(len(batch.sample.mean), _in_weight_units(batch, options.sigma))
     values, starts = batch.extra("sigma"), batch.sample.starts
     if (bad := ~((values > 0) & (values < np.inf))).any():
         batch.refuse(bad, "sigma is not a positive number")
     if len(starts):
         unit = np.maximum.reduceat(values, starts[:-1])
         values = unit * np.sqrt(cell_means(batch, (values / unit.repeat(np.diff(starts))) ** 2))
-    return values * np.sqrt(batch.weight_unit)
+    return _in_weight_units(batch, values)
 
 
 def gap_penalties(batch: Batch, options: StringOptions) -> Floats:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..noise.model import Observed, widening_at
-from ..support.arrays import Flags, Floats, Ints, fill
+from ..support.arrays import Flags, Floats, Ints, fill, plain_int
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import END, FIRST, KIND, find_plateaus
 from ..support.tails import normal_quantile, student_bound, tail_excess
 
 #: Tests for each interval of a length that fits into the series, over all lengths and overlaps.
 #: `benchmarks/smoothing.py` checks the coverage that this gives on flat stretches, the worst case.
-_TESTS = 12.0
+_TESTS = 20.0
 _SKEW = 0.2  # times z², the grains that a skewed law adds to a margin (Cornish and Fisher: 1/6)
 _WINDOWS = 4  # in a zone
 
@@ -72,7 +72,7 @@ def _scan(series: _Series, start: int, end: int, side: int) -> None:
 
 @leaf
 def _zone_edge(series: _Series, start: int, end: int, side: int, top: float) -> int:
-    """Return the first cell on the way from `start` to `end` where a turn as high as `top` may be."""
+    """Return the first cell from `start` towards `end` where a turn as high as `top` may be."""
     _scan(series, start, end, side)
     k = 0
     while k < abs(end - start) and series.found[k] < top:
@@ -109,7 +109,10 @@ def _bound(series: _Series, plateaus: Ints, bounds: Floats) -> None:
         zones[j, 0] = _zone_edge(series, first, middle, side, top) if j else 0
         zones[j, 1] = _zone_edge(series, last, middle, side, top) if j < count - 1 else n - 1
     for row in range(2):
-        fill(bounds[row][:n], -np.inf if count > 1 else _cap(series, n - n, n - 1, 2 * row - 1))
+        fill(
+            bounds[row][:n],
+            -np.inf if count > 1 else _cap(series, plain_int(0), n - 1, 2 * row - 1),
+        )
     for j in range(count if count > 1 else 0):
         side = plateaus[j, KIND]
         out, cap = bounds[(side + 1) // 2], _cap(series, zones[j, 0], zones[j, 1], side)

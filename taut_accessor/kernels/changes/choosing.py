@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, Signs, dot
+from ..support.arrays import Flags, Floats, Ints, Signs, dot, plain_int
 from ..support.compiling import helper, kernel, leaf
 from .lines import SLOPED, Points, Rules, gain_of_slope, line_of, value_at
 from .search import drop_weakest, list_starts, partition
 
 _STEP = 3.0  # by this factor the allowance for wandering falls in each round, or more
 _ORDER, _CELLS_PER_LAG = 12, 8  # of the autoregression
-_SHORTEST = 8  # memories of its residuals: a finer partition with shorter regimes on average only follows a curve
+_SHORTEST = 8  # memories of the residuals: shorter regimes, on average, only follow a curve
 _EXACT, _SHORTEST_EXACT = 1e-20, 3  # a partition that leaves no variance may be finer
 _HOPELESS = 100  # regimes: if so many still leave wandering, more will too
 _SLACK = 1.7  # the factor by which the noise may exceed the residuals
@@ -101,7 +101,7 @@ def _choose(points: Points, mass: Floats, rules: Rules, share: float, marks: Sig
     plain, loose = Points(points.x, points.y, np.empty(n)), Points(points.x, points.y, np.empty(n))
     for k in range(n):
         plain.weights[k] = mass[k] if noise[k] > 0 else 0.0
-    whole = line_of(plain, n - n, n)
+    whole = line_of(plain, plain_int(0), n)
     wander, boost, best = share * (whole[5] + gain_of_slope(whole)) / n, 1.0, np.nan
     for _ in range(_MOST_ROUNDS):
         loosened, level = 0, 0.0

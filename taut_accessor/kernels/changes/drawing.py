@@ -15,7 +15,7 @@ _TINY = 1e-100
 def draw_regimes(points: Points, regimes: Any, fit: Floats) -> None:
     """Write the fit, and the `before`, `after` and `slope` of each regime of any series.
 
-    Closing a bend takes a pull on the lines at both its sides. The pulls solve a tridiagonal system.
+    Closing a bend takes a pull on the lines at both its sides. These solve a tridiagonal system.
     """
     count, x = len(regimes), points.x
     lines, pulls = np.empty((count, 5)), np.empty((3, count + 1))

@@ -7,7 +7,7 @@ from ..support.compiling import leaf
 
 _TINY = 1e-300
 
-#: The weight, the mean x and y, the sum of squares of x, the slope, and the residual sum of squares.
+#: The weight, the mean x and y, the sum of squares of x, the slope, and that of the residuals.
 Line = tuple[float, float, float, float, float, float]
 WEIGHT, X, Y, SPREAD, SLOPE, MISFIT = range(6)
 NO_LINE: Line = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)

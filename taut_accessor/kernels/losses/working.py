@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, plain_int
 from ..support.compiling import kernel
 from ..support.sample import Part, take_cells, weight_at
 from . import base
 from .base import SCORE, VARIANCE
 
-_REACH = 0.6  # noise scales on each side, over which the scores' slope is measured
+_REACH = 0.35  # noise scales on each side, over which the scores' slope is measured
 _LEAST_EFFICIENCY = 0.05  # its root; so that a step stays short where no data lie near the curve
 
 
@@ -31,7 +31,7 @@ def write_working_data(
         for side in (-1.0, 1.0, 0.0):
             for k in range(b - a):
                 moved[k] = curve[a + k] + side * _REACH * sigma[k]
-            base.write_terms(solver, sample, moved, scales[a:b], b - b, b - a, terms)
+            base.write_terms(solver, sample, moved, scales[a:b], plain_int(0), b - a, terms)
             for k in range(b - a):
                 fall -= side * terms[SCORE, k]
         for k in range(b - a):
@@ -40,4 +40,6 @@ def write_working_data(
         for k in range(b - a):
             error = sigma[k] / (efficiency * math.sqrt(weight_at(sample.mass, k)))
             pull = terms[SCORE, k] / math.sqrt(terms[VARIANCE, k]) if terms[VARIANCE, k] > 0 else 0
-            out[0, a + k], out[1, a + k] = curve[a + k] + error * pull, error
+            known = abs(error * pull) < np.inf
+            out[0, a + k] = curve[a + k] + (error * pull if known else 0.0)
+            out[1, a + k] = error if known else 0.0

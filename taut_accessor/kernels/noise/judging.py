@@ -23,6 +23,7 @@ VERDICT = np.dtype(
         ("top", "i8"),  # the last rung of noise
         ("signal", "i8"),  # whether a signal ends the noise, and not the series' length
         ("crowded", "i8"),  # whether that signal is everywhere
+        ("plain", "i8"),  # whether it towers over the noise; masks alone may be of heavy tails
         ("landing", "i8"),  # the rung where filtered noise levels off, or 0
         ("period", "i8"),  # of a pattern that the first rung cannot cancel, or 0
         ("fine", "f8"),  # the scale on the first rung
@@ -39,14 +40,16 @@ _CLIMBING, _LEVEL = 0.5, 0.3
 _FOOT = 0.2  # the growth of the slope from rung to rung at the foot of a signal
 _REPEATS, _HINT_OF_REPEATS, _PURE_TONE = 0.3, 0.1, 0.8  # autocorrelations
 _LAGS, _LONGEST_PERIOD = 24, 56
+_TOWERS = 1.7  # doublings
 _PATCHY = 0.6
 _NEGLIGIBLE = 7  # doublings under the spread of the data: a ripple that no one would see
 _BLOCKS, _BLOCKS_ON_A_FLOOR = 12, 50  # that a flight's landing needs, to count as noise
+_BLOCKS_PER_RISE, _BLOCKS_IF_SMOOTH = 3.0, 36  # and more, the smoother it is: filters seldom are
 #: Readings. Among fewer, what looks smooth or correlated is more often a signal than not.
 _SHORT = 200
 _FAINT_FLOOR = 2.5  # doublings under a flight at which a rough floor is only rounding
 _WHITE = 1.2  # standard errors by which the first rungs may rise in white noise
-_INTERPOLATED = 1.08  # interpolated noise is this much larger at the knots than on average
+_INTERPOLATED = 1.14  # interpolated noise is this much larger at the knots than on average
 _SPILL = 0.1  # what a steep signal adds to the rung below it
 _LEAK = 0.7  # standard errors that a signal is taken to add to the higher rungs of the noise
 _MEMORIES = 40  # blocks that a rung needs to count as noise, when a signal lies above it
@@ -107,6 +110,9 @@ def _is_filtered_noise(series: _Series, first: int, last: int) -> bool:
     """Tell whether a flight levels off for good, without repeating and without quiet stretches."""
     rungs, blocks = series.rungs, series.length / (1 << last)
     if last + 1 >= len(rungs) or blocks < max(_BLOCKS, _SHORT * _BLOCKS / series.length):
+        return False
+    rise = rungs[last]["size"] - rungs[first - 1]["size"]
+    if blocks < min(_BLOCKS_PER_RISE * rise, _BLOCKS_IF_SMOOTH):
         return False
     # Rough noise under the flight is all the noise that there need be, unless it is very faint.
     floor = first > 1 or (last > 1 and _slope(rungs, 1) < min(1.5, _slope(rungs, 2) - 0.6))
@@ -291,6 +297,9 @@ def judge(
             end -= 1  # with so few blocks, a flight's first steps were not yet significant
         verdict["top"], verdict["signal"] = end - 1, end < len(own)
         verdict["crowded"] = end < len(own) and own[end]["clean"] != 0
+        verdict["plain"] = False
+        for j in range(end, len(own)):
+            verdict["plain"] |= own[j]["size"] > own[end - 1]["size"] + _TOWERS
         if verdict["crowded"]:
             landing = verdict["landing"]
             verdict["top"] = _below_foot(own, end - 1, landing + 1 if landing else 0)

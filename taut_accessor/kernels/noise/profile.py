@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, copy_scaled, fill
+from ..support.arrays import Floats, copy_scaled, fill, plain_int
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import middle_of, weight_at
 from ..support.selection import select, sort_order
@@ -153,7 +153,7 @@ def profile_of_deviations(
             levels[i] = y[int(own[i])]
         blocks.logs[j] = block_size(values[j * BLOCK :], 1 / size)
         blocks.levels[j], blocks.centres[j] = block_level(levels), 0.5 * (own[0] + own[-1])
-    df = fit_profile(blocks, np.int64(0), profile)
+    df = fit_profile(blocks, plain_int(0), profile)
     for i in range(len(values)):
         values[i] /= profile[int(places[i])]
     return df

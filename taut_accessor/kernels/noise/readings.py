@@ -47,7 +47,7 @@ class Tidied(NamedTuple):
 class _Runs(NamedTuple):
     """The runs of equal values in a series."""
 
-    count: int
+    number: int
     singles: int  #: of one cell
     longest: int
     returns: int  #: that go back to the level before the last
@@ -81,7 +81,7 @@ def _find_runs(y: Floats, lengths: Floats, steps: Floats) -> _Runs:
 @leaf
 def _hold(runs: _Runs, lengths: Floats, repeats: float) -> float:
     """Return how long the reading of a typical cell lasts, or 0 if the runs are plain steps."""
-    usual, longest = select(lengths, runs.count // 2), 3 * select(lengths, (3 * runs.count) // 4)
+    usual, longest = select(lengths, runs.number // 2), 3 * select(lengths, (3 * runs.number) // 4)
     total = squares = punctual = 0.0
     for length in lengths:  # a stuck stretch says nothing of the noise, so it is one long run
         counted = min(length, longest)
@@ -90,9 +90,9 @@ def _hold(runs: _Runs, lengths: Floats, repeats: float) -> float:
             squares + counted**2,
             punctual + (length == usual),
         )
-    irregular = squares / total > _LONG_HOLD and 2 * punctual < runs.count
+    irregular = squares / total > _LONG_HOLD and 2 * punctual < runs.number
     return (
-        0.0 if repeats > _MOSTLY_REPEATS and (runs.count < _FEW or irregular) else squares / total
+        0.0 if repeats > _MOSTLY_REPEATS and (runs.number < _FEW or irregular) else squares / total
     )
 
 
@@ -109,22 +109,22 @@ def _diagnose(y: Floats) -> tuple[float, float, bool]:
     """Return the hold (NaN if repeats are to stay), the step of any flicker, and if it is spiky."""
     lengths, steps = np.empty(len(y)), np.empty(len(y))
     runs = _find_runs(y, lengths, steps)
-    repeats = (len(y) - runs.count) / max(len(y) - 1, 1)
+    repeats = (len(y) - runs.number) / max(len(y) - 1, 1)
     if repeats < _SOME_REPEATS:
         return np.nan, 0.0, False
-    if runs.count < 3:
+    if runs.number < 3:
         return 0.0 if repeats > _MOSTLY_REPEATS else np.nan, 0.0, False
     # Noise that repeats a value by chance returns to one about as often. Held readings do not.
-    blips, lasting = runs.rises + runs.falls, runs.count - runs.singles
-    if blips == 0 or 4 * runs.returns < lasting or 10 * runs.singles < runs.count:
+    blips, lasting = runs.rises + runs.falls, runs.number - runs.singles
+    if blips == 0 or 4 * runs.returns < lasting or 10 * runs.singles < runs.number:
         if repeats < _MANY_REPEATS and runs.longest < _STUCK:
             return np.nan, 0.0, False
-        return _hold(runs, lengths[: runs.count], repeats), 0.0, False
+        return _hold(runs, lengths[: runs.number], repeats), 0.0, False
     one_way = repeats > _MOSTLY_REPEATS and min(runs.rises, runs.falls) == 0
     if one_way and _are_features(runs):
         return 0.0, 0.0, False
-    rank = (runs.count - 1) // (2 if repeats > _MOSTLY_REPEATS else 4)
-    return np.nan, select(steps[: runs.count - 1], rank), one_way and runs.least_blip != 1
+    rank = (runs.number - 1) // (2 if repeats > _MOSTLY_REPEATS else 4)
+    return np.nan, select(steps[: runs.number - 1], rank), one_way and runs.least_blip != 1
 
 
 @kernel(small=100_000)

@@ -100,6 +100,6 @@ def measure_tails(readings: Readings, verdicts: Any, tails: Floats) -> None:
         size = typical_size(values[:count], 0.0, glance)
         if size > 0:
             tails[series] = _tail(values[:count], size, signal)
-        if signal and tails[series] > 0:  # features make shoulders too, but not of single readings
+        if verdict["plain"] and tails[series] > 0:  # its features make shoulders, but no spikes
             spikes = _spikiness(y[: _PARTS * _PART], mass, verdict["sigma"])
             tails[series] = min(tails[series], _PER_SPIKE * spikes)

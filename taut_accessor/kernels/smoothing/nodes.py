@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..noise.ladder import wiggle_at
 from ..noise.model import widening_at
 from ..support.arrays import Flags, Floats, Ints, fill
 from ..support.compiling import helper, leaf
+from ..support.selection import GLANCE, median
 from ..support.steps import END, FIRST, find_plateaus
 from .chain import Pull
 
@@ -20,6 +22,7 @@ _BANDWIDTH = 1.5  # pieces: the first guess
 _MEMORY = 4.0  # pieces: the length of the sums whose widening counts
 _JUMP, _PLAIN_JUMP = 2.0, 4.0  # noise scales: a step that may be a jump if largest, or even if not
 _LASTING = 4  # cells on both sides of the second kind
+_UNEVEN, _LEAST_SHARE, _ROUNDING = 0.5, 1e-5, 1e-13
 _UNEXPLAINED = 4.0  # mean chi-square of nodes, above which the steps have left something out
 
 
@@ -112,6 +115,26 @@ def _discount_misfit(nodes: Nodes) -> None:
 
 
 @helper
+def _share_of_noise(x: Floats, y: Floats) -> float:
+    """Return the size of third divided differences over that of plain ones, if it is small.
+
+    The noise is measured in the order of x alone, where uneven steps along a slope look like noise.
+    """
+    count = min(len(x) - 3, GLANCE)
+    plain, divided = np.empty(count), np.empty(count)
+    for j in range(count):
+        first, total, squares = j * (len(x) - 3) // count, 0.0, 0.0
+        for i in range(first, first + 4):
+            factor = 1.0
+            for k in range(first, first + 4):
+                factor /= x[i] - x[k] if k != i else 1.0
+            total, squares = total + factor * (y[i] - y[first]), squares + factor * factor
+        divided[j], plain[j] = abs(total) / math.sqrt(squares), abs(wiggle_at(y, y[:0], first, 1))
+    real, seen = median(divided), median(plain)
+    return max(real / seen, _LEAST_SHARE) if real < _UNEVEN * seen and seen > _ROUNDING else 1.0
+
+
+@helper
 def make_nodes(series: Series) -> Nodes:
     """Pool the cells of a series whose steps are not constant."""
     x, n, plateaus = series.x, len(series.x), find_plateaus(series.steps)
@@ -119,6 +142,8 @@ def make_nodes(series: Series) -> Nodes:
     _write_lengths(series.steps, 2.0 * series.block - 1, lengths)
     _mark_jumps(series, jumps)
     m = _cut(lengths, jumps, plateaus, edges)
+    share = _share_of_noise(x, series.values)
+    widening = series.widening[: 1 if share < 1 else len(series.widening)]
     data = Pull(np.empty(m), np.empty(m))
     nodes = Nodes(np.empty(m), data, np.empty(m), np.empty(m), np.empty(m, np.bool_), plateaus)
     for i in range(m):
@@ -132,7 +157,7 @@ def make_nodes(series: Series) -> Nodes:
         nodes.x[i] = min(x[first] + place / weight, x[last - 1])
         data.targets[i], nodes.steps[i] = value / weight, series.steps[first] + step / weight
         length = lengths[(first + last) // 2]
-        data.weights[i] = weight / widening_at(series.widening, _MEMORY * length / series.block)
+        data.weights[i] = weight / widening_at(widening, _MEMORY * length / series.block)
         nodes.free[i] = jumps[last]
         a, b = max(first - int(length), 0), min(last - 1 + int(length), n - 1)
         spacing = (x[b] - x[a]) / (b - a)
@@ -140,4 +165,6 @@ def make_nodes(series: Series) -> Nodes:
         guess = -math.log(density) - 6 * math.log(_BANDWIDTH * length * spacing)
         nodes.logs[max(i - 1, 0)] = nodes.logs[i] = guess  # a kick lies one gap on
     _discount_misfit(nodes)
+    for i in range(m if share < 1 else 0):
+        data.weights[i] /= share * share
     return nodes

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..noise.model import Observed, widening_at
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats, Ints, plain_int
 from ..support.compiling import kernel, leaf
 from .hermite import cubic_at
 
-#: One peak. The caller gives the first six fields; places are cells of its series, maybe with fractions.
+#: One peak. The caller gives the first six fields. Places are its series' cells, with fractions.
 PEAK = np.dtype(
     [
         *((name, "i8") for name in ("series", "first", "last", "before", "after")),
@@ -20,6 +20,7 @@ PEAK = np.dtype(
 )
 # `first` and `last` are the cells of its top; `before` and `after` the nearest of the troughs.
 
+_LEANING = 10.0
 _FOOT = 0.001  # of the prominence: a flank that falls less in half a width has reached its baseline
 _FOOT_ERRORS = 0.7  # the same, in standard errors of a mean over the width
 
@@ -49,7 +50,7 @@ def _place_top(curve: Curve, peak: Any) -> None:
 
 @leaf
 def _crossing(curve: Curve, start: int, step: int, end: int, level: float) -> tuple[int, float]:
-    """Return the first cell from `start` on that is at or below a level, and the x of that level."""
+    """Return the first cell after `start` that is at or below a level, and the level's x."""
     x, y, i = curve.x, curve.y, start + step
     while i != end and y[i] > level:
         i += step
@@ -88,17 +89,22 @@ def _find_feet(curve: Curve, peak: Any, left: int, right: int, tolerance: float)
 
 
 @leaf
-def _last_in_doubt(curve: Curve, peak: Any, step: int, end: int) -> float:
-    """Return how far from the top the curve's fall from it stays within its margin."""
+def _last_in_doubt(curve: Curve, peak: Any, step: int, end: int, lean: float) -> float:
+    """Return how far from the top the curve's fall from it stays within its margin.
+
+    Smoothing moves a lopsided top away from its steep side, so the margin grows by how much the
+    peak `lean`s this way.
+    """
+    factor = step * (1 + _LEANING * max(lean, 0.0))
     y, doubt, top = curve.y, curve.doubt, peak["location"]
     below = int(top)
     origin = doubt[below] + (top - below) * (doubt[below + 1] - doubt[below])
     i, place, room = below + (step > 0), top, 0.0
     while True:
-        left = step * (doubt[i] - origin) - (peak["height"] - y[i])
+        fall, margin = peak["height"] - y[i], factor * (doubt[i] - origin)
+        left = margin - fall
         if left < 0:
             # Near a round top the fall grows as the square of the distance, so compare rates.
-            fall, margin = peak["height"] - y[i], step * (doubt[i] - origin)
             share = room / (room - left) if place != top else margin / fall
             return place + share * (i - place)
         if i == end:
@@ -109,14 +115,14 @@ def _last_in_doubt(curve: Curve, peak: Any, step: int, end: int) -> float:
 @kernel(small=50_000)
 def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) -> None:
     """Fill in each `PEAK`."""
-    back, ahead = np.int64(-1), np.int64(1)  # a literal would be compiled for each of its values
+    back, ahead = plain_int(-1), plain_int(1)
     for p in range(len(peaks)):
         peak, s = peaks[p], peaks[p]["series"]
         a, b = offsets[s], offsets[s + 1]
         curve = Curve(curves.y[a:b], curves.x[a:b], curves.slopes[a:b], curves.doubt[a:b])
         errors, level = observed.errors[a:b], curve.y[peak["first"]] - 0.5 * peak["prominence"]
         _place_top(curve, peak)
-        left, start = _crossing(curve, peak["first"], back, a - a, level)
+        left, start = _crossing(curve, peak["first"], back, plain_int(0), level)
         right, end = _crossing(curve, peak["last"], ahead, b - a - 1, level)
         peak["width"] = end - start
         first, last = max(left, peak["before"]) + 1, min(right, peak["after"])
@@ -127,5 +133,6 @@ def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) 
         error = unit * math.sqrt(widening / weight) if unit > 0 else 0.0
         peak["score"] = peak["prominence"] / error if error > 0 else np.inf
         _find_feet(curve, peak, left, right, max(_FOOT * peak["prominence"], _FOOT_ERRORS * error))
-        peak["earliest"] = _last_in_doubt(curve, peak, back, peak["before"])
-        peak["latest"] = _last_in_doubt(curve, peak, ahead, peak["after"])
+        lean = (first + last - 1 - 2 * peak["location"]) / (last + 1 - first)
+        peak["earliest"] = _last_in_doubt(curve, peak, back, peak["before"], lean)
+        peak["latest"] = _last_in_doubt(curve, peak, ahead, peak["after"], -lean)

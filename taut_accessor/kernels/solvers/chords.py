@@ -7,6 +7,7 @@ and the search has no branch or division, so it runs on vector instructions.
 
 import numpy as np
 
+from ..support.arrays import plain_int
 from ..support.compiling import helper, leaf
 from .hulls import hull_knots
 from .scan import scan_knots
@@ -67,7 +68,7 @@ def chord_knots(tube: Tube, span: Span, space: Space, count: int) -> int:
         offset = leave if last == n else radius[last] if knot > 0 else -radius[last]
         part = Span(first, last, enter, offset)
         if last - first <= _SHORT:
-            count = scan_knots(tube, part, knots, count, np.int64(_SHORT * _SHORT))[2]
+            count = scan_knots(tube, part, knots, count, plain_int(_SHORT * _SHORT))[2]
         elif depth >= _DEEPEST:
             count = hull_knots(tube, part, knots, count)
         else:

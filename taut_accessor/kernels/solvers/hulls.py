@@ -5,12 +5,12 @@ Each hull edge keeps its own sum, so a huge value costs no precision elsewhere.
 
 import numpy as np
 
-from ..support.arrays import Ints
+from ..support.arrays import EPS, Ints
 from ..support.compiling import helper
-from ..support.sample import centre_of, weight_at
+from ..support.sample import centre_of, is_lopsided, weight_at
 from .tube import Span, Tube
 
-_CANCELLATION = 1e6
+_CANCELLATION, _LOPSIDED_CANCELLATION = 1e6, 4.0
 
 
 @helper
@@ -24,9 +24,16 @@ def hull_knots(tube: Tube, span: Span, knots: Ints, count: int) -> int:
     end = np.empty(2 * size, np.int64)
     totals, weights, levels = np.empty(2 * size), np.empty(2 * size), np.empty(2 * size)
     head, tail = np.empty(2, np.int64), np.empty(2, np.int64)
+    peak = 0.0  # the most weight in any difference since a first edge was last summed anew
     head[0] = tail[0] = 0
     head[1] = tail[1] = size
     centre = centre_of(y, first, last)
+    # Beside far heavier cells, a light one can part the hulls by less than shows.
+    rounding, spread, most = 0.0, 0.0, _CANCELLATION
+    if is_lopsided(mass[first:last]):
+        rounding, most = 64 * EPS, _LOPSIDED_CANCELLATION
+        for k in range(first, last):
+            spread = max(spread, abs(y[k] - centre))
     for k in range(first + 1, last + 1):
         for hull in range(2):
             side = 1 - 2 * hull
@@ -45,26 +52,27 @@ def hull_knots(tube: Tube, span: Span, knots: Ints, count: int) -> int:
                 level = (total + (offset - enter)) / weight
             end[top], totals[top], weights[top], levels[top] = k, total, weight, level
             tail[hull] = top + 1
-        while levels[head[0]] < levels[head[1]]:
+        while levels[head[0]] < levels[head[1]] + rounding * (abs(levels[head[1]]) + spread):
             # The hulls cross. One is a single edge, and the other's first edge is final.
             hull = 0 if end[head[0]] < end[head[1]] else 1
             side, done, rest = 1 - 2 * hull, head[hull], head[1 - hull]
-            if not reached < end[done] < k:
+            if not reached < end[done] < end[rest]:
                 break
-            reached = end[done]
-            knots[count] = side * end[done]
+            peak, offset = max(peak, weights[rest]), leave if k == last else -side * radius[k]
+            total, weight = totals[rest] - totals[done], weights[rest] - weights[done]
+            corner = side * radius[end[done]]
+            cancelled = abs(totals[done]) > _CANCELLATION * (abs(total) + abs(corner))
+            summed = cancelled or peak > most * weight
+            if summed:
+                total = weight = 0.0
+                for edge in range(done + 1, tail[hull]):
+                    total, weight = total + totals[edge], weight + weights[edge]
+            level = (total + (offset - corner)) / weight
+            if rounding and not side * (level - levels[done]) > 0:  # the light cells can tell
+                break
+            reached, enter, peak = end[done], corner, 0.0 if summed else peak
+            knots[count] = side * reached
             count += 1
-            enter = side * radius[end[done]]
             head[hull] += 1
-            totals[rest] -= totals[done]
-            weights[rest] -= weights[done]
-            if weights[done] > _CANCELLATION * weights[rest] or abs(totals[done]) > (
-                _CANCELLATION * (abs(totals[rest]) + abs(enter))
-            ):
-                totals[rest] = weights[rest] = 0.0
-                for edge in range(head[hull], tail[hull]):
-                    totals[rest] += totals[edge]
-                    weights[rest] += weights[edge]
-            offset = leave if k == last else -side * radius[k]
-            levels[rest] = (totals[rest] + (offset - enter)) / weights[rest]
+            totals[rest], weights[rest], levels[rest] = total, weight, level
     return count

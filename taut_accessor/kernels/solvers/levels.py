@@ -104,7 +104,7 @@ def best_level(
             break
         a, at_a = b, at_b
         b = max(a - step, search.low) if at_a > 0 else min(a + step, search.high)
-        if a == b:
+        if a == b and b == (search.low if at_a > 0 else search.high):
             return b, error + abs(at_b)
         total, error = pull(search.derivative, y, weights, b)
         at_b, step = total - target, 4 * step

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.arrays import EPS, Floats
+from ..support.arrays import EPS, Floats, plain_int
 from ..support.compiling import leaf
 from ..support.sample import centre_of, is_lopsided
 from .chords import chord_knots
@@ -52,9 +52,9 @@ def _all_above(values: Floats, limit: float) -> bool:
 @leaf
 def taut_string(tube: Tube, span: Span, space: Space, fit: Floats) -> None:
     """Write the fit of the string over a span."""
-    first, offset, count = span.first, span.enter, np.int64(0)  # a literal compiles all anew
+    first, offset, count = span.first, span.enter, plain_int(0)
     if space.error[0] != np.inf:
-        first, offset, count = scan_knots(tube, span, space.knots, count, np.int64(_SCAN_CREDIT))
+        first, offset, count = scan_knots(tube, span, space.knots, count, plain_int(_SCAN_CREDIT))
     if first < span.last:
         rest = Span(first, span.last, offset, span.leave)
         if space.error[0] != space.error[0]:

@@ -17,7 +17,7 @@ _FEW_TESTS = 50  # of one length, on all flat stretches together
 #: The parts in which such lengths share alpha: fewer under correlation, as their tests overlap.
 _SHARES, _CORRELATED_SHARES = 3.0, 1.5
 _NARROW, _NARROW_SHARES = 4.0, 0.15  # there the top's own curvature stops most false extremes
-_LOWEST_Z = 2.4
+_LOWEST_Z = 2.5
 _WORTH_A_ROUND = 0.97
 
 

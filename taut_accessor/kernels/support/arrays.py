@@ -1,6 +1,8 @@
 """The array types that kernels take, and loops that compile much faster than NumPy's calls."""
 
 import math
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,10 +53,14 @@ def any_flag(flags: Flags) -> bool:
     return found
 
 
+#: Makes a constant an ordinary integer; numba compiles a function anew for each literal argument.
+plain_int = cast(Callable[[int], int], np.int64)
+
+
 @leaf
 def power_of_two(size: float) -> float:
     """Return the least power of two that is at least a positive `size`: scaling by it is exact."""
-    return math.pow(2.0, float(math.ceil(math.log2(size))))
+    return math.pow(2.0, min(float(math.ceil(math.log2(size))), 1023.0))
 
 
 @leaf

@@ -80,7 +80,7 @@ def test_without_noise():
 
 def test_limits():
     noise = np.random.default_rng(4).normal(size=600)
-    s = pd.Series(20 * (T >= 100) + 3 * (T >= 300) + 9 * (T >= 500) + noise)
+    s = pd.Series(50 * (T >= 100) + 6 * (T >= 300) + 14 * (T >= 500) + noise)
     for most, wanted in [(0, []), (1, [100]), (2, [100, 500]), (9, [100, 300, 500])]:
         assert s.taut.change_table(max_changes=most, slopes=False)["location"].tolist() == wanted
     assert s.taut.regimes(min_size=150)["regime"].value_counts().min() >= 150

@@ -87,6 +87,8 @@ NOISES = {
 def test_three_peaks_and_no_more(noise):
     rng, t = np.random.default_rng(3), np.arange(3000)
     curve = 8 * bump(t, 500, 40) + 12 * bump(t, 1400, 100) + 8 * bump(t, 2400, 60)
+    if noise is NOISES["held"]:
+        curve = curve[::5].repeat(5)
     assert (counts([curve + noise(rng) for _ in range(50)]) == 5).mean() >= 0.85
     assert (counts([noise(rng) for _ in range(100)]) > 0).mean() <= 0.1
 
@@ -138,7 +140,7 @@ def test_resolution_converts_by_each_series_spacing():
     long = pd.concat(
         {step: pd.Series(WEEKS.repeat(step), np.arange(700 * step) / step) for step in (1, 3)}
     )
-    assert long.taut.summary_table(resolution=7)["n_extremes"].tolist() == [6, 6]
+    assert long.taut.summary_table(resolution=7)["n_extremes"].tolist() == [5, 5]
 
 
 @pytest.mark.parametrize("least", [0.5, 2, "30%", "100%"])

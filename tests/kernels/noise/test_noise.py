@@ -57,7 +57,9 @@ def test_correlated_signs():
 def test_short_cycles_survive(period, periods):
     wave = 5 * np.sin(2 * np.pi * np.arange(period * periods) / period)
     data = wave + np.random.default_rng(4).normal(size=(100, len(wave)))
-    assert 0.9 <= counts(data).mean() / (2 * periods) <= 1.01
+    assert (
+        0.9 * (2 * periods - 1) <= counts(data).mean() <= 2.02 * periods
+    )  # the last is at the end
 
 
 def test_estimates_are_shown():
