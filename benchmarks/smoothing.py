@@ -58,7 +58,7 @@ def error(fits, truth):
 def errors():
     rng, rows, ratios = np.random.default_rng(11), [], []
     for name in (*SIGNALS, *SMOOTH):
-        row, own = [name.capitalize()], []
+        row, own = [name[0].upper() + name[1:]], []
         for n in (300, 2048):
             truth = curve(name, np.arange(1, n + 1) / n)
             data = truth + 0.4 * rng.normal(size=(n, SAMPLES))
@@ -93,7 +93,7 @@ def awkward():
             spline = np.transpose([make_smoothing_spline(t * n, y)(t * n) for y in data.T])
             found = error(pd.DataFrame(data, t).taut.smooth(), truth), local, error(spline, truth)
             noise = f"{'uneven' if uneven else 'even'}, φ = {phi}"
-            rows.append([name.capitalize(), noise, *(f"{value:.4f}" for value in found)])
+            rows.append([name[0].upper() + name[1:], noise, *(f"{value:.4f}" for value in found)])
     header = ["Curve", "x and noise", "`smooth`", "LOWESS, best span", "spline, cross-validated"]
     publish("smooth_awkward", header, rows)
 
@@ -127,7 +127,7 @@ def peaks():
 def bands():
     rng, rows = np.random.default_rng(14), []
     for name in ("heavisine", "blocks", "bumps", *list(SMOOTH)[:3]):
-        row = [name.capitalize()]
+        row = [name[0].upper() + name[1:]]
         for n, phi in ((300, 0.0), (2048, 0.0), (2048, 0.6)):
             truth = curve(name, np.arange(1, n + 1) / n)
             band = pd.DataFrame(truth + 0.4 * autoregressive(rng, (n, 200), phi)).taut.band(

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 import condat_tv
 import numpy as np
@@ -127,22 +128,29 @@ def calls():
     small, survey = band_example(500), band_example(7125)
     spending = pd.Series(np.sqrt(survey.index) * (5 + RNG.standard_t(5, 7125)), survey.index)
     by = {"x": "x", "by": "key"}
+    walk, sine = pd.Series(NOISE.cumsum()), pd.Series(np.sin(np.arange(N) / 1000))
     cases = [
-        ('`fit(noise="white")`, 10⁶ points', 12, lambda: long.taut.fit(noise="white")),
-        ("`fit()`, 10⁶", 20, long.taut.fit),
-        ("`fit(quantile=0.5)`, 10⁵", 9, lambda: medium.taut.fit(quantile=0.5)),
+        ("`fit()`, 10⁶ points", 7, long.taut.fit),
+        ('`fit(noise="white")`, 10⁶', 12, lambda: long.taut.fit(noise="white")),
+        ("`fit()`, a random walk, 10⁶", 30, walk.taut.fit),
+        ("`fit()`, a sine without noise, 10⁶", 30, sine.taut.fit),
+        ("`fit(quantile=0.5)`, 10⁵", 4, lambda: medium.taut.fit(quantile=0.5)),
         ('`fit(loss="poisson")`, 10⁵', 4, lambda: counts.taut.fit(loss="poisson")),
-        ('`fit(loss="huber")`, 10⁵', "", lambda: medium.taut.fit(loss="huber")),
+        ('`fit(loss="huber")`, 10⁵', 5, lambda: medium.taut.fit(loss="huber")),
+        ("`smooth()`, 10⁵", 10, medium.taut.smooth),
+        ("`peak_table()`, 10⁵", 10, medium.taut.peak_table),
+        ('`band(shape="auto")`, 10⁵', 10, lambda: medium.taut.band(shape="auto")),
         ("`runs()`, 10⁶", 4, long.taut.runs),
         ("2,000 groups of 500", 10, lambda: groups.taut.fit("y", **by)),
         ("the same, fixed penalty", 1.5, lambda: groups.taut.fit("y", penalty=3, **by)),
         (
             "the same, fixed penalty, shuffled rows",
-            "",
+            4,
             lambda: shuffled.taut.fit("y", penalty=3, **by),
         ),
         ("the same, fixed penalty, string keys", "", lambda: named.taut.fit("y", penalty=3, **by)),
-        ("100,000 groups of 20", "", lambda: tiny.taut.fit("y", **by)),
+        ("the same by `groupby().taut`", "", lambda: named.groupby("key").taut.fit("y", x="x", penalty=3)),
+        ("100,000 groups of 20", 15, lambda: tiny.taut.fit("y", **by)),
         ("365 × 100 × 100 grid, time first", "", lambda: grid.taut.fit("time")),
         ("exact convex band, 500", 250, lambda: small.taut.band(shape="convex", method="exact")),
         ("concave band, 7,125", 500, lambda: spending.taut.band(shape="concave")),
@@ -174,6 +182,12 @@ def calls():
             lambda: short.transform(lambda s: s.taut.fit(penalty=3)),
             lambda: short.transform(lambda s: s.ewm(5).mean()),
         ),
+        (
+            "the same with `fit()`",
+            "`ewm(5).mean()`",
+            lambda: short.transform(lambda s: s.taut.fit()),
+            lambda: short.transform(lambda s: s.ewm(5).mean()),
+        ),
     ]
     rows = [
         [name, peer, *(f"{1e3 * t:.1f}" for t in seconds(*both))] for name, peer, *both in pairs
@@ -190,7 +204,7 @@ y = np.resize(taut_accessor.signals.doppler(size), n)
 df = pd.DataFrame({{"y": y, "key": np.arange(n) // size}})
 df["y"] += np.random.default_rng(0).normal(size=n)
 by = "key" if size < n else None
-df[:1000].taut.fit("y", by=by)
+df[:200_000].taut.fit("y", by=by)
 open("/proc/self/clear_refs", "w").write("5")
 before = peak("VmRSS")
 df.taut.fit("y", by=by)
@@ -209,6 +223,7 @@ def python(code, **environment):
 def scaling():
     inputs = [
         ("noisy Doppler, `fit()`", lambda n: noisy("doppler", n), {}),
+        ("noisy Doppler, `smooth()`", lambda n: noisy("doppler", n), None),
         ("noisy Doppler, λ = 200", lambda n: noisy("doppler", n), {"penalty": 200}),
         ("√t without noise, λ = 1", lambda n: np.sqrt(np.arange(n) / n), {"penalty": 1}),
         (
@@ -219,8 +234,9 @@ def scaling():
     ]
     rows = []
     for name, make, options in inputs:
+        verbs = [pd.Series(make(n)).taut for n in (N, 10 * N)]
         short, long = seconds(
-            *(partial(pd.Series(make(n)).taut.fit, **options) for n in (N, 10 * N))
+            *(taut.smooth if options is None else partial(taut.fit, **options) for taut in verbs)
         )
         rows.append([f"Time at 10⁷ over time at 10⁶: {name}", f"{long / short:.1f}", 13])
     if sys.platform == "linux":
@@ -235,32 +251,34 @@ def scaling():
     publish("speed_scaling", ["Measure", "Ratio", "target"], rows)
 
 
+FIRST = """
+import numpy as np, taut_accessor
+s = taut_accessor.signals.doppler({n}) + 0.4 * np.random.default_rng(0).normal(size={n})
+s.taut.{call}
+"""
+
+
 def startup():
-    first = "import taut_accessor, pandas; pandas.Series([1.0, 3, 2, 5] * 25).taut.fit({})"
-    rows = []
-    for name, options in [("`fit()`", ""), ("`fit(penalty=1)`", "penalty=1")]:
-        code = first.format(options)
-        with tempfile.TemporaryDirectory() as cache:
-            start = time.perf_counter()
-            python(code, NUMBA_CACHE_DIR=cache)
-            cold = time.perf_counter() - start
-            plain, warm = seconds(
-                lambda: python("import pandas, xarray, numba"),
-                lambda code=code, cache=cache: python(code, NUMBA_CACHE_DIR=cache),
-                budget=10,
-            )
-        rows.append(
-            [name, f"{cold:.0f} s", f"{warm:.2f} s", f"{plain:.2f} s", f"{warm / plain:.2f}", 1.5]
-        )
-    header = [
-        "Import and first call",
-        "cold cache",
-        "warm cache",
-        "importing pandas, xarray, numba",
-        "warm over imports",
-        "target",
+    quickstart = (Path(__file__).parents[1] / "examples/quickstart.py").read_text("utf-8")
+    small = ["fit()", "fit(quantile=0.5)", "smooth()", "change_table()", "runs()"]
+    cases = [
+        ("The quickstart", quickstart, 3, ""),
+        *((f"`{call}`, 2,000", FIRST.format(n=2000, call=call), 3, "") for call in small),
+        ("`fit()`, 300,000", FIRST.format(n=300_000, call="fit()"), 12, ""),
+        ("the same by public interfaces", FIRST.format(n=300_000, call="fit()"), "", "1"),
     ]
-    publish("speed_startup", header, rows)
+    rows = []
+    with tempfile.TemporaryDirectory() as full:
+        python("import taut_accessor; taut_accessor.precompile()", NUMBA_CACHE_DIR=full)
+        for name, code, target, public in cases:
+            run = partial(python, code, TAUT_ACCESSOR_PUBLIC_API=public)
+            with tempfile.TemporaryDirectory() as empty:
+                start = time.perf_counter()
+                run(NUMBA_CACHE_DIR=empty)
+                cold = time.perf_counter() - start
+            (warm,) = seconds(partial(run, NUMBA_CACHE_DIR=full), rounds=3)
+            rows.append([name, f"{cold:.1f} s", f"{warm:.1f} s", f"{cold / warm:.1f}", target])
+    publish("speed_startup", ["Import and call", "empty cache", "full cache", "ratio", "target"], rows)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
 Slopes are in doublings of the size for each doubling of the block. White noise has slope 0, pink
 noise 1/2 and a random walk 1. A steeper *flight* of rungs is something smooth: a filter's work or
-a signal. The constants here were set on the series of `benchmarks/real_noise.py`.
+a signal. The constants here were set on the series of `benchmarks/real_noise.py`
+and on series like those of `benchmarks/instruments.py`.
 """
 
 import math
