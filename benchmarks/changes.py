@@ -70,7 +70,9 @@ def speed(rng):
         calls = one_pass, pd.Series(y).taut.change_table, lambda y=y: exact(y, 1.0)
         unit, *times = seconds(*calls, rounds=2)
         rows.append([name, *(f"{took / unit:,.1f}" for took in times)])
-    publish("speed_changes", ["10⁵ points, passes", "`change_table`", "`ruptures`' `KernelCPD`"], rows)
+    publish(
+        "speed_changes", ["10⁵ points, passes", "`change_table`", "`ruptures`' `KernelCPD`"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -149,7 +149,11 @@ def calls():
             lambda: shuffled.taut.fit("y", penalty=3, **by),
         ),
         ("the same, fixed penalty, string keys", "", lambda: named.taut.fit("y", penalty=3, **by)),
-        ("the same by `groupby().taut`", "", lambda: named.groupby("key").taut.fit("y", x="x", penalty=3)),
+        (
+            "the same by `groupby().taut`",
+            "",
+            lambda: named.groupby("key").taut.fit("y", x="x", penalty=3),
+        ),
         ("100,000 groups of 20", 15, lambda: tiny.taut.fit("y", **by)),
         ("365 × 100 × 100 grid, time first", "", lambda: grid.taut.fit("time")),
         ("exact convex band, 500", 250, lambda: small.taut.band(shape="convex", method="exact")),
@@ -278,7 +282,9 @@ def startup():
                 cold = time.perf_counter() - start
             (warm,) = seconds(partial(run, NUMBA_CACHE_DIR=full), rounds=3)
             rows.append([name, f"{cold:.1f} s", f"{warm:.1f} s", f"{cold / warm:.1f}", target])
-    publish("speed_startup", ["Import and call", "empty cache", "full cache", "ratio", "target"], rows)
+    publish(
+        "speed_startup", ["Import and call", "empty cache", "full cache", "ratio", "target"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -84,12 +84,12 @@ class Panel:
         """Draw the data."""
         rows = np.flatnonzero(~np.isnan(self.y))
         rows = rows[thin(self.y[rows])]
-        size = 5 if len(rows) < 300 else 3 if len(rows) < 3000 else 1.5
+        size = 5 if len(rows) < 300 else 3.5 if len(rows) < 3000 else 1.5
         self.ax.plot(
             self.x[rows],
             self.y[rows],
             ".",
-            color="0.65",
+            color="0.55",
             markersize=size,
             markeredgewidth=0,
             label="data",

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..noise.model import Observed, widening_at
-from ..support.arrays import Flags, Floats, Ints, fill, plain_int
+from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, plain_int
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import END, FIRST, KIND, find_plateaus
 from ..support.tails import normal_quantile, student_bound, tail_excess
@@ -82,17 +82,26 @@ def _zone_edge(series: _Series, start: int, end: int, side: int, top: float) -> 
 
 @leaf
 def _cap(series: _Series, first: int, last: int, side: int) -> float:
-    """Return the highest upper bound of `side` times the mean of a window in a zone."""
-    length, highest = max((last + 1 - first) // _WINDOWS, 1), -np.inf
-    for start in range(first, last + 1, (length + 1) // 2):
-        weight = total = grain = 0.0
-        for k in range(min(start, last + 1 - length), min(start + length, last + 1)):
+    """Bound `side` times a curve in a zone by its windows' means; return the highest bound."""
+    length, found = max((last + 1 - first) // _WINDOWS, 1), series.found[: last + 1 - first]
+    fill(found, -np.inf)
+    for start in range(first, last + 1, (length + 3) // 4):
+        begin, weight, total, grain = min(start, last + 1 - length), 0.0, 0.0, 0.0
+        for k in range(begin, begin + length):
             weight += series.weights[k]
             total += series.weights[k] * side * series.values[k]
             grain += series.weights[k] * series.grains[k]
         margin = _margin(series, length, math.ceil(math.log2(length)), weight, grain)
-        highest = max(highest, total / weight + margin)
-    return highest
+        for k in range(begin - first, begin - first + length):
+            found[k] = max(found[k], total / weight + margin)
+    top = 0
+    for k in range(len(found)):
+        top = k if found[k] > found[top] else top
+    for k in range(1, top):  # the bound turns once, as the curve does
+        found[k] = max(found[k], found[k - 1])
+    for k in range(len(found) - 2, top, -1):
+        found[k] = max(found[k], found[k + 1])
+    return found[top]
 
 
 @helper
@@ -115,14 +124,15 @@ def _bound(series: _Series, plateaus: Ints, bounds: Floats) -> None:
         )
     for j in range(count if count > 1 else 0):
         side = plateaus[j, KIND]
-        out, cap = bounds[(side + 1) // 2], _cap(series, zones[j, 0], zones[j, 1], side)
-        fill(out[zones[j, 0] : zones[j, 1] + 1], cap)
+        out, zone = bounds[(side + 1) // 2], slice(zones[j, 0], zones[j, 1] + 1)
+        _cap(series, zones[j, 0], zones[j, 1], side)
+        copy_scaled(series.found, 1.0, out[zone])
         for edge in range(j == 0, 1 + (j < count - 1)):
             start, end = zones[j - 1 + 2 * edge, edge], zones[j, edge]
             _scan(series, start, end, side)
             for k in range(abs(end - start)):
                 cell = start - k if edge else start + k
-                out[cell] = max(out[cell], min(series.found[k], cap))
+                out[cell] = max(out[cell], min(series.found[k], out[end]))
 
 
 @kernel(small=8_000)

@@ -56,6 +56,7 @@ _LEAK = 0.7  # standard errors that a signal is taken to add to the higher rungs
 _MEMORIES = 40  # blocks that a rung needs to count as noise, when a signal lies above it
 _MOSTLY_FREE = 4.0  # squared error times blocks: 1.7 without masks, which leave the quiet parts
 _SECOND_RUNG = 0.3  # its share in the scale of white noise
+_BRIEF, _SOME_RISE, _LONG_RISE = 160, 1.5, 4.6  # readings, and doublings; AR(1) at 0.9 rises by 3.8
 _LEVELS_BEYOND = 6
 # Wiggles have 0.45 degrees of freedom each. But a first rung that is too low by chance fails the
 # test for white noise, so one that passes is worth more, as simulated false alarms show.
@@ -279,6 +280,50 @@ def _fine_scale(series: _Series, verdict: Any) -> float:
     return size
 
 
+@leaf
+def _never_settles(series: _Series) -> bool:
+    """Tell whether a series lasts too few of its own memories for its slow part to count as noise.
+
+    A random walk never lasts more. Under a moderate rise, this is said of short series only.
+    """
+    rungs, rise = series.rungs, 0.0
+    for j in range(len(rungs)):
+        rise = max(rise, rungs[j]["size"] - rungs[j]["error"] - rungs[0]["size"])
+    memories = series.length / math.pow(2.0, rise)
+    if series.length < _BRIEF:
+        return rise > _SOME_RISE and memories < _MEMORIES
+    return rise > _LONG_RISE and memories < _MEMORIES
+
+
+@leaf
+def _find_top(series: _Series, verdict: Any, bare: float) -> None:
+    """Decide which rungs are noise."""
+    own = series.rungs
+    verdict["landing"] = verdict["period"] = 0
+    end = _find_signal(series, verdict) if np.isnan(bare) else 1
+    while series.length < _SHORT and verdict["landing"] + 1 < end < len(own):
+        if not _slope(own, end - 1) > 1:
+            break
+        end -= 1  # with so few blocks, a flight's first steps were not yet significant
+    verdict["top"], verdict["signal"] = end - 1, end < len(own)
+    verdict["crowded"] = end < len(own) and own[end]["clean"] != 0
+    verdict["plain"] = False
+    for j in range(end, len(own)):
+        verdict["plain"] |= own[j]["size"] > own[end - 1]["size"] + _TOWERS
+    if verdict["crowded"]:
+        landing = verdict["landing"]
+        verdict["top"] = _below_foot(own, end - 1, landing + 1 if landing else 0)
+    lowest = max(verdict["landing"] + 1, 2)
+    if not verdict["signal"] and not verdict["landing"] and _never_settles(series):
+        verdict["signal"], lowest = True, 1
+    while (
+        verdict["signal"]
+        and verdict["top"] > lowest
+        and series.length < _MEMORIES << verdict["top"]
+    ):
+        verdict["top"] -= 1
+
+
 @kernel(small=40)
 def judge(
     ladders: Any, rungs: Any, windows: Floats, holds: Floats, verdicts: Any, widening: Floats
@@ -290,31 +335,12 @@ def judge(
             continue
         own = rungs[i][: ladder["rungs"]]
         series, bare = _Series(own, windows, ladder["length"], ladder["spread"]), ladder["bare"]
-        verdict["landing"] = verdict["period"] = 0
-        end = _find_signal(series, verdict) if np.isnan(bare) else 1
-        while series.length < _SHORT and verdict["landing"] + 1 < end < len(own):
-            if not _slope(own, end - 1) > 1:
-                break
-            end -= 1  # with so few blocks, a flight's first steps were not yet significant
-        verdict["top"], verdict["signal"] = end - 1, end < len(own)
-        verdict["crowded"] = end < len(own) and own[end]["clean"] != 0
-        verdict["plain"] = False
-        for j in range(end, len(own)):
-            verdict["plain"] |= own[j]["size"] > own[end - 1]["size"] + _TOWERS
-        if verdict["crowded"]:
-            landing = verdict["landing"]
-            verdict["top"] = _below_foot(own, end - 1, landing + 1 if landing else 0)
-        while verdict["signal"] and series.length < _MEMORIES << verdict["top"]:
-            if verdict["top"] <= max(verdict["landing"] + 1, 2):
-                break
-            verdict["top"] -= 1
+        _find_top(series, verdict, bare)
         verdict["fine"] = _fine_scale(series, verdict) if np.isnan(bare) else bare
         white = not verdict["landing"] and _is_white(series, verdict["top"], verdict["signal"] != 0)
         verdict["white"] = white
         if white:
-            if (
-                verdict["top"] >= 3
-            ):  # the second rung is clear of any signal, and says a little more
+            if verdict["top"] >= 3:  # the second rung is clear of any signal, and adds a little
                 verdict["fine"] *= math.pow(2.0, _SECOND_RUNG * (own[1]["size"] - own[0]["size"]))
             verdict["sigma"], verdict["df"] = verdict["fine"], _DF_PER_READING * series.length + 6
             for level in range(widening.shape[1]):
