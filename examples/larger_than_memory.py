@@ -21,7 +21,7 @@ def main(sensors):
     highs = local_data.seattle_weather().set_index("date")["temp_max"].to_xarray()
     errors = da.random.default_rng(0).normal(size=(sensors, highs.size), chunks=(2000, 500))
     readings = (xr.DataArray(errors, dims=("sensor", "date")) + highs).rename("reading")
-    highs.taut.fit()  # compile here, once; the workers then load the kernels from the cache
+    readings[:2000].compute().taut.fit("date")  # compiles here, once, and not in each worker
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (

@@ -10,7 +10,7 @@ import taut_accessor  # noqa: F401
 unusual = (
     local_data.seattle_weather()
     .assign(
-        usual=lambda d: d.taut.fit("temp_max", x="date"),
+        usual=lambda d: d.taut.smooth("temp_max", x="date"),
         excess=lambda d: d["temp_max"] - d["usual"],
     )
     .nlargest(5, "excess")

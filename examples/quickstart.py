@@ -9,13 +9,13 @@ from statsmodels import datasets
 import taut_accessor  # noqa: F401
 
 flow = datasets.nile.load_pandas().data.astype({"year": int}).set_index("year")["volume"]
+print("Where the Nile's yearly flow changed:")
 print(
-    "The Nile's yearly flow. (A first call compiles, which takes about half a minute.)", flush=True
+    flow.taut.change_table().filter(["location", "before", "after", "earliest", "latest"]).round()
 )
-print(flow.taut.segment_table().round(1))
-print(f"It has {len(flow.taut.extreme_table())} peaks or troughs: the rest is noise.")
+print(f"It has {len(flow.taut.extreme_table())} peaks and troughs: the rest is noise.")
 
-co2 = datasets.co2.load_pandas().data["co2"]
-extremes = co2.taut.extreme_table()
-print(f"\nWeekly CO2 at Mauna Loa has {len(extremes)} peaks and troughs in 44 years. The last six:")
-print(extremes.tail(6).round({"value": 1, "prominence": 1}))
+co2 = datasets.co2.load_pandas().data["co2"]["1988":"1992"]
+peaks = co2.taut.peak_table().filter(["location", "height", "prominence", "width"])
+print("\nThe peaks of weekly CO2 at Mauna Loa:")
+print(peaks.round({"height": 1, "prominence": 1}))

@@ -47,7 +47,7 @@ def precompile() -> None:
 
     Without this, a method runs in Python while its input is small, and compiles once that pays.
     Call it when building a container image, or before starting the workers of a cluster. It takes
-    about two minutes, runs on the calling thread, and does nothing if the cache is full.
+    a few minutes, runs on the calling thread, and does nothing if the cache is full.
 
     Examples
     --------

@@ -19,7 +19,7 @@ PAGES = [
 ]
 EXPECTED = {
     "band": "upper",
-    "counts": "1851",
+    "counts": "1892",
     "grid": "series of 54 months",
     "many_series": "Rwanda",
     "method_chain": "excess",
@@ -36,6 +36,7 @@ def _scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # from importing netCDF4
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
     names = {}

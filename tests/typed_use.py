@@ -14,6 +14,8 @@ def use(s: "pd.Series[float]", df: pd.DataFrame, array: xr.DataArray) -> None:
     taut(df).fit("sales", x="date", by=["store"], quantile=[0.1, 0.9])
     assert_type(taut(df).band("y", shape="concave"), pd.DataFrame)
     assert_type(taut(s).extreme_table(edges=True), pd.DataFrame)
+    assert_type(taut(s).peak_table(kind="min", resolution="7D"), pd.DataFrame)
+    taut(df.groupby("store")["sales"]).smooth(fill=True)
     assert_type(taut(array).fit(dim="time"), xr.DataArray)
     assert_type(taut(array).details("time"), xr.Dataset)
     taut(s).extremes(noise="pink")  # type: ignore[arg-type]

@@ -64,8 +64,7 @@ def measure(job: Job) -> Measured:
     """Measure the noise, at the resolution if there is one."""
     part, known, options, blocks = job.part, job.sigma, job.options, None
     seen = part
-    tested = options.rule.kind == rules.SQUEEZE and isinstance(job.loss, SmoothLoss)
-    if job.robust and (tested or options.adaptive) and len(part.sample.weights):
+    if job.robust and options.adaptive and len(part.sample.weights):
         # Here a weight is a factor on the loss, and says nothing of the row's noise.
         seen = Part(pool_ties(part.sample.y, NO_FLOATS, part.sample.starts), part.offsets)
     if (job.lengths > 1).any():

@@ -68,18 +68,7 @@ def slope_at(derivative: Derivative, difference: float) -> float:
 def pull(derivative: Derivative, y: Floats, weights: Floats, level: float) -> tuple[float, float]:
     """Return the weighted sum of the derivatives at `level`, and its rounding error."""
     total = size = 0.0
-    fours = len(y) // 4 if derivative.kind == HUBER and not len(weights) else 0
-    if fours:  # four sums hide the latency of adding
-        low, high = -derivative.delta, derivative.delta
-        p = q = r = s = first = second = 0.0
-        for i in range(fours):
-            a, b = min(max(level - y[4 * i], low), high), min(max(level - y[4 * i + 1], low), high)
-            c = min(max(level - y[4 * i + 2], low), high)
-            d = min(max(level - y[4 * i + 3], low), high)
-            p, q, r, s = p + a, q + b, r + c, s + d
-            first, second = first + (abs(a) + abs(c)), second + (abs(b) + abs(d))
-        total, size = (p + q) + (r + s), first + second
-    for i in range(4 * fours, len(y)):
+    for i in range(len(y)):
         term = weight_at(weights, i) * slope_at(derivative, level - y[i])
         total += term
         size += abs(term)
@@ -97,8 +86,6 @@ def best_level(
     a, step = guess, search.width
     total, error = pull(search.derivative, y, weights, a)
     b, at_a, at_b = a, total - target, total - target
-    if search.derivative.kind == HUBER and not len(weights):  # most slopes are one
-        step = max(1.5 * abs(at_a) / max(len(y), 1), 1e-3 * step)
     for _ in range(_HALVINGS):
         if not (abs(at_b) > error and (at_a > 0) == (at_b > 0)):
             break
