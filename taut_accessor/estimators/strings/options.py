@@ -222,8 +222,10 @@ def _read_rule(values: dict[str, Any], given: frozenset[str]) -> rules.Rule:
         rule, mode = rules.Rule(rules.AT_MOST, extremes=values["max_extremes"]), "max_extremes"
     elif squeezes:
         calibrated = values["threshold"] is None and values["criterion"] == "uniform"
-        quick = values["noise"] == "auto" and penalty == "local"
-        steps_down = calibrated and (values["noise"], values["intervals"]) == ("auto", "dyadic")
+        # A smaller factor already overshoots the radius that noise needs.
+        gentle = values["noise"] == "auto" and values["squeeze"] >= _DEFAULTS["squeeze"]
+        quick = gentle and penalty == "local"
+        steps_down = gentle and calibrated and values["intervals"] == "dyadic"
         return rules.Rule(
             rules.SQUEEZE,
             squeezing=Squeezing(penalty == "local", values["squeeze"]),

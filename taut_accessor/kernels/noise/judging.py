@@ -130,6 +130,11 @@ def _is_filtered_noise(series: _Series, first: int, last: int) -> bool:
     if unseen and not floor and blocks >= _BLOCKS_ON_A_FLOOR:  # a sharp filter rings
         return repeats < _PURE_TONE
     highest = rungs[last]["size"]
+    masked, towers = not rungs[min(last + 2, len(rungs) - 1)]["clean"], False
+    for j in range(last + 1, len(rungs)):
+        towers |= rungs[j]["size"] > highest + _TOWERS
+    if masked and not towers:  # features are everywhere, and this flight is what they make
+        return False
     for j in range(last + 1, min(last + 4, len(rungs))):
         leeway = (
             _LEVEL + _ERRORS * rungs[j]["error"] if j == last + 1 else 0.7 + 2 * rungs[j]["error"]
@@ -342,7 +347,10 @@ def judge(
         if white:
             if verdict["top"] >= 3:  # the second rung is clear of any signal, and adds a little
                 verdict["fine"] *= math.pow(2.0, _SECOND_RUNG * (own[1]["size"] - own[0]["size"]))
-            verdict["sigma"], verdict["df"] = verdict["fine"], _DF_PER_READING * series.length + 6
+            verdict["sigma"], verdict["df"] = (
+                verdict["fine"],
+                min(_DF_PER_READING * series.length + 6, 0.9 * series.length - 2.5),
+            )
             for level in range(widening.shape[1]):
                 widening[i, level] = min(1 << level, holds[i])
         else:

@@ -15,7 +15,7 @@ from .problem import Series, Work, write_terms
 _VANISHED = 1e-9  # a radius this small beside the noise is taken as zero
 _FEW_TESTS = 50  # of one length, on all flat stretches together
 #: The parts in which such lengths share alpha: fewer under correlation, as their tests overlap.
-_SHARES, _CORRELATED_SHARES = 3.0, 1.5
+_SHARES, _CORRELATED_SHARES = 7.0, 1.5
 _NARROW, _NARROW_SHARES = 4.0, 0.15  # there the top's own curvature stops most false extremes
 _LOWEST_Z = 2.5
 _WORTH_A_ROUND = 0.97

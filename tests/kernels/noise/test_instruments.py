@@ -100,6 +100,22 @@ def test_awkward_noise_alone_in_shorter_series():
     assert (counts(persistent, loss="huber") > 0).mean() <= 0.1
 
 
+@pytest.mark.parametrize(("beats", "period"), [(8, 100), (15, 100), (8, 50), (12, 25)])
+def test_a_smooth_pulse_is_no_filtered_noise(beats, period):
+    rng, t = np.random.default_rng(8), np.arange(beats * period) / period
+    centres = np.arange(beats)[:, None] + 0.3 + 0.03 * rng.normal(size=(beats, 1))
+    waves = 300 * bump(t, centres, 0.06) - 110 * bump(t, centres + 0.17, 0.06)
+    y = (waves + 70 * bump(t, centres + 0.36, 0.07)).sum(axis=0) + 0.5 * rng.normal(size=len(t))
+    assert len(maxima(y.round(), min_prominence=200)) == beats
+
+
+@pytest.mark.parametrize("n", [200, 1000])
+@pytest.mark.parametrize("periods", [1.5, 4, 5.3, 9])
+def test_a_few_exact_cycles(n, periods):
+    y = np.sin(2 * np.pi * periods * X[:n] / n)
+    np.testing.assert_allclose(pd.Series(y).taut.fit(), y, atol=1e-3)
+
+
 def test_a_forward_filled_sine():
     assert len(maxima(np.sin(np.arange(200) / 8).repeat(6))) == 4
 
