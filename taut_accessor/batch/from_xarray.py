@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from pandas.api.extensions import ExtensionDtype
+from xarray.indexes import PandasIndex
 
 from ..estimators.base import Needs
 from .axis import as_index
@@ -96,7 +97,7 @@ def choose_dim(data: Xarray, dim: Any, x: Any) -> Hashable:
 def _index(data: xr.DataArray, dim: Hashable) -> pd.Index | None:
     if dim not in data.xindexes:
         return None
-    if isinstance(index := data.xindexes[dim], xr.indexes.PandasIndex):
+    if isinstance(index := data.xindexes[dim], PandasIndex):
         return index.to_pandas_index()
     return _one_x(data[dim])  # an index of another library, such as pint's
 

@@ -119,3 +119,26 @@ def test_on_a_cluster_of_processes():
             90,
             120,
         ]
+
+
+@pytest.mark.parametrize(
+    ("verb", "options"),
+    [
+        ("fit", {"resolution": "2D", "min_prominence": "5%"}),
+        ("smooth", {"quantile": [0.2, 0.8], "fill": True}),
+        ("slope", {"per": "7D", "fill": True}),
+        ("band", {"shape": "auto", "resolution": "2D"}),
+        ("regimes", {"fill": True, "resolution": "2D"}),
+        ("peak_table", {}),
+        ("change_table", {}),
+    ],
+)
+def test_spans_of_time(verb, options):
+    df = stores().assign(day=lambda df: pd.to_datetime(df["day"], unit="D")).sort_index()
+    df = df.astype({"store": "string"}).assign(sales=df["sales"].mask(df.index % 17 == 3))
+    choice = {"x": "day", "by": "store", **options}
+    found = getattr(dd.from_pandas(df, npartitions=3).taut, verb)("sales", **choice)
+    assert_same(dask.compute(found)[0], getattr(df.taut, verb)("sales", **choice))
+    array = cube().assign_coords(t=pd.date_range("2020", periods=80))
+    lazy, eager = (getattr(a.taut, verb)("t", **options) for a in (array.chunk(a=1), array))
+    (assert_same if verb in TABLES else xr.testing.assert_identical)(dask.compute(lazy)[0], eager)

@@ -21,7 +21,7 @@ _SPIKE, _GROSS = 4.0, 8.0  # noise scales: the search ignores the first, and the
 #: Against noise, a change must gain so many times log n and so much more, at alpha = 0.05.
 #: `benchmarks/changes.py` checks the false alarms.
 _PER_LOG, _BASE = 1.5, 3.5
-_LEAST_SCORE = 2.0
+_LEAST_SCORE = 2.0  # standard deviations
 _CAUTION = 1.15  # for the error in the noise scale, and for counts
 _PER_TAIL = 4.0  # how much more it must gain under heavy tails
 _FEWEST_EVENTS = 2.5  # that a regime must expect, for its sum to be about normal

@@ -231,9 +231,7 @@ def _read_rule(values: dict[str, Any], given: frozenset[str]) -> rules.Rule:
             squeezing=Squeezing(penalty == "local", values["squeeze"]),
             step_down_alpha=values["alpha"] * steps_down,
             start=_START if quick else math.inf,
-            steep=_STEEP
-            if quick and values["loss"] == "squared" and values["quantile"] is None
-            else math.inf,
+            steep=_STEEP if quick and not {"loss", "quantile"} & given else math.inf,
         )
     elif penalty == "root_n":
         rule, mode = rules.Rule(rules.ROOT_N), "penalty='root_n'"

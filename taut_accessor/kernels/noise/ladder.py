@@ -43,20 +43,17 @@ WINDOW = 1024
 _MOST_WIGGLES = 32 * WINDOW  # of a rung that are looked at, which know its size to 0.6 %
 _TRIM, _TRIMMED_VARIANCE = 3.5, 0.9939  # the second is the variance of a normal within ±3.5
 _FEATURE = 4.5  # scales: the wiggles next to a larger one are part of the same feature
-_MASK = 5.0
+_MASK = 5.0  # scales: normal noise has no larger wiggle
 _FOOT = 1.5  # scales from the median at which a tall feature begins
-_CLIP = 3.0
+_CLIP = 3.0  # scales, of the wiggles that are kept
 # Masks on more than these shares of the blocks are heavy tails or a dense signal, not features.
 _MOST_MASKS_FIRST, _MOST_MASKS = 0.04, 0.12
-_LEAST_FREE, _FEWEST_FREE = 0.2, 8
+_LEAST_FREE, _FEWEST_FREE = 0.2, 8  # the share and the blocks that masks must leave
 # The variance of a rung's log size, times its blocks, for normal noise.
 _VARIANCE_FIRST, _VARIANCE = 1.15, 0.8
-_FAR_QUIETER = 5.0
-_STRETCHES, _FEWEST_BUSY, _ENOUGH = (
-    8,
-    64,
-    400,
-)  # the last two are wiggles, here and on the lowest rung
+_FAR_QUIETER = 5.0  # a factor that the scales of one noise do not differ by
+_STRETCHES = 8
+_FEWEST_BUSY, _ENOUGH = 64, 400  # wiggles that the test for a busy one needs, and half blocks
 _BUSY, _BUSY_ERRORS = 2.0, 2.5  # the ratio of variances, and its standard errors, of a busy stretch
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from ..support.arrays import EPS, NO_FLOATS, Floats
 from ..support.sample import Part, untied
 from . import ladder, profile
-from .judging import VERDICT, judge
+from .describing import judge
+from .judging import VERDICT
 from .model import Noise, white_noise
 from .readings import SHORT, Readings, Tidied, remove_spikes, tidy
 from .shoulders import measure_tails

@@ -14,8 +14,8 @@ from .readings import SHORT, Readings
 
 _PARTS, _PART = 16, 1024  # stretches that are looked at, and the most readings of each
 _REACH = 6  # neighbours on each side, whose mean a reading is compared with
-_FEWEST, _MANY = 22, 400
-_SEVERAL = 6
+_FEWEST, _MANY = 22, 400  # deviations for any estimate, and to spare a stretch
+_SEVERAL = 6  # outliers
 _SPIKE, _PER_SPIKE = 3.1, 1.1  # scales; and the heaviest tail for a unit of `_spikiness`
 _CLIP, _OUTLIER = 3.3, 6.0  # scales
 _CLIPPED_KURTOSIS = 2.93  # of a normal law

@@ -22,7 +22,8 @@ _BANDWIDTH = 1.5  # pieces: the first guess
 _MEMORY = 4.0  # pieces: the length of the sums whose widening counts
 _JUMP, _PLAIN_JUMP = 2.0, 4.0  # noise scales: a step that may be a jump if largest, or even if not
 _LASTING = 4  # cells on both sides of the second kind
-_UNEVEN, _LEAST_SHARE, _ROUNDING = 0.5, 1e-5, 1e-13
+_UNEVEN, _LEAST_SHARE = 0.5, 1e-5  # the range of `_share_of_noise` that is acted on
+_ROUNDING = 1e-13
 _UNEXPLAINED = 4.0  # mean chi-square of nodes, above which the steps have left something out
 
 

@@ -20,7 +20,7 @@ PEAK = np.dtype(
 )
 # `first` and `last` are the cells of its top; `before` and `after` the nearest of the troughs.
 
-_LEANING = 10.0
+_LEANING = 10.0  # so that a peak with one flank four times the other's keeps its confidence
 _FOOT = 0.001  # of the prominence: a flank that falls less in half a width has reached its baseline
 _FOOT_ERRORS = 0.7  # the same, in standard errors of a mean over the width
 

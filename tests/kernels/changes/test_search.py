@@ -14,7 +14,7 @@ def cost(points, edges, change, slope):
         x, y, roots = points.x[a:b], points.y[a:b], np.sqrt(points.weights[a:b])
         designs = (np.vander(x, terms) * roots[:, None] for terms in (1, 2))
         flat, line = (
-            ((d @ np.linalg.lstsq(d, y * roots)[0] - y * roots) ** 2).sum() for d in designs
+            ((d @ np.linalg.lstsq(d, y * roots, None)[0] - y * roots) ** 2).sum() for d in designs
         )
         total += min(flat, line + slope)
     return total
@@ -73,6 +73,6 @@ def test_the_fit_is_least_squares_and_continuous_at_bends():
     )
     design = np.column_stack([x**0, x, x >= 400, *(np.maximum(x - knot, 0) for knot in knots)])
     roots = np.sqrt(weights)
-    wanted = design @ np.linalg.lstsq(design * roots[:, None], s * roots)[0]
+    wanted = design @ np.linalg.lstsq(design * roots[:, None], s * roots, None)[0]
     np.testing.assert_allclose(fit, wanted, atol=1e-7)
     np.testing.assert_allclose(table["slope_before"], fit.diff()[table["location"] - 2])

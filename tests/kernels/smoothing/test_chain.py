@@ -41,7 +41,10 @@ def dense(x, chain, data):
 def test_solution_and_doubts(seed, jump):
     x, chain, data, doubts = draw(seed, jump)
     (design, targets, levels), m = dense(x, chain, data), len(x)
-    solution, covariance = np.linalg.lstsq(design, targets)[0], np.linalg.inv(design.T @ design)
+    solution, covariance = (
+        np.linalg.lstsq(design, targets, None)[0],
+        np.linalg.inv(design.T @ design),
+    )
     np.testing.assert_allclose(chain.levels, levels @ solution, atol=1e-8)
     leverages = np.diag(design @ covariance @ design.T)
     np.testing.assert_allclose(doubts.freedom[: m - 3], 1 - leverages[m:], atol=1e-7)
