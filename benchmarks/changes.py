@@ -1,5 +1,7 @@
 """`change_table` on simulated series, and its time beside `ruptures`."""
 
+import timeit
+
 import numpy as np
 import pandas as pd
 import ruptures
@@ -67,8 +69,8 @@ def speed(rng):
         "a random walk": noise.cumsum(),
     }
     for name, y in inputs.items():
-        calls = one_pass, pd.Series(y).taut.change_table, lambda y=y: exact(y, 1.0)
-        unit, *times = seconds(*calls, rounds=2)
+        unit, ours = seconds(one_pass, pd.Series(y).taut.change_table)
+        times = ours, timeit.timeit(lambda y=y: exact(y, 1.0), number=1)
         rows.append([name, *(f"{took / unit:,.1f}" for took in times)])
     publish(
         "speed_changes", ["10⁵ points, passes", "`change_table`", "`ruptures`' `KernelCPD`"], rows

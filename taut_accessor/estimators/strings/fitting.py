@@ -135,7 +135,7 @@ def flattened(job: Job, found: Measured, fit: Floats) -> Flags:
     """Tell which series had a strong pattern taken for noise, and were left flat."""
     noise, part = found.noise, job.part
     steered = len(job.sigma) or job.options.prominence or isinstance(job.loss, CountLoss)
-    if steered or not noise.doubtful.any():
+    if steered or not np.count_nonzero(noise.doubtful):
         return np.zeros(len(noise.df), np.bool_)
     mass = found.part.sample.mass
     sigma = found.part.reduce(np.maximum, noise.sigma / np.sqrt(mass if len(mass) else 1.0))
@@ -145,7 +145,7 @@ def flattened(job: Job, found: Measured, fit: Floats) -> Flags:
 
 def warn_flattened(batch: Batch, series: Flags) -> None:
     """Say which series `flattened` found."""
-    if series.any():
+    if np.count_nonzero(series):
         batch.warn(
             f"The fit is flat for {name_some(batch, series)}: the data cannot tell their pattern "
             "from noise that was filtered, held or spiky. If the pattern is real, give the noise "

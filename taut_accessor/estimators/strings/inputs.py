@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.support.arrays import HUGE, NO_FLOATS, Floats, Ints
+from ...kernels.support.arrays import HUGE, NO_FLOATS, NO_INTS, Floats, Ints
 from ...kernels.support.sample import pool_ties
 from ..base import Batch
 from ..options import Marker
@@ -58,10 +58,9 @@ def gap_penalties(batch: Batch, options: StringOptions) -> Floats:
 
 def block_lengths(batch: Batch, options: StringOptions) -> Ints:
     """Return how many cells of each series lie within the resolution, if there is one."""
-    sizes = np.diff(batch.offsets)
     if options.resolution is None or not batch.offsets[-1]:
-        return sizes[:0]
-    axis = batch.axis()
+        return NO_INTS
+    axis, sizes = batch.axis(), np.diff(batch.offsets)
     with np.errstate(over="ignore"):
         cells = np.round(axis.span(options.resolution, "resolution") / axis.spacings())
     return np.clip(cells, 1, np.maximum(sizes, 1)).astype(np.int64)
