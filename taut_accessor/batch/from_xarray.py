@@ -112,7 +112,9 @@ def _one_x(x: xr.DataArray) -> pd.Index:
     quantity = quantity_in(x)
     if quantity is not None:
         return as_index(quantity.magnitude, x.name)
-    return as_index(x.variable.to_index() if isinstance(x.dtype, np.dtype) else x.data, x.name)
+    if isinstance(x.dtype, np.dtype):
+        return as_index(x.variable.to_index(), x.name)
+    return as_index(getattr(x.data, "array", x.data), x.name)  # older xarray wraps pandas' arrays
 
 
 def _typed_x(array: xr.DataArray, dim: Hashable, x: Any) -> pd.Index | None:

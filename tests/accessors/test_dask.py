@@ -135,7 +135,7 @@ def test_on_a_cluster_of_processes():
 )
 def test_spans_of_time(verb, options):
     df = stores().assign(day=lambda df: pd.to_datetime(df["day"], unit="D")).sort_index()
-    df = df.astype({"store": "string"}).assign(sales=df["sales"].mask(df.index % 17 == 3))
+    df = df.assign(store=df["store"].factorize()[0], sales=df["sales"].mask(df.index % 17 == 3))
     choice = {"x": "day", "by": "store", **options}
     found = getattr(dd.from_pandas(df, npartitions=3).taut, verb)("sales", **choice)
     assert_same(dask.compute(found)[0], getattr(df.taut, verb)("sales", **choice))

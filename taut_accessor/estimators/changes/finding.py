@@ -17,7 +17,7 @@ from ..strings.options import StringOptions
 from ..strings.stages import Job, Measured
 from .preparing import Scaled, find_spikes, scale_series, without_pattern
 
-_SPIKE, _GROSS = 4.0, 8.0  # noise scales: the search ignores the first, and the fit the second too
+_SPIKE, _GROSS = 4.0, 8.0  # noise scales: the search ignores the first, and all else the second
 #: Against noise, a change must gain so many times log n and so much more, at alpha = 0.05.
 #: `benchmarks/changes.py` checks the false alarms.
 _PER_LOG, _BASE = 1.5, 3.5
@@ -87,7 +87,8 @@ def _search(
     most = len(x) if options.max_changes is None else min(options.max_changes, len(x))
     choose_changes(problem, wanders / lengths, most, job.stop, marks := np.zeros(len(x), np.int8))
     if blocks is None:
-        cells = cells._replace(weights=weights)
+        gross = (weights == 0) & find_spikes(found.part, y, _GROSS * errors)
+        cells = cells._replace(weights=np.where(gross, 0.0, cells.weights))
     else:
         marks, of_blocks = np.zeros(len(cells.x), np.int8), marks
         marks[blocks.edges[:-1]] = of_blocks
@@ -113,12 +114,7 @@ def _find(options: ChangeOptions, job: Job, found: Measured, x: Floats, fit: Flo
     scaled = scale_series(job, found, x)
     marks, cells = _search(options, job, found, scaled)
     table = _place(cells, marks, options.noise.criterion.alpha)
-    points = cells.points._replace(weights=scaled.mass)
-    if options.min_size > 1 and found.blocks is None:
-        gross = find_spikes(job.part, points.y, _GROSS * scaled.errors)
-        points = points._replace(
-            weights=np.where(gross & (cells.points.weights == 0), 0.0, scaled.mass)
-        )
+    points = cells.points._replace(weights=np.where(cells.points.weights > 0, scaled.mass, 0.0))
     draw_regimes(points, table, fit)
     series = series_of(job.part.offsets, table)
     fit *= job.part.per_cell(scaled.y_units)

@@ -66,6 +66,13 @@ def test_levels_under_a_known_scale_are_the_regimes_means():
     np.testing.assert_allclose(found["fit"], s.groupby(found["regime"]).transform("mean"))
 
 
+def test_a_stray_value_beside_a_change_stays_on_its_own_side():
+    y = 10.0 * (T >= 300) + np.random.default_rng(5).normal(size=600)
+    for row, value in [(299, -5), (300, 15.5)]:
+        stray = pd.Series(np.where(row == T, value, y))
+        assert stray.taut.change_table(sigma=1)["location"].tolist() == [300]
+
+
 def test_without_noise():
     s = pd.Series(np.interp(T[:90], [0, 30, 59, 60, 89], [0, 0, 29, 100, 100]))
     table = s.taut.change_table()
