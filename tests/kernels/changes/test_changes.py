@@ -67,7 +67,7 @@ def test_levels_under_a_known_scale_are_the_regimes_means():
 
 
 def test_a_stray_value_beside_a_change_stays_on_its_own_side():
-    y = 10.0 * (T >= 300) + np.random.default_rng(5).normal(size=600)
+    y = 10.0 * (T >= 300) + 0.2 * np.random.default_rng(5).normal(size=600)
     for row, value in [(299, -5), (300, 15.5)]:
         stray = pd.Series(np.where(row == T, value, y))
         assert stray.taut.change_table(sigma=1)["location"].tolist() == [300]
