@@ -89,6 +89,18 @@ def test_curves_peaks_bands_and_regimes(options, weights):
     assert regimes["regime"].groupby(df["group"]).max().sum() == len(changes)
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"resolution": 2.5}, {"resolution": 2.5, "loss": "huber"}], ids=str
+)
+@pytest.mark.parametrize("verb", ["fit", "smooth", "regimes"])
+def test_a_series_is_the_same_alone_and_in_a_batch(verb, options):
+    df = awkward_groups(3).assign(x=lambda df: df["x"] * (1 + df["group"] % 3))
+    together = getattr(df.taut, verb)("y", x="x", by="group", **options)
+    for _, rows in df.groupby("group"):
+        alone = getattr(rows.taut, verb)("y", x="x", **options)
+        np.testing.assert_allclose(alone, together.loc[rows.index], rtol=1e-9)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_other_methods(seed):
     df, choice = awkward_groups(seed), {"y": "y", "x": "x", "by": "group"}

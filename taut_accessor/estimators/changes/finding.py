@@ -74,7 +74,10 @@ def _search(
         )
         errors = precision**-0.5
         # A change within a block leaves that block between its neighbours.
-        errors *= np.where((y > np.roll(y, 1)) == (y < np.roll(y, -1)), 0.5, 1.0)
+        between = (y > np.roll(y, 1)) == (y < np.roll(y, -1))
+        firsts = found.part.offsets[:-1][found.part.sizes > 0]
+        between[firsts] = between[firsts - 1] = False
+        errors *= np.where(between & found.part.per_cell(lengths > 1), 0.5, 1.0)
     if options.min_size > 1:
         weights = np.where(find_spikes(found.part, y, _SPIKE * errors), 0.0, weights)
     problem = _problem(options, found, Points(x, y, weights), mass)

@@ -67,7 +67,7 @@ def measure(job: Job) -> Measured:
     if job.robust and options.adaptive and len(part.sample.weights):
         # Here a weight is a factor on the loss, and says nothing of the row's noise.
         seen = Part(pool_ties(part.sample.y, NO_FLOATS, part.sample.starts), part.offsets)
-    if len(job.lengths) and job.lengths.max() > 1:
+    if len(job.lengths):
         blocks = pool_blocks(part, job.lengths)
         seen = blocks.part if seen is part else pool_blocks(seen, job.lengths).part
         part, known = blocks.part, blocks.root_mean_square(known)

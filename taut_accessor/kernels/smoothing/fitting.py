@@ -86,7 +86,7 @@ def smooth_series(guide: Guide, observed: Observed, stop: Flags, out: Curves) ->
             exact &= steps[k] == observed.values[a + k] and observed.errors[a + k] == 0
         if n >= _FEWEST and low < high and not exact and not stop[0]:
             x, values, variances, scaled = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-            size, spacing = high - low, guide.x[b - 1] / (n - 1) - guide.x[a] / (n - 1)
+            size, spacing = high - low, (guide.x[b - 1] - guide.x[a]) / (n - 1)
             for k in range(n):
                 x[k] = max((guide.x[a + k] - guide.x[a]) / spacing, x[k - 1] + _NEAREST) if k else 0
                 values[k], scaled[k] = (
