@@ -100,7 +100,7 @@ def _search(
 
 def _place(cells: Cells, marks: Signs, alpha: float) -> Any:
     """Return the regimes, without the changes that what is left around them could have made."""
-    # The likelihood ratio for the place of a change has this quantile (Siegmund 1988).
+    # The likelihood ratio for the place of a change has this quantile.
     doubt = -2 * _CAUTION * math.log(-math.expm1(0.5 * math.log1p(-alpha)))
     while True:
         table = np.zeros(np.count_nonzero(marks), REGIME)

@@ -43,11 +43,15 @@ OPTIONS = (
 REGIME_FILL = FILL.but(help="Give rows with a missing y their regime, and its fit at their x.")
 
 
+def _changes(batch: Batch, table: Any) -> Ints:
+    """Return the regimes that begin with a change: all but the first of each series."""
+    return np.flatnonzero(~np.isin(table["location"], batch.offsets))
+
+
 def change_table(options: ChangeOptions, batch: Batch) -> Table:
     """List the changes."""
     every = find_regimes(batch, options).table
-    series = series_of(batch.offsets, every)
-    at = np.flatnonzero(every["location"] > batch.offsets[series])
+    at = _changes(batch, every)
     own = every[at]
     columns = {
         "location": own["location"],
@@ -62,9 +66,8 @@ def change_table(options: ChangeOptions, batch: Batch) -> Table:
         "score": own["score"],
     }
     cells, levels = ("location", "earliest", "latest"), ("before", "after", "jump")
-    return Table(
-        series[at], {name: values.copy() for name, values in columns.items()}, cells, levels
-    )
+    columns = {name: values.copy() for name, values in columns.items()}
+    return Table(series_of(batch.offsets, own), columns, cells, levels)
 
 
 def _outputs(options: ChangeOptions, batch: Batch, found: Regimes) -> dict[Any, Output]:
@@ -92,7 +95,7 @@ def drawn(options: ChangeOptions, batch: Batch) -> dict[Any, Output]:
     """Return those, and flags where a change may lie."""
     found = find_regimes(batch, options)
     table, doubt = found.table, np.zeros(len(found.fit), np.bool_)
-    for change in table[table["location"] > batch.offsets[series_of(batch.offsets, table)]]:
+    for change in table[_changes(batch, table)]:
         doubt[change["earliest"] - 1 : change["latest"] + 1] = True
     return {**_outputs(options, batch, found), "doubt": Output(doubt, "mark", False, False)}
 

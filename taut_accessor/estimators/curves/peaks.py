@@ -14,9 +14,12 @@ from ..strings.options import StringOptions
 from .fitting import Smoothed, for_each_curve
 
 #: The margin of a rise, over its normal bound. A fall from a round top grows half as fast as the
-#: slope does, so a half would do for those; `benchmarks/smoothing.py` checks others too.
+#: slope does, so a half would do for those; the tests check cusps and skewed tops too.
 _MARGIN = 0.7
-_COLUMNS = PEAK.names[PEAK.names.index("prominence") :]  # type: ignore[index, union-attr]
+_COLUMNS = (
+    *("location", "height", "prominence", "width", "left", "right", "area"),
+    *("earliest", "latest", "score"),
+)
 PLACES = ("location", "left", "right", "earliest", "latest")
 
 
@@ -46,12 +49,7 @@ def as_table(parts: list[Any]) -> Table:
     """Join the peaks of some parts."""
     peaks = np.concatenate([np.zeros(0, PEAK), *parts])
     peaks = peaks[np.argsort(peaks["series"], kind="stable")]
-    order = (
-        "location",
-        "height",
-        *(name for name in _COLUMNS if name not in ("location", "height")),
-    )
-    columns = {name: peaks[name].copy() for name in order}
+    columns = {name: peaks[name].copy() for name in _COLUMNS}
     levels = ("height", "prominence")
     return Table(peaks["series"], columns, levels=levels, places=PLACES, spans=("width",))
 

@@ -9,16 +9,15 @@ from ...kernels.losses.working import write_working_data
 from ...kernels.noise.model import Observed
 from ...kernels.support.arrays import NO_FLOATS, Floats, Ints
 from ...kernels.support.sample import Part, pool_ties
+from ..pieces import pieces_of
 from .stages import Job, Measured
 
 
 def _count_variance(part: Part, loss: CountLoss, curve: Floats, mass: Floats) -> Floats:
     """Return the law's variance, as if each constant piece had at least half an event."""
-    starts = np.ones(len(curve) + 1, np.bool_)
-    starts[1:-1] = curve[1:] != curve[:-1]
-    starts[part.offsets] = True
-    edges = np.flatnonzero(starts)
-    least = (0.5 / (np.add.reduceat(mass, edges[:-1]) + loss.binary)).repeat(np.diff(edges))
+    pieces = pieces_of(part.offsets, curve)
+    exposures = np.add.reduceat(mass, pieces.first)
+    least = (0.5 / (exposures + loss.binary)).repeat(pieces.end - pieces.first)
     return loss.variance(np.clip(curve, least, np.maximum(1 - least, 0.5) if loss.binary else None))
 
 

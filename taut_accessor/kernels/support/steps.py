@@ -10,15 +10,6 @@ FIRST, END, KIND = range(3)
 
 
 @leaf
-def count_jumps(fit: Floats) -> int:
-    """Count the jumps."""
-    count, later = 0, fit[1:]
-    for k in range(len(later)):
-        count += later[k] != fit[k]
-    return count
-
-
-@leaf
 def count_slopes(fit: Floats) -> int:
     """Count the monotone stretches: 0 for a constant, else one more than the extremes."""
     count = direction = 0
