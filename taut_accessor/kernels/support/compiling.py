@@ -4,18 +4,17 @@ Every kernel is serial and releases the GIL, so any thread or forked process may
 Kernels never write to their input arrays. An empty array stands for an absent one.
 """
 
-import hashlib
 import os
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial, wraps
-from importlib import resources
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import overload, register_jitable
 
+from .caching import cache_name, clear_stale
 from .deferring import defer
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -33,34 +32,18 @@ def _helper_options(allocates: bool) -> dict[str, Any]:
     return options | (numba_internals.helper_options(allocates) if _INTERNALS else {})
 
 
-def _sources(folder: Any) -> Iterator[bytes]:
-    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
-        if entry.name.endswith((".py", ".pyc")):
-            yield entry.read_bytes()
-        elif entry.is_dir() and entry.name != "__pycache__":
-            yield from _sources(entry)
-
-
-@cache
-def _digest() -> str:
-    """Identify the source of all kernels, in a folder or a zip file."""
-    package = resources.files(__name__.rsplit(".", 2)[0])
-    return hashlib.sha256(b"".join(_sources(package))).hexdigest()[:12]
-
-
 @cache
 def _dispatcher(function: Callable[..., Any], variant: type) -> Any:
     """Return numba's version of an entry point, cached on disk wherever that is possible."""
-    # numba looks for changes only in the function's own file. It names the cached code after the
-    # function, so a name that holds the digest shuts out code from any other source.
     named = types.FunctionType(function.__code__, function.__globals__, function.__name__)
-    named.__qualname__ = f"{function.__qualname__}_{variant.__name__}_{_digest()}"
+    named.__qualname__ = cache_name(function, variant)
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(named)
     with suppress(RuntimeError, OSError):  # no writable cache directory
         if _INTERNALS:
             numba_internals.enable_cache(dispatcher)
         else:
             dispatcher.enable_caching()
+        clear_stale(dispatcher.stats.cache_path, function.__module__.rsplit(".", 1)[0])
     return dispatcher
 
 

@@ -1,0 +1,80 @@
+"""Naming cached code after the sources that went into it, and clearing what is out of date.
+
+numba looks for changes only in a function's own file. But it names cached code after the function,
+so a name that holds a digest of every file that the function can reach shuts out stale code.
+"""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+_PACKAGE = __name__.rsplit(".", 2)[0]
+_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_CACHED = re.compile(r"(\w+)\.(\w+)_([A-Za-z]+)_([0-9a-f]{12})-\d+\.py.*\.nb[ic]")
+
+
+def _read(folder: Any, prefix: str = "") -> Iterator[tuple[str, bytes]]:
+    for entry in folder.iterdir():
+        if entry.name.endswith((".py", ".pyc")):
+            yield prefix + entry.name.rsplit(".", 1)[0], entry.read_bytes()
+        elif entry.is_dir() and entry.name != "__pycache__":
+            yield from _read(entry, f"{prefix}{entry.name}.")
+
+
+#: Each kernel file by its dotted name, as it was at import: a later edit is not what runs.
+_SOURCES = dict(_read(resources.files(_PACKAGE)))
+
+
+@cache
+def _imports(module: str) -> set[str]:
+    if b"\0" in _SOURCES[module]:  # shipped as byte code, so it may import any
+        return set(_SOURCES)
+    found = set()
+    for dots, path, names in _IMPORT.findall(_SOURCES[module]):
+        base = [*module.split(".")[: -len(dots)], *filter(None, path.decode().split("."))]
+        found |= {".".join(base)} | {".".join([*base, n]) for n in re.findall(r"\w+", names.decode())}
+    return found & set(_SOURCES)
+
+
+def dependencies(module: str, variant: str) -> set[str]:
+    """Return the files that a kernel can reach, given the class of its second argument.
+
+    That class may bring its own implementations of `generic` operations.
+    """
+    solver = re.compile(rb"^@implements\(.*\b%s\b" % variant.encode(), re.MULTILINE)
+    found, waiting = set(), {module}
+    waiting |= {
+        name for name, text in _SOURCES.items() if b"@implements" in text and solver.search(text)
+    }
+    while waiting:
+        found.add(name := waiting.pop())
+        waiting |= _imports(name) - found
+    return found
+
+
+@cache
+def _digest(module: str, variant: str) -> str:
+    sources = (_SOURCES[name] for name in sorted(dependencies(module, variant)))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+
+
+def cache_name(function: Any, variant: type) -> str:
+    """Return the name under which to cache a kernel for one class of its second argument."""
+    module = function.__module__.removeprefix(f"{_PACKAGE}.")
+    return f"{function.__qualname__}_{variant.__name__}_{_digest(module, variant.__name__)}"
+
+
+@cache
+def clear_stale(folder: str, package: str) -> None:
+    """Delete our out-of-date files from the cache folder of one package of kernels."""
+    with suppress(OSError):  # read-only, or another process was first
+        for path in Path(folder).iterdir():
+            if found := _CACHED.fullmatch(path.name):
+                module = f"{package.removeprefix(f'{_PACKAGE}.')}.{found[1]}"
+                if module not in _SOURCES or _digest(module, found[3]) != found[4]:
+                    path.unlink(missing_ok=True)
