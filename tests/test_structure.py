@@ -2,7 +2,9 @@
 
 import ast
 import inspect
+import re
 import typing
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from taut_accessor.accessors.verbs import Verbs
 from taut_accessor.estimators.catalogue import DRAWINGS, VERBS
 
 ROOT = Path(taut_accessor.__file__).parent
-KERNELS = "support solvers noise losses squeezing runs isotonic bands smoothing changes"
+KERNELS = "support solvers noise losses squeezing resolution runs isotonic bands smoothing changes seasons baselines"
 #: Each imports only from those before it.
 FLOORS = [
     *(f"kernels/{name}" for name in KERNELS.split()),
@@ -57,6 +59,28 @@ def test_type_hints_name_each_option(name):
 
 def test_type_hints_name_each_plot():
     assert set(typing.get_args(hints.Kind)) == set(DRAWINGS)
+
+
+def test_compiled_code_has_no_power():
+    """Python calls `pow` where numba multiplies, and their last bits differ."""
+    for path in ROOT.glob("kernels/**/*.py"):
+        for function in ast.parse(path.read_text("utf-8")).body:
+            for node in ast.walk(function) if getattr(function, "decorator_list", None) else ():
+                power = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow)
+                assert not power or isinstance(node.left, ast.Constant), (path, node.lineno)
+
+
+def test_one_name_has_one_meaning():
+    files = [path for path in ROOT.rglob("*.py") if path.name != "hints.py"]
+    trees = (ast.parse(path.read_text("utf-8")) for path in files)
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []
+
+
+def test_estimators_do_not_ask_which_loss_it_is():
+    for path in ROOT.glob("estimators/**/*.py"):
+        asks = re.search(r"isinstance\([\w.]*loss|\.loss (==|!=|in|not in) ", path.read_text("utf-8"))
+        assert not asks, path
 
 
 def test_public_names():

@@ -1,7 +1,7 @@
 """`.taut` on Dask DataFrames: bring each group together, use pandas, and send the rows back."""
 
 import dataclasses
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import dask
@@ -14,10 +14,44 @@ from ..batch.from_pandas import Selection, choose_columns, is_label
 from ..batch.source import Drawable
 from ..estimators.base import Aligner, Needs, Tabulator
 from . import dask_tasks as tasks
-from .dask_graph import across_partitions, is_shuffled, sources
 from .pandas import DataFrameAccessor
 from .registry import register
 from .verbs import Verbs
+
+_TESTED = (2025, 1), (2026, 11)  # the first and the last version
+_MOVED = (
+    "taut-accessor relies on parts of Dask that version {} has changed ({}). Install "
+    "'dask<2026.12', or call compute() first and use .taut on the pandas result"
+)
+
+
+@cache
+def _graph() -> Any:
+    """Return the module that uses Dask's internals, after trying it out on an untested version."""
+    try:
+        from . import dask_graph
+
+        if not _TESTED[0] <= tuple(map(int, dask.__version__.split(".")[:2])) <= _TESTED[1]:
+            _try_out(dask_graph)
+    except Exception as error:
+        raise ImportError(_MOVED.format(dask.__version__, repr(error))) from error
+    return dask_graph
+
+
+def _running_sums(frame: Any, rows: Any, last: bool) -> Any:
+    return frame["y"].cumsum()
+
+
+def _try_out(graph: Any) -> None:
+    """Check that the optimiser leaves a step over all partitions where it is."""
+    df = pd.DataFrame({"y": [3, -9, 1, 2, -9, 4]}, index=[0, 0, 1, 1, 2, 2])
+    frame = dd.from_pandas(df, npartitions=3)
+    kept = frame[frame["y"] > 0]
+    sums = graph.across_partitions(kept, _running_sums, df["y"][:0])
+    found = kept[sums > 3].compute(scheduler="sync"), kept.assign(y=sums).compute(scheduler="sync")
+    if [part["y"].tolist() for part in found] != [[1, 2, 4], [3, 4, 6, 10]]:
+        raise RuntimeError("results reach the wrong rows")
+    graph.sources(kept), graph.is_shuffled(kept)
 
 
 def _map(task: Any, *frames: Any, meta: Any, clear_divisions: bool = True) -> Any:
@@ -35,36 +69,36 @@ def _unchanged(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _tag(job: tasks.Job, frame: Any) -> Any:
+def _tag(call: tasks.LazyCall, frame: Any) -> Any:
     offsets = []
-    if job.selection.x is None and may_count_rows(frame._meta.index) and not frame.known_divisions:
+    if call.selection.x is None and may_count_rows(frame._meta.index) and not frame.known_divisions:
         described = _map(tasks.describe_labels, frame, meta=(None, object))
         whole = described.repartition(npartitions=1)
-        offsets.append(_map(partial(tasks.join_labels, job), whole, meta=(None, np.int64)))
-    return _map(partial(tasks.tag, job), frame, *offsets, meta=tasks.tag(job, frame._meta))
+        offsets.append(_map(partial(tasks.join_labels, call), whole, meta=(None, np.int64)))
+    return _map(partial(tasks.tag, call), frame, *offsets, meta=tasks.tag(call, frame._meta))
 
 
-def _gather(job: tasks.Job, frame: Any) -> Any:
+def _gather(call: tasks.LazyCall, frame: Any) -> Any:
     """Return tagged rows with each group in one partition."""
-    tagged = _tag(job, frame)
-    if job.selection.by or len(job.levels) > 1:
+    tagged = _tag(call, frame)
+    if call.selection.by or len(call.levels) > 1:
         return tagged.shuffle(on=tasks.GROUP)
     return tagged.repartition(npartitions=1)
 
 
-def _plan(job: tasks.Job, meta: Any, frame: Any, rows: Any, last: bool) -> Any:
+def _plan(call: tasks.LazyCall, meta: Any, frame: Any, rows: Any, last: bool) -> Any:
     """Build the results of `rows`, which are a few at one end of `frame`, or None for all."""
     # Asked for different columns in two places, Dask would repeat an earlier shuffle, and tied rows
     # would come in two orders. A step that takes every column keeps it to one shuffle.
-    gathered = _gather(job, _map(_unchanged, frame, meta=frame._meta, clear_divisions=False))
-    results = _map(partial(tasks.align, job), gathered, meta=tasks.align(job, gathered._meta))
+    gathered = _gather(call, _map(_unchanged, frame, meta=frame._meta, clear_divisions=False))
+    results = _map(partial(tasks.align, call), gathered, meta=tasks.align(call, gathered._meta))
     if rows is None:
         rows = frame
         results = results.set_index(tasks.PART, divisions=list(range(frame.npartitions + 1)))
     else:
-        results = _map(partial(tasks.keep_wanted, job), results, rows, meta=results._meta)
+        results = _map(partial(tasks.keep_wanted, call), results, rows, meta=results._meta)
         results = results.repartition(npartitions=1)
-    look_up = partial(tasks.look_up, job, meta, last)
+    look_up = partial(tasks.look_up, call, meta, last)
     return _map(look_up, rows, results.clear_divisions(), meta=meta, clear_divisions=False)
 
 
@@ -79,7 +113,7 @@ def _counts_rows(source: Any) -> bool:
 class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
     """Taut strings and related fits of a Dask DataFrame. Each group must fit in one worker."""
 
-    def _job(self, selection: Selection, needs: Needs, method: Any) -> tuple[Any, tasks.Job]:
+    def _job(self, selection: Selection, needs: Needs, method: Any) -> tuple[Any, tasks.LazyCall]:
         """Return just the columns needed, and the call in terms of their names."""
         frame = self._data
 
@@ -104,7 +138,7 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
         used = [x, weights, *by, *extras.values()]
         chosen = choose_columns(frame._meta_nonempty, selection.y, used)
         y, skipped = (list(frame.columns[at]) for at in (chosen.positions, chosen.skipped))
-        job = tasks.Job(
+        call = tasks.LazyCall(
             selection=Selection(
                 y[0] if chosen.one else y, x, None if selection.by is None else by, weights
             ),
@@ -113,36 +147,36 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
             columns=[column for column in frame.columns if column in [*y, *used]],
             skipped=skipped,
             levels=list(frame._meta.index.names),
-            counts_rows=all(map(_counts_rows, sources(frame))),
-            shuffled=is_shuffled(frame),
+            counts_rows=all(map(_counts_rows, _graph().sources(frame))),
+            shuffled=_graph().is_shuffled(frame),
         )
-        if job.shuffled:  # see `_plan`
-            return frame, job
-        return frame[[c for c in frame.columns if c in [*job.columns, *skipped]]], job
+        if call.shuffled:  # see `_plan`
+            return frame, call
+        return frame[[c for c in frame.columns if c in [*call.columns, *skipped]]], call
 
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
-        frame, job = self._job(selection, needs, method)
-        meta = tasks.run(job, "_aligned", tasks.tag(job, frame._meta)).set_axis(frame._meta.index)
-        return across_partitions(frame, partial(_plan, job, meta), meta)
+        frame, call = self._job(selection, needs, method)
+        meta = tasks.run(call, "_aligned", tasks.tag(call, frame._meta)).set_axis(frame._meta.index)
+        return _graph().across_partitions(frame, partial(_plan, call, meta), meta)
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
-        frame, job = self._job(selection, needs, method)
-        parts = _gather(job, frame).to_delayed()
+        frame, call = self._job(selection, needs, method)
+        parts = _gather(call, frame).to_delayed()
         task = dask.delayed(
-            lambda part: tasks.run(job, "_keyed_table", part) if len(part) else None
+            lambda part: tasks.run(call, "_keyed_table", part) if len(part) else None
         )
         found = [table for table in dask.compute(*map(task, parts)) if table is not None]
         tables, keys = zip(
-            *(found or [tasks.run(job, "_keyed_table", tasks.tag(job, frame._meta))]), strict=True
+            *(found or [tasks.run(call, "_keyed_table", tasks.tag(call, frame._meta))]), strict=True
         )
         table: pd.DataFrame = dd.dispatch.concat([t for t in tables if len(t)] or [tables[0]])
         order = list(table.columns[: keys[0]])
         return table.sort_values(order, kind="stable").reset_index(drop=True)
 
     def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
-        frame, job = self._job(selection, needs, None)
-        data = tasks.untag(job, _tag(job, frame).compute())
-        return DataFrameAccessor(data)._drawable(job.selection, job.needs)
+        frame, call = self._job(selection, needs, None)
+        data = tasks.untag(call, _tag(call, frame).compute())
+        return DataFrameAccessor(data)._drawable(call.selection, call.needs)
 
 
 register(dd.DataFrame, DaskAccessor, dd.extensions.register_dataframe_accessor)

@@ -24,7 +24,7 @@ _SHUFFLED = (
 
 
 @dataclass(frozen=True)
-class Job:
+class LazyCall:
     """One call, in terms of column names alone."""
 
     selection: Selection
@@ -42,16 +42,16 @@ class Job:
         return [f"__taut_level_{i}" for i in range(len(self.levels))]
 
 
-def _contents(job: Job, frame: pd.DataFrame) -> NDArray[np.uint64]:
+def _contents(call: LazyCall, frame: pd.DataFrame) -> NDArray[np.uint64]:
     """Return a hash of all that a row's result depends on."""
-    labels_matter = job.selection.x is None or job.levels != [None]
-    hashes = pd.util.hash_pandas_object(frame[job.columns], index=labels_matter)
+    labels_matter = call.selection.x is None or call.levels != [None]
+    hashes = pd.util.hash_pandas_object(frame[call.columns], index=labels_matter)
     return np.asarray(hashes, np.uint64)
 
 
-def _groups(job: Job, frame: pd.DataFrame) -> NDArray[np.uint64]:
+def _groups(call: LazyCall, frame: pd.DataFrame) -> NDArray[np.uint64]:
     """Return a number that all rows of a group share, in whatever partition they are."""
-    keys = choose_x_and_keys(frame, job.selection.x, job.selection.by)[1] if len(frame) else []
+    keys = choose_x_and_keys(frame, call.selection.x, call.selection.by)[1] if len(frame) else []
     numbers = np.zeros(len(frame), np.uint64)
     for key in (key.values for key in keys):
         if is_numeric(key.dtype):  # a missing key makes floats of one partition's integers
@@ -63,62 +63,65 @@ def _groups(job: Job, frame: pd.DataFrame) -> NDArray[np.uint64]:
 
 def describe_labels(frame: pd.DataFrame, partition_info: Any = None) -> pd.Series:
     """Describe one partition's index, for `join_labels`."""
-    found = {partition_info["number"]: counters.Stretch.of(frame.index)} if len(frame) else {}
+    found = {partition_info["number"]: counters.LabelRun.of(frame.index)} if len(frame) else {}
     return pd.Series([found], dtype=object)
 
 
-def join_labels(job: Job, described: pd.Series) -> pd.Series:
+def join_labels(call: LazyCall, described: pd.Series) -> pd.Series:
     """Return what to add to each partition's labels, if they are a counter that restarts."""
     stretches = {number: stretch for part in described for number, stretch in part.items()}
-    offsets = counters.find_offsets(stretches, job.counts_rows)
-    if offsets and job.shuffled:
+    offsets = counters.find_offsets(stretches, call.counts_rows)
+    if offsets and call.shuffled:
         _warn([_SHUFFLED])
     return pd.Series(offsets, dtype=np.int64)
 
 
 def tag(
-    job: Job, frame: pd.DataFrame, offsets: pd.Series | None = None, partition_info: Any = None
+    call: LazyCall,
+    frame: pd.DataFrame,
+    offsets: pd.Series | None = None,
+    partition_info: Any = None,
 ) -> pd.DataFrame:
     """Return the rows with their labels, origins and groups as columns."""
     number = partition_info["number"] if partition_info else 0
-    _warn([text for name in job.skipped if (text := describe_skipped(frame[name], name))])
-    labels = [frame.index.get_level_values(i) for i in range(len(job.levels))]
+    _warn([text for name in call.skipped if (text := describe_skipped(frame[name], name))])
+    labels = [frame.index.get_level_values(i) for i in range(len(call.levels))]
     if offsets is not None and number in offsets.index:
         labels = [pd.Index(counters.count_on(labels[0].to_numpy(np.int64)) + offsets[number])]
     tags = {
-        **{name: level.array for name, level in zip(job.level_columns, labels, strict=True)},
+        **{name: level.array for name, level in zip(call.level_columns, labels, strict=True)},
         PART: np.full(len(frame), number, np.int64),
         ROW: np.arange(len(frame), dtype=np.int64),
-        CONTENT: _contents(job, frame),
-        GROUP: _groups(job, frame),
+        CONTENT: _contents(call, frame),
+        GROUP: _groups(call, frame),
     }
-    return frame[job.columns].reset_index(drop=True).assign(**tags)
+    return frame[call.columns].reset_index(drop=True).assign(**tags)
 
 
-def untag(job: Job, tagged: pd.DataFrame) -> pd.DataFrame:
+def untag(call: LazyCall, tagged: pd.DataFrame) -> pd.DataFrame:
     """Return the rows as pandas would hold them."""
-    return tagged.set_index(job.level_columns).rename_axis(job.levels)[job.columns]
+    return tagged.set_index(call.level_columns).rename_axis(call.levels)[call.columns]
 
 
-def run(job: Job, verb: str, tagged: pd.DataFrame) -> Any:
+def run(call: LazyCall, verb: str, tagged: pd.DataFrame) -> Any:
     """Call the pandas accessor on whole groups."""
-    frame, selection = untag(job, tagged), job.selection
+    frame, selection = untag(call, tagged), call.selection
     if not len(frame) and selection.x is None and verb == "_aligned":
         selection = selection._replace(x=np.empty(0))  # no values show which level is time
     with single_threaded():
-        return getattr(DataFrameAccessor(frame), verb)(selection, job.needs, job.method)
+        return getattr(DataFrameAccessor(frame), verb)(selection, call.needs, call.method)
 
 
-def align(job: Job, tagged: pd.DataFrame) -> pd.DataFrame:
+def align(call: LazyCall, tagged: pd.DataFrame) -> pd.DataFrame:
     """Return the results under plain column names, beside each row's origin."""
-    result = pd.DataFrame(run(job, "_aligned", tagged)).reset_index(drop=True)
+    result = pd.DataFrame(run(call, "_aligned", tagged)).reset_index(drop=True)
     result.columns = [str(i) for i in range(result.shape[1])]
     return result.assign(**{name: tagged[name].to_numpy() for name in (PART, ROW, CONTENT)})
 
 
-def keep_wanted(job: Job, results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+def keep_wanted(call: LazyCall, results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
     """Return the results that may belong to these few rows."""
-    return results[np.isin(results[CONTENT], _contents(job, frame))]
+    return results[np.isin(results[CONTENT], _contents(call, frame))]
 
 
 def _numbered(contents: NDArray[np.uint64], backwards: bool) -> pd.MultiIndex:
@@ -126,14 +129,16 @@ def _numbered(contents: NDArray[np.uint64], backwards: bool) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays([contents, repeats])
 
 
-def look_up(job: Job, meta: Any, last: bool, frame: pd.DataFrame, results: pd.DataFrame) -> Any:
+def look_up(
+    call: LazyCall, meta: Any, last: bool, frame: pd.DataFrame, results: pd.DataFrame
+) -> Any:
     """Return the result of each row of `frame`, which are the `last` rows or start a partition.
 
     Rows are known by their content. Dask may run an earlier shuffle twice, and order tied rows
     differently each time.
     """
     results = results.sort_values([PART, ROW]).reset_index(drop=True)
-    wanted, found = _contents(job, frame), results[CONTENT].to_numpy()
+    wanted, found = _contents(call, frame), results[CONTENT].to_numpy()
     if not np.array_equal(wanted, found):
         rows = _numbered(found, last).get_indexer(_numbered(wanted, last))
         if (rows < 0).any():

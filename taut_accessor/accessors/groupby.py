@@ -1,5 +1,6 @@
 """`.taut` on pandas' groupings: the accessor of the grouped object, with that grouping as `by`."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..batch.axis import as_index
-from ..batch.from_pandas import Selection, is_label
+from ..batch.from_pandas import Among, Selection
 from ..batch.groups import Key
 from ..estimators.base import Needs
 from ..estimators.options import Verb
@@ -15,21 +16,40 @@ from .pandas import PandasVerbs
 from .verbs import Many, One
 
 
+def _input_order(grouped: Any) -> Any:
+    """Return where each of the caller's rows is in `grouped.obj`, or None if they did not move.
+
+    pandas sorts the rows for a lone `Grouper`, and has no public record of that.
+    """
+    if not (isinstance(grouped.keys, pd.Grouper) and grouped.keys.sort):  # type: ignore[attr-defined]
+        return None
+    try:
+        binned = grouped.keys.freq is not None
+        taken = grouped._grouper.indexer if binned else grouped.keys._indexer_deprecated
+    except AttributeError:
+        raise TypeError(
+            "this version of pandas does not say how it sorted the rows for this Grouper. Put it "
+            "in a list, as in groupby([grouper]), or pass it as by="
+        ) from None
+    return None if taken is None else np.argsort(taken)
+
+
 def _keys(grouped: Any) -> list[Key]:
     """Return each row's keys, from the numbers and the labels that pandas gives its groups."""
-    data, sizes = grouped.obj, grouped.size()
-    if isinstance(sizes, pd.DataFrame):  # as_index=False
-        sizes = sizes.set_index(list(sizes.columns[:-1])).iloc[:, 0]
+    indexed = copy.copy(grouped)
+    indexed.as_index = True  # as columns, the keys' names could clash
+    sizes = indexed.size()
     labels = sizes.index[sizes.to_numpy() > 0]
     numbers = grouped.ngroup().fillna(-1).to_numpy(np.int64)
     used = np.bincount(numbers + 1)[1:] > 0
-    codes = np.append(np.cumsum(used) - 1, -1)[numbers]
+    codes, kept = np.append(np.cumsum(used) - 1, 0)[numbers], numbers >= 0
     keys = []
     for level, name in enumerate(labels.names):
-        values = labels.get_level_values(level).array
-        keys.append(as_index(values.take(codes, allow_fill=bool((codes < 0).any())), name))
-    complete = bool((codes >= 0).all())
-    return [Key(key, complete, _label(grouped, data, key, codes >= 0)) for key in keys]
+        values = labels.get_level_values(level).array  # filling would turn integers into floats
+        key = as_index(values.take(codes - (not len(values)), allow_fill=not len(values)), name)
+        label = _label(grouped, grouped.obj, key, kept)
+        keys.append(Key(key, True, label, None if kept.all() else ~kept))
+    return keys
 
 
 def _label(grouped: Any, data: Any, key: pd.Index, kept: Any) -> Any:
@@ -44,8 +64,8 @@ def _label(grouped: Any, data: Any, key: pd.Index, kept: Any) -> Any:
 
 class _GroupedVerbs(PandasVerbs[One, Many]):
     def __init__(self, grouped: Any) -> None:
-        super().__init__(grouped.obj)
-        self._grouped = grouped
+        self._grouped, self._order = grouped, _input_order(grouped)
+        super().__init__(grouped.obj if self._order is None else grouped.obj.take(self._order))
 
     def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
         selection, needs, method = super()._read(verb, y, options)
@@ -59,9 +79,17 @@ class _GroupedVerbs(PandasVerbs[One, Many]):
                         f"{role}={value!r})"
                     )
         elif y is None and not (chosen := self._grouped.head(0).columns).equals(data.columns):
-            given = [v for v in (selection.x, *selection.aligned(needs).values()) if is_label(v)]
-            selection = selection._replace(y=[name for name in chosen if name not in given])
-        return selection._replace(by=_keys(self._grouped)), needs, method
+            selection = selection._replace(y=Among(chosen))
+        keys = _keys(self._grouped)
+        if (order := self._order) is not None:
+            keys = [
+                k._replace(
+                    values=k.values.take(order),
+                    left_out=k.left_out if k.left_out is None else k.left_out[order],
+                )
+                for k in keys
+            ]
+        return selection._replace(by=keys), needs, method
 
 
 class SeriesGroupByAccessor(_GroupedVerbs[pd.Series, pd.DataFrame], first=None, groups=False):

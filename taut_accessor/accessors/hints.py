@@ -4,7 +4,16 @@ from collections.abc import Callable, Hashable
 from typing import Any, Literal, Required, TypedDict
 
 Kind = Literal[
-    "fit", "smooth", "peaks", "changes", "tube", "runs", "band", "isotonic", "iterative_isotonic"
+    "fit",
+    "smooth",
+    "peaks",
+    "changes",
+    "decompose",
+    "tube",
+    "runs",
+    "band",
+    "isotonic",
+    "iterative_isotonic",
 ]
 _Loss = Literal["squared", "poisson", "binary", "huber", "smooth_absolute"]
 
@@ -17,6 +26,7 @@ class Choice(TypedDict, total=False):
 
 
 class _Noise(Choice, total=False):
+    period: Any
     resolution: Any
     noise: Literal["auto", "white"]
     sigma: Any
@@ -61,10 +71,19 @@ class Details(String, total=False):
 
 class Slope(Fit, total=False):
     per: Any
+    order: Literal[1, 2]
 
 
 class PeakTable(String, total=False):
     kind: Literal["max", "min"]
+    baseline: Any
+    max_width: Any
+
+
+class Baseline(Choice, total=False):
+    kind: Literal["max", "min"]
+    max_width: Any
+    fill: bool
 
 
 class Misfit(_Criterion, total=False):
@@ -81,6 +100,15 @@ class ChangeTable(_Noise, total=False):
 
 class Regimes(ChangeTable, total=False):
     fill: bool
+
+
+class Decompose(Choice, total=False):
+    period: Any
+    fill: bool
+
+
+class PeriodTable(Choice, total=False):
+    alpha: float
 
 
 class Runs(Choice, total=False):

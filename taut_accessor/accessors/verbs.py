@@ -132,7 +132,7 @@ class Verbs(Generic[One, Many]):
     ) -> Any: ...
 
     def slope(self, y: Any = None, **options: Any) -> Any:
-        """Return the derivative of ``smooth``, for a unit of x or for a day.
+        """Return the first or second derivative of ``smooth``, for a unit of x or for a day.
 
         Returns
         -------
@@ -159,6 +159,10 @@ class Verbs(Generic[One, Many]):
             ``earliest`` and ``latest``, which hold the true top with confidence ``1 - alpha``;
             and ``score``, the prominence in standard errors of a mean over the width.
 
+            With a ``baseline``, ``height`` and ``area`` are above that. ``left`` and ``right`` are
+            where the peak meets it, or else a drop line in the trough next to a neighbour.
+            ``area_error`` follows: a standard error, which counts the doubt about the baseline.
+
         Examples
         --------
         >>> s = pd.Series([0, 0, 0, 0, 0, 2, 4, 2, 0, 0, 0, 0, 0])
@@ -167,6 +171,22 @@ class Verbs(Generic[One, Many]):
         0       6.0     4.0    2.0   4.0    8.0   8.0
         """
         return self._list("peak_table", y, options)
+
+    def baseline(self, y: Any = None, **options: Unpack[hints.Baseline]) -> One:
+        """Fit the background under the peaks. It runs through the middle of the noise, and past dips.
+
+        Returns
+        -------
+        aligned data
+            The baseline. A series without peaks is its own smooth curve.
+
+        Examples
+        --------
+        >>> s = pd.Series(range(30)) + pd.Series({14: 5, 15: 9, 16: 5}).reindex(range(30), fill_value=0)
+        >>> s.taut.baseline().round(1).tolist()[13:18]
+        [13.0, 14.0, 15.0, 16.0, 17.0]
+        """
+        return self._one("baseline", y, options)
 
     def extremes(self, y: Any = None, **options: Unpack[hints.Extremes]) -> One:
         """Mark the peaks and troughs of the fit.
@@ -309,6 +329,43 @@ class Verbs(Generic[One, Many]):
         """
         return self._many("regimes", y, options)
 
+    def decompose(self, y: Any = None, **options: Unpack[hints.Decompose]) -> Many:
+        """Split the data into a trend, a season and a remainder, which sum to y.
+
+        The season averages zero over a cycle; it may drift, and grow with the trend. The trend may
+        jump. Outliers land in the remainder.
+
+        Returns
+        -------
+        aligned data
+            ``trend``, ``season`` and ``remainder``. With a list of periods ``season`` is their
+            total, and ``season_{period}`` follows it for each.
+
+        Examples
+        --------
+        >>> s = pd.Series([10, 14, 12, 8] * 4) + range(16)
+        >>> s.taut.decompose(period=4)["season"].round(2).tolist()[:4]
+        [-1.0, 3.0, 1.0, -3.0]
+        """
+        return self._many("decompose", y, options)
+
+    def period_table(self, y: Any = None, **options: Unpack[hints.PeriodTable]) -> pd.DataFrame:
+        """List the periods of the seasons, trying those of the calendar first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``period``, a span of x; ``strength``, its season's share of the variance around the
+            trend; and ``score``, the evidence for it in standard deviations.
+
+        Examples
+        --------
+        >>> s = pd.Series([5, 5, 6, 5, 7, 2, 1] * 8, pd.date_range("2024", periods=56))
+        >>> s.taut.period_table()["period"].tolist()
+        [Timedelta('7 days 00:00:00')]
+        """
+        return self._list("period_table", y, options)
+
     def runs(self, y: Any = None, **options: Unpack[hints.Runs]) -> Many:
         """Fit with the fewest extremes that leave no long run of residuals with one sign.
 
@@ -405,7 +462,8 @@ class Verbs(Generic[One, Many]):
         Returns
         -------
         matplotlib Axes
-            Or an array of them if there are several series.
+            Or an array of them if there are several series, or three panels for each as with
+            ``kind="decompose"``.
         """
         from ..plotting.figure import draw
 

@@ -139,8 +139,8 @@ def sort_key(x: pd.Index) -> tuple[NDArray[Any] | None, Flags | None]:
     return whole, missing
 
 
-def distances(x: pd.Index, others: Any) -> tuple[Floats, Floats]:
-    """Return x, which has no missing values, and the `others` on one float scale."""
+def exact_places(x: pd.Index, others: Any = ()) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return x, which has no missing values, and the `others` as numbers for `distances`."""
     ranked = isinstance(x.dtype, pd.CategoricalDtype) and bool(x.dtype.ordered)
     both, what = x, _name(x)
     if len(others):
@@ -162,12 +162,25 @@ def distances(x: pd.Index, others: Any) -> tuple[Floats, Floats]:
         if not ranked:
             raise
         raise ValueError(f"{what} is categorical, and this shape needs distances along x") from None
-    if values.dtype.kind in "iu" and len(values):
-        values = values.astype(np.uint64) - values.min().astype(np.uint64)
-    places = values.astype(np.float64)
-    if not np.isfinite(places).all():
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
         raise ValueError(f"{what} holds an infinite value, so distances along it are undefined")
-    return places[: len(x)], places[len(x) :]
+    return values[: len(x)], values[len(x) :]
+
+
+def distances(ends: NDArray[Any], starts: NDArray[Any]) -> Floats:
+    """Subtract `exact_places`, and round only then."""
+    if ends.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return np.subtract(ends, starts, dtype=np.float64)
+    if ends.dtype == object or not ends.size or not starts.size:
+        return np.asarray(ends - starts, np.float64)
+    if max(int(ends.max()), int(starts.max())) < 2**62 > -min(int(ends.min()), int(starts.min())):
+        return np.subtract(ends, starts, dtype=np.int64, casting="unsafe").astype(np.float64)
+    high, low = (
+        np.maximum(ends, starts).astype(np.uint64),
+        np.minimum(ends, starts).astype(np.uint64),
+    )
+    return np.where(ends < starts, -1.0, 1.0) * (high - low)
 
 
 def _in_zone(time: pd.Timestamp, zone: Any) -> pd.Timestamp:

@@ -40,7 +40,7 @@ def count_on(labels: Ints) -> Ints:
     return labels + np.concatenate([[0], np.cumsum(lost)])[: len(labels)]
 
 
-class Stretch(NamedTuple):
+class LabelRun(NamedTuple):
     """What one partition's labels say about the counter."""
 
     first: int
@@ -50,7 +50,7 @@ class Stretch(NamedTuple):
     smallest: Ints
 
     @classmethod
-    def of(cls, index: pd.Index) -> "Stretch":
+    def of(cls, index: pd.Index) -> "LabelRun":
         """Describe labels, of which there is at least one."""
         labels = index.to_numpy(np.int64)
         rising = bool((labels[1:] > labels[:-1]).all()) or restarts(index)
@@ -58,7 +58,7 @@ class Stretch(NamedTuple):
         return cls(labels[0], labels[-1], lost, rising, np.sort(labels)[:_SAMPLE])
 
 
-def find_offsets(stretches: dict[int, Stretch], known: bool) -> dict[int, int]:
+def find_offsets(stretches: dict[int, LabelRun], known: bool) -> dict[int, int]:
     """Return what to add to each partition's counter, or nothing if the labels are no counter.
 
     They are one if that is `known`, or if they rise in runs that share labels.

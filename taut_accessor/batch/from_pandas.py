@@ -187,6 +187,10 @@ def choose_x_and_keys(data: Pandas, x: Any, by: Any) -> tuple[pd.Index, list[Key
     return index.get_level_values(level), keys + others
 
 
+class Among(list[Any]):
+    """As `y`: the default choice, but only from the columns with these names."""
+
+
 class Columns(NamedTuple):
     """The positions of some columns."""
 
@@ -197,7 +201,7 @@ class Columns(NamedTuple):
 
 def choose_columns(data: pd.DataFrame, y: Any, used: list[Any]) -> Columns:
     """Find the y columns."""
-    if y is None:
+    if y is None or isinstance(y, Among):
         names = [
             getattr(value, "key", None) if isinstance(value, pd.Grouper) else value
             for value in used
@@ -213,6 +217,9 @@ def choose_columns(data: pd.DataFrame, y: Any, used: list[Any]) -> Columns:
         free = {
             i: dtype for i, (name, dtype) in enumerate(data.dtypes.items()) if name not in taken
         }
+        if y is not None:
+            chosen = data.columns.get_indexer_for(pd.Index(y, tupleize_cols=False).unique())
+            free = {i: free[i] for i in chosen.tolist() if i in free}
         found = [i for i, dtype in free.items() if is_numeric(dtype)]
         skipped = [i for i, dtype in free.items() if may_hide_numbers(dtype)]
         if not found and len(data):

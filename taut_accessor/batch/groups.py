@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..kernels.support.arrays import Ints
+from ..kernels.support.arrays import Flags, Ints
 
 
 class Key(NamedTuple):
@@ -15,6 +15,7 @@ class Key(NamedTuple):
     values: pd.Index
     keeps_missing: bool = False  #: whether the rows without one form a group
     label: Any = None  #: the column or the level that it is, if it came from pandas' own grouping
+    left_out: Flags | None = None  #: rows that belong to no group, whatever their values
 
 
 @dataclass(slots=True)
@@ -56,6 +57,7 @@ def find_groups(keys: list[Key]) -> Groups:
     first = keys[0].values
     if (
         len(keys) == 1
+        and keys[0].left_out is None
         and len(first)
         and isinstance(first.dtype, np.dtype)
         and first.dtype.kind in "iu"
@@ -74,6 +76,8 @@ def find_groups(keys: list[Key]) -> Groups:
             codes = places if used.all() else (np.cumsum(used, dtype=np.int64) - 1)[places]
             return Groups([labels], codes, None)
     codes, count = _factorize(*keys[0][:2])
+    if keys[0].left_out is not None:
+        codes = np.where(keys[0].left_out, -1, codes)
     for key in keys[1:]:
         more, size = _factorize(*key[:2])
         present = (codes >= 0) & (more >= 0)

@@ -32,7 +32,7 @@ class Aligned(NamedTuple):
         return rounded
 
 
-class Rows(NamedTuple):
+class TableRows(NamedTuple):
     """A table, with the column of y and the group that each row describes."""
 
     frame: pd.DataFrame
@@ -48,7 +48,7 @@ def align(source: Source, needs: Needs, method: Aligner, warnings: list[str]) ->
     return {name: Aligned(batch.restore(output), output) for name, output in outputs.items()}
 
 
-def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str]) -> Rows:
+def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str]) -> TableRows:
     """Run a table verb, adding to `warnings`."""
     batch = SortedBatch(source, needs)
     table = method(batch)
@@ -68,7 +68,7 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
         else:
             data[name] = values.astype(np.float32) if single and name in table.levels else values
     count = 1 if source.groups is None else max(len(source.groups.keys[0]), 1)
-    return Rows(pd.DataFrame(data), *np.divmod(table.series, count))
+    return TableRows(pd.DataFrame(data), *np.divmod(table.series, count))
 
 
 def with_keys(frame: pd.DataFrame, keys: list[pd.Index], order: Any) -> pd.DataFrame:

@@ -53,7 +53,7 @@ class Sorting:
         return rows if self._rows is None else self._rows[rows]
 
 
-class Pooling(NamedTuple):
+class CellMap(NamedTuple):
     """Between sorted rows and cells, where some rows are tied or do not count."""
 
     cells: Ints  #: the cell at or before each sorted row
@@ -62,7 +62,7 @@ class Pooling(NamedTuple):
     offsets: Ints  #: the same in cells
 
     @classmethod
-    def of(cls, sorting: Sorting, counts: Flags | None) -> "Pooling":
+    def of(cls, sorting: Sorting, counts: Flags | None) -> "CellMap":
         """Make a cell of each x that has a row which `counts`; None stands for all."""
         if sorting.new_x is None:
             assert counts is not None

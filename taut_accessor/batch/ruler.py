@@ -1,75 +1,96 @@
 """Distances along x in its own units, or in days, and the way back to x's own type."""
 
 import datetime
-import re
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from ..estimators.base import DAYS_IN_A_MONTH, Span
 from ..estimators.checks import is_number
 from ..kernels.support.arrays import Floats, Ints
-from .axis import as_index, distances, is_cftime, is_time, parse_times
+from . import clock
+from .axis import as_index, distances, exact_places, is_cftime, is_time, parse_times
+from .spans import read_span
 
-_DAY = pd.Timedelta(days=1)
-_CALENDAR = re.compile(r"\s*(\d*\.?\d*)\s*(Y|Q|M)[SE]?\s*")
-_DAYS_IN = {"Y": 365.25, "Q": 365.25 / 4, "M": 365.25 / 12}
+_MICROSECOND = datetime.timedelta(microseconds=1)
 
 
-def _in_days(x: pd.Index) -> Floats:
-    """Return the days since the earliest of these times, of which none is missing."""
-    if isinstance(x, pd.PeriodIndex):
-        x = x.to_timestamp()
-    elif x.inferred_type == "string":
-        x = parse_times(x, "x")
-    elif isinstance(x.dtype, pd.ArrowDtype) or x.inferred_type == "period":
-        typed = pd.Index(list(x))
-        x = typed.to_timestamp() if isinstance(typed, pd.PeriodIndex) else typed
-    if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex):
-        ticks = np.timedelta64(1, "D") / np.timedelta64(1, x.unit)  # type: ignore[call-overload]
-        return distances(x, ())[0] / ticks
+def _typed(x: pd.Index) -> pd.Index:
+    """Return times in pandas' own types where there is one. A period stands for its start."""
+    if isinstance(x.dtype, pd.ArrowDtype) or x.inferred_type == "period":
+        x = x if isinstance(x, pd.PeriodIndex) else pd.Index(list(x))
+    return x.to_timestamp() if isinstance(x, pd.PeriodIndex) else x
+
+
+def _parsed(x: pd.Index) -> pd.Index:
+    return parse_times(x, "x") if x.inferred_type == "string" else x
+
+
+def _ticks(x: pd.Index) -> tuple[NDArray[Any], float]:
+    """Return `_typed` times as whole numbers, and how many of those make a day."""
+    if isinstance(x := _parsed(x), pd.DatetimeIndex | pd.TimedeltaIndex):
+        return x.asi8, np.timedelta64(1, "D") / np.timedelta64(1, x.unit)  # type: ignore[call-overload]
     times = list(x)
     if x.inferred_type == "time":
         times = [datetime.datetime.combine(datetime.date.min, time) for time in times]
-    origin, day = min(times), datetime.timedelta(days=1)
-    return np.array([(time - origin) / day for time in times])
-
-
-def _days_of(span: Any, name: str) -> float:
-    """Read a span of time."""
-    if isinstance(span, str) and (found := _CALENDAR.fullmatch(span)):
-        return float(found[1] or 1) * _DAYS_IN[found[2]]
-    try:
-        if isinstance(span, pd.DateOffset):  # months differ, so take the mean over four years
-            start = pd.Timestamp("2000-01-01") + span
-            return float((start + 48 * span - start) / _DAY) / 48
-        text = (
-            f"1{span}" if isinstance(span, str) and span[:1].isalpha() and span[0] != "P" else span
-        )
-        return float(pd.Timedelta(text) / _DAY)
-    except (ValueError, TypeError, OverflowError):
-        raise ValueError(f"{name} must be a span of time such as '7D', not {span!r}") from None
+    return np.array([(time - times[0]) // _MICROSECOND for time in times], np.int64), 86_400e6
 
 
 class Ruler:
-    """The place of each row of x; NaN where x is missing."""
+    """Measures between rows of x, none of which may be missing."""
 
     def __init__(self, x: pd.Index) -> None:
-        self.x, present = x, ~np.asarray(x.isna())
-        values = self._plain(x[present] if not present.all() else x)
-        self.is_time = values is not None and (is_time(values) or values.inferred_type == "time")
-        self.has_distances = values is not None
-        self.places = np.full(len(x), np.nan)
-        self.origin = 0.0  #: the x, or the position, at place zero
+        self.x, self._present = x, ~np.asarray(x.isna()) if x.hasnans else None
+        present = x if self._present is None else x[self._present]
+        values, self._per_unit = self._plain(present), 1.0
+        self.is_time = (
+            values is not None
+            and not values.dtype.kind in "biuf"
+            and (is_time(values) or values.inferred_type in ("time", "string"))
+        )
         if values is None:
-            self.places[present] = pd.Categorical(x).codes[present]
-        elif len(values):
-            timed = self.is_time or values.inferred_type == "string"
-            self.is_time = timed
-            self.places[present] = _in_days(values) if timed else distances(values, ())[0]
-            if not timed:
-                first = int(self.places[present].argmin())
-                self.origin = float(values[first]) - self.places[present][first]
+            numbers = pd.Categorical(present).codes
+        elif self.is_time and len(values):
+            values = _typed(values)
+            numbers, self._per_unit = _ticks(values)
+        else:
+            numbers = exact_places(values)[0]
+        self._values, self._numbers = values, self._for_rows(numbers)
+
+    def _for_rows(self, values: NDArray[Any]) -> NDArray[Any]:
+        if self._present is None:
+            return values
+        whole = np.zeros(len(self.x), values.dtype)
+        whole[self._present] = values
+        return whole
+
+    def between(self, starts: Ints, ends: Ints) -> Floats:
+        """Return the distances between these rows."""
+        found = distances(self._numbers[ends], self._numbers[starts])
+        return found if self._per_unit == 1 else found / self._per_unit
+
+    @cached_property
+    def _local(self) -> pd.Index:
+        assert self._values is not None
+        local = _parsed(clock.wall_clock(self._values))
+        return clock.wall_clock(local) if isinstance(local, pd.DatetimeIndex) else local
+
+    def between_on_the_clock(self, starts: Ints, ends: Ints) -> Floats:
+        """Do as `between`, but leave out what the local clock was put forward or back by."""
+        if not self.is_time or self._local is self._values:
+            return self.between(starts, ends)
+        ticks, per_day = _ticks(self._local)
+        ticks = self._for_rows(ticks)
+        return distances(ticks[ends], ticks[starts]) / per_day
+
+    @cached_property
+    def months(self) -> Floats | None:
+        """The months since the year 0 at each row, if x has a calendar."""
+        found = clock.months(self._local) if self.is_time else None
+        return found if found is None else self._for_rows(found)
 
     @staticmethod
     def _plain(x: pd.Index) -> pd.Index | None:
@@ -78,26 +99,26 @@ class Ruler:
             plain = as_index(x.astype(x.categories.dtype))
             if x.ordered:
                 try:
-                    found = distances(x.categories.astype(x.dtype), ())[0]
+                    found = exact_places(x.categories.astype(x.dtype))[0]
                 except (ValueError, TypeError):
                     return None
-                if not (np.diff(found) > 0).all():
+                if not (found[1:] > found[:-1]).all():
                     return None
             x = plain
         return x.mid if isinstance(x, pd.IntervalIndex) else x
 
-    def span(self, value: Any, name: str) -> float:
-        """Return the length of a span that the caller gave."""
+    def span(self, value: Any, name: str) -> Span:
+        """Read a span that the caller gave."""
         if self.is_time == is_number(value):
             wanted = "a Timedelta or text such as '7D'" if self.is_time else "a number"
             raise TypeError(
                 f"x {'holds' if self.is_time else 'does not hold'} times, so {name} must be "
                 f"{wanted}, not {value!r}"
             )
-        length = _days_of(value, name) if self.is_time else float(value)
-        if not 0 < length < np.inf:
+        span = read_span(value, name) if self.is_time else Span(float(value))
+        if not 0 < span.length < np.inf:
             raise ValueError(f"{name} must be positive and finite, not {value!r}")
-        return length
+        return span
 
     def as_spans(self, lengths: Floats) -> Any:
         """Return lengths in x's units."""
@@ -115,7 +136,12 @@ class Ruler:
         """
         x = self.x.take(rows)
         if not self.is_time:
-            return pd.Index(self.origin + self.places[rows] + beyond)
+            numbers = (
+                self._numbers
+                if self._values is None
+                else self._for_rows(np.asarray(self._values, np.float64))
+            )
+            return pd.Index(numbers[rows] + beyond)
         if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex):
             return x + self.as_spans(beyond).round(x.unit).as_unit(x.unit)
         arrow_times = isinstance(x.dtype, pd.ArrowDtype) and "date" not in str(x.dtype)
@@ -126,27 +152,48 @@ class Ruler:
 
 
 class CellAxis:
-    """Implements `estimators.base.Axis`."""
+    """Implements `estimators.base.Axis` for some rows, given the first row of each one's series."""
 
-    def __init__(self, ruler: Ruler, rows: Ints, offsets: Ints) -> None:
-        self.ruler, self._rows, self._offsets = ruler, rows, offsets
-        self.places, self.is_time, self.span = ruler.places[rows], ruler.is_time, ruler.span
+    def __init__(self, ruler: Ruler, rows: Ints, origins: Ints, offsets: Ints) -> None:
+        self.ruler, self._rows, self._origins, self._offsets = ruler, rows, origins, offsets
+        self.places, self.is_time, self.span = (
+            ruler.between(origins, rows),
+            ruler.is_time,
+            ruler.span,
+        )
+        self._cells: tuple[CellAxis, Ints] | None = None  # if these rows lie beside those cells
 
-    def spacings(self) -> Floats:
-        sizes, gaps = np.diff(self._offsets), np.diff(self.places, append=np.nan)
-        gaps[self._offsets[1:][sizes > 0] - 1] = np.nan
-        if len(sizes) == 1:
-            return np.array([np.median(gaps[:-1]) if len(gaps) > 1 else 1.0])
-        found = pd.Series(gaps).groupby(np.arange(len(sizes)).repeat(sizes)).median()
-        return np.asarray(found.reindex(range(len(sizes))).fillna(1.0), np.float64)
+    def beside(self, rows: Ints, cells: Ints) -> "CellAxis":
+        """Return the axis of other rows, each in the series of one of these cells."""
+        other = CellAxis(self.ruler, rows, self._origins[cells], self._offsets)
+        other._cells = self, cells
+        return other
+
+    @cached_property
+    def _counts_whole_months(self) -> Any:
+        """For each cell, whether its series has at most one in a month."""
+        assert self.ruler.months is not None
+        whole, sizes = np.floor(self.ruler.months[self._rows]), np.diff(self._offsets)
+        series = np.arange(len(sizes)).repeat(sizes)
+        shared = (whole[1:] == whole[:-1]) & (series[1:] == series[:-1])
+        return (np.bincount(series[1:][shared], minlength=len(sizes)) == 0)[series]
+
+    def clock(self, monthly: bool) -> Floats:
+        if not monthly:
+            return self.ruler.between_on_the_clock(self._origins, self._rows)
+        if (months := self.ruler.months) is None:
+            return self.places / DAYS_IN_A_MONTH
+        (axis, cells), found = (
+            self._cells or (self, slice(None)),
+            months[self._rows] - np.floor(months[self._origins]),
+        )
+        return np.where(axis._counts_whole_months[cells], np.floor(found), found)
 
     def x_at(self, series: Ints, cells: Floats) -> pd.Index:
         """Return x at these cells of these series, which may have fractions."""
         below = self._offsets[series] + np.floor(cells).astype(np.int64)
         above = np.minimum(below + 1, len(self.places) - 1)
         share = cells - np.floor(cells)
-        places = self.places[below] + np.where(
-            share > 0, share * (self.places[above] - self.places[below]), 0
-        )
-        nearest = np.where(share > 0.5, above, below)
-        return self.ruler.as_x(self._rows[nearest], places - self.places[nearest])
+        gap = np.where(share > 0, self.places[above] - self.places[below], 0)
+        later = share > 0.5
+        return self.ruler.as_x(self._rows[np.where(later, above, below)], (share - later) * gap)

@@ -1,18 +1,19 @@
 """The batch that methods work on."""
 
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimators.base import Needs, Output
+from ..estimators.base import Gaps, Needs, Output
 from ..kernels.support.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ..kernels.support.grouping import order_by_code
 from ..kernels.support.sample import pool_ties, untied
-from .axis import distances
+from .axis import distances, exact_places
 from .counters import RESTARTS, restarts
 from .magnitudes import LARGEST, LIGHTEST, weight_unit
-from .row_map import Pooling, Sorting
+from .row_map import CellMap, Sorting
 from .ruler import CellAxis, Ruler
 from .sorting import sort_rows
 from .source import Source
@@ -29,7 +30,7 @@ class SortedBatch:
             self.warn(RESTARTS)
         self._sorting, self._groups = Sorting(order, source.y.shape), len(order.offsets) - 1
         self._missing = None if missing is None else self._sorting.sort(missing)
-        self._pooling: Pooling | None = None
+        self._cell_map: CellMap | None = None
         self._kept: Ints | None = None  # the sorted row of each row of the sample
         self._axis: CellAxis | None = None
         self.offsets, self.weight_unit = self._sorting.offsets, 1.0
@@ -41,9 +42,9 @@ class SortedBatch:
             if not (weights > 0).all():
                 counts = weights > 0 if counts is None else counts & (weights > 0)
         if counts is not None or order.new_x is not None:
-            self._pooling = Pooling.of(self._sorting, counts)
-            self.offsets = self._pooling.offsets
-            self._kept, starts = _order_rows(self._pooling, counts, y, weights)
+            self._cell_map = CellMap.of(self._sorting, counts)
+            self.offsets = self._cell_map.offsets
+            self._kept, starts = _order_rows(self._cell_map, counts, y, weights)
             y, weights = y[self._kept], weights[self._kept] if len(weights) else weights
         if len(weights):
             weights = self._in_range(weights, y)
@@ -81,11 +82,14 @@ class SortedBatch:
 
     def least_until_next(self, name: str) -> Floats:
         least = self.extra(name)[self.rows_of(np.arange(self.offsets[-1]))]
-        if self._pooling is not None:
-            between, values = self._pooling.between(), self._sorting.sort(self.source.aligned[name])
+        if self._cell_map is not None:
+            between, values = (
+                self._cell_map.between(),
+                self._sorting.sort(self.source.aligned[name]),
+            )
             if (bad := between & (values < 0)).any():
                 self._refuse_sorted(np.flatnonzero(bad), f"{name} is negative")
-            np.fmin.at(least, self._pooling.cells[between], values[between])
+            np.fmin.at(least, self._cell_map.cells[between], values[between])
         return least
 
     def ranks(self) -> Floats:
@@ -96,14 +100,29 @@ class SortedBatch:
         rows = self._input_rows(np.arange(len(self.sample.y)))
         used = np.zeros(len(self.source.x), np.bool_)
         used[rows] = True
-        places, wanted = distances(self.source.x[used], others)
-        return places[np.cumsum(used)[rows] - 1], wanted
+        numbers, wanted = exact_places(self.source.x[used], others)
+        numbers, firsts = numbers[np.cumsum(used)[rows] - 1], self.rows_of(self.offsets)
+        if not len(numbers):
+            return NO_FLOATS, np.empty((len(firsts) - 1, len(wanted)))
+        origins = numbers.take(firsts[:-1], mode="clip")
+        return distances(numbers, origins.repeat(np.diff(firsts))), distances(
+            wanted, origins[:, None]
+        )
 
     def axis(self) -> CellAxis:
         if self._axis is None:
             rows = self._input_rows(self.rows_of(np.arange(self.offsets[-1])))
-            self._axis = CellAxis(Ruler(self.source.x), rows, self.offsets)
+            origins = (
+                rows.take(self.offsets[:-1], mode="clip").repeat(np.diff(self.offsets))
+                if len(rows)
+                else rows
+            )
+            self._axis = CellAxis(Ruler(self.source.x), rows, origins, self.offsets)
         return self._axis
+
+    def gaps(self) -> Gaps:
+        rows, cells, inside = self._rows_between
+        return Gaps(cells, self.axis().beside(self._sorting.input_rows(rows), cells), inside)
 
     def round_as_input(self, fit: Floats) -> None:
         if np.any(self.source.single) and len(fit):
@@ -126,27 +145,26 @@ class SortedBatch:
     def restore(self, output: Output) -> NDArray[Any]:
         """Return an output as columns by input rows."""
         values = output.values
-        if self._pooling is not None:
+        if self._cell_map is not None:
             hidden = None if self.needs.fill else self._missing
-            values = self._pooling.spread(output, hidden)
-            if output.between is not None:
-                self._interpolate(self._pooling, output, hidden, values)
+            values = self._cell_map.spread(output, hidden)
+            if output.between is not None and len(rows := self._rows_between[0]):
+                values[rows] = output.between(self.gaps())
         values = self._sorting.unsort(values, output.missing)
         return self.source.y - values if output.kind == "residual" else values
 
-    def _interpolate(
-        self, pooling: Pooling, output: Output, hidden: Flags | None, values: Floats
-    ) -> None:
-        """Give the sorted rows that have no cell of their own a curve's value at their x."""
-        assert output.between is not None
-        first, last = pooling.limits()
-        wanted = ~pooling.on_cell & (first <= last)
-        rows = np.flatnonzero(wanted if hidden is None else wanted & ~hidden)
-        if len(rows):
-            places = self.axis().ruler.places[self._sorting.input_rows(rows)]
-            cells = np.maximum(pooling.cells[rows], first[rows])
-            inside = (first[rows] <= pooling.cells[rows]) & (cells < last[rows])
-            values[rows] = output.between(cells, places, inside)
+    @cached_property
+    def _rows_between(self) -> tuple[Ints, Ints, Flags]:
+        """The sorted rows of `gaps`, their cells, and whether they lie between two."""
+        if self._cell_map is None:
+            return NO_INTS, NO_INTS, np.empty(0, np.bool_)
+        (first, last), cells = self._cell_map.limits(), self._cell_map.cells
+        wanted = ~self._cell_map.on_cell & (first <= last)
+        rows = np.flatnonzero(
+            wanted if self.needs.fill or self._missing is None else wanted & ~self._missing
+        )
+        first, last, cells = first[rows], last[rows], cells[rows]
+        return rows, np.maximum(cells, first), (first <= cells) & (cells < last)
 
     def x_at(self, cells: Ints) -> Any:
         """Return the caller's own x values of these cells."""
@@ -154,13 +172,13 @@ class SortedBatch:
 
 
 def _order_rows(
-    pooling: Pooling, counts: Flags | None, y: Floats, weights: Floats
+    cell_map: CellMap, counts: Flags | None, y: Floats, weights: Floats
 ) -> tuple[Ints, Ints]:
     """Return the sorted rows that count, tied ones by y and weight, and where each cell starts."""
     kept = np.arange(len(y), dtype=np.int64) if counts is None else np.flatnonzero(counts)
-    if pooling.offsets[-1] == len(kept):
+    if cell_map.offsets[-1] == len(kept):
         return kept, NO_INTS
     if len(weights):
         kept = kept[np.argsort(weights[kept])]
     kept = kept[np.argsort(y[kept], kind="stable" if len(weights) else None)]
-    return order_by_code(pooling.cells, kept, int(pooling.offsets[-1]))
+    return order_by_code(cell_map.cells, kept, int(cell_map.offsets[-1]))

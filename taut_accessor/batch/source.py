@@ -84,6 +84,9 @@ class Source:
                     )
                 )
             missing = np.isnan(y) | np.isnan(candidate)
+        if (baseline := self.aligned.get("baseline")) is not None:
+            tests.append((np.abs(baseline) > LARGEST, "baseline is infinite or too large"))
+            missing = np.isnan(y) | np.isnan(baseline)
         for bad, problem in tests:
             if y.size and bad.any():
                 self.refuse(bad, problem)

@@ -25,7 +25,7 @@ def _unit(like: Any, difference: bool) -> Any:
 
 def _magnitude(quantity: Any, role: str, y: Any) -> Any:
     """Return the numbers of an option, in the unit of the quantity `y` if it is measured in it."""
-    if y is None or role not in ("sigma", "candidate"):
+    if y is None or role not in ("sigma", "candidate", "baseline"):
         return quantity.magnitude
     try:
         return quantity.m_as(_unit(y, role == "sigma"))

@@ -127,8 +127,8 @@ class Band:
         lower, upper, rejected = np.empty(len(y)), np.empty(len(y)), np.zeros(len(sizes), np.bool_)
 
         def task(a: int, b: int, stop: Flags) -> None:
-            points = bands.Points(x, y, offsets[a : b + 1], kappas[a:b])
-            out = bands.Bounds(lower, upper, rejected[a:b])
+            points = bands.SignData(x, y, offsets[a : b + 1], kappas[a:b])
+            out = bands.BandLimits(lower, upper, rejected[a:b])
             if monotone:
                 bands.monotone_bands(points, out, stop)
             else:

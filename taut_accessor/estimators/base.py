@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NoReturn, Protocol
+from typing import Any, Literal, NamedTuple, NoReturn, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,18 +10,41 @@ from numpy.typing import NDArray
 from ..kernels.support.arrays import Flags, Floats, Ints
 from ..kernels.support.sample import Sample
 
+DAYS_IN_A_MONTH = 365.25 / 12
+
+
+class Span(NamedTuple):
+    """A stretch of x."""
+
+    length: float  #: in the units of the `Axis`
+    months: float = 0.0  #: the same in months, if it follows the calendar
+
 
 class Axis(Protocol):
-    """Distances along x: in its own units, in days for times, or in positions if it has none."""
+    """Distances along x: in its own units, in days for times, or in positions if it has none.
+
+    They count from the first cell of each series, so that no series loses digits to another.
+    """
 
     places: Floats  #: of each cell
     is_time: bool
 
-    def span(self, value: Any, name: str) -> float:
-        """Return the length of a span that the caller gave as the option `name`."""
+    def span(self, value: Any, name: str) -> Span:
+        """Read a span that the caller gave as the option `name`."""
 
-    def spacings(self) -> Floats:
-        """Return the median distance between the cells of each series."""
+    def clock(self, monthly: bool) -> Floats:
+        """Return the places by the local clock, or in months from the start of the first one.
+
+        A series with at most one cell in a month counts whole months, however it is stamped.
+        """
+
+
+class Gaps(NamedTuple):
+    """The rows that are to get a curve's value, but have no cell of their own."""
+
+    cells: Ints  #: the one before each, or else the first of its series
+    axis: Axis
+    inside: Flags  #: whether each lies between that cell and the next
 
 
 class Batch(Protocol):
@@ -30,7 +53,7 @@ class Batch(Protocol):
     Tied rows are sorted by y and weight, so nothing depends on the input's row order.
     """
 
-    sample: Sample
+    sample: Sample  #: a stage may put other values on the same rows
     offsets: Ints  #: first cell of each series, then the cell count
     #: The factor by which the sample's weights are the caller's; 1 unless those were extreme.
     weight_unit: float
@@ -48,10 +71,13 @@ class Batch(Protocol):
         """Return a number for each row that rises with x."""
 
     def places(self, others: Any = ()) -> tuple[Floats, Floats]:
-        """Return x as a distance for each row, and the `others` on the same scale."""
+        """Return x as a distance for each row, and a row of the `others` for each series."""
 
     def axis(self) -> Axis:
         """Return distances along x."""
+
+    def gaps(self) -> Gaps:
+        """Return the rows that `Output.between` will be asked about."""
 
     def round_as_input(self, fit: Floats) -> None:
         """Round the series that came as float32 to that precision."""
@@ -81,9 +107,7 @@ class Output:
     in_units: bool = True  #: whether it is in y's units, and so keeps y's attrs and float type
     difference: bool = False  #: whether it is a difference of y, and so has no zero point
     rate: bool = False  #: whether it is in y's units for each unit of x, which no label says
-    #: For a curve: its values at other places, given the cell before each (or the nearest one)
-    #: and whether the place lies between that cell and the next.
-    between: Callable[[Ints, Floats, Flags], Floats] | None = None
+    between: Callable[[Gaps], Floats] | None = None  #: for a curve: its values at other rows
 
 
 @dataclass(slots=True)

@@ -4,9 +4,11 @@ from functools import partial
 
 from . import band, isotonic, runs
 from .changes import results as changes
-from .curves import drawings
+from .curves import baseline, drawings
 from .curves import results as curves
 from .options import Call, Values, Verb, unknown_option
+from .seasons import results as seasons
+from .seasons.aside import with_period
 from .strings import results as strings
 from .strings.options import STRING_OPTIONS, read_string
 
@@ -32,7 +34,7 @@ def _plan_band(values: Values) -> Call:
 BAND = Verb("band", (band.SHAPE, band.ALPHA, *band.OPTIONS, *_OF_THE_FIT), _plan_band)
 
 VERBS = {
-    verb.name: verb
+    verb.name: with_period(verb)
     for verb in (
         strings.FIT,
         strings.EXTREMES,
@@ -44,8 +46,11 @@ VERBS = {
         curves.SMOOTH,
         curves.SLOPE,
         curves.PEAK_TABLE,
+        baseline.VERB,
         changes.CHANGE_TABLE,
         changes.REGIMES,
+        seasons.DECOMPOSE,
+        seasons.PERIOD_TABLE,
         runs.RUNS,
         runs.RUN_TABLE,
         isotonic.ISOTONIC,
@@ -53,14 +58,16 @@ VERBS = {
         BAND,
     )
 }
-DRAWINGS = {
+_DRAWN = {
     "fit": drawings.FIT,
     "smooth": drawings.SMOOTH,
     "peaks": drawings.PEAKS,
     "changes": changes.DRAWN,
+    "decompose": seasons.DECOMPOSE,
     "tube": strings.TUBE,
     "runs": runs.DRAWN_RUNS,
     "band": BAND,
     "isotonic": isotonic.ISOTONIC,
     "iterative_isotonic": isotonic.ITERATIVE_ISOTONIC,
 }
+DRAWINGS = {kind: with_period(verb) for kind, verb in _DRAWN.items()}

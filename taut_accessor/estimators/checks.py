@@ -17,7 +17,7 @@ def is_number(value: object) -> bool:
         return True
     if isinstance(value, np.ndarray):
         return value.ndim == 0 and value.dtype.kind in "iuf"
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..kernels.isotonic import iterative
 from ..kernels.isotonic.monotone import fit_isotonic
-from ..kernels.losses.base import longest
 from ..kernels.losses.quantile import QuantileLoss
-from ..kernels.solvers.pooling import new_blocks
-from ..kernels.support.arrays import Flags
+from ..kernels.solvers.pooling import new_pools
+from ..kernels.support.arrays import Flags, longest
 from ..kernels.support.sample import Part
 from . import checks
 from .base import Batch, Needs, Output
@@ -66,7 +65,7 @@ class Isotonic:
         def task(a: int, b: int, stop: Flags) -> None:
             part, own = whole.cut(a, b), fit[batch.offsets[a] : batch.offsets[b]]
             if self.quantile is None:
-                fit_isotonic(part, new_blocks(longest(part.sizes)), self.side, own)
+                fit_isotonic(part, new_pools(longest(part.sizes)), self.side, own)
             else:
                 fit_isotonic(part, QuantileLoss(self.quantile).solver(part), self.side, own)
 
@@ -102,7 +101,7 @@ class IterativeIsotonic:
         def task(a: int, b: int, stop: Flags) -> None:
             part = Part(batch.sample, batch.offsets).cut(a, b)
             cells, size = slice(batch.offsets[a], batch.offsets[b]), longest(part.sizes)
-            work = iterative.Work(new_blocks(size), np.empty(size), stop)
+            work = iterative.IsotonicWork(new_pools(size), np.empty(size), stop)
             out = iterative.Parts(up[cells], down[cells], counts[a:b])
             iterative.fit_iterative(part, self.iterations, self.state, work, out)
 

@@ -60,9 +60,9 @@ class Runs:
             return np.empty((count, 0))
         places, wanted = batch.places(self.positions)
         x, wanted = places[batch.rows_of(np.arange(batch.offsets[-1]))], np.sort(wanted)
-        found, firsts, ends = np.empty((count, len(wanted))), batch.offsets[:-1], batch.offsets[1:]
-        for j, place in enumerate(wanted):
-            passed = np.concatenate([[0], np.cumsum(x <= place)])
+        found, firsts, ends = np.empty(wanted.shape), batch.offsets[:-1], batch.offsets[1:]
+        for j, place in enumerate(wanted.T):
+            passed = np.concatenate([[0], np.cumsum(x <= place.repeat(ends - firsts))])
             behind = passed[ends] - passed[firsts] - 1
             cell = np.clip(firsts + behind, 0, len(x) - 1)
             gap = x[np.minimum(cell + 1, len(x) - 1)] - x[cell]

@@ -29,6 +29,18 @@ _PATIENCE = 2.0
 
 _NEVER: Flags = np.zeros(1, np.bool_)
 _local = threading.local()
+_stragglers: list[threading.Thread] = []  # left to finish after an interrupt
+
+
+def _wait_for_stragglers() -> None:
+    """Let them finish compiling, or a child process would inherit numba's locks held for ever."""
+    while _stragglers:
+        _stragglers[-1].join()
+        _stragglers.pop()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_wait_for_stragglers)
 
 
 @contextmanager
@@ -98,6 +110,8 @@ def _share(task: Task, edges: list[int], allowed: int, watch: bool) -> None:
         for thread in threads:
             if thread.is_alive():
                 thread.join(max(deadline - time.monotonic(), 0.0))
+            if thread.is_alive():
+                _stragglers.append(thread)
     if errors:
         raise errors[0]
 

@@ -25,14 +25,23 @@ except ImportError as error:
     ) from error
 
 
-def _make_axes(count: int, ax: Any) -> Any:
+def _make_axes(count: int, stacked: int, ax: Any) -> Any:
+    """Return so many Axes for each series, one after another."""
     if ax is not None:
         axes = np.array(ax, dtype=object).reshape(-1)
-        if len(axes) != count:
-            raise ValueError(
-                f"ax must hold an Axes for each of the {count} series, not {len(axes)}"
-            )
+        if len(axes) != count * stacked:
+            each = "an Axes" if stacked == 1 else f"{stacked} Axes"
+            raise ValueError(f"ax must hold {each} for each of the {count} series, not {len(axes)}")
         return axes
+    if stacked > 1:
+        columns = min(count, 4)
+        rows = stacked * math.ceil(count / columns)
+        figure = plt.figure(figsize=(max(9, 4 * columns), 2 * rows + 0.4), layout="constrained")
+        axes = []
+        for series, panel in np.ndindex(count, stacked):
+            place = (series // columns * stacked + panel) * columns + series % columns + 1
+            axes.append(figure.add_subplot(rows, columns, place))
+        return np.array(axes, dtype=object)
     columns = 1 if count <= 3 else 2 if count <= 8 else 3 if count <= 15 else 4
     rows = math.ceil(count / columns)
     size = (9, 4) if count == 1 else (max(9, 3.6 * columns), 2.3 * rows + 0.4)
@@ -87,26 +96,28 @@ def draw(drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax
     warnings: list[str] = []
     results = [align(drawable.source, needs, method, warnings) for drawable in drawables]
     _warn(warnings)
-    axes = _make_axes(count, ax)
+    parts = kinds.PANELS.get(kind, (kind,))
+    axes = _make_axes(count, len(parts), ax)
     free = iter(axes)
     for (source, x_label, y_label, titles), outputs in zip(drawables, results, strict=True):
         order, offsets, _ = sort_rows(source)
         order = np.arange(source.y.shape[1]) if order is None else order
-        for group, column in np.ndindex(len(offsets) - 1, len(source.y)):
+        for group, column, part in np.ndindex(len(offsets) - 1, len(source.y), len(parts)):
             axis, unit = next(free), ""
             rows = order[offsets[group] : offsets[group + 1]]
             rows = rows if needs.fill else rows[~np.isnan(source.y[column, rows])]
             if not np.isnan(source.y[column, rows]).all():
                 x, unit = _place(source.x, rows, axis)
                 values = {name: output.values[column, rows] for name, output in outputs.items()}
-                getattr(kinds, kind)(Panel(axis, x, source.y[column, rows], values))
-            axis.set_xlabel(f"{x_label} [{unit}]".strip() if unit else x_label, **PLAIN)
+                getattr(kinds, parts[part])(Panel(axis, x, source.y[column, rows], values))
+            if part == len(parts) - 1:
+                axis.set_xlabel(f"{x_label} [{unit}]".strip() if unit else x_label, **PLAIN)
             tube = f"running sum of {y_label or 'y'} - mean"
-            axis.set_ylabel(tube if kind == "tube" else y_label, **PLAIN)
+            axis.set_ylabel(tube if kind == "tube" else parts[part] if part else y_label, **PLAIN)
             keys = (
                 [f"{key.name}={key[group]}" for key in source.groups.keys] if source.groups else []
             )
-            if title := ", ".join(filter(None, [*keys, titles[column]])):
+            if not part and (title := ", ".join(filter(None, [*keys, titles[column]]))):
                 axis.set_title(title, fontsize="medium", **PLAIN)
     entries = {
         label: handle
@@ -120,4 +131,4 @@ def draw(drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax
         )
     elif entries:
         _legend_above(axes[0], legend)
-    return axes[0] if count == 1 else axes
+    return axes[0] if len(axes) == 1 else axes

@@ -1,5 +1,6 @@
 """How each kind of plot is drawn."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from .panel import Panel, thin
 
 _EXTREMES = ((1, "^", "C3", "maximum"), (-1, "v", "C2", "minimum"))
 _MOST_INTERVALS = 40
+#: The kinds that take several panels for each series, and what draws those.
+PANELS = {"decompose": ("trend", "season", "remainder")}
 
 
 def _mark(panel: Panel) -> None:
@@ -80,9 +83,15 @@ def smooth(panel: Panel) -> None:
 def peaks(panel: Panel) -> None:
     """Draw a smooth curve with the area and the width of each peak."""
     smooth(panel)
-    curve, baseline = panel.outputs["fit"], panel.outputs["baseline"]
-    if not np.isnan(baseline).all():
-        panel.shade(baseline, curve, "area", color="C1", alpha=0.25)
+    curve, floor = panel.outputs["fit"], panel.outputs["floor"]
+    if (baseline := panel.outputs.get("baseline")) is not None:
+        panel.line(baseline, "baseline", False, color="C2", linewidth=1.2)
+        drops = panel.outputs["drop"]
+        panel.ax.vlines(
+            panel.x[drops], baseline[drops], curve[drops], "0.2", linewidth=0.7, label="drop line"
+        )
+    if not np.isnan(floor).all():
+        panel.shade(floor, curve, "area", color="C1", alpha=0.25)
         panel.line(panel.outputs["half"], "width", False, color="C3", linewidth=1.0)
 
 
@@ -99,7 +108,27 @@ def changes(panel: Panel) -> None:
     if len(breaks):
         style = {"color": "C3", "transform": ax.get_xaxis_transform(), "zorder": 2}
         ax.vlines(x[edges[1:-1]], 0, 1, linewidth=min(1, 40 / len(breaks)), label="change", **style)
-        ax.fill_between(x, 0, 1, where=panel.outputs["doubt"], alpha=0.12, linewidth=0, **style)
+        ax.fill_between(x, 0, 1, where=panel.outputs["interval"], alpha=0.12, linewidth=0, **style)
+
+
+def trend(panel: Panel) -> None:
+    """Draw the data and their trend."""
+    panel.points()
+    panel.frame(panel.outputs["trend"])
+    panel.line(panel.outputs["trend"], "trend", False, color="C0")
+
+
+def season(panel: Panel) -> None:
+    """Draw the season, or each of several."""
+    names = [name for name in panel.outputs if name.startswith("season_")] or ["season"]
+    for i, name in enumerate(names):
+        panel.line(panel.outputs[name], name, False, color=f"C{i % 9 + 1}", linewidth=0.8)
+
+
+def remainder(panel: Panel) -> None:
+    """Draw what trend and season leave."""
+    panel.ax.axhline(0, color="0.3", linewidth=0.6)
+    replace(panel, y=panel.outputs["remainder"]).points()
 
 
 def tube(panel: Panel) -> None:

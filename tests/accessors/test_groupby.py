@@ -59,8 +59,37 @@ def test_time_bins(key, shuffled, alone):
     by = pd.Grouper(key=key, freq="MS") if alone else [pd.Grouper(key=key, freq="MS"), "k"]
     wanted = df.taut.fit("y", by=by, penalty=1)
     found = df.groupby(by)["y"].taut.fit(penalty=1)
-    pd.testing.assert_series_equal(found.sort_index(), wanted.sort_index(), check_freq=False)
+    pd.testing.assert_series_equal(found, wanted, check_freq=False)
+    weights = rng.lognormal(size=300)
+    wanted = df.taut.fit("y", by=by, penalty=1, weights=weights)
+    np.testing.assert_array_equal(df.groupby(by).taut.fit("y", penalty=1, weights=weights), wanted)
     same(df.groupby(by)["y"].taut.summary_table(), df.taut.summary_table("y", by=by))
+
+
+def test_a_sorting_grouper_keeps_the_rows_in_place():
+    df = stores().set_index("day")
+    grouped = df.groupby(pd.Grouper(key="store", sort=True))
+    same(grouped.taut.fit("sales"), df.taut.fit("sales", by="store"))
+
+
+def test_large_keys_stay_apart_beside_a_missing_one():
+    df = pd.DataFrame({"a": [2**60, 2**60, 2**60 + 1, 2**60 + 1, 5], "b": [1, 1, 1, 1, None]})
+    df["y"] = [1.0, 3, 10, 30, 0]
+    assert df.groupby(["a", "b"]).taut.fit("y", penalty=99).dropna().tolist() == [2, 2, 20, 20]
+    same(df.groupby(["a", "b"]).taut.summary_table("y"), df.taut.summary_table("y", by=["a", "b"]))
+
+
+def test_names_that_clash_as_columns():
+    df = stores().rename(columns={"store": "size"})
+    for by in ("size", [df["day"] // 45, df["day"] % 2]):
+        grouped = df.groupby(by, as_index=False)
+        same(grouped.taut.summary_table("sales", x="day"), df.taut.summary_table("sales", x="day", by=by))
+
+
+def test_selected_text_is_skipped():
+    df = stores().assign(name="text", other=1.0)
+    found = df.groupby("store")[["name", "sales"]].taut.fit(x="day")
+    same(found, df.taut.fit(["sales"], x="day", by="store"))
 
 
 def test_levels():

@@ -5,25 +5,28 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.changes.lines import Points
-from ...kernels.noise.model import widening_at
+from ...kernels.noise.model import Observed, widening_at
 from ...kernels.squeezing.fitting import Results
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...kernels.support.sample import Part
-from ..strings.observing import moving_means, observe
-from ..strings.stages import Job, Measured, fit_part
+from ..strings.stages import Job, Measured, fit_part, observe
 
 _MEMORIES = 20  # in a series: the noise's correlation counts up to this share of its length
 _FALL = 1.5  # the most by which a low count's error is raised
-_ROUNDING, _NO_NOISE = 1e-13, 1e-8  # the least errors, over the values' size and over their range
+_ROUNDING, _NO_NOISE = 1e-13, 1e-8  # the least errors, over a value's size and over the unit of y
+_MOST_ERRORS = 1e6  # in the unit of y, so that one huge value does not pass the rest off as exact
+_LARGEST = 1e100  # values in that unit, whose squares must not overflow
 
 
 class Scaled(NamedTuple):
-    """Some series, each with x from 0 to 1 and y of range 1."""
+    """Some series, each with x from 0 to 1 and y in a unit near its range."""
 
     points: Points  #: weighted by the noise of a long sum
     errors: Floats  #: of single cells
     mass: Floats
-    rarity: Floats  #: per series, as are the rest: the cells for each event, if these are counts
+    cells_per_event: (
+        Floats  #: per series, as are the rest: the cells for each event, if these are counts
+    )
     x_units: Floats
     y_units: Floats
     y_origins: Floats
@@ -37,40 +40,60 @@ def _long_run(widening: Floats, sizes: Ints) -> Floats:
     return result
 
 
+def _cells_per_event(part: Part, observed: Observed) -> Floats:
+    """Return how many cells a count needs to expect one event; 0 where the law is symmetric."""
+    if not len(observed.skewness):
+        return np.zeros(len(part.sizes))
+    variance = part.reduce(np.add, observed.errors**2)
+    return np.nan_to_num(part.reduce(np.add, observed.skewness**2) / variance)
+
+
+def _errors_under_no_change(part: Part, observed: Observed) -> Floats:
+    """Test a fall in counts with a variance between its own and the higher one that it left."""
+    errors = observed.errors
+    if not len(observed.skewness):
+        return errors
+    usual = np.sqrt(part.reduce(np.add, errors * errors) / np.maximum(part.sizes, 1))
+    return np.clip(np.sqrt(errors * part.per_cell(usual)), errors, _FALL * errors)
+
+
+def _origin_and_unit(part: Part, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """Return a usual value of each series and its range, neither set by a few huge values."""
+    first, sizes = part.offsets[:-1], np.maximum(part.sizes, 1)
+    origin = np.median(
+        values.take(first + np.arange(5)[:, None] * (sizes - 1) // 4, mode="clip"), axis=0
+    )
+    span = part.reduce(np.maximum, values) - part.reduce(np.minimum, values)
+    noise = np.exp(part.reduce(np.add, np.log(errors)) / sizes)
+    unit = np.where(noise > 0, np.clip(_MOST_ERRORS * noise, span / _LARGEST, span), span)
+    return origin, np.where(span > 0, unit, 1.0)
+
+
 def scale_series(job: Job, found: Measured, x: Floats) -> Scaled:
     """Return the data as least squares sees them."""
     part, near = job.part, job.part.sample.mean
-    if job.options.loss != "squared":
+    if not job.loss.normal:
         fit_part(job, found, Results(near := np.empty(len(x)), NO_FLOATS))
-    observed = observe(job, found, near, averaged=False)
-    errors, rarity = observed.errors, np.zeros(len(part.sizes))
-    if len(observed.grains):
-        sizes = np.maximum(part.sizes, 1)
-        usual = part.reduce(np.add, errors * errors) / sizes
-        rarity = np.nan_to_num(part.reduce(np.add, observed.grains**2) / sizes / usual)
-        # A fall is tested with a variance between its own and the higher one that it falls from.
-        errors = np.clip(np.sqrt(errors * part.per_cell(np.sqrt(usual))), errors, _FALL * errors)
-    low, high = (part.reduce(extreme, observed.values) for extreme in (np.minimum, np.maximum))
+    observed = observe(job, found, near)
+    errors = _errors_under_no_change(part, observed)
+    y_origins, y_units = _origin_and_unit(part, observed.values, errors)
     start, end = (part.reduce(extreme, x) for extreme in (np.minimum, np.maximum))
-    y_units, x_units = (
-        np.where(high > low, high - low, 1.0),
-        np.where(end > start, end - start, 1.0),
-    )
-    unit, rounding = (
-        part.per_cell(y_units),
-        part.per_cell(_ROUNDING * np.maximum(high, -low) / y_units),
-    )
+    x_units, unit = np.where(end > start, end - start, 1.0), part.per_cell(y_units)
     errors = np.where(errors > 0, errors / unit, _NO_NOISE)
-    errors = np.maximum(errors, rounding).clip(_ROUNDING, 1 / _ROUNDING)
-    long_run = part.per_cell(_long_run(observed.widening, found.part.sizes))
+    errors = np.maximum(errors, _ROUNDING * np.abs(observed.values) / unit).clip(
+        _ROUNDING, _LARGEST
+    )
+    long_run = part.per_cell(_long_run(observed.widening, found.pooling.blocks.sizes))
     points = Points(
         (x - part.per_cell(start)) / part.per_cell(x_units),
-        (observed.values - part.per_cell(low)) / unit,
+        (observed.values - part.per_cell(y_origins)) / unit,
         1 / (errors * errors * long_run),
     )
     mass = part.sample.mass if len(part.sample.mass) else np.ones(len(x))
     mass = (mass / part.per_cell(part.reduce(np.maximum, mass))).clip(1e-60)
-    return Scaled(points, errors, mass, rarity, x_units, y_units, low)
+    return Scaled(
+        points, errors, mass, _cells_per_event(part, observed), x_units, y_units, y_origins
+    )
 
 
 def find_spikes(part: Part, y: Floats, limits: Floats) -> Flags:
@@ -90,13 +113,3 @@ def find_spikes(part: Part, y: Floats, limits: Floats) -> Flags:
         runs = np.cumsum((far != np.roll(far, 1)) | (place == 0))
         far &= np.bincount(runs)[runs] <= 3
     return far
-
-
-def without_pattern(part: Part, y: Floats, lengths: Ints) -> Floats:
-    """Take out what repeats in each block of these lengths."""
-    rest, plain = y - moving_means(part, y, lengths), y.copy()
-    for series in np.flatnonzero((lengths > 1) & (part.sizes >= 3 * lengths)):
-        first, size, length = part.offsets[series], part.sizes[series], lengths[series]
-        pattern = np.median(rest[first : first + size - size % length].reshape(-1, length), axis=0)
-        plain[first : first + size] -= np.resize(pattern - pattern.mean(), size)
-    return plain

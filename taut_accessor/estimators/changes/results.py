@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.support.arrays import Flags, Floats, Ints
+from ...kernels.support.arrays import Floats, Ints
 from .. import checks
-from ..base import Batch, Output, Table
+from ..base import Batch, Gaps, Output, Table
 from ..options import FILL, Call, Option, Values, Verb, choice, switch
 from ..strings import options as strings
 from .finding import ChangeOptions, Regimes, find_regimes, series_of
@@ -37,6 +37,7 @@ OPTIONS = (
         help='"auto" measures the noise at every scale, and lets the series wander between changes.'
     ),
     strings.SIGMA,
+    strings.PERIOD,
     strings.RESOLUTION,
     choice("loss", ("squared", "poisson", "binary", "huber"), "What kind of data these are."),
 )
@@ -75,10 +76,11 @@ def _outputs(options: ChangeOptions, batch: Batch, found: Regimes) -> dict[Any, 
     series, sizes = series_of(batch.offsets, table), np.diff(table["location"], append=len(fit))
     numbers = np.arange(len(table)) - np.searchsorted(series, series)
 
-    def between(cells: Ints, places: Floats, inside: Flags) -> Floats:
+    def between(gaps: Gaps) -> Floats:
+        cells, other, inside = gaps
         slopes = table["slope"][np.searchsorted(table["location"], cells, side="right") - 1]
-        beyond = np.where(inside, places - batch.axis().places[cells], 0.0)
-        return (fit[cells] + slopes * beyond).clip(*options.noise.limits)
+        beyond = np.where(inside, other.places - batch.axis().places[cells], 0.0)
+        return (fit[cells] + slopes * beyond).clip(*options.noise.loss.limits)
 
     return {
         "regime": Output(numbers.repeat(sizes), "step", -1, False),
@@ -94,10 +96,10 @@ def regimes(options: ChangeOptions, batch: Batch) -> dict[Any, Output]:
 def drawn(options: ChangeOptions, batch: Batch) -> dict[Any, Output]:
     """Return those, and flags where a change may lie."""
     found = find_regimes(batch, options)
-    table, doubt = found.table, np.zeros(len(found.fit), np.bool_)
+    table, interval = found.table, np.zeros(len(found.fit), np.bool_)
     for change in table[_changes(batch, table)]:
-        doubt[change["earliest"] - 1 : change["latest"] + 1] = True
-    return {**_outputs(options, batch, found), "doubt": Output(doubt, "mark", False, False)}
+        interval[change["earliest"] - 1 : change["latest"] + 1] = True
+    return {**_outputs(options, batch, found), "interval": Output(interval, "mark", False, False)}
 
 
 def _verb(name: str, method: Callable[..., Any], *own: Option) -> Verb:

@@ -13,14 +13,16 @@ from ..strings import results as strings
 from ..strings.fitting import Place, solve
 from ..strings.options import FAN_OPTIONS, STRING_OPTIONS, StringOptions
 from . import results
+from .baseline import BASELINE, MAX_WIDTH, Baselines, subtract
+from .fan import Fan
 from .fitting import Smoothed, for_each_curve, write_band
-from .peaks import find_peaks
+from .peaks import find_peaks, read_baseline
 
 BAND = switch("band", False, 'Show ``band(shape="auto")`` too.')
 
 
 def _solve(
-    batch: Batch, options: StringOptions, band: bool, side: int = 0
+    batch: Batch, options: StringOptions, band: bool, side: int = 0, under: Baselines | None = None
 ) -> tuple[Floats, Floats, dict[Any, Output], list[Any]]:
     """Return the steps, the curve, the band if it is wanted, and the peaks on a `side` if any."""
     (steps, curve), bounds = np.empty((2, 2, len(batch.sample.mean)))
@@ -31,7 +33,7 @@ def _solve(
         if band:
             write_band(smoothed, options.criterion.alpha, bounds[:, place.cells])
         if side:
-            peaks.extend(find_peaks(smoothed, side, place))
+            peaks.extend(find_peaks(smoothed, side, place, under))
 
     for_each_curve(batch, options, keep)
     return steps, curve, results.bounds_as_outputs(bounds) if band else {}, peaks
@@ -44,7 +46,7 @@ def _refuse_band(band: bool) -> None:
 
 def fit(options: StringOptions, edges: bool, band: bool, batch: Batch) -> dict[Any, Output]:
     """Return the fit, and marks at its extremes unless there are several."""
-    if options.several:
+    if options.quantiles:
         _refuse_band(band)
         return strings.fit(options, batch)
     steps, bounds = _solve(batch, options, True)[::2] if band else (solve(batch, options).fit, {})
@@ -54,19 +56,25 @@ def fit(options: StringOptions, edges: bool, band: bool, batch: Batch) -> dict[A
 
 def smooth(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output]:
     """Return the curve, and marks at its extremes unless there are several."""
-    if options.several:
+    if options.quantiles:
         _refuse_band(band)
         return results.smooth(options, batch)
     _, curve, bounds, _ = _solve(batch, options, band)
     marks = strings.mark_extremes(batch, find_pieces(batch, curve), False, False)
-    return {**results.Fan(batch, options, {"fit": curve}).outputs(), "extreme": marks, **bounds}
+    return {**Fan(batch, options, {"fit": curve}).outputs(), "extreme": marks, **bounds}
 
 
-def peaks(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output]:
-    """Return the curve, with each peak's top, baseline and half height, to the nearest cell."""
-    _, curve, bounds, found = _solve(batch, options, band, 1)
-    marks, (baseline, half) = np.zeros(len(curve), np.int8), np.full((2, len(curve)), np.nan)
-    x = batch.axis().places if found else curve
+def peaks(
+    options: StringOptions, band: bool, baseline: Any, max_width: Any, batch: Batch
+) -> dict[Any, Output]:
+    """Return the curve, with each peak's top, floor and half height, to the nearest cell.
+
+    With a baseline, also that, and the cells of the drop lines.
+    """
+    under = None if baseline is None else subtract(batch, baseline, 1, max_width)
+    _, curve, bounds, found = _solve(batch, options, band, 1, under)
+    marks, (floor, half) = np.zeros(len(curve), np.int8), np.full((2, len(curve)), np.nan)
+    x, drops = batch.axis().places if found else curve, np.zeros(len(curve), np.bool_)
     for peak in found:
         left, top, right = (
             batch.offsets[peak["series"]] + round(peak[name])
@@ -74,17 +82,26 @@ def peaks(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output]
         )
         feet = [left, right]
         own, level = slice(left, right + 1), curve[top] - 0.5 * peak["prominence"]
-        marks[top], baseline[own] = 1, np.interp(x[own], x[feet], curve[feet])
+        marks[top], drops[feet] = 1, True
+        floor[own] = np.interp(x[own], x[feet], curve[feet]) if under is None else 0.0
         half[own][1:-1] = np.where(curve[own] >= level, level, np.nan)[1:-1]
+    more = {}
+    if under is not None:
+        for values in (curve, floor, half, *(bound.values for bound in bounds.values())):
+            values += under.values
+        more = {"baseline": Output(under.values), "drop": Output(drops, "mark", False, False)}
     return {
-        **results.Fan(batch, options, {"fit": curve}).outputs(),
-        "baseline": Output(baseline),
+        **Fan(batch, options, {"fit": curve}).outputs(),
+        "floor": Output(floor),
         "half": Output(half),
         "extreme": Output(marks, "mark", 0, False),
         **bounds,
+        **more,
     }
 
 
 FIT = strings.string_verb("fit", fit, (FILL, strings.EDGES, BAND), FAN_OPTIONS)
 SMOOTH = strings.string_verb("smooth", smooth, (results.CURVE_FILL, BAND), FAN_OPTIONS)
-PEAKS = strings.string_verb("peaks", peaks, (BAND,), STRING_OPTIONS)
+PEAKS = strings.string_verb(
+    "peaks", peaks, (BAND, BASELINE, MAX_WIDTH), STRING_OPTIONS, read_baseline
+)

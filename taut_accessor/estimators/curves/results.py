@@ -1,20 +1,23 @@
 """What each verb makes of the smooth curve."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...kernels.smoothing.hermite import find_slopes, interpolate
-from ...kernels.support.arrays import Flags, Floats, Ints
+from ...kernels.losses.quantile import QuantileLoss
+from ...kernels.support.arrays import Floats
 from .. import checks
-from ..base import Batch, Output
+from ..base import Batch, Gaps, Output
 from ..options import FILL, Option, choice
 from ..strings.fitting import Place, for_each_quantile
 from ..strings.options import FAN_OPTIONS, STRING_OPTIONS, StringOptions
 from ..strings.results import string_verb
+from .baseline import BASELINE, MAX_WIDTH
+from .fan import Fan, refuse_infinite
 from .fitting import Smoothed, for_each_curve, write_band
-from .peaks import peak_table
+from .peaks import peak_table, read_baseline
 
 CURVE_FILL = FILL.but(
     help="Give rows with a missing y the curve's value at their x; it is flat past the ends."
@@ -26,43 +29,16 @@ PER = Option(
     "The span of x to measure over. Default: one day, or one unit of x.",
     checks.span,
 )
+
+
+def _order(name: str, value: Any) -> int:
+    if checks.integer(name, value, 1) > 2:
+        raise ValueError(f"{name} must be 1 or 2, not {value!r}")
+    return int(value)
+
+
+ORDER = Option("order", 1, "{1, 2}", "2 gives the second derivative, for ``per`` squared.", _order)
 KIND = choice("kind", ("max", "min"), "List the peaks, or the troughs.")
-
-
-class Fan:
-    """One curve, or one for each quantile, at the cells and between them."""
-
-    def __init__(self, batch: Batch, options: StringOptions, curves: dict[Any, Floats]) -> None:
-        self._batch, self._limits, self.curves = batch, options.limits, curves
-        self._ranks = {name: rank for rank, name in enumerate(sorted(curves))}
-
-    def slopes(self, name: Any) -> Floats:
-        """Return a curve's slope at each cell."""
-        slopes = np.empty(len(self.curves[name]))
-        if len(slopes):
-            find_slopes(self.curves[name], self._batch.axis().places, self._batch.offsets, slopes)
-        if (bad := ~np.isfinite(slopes)).any():
-            rows = np.diff(self._batch.rows_of(np.arange(len(slopes) + 1)))
-            self._batch.refuse(bad.repeat(rows), "values of x are too close for a slope")
-        return slopes
-
-    def between(self, name: Any, row: int, cells: Ints, places: Floats, inside: Flags) -> Floats:
-        """Implement `Output.between` for a curve's values (`row` 0) or slopes (1)."""
-        x, found = self._batch.axis().places, np.empty((len(self.curves), 2, inside.sum()))
-        for out, (level, curve) in zip(found, self.curves.items(), strict=True):
-            interpolate(cells[inside], places[inside], (x, curve, self.slopes(level)), out)
-        found[:, 0] = found[:, 0].clip(*self._limits)
-        ranked = np.argsort(found[:, 0], axis=0, kind="stable")[self._ranks[name]]  # never crossing
-        result = np.zeros(len(cells)) if row else self.curves[name][cells]
-        result[inside] = found[ranked, row, np.arange(len(ranked))]
-        return result
-
-    def outputs(self) -> dict[Any, Output]:
-        """Return the curves."""
-        return {
-            name: Output(curve, between=partial(self.between, name, 0))
-            for name, curve in self.curves.items()
-        }
 
 
 def _curve(batch: Batch, options: StringOptions) -> Floats:
@@ -76,7 +52,7 @@ def _curve(batch: Batch, options: StringOptions) -> Floats:
 
 
 def _fan(batch: Batch, options: StringOptions, name: str) -> Fan:
-    if options.several:
+    if options.quantiles:
         return Fan(batch, options, for_each_quantile(options, partial(_curve, batch)))
     return Fan(batch, options, {name: _curve(batch, options)})
 
@@ -86,13 +62,45 @@ def smooth(options: StringOptions, batch: Batch) -> dict[Any, Output]:
     return _fan(batch, options, "smooth").outputs()
 
 
-def slope(options: StringOptions, per: Any, batch: Batch) -> dict[Any, Output]:
-    """Return the slope of the curve, or of one for each quantile."""
-    span = 1.0 if per is None or not batch.offsets[-1] else batch.axis().span(per, "per")
+def _curvatures(batch: Batch, options: StringOptions) -> dict[Any, Floats]:
+    """Return the second derivative of the curve, or of each of a fan whose curves were sorted."""
+    levels = sorted(options.quantiles)
+    every = [replace(options, loss=QuantileLoss(level)) for level in levels] or [options]
+    found = np.empty((2, len(every), len(batch.sample.mean)))
+
+    def keep(row: int, smoothed: Smoothed, place: Place) -> None:
+        found[:, row, place.cells] = smoothed.curves.values, smoothed.curves.curvature
+
+    for row, own in enumerate(every):
+        for_each_curve(batch, own, partial(keep, row), curvature=True)
+    ranked = np.take_along_axis(found[1], np.argsort(found[0], axis=0, kind="stable"), 0)
+    refuse_infinite(batch, ranked.sum(axis=0))
+    return {level: ranked[levels.index(level)] for level in options.quantiles} or {
+        "slope": ranked[0]
+    }
+
+
+def _along_lines(batch: Batch, values: Floats, gaps: Gaps) -> Floats:
+    """Implement `Output.between` for a rate, which is zero past the ends."""
+    (cells, other, inside), x = gaps, batch.axis().places
+    later = cells + inside
+    share = (other.places - x[cells]) / np.where(inside, x[later] - x[cells], 1.0)
+    return np.where(inside, values[cells] + share * (values[later] - values[cells]), 0.0)
+
+
+def slope(options: StringOptions, per: Any, order: int, batch: Batch) -> dict[Any, Output]:
+    """Return a derivative of the curve, or of one for each quantile."""
+    span = 1.0 if per is None or not batch.offsets[-1] else batch.axis().span(per, "per").length
+    if order == 2:
+        found = {name: span * span * own for name, own in _curvatures(batch, options).items()}
+        return {
+            name: Output(own, rate=True, between=partial(_along_lines, batch, own))
+            for name, own in found.items()
+        }
     fan = _fan(batch, options, "slope")
 
-    def between(name: Any, cells: Ints, places: Floats, inside: Flags) -> Floats:
-        return span * fan.between(name, 1, cells, places, inside)
+    def between(name: Any, gaps: Gaps) -> Floats:
+        return span * fan.between(name, 1, gaps)
 
     return {
         name: Output(span * fan.slopes(name), rate=True, between=partial(between, name))
@@ -103,9 +111,9 @@ def slope(options: StringOptions, per: Any, batch: Batch) -> dict[Any, Output]:
 def bounds_as_outputs(bounds: Floats) -> dict[Any, Output]:
     """Return a band. Between two cells it is as wide as both."""
 
-    def between(row: int, cells: Ints, places: Floats, inside: Flags) -> Floats:
+    def between(row: int, gaps: Gaps) -> Floats:
         wider = np.maximum if row else np.minimum
-        return wider(bounds[row, cells], bounds[row, cells + inside])
+        return wider(bounds[row, gaps.cells], bounds[row, gaps.cells + gaps.inside])
 
     return {
         "lower": Output(bounds[0], "lower", between=partial(between, 0)),
@@ -121,5 +129,7 @@ def band(options: StringOptions, alpha: float, batch: Batch) -> dict[Any, Output
 
 
 SMOOTH = string_verb("smooth", smooth, (CURVE_FILL,), FAN_OPTIONS)
-SLOPE = string_verb("slope", slope, (CURVE_FILL, PER), FAN_OPTIONS)
-PEAK_TABLE = string_verb("peak_table", peak_table, (KIND,), STRING_OPTIONS)
+SLOPE = string_verb("slope", slope, (CURVE_FILL, PER, ORDER), FAN_OPTIONS)
+PEAK_TABLE = string_verb(
+    "peak_table", peak_table, (KIND, BASELINE, MAX_WIDTH), STRING_OPTIONS, read_baseline
+)

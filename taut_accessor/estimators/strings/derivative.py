@@ -3,16 +3,20 @@
 import ctypes
 import math
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numba
 import numpy as np
 
+from ...kernels.losses.loss import Loss
 from ...kernels.losses.smooth import SmoothLoss
+from ...kernels.losses.working import RobustLoss
 from ...kernels.solvers.levels import CUSTOM, Callback, Derivative
 from ...kernels.support.arrays import Floats
+from ...kernels.support.sample import Sample
 
 Function = Callable[[float], float]
 
@@ -76,8 +80,12 @@ def _compile(function: Function) -> Any:
 _compile_once = lru_cache(maxsize=32)(_compile)
 
 
+class _InPython(SmoothLoss):
+    cost = 1e8  # kernels call it back, so a worker must always run it
+
+
 @contextmanager
-def custom_loss(function: Function, y: Floats) -> Iterator[SmoothLoss]:
+def _compiled(function: Function, y: Floats) -> Iterator[SmoothLoss]:
     """Check `function` over the range of the data, and keep it callable for the block."""
     span = (float(np.ptp(y)) if len(y) else 0.0) or 1.0
     half = span * np.union1d(np.geomspace(1e-12, 0.999, 150), np.linspace(0, 1, 151)[1:])
@@ -106,14 +114,20 @@ def custom_loss(function: Function, y: Floats) -> Iterator[SmoothLoss]:
     callback = Callback(call) if compiled is None else compiled.ctypes
     address = ctypes.cast(callback, ctypes.c_void_p).value or 0
     try:
-        yield SmoothLoss(
-            Derivative(CUSTOM, delta=1.0, address=address),
-            root,
-            callback=(callback, compiled),
-            in_python=compiled is None,
-        )
+        kind = _InPython if compiled is None else SmoothLoss
+        yield kind(Derivative(CUSTOM, delta=1.0, address=address), root, (callback, compiled))
     except BaseException as error:
         errors.append(error)  # from now on the workers get NaN, on which every loop ends
         raise
     if errors:
         raise errors[0]
+
+
+@dataclass(frozen=True)
+class CustomLoss(RobustLoss):
+    """A loss given by its derivative, which becomes a `SmoothLoss` once the data are known."""
+
+    function: Function
+
+    def ready_for(self, sample: Sample) -> AbstractContextManager[Loss]:
+        return _compiled(self.function, sample.y)

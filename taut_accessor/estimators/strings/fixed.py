@@ -11,7 +11,7 @@ from ..threads import run_in_parts
 _WINDOW = 2**15  # long series are cut about this often, whatever the thread count
 
 
-def _find_cuts(offsets: Ints, problem: spans.Problem) -> tuple[Ints, Ints]:
+def _find_cuts(offsets: Ints, problem: spans.Penalised) -> tuple[Ints, Ints]:
     """Return where to cut the batch, and the knot at each cut that lies within a series."""
     if offsets[-1] < 4 * _WINDOW or not len(
         long := np.flatnonzero(np.diff(offsets) >= 4 * _WINDOW)
@@ -33,7 +33,7 @@ def _find_cuts(offsets: Ints, problem: spans.Problem) -> tuple[Ints, Ints]:
 
 def fit_fixed(batch: Batch, penalty: Floats) -> Floats:
     """Fit every series; `penalty` is one number, or one for the gap after each cell."""
-    problem = spans.Problem(batch.sample.mean, batch.sample.mass, penalty)
+    problem = spans.Penalised(batch.sample.mean, batch.sample.mass, penalty)
     fit = np.empty(len(problem.y))
     cuts, pins = _find_cuts(batch.offsets, problem)
 

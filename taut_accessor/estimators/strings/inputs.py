@@ -1,10 +1,11 @@
 """The aligned options of a string, checked and brought to its cells."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ...kernels.support.arrays import HUGE, NO_FLOATS, NO_INTS, Floats, Ints
+from ...kernels.support.arrays import HUGE, NO_FLOATS, Floats
 from ...kernels.support.sample import pool_ties
 from ..base import Batch
 from ..options import Marker
@@ -56,11 +57,17 @@ def gap_penalties(batch: Batch, options: StringOptions) -> Floats:
         return np.clip(least * batch.weight_unit, 0.0, HUGE)
 
 
-def block_lengths(batch: Batch, options: StringOptions) -> Ints:
-    """Return how many cells of each series lie within the resolution, if there is one."""
-    if options.resolution is None or not batch.offsets[-1]:
-        return NO_INTS
-    axis, sizes = batch.axis(), np.diff(batch.offsets)
+def turns(batch: Batch, resolution: Any) -> Floats:
+    """Return the place of each cell in units of the resolution, if there is one."""
+    if resolution is None or not batch.offsets[-1]:
+        return NO_FLOATS
+    axis = batch.axis()
+    span = axis.span(resolution, "resolution")
     with np.errstate(over="ignore"):
-        cells = np.round(axis.span(options.resolution, "resolution") / axis.spacings())
-    return np.clip(cells, 1, np.maximum(sizes, 1)).astype(np.int64)
+        if span.months:
+            return axis.clock(monthly=True) / span.months
+        places = axis.clock(monthly=False) if span.length >= 1 else axis.places
+        if places is not axis.places and not np.array_equal(places, axis.places):
+            for a, b in pairwise(batch.offsets):  # where the clock is put back, let it wait instead
+                np.maximum.accumulate(places[a:b], out=places[a:b])
+        return np.minimum(places / span.length, HUGE)

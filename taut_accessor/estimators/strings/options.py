@@ -6,6 +6,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ...kernels.losses.counts import CountLoss
+from ...kernels.losses.loss import Loss
+from ...kernels.losses.quantile import QuantileLoss
+from ...kernels.losses.smooth import SmoothLoss
+from ...kernels.losses.squared import SquaredLoss
+from ...kernels.solvers.levels import HUBER, SMOOTH_ABSOLUTE, Derivative
 from ...kernels.squeezing import rules
 from ...kernels.squeezing.criterion import Criterion
 from ...kernels.squeezing.squeeze import Squeezing
@@ -13,11 +19,11 @@ from ...kernels.support.arrays import HUGE
 from .. import checks
 from ..base import Needs
 from ..options import Marker, Option, Values, choice
+from ..seasons.periods import check_period
+from .derivative import CustomLoss
 
 LOSSES = ("squared", "poisson", "binary", "huber", "smooth_absolute")
 PENALTIES = ("local", "global", "root_n")
-#: The losses whose fit for given penalties is the least squares string.
-LEAST_SQUARES = ("squared", "poisson", "binary")
 
 # The running sum of noise leaves a tube half as wide as `_START` in 0.1 % of samples, and no noise
 # makes a step of `_STEEP` scales. Squeezing down to these would cost rounds and tell nothing.
@@ -118,6 +124,14 @@ RESOLUTION = Option(
     'A span of x, such as "7D". Whatever averages out within it is noise.',
     checks.span,
 )
+PERIOD = Option(
+    "period",
+    None,
+    'span of x, list of spans, or "auto"',
+    "Set the season of ``decompose`` aside first, and describe the rest. For Poisson counts it is "
+    "a factor on the exposure.",
+    check_period,
+)
 MIN_PROMINENCE = Option(
     "min_prominence",
     None,
@@ -170,7 +184,7 @@ REFIT = Option(
     checks.switch,
 )
 
-_TESTS = (RESOLUTION, NOISE, SIGMA, ALPHA, THRESHOLD, INTERVALS, CRITERION)
+_TESTS = (PERIOD, RESOLUTION, NOISE, SIGMA, ALPHA, THRESHOLD, INTERVALS, CRITERION)
 _RULES = (PENALTY, MAX_EXTREMES, MIN_PROMINENCE, SQUEEZE, REFIT)
 #: The options of the multiresolution criterion, of a string, and of one that may be several.
 CRITERION_OPTIONS = (LOSS, DELTA, QUANTILE, *_TESTS)
@@ -185,10 +199,8 @@ _OF_SQUEEZING = ("noise", "alpha", "threshold", "intervals", "criterion", "squee
 class StringOptions:
     """How to fit a string."""
 
-    loss: Any  #: one of `LOSSES`, "quantile", or a derivative
-    delta: float  #: NaN for the default
-    quantiles: tuple[float, ...]
-    several: bool  #: whether the quantiles came as a list
+    loss: Loss
+    quantiles: tuple[float, ...]  #: if they came as a list; then `loss` is that of the first
     rule: rules.Rule
     aligned_penalty: bool
     criterion: Criterion
@@ -201,15 +213,18 @@ class StringOptions:
     @property
     def needs(self) -> Needs:
         """What these options ask of the data."""
-        domain: Any = self.loss if self.loss in ("poisson", "binary") else "real"
-        return Needs(domain=domain, quantiles=self.several)
+        return Needs(domain=self.loss.domain, quantiles=bool(self.quantiles))
 
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The range in which the loss has a meaning."""
-        return {"poisson": (0.0, math.inf), "binary": (0.0, 1.0)}.get(
-            self.needs.domain, (-math.inf, math.inf)
-        )
+
+def _read_loss(name: Any, delta: float | None, levels: Any) -> Loss:
+    if levels is not None:
+        return QuantileLoss(levels[0] if isinstance(levels, tuple) else levels)
+    if callable(name):
+        return CustomLoss(name)
+    if name in ("huber", "smooth_absolute"):
+        kind = HUBER if name == "huber" else SMOOTH_ABSOLUTE
+        return SmoothLoss(Derivative(kind, delta or math.nan, address=0))
+    return SquaredLoss() if name == "squared" else CountLoss(binary=name == "binary")
 
 
 def _read_rule(values: dict[str, Any], given: frozenset[str]) -> rules.Rule:
@@ -232,6 +247,7 @@ def _read_rule(values: dict[str, Any], given: frozenset[str]) -> rules.Rule:
             step_down_alpha=values["alpha"] * steps_down,
             start=_START if quick else math.inf,
             steep=_STEEP if quick and not {"loss", "quantile"} & given else math.inf,
+            follows_trends=values["noise"] == "auto" and values["threshold"] is None,
         )
     elif penalty == "root_n":
         rule, mode = rules.Rule(rules.ROOT_N), "penalty='root_n'"
@@ -264,10 +280,8 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
         raise checks.conflict("sigma", named, "its criterion has no noise scale")
     rule = _read_rule(values, given)
     return StringOptions(
-        loss=loss,
-        delta=values["delta"] or math.nan,
-        quantiles=() if levels is None else levels if isinstance(levels, tuple) else (levels,),
-        several=isinstance(levels, tuple),
+        loss=_read_loss(loss, values["delta"], levels),
+        quantiles=levels if isinstance(levels, tuple) else (),
         rule=rule,
         aligned_penalty=values["penalty"] is Marker.ALIGNED,
         criterion=Criterion(

@@ -15,7 +15,6 @@ from .inputs import cell_means
 from .options import (
     CRITERION_OPTIONS,
     FAN_OPTIONS,
-    LEAST_SQUARES,
     STRING_OPTIONS,
     StringOptions,
     read_string,
@@ -48,7 +47,7 @@ def mark_extremes(batch: Batch, pieces: Pieces, edges: bool, whole: bool) -> Out
 
 def fit(options: StringOptions, batch: Batch) -> dict[Any, Output]:
     """Return the fit, or one for each quantile."""
-    if not options.several:
+    if not options.quantiles:
         return {"fit": Output(solve(batch, options).fit)}
     curves = for_each_quantile(options, lambda one: solve(batch, one).fit)
     return {level: Output(curve) for level, curve in curves.items()}
@@ -154,12 +153,18 @@ def tube(options: StringOptions, batch: Batch) -> dict[Any, Output]:
 
 
 def string_verb(
-    name: str, method: Callable[..., Any], own: tuple[Option, ...], shared: tuple[Option, ...]
+    name: str,
+    method: Callable[..., Any],
+    own: tuple[Option, ...],
+    shared: tuple[Option, ...],
+    check: Callable[[Values], None] | None = None,
 ) -> Verb:
     """Return a verb whose `method` takes the string's options, its `own` but fill, and a batch."""
 
     def plan(values: Values) -> Call:
         string = read_string(values)
+        if check is not None:
+            check(values)
         arguments = [
             values[option.name] for option in own if option.name not in ("fill", "candidate")
         ]
@@ -173,8 +178,8 @@ def _plan_tube(values: Values) -> Call:
         if values[name]:
             raise checks.conflict(name, "kind='tube'", "the tube holds the string itself")
     string = read_string(values, refit=False)
-    if string.loss not in LEAST_SQUARES:
-        name = "quantile" if string.quantiles else "this loss"
+    if not string.loss.least_squares:
+        name = "quantile" if values["quantile"] else "this loss"
         raise checks.conflict(name, "kind='tube'", "only sums of y have a string")
     return Call(string.needs, partial(tube, string))
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.losses.base import Loss, longest
+from ...kernels.losses.loss import Loss
 from ...kernels.squeezing.criterion import Bounds
 from ...kernels.squeezing.fitting import Inputs, Results, fit_strings
 from ...kernels.squeezing.problem import new_work
 from ...kernels.squeezing.rules import Rule
-from ...kernels.support.arrays import HUGE, Flags, Floats
+from ...kernels.support.arrays import HUGE, Flags, Floats, longest
 from ...kernels.support.sample import Part
 from ..threads import run_in_parts
 
@@ -47,7 +47,10 @@ def _squeeze_sections(whole: Squeeze, series: int, length: int, gaps: Floats) ->
     """Write the radii that the sections of one series need to its `gaps`."""
     (first, last), inputs = whole.part.offsets[series : series + 2], whole.inputs
     edges = np.append(np.arange(first, last - length + 1, length), last)
-    sections, rule = Part(whole.part.sample, edges), whole.rule._replace(step_down_alpha=0.0)
+    sections, rule = (
+        Part(whole.part.sample, edges),
+        whole.rule._replace(step_down_alpha=0.0, follows_trends=False),
+    )
 
     limits, constant = np.empty(len(edges) - 1), np.empty(len(edges) - 1, np.bool_)
 
@@ -57,7 +60,6 @@ def _squeeze_sections(whole: Squeeze, series: int, length: int, gaps: Floats) ->
             scale=inputs.scale[cells],
             white=inputs.white[rows] if len(inputs.white) else inputs.white,
             widening=inputs.widening[rows],
-            measured=inputs.measured[rows],
             exact=inputs.exact[rows],
             ahead=inputs.ahead[rows],
             bounds=Bounds(inputs.bounds.table[rows], inputs.bounds.margins[rows]),

@@ -1,17 +1,16 @@
-"""The stages of a string fit on some series: measure the noise, squeeze, refit."""
+"""The stages of a string fit on some series: pool, measure the noise, squeeze, refit, observe."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.losses.base import Loss, Scores, longest
-from ...kernels.losses.quantile import QuantileLoss
-from ...kernels.losses.smooth import SmoothLoss
+from ...kernels.losses.loss import CellNoise, Loss, Scores
 from ...kernels.losses.squared import SquaredLoss
-from ...kernels.noise.measuring import Request, measure_noise, of_cell_means
-from ...kernels.noise.model import Noise
-from ...kernels.noise.readings import Readings, remove_spikes
+from ...kernels.noise.measuring import measure_noise
+from ...kernels.noise.model import Noise, Observed
+from ...kernels.noise.spikes import remove_spikes
 from ...kernels.squeezing import polish, rules
 from ...kernels.squeezing.criterion import Bounds, find_bounds
 from ...kernels.squeezing.fitting import Inputs, Results
@@ -20,17 +19,16 @@ from ...kernels.squeezing.pilot import half_cycles
 from ...kernels.squeezing.problem import new_work
 from ...kernels.squeezing.prominence import cancel_extremes
 from ...kernels.squeezing.refit import refit_cells
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
-from ...kernels.support.sample import Part, pool_ties, untied
-from .blocks import Blocks, pool_blocks
+from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, longest
+from ...kernels.support.sample import Part, untied
 from .options import StringOptions
+from .pooling import Pooling
 from .sections import Squeeze, with_head_start
 
 _NO_BOUNDS = Bounds(np.empty((0, 0, 4)), NO_FLOATS)
 #: The pilot's tube, over the sum of the scores' standard deviations in half a cycle. A quantile's
 #: string loses the cycle at 1 for the median, and at less for an outer level.
 _PILOT_RADIUS = 0.4
-_SECTION, _ROBUST_SECTION = 2**15, 2**12  # cells; a robust loss solves all of one in every round
 _PILOT_ALPHA = 0.05  # the share of alpha that the pilot's own false extremes may take
 
 
@@ -39,130 +37,140 @@ class Job(NamedTuple):
 
     part: Part
     options: StringOptions
-    loss: Loss
+    loss: Loss  #: that of the options, ready for these data
     sigma: Floats  #: per cell, if it is known
     gaps: Floats  #: the penalty after each cell, if it is aligned data
-    lengths: Ints  #: per series, the cells within the resolution, if there is one
     stop: Flags
-
-    @property
-    def robust(self) -> bool:
-        """Whether the loss may bound the scores of outliers."""
-        return isinstance(self.loss, QuantileLoss | SmoothLoss)
 
 
 class Measured(NamedTuple):
-    """The result of the first stage, for the cells or blocks that the string is fitted to."""
+    """The blocks that the string is fitted to, and their noise."""
 
-    part: Part
-    blocks: Blocks | None
+    pooling: Pooling
     noise: Noise
     scores: Scores
 
 
-def measure(job: Job) -> Measured:
-    """Measure the noise, at the resolution if there is one."""
-    part, known, options, blocks = job.part, job.sigma, job.options, None
-    seen = part
-    if job.robust and options.adaptive and len(part.sample.weights):
-        # Here a weight is a factor on the loss, and says nothing of the row's noise.
-        seen = Part(pool_ties(part.sample.y, NO_FLOATS, part.sample.starts), part.offsets)
-    if len(job.lengths):
-        blocks = pool_blocks(part, job.lengths)
-        seen = blocks.part if seen is part else pool_blocks(seen, job.lengths).part
-        part, known = blocks.part, blocks.root_mean_square(known)
-    request = Request(options.adaptive, job.robust, isinstance(job.loss, SmoothLoss))
-    means = seen if blocks is None else of_cell_means(seen)
-    noise = measure_noise(means, request, known)
-    scores = job.loss.scores(seen if job.robust else means, noise)
-    if blocks is not None and job.robust:
-        scores = blocks.with_row_noise(scores, seen, job.loss, request)
-    return Measured(part, blocks, noise, scores)
+def measure(job: Job, pooling: Pooling) -> Measured:
+    """Measure the noise of the blocks."""
+    loss, adaptive = job.loss, job.options.adaptive
+    rows = loss.noisy_rows(job.part, adaptive)
+    rows = pooling.blocks if rows is job.part else pooling.pool(rows)
+    seen, known = pooling.as_noise_sees(rows), pooling.root_mean_square(job.sigma)
+    noise = measure_noise(seen, loss.noise_request(adaptive), known)
+    return Measured(pooling, noise, loss.scores(seen, rows, noise))
 
 
-def _bounds(job: Job, found: Measured) -> Bounds:
+def _bounds(job: Job, part: Part, scores: Scores) -> Bounds:
     if job.options.rule.kind != rules.SQUEEZE:
         return _NO_BOUNDS
-    return find_bounds(job.options.criterion, found.part.sizes, found.scores)
+    return find_bounds(job.options.criterion, part.sizes, scores)
 
 
-def _squeeze(job: Job, found: Measured, gaps: Floats, refit: bool, out: Results) -> None:
-    part, noise, options = found.part, found.scores.noise, job.options
+def _squeeze(job: Job, part: Part, scores: Scores, gaps: Floats, refit: bool, out: Results) -> None:
+    noise, options = scores.noise, job.options
     inputs = Inputs(
-        scale=found.scores.scale,
+        scale=scores.scale,
         white=noise.white,
         widening=noise.widening,
-        measured=noise.measured,
         exact=noise.absent & noise.adaptive,
         ahead=np.zeros(len(noise.df), np.bool_),
-        bounds=_bounds(job, found),
+        bounds=_bounds(job, part, scores),
         gaps=gaps,
     )
     task = Squeeze(part, job.loss, options.rule, inputs, options.criterion.dyadic, job.stop)
     if options.rule.start < np.inf and options.criterion.dyadic:
-        task = with_head_start(task, _ROBUST_SECTION if job.robust else _SECTION)
+        task = with_head_start(task, job.loss.section)
     task.run(refit, out)
 
 
-def _pilot_tube(job: Job, found: Measured) -> Floats:
-    """Return the widest penalties under which a robust loss keeps the data's plain cycles."""
-    sample, offsets = found.part
+def first_tube(job: Job, found: Measured) -> Floats:
+    """Return the widest penalties to start from, if any.
+
+    A loss that bounds its scores gets those under which it keeps the data's plain cycles.
+    """
+    if not job.options.adaptive or not len(pull := job.loss.pull(found.scores)):
+        return job.gaps
+    sample, offsets = found.pooling.blocks
     cells, mass = len(sample.mean), sample.mass
     rows = np.diff(sample.starts).astype(np.float64) if len(sample.starts) else NO_FLOATS
-    remove_spikes(Readings(sample.mean, rows, offsets), clean := np.empty(cells))
+    remove_spikes(sample.mean, rows, offsets, clean := np.empty(cells))
     part, loss, pilot = Part(untied(clean, rows), offsets), SquaredLoss(), np.empty(cells)
-    plain = Measured(part, None, found.noise, loss.scores(part, found.noise))
     strict = job.options.criterion._replace(alpha=_PILOT_ALPHA * job.options.criterion.alpha)
-    options = dataclasses.replace(job.options, criterion=strict)
-    _squeeze(
-        job._replace(loss=loss, options=options), plain, NO_FLOATS, False, Results(pilot, NO_FLOATS)
-    )
-    half_cycles(pilot, offsets, found.noise.crowded, reach := np.empty(cells))
-    if isinstance(job.loss, QuantileLoss):
-        strength = np.full(cells, job.loss.level * (1 - job.loss.level))
-    else:
-        strength = 0.5 * found.scores.scale
-    return _PILOT_RADIUS * reach * strength * (mass if len(mass) else 1.0)
+    plain = job._replace(loss=loss, options=dataclasses.replace(job.options, criterion=strict))
+    scores = loss.scores(part, part, found.noise)
+    _squeeze(plain, part, scores, NO_FLOATS, False, Results(pilot, NO_FLOATS))
+    half_cycles(pilot, offsets, reach := np.empty(cells))
+    return _PILOT_RADIUS * reach * pull * (mass if len(mass) else 1.0)
 
 
-def _limit_prominence(part: Part, least: float, relative: bool, fit: Floats) -> None:
+def refit(job: Job, found: Measured, fit: Floats) -> None:
+    """Give the cells of a block their own values, and take the noise out of the steps."""
+    (pooling, noise, scores), options = found, job.options
+    if longest(pooling.lengths) > 1:
+        solver = job.loss.solver(pooling.cells)
+        refit_cells(pooling.cells, solver, scores.noise.white, pooling.lengths, fit)
+    if options.rule.kind == rules.SQUEEZE and job.loss.normal:
+        (sample, offsets), work = job.part, polish.new_work(longest(job.part.sizes))
+        sigma = pooling.per_cell(noise.sigma)
+        polish.polish(fit, sample.mass, offsets, sigma, ~noise.absent, options.adaptive, work)
+
+
+def limit_prominence(job: Job, fit: Floats) -> Floats:
+    """Cancel the extremes that stand out too little, and return each series' limit, if any."""
+    if job.options.prominence is None:
+        return NO_FLOATS
+    part, (least, relative) = job.part, job.options.prominence
     limits = np.full(len(part.offsets) - 1, least)
     if relative:
         limits *= part.reduce(np.maximum, fit) - part.reduce(np.minimum, fit)
     cancel_extremes(fit.copy(), part.sample.mass, part.offsets, limits, fit)
+    return limits
 
 
-def fit_part(job: Job, found: Measured, out: Results) -> None:
-    """Write the fit, and its penalties if they are wanted."""
-    options, blocks, noise = job.options, found.blocks, found.noise
-    gaps = _pilot_tube(job, found) if job.robust and options.adaptive else job.gaps
-    if blocks is None:
-        _squeeze(job, found, gaps, options.refit, out)
-    else:
-        coarse = Results(*np.empty((2, len(noise.sigma))))
-        _squeeze(job, found, gaps, options.refit, coarse)
-        blocks.spread(coarse, out)
-        if options.refit:
-            solver, white = job.loss.solver(job.part), found.scores.noise.white
-            refit_cells(job.part, solver, white, job.lengths, out.fit)
-    if options.refit and options.rule.kind == rules.SQUEEZE and isinstance(job.loss, SquaredLoss):
-        sigma = noise.sigma if blocks is None else blocks.per_cell(noise.sigma)
-        (sample, offsets), work = job.part, polish.new_work(longest(job.part.sizes))
-        polish.polish(out.fit, sample.mass, offsets, sigma, ~noise.absent, options.adaptive, work)
-    if options.prominence is not None:
-        _limit_prominence(job.part, *options.prominence, out.fit)
+def fit_part(job: Job, found: Measured, out: Results) -> Floats:
+    """Write the fit, and its penalties if they are wanted. Return as `limit_prominence`."""
+    pooling, wanted = found.pooling, job.options.refit
+    coarse = pooling.room_for(out)
+    _squeeze(job, pooling.blocks, found.scores, first_tube(job, found), wanted, coarse)
+    pooling.unpool(coarse, out)
+    if wanted:
+        refit(job, found, out.fit)
+    return limit_prominence(job, out.fit)
+
+
+def cell_noise(found: Measured) -> CellNoise:
+    """Bring the noise back to the cells: white noise that would give the blocks their spread."""
+    pooling, noise, scores = found
+    sigma = (
+        noise.sigma * ~pooling.blocks.per_cell(noise.absent) if noise.absent.any() else noise.sigma
+    )
+    sigma = pooling.per_cell(sigma)
+
+    def of_rows(scatter: Callable[[], Floats]) -> Floats:
+        if longest(pooling.lengths) == 1:
+            return sigma
+        pooled = pooling.cells.per_cell(pooling.lengths > 1)  # then rows scatter by the pattern too
+        return np.maximum(sigma, pooled * pooling.moving_mean(scatter()))
+
+    return CellNoise(sigma, pooling.per_cell(scores.scale), scores.noise.white, of_rows)
+
+
+def observe(job: Job, found: Measured, curve: Floats) -> Observed:
+    """Return the data as least squares would see them near a curve."""
+    data, noise = job.loss.observe(job.part, cell_noise(found), curve), found.scores.noise
+    return Observed(*data, noise.widening, noise.df, noise.tail, found.pooling.lengths)
 
 
 def flag_misfit(job: Job, found: Measured, candidate: Floats) -> Flags:
     """Return the cells of each interval where `candidate` fails the criterion."""
-    part, blocks = found.part, found.blocks
-    candidate = candidate if blocks is None else blocks.mean(candidate)
+    pooling, _, scores = found
+    part, candidate, scale = pooling.blocks, pooling.mean(candidate), scores.scale
     flags = np.empty(len(candidate), np.bool_)
     work = new_work(longest(part.sizes), job.loss.terms, job.options.criterion.dyadic, job.stop)
-    scale = found.scores.scale
-    if found.scores.noise.adaptive and (absent := found.scores.noise.absent).any():
+    if scores.noise.adaptive and (absent := scores.noise.absent).any():
         rounding = 1e-12 * part.reduce(np.maximum, np.abs(part.sample.mean)) + 1e-300
         scale = np.where(part.per_cell(absent), part.per_cell(rounding), scale)
-    noise, table = (found.scores.noise.white, scale), _bounds(job, found).table
+    noise, table = (scores.noise.white, scale), _bounds(job, part, scores).table
     flag_candidates(part, job.loss.solver(part), noise, table, candidate, work[1:3], flags)
-    return flags if blocks is None else blocks.per_cell(flags)
+    return pooling.per_cell(flags)

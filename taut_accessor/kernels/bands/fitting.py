@@ -15,7 +15,7 @@ from .monotone import increasing_upper
 EXACT, OUTER, INNER = 0, 1, 2
 
 
-class Points(NamedTuple):
+class SignData(NamedTuple):
     """The rows of some series, with the critical value of each series."""
 
     x: Floats
@@ -24,7 +24,7 @@ class Points(NamedTuple):
     kappas: Floats
 
 
-class Bounds(NamedTuple):
+class BandLimits(NamedTuple):
     """Where results go."""
 
     lower: Floats
@@ -45,7 +45,7 @@ def shuffle_ties(x: Floats, y: Floats, offsets: Ints) -> Floats:
 
 
 @kernel(small=1_000)
-def monotone_bands(points: Points, out: Bounds, stop: Flags) -> None:
+def monotone_bands(points: SignData, out: BandLimits, stop: Flags) -> None:
     """Bound increasing curves. The lower bound is the upper one turned by half a circle."""
     (x, y, offsets, kappas), (lower, upper, rejected) = points, out
     for series in range(len(offsets) - 1):
@@ -61,7 +61,9 @@ def monotone_bands(points: Points, out: Bounds, stop: Flags) -> None:
 
 
 @kernel(small=300)
-def convex_bands(points: Points, methods: Ints, slopes: int, out: Bounds, stop: Flags) -> None:
+def convex_bands(
+    points: SignData, methods: Ints, slopes: int, out: BandLimits, stop: Flags
+) -> None:
     """Bound convex curves, each by its own method."""
     (x, y, offsets, kappas), (lower, upper, rejected) = points, out
     for series in range(len(offsets) - 1):

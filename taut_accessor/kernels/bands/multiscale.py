@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..noise.model import Observed, widening_at
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, plain_int
+from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, plain_int, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import END, FIRST, KIND, find_plateaus
 from ..support.tails import normal_quantile, student_bound, tail_excess
@@ -20,14 +20,14 @@ from ..support.tails import normal_quantile, student_bound, tail_excess
 #: Tests for each interval of a length that fits into the series, over all lengths and overlaps.
 #: `benchmarks/smoothing.py` checks the coverage that this gives on flat stretches, the worst case.
 _TESTS = 20.0
-_SKEW = 0.2  # times z², the grains that a skewed law adds to a margin (Cornish and Fisher: 1/6)
+_SKEW = 0.2  # times z², the skewness that a skewed law adds to a margin (Cornish and Fisher: 1/6)
 _WINDOWS = 4  # in a zone
 
 
 class _Series(NamedTuple):
     values: Floats  #: in units of a typical error
     weights: Floats
-    grains: Floats
+    skewness: Floats
     margins: Floats  #: for each level of length: z, and its factor for correlation
     sums: Floats  #: work space: the weight, weighted value and weighted grain of blocks
     found: Floats  #: where `_scan` writes
@@ -50,7 +50,7 @@ def _scan(series: _Series, start: int, end: int, side: int) -> None:
         cell = end - k if end > start else end + k
         weight = series.weights[cell]
         sums[0, k], sums[1, k] = weight, weight * side * series.values[cell]
-        sums[2, k], found[k] = weight * series.grains[cell], np.inf
+        sums[2, k], found[k] = weight * series.skewness[cell], np.inf
     count, level = n, 0
     while count:
         for j in range(count):
@@ -90,7 +90,7 @@ def _cap(series: _Series, first: int, last: int, side: int) -> float:
         for k in range(begin, begin + length):
             weight += series.weights[k]
             total += series.weights[k] * side * series.values[k]
-            grain += series.weights[k] * series.grains[k]
+            grain += series.weights[k] * series.skewness[k]
         margin = _margin(series, length, math.ceil(math.log2(length)), weight, grain)
         for k in range(begin - first, begin - first + length):
             found[k] = max(found[k], total / weight + margin)
@@ -153,8 +153,8 @@ def shape_bands(
         )
         for k in range(n):
             series.values[k] = (observed.values[a + k] - steps[a]) / unit
-            series.weights[k] = 1 / max(observed.errors[a + k] / unit, 1e-100) ** 2
-            series.grains[k] = observed.grains[a + k] / unit if len(observed.grains) else 0.0
+            series.weights[k] = 1 / square(max(observed.errors[a + k] / unit, 1e-100))
+            series.skewness[k] = observed.skewness[a + k] / unit if len(observed.skewness) else 0.0
         for level in range(len(margins)):
             length = max((1 << level) / block, 1.0)
             widening = widening_at(observed.widening[s], length)

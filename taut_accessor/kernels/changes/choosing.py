@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, Signs, dot, plain_int
+from ..support.arrays import Flags, Floats, Ints, Signs, dot, plain_int, square
 from ..support.compiling import helper, kernel, leaf
 from .lines import SLOPED, Points, Rules, gain_of_slope, line_of, value_at
 from .search import drop_weakest, list_starts, partition
+from .tilting import mark_best_step, remove_common_slope
 
 _STEP = 3.0  # by this factor the allowance for wandering falls in each round, or more
 _ORDER, _CELLS_PER_LAG = 12, 8  # of the autoregression
@@ -22,10 +23,11 @@ _EXACT, _SHORTEST_EXACT = 1e-20, 3  # a partition that leaves no variance may be
 _HOPELESS = 100  # regimes: if so many still leave wandering, more will too
 _SLACK = 1.7  # the factor by which the noise may exceed the residuals
 _MOST_ROUNDS = 24
+_MOST_PARALLEL = 8  # regimes: so many have paid for their slopes, or have none
 _OCCAM = 1.5  # the price of a change beyond the coarsest partition, over its usual price
 
 
-class Problem(NamedTuple):
+class Search(NamedTuple):
     """Series laid end to end, scaled so that x and y are of moderate size."""
 
     points: Points  #: with the weights that the noise gives
@@ -55,7 +57,7 @@ def _log_spread(errors: Floats, count: int) -> float:
     total = 0.0
     for k in range(len(errors)):
         total += abs(errors[k])
-    return math.log(0.5 * math.pi * (total / count) ** 2 + _EXACT)
+    return math.log(0.5 * math.pi * square(total / count) + _EXACT)
 
 
 @helper
@@ -95,12 +97,63 @@ def _judge(points: Points, rules: Rules, marks: Signs) -> tuple[float, float, fl
     return cost, left, (1 + correlation) / (1 - correlation)
 
 
+@leaf
+def _lasts(cells: int, regimes: int, left: float, memory: float) -> bool:
+    return cells >= regimes * (_SHORTEST * memory if left > _EXACT else _SHORTEST_EXACT)
+
+
 @helper
-def _choose(points: Points, mass: Floats, rules: Rules, share: float, marks: Signs) -> None:
+def _cost(
+    points: Points, plain: Points, rules: Rules, wanders: bool, marks: Signs
+) -> tuple[float, bool]:
+    """Return the cost of a partition, as `_choose` compares them, and whether its regimes last."""
+    starts, cost = list_starts(marks), 0.0
+    if wanders:
+        cost, left, memory = _judge(plain, rules, marks)
+        return cost, _lasts(len(marks), len(starts) - 1, left, memory)
+    for j in range(len(starts) - 1):
+        line = line_of(points, starts[j], starts[j + 1])
+        cost += (
+            rules.change
+            + line[5]
+            + (rules.slope if marks[starts[j]] == SLOPED else gain_of_slope(line))
+        )
+    return cost, True
+
+
+@helper
+def _tilt(points: Points, plain: Points, rules: Rules, wanders: bool, marks: Signs) -> float:
+    """Put levels on a common slope in place of these regimes, if that is better; return the slope."""
+    n, slope = len(marks), 0.0
+    y, trial, level = (
+        np.empty(n),
+        np.empty(n, np.int8),
+        Rules(rules.change, np.inf, rules.least, rules.stop),
+    )
+    tilted, tilted_plain = Points(points.x, y, points.weights), Points(points.x, y, plain.weights)
+    best, regimes = _cost(points, plain, rules, wanders, marks)[0], len(list_starts(marks)) - 1
+    for attempt in range(2 if 2 < regimes <= _MOST_PARALLEL else 1):
+        if attempt:
+            remove_common_slope(points, marks, y)
+            partition(tilted, level, trial)
+        else:
+            mark_best_step(points, rules.least, trial)
+        own = remove_common_slope(points, trial, y)
+        cost, lasting = _cost(tilted, tilted_plain, rules, wanders, trial)
+        cost += rules.slope * (_OCCAM if wanders else 1.0)
+        if cost < best - 1e-6 and lasting and 2 < len(list_starts(trial)) <= max(regimes, 2) + 1:
+            best, slope = cost, own
+            for k in range(n):
+                marks[k] = trial[k]
+    return slope
+
+
+@helper
+def _choose(
+    points: Points, plain: Points, mass: Floats, rules: Rules, share: float, marks: Signs
+) -> None:
     n, noise, trial = len(marks), points.weights, np.empty(len(marks), np.int8)
-    plain, loose = Points(points.x, points.y, np.empty(n)), Points(points.x, points.y, np.empty(n))
-    for k in range(n):
-        plain.weights[k] = mass[k] if noise[k] > 0 else 0.0
+    loose = Points(points.x, points.y, np.empty(n))
     whole = line_of(plain, plain_int(0), n)
     wander, boost, best = share * (whole[5] + gain_of_slope(whole)) / n, 1.0, np.nan
     for _ in range(_MOST_ROUNDS):
@@ -112,7 +165,7 @@ def _choose(points: Points, mass: Floats, rules: Rules, share: float, marks: Sig
         partition(loose, rules, trial)
         cost, left, memory = _judge(plain, rules, trial)
         regimes, first = len(list_starts(trial)) - 1, np.isnan(best)
-        lasting = n >= regimes * (_SHORTEST * memory if left > _EXACT else _SHORTEST_EXACT)
+        lasting = _lasts(n, regimes, left, memory)
         too_fine = not lasting and (regimes > _HOPELESS or n < regimes * _SHORTEST)
         for k in range(n if first or (cost < best and lasting) else 0):
             marks[k] = trial[k]
@@ -128,14 +181,26 @@ def _choose(points: Points, mass: Floats, rules: Rules, share: float, marks: Sig
 
 
 @kernel(small=3_000)
-def choose_changes(problem: Problem, shares: Floats, most: int, stop: Flags, marks: Signs) -> None:
-    """Mark the first cell of each regime. A series may wander by its share of its variance."""
+def choose_changes(
+    problem: Search, shares: Floats, most: int, stop: Flags, marks: Signs, slopes: Floats
+) -> None:
+    """Mark the first cell of each regime. A series may wander by its share of its variance.
+
+    Where the regimes are levels on a common slope, write that, and else zero.
+    """
     x, y, weights = problem.points
     for s in range(len(problem.offsets) - 1):
-        a, b = problem.offsets[s], problem.offsets[s + 1]
+        a, b, slopes[s] = problem.offsets[s], problem.offsets[s + 1], 0.0
         if a < b:
-            points = Points(x[a:b], y[a:b], weights[a:b])
+            points, plain = (
+                Points(x[a:b], y[a:b], weights[a:b]),
+                Points(x[a:b], y[a:b], np.empty(b - a)),
+            )
+            for k in range(b - a):
+                plain.weights[k] = problem.mass[a + k] if weights[a + k] > 0 else 0.0
             rules = Rules(problem.change[s], problem.slope[s], problem.least[s], stop)
-            _choose(points, problem.mass[a:b], rules, shares[s], marks[a:b])
-            if most < b - a:
+            _choose(points, plain, problem.mass[a:b], rules, shares[s], marks[a:b])
+            if most + 1 < len(list_starts(marks[a:b])) - 1:
                 drop_weakest(points, rules, most, marks[a:b])
+            elif most > 0 and rules.slope < np.inf and b - a >= _SHORTEST:
+                slopes[s] = _tilt(points, plain, rules, shares[s] > 0, marks[a:b])

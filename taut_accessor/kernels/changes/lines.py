@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..support.arrays import Flags, Floats
+from ..support.arrays import Flags, Floats, square
 from ..support.compiling import leaf
 
 _TINY = 1e-300
@@ -54,8 +54,8 @@ def join(a: Line, b: Line) -> Line:
     pull = share * a[0]
     spread = a[3] + b[3] + pull * across * across
     slope = (a[3] * a[4] + b[3] * b[4] + pull * across * up) / (spread + _TINY)
-    misfit = a[5] + b[5] + a[3] * (a[4] - slope) ** 2 + b[3] * (b[4] - slope) ** 2
-    misfit += pull * (up - slope * across) ** 2
+    misfit = a[5] + b[5] + a[3] * square(a[4] - slope) + b[3] * square(b[4] - slope)
+    misfit += pull * square(up - slope * across)
     return total, a[1] + share * across, a[2] + share * up, spread, slope, misfit
 
 

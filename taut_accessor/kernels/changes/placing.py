@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, Signs, dot
+from ..support.arrays import Floats, Ints, Signs, dot, square
 from ..support.compiling import helper, kernel, leaf
 from .choosing import write_residuals
 from .lines import NO_LINE, SLOPED, Line, Points, add, gain_of_slope, line_of, value_at
@@ -40,7 +40,7 @@ def _misfit(line: Line, sloped: bool) -> float:
 
 @leaf
 def _variance_at(line: Line, sloped: bool, x: float) -> float:
-    return 1 / (line[0] + 1e-300) + ((x - line[1]) ** 2 / (line[3] + 1e-300) if sloped else 0.0)
+    return 1 / (line[0] + 1e-300) + (square(x - line[1]) / (line[3] + 1e-300) if sloped else 0.0)
 
 
 @leaf
@@ -66,7 +66,7 @@ def _scan(points: Points, span: tuple[int, int], sloped: tuple[bool, bool], rows
 
 @leaf
 def _place(rows: Floats, first: int, last: int, bends: bool, limits: Floats, regime: Any) -> float:
-    """Choose a change's cell; `limits` are the chi-squares of a real jump and of a doubt."""
+    """Choose a change's cell; `limits` are the chi-squares of a real jump and of a critical_value."""
     jump = bend = regime["location"]
     for k in range(first, last + 1):
         jump, bend = (
@@ -98,10 +98,10 @@ def _excess(points: Points, marks: Signs, starts: Ints) -> float:
 
 
 @kernel(small=20_000)
-def place_changes(cells: Cells, marks: Signs, doubt: float, regimes: Any) -> None:
+def place_changes(cells: Cells, marks: Signs, critical_value: float, regimes: Any) -> None:
     """Fill in the place, kind and score of each `REGIME`, from the `marks` of the search.
 
-    A place is in doubt while it costs less than `doubt` more than the best.
+    A place is in doubt while it costs less than `critical_value` more than the best.
     """
     (x, y, weights), done = cells.points, 0
     for s in range(len(cells.offsets) - 1):
@@ -117,7 +117,7 @@ def place_changes(cells: Cells, marks: Signs, doubt: float, regimes: Any) -> Non
                 np.empty(2),
                 _excess(points, marks[a:b], starts),
             )
-            limits[0], limits[1] = _JUMP * unit, doubt * unit
+            limits[0], limits[1] = _JUMP * unit, critical_value * unit
             for turn in range(2 * len(own)):  # twice, as each moves its neighbours' limits
                 j = turn % len(own)
                 if j:

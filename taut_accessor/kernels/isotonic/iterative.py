@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solvers.pooling import Blocks, monotone_means
-from ..support.arrays import EPS, Flags, Floats, Ints, fill, power_of_two
+from ..solvers.pooling import Pools, monotone_means
+from ..support.arrays import EPS, Flags, Floats, Ints, fill, power_of_two, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import Part, centre_of, first_row, take_cells, weight_at
 from ..support.shuffle import shuffle
@@ -14,10 +14,10 @@ from ..support.shuffle import shuffle
 HOLDOUT, AIC, BIC, GCV = -1, -2, -3, -4
 
 
-class Work(NamedTuple):
+class IsotonicWork(NamedTuple):
     """Work space for the longest series."""
 
-    blocks: Blocks
+    blocks: Pools
     rest: Floats  #: what the other part leaves
     stop: Flags
 
@@ -31,7 +31,7 @@ class Parts(NamedTuple):
 
 
 @leaf
-def _iterate(y: Floats, mass: Floats, work: Work, up: Floats, down: Floats) -> None:
+def _iterate(y: Floats, mass: Floats, work: IsotonicWork, up: Floats, down: Floats) -> None:
     """Fit each part to what the other leaves. `y` is of order one."""
     for side, part, other in ((1, up, down), (-1, down, up)):
         for k in range(len(y)):
@@ -50,7 +50,7 @@ def _has_turned(count: int, best: int) -> bool:
 
 
 @helper
-def _by_holdout(y: Floats, mass: Floats, seed: int, work: Work) -> int:
+def _by_holdout(y: Floats, mass: Floats, seed: int, work: IsotonicWork) -> int:
     """Choose the count on a random half, by its error on the other half (§4)."""
     n, half = len(y), len(y) // 2
     order, learning = np.arange(n), np.zeros(n, np.bool_)
@@ -70,7 +70,7 @@ def _by_holdout(y: Floats, mass: Floats, seed: int, work: Work) -> int:
         for k in range(n):
             seen += learning[k]
             i = max(seen - 1, 0)
-            error += (not learning[k]) * weight_at(mass, k) * (y[k] - up[i] - down[i]) ** 2
+            error += (not learning[k]) * weight_at(mass, k) * square(y[k] - up[i] - down[i])
         if error < best_error * (1 - 1e-9):
             best, best_error = count, error
         if _has_turned(count, best) or work.stop[0]:
@@ -80,7 +80,7 @@ def _by_holdout(y: Floats, mass: Floats, seed: int, work: Work) -> int:
 
 @helper
 def _by_information(
-    y: Floats, mass: Floats, rule: int, rows: int, within: float, work: Work
+    y: Floats, mass: Floats, rule: int, rows: int, within: float, work: IsotonicWork
 ) -> int:
     """Choose the count by equation (8), with the fit's pieces as its parameters.
 
@@ -93,7 +93,7 @@ def _by_information(
         _iterate(y, mass, work, up, down)
         error, pieces = within, 1
         for k in range(n):
-            error += weight_at(mass, k) * (y[k] - up[k] - down[k]) ** 2
+            error += weight_at(mass, k) * square(y[k] - up[k] - down[k])
             pieces += k > 0 and (up[k] != up[k - 1] or down[k] != down[k - 1])
         if 2 * pieces > rows:
             break
@@ -103,7 +103,7 @@ def _by_information(
             if rule == GCV
             else share * (2 if rule == AIC else math.log(rows))
         )
-        score = math.log(max(error, EPS**2)) + price
+        score = math.log(max(error, square(EPS))) + price
         if score < best_score - 1e-9:
             best, best_score = count, score
         if _has_turned(count, best) or work.stop[0]:
@@ -112,7 +112,7 @@ def _by_information(
 
 
 @kernel(small=300)
-def fit_iterative(part: Part, iterations: int, seed: int, work: Work, out: Parts) -> None:
+def fit_iterative(part: Part, iterations: int, seed: int, work: IsotonicWork, out: Parts) -> None:
     """Fit each series; `iterations` is a count or one of the rules above."""
     for series in range(len(part.offsets) - 1):
         first, last = part.offsets[series], part.offsets[series + 1]
@@ -129,8 +129,8 @@ def fit_iterative(part: Part, iterations: int, seed: int, work: Work, out: Parts
         for k in range(n):
             y[k] = (sample.mean[k] - centre) / unit
             for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
-                within += (
-                    weight_at(sample.weights, i) * ((sample.y[i] - sample.mean[k]) / unit) ** 2
+                within += weight_at(sample.weights, i) * square(
+                    (sample.y[i] - sample.mean[k]) / unit
                 )
         count = iterations
         if iterations == HOLDOUT:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..losses.quantile import Quantile, monotone_quantile
-from ..solvers.pooling import Blocks, monotone_means
+from ..solvers.pooling import Pools, monotone_means
 from ..support.arrays import Floats, copy_scaled
 from ..support.compiling import generic, implements, kernel
 from ..support.sample import Part, Sample, first_row, take_cells, weight_at
@@ -22,8 +22,8 @@ def _cost(solver: Any, residual: float) -> float:
     raise NotImplementedError
 
 
-@implements(_fit, Blocks)
-def _fit_means(solver: Blocks, sample: Sample, side: int, fit: Floats) -> None:
+@implements(_fit, Pools)
+def _fit_means(solver: Pools, sample: Sample, side: int, fit: Floats) -> None:
     monotone_means(sample.mean, sample.mass, side, solver, fit)
 
 
@@ -32,8 +32,8 @@ def _fit_quantile(solver: Quantile, sample: Sample, side: int, fit: Floats) -> N
     monotone_quantile(solver, sample, side, fit)
 
 
-@implements(_cost, Blocks)
-def _squared_cost(solver: Blocks, residual: float) -> float:
+@implements(_cost, Pools)
+def _squared_cost(solver: Pools, residual: float) -> float:
     return residual * residual
 
 

@@ -1,45 +1,22 @@
-"""What a loss must offer. It then gets every way of choosing the penalty, and the refit.
+"""The five operations of a *solver*: a named tuple of a loss's settings and work space.
 
-A `Loss` makes a *solver*: a named tuple of its settings and work space, which implements the five
-operations below. A *score* is minus the derivative of a cell's loss.
+With them a loss gets every way of choosing the penalty, and the refit. A *score* is minus the
+derivative of a cell's loss.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..noise.model import Noise
 from ..support.arrays import Flags, Floats, Ints, fill, set_flags
 from ..support.compiling import generic, leaf
-from ..support.sample import Part, Sample
+from ..support.sample import Sample
 from ..support.steps import END, FIRST, KIND
 
 #: Long series are solved again and tested again in blocks of 2 ** BLOCK_LEVEL cells.
 BLOCK_LEVEL = 11
 #: The rows of terms that every loss writes; it may add its own.
 SCORE, VARIANCE = 0, 1
-
-
-class Scores(NamedTuple):
-    """How the scores of a loss behave in some noise."""
-
-    scale: Floats  #: per cell; for counts and signs, relative to what their law implies
-    shortest: Floats  #: per series: the cells that a sum needs to reach a normal law's far tail
-    noise: Noise  #: with the degrees of freedom, correlation and tails that the scores have
-
-
-class Loss(Protocol):
-    """A loss with its settings."""
-
-    @property
-    def terms(self) -> int:
-        """How many rows of terms its solver writes."""
-
-    def solver(self, part: Part) -> Any:
-        """Return a solver with work space for the longest series."""
-
-    def scores(self, part: Part, noise: Noise) -> Scores:
-        """Describe the scores of these series."""
 
 
 class Penalties(NamedTuple):
@@ -87,11 +64,6 @@ def write_terms(
 @generic
 def flag_intervals(solver: Any, sums: Floats, intervals: Intervals, flags: Flags) -> None:
     """Flag the cells of each interval whose summed terms are too rare for noise."""
-
-
-def longest(counts: Ints) -> int:
-    """Return the greatest of some counts, or 0."""
-    return int(counts[0] if len(counts) == 1 else np.max(counts, initial=0))
 
 
 @leaf

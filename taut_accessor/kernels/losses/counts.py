@@ -15,11 +15,13 @@ from ..support.sample import Part, Sample, weight_at
 from ..support.tails import rare_count
 from . import base
 from .base import SCORE, VARIANCE
+from .loss import CellNoise, Loss, Scores, WorkingData
 from .squared import Squared, SquaredLoss
 
 # Further terms. An interval's proportion is tested with the factor p (1 - p) of its mean p, so
 # `_DISPERSION` is the variance without that factor.
 _EXPECTED, _MASS, _DISPERSION = 2, 3, 4
+_LEAST_EVENTS = 0.05  # that a smooth rate gives a whole series, so that it is never zero
 _TRIALS_NEEDED = 12  # before a run of one outcome can be as rare as the criterion asks
 
 
@@ -30,31 +32,57 @@ class Counts(NamedTuple):
     binary: bool
 
 
-class CountLoss(NamedTuple):
+class CountLoss(Loss):
     """Poisson or binary loss."""
 
-    binary: bool
+    normal = False
 
-    @property
-    def terms(self) -> int:
-        return 5 if self.binary else 3
+    def __init__(self, binary: bool) -> None:
+        self.binary, self.terms = binary, 5 if binary else 3
+        self.domain, self.limits = ("binary", (0.0, 1.0)) if binary else ("poisson", (0.0, np.inf))
 
     def solver(self, part: Part) -> Counts:
         return Counts(SquaredLoss().solver(part), self.binary)
 
-    def scores(self, part: Part, noise: Noise) -> base.Scores:
+    def scores(self, seen: Part, rows: Part, noise: Noise) -> Scores:
         scale, df = np.ones(len(noise.sigma)), np.full(len(noise.df), np.inf)
         if noise.adaptive:
-            scale, df = measure_dispersion(part, self.binary, noise.gain)
-        shortest, mass = np.ones(len(df)), part.sample.mass
+            scale, df = measure_dispersion(seen, self.binary, noise.gain)
+        shortest, mass = np.ones(len(df)), seen.sample.mass
         if self.binary:
-            trials = part.reduce(np.add, mass, 1.0) if len(mass) else np.maximum(part.sizes, 1)
-            shortest = _TRIALS_NEEDED * part.sizes / trials
-        return base.Scores(scale, shortest, noise.without_scale()._replace(df=df))
+            trials = seen.reduce(np.add, mass, 1.0) if len(mass) else np.maximum(seen.sizes, 1)
+            shortest = _TRIALS_NEEDED * seen.sizes / trials
+        return Scores(scale, shortest, noise.without_scale()._replace(df=df))
 
     def variance(self, fit: Floats) -> Floats:
         """Return the variance that the law gives one unit of exposure or one trial."""
         return fit * (1 - fit) if self.binary else fit
+
+    def reported_sigma(self, noise: CellNoise, fit: Floats) -> Floats:
+        return noise.scale * np.sqrt(self.variance(fit))
+
+    def observe(self, part: Part, noise: CellNoise, curve: Floats) -> WorkingData:
+        """Take the law's variance as if each constant piece had at least half an event."""
+        mass = part.sample.mass if len(part.sample.mass) else np.ones(len(curve))
+        starts = np.append(True, curve[1:] != curve[:-1])
+        starts[part.offsets[:-1][part.sizes > 0]] = True
+        firsts = np.flatnonzero(starts)
+        least = (0.5 / (np.add.reduceat(mass, firsts) + self.binary)).repeat(
+            np.diff(firsts, append=len(curve))
+        )
+        variance = self.variance(
+            np.clip(curve, least, np.maximum(1 - least, 0.5) if self.binary else None)
+        )
+        skewness = (
+            noise.scale * noise.scale / mass * (np.abs(1 - 2 * curve) if self.binary else 1.0)
+        )
+        return WorkingData(part.sample.mean, noise.scale * np.sqrt(variance / mass), skewness)
+
+    def bound(self, part: Part, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
+        mass = part.sample.mass
+        least = _LEAST_EVENTS / (part.reduce(np.add, mass, 1.0) if len(mass) else part.sizes + 1)
+        least = np.minimum(least, 1e-3 * (highest - lowest))
+        return np.maximum(lowest, least), np.minimum(highest, 1 - least) if self.binary else highest
 
 
 @leaf

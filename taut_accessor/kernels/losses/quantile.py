@@ -7,12 +7,13 @@ it to, which gives the fewest extremes (Theorem 3.2).
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..noise.model import Noise
-from ..support.arrays import Flags, Floats, Ints, fill, set_flags
+from ..support.arrays import Flags, Floats, Ints, fill, longest, set_flags
 from ..support.compiling import implements, leaf
 from ..support.rank_queue import end_rank, insert, new_queue, remove
 from ..support.sample import Part, Sample, first_row, weight_at
@@ -20,6 +21,8 @@ from ..support.selection import sort_order
 from ..support.tails import rare_count
 from . import base
 from .base import SCORE, VARIANCE
+from .loss import CellNoise, Scores, WorkingData
+from .working import RobustLoss
 
 _TIE = 1e-11  # sums of weights this close, relatively, count as equal
 # Further terms: the weight above the fit and below it, less what is expected, and all the weight.
@@ -51,14 +54,15 @@ class Quantile(NamedTuple):
     fall: Floats
 
 
-class QuantileLoss(NamedTuple):
+@dataclass(frozen=True)
+class QuantileLoss(RobustLoss):
     """The loss whose minimiser is this quantile."""
 
     level: float
-    terms: int = 5
+    terms = 5
 
     def solver(self, part: Part) -> Quantile:
-        rows, cells = base.longest(part.row_counts), base.longest(part.sizes)
+        rows, cells = longest(part.row_counts), longest(part.sizes)
         ordered = len(part.offsets) == 2 and rows >= _LONG  # then NumPy sorts faster
         kind: Any = "stable" if len(part.sample.weights) else None
         return Quantile(
@@ -74,13 +78,21 @@ class QuantileLoss(NamedTuple):
             fall=np.empty(cells + 1),
         )
 
-    def scores(self, part: Part, noise: Noise) -> base.Scores:
-        rows = -_LOG_RARITY / math.log(min(self.level, 1 - self.level))
+    def observe(self, part: Part, noise: CellNoise, curve: Floats) -> WorkingData:
+        values, errors, _ = super().observe(part, noise, curve)
+        skewness = errors * abs(1 - 2 * self.level) / np.sqrt(self.level * (1 - self.level))
+        return WorkingData(values, errors, skewness)
+
+    def pull(self, scores: Scores) -> Floats:
+        return np.full(len(scores.scale), self.level * (1 - self.level))
+
+    def scores(self, seen: Part, rows: Part, noise: Noise) -> Scores:
+        run = -_LOG_RARITY / math.log(min(self.level, 1 - self.level))
         signs = noise.without_scale()._replace(
             widening=1 + _SIGN_CORRELATION * (noise.widening - 1)
         )
-        shortest = rows * part.sizes / np.maximum(part.row_counts, 1)
-        return base.Scores(np.ones(len(noise.sigma)), shortest, signs)
+        shortest = run * rows.sizes / np.maximum(rows.row_counts, 1)
+        return Scores(np.ones(len(noise.sigma)), shortest, signs)
 
 
 @leaf

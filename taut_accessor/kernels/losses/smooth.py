@@ -1,22 +1,27 @@
 """Huber's loss, the smooth absolute loss, and any convex loss given by its derivative."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..noise.measuring import Request, measure_noise
 from ..noise.model import Noise
 from ..noise.white import root_mean_square, write_deviations
 from ..solvers.crossings import Pending, Rows, solve_crossings
-from ..solvers.levels import CUSTOM, HUBER, Derivative, Search, best_level, slope_at
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, set_flags
+from ..solvers.levels import CUSTOM, HUBER, Derivative, LevelSearch, best_level, slope_at
+from ..support.arrays import Flags, Floats, Ints, copy_scaled, longest, set_flags
 from ..support.compiling import helper, implements, kernel, leaf
 from ..support.sample import Part, Sample, centre_of, first_row, take_cells, weight_at
 from . import base
 from .base import SCORE, VARIANCE
+from .loss import Scores
+from .working import RobustLoss
 
 #: The default `delta` of each, in units of the noise scale.
 _HUBER_WIDTH, _ABSOLUTE_WIDTH = 1.345, 0.5
+_DIGITS = 16  # of a float
 _FAR = 10.0  # noise scales: a difference beyond this spans a jump
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _STEPS_PER_E = 4  # noise sizes at which the scores' scale is computed, for each factor e
@@ -39,41 +44,59 @@ class Smooth(NamedTuple):
     fall: Floats
 
 
-class SmoothLoss(NamedTuple):
+@dataclass(frozen=True)
+class SmoothLoss(RobustLoss):
     """A differentiable loss."""
 
     derivative: Derivative
     root: float = 0.0
-    terms: int = 2
     callback: Any = None  #: of a custom loss, kept alive for as long as any thread may call it
-    in_python: bool = False
 
     def solver(self, part: Part) -> Smooth:
-        size = base.longest(part.sizes) + 1
+        size = longest(part.sizes) + 1
         return Smooth(
             derivative=self.derivative,
             root=self.root,
             series=np.empty(4),
-            y=np.empty(base.longest(part.row_counts)),
+            y=np.empty(longest(part.row_counts)),
             pending=Pending(np.empty(size, np.int64), np.empty(size), np.empty(size)),
             rise=np.empty(size),
             fall=np.empty(size),
         )
 
-    def scores(self, part: Part, noise: Noise) -> base.Scores:
+    def caveat(self, part: Part) -> tuple[str, Any] | None:
+        """Warn where a row is lost in any sum with its neighbour, which this loss must take."""
+        cells = np.flatnonzero(np.abs(np.diff(np.log10(part.sample.mass))) > _DIGITS) + 1
+        if not len(cells := np.setdiff1d(cells, part.offsets)):
+            return None
+        return (
+            f"Neighbouring weights differ by more than {_DIGITS} digits in {{}}, so under this loss "
+            "the fit of the light rows may be wrong. Set their weights to 0."
+        ), np.bincount(np.searchsorted(part.offsets, cells) - 1) > 0
+
+    def noise_request(self, adaptive: bool) -> Request:
+        return Request(adaptive, robust=True, white=True)
+
+    def pull(self, scores: Scores) -> Floats:
+        return 0.5 * scores.scale
+
+    def scores(self, seen: Part, rows: Part, noise: Noise) -> Scores:
+        if seen is not rows:  # scores are those of rows, which scatter more than their means show
+            own = measure_noise(rows, Request(adaptive=False))
+            noise = noise._replace(sigma=np.maximum(own.sigma, noise.sigma), white=own.white)
         bounded = noise._replace(tail=0 * noise.tail) if self.derivative.kind != CUSTOM else noise
-        scores = base.Scores(np.empty(len(noise.sigma)), np.ones(len(noise.df)), bounded)
+        scores = Scores(np.empty(len(noise.sigma)), np.ones(len(noise.df)), bounded)
         normal = np.isinf(noise.df) | (noise.widening[:, -1] > _CORRELATED)
-        _measure_scores(part, self.solver(part), noise.white, noise.sigma, normal, scores[:2])
+        _measure_scores(rows, self.solver(rows), noise.white, noise.sigma, normal, scores[:2])
         return scores
 
 
 @leaf
-def _search(solver: Smooth) -> Search:
+def _search(solver: Smooth) -> LevelSearch:
     (kind, delta, address), width = solver.derivative, solver.series[_WIDTH]
     if np.isnan(delta):
         delta = width * (_HUBER_WIDTH if kind == HUBER else _ABSOLUTE_WIDTH)
-    return Search(
+    return LevelSearch(
         Derivative(kind, delta, address), solver.series[_LOW], solver.series[_HIGH], width
     )
 
@@ -134,7 +157,7 @@ implements(base.flag_intervals, Smooth)(base.flag_normal)
 def _score_spread(solver: Smooth, noise: Floats, weights: Floats) -> float:
     """Return the standard deviation of the score if the noise takes these values."""
     derivative, _, _, width = _search(solver)
-    anywhere = Search(derivative, -np.inf, np.inf, width)
+    anywhere = LevelSearch(derivative, -np.inf, np.inf, width)
     level = best_level(anywhere, noise, weights, 0.0, solver.root)[0]
     scores, total = np.empty(len(noise)), 0.0
     for i in range(len(noise)):

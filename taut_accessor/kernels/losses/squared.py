@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.model import Noise
-from ..solvers.pooling import Blocks, monotone_means
+from ..solvers.pooling import Pools, monotone_means
 from ..solvers.taut_string import reset, taut_string
-from ..solvers.tube import Space, Span, Tube, centred_sum, new_space
-from ..support.arrays import EPS, Flags, Floats, Ints, any_flag, fill, set_flags
+from ..solvers.tube import Pinned, Space, Tube, centred_sum, new_space
+from ..support.arrays import EPS, Flags, Floats, Ints, any_flag, fill, longest, set_flags
 from ..support.compiling import implements, leaf
 from ..support.sample import Part, Sample, weight_at
 from ..support.steps import END, FIRST, KIND
 from . import base
 from .base import BLOCK_LEVEL, SCORE, VARIANCE
+from .loss import Loss
 
 _ATTEMPTS = 8  # to keep held knots, before the whole series is solved anew
 
@@ -27,19 +27,14 @@ class Squared(NamedTuple):
     stale: Flags  #: whether the span after each pin must be solved
 
 
-class SquaredLoss:
+class SquaredLoss(Loss):
     """Least squares."""
 
-    terms = 2
-
     def solver(self, part: Part) -> Squared:
-        cells = base.longest(part.sizes)
+        cells = longest(part.sizes)
         held, pins = np.empty((2, (cells >> BLOCK_LEVEL) + 2), np.int64)
         space = new_space(cells, len(part.sample.mass) > 0)
         return Squared(space, held, pins, np.empty(len(held), np.bool_))
-
-    def scores(self, part: Part, noise: Noise) -> base.Scores:
-        return base.Scores(noise.sigma, np.ones(len(noise.df)), noise)
 
 
 @implements(base.prepare, Squared)
@@ -87,7 +82,7 @@ def _solve(solver: Squared, sample: Sample, penalties: base.Penalties, fit: Floa
                 a, b = abs(pins[j]), abs(pins[j + 1])
                 enter = 0.0 if a == 0 else radius[a] if pins[j] > 0 else -radius[a]
                 leave = 0.0 if b == n else radius[b] if pins[j + 1] > 0 else -radius[b]
-                taut_string(tube, Span(a, b, enter, leave), solver.space, fit)
+                taut_string(tube, Pinned(a, b, enter, leave), solver.space, fit)
                 set_flags(penalties.blocks[a >> BLOCK_LEVEL : ((b - 1) >> BLOCK_LEVEL) + 1], True)
         kept, stale[0] = 1, False
         for j in range(1, count):
@@ -118,7 +113,7 @@ def _relax(solver: Squared, sample: Sample, plateaus: Ints, fit: Floats) -> None
         if j > 0:
             a = plateaus[j - 1, END]
             between = fit[a:first]  # it can hold the blocks' weights, as they go before it is set
-            blocks = Blocks(space.sums, between, space.knots)
+            blocks = Pools(space.sums, between, space.knots)
             monotone_means(y[a:first], mass[a:first], side, blocks, between)
             low, high = min(fit[a - 1], level), max(fit[a - 1], level)
             for i in range(len(between)):

@@ -1,15 +1,17 @@
-"""Working data: values whose weighted means act as one Newton step of any loss."""
+"""Losses that may bound their scores, and their working data: one Newton step as least squares."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats, plain_int
+from ..noise.measuring import Request
+from ..support.arrays import NO_FLOATS, Floats, longest, plain_int
 from ..support.compiling import kernel
-from ..support.sample import Part, take_cells, weight_at
+from ..support.sample import Part, pool_ties, take_cells, weight_at
 from . import base
 from .base import SCORE, VARIANCE
+from .loss import CellNoise, Loss, WorkingData
 
 _REACH = 0.35  # noise scales on each side, over which the scores' slope is measured
 _LEAST_EFFICIENCY = 0.05  # its root; so that a step stays short where no data lie near the curve
@@ -43,3 +45,31 @@ def write_working_data(
             known = abs(error * pull) < np.inf
             out[0, a + k] = curve[a + k] + (error * pull if known else 0.0)
             out[1, a + k] = error if known else 0.0
+
+
+class RobustLoss(Loss):
+    """A loss whose weights are factors, and which may pay outliers little heed."""
+
+    cost, section = 1000.0, 2**12  # every round solves a whole section
+    least_squares = normal = False
+    newton_steps = 4
+
+    def noise_request(self, adaptive: bool) -> Request:
+        return Request(adaptive, robust=True)
+
+    def noisy_rows(self, part: Part, adaptive: bool) -> Part:
+        if not (adaptive and len(part.sample.weights)):
+            return part
+        return Part(pool_ties(part.sample.y, NO_FLOATS, part.sample.starts), part.offsets)
+
+    def observe(self, part: Part, noise: CellNoise, curve: Floats) -> WorkingData:
+        def scatter() -> Floats:
+            distances = np.abs(part.sample.y - curve.repeat(part.rows_per_cell))
+            return pool_ties(distances, NO_FLOATS, part.sample.starts).mean
+
+        terms, out = np.empty((self.terms, longest(part.sizes))), np.empty((2, len(curve)))
+        rows = noise.of_rows(scatter)
+        write_working_data(
+            part, self.solver(part), (noise.white, rows, noise.scale), curve, terms, out
+        )
+        return WorkingData(out[0], out[1] * np.where(rows > 0, noise.sigma / rows, 0.0))

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import Part, Sample, take_cells, weight_at
 from ..support.selection import GLANCE, typical_size
-from .ladder import wiggle_at
-from .profile import profile_of_deviations
-from .ties import FEWEST, tie_deviations
+from .readings import third_difference
+from .spread import divide_by_profile
+from .ties import tie_deviations
 
+_FEWEST = 9  # deviations; fewer could not overturn the law
 _EVIDENCE = 2.0  # standard errors by which the spread must exceed the law's
 _CLIP = 4.0  # counts are skewed, so clip them late
 _NEIGHBOURS = 8  # on each side, whose mean gives a cell's variance
@@ -24,7 +25,7 @@ def _clipped_size(values: Floats, size: float) -> float:
     for _ in range(3):
         total, inverse = 0.0, 1 / size
         for i in range(len(values)):
-            total += min((values[i] * inverse) ** 2, _CLIP * _CLIP)
+            total += min(square(values[i] * inverse), _CLIP * _CLIP)
         size *= math.sqrt(total / len(values))
         if size == 0:
             break
@@ -39,7 +40,7 @@ def _measure(sample: Sample, binary: bool, gain: float, scale: Floats) -> float:
     differenced = len(sample.y) < 2 * n
     found = n - 3 if differenced else tie_deviations(sample, values, places)
     for k in range(found if differenced else 0):
-        values[k], places[k] = wiggle_at(y, mass, k, 1), k + 1.5
+        values[k], places[k] = third_difference(y, mass, k, 1), k + 1.5
     count, rarity = 0, 0.0
     for i in range(found):
         cell = int(places[i])
@@ -53,11 +54,11 @@ def _measure(sample: Sample, binary: bool, gain: float, scale: Floats) -> float:
             values[count], places[count] = values[i] / math.sqrt(variance), places[i]
             rarity += 1 / (variance * weight_at(mass, cell))
             count += 1
-    if count < FEWEST:
+    if count < _FEWEST:
         return np.inf
     size, df = max(typical_size(values[:count], 0.0, np.empty(GLANCE)), 1.0), np.inf
     if rarity < 0.5 * count:  # else too many counts are zero for blocks to have a size
-        df = profile_of_deviations(values[:count], places, y, size, scale)
+        df = divide_by_profile(values[:count], places, y, size, scale)
     size = _clipped_size(values[:count], size) * (gain if differenced else 1.0)
     df = 1 / (1 / df + 1 / (_DF_PER_DEVIATION * count))
     evident = 1 + _EVIDENCE / math.sqrt(2 * df)

@@ -19,20 +19,22 @@ class Noise(NamedTuple):
     sigma: Floats  #: per cell; a tiny stand-in where there is no noise
     widening: Floats
     df: Floats  #: degrees of freedom that `sigma` rests on; infinite if it is known
+    leverage: Floats  #: an excursion of z scales has raised the reading by this share times z²
     tail: Floats  #: one over the degrees of freedom of a Student law with its tails
     absent: Flags  #: whether the data are free of noise
     white: Floats  #: the papers' scale, from first differences, if it was asked for
     gain: Floats  #: `sigma` over the scale that third differences suggest
-    measured: Ints  #: how many levels were measured; the rest are extrapolated
-    crowded: Ints  #: the block length at which a signal is everywhere, or 0
-    doubtful: Flags  #: whether a strong pattern was taken for noise
+    signal: Floats  #: the chance that a signal outweighs the noise
     adaptive: bool  #: False under the papers' model
 
     def without_scale(self) -> "Noise":
         """Return the noise as counts and signs have it, whose law gives scale and tails."""
         count = len(self.df)
         return self._replace(
-            df=np.full(count, np.inf), tail=np.zeros(count), absent=np.zeros(count, np.bool_)
+            df=np.full(count, np.inf),
+            leverage=np.zeros(count),
+            tail=np.zeros(count),
+            absent=np.zeros(count, np.bool_),
         )
 
     @property
@@ -46,7 +48,7 @@ class Observed(NamedTuple):
 
     values: Floats
     errors: Floats  #: standard errors; zero where there is no noise
-    grains: Floats  #: the third cumulant over the variance; empty if the law is symmetric
+    skewness: Floats  #: the third cumulant over the variance; empty if the law is symmetric
     widening: Floats  #: of sums of blocks
     df: Floats
     tail: Floats
@@ -60,13 +62,12 @@ def white_noise(sigma: Floats, white: Floats, df: Floats, absent: Flags) -> Nois
         sigma=sigma,
         widening=np.ones((count, 1)),
         df=df,
+        leverage=np.zeros(count),
         tail=np.zeros(count),
         absent=absent,
         white=white,
         gain=np.ones(count),
-        measured=np.zeros(count, np.int64),
-        crowded=np.zeros(count, np.int64),
-        doubtful=np.zeros(count, np.bool_),
+        signal=np.zeros(count),
         adaptive=False,
     )
 

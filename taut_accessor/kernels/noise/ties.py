@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats
+from ..support.arrays import Flags, Floats, square
 from ..support.compiling import kernel, leaf
 from ..support.sample import Part, Sample, take_cells, weight_at
 from ..support.selection import GLANCE, typical_size
 from ..support.shuffle import advance
-from .profile import profile_of_deviations
+from .spread import divide_by_profile
+from .white import root_mean_square
 
-FEWEST = 9  #: deviations needed to leave the white model
 _TRIM, _TRIMMED_VARIANCE = 3.5, 0.9939  # the second is the variance of a normal within ±3.5
 _DF_PER_ROW = 0.8
 
@@ -40,9 +40,9 @@ def _trimmed_size(values: Floats, size: float) -> float:
     for _ in range(2):
         total, count, inverse = 0.0, 0, 1 / size
         for i in range(len(values)):
-            square = (values[i] * inverse) ** 2
-            total += square if square < _TRIM * _TRIM else 0.0
-            count += square < _TRIM * _TRIM
+            power = square(values[i] * inverse)
+            total += power if power < _TRIM * _TRIM else 0.0
+            count += power < _TRIM * _TRIM
         if total > 0:
             size *= math.sqrt(total / (count * _TRIMMED_VARIANCE))
     return size
@@ -59,9 +59,10 @@ def measure_ties(part: Part, wanted: Flags, sigma: Floats, dfs: Floats) -> None:
         sample, own = take_cells(part.sample, first, last), sigma[first:last]
         values, places = np.empty(len(sample.y)), np.empty(len(sample.y))
         count = tie_deviations(sample, values, places)
-        size = typical_size(values[:count], 0.0, glance) if count >= FEWEST else 0.0
+        size = typical_size(values[:count], 0.0, glance) if count else 0.0
+        size = size if size > 0 else root_mean_square(values[:count])  # most ties agree exactly
         if size > 0:
-            df = profile_of_deviations(values[:count], places, sample.mean, size, own)
+            df = divide_by_profile(values[:count], places, sample.mean, size, own)
             size = _trimmed_size(values[:count], size)
             for k in range(len(own)):
                 own[k] *= size

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.arrays import EPS, Floats
+from ..support.arrays import EPS, Floats, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import Part, Sample, take_cells, weight_at
 from ..support.selection import MAD, median, select
@@ -50,7 +50,7 @@ def root_mean_square(values: Floats) -> float:
     if largest == 0:
         return 0.0
     for value in values:
-        total += (value / largest) ** 2
+        total += square(value / largest)
     return largest * math.sqrt(total / len(values))
 
 

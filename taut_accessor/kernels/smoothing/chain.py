@@ -1,7 +1,7 @@
 """Least squares with a penalty on third differences, by a square-root information smoother.
 
 Each node has a level, the slope to the next node, and a curvature. Only the curvature takes random
-*kicks*, and the level may jump freely across marked gaps. Normal equations would lose every digit
+*innovations*, and the level may jump freely across marked gaps. Normal equations would lose every digit
 on a stiff curve or on near ties in x; rotations of weighted rows lose none.
 """
 
@@ -13,12 +13,12 @@ from ..support.arrays import Flags, Floats
 from ..support.compiling import helper, leaf
 
 _VAGUE = 1e-20  # the weight that makes a slope or a curvature zero where nothing else sets it
-# The columns of `Chain.notes`: a kick's mean is a target less gains times the state; and the row
+# The columns of `Chain.notes`: an innovation's mean is a target less gains times the state; and the row
 # that sets the level after a gap.
 _TARGET, _BY_LEVEL, _BY_SLOPE, _BY_CURVE, _EVIDENCE, _LEVEL, _A, _B, _WEIGHT = range(9)
 
 
-class Pull(NamedTuple):
+class Observations(NamedTuple):
     """Observations of one quantity at each node."""
 
     targets: Floats
@@ -29,20 +29,21 @@ class Chain(NamedTuple):
     """The nodes of one series, scaled so that levels and the cells' spacing are about one."""
 
     gaps: Floats  #: from each node to the next; the last two repeat the one before
-    stiffness: Floats  #: one over the variance of each kick, which lies in the next gap
+    stiffness: Floats  #: one over the variance of each innovation, which lies in the next gap
     free: Flags  #: whether the level may jump in each gap
     levels: Floats  #: the solution
     slopes: Floats
-    kicks: Floats
+    innovations: Floats
     notes: Floats  #: what the backward pass leaves for the forward ones
 
 
-class Doubts(NamedTuple):
+class Posterior(NamedTuple):
     """What the data leave open, for each gap."""
 
-    freedom: Floats  #: the degrees of freedom that its kick takes
+    freedom: Floats  #: the degrees of freedom that its innovation takes
     rise: Floats  #: the variance of the rise across it
     jump: Floats  #: if it is free, the square of its jump in standard errors
+    level: Floats  #: the variance of the level at the node before it; may be empty
 
 
 @helper
@@ -71,7 +72,7 @@ def _absorb(rows: _Rows, weight: float, slope: float, curve: float, target: floa
 
 
 @leaf
-def solve_chain(chain: Chain, levels: Pull, slopes: Pull) -> None:
+def solve_chain(chain: Chain, levels: Observations, slopes: Observations) -> None:
     """Write the solution. `slopes` may be empty.
 
     The cost of all later nodes is kept as three weighted squares in level f, slope d and
@@ -84,7 +85,7 @@ def solve_chain(chain: Chain, levels: Pull, slopes: Pull) -> None:
         if chain.free[i]:
             notes[i, _LEVEL], notes[i, _A], notes[i, _B], notes[i, _WEIGHT] = z0, a, b, w0
             w0 = 0.0
-        # Eliminate the kick, which enters each row as the curvature does.
+        # Eliminate the innovation, which enters each row as the curvature does.
         prior, second, third = chain.stiffness[i], w1 * e * e, w0 * b * b
         one, two, three = 1 / (prior + w2), 1 / (prior + w2 + second), w2 + second + third
         notes[i, _EVIDENCE], three = three, 1 / (prior + three)
@@ -115,14 +116,14 @@ def solve_chain(chain: Chain, levels: Pull, slopes: Pull) -> None:
         chain.levels[i], chain.slopes[i] = f, d
         f, d = f + gaps[i] * d, d + 0.5 * (gaps[i] + gaps[i + 1]) * c
         pulled = notes[i, _BY_LEVEL] * f + notes[i, _BY_SLOPE] * d + notes[i, _BY_CURVE] * c
-        chain.kicks[i] = notes[i, _TARGET] - pulled
-        c += chain.kicks[i]
+        chain.innovations[i] = notes[i, _TARGET] - pulled
+        c += chain.innovations[i]
         if chain.free[i]:
             f = notes[i, _LEVEL] - notes[i, _A] * d - notes[i, _B] * c
 
 
 @leaf
-def assess(chain: Chain, doubts: Doubts) -> None:
+def assess(chain: Chain, posterior: Posterior) -> None:
     """Follow the covariance of level, slope and curvature along the last solution."""
     gaps, notes, last = chain.gaps, chain.notes, len(chain.levels) - 1
     e, cc = notes[last, _BY_LEVEL], 1 / notes[last, _BY_CURVE]
@@ -134,8 +135,10 @@ def assess(chain: Chain, doubts: Doubts) -> None:
             a, b = notes[anew, _A], notes[anew, _B]
             fd, fc = -(a * dd + b * dc), -(a * dc + b * cc)
             ff = 1 / notes[anew, _WEIGHT] - a * fd - b * fc
+        if len(posterior.level):
+            posterior.level[i] = posterior.level[i + 1] = ff
         h, g = gaps[i], 0.5 * (gaps[i] + gaps[i + 1])
-        doubts.rise[i] = h * h * max(dd, 0.0)
+        posterior.rise[i] = h * h * max(dd, 0.0)
         ff, fd, fc = ff + h * (2 * fd + h * dd), fd + h * dd, fc + h * dc
         fd, dd, dc = fd + g * fc, dd + g * (2 * dc + g * cc), dc + g * cc
         kf, kd, kc = notes[i, _BY_LEVEL], notes[i, _BY_SLOPE], notes[i, _BY_CURVE]
@@ -143,7 +146,7 @@ def assess(chain: Chain, doubts: Doubts) -> None:
         vc = kf * fc + kd * dc + kc * cc
         spread, own = kf * vf + kd * vd + kc * vc, 1 / (chain.stiffness[i] + notes[i, _EVIDENCE])
         freedom = notes[i, _EVIDENCE] * own - chain.stiffness[i] * spread
-        doubts.freedom[i] = min(freedom, 1.0) if freedom > 1e-12 else 1e-12
+        posterior.freedom[i] = min(freedom, 1.0) if freedom > 1e-12 else 1e-12
         fc, dc, cc = fc - vf, dc - vd, cc - 2 * vc + spread + own
         anew = i if chain.free[i] else -1
         if chain.free[i]:
@@ -151,4 +154,4 @@ def assess(chain: Chain, doubts: Doubts) -> None:
             variance = ff + 2 * (a * fd + b * fc) + a * (a * dd + 2 * b * dc) + b * b * cc
             variance = max(variance, 0.0) + 1 / notes[i, _WEIGHT]
             jump = chain.levels[i + 1] - chain.levels[i] - h * chain.slopes[i]
-            doubts.rise[i], doubts.jump[i] = variance, jump * jump / variance
+            posterior.rise[i], posterior.jump[i] = variance, jump * jump / variance

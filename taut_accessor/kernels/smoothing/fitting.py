@@ -6,18 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..noise.model import Observed
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill
+from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, range_of, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import KIND, count_slopes
-from .chain import Doubts, new_chain
-from .hermite import cubic_at, write_slopes
+from .chain import Posterior, new_chain
+from .hermite import cubic_at, write_curvatures, write_slopes
 from .monotone import Shape
-from .nodes import Series, make_nodes
+from .nodes import ScaledSeries, make_nodes
 from .shaping import enforce, follow_steps
 from .stiffness import adapt, prefer_line
 
 _LEAST_ERROR, _MOST_ERROR = 1e-11, 1e6  # of a cell, over the range of the steps
 _NEAREST = 1e-7  # of the mean spacing: closer cells are moved this far apart
+_DWARFS = 1e7  # standard errors, and times the steps nearby
 _FEWEST = 4  # cells
 
 
@@ -35,31 +36,39 @@ class Curves(NamedTuple):
     """Where results go, for each cell."""
 
     values: Floats
-    doubt: Floats  #: the running sum of the standard errors of the curve's rises
+    cumulative_error: Floats  #: the running sum of the standard errors of the curve's rises
+    curvature: Floats  #: the second derivative, if it is wanted
 
 
 @helper
-def _smooth(series: Series, low: float, high: float, curve: Floats, doubt: Floats) -> None:
+def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> None:
+    curve, cumulative_error, curvature = out
     nodes = make_nodes(series)
     m, plateaus = len(nodes.x), nodes.plateaus
     chain, logs = new_chain(nodes.x, nodes.free), np.empty(m)
-    doubts = Doubts(np.empty(m), np.empty(m), np.empty(m))
+    posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), logs[:0])
     shape = Shape(np.empty(len(plateaus), np.int64), plateaus[1, KIND], low, high)
     copy_scaled(nodes.logs, 1.0, logs)
-    adapt(chain, nodes.data, logs, doubts)
-    if len(plateaus) == 2 and prefer_line(chain, nodes.x, nodes.data, doubts, shape.side):
+    adapt(chain, nodes.data, logs, posterior)
+    if len(plateaus) == 2 and prefer_line(chain, nodes.x, nodes.data, posterior, shape.side):
         shape.turns[0], shape.turns[1] = 0, m - 1
         enforce(chain.levels, shape)
     else:
-        follow_steps(chain, nodes, logs, doubts, shape)
+        follow_steps(chain, nodes, logs, posterior, shape)
     write_slopes(nodes.x, chain.levels, chain.slopes)
-    i, passed, error = 0, 0.0, math.sqrt(doubts.rise[0])
+    if len(curvature):
+        write_curvatures(nodes.x, chain.levels, chain.free, logs)
+    i, passed, error = 0, 0.0, math.sqrt(posterior.rise[0])
     for k in range(len(curve)):
         while i < m - 2 and nodes.x[i + 1] <= series.x[k]:
-            i, passed, error = i + 1, passed + error, math.sqrt(doubts.rise[i + 1])
+            i, passed, error = i + 1, passed + error, math.sqrt(posterior.rise[i + 1])
         value = cubic_at(nodes.x, chain.levels, chain.slopes, i, series.x[k])[0]
         curve[k] = min(max(value, low), high)
-        doubt[k] = passed + error * (series.x[k] - nodes.x[i]) / chain.gaps[i]
+        cumulative_error[k] = passed + error * (series.x[k] - nodes.x[i]) / chain.gaps[i]
+        if len(curvature):
+            curvature[k] = logs[i] + (logs[i + 1] - logs[i]) * (
+                (series.x[k] - nodes.x[i]) / chain.gaps[i]
+            )
 
 
 @leaf
@@ -74,39 +83,73 @@ def _drop_ripples(curve: Floats, size: float) -> None:
             side = change
 
 
+@leaf
+def _dwarfs(steps: Floats, k: int, error: float) -> bool:
+    size = abs(steps[k] - steps[k - 1])
+    if not size > _DWARFS * error > 0:
+        return False
+    before = abs(steps[k - 1] - steps[max(k - 2, 0)])
+    return size > _DWARFS * min(before, abs(steps[min(k + 1, len(steps) - 1)] - steps[k]))
+
+
+@helper
+def _smooth_cells(guide: Guide, observed: Observed, s: int, a: int, b: int, out: Curves) -> None:
+    """Write the curve of these cells of series s. Steps that leave nothing to smooth are copied."""
+    steps, curve, summed, n = guide.steps[a:b], out.values[a:b], out.cumulative_error[a:b], b - a
+    (low, high), exact, curvature = range_of(steps), True, out.curvature[a:b]
+    for k in range(n):
+        exact &= steps[k] == observed.values[a + k] and observed.errors[a + k] == 0
+    if n >= _FEWEST and low < high and not exact:
+        x, values, variances, scaled = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+        size, spacing = high - low, (guide.x[b - 1] - guide.x[a]) / (n - 1)
+        for k in range(n):
+            x[k] = max((guide.x[a + k] - guide.x[a]) / spacing, x[k - 1] + _NEAREST) if k else 0
+            values[k], scaled[k] = (observed.values[a + k] - low) / size, (steps[k] - low) / size
+            variances[k] = square(
+                min(max(observed.errors[a + k] / size, _LEAST_ERROR), _MOST_ERROR)
+            )
+        series = ScaledSeries(
+            x, values, variances, scaled, observed.widening[s], observed.blocks[s]
+        )
+        lowest, highest, slopes = guide.lowest[s], guide.highest[s], count_slopes(steps)
+        if count_slopes(scaled) == slopes:
+            _smooth(
+                series,
+                (lowest - low) / size,
+                (highest - low) / size,
+                Curves(curve, summed, curvature),
+            )
+            _drop_ripples(curve, 1e-14)
+            total = 0.0
+            for k in range(n):
+                curve[k] = min(max(low + size * curve[k], lowest), highest)
+                total, summed[k] = total + 0 * curve[k], size * summed[k]
+            # Extremes that differ in their last digits cannot be rounded.
+            if total == 0 and count_slopes(curve) == slopes:
+                copy_scaled(curvature, size / spacing / spacing, curvature)
+                return
+    copy_scaled(steps, 1.0, curve)
+    fill(summed, 0.0)
+    fill(curvature, 0.0)
+    if exact and len(curvature):
+        write_curvatures(guide.x[a:b], steps, np.empty(0, np.bool_), curvature)
+
+
 @kernel(small=2_500)
 def smooth_series(guide: Guide, observed: Observed, stop: Flags, out: Curves) -> None:
-    """Write a curve for each series. Steps that leave nothing to smooth are copied."""
+    """Write a curve for each series.
+
+    Across a step that dwarfs those beside it, such as to a fill value, one side says nothing of the
+    other and could only cost it digits, so each is smoothed alone.
+    """
+    steps, errors = guide.steps, observed.errors
     for s in range(len(guide.offsets) - 1):
-        a, b = guide.offsets[s], guide.offsets[s + 1]
-        steps, curve, doubt, n = guide.steps[a:b], out.values[a:b], out.doubt[a:b], b - a
-        low, high, exact = np.inf, -np.inf, True
-        for k in range(n):
-            low, high = min(low, steps[k]), max(high, steps[k])
-            exact &= steps[k] == observed.values[a + k] and observed.errors[a + k] == 0
-        if n >= _FEWEST and low < high and not exact and not stop[0]:
-            x, values, variances, scaled = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-            size, spacing = high - low, (guide.x[b - 1] - guide.x[a]) / (n - 1)
-            for k in range(n):
-                x[k] = max((guide.x[a + k] - guide.x[a]) / spacing, x[k - 1] + _NEAREST) if k else 0
-                values[k], scaled[k] = (
-                    (observed.values[a + k] - low) / size,
-                    (steps[k] - low) / size,
-                )
-                variances[k] = (
-                    min(max(observed.errors[a + k] / size, _LEAST_ERROR), _MOST_ERROR) ** 2
-                )
-            series = Series(x, values, variances, scaled, observed.widening[s], observed.blocks[s])
-            lowest, highest = guide.lowest[s], guide.highest[s]
-            if count_slopes(scaled) == count_slopes(steps):
-                _smooth(series, (lowest - low) / size, (highest - low) / size, curve, doubt)
-                _drop_ripples(curve, 1e-14)
-                total = 0.0
-                for k in range(n):
-                    curve[k] = min(max(low + size * curve[k], lowest), highest)
-                    total, doubt[k] = total + 0 * curve[k], size * doubt[k]
-                # Extremes that differ in their last digits cannot be rounded.
-                if total == 0 and count_slopes(curve) == count_slopes(steps):
-                    continue
-        copy_scaled(steps, 1.0, curve)
-        fill(doubt, 0.0)
+        first, last = guide.offsets[s], guide.offsets[s + 1]
+        for k in range(first + 1, last + 1):
+            if k == last or _dwarfs(steps[first:last], k - first, min(errors[k - 1], errors[k])):
+                if not stop[0]:
+                    _smooth_cells(guide, observed, s, first, k, out)
+                if first > guide.offsets[s]:
+                    for j in range(first, k):
+                        out.cumulative_error[j] += out.cumulative_error[first - 1]
+                first = k

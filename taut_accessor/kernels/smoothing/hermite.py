@@ -1,6 +1,6 @@
 """Cubic interpolation that adds no extreme, and lets a top fall between two points."""
 
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Flags, Floats, Ints
 from ..support.compiling import kernel, leaf
 
 
@@ -52,6 +52,22 @@ def cubic_at(x: Floats, y: Floats, slopes: Floats, i: int, place: float) -> tupl
     second = rise - first - third
     slope = (first + t * (2 * second + 3 * t * third)) / width
     return y[i] + t * (first + t * (second + t * third)), slope
+
+
+@leaf
+def write_curvatures(x: Floats, y: Floats, free: Flags, out: Floats) -> None:
+    """Write the second derivative at each point, without crossing the `free` gaps if any."""
+    n, first = len(x), 0
+    for last in range(n):
+        if last == n - 1 or (len(free) and free[last]):
+            for i in range(first, last + 1):
+                j = min(max(i, first + 1), last - 1)
+                out[i] = (
+                    2 * (_secant(x, y, j) - _secant(x, y, j - 1)) / (x[j + 1] - x[j - 1])
+                    if last > first + 1
+                    else 0.0
+                )
+            first = last + 1
 
 
 @kernel(small=50_000)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, copy_scaled, fill
+from ..support.arrays import Floats, Ints, copy_scaled, fill, square
 from ..support.compiling import helper, leaf
-from .chain import Chain, Pull, solve_chain
+from .chain import Chain, Observations, solve_chain
 
 _FIRST_BARRIER = 0.03  # in chi-square, for each constraint
 _MOST_STEPS = 80
@@ -64,7 +64,9 @@ def _margins(chain: Chain, rules: _Constraints, out: Floats) -> float:
 
 
 @helper
-def solve_monotone(chain: Chain, data: Pull, shape: Shape, rises: Floats, tolerance: float) -> None:
+def solve_monotone(
+    chain: Chain, data: Observations, shape: Shape, rises: Floats, tolerance: float
+) -> None:
     """Go on from the chain's unconstrained solution, whose rises have the variances `rises`.
 
     The cost ends within about `tolerance` of the least, for each constraint. Free gaps have none.
@@ -76,15 +78,15 @@ def solve_monotone(chain: Chain, data: Pull, shape: Shape, rises: Floats, tolera
         return
     for j in range(count):
         i = rules.nodes[j]
-        error = rises[i] / chain.gaps[i] ** 2 if j < rules.slopes else 1 / data.weights[i]
+        error = rises[i] / square(chain.gaps[i]) if j < rules.slopes else 1 / data.weights[i]
         slacks[j] = abs(margins[j]) + math.sqrt(error) + 1e-30
         prices[j] = _FIRST_BARRIER / slacks[j]
-    levels, slopes = Pull(np.empty(m), np.empty(m)), Pull(np.empty(m), np.empty(m))
+    levels, slopes = Observations(np.empty(m), np.empty(m)), Observations(np.empty(m), np.empty(m))
     fill(slopes.weights, 0.0)
     fill(slopes.targets, 0.0)
     barrier, step, unmet = _FIRST_BARRIER, 0.0, 1.0
     for _ in range(_MOST_STEPS):
-        aim = barrier * (0.03 + 0.4 * (1 - step) ** 2)
+        aim = barrier * (0.03 + 0.4 * square(1 - step))
         copy_scaled(data.targets, 1.0, levels.targets)
         copy_scaled(data.weights, 1.0, levels.weights)
         for j in range(count):

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.ladder import wiggle_at
 from ..noise.model import widening_at
-from ..support.arrays import Flags, Floats, Ints, fill
+from ..noise.readings import third_difference
+from ..support.arrays import Flags, Floats, Ints, fill, square
 from ..support.compiling import helper, leaf
 from ..support.selection import GLANCE, median
 from ..support.steps import END, FIRST, find_plateaus
-from .chain import Pull
+from .chain import Observations
 
 _PER_PIECE = 8
 _BANDWIDTH = 1.5  # pieces: the first guess
@@ -27,7 +27,7 @@ _ROUNDING = 1e-13
 _UNEXPLAINED = 4.0  # mean chi-square of nodes, above which the steps have left something out
 
 
-class Series(NamedTuple):
+class ScaledSeries(NamedTuple):
     """The cells of one series, scaled so that levels and spacings are about one."""
 
     x: Floats
@@ -42,9 +42,9 @@ class Nodes(NamedTuple):
     """The nodes of one series."""
 
     x: Floats
-    data: Pull
+    data: Observations
     steps: Floats  #: the mean of the step function
-    logs: Floats  #: a first guess at the log variance of the kicks
+    logs: Floats  #: a first guess at the log variance of the innovations
     free: Flags  #: whether the gap after each may hold a jump
     plateaus: Ints  #: of the step function, in nodes
 
@@ -64,7 +64,7 @@ def _write_lengths(steps: Floats, least: float, lengths: Floats) -> None:
 
 
 @leaf
-def _mark_jumps(series: Series, jumps: Flags) -> None:
+def _mark_jumps(series: ScaledSeries, jumps: Flags) -> None:
     """Flag the boundaries where a step is large beside the noise and the steps around it."""
     steps, n = series.steps, len(series.steps)
     before, last, start = 0.0, 0, 0  # the steps at `last` and before it, at `start`
@@ -106,7 +106,7 @@ def _discount_misfit(nodes: Nodes) -> None:
     (values, weights), m = nodes.data, len(nodes.x)
     squares = np.empty(m)
     for i in range(m):
-        squares[i] = weights[i] * (values[i] - nodes.steps[i]) ** 2
+        squares[i] = weights[i] * square(values[i] - nodes.steps[i])
     for i in range(m):
         total, first, last = 0.0, max(i - _PER_PIECE // 2, 0), min(i + _PER_PIECE // 2 + 1, m)
         for j in range(first, last):
@@ -130,13 +130,16 @@ def _share_of_noise(x: Floats, y: Floats) -> float:
             for k in range(first, first + 4):
                 factor /= x[i] - x[k] if k != i else 1.0
             total, squares = total + factor * (y[i] - y[first]), squares + factor * factor
-        divided[j], plain[j] = abs(total) / math.sqrt(squares), abs(wiggle_at(y, y[:0], first, 1))
+        divided[j], plain[j] = (
+            abs(total) / math.sqrt(squares),
+            abs(third_difference(y, y[:0], first, 1)),
+        )
     real, seen = median(divided), median(plain)
     return max(real / seen, _LEAST_SHARE) if real < _UNEVEN * seen and seen > _ROUNDING else 1.0
 
 
 @helper
-def make_nodes(series: Series) -> Nodes:
+def make_nodes(series: ScaledSeries) -> Nodes:
     """Pool the cells of a series whose steps are not constant."""
     x, n, plateaus = series.x, len(series.x), find_plateaus(series.steps)
     lengths, jumps, edges = np.empty(n), np.empty(n + 1, np.bool_), np.empty(n + 1, np.int64)
@@ -145,7 +148,7 @@ def make_nodes(series: Series) -> Nodes:
     m = _cut(lengths, jumps, plateaus, edges)
     share = _share_of_noise(x, series.values)
     widening = series.widening[: 1 if share < 1 else len(series.widening)]
-    data = Pull(np.empty(m), np.empty(m))
+    data = Observations(np.empty(m), np.empty(m))
     nodes = Nodes(np.empty(m), data, np.empty(m), np.empty(m), np.empty(m, np.bool_), plateaus)
     for i in range(m):
         first, last = edges[i], edges[i + 1]
@@ -164,7 +167,7 @@ def make_nodes(series: Series) -> Nodes:
         spacing = (x[b] - x[a]) / (b - a)
         density = data.weights[i] / ((last - first) * spacing)
         guess = -math.log(density) - 6 * math.log(_BANDWIDTH * length * spacing)
-        nodes.logs[max(i - 1, 0)] = nodes.logs[i] = guess  # a kick lies one gap on
+        nodes.logs[max(i - 1, 0)] = nodes.logs[i] = guess  # an innovation lies one gap on
     _discount_misfit(nodes)
     for i in range(m if share < 1 else 0):
         data.weights[i] /= share * share

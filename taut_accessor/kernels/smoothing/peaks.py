@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..noise.model import Observed, widening_at
-from ..support.arrays import Floats, Ints, plain_int
+from ..support.arrays import Floats, Ints, plain_int, square
 from ..support.compiling import kernel, leaf
 from .hermite import cubic_at
 
@@ -15,12 +15,14 @@ PEAK = np.dtype(
     [
         *((name, "i8") for name in ("series", "first", "last", "before", "after")),
         *((name, "f8") for name in ("prominence", "location", "height", "width", "left", "right")),
-        *((name, "f8") for name in ("area", "earliest", "latest", "score")),
+        *((name, "f8") for name in ("area", "earliest", "latest", "score", "area_error")),
     ]
 )
 # `first` and `last` are the cells of its top; `before` and `after` the nearest of the troughs.
 
 _LEANING = 10.0  # so that a peak with one flank four times the other's keeps its confidence
+# The width of a top at some depth, over that at four times the depth. A parabola has one half.
+_ROUND, _FLAT = 0.6, 0.72
 _FOOT = 0.001  # of the prominence: a flank that falls less in half a width has reached its baseline
 _FOOT_ERRORS = 0.7  # the same, in standard errors of a mean over the width
 
@@ -31,7 +33,7 @@ class Curve(NamedTuple):
     y: Floats
     x: Floats
     slopes: Floats
-    doubt: Floats  #: the running sum of the margins of its rises
+    cumulative_error: Floats  #: the running sum of the margins of its rises
 
 
 @leaf
@@ -54,8 +56,28 @@ def _crossing(curve: Curve, start: int, step: int, end: int, level: float) -> tu
     x, y, i = curve.x, curve.y, start + step
     while i != end and y[i] > level:
         i += step
-    share = (level - y[i]) / (y[i - step] - y[i]) if y[i] < level else 0.0
+    share = min((level - y[i]) / (y[i - step] - y[i]), 1.0) if y[i] < level else 0.0
     return i, x[i] + share * (x[i - step] - x[i])
+
+
+@leaf
+def _centre_flat_top(curve: Curve, peak: Any, error: float) -> tuple[int, int]:
+    """Move a top that is flatter than round, as a clipped one is, to the middle of its flat.
+
+    Noise alone would else decide where on the flat it lies. Return the first and last cell of that.
+    """
+    back, ahead, first, last = plain_int(-1), plain_int(1), peak["first"], peak["last"]
+    depth = min(max(0.5 * error, 1e-3 * peak["prominence"]), 0.05 * peak["prominence"])
+    left, start = _crossing(curve, first, back, peak["before"], peak["height"] - depth)
+    right, end = _crossing(curve, last, ahead, peak["after"], peak["height"] - depth)
+    lower = peak["height"] - 4 * depth
+    wider = _crossing(curve, last, ahead, peak["after"], lower)[1]
+    wider -= _crossing(curve, first, back, peak["before"], lower)[1]
+    share = min(max(((end - start) / wider - _ROUND) / (_FLAT - _ROUND), 0.0), 1.0)
+    if not (share > 0 and right - left > 4):
+        return last, first
+    peak["location"] += share * (0.5 * (left + right) - peak["location"])
+    return left + 1, right - 1
 
 
 @leaf
@@ -89,19 +111,21 @@ def _find_feet(curve: Curve, peak: Any, left: int, right: int, tolerance: float)
 
 
 @leaf
-def _last_in_doubt(curve: Curve, peak: Any, step: int, end: int, lean: float) -> float:
+def _confidence_limit(curve: Curve, peak: Any, step: int, end: int, lean: float) -> float:
     """Return how far from the top the curve's fall from it stays within its margin.
 
     Smoothing moves a lopsided top away from its steep side, so the margin grows by how much the
     peak `lean`s this way.
     """
     factor = step * (1 + _LEANING * max(lean, 0.0))
-    y, doubt, top = curve.y, curve.doubt, peak["location"]
+    y, cumulative_error, top = curve.y, curve.cumulative_error, peak["location"]
     below = int(top)
-    origin = doubt[below] + (top - below) * (doubt[below + 1] - doubt[below])
+    origin = cumulative_error[below] + (top - below) * (
+        cumulative_error[below + 1] - cumulative_error[below]
+    )
     i, place, room = below + (step > 0), top, 0.0
     while True:
-        fall, margin = peak["height"] - y[i], factor * (doubt[i] - origin)
+        fall, margin = peak["height"] - y[i], factor * (cumulative_error[i] - origin)
         left = margin - fall
         if left < 0:
             # Near a round top the fall grows as the square of the distance, so compare rates.
@@ -119,7 +143,9 @@ def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) 
     for p in range(len(peaks)):
         peak, s = peaks[p], peaks[p]["series"]
         a, b = offsets[s], offsets[s + 1]
-        curve = Curve(curves.y[a:b], curves.x[a:b], curves.slopes[a:b], curves.doubt[a:b])
+        curve = Curve(
+            curves.y[a:b], curves.x[a:b], curves.slopes[a:b], curves.cumulative_error[a:b]
+        )
         errors, level = observed.errors[a:b], curve.y[peak["first"]] - 0.5 * peak["prominence"]
         _place_top(curve, peak)
         left, start = _crossing(curve, peak["first"], back, plain_int(0), level)
@@ -128,11 +154,17 @@ def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) 
         first, last = max(left, peak["before"]) + 1, min(right, peak["after"])
         unit, weight = errors[peak["first"]], 0.0
         for k in range(first, last if unit > 0 else 0):
-            weight += (unit / errors[k]) ** 2
+            weight += square(unit / errors[k])
         widening = widening_at(observed.widening[s], (last - first) / observed.blocks[s])
         error = unit * math.sqrt(widening / weight) if unit > 0 else 0.0
         peak["score"] = peak["prominence"] / error if error > 0 else np.inf
         _find_feet(curve, peak, left, right, max(_FOOT * peak["prominence"], _FOOT_ERRORS * error))
         lean = (first + last - 1 - 2 * peak["location"]) / (last + 1 - first)
-        peak["earliest"] = _last_in_doubt(curve, peak, back, peak["before"], lean)
-        peak["latest"] = _last_in_doubt(curve, peak, ahead, peak["after"], -lean)
+        peak["earliest"] = _confidence_limit(curve, peak, back, peak["before"], lean)
+        peak["latest"] = _confidence_limit(curve, peak, ahead, peak["after"], -lean)
+        first, last = _centre_flat_top(curve, peak, unit)
+        if first < last:
+            peak["earliest"], peak["latest"] = (
+                min(peak["earliest"], first),
+                max(peak["latest"], last),
+            )

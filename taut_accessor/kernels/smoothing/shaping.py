@@ -5,7 +5,7 @@ import numpy as np
 from ..support.arrays import Floats, Ints
 from ..support.compiling import helper, leaf
 from ..support.steps import END, FIRST, KIND
-from .chain import Chain, Doubts, Pull, assess, solve_chain
+from .chain import Chain, Observations, Posterior, assess, solve_chain
 from .monotone import Shape, solve_monotone
 from .nodes import Nodes
 from .stiffness import set_stiffness
@@ -14,7 +14,7 @@ _TOLERANCE = 1e-5  # chi-square for each constraint; so the curve comes near fla
 _LOST = 0.1  # of the steps' rise between two extremes: a curve that rises less has lost them
 _TRACE = 0.01  # of that rise: what a lost one is given in the end
 _ATTEMPTS = 4
-_LOOSEN = 3.0  # the log of the factor by which each attempt frees the kicks at a lost extreme
+_LOOSEN = 3.0  # the log of the factor by which each attempt frees the innovations at a lost extreme
 
 
 @leaf
@@ -81,9 +81,11 @@ def _restore(levels: Floats, nodes: Nodes, turns: Ints, j: int, most: float) -> 
 
 
 @helper
-def follow_steps(chain: Chain, nodes: Nodes, logs: Floats, doubts: Doubts, shape: Shape) -> None:
-    """Constrain the chain's solution. Where that loses an extreme, free the kicks and try again."""
-    plateaus, turns, nothing = nodes.plateaus, shape.turns, Pull(logs[:0], logs[:0])
+def follow_steps(
+    chain: Chain, nodes: Nodes, logs: Floats, posterior: Posterior, shape: Shape
+) -> None:
+    """Constrain the chain's solution. Where that loses an extreme, free the innovations and try again."""
+    plateaus, turns, nothing = nodes.plateaus, shape.turns, Observations(logs[:0], logs[:0])
     lost = np.empty(len(turns), np.int64)
     for j in range(len(turns)):
         lost[j] = 0
@@ -91,9 +93,9 @@ def follow_steps(chain: Chain, nodes: Nodes, logs: Floats, doubts: Doubts, shape
         if attempt:
             set_stiffness(chain, logs)
             solve_chain(chain, nodes.data, nothing)
-            assess(chain, doubts)
+            assess(chain, posterior)
         _place_turns(chain.levels, plateaus, lost, turns)
-        solve_monotone(chain, nodes.data, shape, doubts.rise, _TOLERANCE)
+        solve_monotone(chain, nodes.data, shape, posterior.rise, _TOLERANCE)
         again = _close_wrong_jumps(chain, shape)
         enforce(chain.levels, shape)
         for j in range(1, len(turns)):

@@ -1,6 +1,6 @@
 """Choosing the stiffness along x, and which jumps are real.
 
-The variance of the kicks is set, by turns, to their mean square for each degree of freedom that
+The variance of the innovations is set, by turns, to their mean square for each degree of freedom that
 they take: the update that maximises the marginal likelihood (Fellner and Schall). Both are taken
 over a window that is itself measured in degrees of freedom, so it is short where the curve is
 supple and long where it is stiff. The constants were set on `benchmarks/smoothing.py`.
@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, square
 from ..support.compiling import helper, leaf
-from .chain import Chain, Doubts, Pull, assess, solve_chain
+from .chain import Chain, Observations, Posterior, assess, solve_chain
 
 _ROUNDS, _SETTLED = 11, 3  # from the second number on, jumps are tested
 _WINDOW = 0.5  # degrees of freedom
@@ -25,48 +25,53 @@ _LINE = 4.0  # the chi-square that a curve must gain on a line, beyond 2 for eac
 
 @leaf
 def set_stiffness(chain: Chain, logs: Floats) -> None:
-    """Take the log variance of the kicks for a unit of x."""
+    """Take the log variance of the innovations for a unit of x."""
     for i in range(len(logs)):
         gaps = chain.gaps[i] + chain.gaps[i + 1] + chain.gaps[min(i + 2, len(logs))]
         chain.stiffness[i] = 3 * math.exp(-min(max(logs[i], -_LIMIT), _LIMIT)) / gaps
 
 
 @leaf
-def _update(chain: Chain, freedom: Floats, logs: Floats, sums: Floats) -> None:
+def update_stiffness(
+    chain: Chain, freedom: Floats, window: float, thrift: float, logs: Floats, sums: Floats
+) -> None:
+    """Take one turn, in a window of so many degrees of freedom. `sums` is work space."""
     gaps = len(logs) - 1
     count = level = energy = 0.0
     for i in range(gaps):
-        decay = sums[3, i] = _WINDOW / (_WINDOW + freedom[i])
+        decay = sums[3, i] = window / (window + freedom[i])
         count, level = count * decay + freedom[i], level * decay + freedom[i] * logs[i]
-        energy = energy * decay + chain.stiffness[i] * chain.kicks[i] * chain.kicks[i]
+        energy = energy * decay + chain.stiffness[i] * chain.innovations[i] * chain.innovations[i]
         sums[0, i], sums[1, i], sums[2, i] = count, level, energy
     count = level = energy = 0.0
     for i in range(gaps - 1, -1, -1):
         count, level, energy = count * sums[3, i], level * sums[3, i], energy * sums[3, i]
         share = 1 / (count + sums[0, i])
-        change = math.log(_THRIFT * (energy + sums[2, i]) * share + 1e-300)
+        change = math.log(thrift * (energy + sums[2, i]) * share + 1e-300)
         new = (level + sums[1, i]) * share + _HASTE * min(max(change, -_MOST_CHANGE), _MOST_CHANGE)
         count, level = count + freedom[i], level + freedom[i] * logs[i]
-        energy += chain.stiffness[i] * chain.kicks[i] * chain.kicks[i]
+        energy += chain.stiffness[i] * chain.innovations[i] * chain.innovations[i]
         logs[i] = new
 
 
 @helper
-def adapt(chain: Chain, data: Pull, logs: Floats, doubts: Doubts) -> None:
+def adapt(chain: Chain, data: Observations, logs: Floats, posterior: Posterior) -> None:
     """Improve the first guess in `logs`, and leave its solution in the chain."""
-    sums, nothing = np.empty((4, len(logs))), Pull(logs[:0], logs[:0])
+    sums, nothing = np.empty((4, len(logs))), Observations(logs[:0], logs[:0])
     for turn in range(_ROUNDS + 1):
         set_stiffness(chain, logs)
         solve_chain(chain, data, nothing)
-        assess(chain, doubts)
+        assess(chain, posterior)
         if turn < _ROUNDS:
-            _update(chain, doubts.freedom, logs, sums)
+            update_stiffness(chain, posterior.freedom, _WINDOW, _THRIFT, logs, sums)
         for i in range(len(logs) if _SETTLED <= turn < _ROUNDS else 0):
-            chain.free[i] = chain.free[i] and doubts.jump[i] > _REAL_JUMP
+            chain.free[i] = chain.free[i] and posterior.jump[i] > _REAL_JUMP
 
 
 @leaf
-def prefer_line(chain: Chain, x: Floats, data: Pull, doubts: Doubts, side: int) -> bool:
+def prefer_line(
+    chain: Chain, x: Floats, data: Observations, posterior: Posterior, side: int
+) -> bool:
     """Replace the solution by a line that runs to this `side`, if that does about as well."""
     y, weights = data
     total = centre = mean = spread = moment = gain = 0.0
@@ -75,13 +80,13 @@ def prefer_line(chain: Chain, x: Floats, data: Pull, doubts: Doubts, side: int) 
         centre, mean = centre + weights[i] * x[i], mean + weights[i] * y[i]
     centre, mean = centre / total, mean / total
     for i in range(len(x)):
-        spread += weights[i] * (x[i] - centre) ** 2
+        spread += weights[i] * square(x[i] - centre)
         moment += weights[i] * (x[i] - centre) * (y[i] - mean)
     slope = moment / spread
     for i in range(len(x)):
         miss = y[i] - mean - slope * (x[i] - centre)
-        gain += weights[i] * (miss * miss - (y[i] - chain.levels[i]) ** 2)
-        gain -= 2 * (doubts.freedom[i] + chain.free[i] if i < len(x) - 1 else 1.0)
+        gain += weights[i] * (miss * miss - square(y[i] - chain.levels[i]))
+        gain -= 2 * (posterior.freedom[i] + chain.free[i] if i < len(x) - 1 else 1.0)
     if not (gain < _LINE and side * slope > 0):
         return False
     for i in range(len(x)):

@@ -11,7 +11,7 @@ from ..support.arrays import plain_int
 from ..support.compiling import helper, leaf
 from .hulls import hull_knots
 from .scan import scan_knots
-from .tube import Space, Span, Tube
+from .tube import Pinned, Space, Tube
 
 _BLOCK = 1024
 _SHORT = 24  # spans up to this length are scanned
@@ -25,7 +25,7 @@ def _tagged(value: float, i: int) -> int:
 
 
 @leaf
-def _worst_breaches(tube: Tube, span: Span, space: Space) -> tuple[int, float, int, float]:
+def _worst_breaches(tube: Tube, span: Pinned, space: Space) -> tuple[int, float, int, float]:
     """Find where, and by how much, the floor is most above a span's chord and the roof below."""
     sums, masses, radius, a, b = space.sums, space.masses, tube.radius, span.first, span.last
     weighted = len(tube.mass) > 0
@@ -56,7 +56,7 @@ def _worst_breaches(tube: Tube, span: Span, space: Space) -> tuple[int, float, i
 
 
 @helper
-def chord_knots(tube: Tube, span: Span, space: Space, count: int) -> int:
+def chord_knots(tube: Tube, span: Pinned, space: Space, count: int) -> int:
     """Append the knots of a span, given the running sums, and return the new count."""
     (first, n, enter, leave), radius, knots = span, tube.radius, space.knots
     pending = np.empty((2 * _DEEPEST + 3, 2), np.int64)  # knots to the right, and their depths
@@ -66,7 +66,7 @@ def chord_knots(tube: Tube, span: Span, space: Space, count: int) -> int:
         knot, depth = pending[top, 0], pending[top, 1]
         last = abs(knot)
         offset = leave if last == n else radius[last] if knot > 0 else -radius[last]
-        part = Span(first, last, enter, offset)
+        part = Pinned(first, last, enter, offset)
         if last - first <= _SHORT:
             count = scan_knots(tube, part, knots, count, plain_int(_SHORT * _SHORT))[2]
         elif depth >= _DEEPEST:

@@ -13,8 +13,8 @@ import numpy as np
 from ..support.arrays import EPS, Floats, Ints, fill
 from ..support.compiling import leaf
 from ..support.sample import first_row, is_lopsided, weight_at
-from .levels import HUBER, Search, best_level, slide, slope_at
-from .tube import Span
+from .levels import HUBER, LevelSearch, best_level, slide, slope_at
+from .tube import Pinned
 
 
 class Rows(NamedTuple):
@@ -37,7 +37,7 @@ class Pending(NamedTuple):
 
 
 @leaf
-def _heaviest_cell(rows: Rows, span: Span) -> tuple[int, float]:
+def _heaviest_cell(rows: Rows, span: Pinned) -> tuple[int, float]:
     best, heaviest = span.first, 0.0
     for k in range(span.first, span.last):
         for i in range(first_row(rows.starts, k), first_row(rows.starts, k + 1)):
@@ -48,7 +48,13 @@ def _heaviest_cell(rows: Rows, span: Span) -> tuple[int, float]:
 
 @leaf
 def _crossings(
-    search: Search, rows: Rows, span: Span, level: float, slack: float, tails: Floats, found: Ints
+    search: LevelSearch,
+    rows: Rows,
+    span: Pinned,
+    level: float,
+    slack: float,
+    tails: Floats,
+    found: Ints,
 ) -> int:
     """Write the knots at which the minimiser crosses `level`, and return their number.
 
@@ -100,7 +106,7 @@ def _crossings(
 
 
 @leaf
-def solve_crossings(search: Search, rows: Rows, pending: Pending, fit: Floats) -> None:
+def solve_crossings(search: LevelSearch, rows: Rows, pending: Pending, fit: Floats) -> None:
     """Write a minimiser with the fewest extremes."""
     knots, guesses, n = pending.knots, pending.guesses, len(fit)
     tails = pending.tails[: n if is_lopsided(rows.weights) else 0]
@@ -114,7 +120,7 @@ def solve_crossings(search: Search, rows: Rows, pending: Pending, fit: Floats) -
         a, b = first_row(rows.starts, first), first_row(rows.starts, last)
         y, weights = rows.y[a:b], rows.weights[a:b]
         level, miss = best_level(search, y, weights, leave - enter, guesses[top])
-        span, found = Span(first, last, enter, leave), knots[top + 1 :]
+        span, found = Pinned(first, last, enter, leave), knots[top + 1 :]
         count = _crossings(search, rows, span, level, 2 * miss, tails, found)
         if count > 0:
             for j in range(count // 2):

@@ -8,13 +8,13 @@ import numpy as np
 from ..support.arrays import EPS, Ints
 from ..support.compiling import helper
 from ..support.sample import centre_of, is_lopsided, weight_at
-from .tube import Span, Tube
+from .tube import Pinned, Tube
 
 _CANCELLATION, _LOPSIDED_CANCELLATION = 1e6, 4.0
 
 
 @helper
-def hull_knots(tube: Tube, span: Span, knots: Ints, count: int) -> int:
+def hull_knots(tube: Tube, span: Pinned, knots: Ints, count: int) -> int:
     """Append the knots of a span, and return the new count.
 
     Hull 0 runs along the top of the tube and has rising levels; hull 1 mirrors it.

@@ -28,7 +28,7 @@ class Derivative(NamedTuple):
     address: int  #: of a custom one's `Callback`
 
 
-class Search(NamedTuple):
+class LevelSearch(NamedTuple):
     """Where a level is looked for."""
 
     derivative: Derivative
@@ -77,7 +77,7 @@ def pull(derivative: Derivative, y: Floats, weights: Floats, level: float) -> tu
 
 @leaf
 def best_level(
-    search: Search, y: Floats, weights: Floats, target: float, guess: float
+    search: LevelSearch, y: Floats, weights: Floats, target: float, guess: float
 ) -> tuple[float, float]:
     """Find where the derivatives sum to `target`, and by how much they may miss it there.
 
@@ -113,7 +113,7 @@ def best_level(
 
 
 @leaf
-def slide(search: Search, y: Floats, weights: Floats, level: float, goal: float) -> float:
+def slide(search: LevelSearch, y: Floats, weights: Floats, level: float, goal: float) -> float:
     """Move `level` towards `goal` for as long as the derivatives keep their sum."""
     derivative = search.derivative
     total, error = pull(derivative, y, weights, level)

@@ -7,12 +7,12 @@ import numpy as np
 from ..support.arrays import Floats, Ints
 from ..support.compiling import leaf
 from ..support.sample import centre_of, weight_at
-from .tube import Span, Tube, write_pieces
+from .tube import Pinned, Tube, write_pieces
 
 _STRETCH = 2048  # cells that are pooled while they are in the cache
 
 
-class Blocks(NamedTuple):
+class Pools(NamedTuple):
     """Work space: the sum, the weight and the end of each block."""
 
     totals: Floats
@@ -20,9 +20,9 @@ class Blocks(NamedTuple):
     ends: Ints
 
 
-def new_blocks(cells: int) -> Blocks:
+def new_pools(cells: int) -> Pools:
     """Return work space for up to this many cells."""
-    return Blocks(np.empty(cells), np.empty(cells), np.empty(cells, np.int64))
+    return Pools(np.empty(cells), np.empty(cells), np.empty(cells, np.int64))
 
 
 @leaf
@@ -65,7 +65,7 @@ def _pool(totals: Floats, weights: Floats, ends: Ints, count: int) -> int:
 
 
 @leaf
-def monotone_means(y: Floats, mass: Floats, side: int, blocks: Blocks, fit: Floats) -> None:
+def monotone_means(y: Floats, mass: Floats, side: int, blocks: Pools, fit: Floats) -> None:
     """Write the rising (`side` 1) or falling (-1) fit."""
     (totals, weights, ends), n = blocks, len(y)
     if n == 0:
@@ -83,4 +83,4 @@ def monotone_means(y: Floats, mass: Floats, side: int, blocks: Blocks, fit: Floa
         count += _pool(new_totals, new_weights, new_ends, len(part))
     if n > _STRETCH:
         count = _pool(totals, weights, ends, count)
-    write_pieces(Tube(y, mass, y[:0]), Span(0, n, 0.0, 0.0), ends[: count - 1], fit)
+    write_pieces(Tube(y, mass, y[:0]), Pinned(0, n, 0.0, 0.0), ends[: count - 1], fit)

@@ -5,14 +5,14 @@ import numpy as np
 from ..support.arrays import Ints
 from ..support.compiling import leaf
 from ..support.sample import weight_at
-from .tube import Span, Tube
+from .tube import Pinned, Tube
 
 _REVISITS = 6  # visits per finished cell that the scan may spend
 
 
 @leaf
 def scan_knots(
-    tube: Tube, span: Span, knots: Ints, count: int, credit: int
+    tube: Tube, span: Pinned, knots: Ints, count: int, credit: int
 ) -> tuple[int, float, int]:
     """Append the knots of a span, for as long as the `credit` of visits lasts.
 

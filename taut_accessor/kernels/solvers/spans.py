@@ -8,10 +8,10 @@ from ..support.arrays import EPS, Floats, Ints, fill
 from ..support.compiling import kernel, leaf
 from ..support.sample import is_lopsided, weight_at
 from .taut_string import reset, taut_string
-from .tube import Space, Span, Tube, centred_sum
+from .tube import Pinned, Space, Tube, centred_sum
 
 
-class Problem(NamedTuple):
+class Penalised(NamedTuple):
     """Series laid end to end, with their penalties."""
 
     y: Floats
@@ -30,7 +30,7 @@ def _offset(penalty: Floats, knot: int) -> float:
 
 
 @leaf
-def _pin(problem: Problem, first: int, last: int) -> int:
+def _pin(problem: Penalised, first: int, last: int) -> int:
     """Return a knot that the string has whatever lies outside this window, or 0.
 
     The argument of `chords` holds for unknown ends if the breach exceeds the ends' radii.
@@ -52,7 +52,7 @@ def _pin(problem: Problem, first: int, last: int) -> int:
 
 
 @kernel(small=0)
-def find_pins(problem: Problem, windows: Ints, width: int, pins: Ints) -> None:
+def find_pins(problem: Penalised, windows: Ints, width: int, pins: Ints) -> None:
     """Look for a knot in the `width` cells after each of `windows`, trying short spans first."""
     for j in range(len(windows)):
         pins[j] = 0
@@ -63,7 +63,7 @@ def find_pins(problem: Problem, windows: Ints, width: int, pins: Ints) -> None:
 
 @kernel(small=50_000)
 def fit_spans(
-    problem: Problem, cuts: Ints, pins: Ints, space: Space, radius: Floats, fit: Floats
+    problem: Penalised, cuts: Ints, pins: Ints, space: Space, radius: Floats, fit: Floats
 ) -> None:
     """Fit the spans between `cuts`. `pins` holds the knot at each cut, or 0 at a series' end.
 
@@ -83,7 +83,7 @@ def fit_spans(
         leave = _offset(penalty, pins[j + 1]) if len(pins) else 0.0
         tube = Tube(y[first:last], mass[first:last], radius)
         reset(space, tube.mass)
-        taut_string(tube, Span(0, last - first, enter, leave), space, fit[first:last])
+        taut_string(tube, Pinned(0, last - first, enter, leave), space, fit[first:last])
 
 
 @kernel(small=0)

@@ -8,7 +8,7 @@ from ..support.sample import centre_of, is_lopsided
 from .chords import chord_knots
 from .hulls import hull_knots
 from .scan import scan_knots
-from .tube import Space, Span, Tube, write_pieces
+from .tube import Pinned, Space, Tube, write_pieces
 
 _SCAN_CREDIT = 192
 _PRECISION = 1e-6  # running sums serve while their error is this small beside the radius
@@ -50,13 +50,13 @@ def _all_above(values: Floats, limit: float) -> bool:
 
 
 @leaf
-def taut_string(tube: Tube, span: Span, space: Space, fit: Floats) -> None:
+def taut_string(tube: Tube, span: Pinned, space: Space, fit: Floats) -> None:
     """Write the fit of the string over a span."""
     first, offset, count = span.first, span.enter, plain_int(0)
     if space.error[0] != np.inf:
         first, offset, count = scan_knots(tube, span, space.knots, count, plain_int(_SCAN_CREDIT))
     if first < span.last:
-        rest = Span(first, span.last, offset, span.leave)
+        rest = Pinned(first, span.last, offset, span.leave)
         if space.error[0] != space.error[0]:
             space.error[0] = _take_sums(tube.y, tube.mass, space.sums, space.masses)
         usable = space.error[0] < np.inf

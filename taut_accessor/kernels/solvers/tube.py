@@ -21,7 +21,7 @@ class Tube(NamedTuple):
     radius: Floats  #: per boundary
 
 
-class Span(NamedTuple):
+class Pinned(NamedTuple):
     """Two boundaries where the string's offset is known."""
 
     first: int
@@ -70,7 +70,7 @@ def centred_sum(y: Floats, mass: Floats, first: int, last: int) -> tuple[float, 
 
 
 @leaf
-def write_pieces(tube: Tube, span: Span, knots: Ints, fit: Floats) -> None:
+def write_pieces(tube: Tube, span: Pinned, knots: Ints, fit: Floats) -> None:
     """Write the levels between `knots`; with an empty radius, these are the means.
 
     A jump that is only rounding error is dropped, so later steps may compare fitted values.

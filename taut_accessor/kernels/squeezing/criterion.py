@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..losses.base import Scores
+from ..losses.loss import Scores
 from ..noise.model import widening_at
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats, Ints, square
 from ..support.compiling import kernel, leaf
 from ..support.tails import normal_tail, student_bound, tail_excess
 
@@ -19,6 +19,7 @@ from ..support.tails import normal_tail, student_bound, tail_excess
 Z, WIDENING, LAST_Z, LAST_WIDENING = range(4)
 
 _FEWEST_TESTS = 20
+_MOST_ADAPTED = 16.0  # z²: the noise reading takes anything larger for a signal
 
 
 class Criterion(NamedTuple):
@@ -49,10 +50,10 @@ def _false_alarms(criterion: Criterion, n: int, margin: float, shortest: float) 
     while length <= n:
         z = max(_length_term(criterion, n, length) + margin, 0.0)
         # Only an interval with room on both sides can make an extreme.
-        tests = max(n / length - 1.5, 0.0) * min((length / shortest) ** 2, 1.0)
+        tests = max(n / length - 1.5, 0.0) * min(square(length / shortest), 1.0)
         if not criterion.dyadic:
             # Windows of nearly the same place and length make nearly the same test.
-            tests *= (length / (1 + 2 * (length - 1) / max(z * z, 1.0))) ** 2
+            tests *= square(length / (1 + 2 * (length - 1) / max(z * z, 1.0)))
         total += 2 * tests * normal_tail(z)
         length *= 2
     # The sum overstates: tests overlap, and a failed one may only add a step. These factors
@@ -92,9 +93,10 @@ def memory_of(widening: Floats) -> float:
 
 
 @leaf
-def _bound(criterion: Criterion, margin: float, term: float, df: float) -> float:
+def _bound(criterion: Criterion, margin: float, term: float, df: float, leverage: float) -> float:
     if np.isnan(criterion.threshold):
-        return student_bound(max(margin + term, 0.5), df)
+        z = max(margin + term, 0.5)
+        return student_bound(z / (1 + leverage * min(z * z, _MOST_ADAPTED)), df)
     return margin + term * math.sqrt(criterion.threshold / 2)
 
 
@@ -104,10 +106,10 @@ def _write_bounds(
     criterion: Criterion,
     sizes: Ints,
     shortest: Floats,
-    noise: tuple[Floats, Floats],
+    noise: tuple[Floats, Floats, Floats],
     widening: Floats,
 ) -> None:
-    (dfs, tails), margin, known = noise, 0.0, (-1, 0.0)
+    (dfs, leverages, tails), margin, known = noise, 0.0, (-1, 0.0)
     for series in range(len(sizes)):
         n, table = sizes[series], out.table[series]
         tests = min(n, max(int(n / memory_of(widening[series])), _FEWEST_TESTS))
@@ -122,7 +124,13 @@ def _write_bounds(
                 break
             for column, size in ((Z, min(length, n)), (LAST_Z, max(n % length, 1))):
                 if criterion.scaled or level == 0:
-                    z = _bound(criterion, margin, _length_term(criterion, n, size), dfs[series])
+                    z = _bound(
+                        criterion,
+                        margin,
+                        _length_term(criterion, n, size),
+                        dfs[series],
+                        leverages[series],
+                    )
                     excess = tail_excess(z, tails[series])
                 factor = widening_at(widening[series], float(size))
                 # Skewness fades as the root of the number of independent terms.
@@ -135,5 +143,12 @@ def find_bounds(criterion: Criterion, sizes: Ints, scores: Scores) -> Bounds:
     longest, noise = int(sizes.max()), scores.noise
     lengths = (longest - 1).bit_length() + 1 if criterion.dyadic else longest
     bounds = Bounds(np.empty((len(sizes), lengths, 4)), np.empty(len(sizes)))
-    _write_bounds(bounds, criterion, sizes, scores.shortest, (noise.df, noise.tail), noise.widening)
+    _write_bounds(
+        bounds,
+        criterion,
+        sizes,
+        scores.shortest,
+        (noise.df, noise.leverage, noise.tail),
+        noise.widening,
+    )
     return bounds

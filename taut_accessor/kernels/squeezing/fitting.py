@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..losses import base
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill
+from ..support.arrays import Flags, Floats, copy_scaled, fill
 from ..support.compiling import kernel, leaf
 from ..support.sample import Part, take_cells
+from ..support.steps import count_slopes
 from .criterion import Bounds, memory_of
-from .problem import Series, Work, solve
+from .problem import StringData, Work, solve
 from .refit import refit
 from .rules import GIVEN, SQUEEZE, Rule, even_radius
 from .squeeze import step_down, tighten
+from .trend import follow_trend
 
 
 class Inputs(NamedTuple):
@@ -22,7 +24,6 @@ class Inputs(NamedTuple):
     scale: Floats  #: of each cell's score
     white: Floats  #: the white noise scale, if the loss needs it
     widening: Floats
-    measured: Ints  #: the levels of that which are no extrapolation
     exact: Flags  #: whether the fit is to be the data, for want of noise
     ahead: Flags  #: whether `gaps` is a tube to go on from
     bounds: Bounds
@@ -38,7 +39,7 @@ class Results(NamedTuple):
 
 @leaf
 def _write_string(
-    solver: Any, series: Series, rule: Rule, gaps: Floats, work: Work, fit: Floats
+    solver: Any, series: StringData, rule: Rule, gaps: Floats, work: Work, fit: Floats
 ) -> float:
     """Write the string of the rule's first tube, and return the most that its radius may be."""
     radius, y, scale = work.radius[: len(fit) + 1], series.sample.mean, series.scale
@@ -61,13 +62,15 @@ def fit_strings(
     part: Part, solver: Any, rule: Rule, inputs: Inputs, work: Work, finer: Floats, out: Results
 ) -> None:
     """Fit each series. `finer` is work space for the refit, or empty to do without."""
-    given = Rule(GIVEN, 0.0, 0, rule.squeezing, 0.0, np.inf, np.inf)
+    given = Rule(GIVEN, 0.0, 0, rule.squeezing, 0.0, np.inf, np.inf, False)
     for i in range(len(part.offsets) - 1):
         first, last = part.offsets[i], part.offsets[i + 1]
         if first == last or work.stop[0]:
             continue
         fit, widening = out.fit[first:last], inputs.widening[i]
-        series = Series(take_cells(part.sample, first, last), inputs.scale[first:last], widening)
+        series = StringData(
+            take_cells(part.sample, first, last), inputs.scale[first:last], widening
+        )
         own = given if inputs.exact[i] else rule
         base.prepare(solver, series.sample, inputs.white[i] if len(inputs.white) else 0.0)
         gaps = inputs.gaps[first : first if inputs.exact[i] else last]
@@ -78,14 +81,12 @@ def fit_strings(
         while own.kind == SQUEEZE:
             bounds, margin = inputs.bounds.table[i], inputs.bounds.margins[i]
             tighten(solver, series, bounds, own.squeezing, work, fit)
-            sure, alpha, memory = (
-                bounds[: inputs.measured[i]],
-                own.step_down_alpha,
-                memory_of(widening),
-            )
-            if stepped or not step_down(fit, alpha, margin, memory, sure, work.terms[0]):
+            alpha, memory = own.step_down_alpha, memory_of(widening)
+            if stepped or not step_down(fit, alpha, margin, memory, bounds, work.terms[0]):
                 break
             stepped = True
+        if own.follows_trends and count_slopes(fit) == 0:
+            follow_trend(solver, series, work, fit)
         if len(out.penalty):
             copy_scaled(work.radius[1:], 1.0, out.penalty[first : last - 1])
             out.penalty[last - 1] = most

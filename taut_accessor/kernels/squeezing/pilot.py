@@ -10,23 +10,31 @@ from ..support.arrays import Floats, Ints, fill
 from ..support.compiling import kernel
 from ..support.steps import END, FIRST, find_plateaus
 
-# Cells between extremes: fewer may be a group of outliers, unless the signal is everywhere.
-_APART, _APART_IN_A_CROWD = 16, 3
-_WIDE = 8  # cells that an extreme must span, unless the signal is everywhere
+# A brief extreme may be a group of outliers. It counts if it is this wide and this far from the
+# next, or else if the series is full of its like: so many, and at most so much sparser on average.
+_WIDE, _APART = 8, 16
+_MANY, _SPARSER, _SHORTEST = 5, 2.5, 3
 
 
 @kernel(small=100_000)
-def half_cycles(pilot: Floats, offsets: Ints, crowded: Ints, out: Floats) -> None:
-    """Write, around each extreme of the pilot, how far it is from its nearer neighbour."""
+def half_cycles(pilot: Floats, offsets: Ints, out: Floats) -> None:
+    """Write, around each extreme of the pilot, how far it is from its nearer neighbour.
+
+    The first and the last reach out to the ends of the series.
+    """
     fill(out, np.inf)
-    for series in range(len(crowded)):
+    for series in range(len(offsets) - 1):
         own = out[offsets[series] : offsets[series + 1]]
         plateaus = find_plateaus(pilot[offsets[series] : offsets[series + 1]])
-        least = max(_APART_IN_A_CROWD, crowded[series] // 4) if crowded[series] else _APART
-        for j in range(1, len(plateaus) - 1):
+        count = len(plateaus) - 2
+        for j in range(1, count + 1):
             centre = (plateaus[j, FIRST] + plateaus[j, END]) // 2
             before = centre - (plateaus[j - 1, FIRST] + plateaus[j - 1, END]) // 2
-            reach = min(before, (plateaus[j + 1, FIRST] + plateaus[j + 1, END]) // 2 - centre)
-            wide = crowded[series] > 0 or plateaus[j, END] - plateaus[j, FIRST] >= _WIDE
-            for k in range(centre - reach, centre + reach if wide and reach >= least else 0):
-                own[k] = min(own[k], reach)
+            after = (plateaus[j + 1, FIRST] + plateaus[j + 1, END]) // 2 - centre
+            reach = min(before, after)
+            lasting = plateaus[j, END] - plateaus[j, FIRST] >= _WIDE and reach >= _APART
+            usual = count >= _MANY and reach >= max(len(own) / (count + 1) / _SPARSER, _SHORTEST)
+            if lasting or usual:
+                first = centre - (before if j == 1 else reach)
+                for k in range(first, centre + (after if j == count else reach)):
+                    own[k] = min(own[k], reach)

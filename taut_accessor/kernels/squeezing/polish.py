@@ -21,7 +21,7 @@ _CLIFF = 5.0  # noise scales of one cell, by which a flat top must end on both s
 _SHORTEST_TOP = 12  # cells: a round top in noise may look flat for fewer
 
 
-class Pieces(NamedTuple):
+class PieceList(NamedTuple):
     """Work space: the constant pieces of one series."""
 
     starts: Ints  #: the first cell of each, then the cell count
@@ -37,14 +37,14 @@ class Bends(NamedTuple):
     moves: Floats
 
 
-def new_work(cells: int) -> tuple[Pieces, Bends]:
+def new_work(cells: int) -> tuple[PieceList, Bends]:
     """Return work space for series up to this length."""
     levels, weights, places, limits, moves = np.empty((5, cells))
-    return Pieces(np.empty(cells + 1, np.int64), levels, weights), Bends(places, limits, moves)
+    return PieceList(np.empty(cells + 1, np.int64), levels, weights), Bends(places, limits, moves)
 
 
 @leaf
-def _list_pieces(fit: Floats, mass: Floats, pieces: Pieces) -> int:
+def _list_pieces(fit: Floats, mass: Floats, pieces: PieceList) -> int:
     count = first = 0
     for k in range(1, len(fit) + 1):
         if k == len(fit) or fit[k] != fit[k - 1]:
@@ -70,7 +70,7 @@ def _turns(levels: Floats, j: int) -> bool:
 
 
 @leaf
-def _flatten_tops(pieces: Pieces, count: int, sigma: Floats, fit: Floats) -> None:
+def _flatten_tops(pieces: PieceList, count: int, sigma: Floats, fit: Floats) -> None:
     """Pool each extreme with the pieces beside it, if they make one flat top between cliffs.
 
     Noise alone would else decide where on a saturated top the extreme lies.
@@ -119,7 +119,7 @@ def _sweep(levels: Floats, shares: Floats, bends: Bends) -> None:
 
 @leaf
 def _even_steps(
-    pieces: Pieces, first: int, end: int, sigma: Floats, bends: Bends, fit: Floats
+    pieces: PieceList, first: int, end: int, sigma: Floats, bends: Bends, fit: Floats
 ) -> None:
     """Even out the pieces between two extremes, where they bend by no more than noise explains."""
     starts, levels, shares = pieces.starts[first:], pieces.levels[first:end], pieces.weights[first:]
@@ -154,7 +154,7 @@ def _sign(value: float) -> int:
 
 
 @leaf
-def _drop_slight_steps(pieces: Pieces, count: int, sigma: Floats, fit: Floats) -> None:
+def _drop_slight_steps(pieces: PieceList, count: int, sigma: Floats, fit: Floats) -> None:
     """Pool neighbours that differ by a fraction of a standard error, if no extreme goes."""
     (starts, levels, weights), top = pieces, 0
     for j in range(count):
@@ -188,7 +188,7 @@ def polish(
     sigmas: Floats,
     wanted: Flags,
     tops: bool,
-    work: tuple[Pieces, Bends],
+    work: tuple[PieceList, Bends],
 ) -> None:
     """Polish the wanted series in place, and with `tops` also flatten their saturated tops."""
     pieces, bends = work

@@ -22,7 +22,7 @@ class Work(NamedTuple):
     stop: Flags  #: one flag, raised from outside to end the work early
 
 
-class Series(NamedTuple):
+class StringData(NamedTuple):
     """The data of a fit."""
 
     sample: Sample
@@ -45,12 +45,12 @@ def new_work(cells: int, terms: int, dyadic: bool, stop: Flags) -> Work:
 
 
 @leaf
-def solve(solver: Any, series: Series, radius: Floats, work: Work, fit: Floats) -> None:
+def solve(solver: Any, series: StringData, radius: Floats, work: Work, fit: Floats) -> None:
     """Write the string for these radii."""
     base.solve(solver, series.sample, base.Penalties(radius, work.flags[:0], work.blocks), fit)
 
 
 @leaf
-def write_terms(solver: Any, series: Series, work: Work, fit: Floats) -> float:
+def write_terms(solver: Any, series: StringData, work: Work, fit: Floats) -> float:
     """Write the terms of all cells, and return the scores' unit."""
     return base.write_terms(solver, series.sample, fit, series.scale, 0, len(fit), work.terms)

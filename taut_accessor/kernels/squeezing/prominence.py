@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..solvers.pooling import Blocks, monotone_means
-from ..support.arrays import Floats, Ints, copy_scaled
+from ..solvers.pooling import Pools, monotone_means
+from ..support.arrays import Floats, Ints, copy_scaled, range_of
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import count_slopes
 
@@ -33,18 +33,22 @@ def _survivors(fit: Floats, least: float, turns: Ints) -> tuple[int, int]:
 def _cancel(fit: Floats, mass: Floats, least: float) -> None:
     n = len(fit)
     turns, monotone = np.empty(n, np.int64), np.empty(n)
-    blocks = Blocks(np.empty(n), np.empty(n), np.empty(n, np.int64))
-    for _ in range(n):  # flattening an end can lower the next extreme, so look again
-        count, side = _survivors(fit, least, turns)
-        if count + 1 >= count_slopes(fit):
-            return
-        start, turns[count] = 0, n
-        for j in range(count + 1):
-            stretch = fit[start : turns[j]]
-            if count_slopes(stretch) > 0:
-                monotone_means(stretch, mass[start : turns[j]], side, blocks, monotone)
-                copy_scaled(monotone, 1.0, stretch)
-            start, side = turns[j], -side
+    blocks = Pools(np.empty(n), np.empty(n), np.empty(n, np.int64))
+    count, side = _survivors(fit, least, turns)
+    if count + 1 >= count_slopes(fit):
+        return
+    start, turns[count] = 0, n
+    for j in range(count + 1):
+        stretch = fit[start : min(turns[j] + 1, n)]
+        if count_slopes(stretch) > 0:
+            low, high = range_of(stretch)
+            monotone_means(stretch, mass[start : turns[j] + 1], side, blocks, monotone)
+            copy_scaled(monotone, 1.0, stretch)
+            # An extreme next to an end may owe its prominence to a cancelled one. Then the end
+            # takes that one's value, which is the least change that keeps it.
+            if count and abs(stretch[-1] - stretch[0]) < least:
+                stretch[0], stretch[-1] = (low, high) if side > 0 else (high, low)
+        start, side = turns[j], -side
 
 
 @kernel(small=50_000)

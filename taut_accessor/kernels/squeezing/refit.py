@@ -10,18 +10,20 @@ from typing import Any
 from ..losses import base
 from ..losses.base import SCORE, VARIANCE
 from ..noise.model import widening_at
-from ..support.arrays import Floats, Ints, fill
+from ..support.arrays import Floats, Ints, fill, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import Part, take_cells
 from ..support.steps import END, FIRST, KIND, find_plateaus
-from .problem import Series, Work, solve
+from .problem import StringData, Work, solve
 
 _RADIUS = 0.7  # of the finer tube, in standard deviations of the sum over a plateau
 _CONTRAST = 2.5  # standard errors by which a narrower plateau must stand out
 
 
 @leaf
-def _write_plateau(solver: Any, series: Series, plateau: Ints, fit: Floats, terms: Floats) -> float:
+def _write_plateau(
+    solver: Any, series: StringData, plateau: Ints, fit: Floats, terms: Floats
+) -> float:
     """Write the terms of a plateau's cells, and return the standard deviation of its sum."""
     first, last = plateau[FIRST], plateau[END]
     unit = base.write_terms(solver, series.sample, fit, series.scale, first, last, terms)
@@ -52,14 +54,14 @@ def _narrow(plateau: Ints, finer: Floats, terms: Floats) -> None:
             pull += terms[SCORE, k]
             variance += terms[VARIANCE, k]
     share = variance / whole_variance
-    clear = (pull - share * whole_pull) ** 2 > _CONTRAST**2 * variance * (1 - share)
+    clear = square(pull - share * whole_pull) > square(_CONTRAST) * variance * (1 - share)
     # With this pull its level will lie beyond the string's, so the extreme survives.
     if clear and side * pull > 0:
         plateau[FIRST], plateau[END] = start, end
 
 
 @helper
-def refit(solver: Any, series: Series, work: Work, finer: Floats, fit: Floats) -> None:
+def refit(solver: Any, series: StringData, work: Work, finer: Floats, fit: Floats) -> None:
     """Replace the string in `fit` by its refit. The tube is narrowed for a `finer` string."""
     plateaus, radius = find_plateaus(fit), work.radius[: len(fit) + 1]
     if len(plateaus) == 1:

@@ -7,7 +7,7 @@ from ..losses.base import SCORE, VARIANCE
 from ..support.arrays import HUGE, Floats, fill
 from ..support.compiling import leaf
 from ..support.steps import count_slopes
-from .problem import Series, Work, solve, write_terms
+from .problem import StringData, Work, solve, write_terms
 from .squeeze import Squeezing
 
 #: The kinds of rule: a given penalty, the root-n rule, a limit on the extremes, and squeezing.
@@ -30,11 +30,12 @@ class Rule(NamedTuple):
     #: The most that squeezing starts from, in standard deviations of the sum of all scores.
     start: float = math.inf
     steep: float = math.inf  #: noise scales: across a larger step in y, the tube starts narrow
+    follows_trends: bool = False  #: whether a constant gives way to a likelier rise or fall
 
 
 @leaf
 def _limit_extremes(
-    solver: Any, series: Series, most: int, wide: float, work: Work, fit: Floats
+    solver: Any, series: StringData, most: int, wide: float, work: Work, fit: Floats
 ) -> float:
     """Bisect under `wide` for the narrowest even tube whose string has at most `most` extremes."""
     narrow = trial = 0.0
@@ -53,7 +54,7 @@ def _limit_extremes(
 
 @leaf
 def even_radius(
-    solver: Any, series: Series, rule: Rule, work: Work, fit: Floats
+    solver: Any, series: StringData, rule: Rule, work: Work, fit: Floats
 ) -> tuple[float, float]:
     """Return the radius that a rule chooses or that squeezing starts from, and the most it may be.
 

@@ -1,5 +1,6 @@
 """Narrowing the tube until its string meets the criterion (Davies and Kovac 2001, §3.7)."""
 
+import math
 from typing import Any, NamedTuple
 
 from ..losses import base
@@ -10,7 +11,7 @@ from ..support.sample import weight_at
 from ..support.tails import normal_quantile
 from .criterion import LAST_Z, Z
 from .misfit import flag_all, flag_dyadic
-from .problem import Series, Work, write_terms
+from .problem import StringData, Work, write_terms
 
 _VANISHED = 1e-9  # a radius this small beside the noise is taken as zero
 _FEW_TESTS = 50  # of one length, on all flat stretches together
@@ -42,7 +43,7 @@ def _shrink(radius: Floats, flags: Flags, factor: float, floor: float) -> bool:
 
 
 @leaf
-def _flag_changes(solver: Any, series: Series, bounds: Floats, work: Work, fit: Floats) -> None:
+def _flag_changes(solver: Any, series: StringData, bounds: Floats, work: Work, fit: Floats) -> None:
     """Test dyadic intervals, and those within a block only if its fit has changed."""
     n, terms, blocks = len(fit), work.terms, ((len(fit) - 1) >> BLOCK_LEVEL) + 1
     for block in range(blocks):
@@ -60,7 +61,7 @@ def _flag_changes(solver: Any, series: Series, bounds: Floats, work: Work, fit: 
 
 @leaf
 def tighten(
-    solver: Any, series: Series, bounds: Floats, squeezing: Squeezing, work: Work, fit: Floats
+    solver: Any, series: StringData, bounds: Floats, squeezing: Squeezing, work: Work, fit: Floats
 ) -> None:
     """Go on squeezing from the string in `fit`."""
     n = len(fit)
@@ -107,7 +108,8 @@ def step_down(
     lowered, shares = False, _SHARES if memory == 1 else _CORRELATED_SHARES
     if total <= _NARROW * extremes:  # only the shortest intervals fit into such plateaus
         shares = _NARROW_SHARES
-    for level in range(len(bounds) if extremes >= 4 else 0):  # two of them are the ends
+    levels = min(len(bounds), int(math.log2(len(fit))) + 2)
+    for level in range(levels if extremes >= 4 else 0):  # two of them are the ends
         tests, length = 0.0, max(1 << level, memory)
         for j in range(pieces):
             if lengths[j] < 0 or lengths[j] > total / extremes:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,11 @@ NO_INTS: Ints = np.empty(0, np.int64)
 EPS = float(np.finfo(np.float64).eps)
 #: Stands for an infinite penalty where two of them may be subtracted.
 HUGE = 1e300
+
+
+def longest(counts: Ints) -> int:
+    """Return the greatest of some counts, or 0."""
+    return int(counts[0] if len(counts) == 1 else np.max(counts, initial=0))
 
 
 @vectorised(np.ndarray.fill)
@@ -76,3 +81,44 @@ def dot(a: Floats, b: Floats) -> float:
     for i in range(4 * fours, len(a)):
         p += a[i] * b[i]
     return (p + q) + (r + s)
+
+
+def _add_rows_at_once(factors: Any, starts: Ints, source: Any, out: Any) -> None:
+    rows = factors[:, None] * source[starts[: len(factors), None] + np.arange(len(out))]
+    out[:] = np.add.accumulate(np.vstack([out, rows]))[-1]
+
+
+@vectorised(_add_rows_at_once)
+def add_rows(factors: Any, starts: Ints, source: Any, out: Any) -> None:
+    """Add each factor times the stretch of `source` that begins at its start, in their order.
+
+    A matrix product in this form runs on vector instructions, and gives the same bits anywhere.
+    """
+    fours = len(factors) // 4
+    for j in range(0, 4 * fours, 4):
+        p, q, r, s = factors[j], factors[j + 1], factors[j + 2], factors[j + 3]
+        a, b = np.uint64(starts[j]), np.uint64(starts[j + 1])
+        c, d = np.uint64(starts[j + 2]), np.uint64(starts[j + 3])
+        for i in range(len(out)):
+            k = np.uint64(i)
+            total = (out[k] + p * source[a + k]) + q * source[b + k]
+            out[k] = (total + r * source[c + k]) + s * source[d + k]
+    for j in range(4 * fours, len(factors)):
+        p, a = factors[j], np.uint64(starts[j])
+        for i in range(len(out)):
+            out[i] += p * source[a + np.uint64(i)]
+
+
+@leaf
+def range_of(values: Floats) -> tuple[float, float]:
+    """Return the least and the greatest."""
+    low, high = np.inf, -np.inf
+    for i in range(len(values)):
+        low, high = min(low, values[i]), max(high, values[i])
+    return low, high
+
+
+@leaf
+def square(value: float) -> float:
+    """Return the square. `** 2` is a product when compiled, but a call to `pow` in Python."""
+    return value * value

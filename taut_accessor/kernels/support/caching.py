@@ -37,7 +37,9 @@ def _imports(module: str) -> set[str]:
     found = set()
     for dots, path, names in _IMPORT.findall(_SOURCES[module]):
         base = [*module.split(".")[: -len(dots)], *filter(None, path.decode().split("."))]
-        found |= {".".join(base)} | {".".join([*base, n]) for n in re.findall(r"\w+", names.decode())}
+        found |= {".".join(base)} | {
+            ".".join([*base, n]) for n in re.findall(r"\w+", names.decode())
+        }
     return found & set(_SOURCES)
 
 

@@ -55,6 +55,13 @@ class Part(NamedTuple):
         result[used] = operation.reduceat(values, self.offsets[:-1][used])
         return result
 
+    def less(self, values: Floats) -> Sample:
+        """Return the sample with a value for each cell taken off."""
+        mean, tied = self.sample.mean - values, len(self.sample.starts)
+        return self.sample._replace(
+            y=self.sample.y - values.repeat(self.rows_per_cell) if tied else mean, mean=mean
+        )
+
     def cut(self, first: int, last: int) -> "Part":
         """Return series `first` to `last - 1`."""
         if last - first == len(self.offsets) - 1 and self.offsets[-1] - self.offsets[0] == len(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Floats, Ints
-from .compiling import helper, leaf
+from .compiling import helper, leaf, vectorised
 from .sample import middle_of
 from .shuffle import advance
 
@@ -59,6 +59,25 @@ def median(values: Floats) -> float:
     for i in range(half):
         lower = max(lower, values[i])
     return 0.5 * lower + 0.5 * upper
+
+
+def _quartiles_by_sorting(values: Floats) -> tuple[float, float]:
+    ranked, n = np.sort(values), len(values)
+    return ranked[n // 4], 0.5 * ranked[(n - 1) // 2] + 0.5 * ranked[n // 2]
+
+
+@vectorised(_quartiles_by_sorting)
+def quartiles_of_few(values: Floats) -> tuple[float, float]:
+    """Return the lower quartile and the median by counting, which for a few dozen is fastest."""
+    n, low, lower, upper = len(values), -np.inf, -np.inf, -np.inf
+    for i in range(n):
+        own, rank = values[i], 0
+        for j in range(n):
+            rank += values[j] < own
+        low = max(low, own if rank <= n // 4 else -np.inf)
+        lower = max(lower, own if rank <= (n - 1) // 2 else -np.inf)
+        upper = max(upper, own if rank <= n // 2 else -np.inf)
+    return low, 0.5 * lower + 0.5 * upper
 
 
 @leaf

@@ -2,6 +2,7 @@
 
 import math
 
+from .arrays import square
 from .compiling import leaf
 
 _LARGE_VARIANCE = 1e5  # beyond this the saddle-point tail is right to 3 decimals of z
@@ -22,14 +23,14 @@ def student_bound(z: float, df: float) -> float:
     if df > 1e9:
         return z
     df = max(df, 2.0)
-    return math.sqrt(df * math.expm1(min(z * z * (df - 1.5) / (df - 1) ** 2, 600.0)))
+    return math.sqrt(df * math.expm1(min(z * z * (df - 1.5) / square(df - 1), 600.0)))
 
 
 @leaf
 def normal_quantile(tail: float) -> float:
     """Approximate the z that has this small upper tail."""
-    square = -2 * math.log(min(max(tail, 1e-300), 0.05))
-    return math.sqrt(square - math.log(2 * math.pi * square))
+    power = -2 * math.log(min(max(tail, 1e-300), 0.05))
+    return math.sqrt(power - math.log(2 * math.pi * power))
 
 
 @leaf
@@ -71,7 +72,7 @@ def rare_count(count: float, mean: float, variance: float, z: float) -> bool:
     mean. The true tail lies between the normal tails at the signed root deviances of `count`
     and of the next count towards the mean, so it is summed only where those two disagree.
     """
-    if (count - mean) ** 2 <= 0.5 * z * z * variance or abs(count - mean) < 1e-9:
+    if square(count - mean) <= 0.5 * z * z * variance or abs(count - mean) < 1e-9:
         return False
     if mean <= 0 or variance <= 0:
         return True

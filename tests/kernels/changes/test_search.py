@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from taut_accessor.kernels.changes.choosing import Problem, choose_changes
+from taut_accessor.kernels.changes.choosing import Search, choose_changes
 from taut_accessor.kernels.changes.lines import Points
 
 
@@ -23,7 +23,7 @@ def cost(points, edges, change, slope):
 def search(points, change, slope, least):
     n = len(points.x)
     rules = (np.array([value]) for value in (change, slope, least))
-    problem, marks = Problem(points, np.ones(n), np.array([0, n]), *rules), np.zeros(n, np.int8)
+    problem, marks = Search(points, np.ones(n), np.array([0, n]), *rules), np.zeros(n, np.int8)
     choose_changes(problem, np.zeros(1), n, np.zeros(1, bool), marks)
     return [*np.flatnonzero(marks), n]
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from taut_accessor.kernels.smoothing.chain import Doubts, Pull, assess, new_chain, solve_chain
+from taut_accessor.kernels.smoothing.chain import Posterior, Observations, assess, new_chain, solve_chain
 from taut_accessor.kernels.smoothing.monotone import Shape, solve_monotone
 
-NOTHING = Pull(np.empty(0), np.empty(0))
+NOTHING = Observations(np.empty(0), np.empty(0))
 
 
 def draw(seed, jump=False):
@@ -17,11 +17,11 @@ def draw(seed, jump=False):
     free[m // 2] = jump
     chain = new_chain(x, free)
     chain.stiffness[:] = rng.lognormal(1, 2, m)
-    data = Pull(np.sin(x * 6 / x[-1]) + 0.5 * rng.normal(size=m), rng.lognormal(size=m))
-    doubts = Doubts(*np.empty((3, m)))
+    data = Observations(np.sin(x * 6 / x[-1]) + 0.5 * rng.normal(size=m), rng.lognormal(size=m))
+    posterior = Posterior(*np.empty((3, m)))
     solve_chain(chain, data, NOTHING)
-    assess(chain, doubts)
-    return x, chain, data, doubts
+    assess(chain, posterior)
+    return x, chain, data, posterior
 
 
 def dense(x, chain, data):
@@ -30,16 +30,16 @@ def dense(x, chain, data):
     steps = np.tril(np.ones((m, m - 1)), -1)
     levels = np.column_stack([np.ones(m), steps * gaps, steps[:, chain.free[:-1]]])
     slopes = np.eye(levels.shape[1])[1:m]
-    kicks = np.diff(np.diff(slopes, axis=0) / (0.5 * (gaps[1:] + gaps[:-1]))[:, None], axis=0)
+    innovations = np.diff(np.diff(slopes, axis=0) / (0.5 * (gaps[1:] + gaps[:-1]))[:, None], axis=0)
     roots = np.sqrt(data.weights)
-    design = np.vstack([roots[:, None] * levels, np.sqrt(chain.stiffness[: m - 3, None]) * kicks])
+    design = np.vstack([roots[:, None] * levels, np.sqrt(chain.stiffness[: m - 3, None]) * innovations])
     return design, np.append(roots * data.targets, np.zeros(m - 3)), levels
 
 
 @pytest.mark.parametrize("jump", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_solution_and_doubts(seed, jump):
-    x, chain, data, doubts = draw(seed, jump)
+    x, chain, data, posterior = draw(seed, jump)
     (design, targets, levels), m = dense(x, chain, data), len(x)
     solution, covariance = (
         np.linalg.lstsq(design, targets, None)[0],
@@ -47,21 +47,21 @@ def test_solution_and_doubts(seed, jump):
     )
     np.testing.assert_allclose(chain.levels, levels @ solution, atol=1e-8)
     leverages = np.diag(design @ covariance @ design.T)
-    np.testing.assert_allclose(doubts.freedom[: m - 3], 1 - leverages[m:], atol=1e-7)
+    np.testing.assert_allclose(posterior.freedom[: m - 3], 1 - leverages[m:], atol=1e-7)
     smooth = ~chain.free[:-1]
     rises = np.diff(x) ** 2 * np.diag(covariance)[1:m]
-    np.testing.assert_allclose(doubts.rise[:-1][smooth], rises[smooth], rtol=1e-6)
+    np.testing.assert_allclose(posterior.rise[:-1][smooth], rises[smooth], rtol=1e-6)
     if jump:
-        assert doubts.jump[m // 2] == pytest.approx(solution[-1] ** 2 / covariance[-1, -1])
+        assert posterior.jump[m // 2] == pytest.approx(solution[-1] ** 2 / covariance[-1, -1])
 
 
 @pytest.mark.parametrize("jump", [False, True])
 @pytest.mark.parametrize("seed", range(12))
 def test_constrained_solution(seed, jump):
-    x, chain, data, doubts = draw(seed, jump)
+    x, chain, data, posterior = draw(seed, jump)
     (design, targets, levels), m = dense(x, chain, data), len(x)
     shape = Shape(np.array([0, m // 3, m - 1]), 1 if seed % 3 else -1, -1e3, 1e3)
-    solve_monotone(chain, data, shape, doubts.rise, 1e-12)
+    solve_monotone(chain, data, shape, posterior.rise, 1e-12)
     signs = np.zeros(design.shape[1])
     signs[1:m] = np.where(np.arange(m - 1) < m // 3, shape.side, -shape.side) * ~chain.free[:-1]
     bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
@@ -70,9 +70,9 @@ def test_constrained_solution(seed, jump):
 
 
 def test_a_bound_on_the_level():
-    x, chain, data, doubts = draw(0)
+    x, chain, data, posterior = draw(0)
     design, targets, levels = dense(x, chain, data)
-    solve_monotone(chain, data, Shape(np.array([0, len(x) - 1]), -1, -1e3, 0.1), doubts.rise, 1e-12)
+    solve_monotone(chain, data, Shape(np.array([0, len(x) - 1]), -1, -1e3, 0.1), posterior.rise, 1e-12)
     best = lsq_linear(design, targets, (-np.inf, [0.1] + [0] * (len(x) - 1)), "bvls").x
     assert best[0] == pytest.approx(0.1)
     np.testing.assert_allclose(chain.levels, levels @ best, atol=1e-5)
@@ -83,5 +83,5 @@ def test_a_very_stiff_chain_on_near_ties_is_a_parabola():
     x, y = np.cumsum(10 ** rng.uniform(-7, 0.5, 3000)), rng.normal(size=3000)
     chain = new_chain(x, np.zeros(3000, bool))
     chain.stiffness[:] = 1e40
-    solve_chain(chain, Pull(y, np.ones(3000)), NOTHING)
+    solve_chain(chain, Observations(y, np.ones(3000)), NOTHING)
     np.testing.assert_allclose(chain.levels, np.polynomial.Polynomial.fit(x, y, 2)(x), atol=1e-9)

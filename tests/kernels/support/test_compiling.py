@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import taut_accessor
+from taut_accessor.kernels.support.caching import dependencies
 
 WATCH = """
 import numpy as np, pandas as pd, taut_accessor
@@ -123,10 +124,48 @@ def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped, public):
             TAUT_ACCESSOR_PUBLIC_API=public,
         )
         assert found.strip() == wanted
+        assert len(list((tmp_path / "cache").rglob("*fit_isotonic*.nbi"))) == 1  # no stale one
         pooling.write_text(
             pooling.read_text("utf-8").replace("level = y[first] +", "level = 1 + y[first] +"),
             "utf-8",
         )
+
+
+def test_a_kernel_depends_on_what_it_can_reach_and_no_more():
+    squared = dependencies("squeezing.fitting", "Squared")
+    assert {"squeezing.refit", "losses.squared", "solvers.hulls", "support.arrays"} <= squared
+    assert not squared & {"losses.quantile", "smoothing.chain", "changes.search", "noise.summaries"}
+    assert "losses.quantile" in dependencies("squeezing.fitting", "Quantile")
+    assert "losses.squared" in dependencies("squeezing.fitting", "Counts")
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_fork_after_an_interrupted_compile(tmp_path):
+    code = """
+import os, signal, threading
+from taut_accessor.estimators import threads
+Budget.left, threads._PATIENCE, threads._WORTH_WATCHING = 0, 0.0, 0.0
+
+class Interrupt(event.Listener):
+    def on_start(self, start):
+        if threading.current_thread() is not threading.main_thread() and not hasattr(self, "done"):
+            self.done = signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    def on_end(self, end):
+        pass
+
+event.register("numba:compile", Interrupt())
+s = pd.Series(np.random.default_rng(0).normal(size=200_000))
+try:
+    s.taut.isotonic()
+    raise SystemExit("not interrupted")
+except KeyboardInterrupt:
+    pass
+if not (child := os.fork()):
+    signal.alarm(120)
+    os._exit(0 if s.taut.isotonic().is_monotonic_increasing else 1)
+assert os.waitpid(child, 0)[1] == 0
+"""
+    run(code, NUMBA_CACHE_DIR=str(tmp_path))
 
 
 def test_the_public_route_imports_no_internals_and_gives_the_same():

@@ -1,0 +1,103 @@
+"""The background under the peaks: the verb, and the stage that takes it off."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels.baselines.fitting import Traces, find_baselines
+from ...kernels.support.arrays import NO_FLOATS, Floats
+from ...kernels.support.sample import Part, pool_ties
+from .. import checks
+from ..base import Batch, Needs, Output
+from ..options import FILL, Call, Marker, Option, Values, Verb, choice
+from ..strings.fitting import Place, for_each_part
+from ..strings.options import read_string
+from ..strings.stages import Job, Measured, observe
+from .fan import Fan
+from .fitting import smooth_part
+
+SIDES = {"max": 1, "min": -1}
+MAX_WIDTH = Option(
+    "max_width",
+    None,
+    "float, Timedelta or str",
+    "A span of x. Whatever is wider at half its height is background. Default: from the usual "
+    "width of the peaks.",
+    checks.span,
+)
+BASELINE = Option(
+    "baseline",
+    None,
+    '"auto", name or data',
+    "Measure the peaks of y minus this, down to it or to a drop line between neighbours.",
+    lambda name, value: value if isinstance(value, str) and value == "auto" else Marker.ALIGNED,
+)
+_KIND = choice(
+    "kind", tuple(SIDES), "Whether peaks rise from the background, or dip as in absorption."
+)
+_FILL = FILL.but(
+    help="Give rows with a missing y the baseline at their x; it is flat past the ends."
+)
+_PLAIN = read_string(Values())
+
+
+class Baselines(NamedTuple):
+    """A value for each cell."""
+
+    values: Floats
+    errors: Floats  #: standard errors; empty if the caller gave the values
+
+
+def estimate(batch: Batch, side: int, max_width: Any) -> Baselines:
+    """Find the baseline of every series. One without peaks is its own smooth curve."""
+    out = np.zeros((2, len(batch.sample.mean)))
+    if not out.size:
+        return Baselines(*out)
+    axis = batch.axis()
+    widest = 0.0 if max_width is None else axis.span(max_width, "max_width").length
+
+    def work(job: Job, found: Measured, place: Place) -> None:
+        x, part, own = axis.places[place.cells], job.part, np.zeros((2, len(job.part.sample.mean)))
+        observed, peaked = (
+            observe(job, found, part.sample.mean),
+            np.empty(len(part.sizes), np.bool_),
+        )
+        traces = Traces(
+            side * part.sample.mean, x, observed.errors, observed.widening, part.offsets
+        )
+        find_baselines(traces, widest, job.stop, own, peaked)
+        if not peaked.all():
+            np.copyto(
+                own[0],
+                side * smooth_part(job, found, x).curves.values,
+                where=~part.per_cell(peaked),
+            )
+        out[:, place.cells] = side * own[0], own[1]
+
+    for_each_part(batch, _PLAIN, work)
+    return Baselines(*out)
+
+
+def subtract(batch: Batch, baseline: Any, side: int, max_width: Any) -> Baselines:
+    """The stage for `baseline=`: leave y minus the baseline in the batch."""
+    sample = batch.sample
+    if isinstance(baseline, Marker):
+        rows = batch.extra("baseline")
+        found = Baselines(pool_ties(rows, sample.weights, sample.starts).mean, NO_FLOATS)
+    else:
+        found = estimate(batch, side, max_width)
+    batch.sample = Part(sample, batch.offsets).less(found.values)
+    return found
+
+
+def baseline(side: int, max_width: Any, batch: Batch) -> dict[Any, Output]:
+    """Return the baseline."""
+    return Fan(batch, _PLAIN, {"baseline": estimate(batch, side, max_width).values}).outputs()
+
+
+def _plan(values: Values) -> Call:
+    return Call(Needs(), partial(baseline, SIDES[values["kind"]], values["max_width"]))
+
+
+VERB = Verb("baseline", (_KIND, MAX_WIDTH, _FILL), _plan)

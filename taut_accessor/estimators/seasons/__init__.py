@@ -1,0 +1,1 @@
+"""Seasons: their periods, their parts, and the stage that sets them aside."""

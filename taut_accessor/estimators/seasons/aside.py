@@ -1,0 +1,67 @@
+"""The stage for `period=`: the season is set aside, and any method then describes the rest."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...kernels.support.arrays import Floats
+from ...kernels.support.sample import Part, Sample
+from .. import checks
+from ..base import Batch
+from ..options import Call, Values, Verb
+from ..strings.options import PERIOD
+from .finding import choose_periods
+from .fitting import decompose
+
+_LEAST_FACTOR = 1e-3  # on an exposure: hours without events say next to nothing of the rate
+
+
+def _exposed(sample: Sample, rows: Any, factor: Floats) -> Sample:
+    """Return rates whose exposures are so many times larger, and whose counts are the same."""
+    each = factor.repeat(rows)
+    weights = sample.weights * each if len(sample.weights) else each
+    mass = sample.mass * factor if len(sample.mass) else factor
+    return Sample(sample.y / each, weights, sample.starts, sample.mean / factor, mass)
+
+
+def _without_season(period: Any, counts: bool, method: Any, batch: Batch) -> Any:
+    if not batch.offsets[-1]:
+        return method(batch)
+    periods = choose_periods(batch, period)
+    seasonal = periods.lengths.any(axis=1)
+    trend, seasons = decompose(batch, periods, only=seasonal)
+    season, whole = seasons.sum(axis=0), Part(batch.sample, batch.offsets)
+    factor: Any = 1.0
+    if counts:
+        factor = np.maximum(
+            1 + season / np.maximum(trend, np.abs(season) / 1e3 + 1e-300), _LEAST_FACTOR
+        )
+        factor = np.where(season == 0, 1.0, factor)
+        batch.sample, season = _exposed(batch.sample, whole.rows_per_cell, factor), 0 * season
+    else:
+        batch.sample = whole.less(season)
+    result = method(batch)
+    for name, output in result.items() if isinstance(result, dict) else ():
+        if output.kind == "residual":
+            result[name] = replace(output, values=output.values * factor + season)
+    return result
+
+
+def with_period(verb: Verb) -> Verb:
+    """Put this stage before a verb that has the option."""
+
+    def plan(values: Values) -> Call:
+        needs, method = verb.plan(values)
+        if values["period"] is None:
+            return Call(needs, method)
+        if needs.domain == "binary":
+            raise checks.conflict(
+                "period", "loss='binary'", "a season could take a chance out of its range"
+            )
+        return Call(
+            needs, partial(_without_season, values["period"], needs.domain == "poisson", method)
+        )
+
+    return replace(verb, plan=plan) if PERIOD in verb.options else verb

@@ -1,0 +1,77 @@
+"""The periods of each series, as the caller gave them."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels.support.arrays import Flags, Floats
+from ...kernels.support.sample import Part
+from .. import checks
+from ..base import DAYS_IN_A_MONTH, Axis, Batch, name_some
+
+AUTO = "auto"
+
+
+class Periods(NamedTuple):
+    """Some periods for each series. All are series by periods."""
+
+    lengths: Floats  #: in the axis' units, or in months where `monthly`; 0 where there is none
+    monthly: Flags
+
+    def turns(self, axis: Axis, series: Any) -> Floats:
+        """Return a row for each period: the places of an axis, in these series, in cycles."""
+        places = axis.clock(monthly=False)
+        months = axis.clock(monthly=True) if self.monthly.any() else places
+        lengths = np.where(self.lengths > 0, self.lengths, 1.0).T[:, series]
+        return np.where(self.monthly.T[:, series], months, places) / lengths
+
+
+def check_period(name: str, value: Any) -> Any:
+    """Return "auto", a span, or a tuple of spans."""
+    if isinstance(value, str) or not isinstance(value, Iterable) or checks.is_number(value):
+        return checks.span(name, value)
+    spans = tuple(checks.span(name, span) for span in value)
+    if len(set(map(str, spans))) < max(len(spans), 1) or any(
+        s is None or str(s) == AUTO for s in spans
+    ):
+        raise ValueError(f"{name} must list distinct spans, and at least one, not {value!r}")
+    return spans
+
+
+def given_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
+    """Read the caller's periods. Refuse those that are too short, and drop those too long."""
+    axis, whole = batch.axis(), Part(batch.sample, batch.offsets)
+    read = [axis.span(span, "period") for span in spans]
+    # A span of a whole number of mean months, as `period_table` gives one, means those months.
+    months = [
+        span.months or axis.is_time * round(span.length / DAYS_IN_A_MONTH, 9) for span in read
+    ]
+    monthly = np.array(
+        [bool(s.months) or (m > 0 and m % 1 == 0) for s, m in zip(read, months, strict=True)]
+    )
+    lengths, count = np.where(monthly, months, [span.length for span in read]), len(whole.sizes)
+    if len(np.unique(np.where(monthly, lengths * DAYS_IN_A_MONTH, lengths))) < len(lengths):
+        raise ValueError(f"period must list distinct spans, not {list(spans)!r}")
+    periods = Periods(np.tile(lengths, (count, 1)), np.tile(monthly, (count, 1)))
+    with np.errstate(all="ignore"):
+        every = periods.turns(axis, whole.per_cell(np.arange(count)))
+        for j, (span, turns) in enumerate(zip(spans, every, strict=True)):
+            gaps = np.diff(turns, append=np.inf)
+            gaps[(gaps <= 0) | np.isin(np.arange(len(gaps)), batch.offsets - 1)] = np.inf
+            least = whole.reduce(np.minimum, gaps, np.inf)
+            if (coarse := ~(least <= 0.5 + 1e-6) & (whole.sizes > 3)).any():
+                raise ValueError(
+                    f"period={span!r} is too short for the spacing of x in {name_some(batch, coarse)}: "
+                    "a cycle needs at least two rows"
+                )
+            cycles = whole.reduce(np.maximum, turns) - whole.reduce(np.minimum, turns)
+            few = ~(cycles * whole.sizes / np.maximum(whole.sizes - 1, 1) >= 1.99) | (
+                whole.sizes < 4
+            )
+            periods.lengths[few, j] = 0.0
+            if (few := few & (whole.sizes > 0)).any():
+                batch.warn(
+                    f"Fewer than two cycles of period={span!r} fit into {name_some(batch, few)}, so that season is zero."
+                )
+    return periods

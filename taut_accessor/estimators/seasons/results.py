@@ -1,0 +1,96 @@
+"""The verbs that report seasons."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...kernels.support.arrays import Floats
+from ...kernels.support.sample import Part
+from .. import checks
+from ..base import DAYS_IN_A_MONTH, Batch, Needs, Output, Table
+from ..options import FILL, Call, Option, Values, Verb
+from . import finding, fitting
+from .periods import AUTO, check_period
+
+
+def _period(name: str, value: Any) -> Any:
+    if value is None:
+        raise ValueError(f"{name} must be 'auto', a span of x or a list of spans, not None")
+    return check_period(name, value)
+
+
+PERIOD = Option(
+    "period",
+    AUTO,
+    'span of x, list of spans, or "auto"',
+    'The length of a cycle, such as "1Y" or 12. It need not be a whole number of rows. "auto" '
+    "finds those of ``period_table``.",
+    _period,
+)
+ALPHA = Option(
+    "alpha",
+    finding.ALPHA,
+    "float",
+    "The chance of any period in a series with none.",
+    checks.fraction,
+)
+SEASON_FILL = FILL.but(
+    help="Give rows with a missing y their trend and season; the trend is flat past the ends."
+)
+
+
+def decompose(period: Any, batch: Batch) -> dict[Any, Output]:
+    """Return the parts, with each season's own if the periods came as a list."""
+    listed, cells = period if isinstance(period, tuple) else (), batch.offsets[-1]
+    trend, seasons = np.empty(0), np.empty((max(len(listed), 1), 0))
+    if cells:
+        trend, seasons = fitting.decompose(batch, finding.choose_periods(batch, period), gaps=True)
+
+    def output(values: Floats, **options: Any) -> Output:
+        return Output(values[:cells], between=lambda gaps: values[cells:], **options)
+
+    season = seasons.sum(axis=0)
+    return {
+        "trend": output(trend),
+        "season": output(season, difference=True),
+        **{
+            f"season_{span}": output(own, difference=True)
+            for span, own in zip(listed, seasons, strict=False)
+        },
+        "remainder": output(trend + season, kind="residual", difference=True),
+    }
+
+
+def period_table(alpha: float, batch: Batch) -> Table:
+    """List the periods."""
+    if not batch.offsets[-1]:
+        columns = {name: np.empty(0) for name in ("period", "strength", "score")}
+        return Table(np.empty(0, np.int64), columns, spans=("period",))
+    (periods, scores), whole = finding.find_periods(batch, alpha), Part(batch.sample, batch.offsets)
+    strengths, found = np.zeros(scores.shape), periods.lengths > 0
+    if found.any():
+        trend, seasons = fitting.decompose(batch, periods)
+        around = batch.sample.mean - trend
+        unit = whole.per_cell(whole.reduce(np.maximum, np.abs(around)) + 1e-300)
+        mass = batch.sample.mass if len(batch.sample.mass) else 1.0
+        total = whole.reduce(np.add, mass * (around / unit) ** 2) + 1e-300
+        for j, season in enumerate(seasons):
+            strengths[:, j] = np.minimum(
+                whole.reduce(np.add, mass * (season / unit) ** 2) / total, 1.0
+            )
+    lengths = periods.lengths * np.where(periods.monthly, DAYS_IN_A_MONTH, 1.0)
+    columns = {"period": lengths[found], "strength": strengths[found], "score": scores[found]}
+    return Table(np.nonzero(found)[0], columns, spans=("period",))
+
+
+def _plan_decompose(values: Values) -> Call:
+    return Call(Needs(), partial(decompose, values["period"]))
+
+
+def _plan_period_table(values: Values) -> Call:
+    return Call(Needs(), partial(period_table, values["alpha"]))
+
+
+DECOMPOSE = Verb("decompose", (PERIOD, SEASON_FILL), _plan_decompose)
+PERIOD_TABLE = Verb("period_table", (ALPHA,), _plan_period_table)

@@ -1,0 +1,1 @@
+"""The background under peaks, and the areas above it."""

@@ -1,0 +1,105 @@
+"""Where peaks and dips are, as a variance: how far from the background each bin may be."""
+
+import math
+
+import numpy as np
+
+from ..support.arrays import Floats, fill, square
+from ..support.compiling import helper, leaf
+
+#: The shapes of tails: both sides falling as the inverse square, and each falling exponentially.
+TAILS = 3
+
+# Lengths are in usual widths.
+_LAG = 0.6  # of second differences
+_NOISE = 2.5  # their standard errors that do not count
+_CAUTION = 10.0  # on their square: a peak's errors all go one way, so it should count for little
+_REACH = 0.5  # past which a peak's variance dies away; within it lie the points of inflection
+_DECAY = 5.6  # of its log in a width: as on a Gaussian's flank
+_TAILING = 0.5  # the length of an exponential tail
+
+
+@leaf
+def _spread_out(values: Floats, reach: int, decay: float, out: Floats) -> None:
+    """Raise `out` to the greatest value within reach, which dies away beyond that."""
+    for step in (1, -1):
+        held, age = 0.0, 0
+        for i in range(0 if step > 0 else len(values) - 1, len(values) if step > 0 else -1, step):
+            age += 1
+            held = held if age <= reach else held * decay
+            held, age = (values[i], 0) if values[i] >= held else (held, age)
+            out[i] = max(out[i], held)
+
+
+@helper
+def add_curvature(y: Floats, noise: Floats, width: float, out: Floats) -> None:
+    """Raise `out` to the square of the height that peaks of this width need, to bend as y does."""
+    m, lag = len(y), max(int(_LAG * width + 0.5), 1)
+    sums, variances, squares = np.empty(m + 1), np.empty(m + 1), np.empty(m)
+    sums[0] = variances[0] = 0.0
+    for i in range(m):
+        sums[i + 1], variances[i + 1] = sums[i] + y[i], variances[i] + noise[i]
+    for i in range(m if m >= 3 * lag else 0):
+        a = min(max(i - (3 * lag) // 2, 0), m - 3 * lag)
+        bend = 3 * (sums[a + 2 * lag] - sums[a + lag]) - (sums[a + 3 * lag] - sums[a])
+        error = 2 * (variances[a + 3 * lag] - variances[a])
+        squares[i] = _CAUTION * max(bend * bend - _NOISE * _NOISE * error, 0.0) / (lag * lag)
+    if m >= 3 * lag:
+        _spread_out(squares, int(_REACH * width + 0.5), math.exp(-_DECAY / width), out)
+
+
+@leaf
+def _slide(values: Floats, reach: int, side: float, work: Floats, out: Floats) -> None:
+    """Write the greatest of `side` times the values within reach, in linear time (van Herk)."""
+    m, length = len(values), 2 * reach + 1
+    for i in range(m):
+        work[0, i] = max(side * values[i], work[0, i - 1]) if i % length else side * values[i]
+    for i in range(m - 1, -1, -1):
+        work[1, i] = (
+            max(side * values[i], work[1, i + 1])
+            if i < m - 1 and (i + 1) % length
+            else side * values[i]
+        )
+    for i in range(m):
+        first, last = max(i - reach, 0), min(i + reach, m - 1)
+        if first // length != last // length:
+            out[i] = side * max(work[1, first], work[0, last])
+        else:
+            out[i] = side * (work[0, last] if first % length == 0 else work[1, first])
+
+
+@helper
+def write_opening(y: Floats, reach: int, out: Floats) -> None:
+    """Write the highest curve under y that has no top narrower than twice the reach."""
+    work = np.empty((2, len(y)))
+    _slide(y, reach, -1.0, work, out)
+    _slide(out, reach, 1.0, work, out)
+
+
+@leaf
+def _add_decay(source: Floats, length: float, weight: float, step: int, out: Floats) -> None:
+    decay, held = math.exp(-1 / length), 0.0
+    for i in range(0 if step > 0 else len(source) - 1, len(source) if step > 0 else -1, step):
+        out[i] += weight * (held * decay + 0.5 * source[i])
+        held = held * decay + source[i]
+
+
+@leaf
+def write_tails(peaks: Floats, width: float, out: Floats) -> None:
+    """Write a row for each shape of tail that these peaks may have.
+
+    A Lorentzian line needs about 1 of the first. Tails are too smooth to show by their curvature.
+    """
+    for row in range(TAILS):
+        fill(out[row], 0.0)
+    length = 0.25 * width
+    while (
+        length < 2 * len(peaks) and length < 300 * width
+    ):  # exponentials that sum to 1 / distance²
+        for step in (1, -1):
+            _add_decay(
+                peaks, length, width * math.log(3.0) / (2 * math.pi * square(length)), step, out[0]
+            )
+        length *= 3
+    _add_decay(peaks, _TAILING * width, 1 / width, 1, out[1])
+    _add_decay(peaks, _TAILING * width, 1 / width, -1, out[2])

@@ -1,0 +1,39 @@
+"""Drawing outliers in, so that they do not count in the noise of a loss that bounds them."""
+
+import math
+
+import numpy as np
+
+from ..support.arrays import Floats, Ints, copy_scaled
+from ..support.compiling import kernel, leaf
+from ..support.sample import middle_of, weight_at
+from ..support.selection import GLANCE, MAD, median
+
+_SPIKE = 2.5  # noise scales from the running median; 1 % of normal values lie further out
+
+
+@leaf
+def _median_of_five(y: Floats, k: int) -> float:
+    a, b, c, d = y[k - 2], y[k - 1], y[k + 1], y[k + 2]
+    return middle_of(y[k], max(min(a, b), min(c, d)), min(max(a, b), max(c, d)))
+
+
+@kernel(small=50_000)
+def remove_spikes(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> None:
+    """Write the values, drawn to within a few noise scales of their running median."""
+    glance = np.empty(GLANCE)
+    for series in range(len(offsets) - 1):
+        first, last = offsets[series], offsets[series + 1]
+        y, mass, clean = values[first:last], masses[first:last], out[first:last]
+        size, n = 0.0, len(y)
+        if n >= 5:
+            count = 0
+            for k in range(0, n - 1, 1 + 2 * ((n + GLANCE - 2) // (2 * GLANCE))):
+                variance = 1 / weight_at(mass, k) + 1 / weight_at(mass, k + 1)
+                glance[count], count = abs(y[k + 1] - y[k]) / math.sqrt(variance), count + 1
+            size = MAD * median(glance[:count])
+        copy_scaled(y, 1.0, clean)
+        for k in range(n if size > 0 else 0):
+            middle = _median_of_five(y, min(max(k, 2), n - 3))
+            reach = _SPIKE * size / math.sqrt(weight_at(mass, k))
+            clean[k] = min(max(y[k], middle - reach), middle + reach)

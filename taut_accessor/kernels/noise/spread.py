@@ -1,0 +1,182 @@
+"""How the size of the noise may change along x or with the level.
+
+The log size of each block of deviations is smoothed in several ways, which are averaged by how well
+they predict a block that is left out. That is a proposal: the caller decides how much to believe.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Floats, copy_scaled, fill, square
+from ..support.compiling import helper, leaf
+from ..support.sample import middle_of
+from ..support.selection import sort_order
+from .readings import Readings, third_difference
+
+BLOCK, _FEWEST = 16, 3  # deviations in a block, and the blocks that a trend in their size needs
+_BLOCK_VARIANCE = 0.103  # of the log size of a block of normal third differences
+_BLOCK_DF = 8.0  # that a block's size rests on
+_MOST_SORTED = 4096  # among more blocks, a spread that follows the level also shows along x
+_EVIDENCE = 10.0  # the fall in chi-square that even noise passes once in some hundred series
+
+
+class Spread(NamedTuple):
+    """A number for each block of deviations."""
+
+    logs: Floats  #: of its size
+    levels: Floats  #: of the data there
+    centres: Floats  #: its place
+
+
+@leaf
+def _log_size(values: Floats, inverse: float) -> float:
+    """Return the log size of a block without its four largest: a spike spoils four differences."""
+    a = b = c = d = 0.0
+    total = 1e-4  # a block without noise says no more than a very quiet one
+    for i in range(BLOCK):
+        power = square(min(abs(values[i]) * inverse, 1e100))
+        a, power = max(a, power), min(a, power)
+        b, power = max(b, power), min(b, power)
+        c, power = max(c, power), min(c, power)
+        d, power = max(d, power), min(d, power)
+        total += power
+    return 0.5 * math.log(total)
+
+
+@leaf
+def _level(y: Floats) -> float:
+    """Return the level of a block as a sum of medians of three, which spikes do not raise."""
+    level = 0.0
+    for i in range(0, BLOCK - 2, 3):
+        level += middle_of(y[i], y[i + 1], y[i + 2])
+    return level
+
+
+@helper
+def _smooth(logs: Floats, out: Floats) -> tuple[float, float]:
+    """Write a line plus moving means of what it leaves; return their error and their width."""
+    m, middle, moment = len(logs), 0.5 * (len(logs) - 1), 0.0
+    spread, sums, trial = m * (m * m - 1.0) / 12, np.empty(m + 1), np.empty(m)
+    for j in range(m):
+        moment += (j - middle) * logs[j]
+    slope, sums[0] = moment / spread, 0.0
+    for j in range(m):
+        sums[j + 1] = sums[j] + (logs[j] - slope * (j - middle))
+    least, weight, widths, reach = np.inf, 0.0, 0.0, 1
+    fill(out, 0.0)
+    while reach < 3 * m:
+        error = 0.0
+        for j in range(m):
+            a, b = max(j - reach, 0), min(j + reach + 1, m)
+            share = 1 / (b - a)
+            trial[j] = (sums[np.uint64(b)] - sums[np.uint64(a)]) * share + slope * (j - middle)
+            error += square((logs[j] - trial[j]) / (1 - share))
+        error *= 1 + 2 / m  # the price of the slope
+        variance = 2 * max(_BLOCK_VARIANCE, min(least, error) / m)
+        kept, own = (
+            (math.exp((error - least) / variance), 1.0)
+            if error < least
+            else (1.0, math.exp((least - error) / variance))
+        )
+        weight, least = kept * weight + own, min(least, error)
+        widths += (min(2 * reach + 1, 0.5 * m) - widths) * (own / weight)
+        for j in range(m):
+            out[j] += (trial[j] - out[j]) * (own / weight)
+        reach *= 3
+    return least, widths
+
+
+@helper
+def propose(blocks: Spread) -> tuple[float, float]:
+    """Smooth the logs in place, about zero. Return the chi-square gained, and the blocks pooled."""
+    logs, levels, m = blocks.logs, blocks.levels, len(blocks.logs)
+    mean = constant = 0.0
+    for j in range(m):
+        mean += logs[j] / m
+    for j in range(m):
+        logs[j] -= mean
+        constant += square(logs[j] * m / (m - 1))
+    along = np.empty(m)
+    error, width = _smooth(logs, along)
+    if m <= _MOST_SORTED or error < constant:
+        order, ranked, by_level = np.empty(m, np.int64), np.empty(m), np.empty(m)
+        sort_order(levels, order)
+        for j in range(m):
+            ranked[j] = logs[order[j]]
+        level_error, level_width = _smooth(ranked, by_level)
+        odds = (level_error - error) / (2 * max(_BLOCK_VARIANCE, min(error, level_error) / m))
+        share = 1 / (1 + math.exp(min(odds, 50.0)))
+        for j in range(m):
+            along[order[j]] += share * (by_level[j] - along[order[j]])
+        error, width = min(error, level_error), width + share * (level_width - width)
+    copy_scaled(along, 1.0, logs)
+    return (constant - error) / max(_BLOCK_VARIANCE, error / m), width
+
+
+@helper
+def propose_for_readings(readings: Readings, unit: float, out: Floats) -> Spread:
+    """Return the proposal for third differences, and write four summaries of it."""
+    y, m = readings.values, (len(readings.values) - 3) // BLOCK
+    fill(out[:4], 0.0)
+    if m < _FEWEST:
+        return Spread(out[:0], out[:0], out[:0])
+    blocks, values = Spread(np.empty(m), np.empty(m), np.empty(m)), np.empty(BLOCK)
+    for j in range(m):
+        for i in range(BLOCK):
+            values[i] = third_difference(y, readings.masses, j * BLOCK + i, 1)
+        blocks.logs[j], blocks.centres[j] = _log_size(values, 1 / unit), (j + 0.5) * BLOCK + 1
+        # Equal levels are put in an order that neither the sign of y nor its rounding changes.
+        blocks.levels[j] = _level(y[j * BLOCK + 2 :]) - 5 * y[0] + 1e-6 * (y[1] - y[0]) * (j / m)
+    gain, width = propose(blocks)
+    power = cubes = 0.0
+    for value in blocks.logs:
+        power, cubes = power + value * value, cubes + value * abs(value)
+    out[0], out[1] = 0.5 * math.asinh(0.25 * gain), min(2 * math.sqrt(power / m), 5.0)
+    out[2], out[3] = 1 / math.sqrt(width), cubes / (power + 0.01)
+    return blocks
+
+
+@leaf
+def write_profile(blocks: Spread, belief: float, profile: Floats) -> None:
+    """Write the relative spread at each place, for this share of the proposal."""
+    logs, centres, last = blocks.logs, blocks.centres, len(blocks.logs) - 2
+    done = 0
+    for j in range(last + 1):
+        end = len(profile) if j == last else min(int(centres[j + 1]) + 1, len(profile))
+        gap = max(centres[j + 1] - centres[j], 1.0)
+        rate = belief * (logs[j + 1] - logs[j]) / gap
+        for k in range(done, end):
+            place = min(max(k - centres[j], -0.6 * gap), 1.6 * gap)  # the ends are half a block out
+            profile[k] = math.exp(min(max(belief * logs[j] + rate * place, -100.0), 100.0))
+        done = max(done, end)
+
+
+@helper
+def divide_by_profile(
+    values: Floats, places: Floats, y: Floats, size: float, profile: Floats
+) -> float:
+    """Write the relative spread of pure noise at these cells of y, and divide the noise by it.
+
+    Return the degrees of freedom that it rests on, which are infinite for an even spread.
+    """
+    fill(profile, 1.0)
+    m, levels = len(values) // BLOCK, np.empty(BLOCK)
+    if m < _FEWEST:
+        return np.inf
+    blocks = Spread(np.empty(m), np.empty(m), np.empty(m))
+    for j in range(m):
+        own = places[j * BLOCK : (j + 1) * BLOCK]
+        for i in range(BLOCK):
+            levels[i] = y[int(own[i])]
+        blocks.logs[j] = _log_size(values[j * BLOCK :], 1 / size)
+        blocks.levels[j], blocks.centres[j] = _level(levels), 0.5 * (own[0] + own[-1])
+    gain, width = propose(blocks)
+    if not gain > _EVIDENCE:
+        return np.inf
+    belief = 1 - square(_EVIDENCE / gain)
+    write_profile(blocks, belief, profile)
+    for i in range(len(values)):
+        values[i] /= profile[int(places[i])]
+    return _BLOCK_DF * width / belief

@@ -1,0 +1,335 @@
+"""The summaries of a series from which its noise is read.
+
+The series is averaged in blocks of 1, 2, 4, ... readings, and each such *scale* gets the same
+summaries of its differences. All are continuous in the readings, and blind to their level, unit and
+sign. None decides anything: the numbers here only set where a summary is sensitive, and the network
+is fitted to whatever they give. So run `tools/fit_noise_reader.py` after any change.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Floats, Ints, add_rows, dot, fill, square
+from ..support.compiling import helper, leaf
+from ..support.sample import middle_of, weight_at
+from ..support.selection import MAD, quartiles_of_few
+from .readings import RUN_SUMMARIES, Readings, first_difference, summarise_runs, third_difference
+
+SCALES, PER_SCALE = 13, 15
+#: Where the summaries of the runs, the whole series, its spread and its scales begin.
+RUNS, WHOLE, SPREAD, FIRST_SCALE = 0, RUN_SUMMARIES, RUN_SUMMARIES + 14, RUN_SUMMARIES + 19
+SUMMARIES = FIRST_SCALE + SCALES * PER_SCALE
+LONGEST = 2**16  #: readings in a simulated series; a longer one is described as if it had so many
+
+_WINDOW, _WINDOWS = 512, 48  # differences of one scale that are looked at; they know it to 0.6 %
+_GLANCE = 64  # values whose median starts a robust mean
+_OUTLYING = 4.0  # scales from which a value counts less than half; normal noise hardly gets there
+_FINEST = 1e-3  # of the usual step between readings: smaller noise can make no extreme
+_LEAST_UNIT = 0.02  # the same, for the unit: interpolated noise has no third differences
+_LAGS, _FIRST_LAGS = 24, 56  # on the first scale they reach a year of weeks
+# Terms up to the square of `_FAR` are summed as whole numbers of `1 / _ONE`. Unlike floats, those
+# add up the same in any order, so the compiler may use vector instructions.
+_FAR, _ONE = 1e4, 1e6 * math.pi
+
+
+class Scratch(NamedTuple):
+    """Work space for summaries."""
+
+    means: Floats  #: of blocks, which overlap by half
+    masses: Floats  #: their mean weight; empty if all are one
+    quiet: Floats  #: for each block, from 1 down to 0 if a feature stood out there on a finer scale
+    rows: Floats  #: third, second and first differences, and how quiet their blocks are
+    window: Floats
+    counter: Ints  #: 0, 1, 2, ...
+
+
+@helper
+def new_scratch(longest: int) -> Scratch:
+    """Return work space for series up to this length."""
+    most, counter = min(longest, _WINDOW * (_WINDOWS + 1)), np.empty(_WINDOW, np.int64)
+    for i in range(_WINDOW):
+        counter[i] = i
+    means, masses, quiet = np.empty(longest), np.empty(longest), np.empty(longest)
+    return Scratch(means, masses, quiet, np.empty((4, most)), np.empty(2 * _WINDOW), counter)
+
+
+@leaf
+def _log(ratio: float) -> float:
+    """Return about the log, levelling off at ±6, which keeps strange input within bounds."""
+    root = math.sqrt(math.sqrt(min(ratio, 1e30)))
+    return 6 * (root - 1) / (root + 1)
+
+
+@leaf
+def _inlying(scaled: float) -> float:
+    """Return a weight that falls smoothly from 1 to 0 as a value passes `_OUTLYING` scales."""
+    return 1 / (1 + square(square(square(min(abs(scaled), _FAR) * (1 / _OUTLYING)))))
+
+
+@leaf
+def _glance(count: int, most: int) -> tuple[int, int]:
+    """Return the stride and the number of at most so many places among `count`."""
+    stride = (count + most - 1) // most
+    return stride, count // stride
+
+
+@leaf
+def _place(j: int, stride: int) -> int:
+    """Return a place in stretch j. It wobbles, so that no cycle is always seen at one phase."""
+    return j * stride + ((((j * j * 40503) & 65535) * stride) >> 16)
+
+
+@leaf
+def _summarise_steps(readings: Readings, work: Scratch, out: Floats) -> float:
+    """Write whether the steps between readings lie on a grid, and return their usual size."""
+    y, m = readings.values, len(readings.values)
+    (stride, count), least = _glance(m - 1, _GLANCE), np.inf
+    for j in range(count):
+        i = _place(j, stride)
+        work.window[j] = abs(first_difference(y, readings.masses, i, 1))
+        least = min(least, abs(y[i + 1] - y[i]))
+    low, middle = quartiles_of_few(work.window[:count])
+    usual, on_grid, returns = max(MAD * middle, 1e-300), 0.0, 0.0
+    for j in range(count):
+        i = _place(j, stride)
+        on_grid += square(least / (y[i + 1] - y[i]))
+        returns += max(1 - 2 * abs(y[i + 2] - y[i]) / least, 0.0) if i < m - 2 else 0.0
+    out[0], out[1], out[2] = _log(3 * low / usual), on_grid / count, returns / count
+    return usual
+
+
+@leaf
+def _summarise_levels(
+    readings: Readings, step: float, work: Scratch, out: Floats
+) -> tuple[float, float]:
+    """Write the shape of the readings, and note which stay near their common level.
+
+    Return their robust spread and their standard deviation.
+    """
+    y, mass, m, window = readings.values, readings.masses, len(readings.values), work.window
+    stride, count = _glance(m, _GLANCE)
+    for j in range(count):
+        window[j] = y[_place(j, stride)]
+    centre = quartiles_of_few(window[:count])[1]
+    for j in range(count):
+        window[j] = abs(window[j] - centre) * math.sqrt(weight_at(mass, _place(j, stride)))
+    spread = max(MAD * quartiles_of_few(window[:count])[1], 0.1 * step)
+    inverse, (stride, count) = 1 / spread, _glance(m, _WINDOW)
+    total = squares = sizes = signed = along = bent = 0.0
+    for j in range(count):
+        i, t = _place(j, stride), (j - 0.5 * (count - 1)) * (1 / count)
+        z = min(
+            max((y[i] - centre) * (math.sqrt(mass[i]) if len(mass) else 1.0) * inverse, -1e9), 1e9
+        )
+        total, squares, sizes, signed = (
+            total + z,
+            squares + z * z,
+            sizes + abs(z),
+            signed + z * abs(z),
+        )
+        along, bent = along + t * z, bent + t * t * z
+    variance, second = max(squares - total * total / count, 1e-9), (1 - 1 / (count * count)) / 12
+    left = max(variance - along * along / (count * second), 1e-6 * variance)  # after a line
+    curved = square(bent - second * total) / (
+        count * second * (1 - 4 / (count * count)) / 15 + 1e-9
+    )
+    out[0], out[1] = (
+        _log(sizes * sizes / (0.64 * count * squares + 1e-9)),
+        abs(signed) / (squares + 1e-9),
+    )
+    out[2], out[3] = _log(left / variance), _log(max(1 - curved / left, 1e-6))
+    quiet = work.quiet[:m]
+    for i in range(m):
+        quiet[i] = _inlying((y[i] - centre) * (math.sqrt(mass[i]) if len(mass) else 1.0) * inverse)
+    return spread, spread * math.sqrt(variance / count)
+
+
+@leaf
+def _summarise_spikes(readings: Readings, unit: float, out: Floats) -> None:
+    """Write how often a reading passes both neighbours by far. Heavy tails do that; jumps do not."""
+    y, mass, inverse = readings.values[: _WINDOW * _WINDOWS], readings.masses, 1 / unit
+    before, own, after, near, far = y[:-2], y[1:-1], y[2:], 0, 0
+    for i in range(len(own)):
+        size = abs(own[i] - middle_of(before[i], own[i], after[i])) * inverse
+        size *= math.sqrt(mass[i + 1]) if len(mass) else 1.0
+        near += int(_ONE * min(max(size - 1.7, 0.0), 1.0))
+        far += int(_ONE * min(max(size - 3.0, 0.0), 1.0))
+    out[0], out[1] = 10 * math.sqrt(near / _ONE / len(y)), 15 * math.sqrt(far / _ONE / len(y))
+
+
+@leaf
+def _take_differences(y: Floats, mass: Floats, step: int, work: Scratch) -> int:
+    """Write the differences of evenly spread windows, and count them."""
+    total, count = len(y) - 3 * step, 0
+    for start in range(0, total, max(_WINDOW, total // _WINDOWS)):
+        end, own, weights = count + min(_WINDOW, total - start), y[start:], mass[start:]
+        third, second, first = (
+            work.rows[0][count:end],
+            work.rows[1][count:end],
+            work.rows[2][count:end],
+        )
+        for i in range(len(third)):
+            third[i] = third_difference(own, weights, i, step)
+        for i in range(len(third)):
+            first[i] = first_difference(own, weights, i + step, step)
+        for i in range(len(third)):
+            second[i] = first[i] - first_difference(own, weights, i, step)
+        calm, a, b = work.rows[3][count:end], work.quiet[start:], work.quiet[start + step :]
+        c, d, count = work.quiet[start + 2 * step :], work.quiet[start + 3 * step :], end
+        for i in range(len(calm)):
+            calm[i] = min(min(a[i], b[i]), min(c[i], d[i]))
+    return count
+
+
+@leaf
+def _robust_scales(third: Floats, calm: Floats, start: float) -> tuple[float, float, float]:
+    """Refine a scale without the outliers; also return that of the calm parts, and their share."""
+    inverse, weight, power, calm_weight, calm_size = (
+        1 / start,
+        1,
+        0,
+        int(0.5 * _ONE),
+        int(0.4 * _ONE),
+    )
+    for i in range(len(third)):
+        size = min(abs(third[i]) * inverse, _FAR)
+        own = _ONE * _inlying(size)
+        weight, power = weight + int(own), power + int(own * size * size)
+        calm_weight, calm_size = (
+            calm_weight + int(own * calm[i]),
+            calm_size + int(own * calm[i] * size),
+        )
+    share = calm_weight / _ONE / (len(third) + 0.5)
+    return start * math.sqrt(power / weight), 1.25 * start * (calm_size / calm_weight), share
+
+
+@leaf
+def _summarise_sizes(count: int, floor: float, work: Scratch, out: Floats) -> float:
+    """Write the shape of the differences' law over their robust scale, which is returned.
+
+    The last row of the work space is left with how far each third difference is from standing out.
+    """
+    third, second, first, calm = work.rows[0][:count], work.rows[1], work.rows[2], work.rows[3]
+    stride, taken = _glance(count, _GLANCE)
+    for j in range(taken):
+        work.window[j] = abs(third[_place(j, stride)])
+    scale = MAD * quartiles_of_few(work.window[:taken])[1] + floor
+    if stride > 1:  # so that the result owes little to which values were glanced at
+        scale = _robust_scales(third, calm, scale)[0] + floor
+    scale, calm_scale, calm_share = _robust_scales(third, calm, scale)
+    scale, calm_scale = scale + floor, calm_scale + floor
+    inverse, per_calm = 1 / scale, 0.8 / calm_scale
+    squares = small = inner = outer = slopes = calm_slopes = skew = bends = 0
+    for i in range(count):
+        size, slope = min(abs(third[i]) * inverse, _FAR), min(abs(first[i]) * inverse, _FAR)
+        bend, own = min(max(second[i] * inverse, -6.0), 6.0), _inlying(third[i] * per_calm)
+        power = _ONE * size * size
+        squares, small = squares + int(power), small + int(_ONE * max(1 - 3 * size, 0.0))
+        inner, outer = inner + int(min(power, 2 * _ONE)), outer + int(min(power, 12 * _ONE))
+        slopes += int(_ONE * slope * slope)
+        calm_slopes += int(_ONE * min(own, calm[i]) * slope)
+        skew, bends = skew + int(_ONE * bend * abs(bend)), bends + int(_ONE * bend * bend)
+        calm[i] = own
+    per_term = 1 / (_ONE * count)
+    out[0], out[1] = 2 * _log(calm_scale * inverse), 2 - 2 * calm_share
+    out[2], out[3] = 6 * small * per_term - 0.8, _log(squares * per_term + 1e-3)
+    out[4] = 6 * _log((outer + 0.1 * _ONE) / (1.35 * inner + 0.1 * _ONE))
+    out[5] = _log(math.sqrt(slopes * per_term) + 1e-3)
+    out[6] = _log(1.25 * calm_slopes * per_term / calm_share + 1e-3)
+    out[7] = 3 * abs(skew) / (bends + _ONE)
+    return scale
+
+
+@leaf
+def _note_features(total: int, step: int, work: Scratch) -> None:
+    """Mark the middle blocks of each third difference that stood out as less quiet."""
+    count = 0
+    for start in range(0, total, max(_WINDOW, total // _WINDOWS)):
+        own = work.rows[3][count : count + min(_WINDOW, total - start)]
+        for shift in range(step, 3 * step, step):
+            quiet = work.quiet[start + shift :]
+            for i in range(len(own)):
+                quiet[i] = min(quiet[i], own[i])
+        count += len(own)
+
+
+@leaf
+def _summarise_repeats(third: Floats, step: int, scale: float, work: Scratch, out: Floats) -> None:
+    """Write autocorrelations, by which cycles and bursts differ from filtered noise."""
+    own = third[_WINDOW * ((len(third) // _WINDOW) // 2) :][:_WINDOW]
+    n, inverse = len(own), 1 / scale
+    lags = min(_LAGS if step > 1 else _FIRST_LAGS, (2 * n) // 3)
+    z, products = work.window[: n + _FIRST_LAGS + 8], work.window[-_FIRST_LAGS - 8 :]
+    products, total = products[: 32 * ((lags + 31) // 32) if lags > 8 else lags], 0  # whole vectors
+    for i in range(n):
+        z[i] = min(max(own[i] * inverse, -3.0), 3.0)
+        total += int(_ONE * abs(z[i]))
+    fill(z[n : n + len(products)], 0.0)
+    fill(products, 0.0)
+    add_rows(z[:n], work.counter, z[1:], products)
+    squares, highest, lowest, near = dot(z[:n], z), 0.0, 0.0, 0.0
+    for lag in range(1, lags + 1):
+        squares -= 0.5 * (square(z[lag - 1]) + square(z[n - lag]))
+        r = products[lag - 1] / (max(squares, 0.0) + 1e-3)
+        near = r + 0.75 if lag == step else near  # white noise has -0.75
+        r = r if lag >= 4 * step else 0.0  # nearer differences overlap
+        highest, lowest = max(highest, r), min(lowest, r)
+    out[0], out[1], out[2] = 3 * near, -_log(max(1 - highest, 0.0) + 1e-4), 2 * lowest
+    mean = total / _ONE / n
+    for i in range(n):
+        z[i] = abs(z[i]) - mean
+    out[3] = 3 * dot(z[min(4 * step, n) : n], z) / (dot(z[:n], z) + 0.1)
+
+
+@leaf
+def _join_blocks(y: Floats, mass: Floats, step: int, work: Scratch) -> int:
+    """Write the blocks of the next scale, and count them."""
+    count, quiet = (len(y) - 1) >> (step - 1), work.quiet
+    for i in range(count):
+        a, b = np.uint64(step * i), np.uint64(step * i + step)
+        share = mass[b] / (mass[a] + mass[b]) if len(mass) else 0.5
+        work.means[i], quiet[i] = y[a] + share * (y[b] - y[a]), min(quiet[a], quiet[b])
+        if len(mass):
+            work.masses[i] = 0.5 * mass[a] + 0.5 * mass[b]
+    return count
+
+
+@leaf
+def summarise(readings: Readings, work: Scratch, out: Floats) -> tuple[float, float, int]:
+    """Write all summaries but the spread's, for at least two readings.
+
+    Return the unit that they are relative to, the usual length of a run, and how many were written.
+    The scales that a series is too short for have none.
+    """
+    y, mass, whole = readings.values, readings.masses, out[WHOLE:]
+    hold, usual = (
+        summarise_runs(readings.lengths, out[RUNS:]),
+        _summarise_steps(readings, work, whole[5:]),
+    )
+    spread, deviation = _summarise_levels(readings, usual, work, whole[8:])
+    unit, below, level, step = usual, usual, 0, 1
+    while level < SCALES and len(y) > 3 * step:
+        own, growth = out[FIRST_SCALE + level * PER_SCALE :], math.sqrt(1 << level)
+        count = _take_differences(y, mass, step, work)
+        scale = _summarise_sizes(count, _FINEST * usual / growth, work, own[3:])
+        _note_features(len(y) - 3 * step, step, work)
+        _summarise_repeats(work.rows[0][:count], step, scale, work, own[11:])
+        unit = unit if level else scale + _LEAST_UNIT * usual
+        own[0], own[1] = 1.0, _log(scale * growth / unit)  # white noise is the same on all scales
+        own[2], below = 2 * _log(scale * growth / below) * (level > 0), scale * growth
+        share = count / (count + 2.0 * step)  # so that a scale comes in gradually as a series grows
+        for j in range(PER_SCALE):
+            own[j] *= share
+        count, level, step = _join_blocks(y, mass, step, work), level + 1, 2
+        y, mass = work.means[:count], work.masses[: count if len(mass) else 0]
+    m = min(len(readings.values), LONGEST)
+    whole[0], whole[1] = 0.5 * math.log(m / 200), 4 / math.sqrt(m)
+    whole[2], whole[3], whole[4] = (
+        _log(usual / unit),
+        _log(spread / unit),
+        2 * _log(deviation / unit),
+    )
+    _summarise_spikes(readings, unit, whole[12:])
+    return unit, hold, FIRST_SCALE + level * PER_SCALE

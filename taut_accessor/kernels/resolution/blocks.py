@@ -1,0 +1,41 @@
+"""Cutting series into blocks of one span. *Turns* are places in units of that span."""
+
+import numpy as np
+
+from ..support.arrays import Flags, Floats, Ints, set_flags
+from ..support.compiling import helper, kernel
+from ..support.selection import median
+
+
+@helper
+def usual_gap(turns: Floats) -> float:
+    """Return the median distance between neighbours, but at most one span."""
+    gaps = np.empty(len(turns) - 1)
+    for k in range(len(gaps)):
+        gaps[k] = turns[k + 1] - turns[k]
+    return min(max(median(gaps), 1e-15), 1.0) if len(gaps) else 1.0
+
+
+@kernel(small=100_000)
+def cut_blocks(turns: Floats, offsets: Ints, starts: Flags) -> None:
+    """Flag the first cell of each block. Less than half a span at an end joins its neighbour."""
+    set_flags(starts, False)
+    for s in range(len(offsets) - 1):
+        own, new = turns[offsets[s] : offsets[s + 1]], starts[offsets[s] : offsets[s + 1]]
+        if len(own) == 0:
+            continue
+        # Cuts fall between the usual places, so that jitter and rounding move no cell across one.
+        slack, block = 0.499 * usual_gap(own), -np.inf
+        for k in range(len(own)):
+            number = np.floor(own[k] + slack)
+            inside = min(number - own[0], own[-1] - number + slack) + slack >= 0.49
+            new[k] = k == 0 or (number > block and inside) or (number > block + 1)
+            block = number
+
+
+@kernel(small=100_000)
+def usual_gaps(turns: Floats, offsets: Ints, out: Floats) -> None:
+    """Do as `usual_gap` for each series that has cells."""
+    for s in range(len(out)):
+        if offsets[s] < offsets[s + 1]:
+            out[s] = usual_gap(turns[offsets[s] : offsets[s + 1]])

@@ -1,0 +1,88 @@
+"""Breaks in the trend, and outliers: shocks that the model of trend and noise cannot explain."""
+
+import math
+
+from ..support.arrays import Floats, fill, square
+from ..support.compiling import leaf
+from .trend import Filter, set_gains, whiten, write_information
+
+_ROOM = 3  # cells that a level must last for, or else they are outliers
+_KINK_ROOM = 6  # the same for a slope
+_FREE = 1e3  # a break's variance over its square, so that it is not shrunk
+_OUTLYING = 2.3  # standard deviations from which a cell counts less; that costs normal noise 2 %
+_MOST_PASSES = 40
+
+
+@leaf
+def _weakest(kalman: Filter, information: Floats, first: int, last: int, price: float) -> bool:
+    """Remove the break from `first` to `last` that is least worth its price, if it is not."""
+    own, least, place, kind = kalman.setting, price, -1, 0
+    for t in range(first, last):
+        for row in range(2):
+            variance = own.kinks[t] if row else own.jumps[t]
+            if variance > 0:
+                left = max(1 - variance * information[row, t], 1e-12)
+                gain = variance * square(kalman.scores[row, t]) / left
+                least, place, kind = (gain, t, row) if gain < least else (least, place, kind)
+    if place >= 0:
+        (own.kinks if kind else own.jumps)[place] = 0.0
+    return place >= 0
+
+
+@leaf
+def _strongest(kalman: Filter, information: Floats, first: int, last: int, price: float) -> bool:
+    """Add the break between two others that gains most, if that is more than its price."""
+    own, best, place, kind = kalman.setting, price, -1, 0
+    for t in range(first + _ROOM, last - _ROOM + 1):
+        for row in range(2 if first + _KINK_ROOM <= t <= last - _KINK_ROOM else 1):
+            gain = square(kalman.scores[row, t]) / max(information[row, t], 1e-300)
+            best, place, kind = (gain, t, row) if gain > best else (best, place, kind)
+    if place >= 0:
+        size = kalman.scores[kind, place] / information[kind, place]
+        (own.kinks if kind else own.jumps)[place] = _FREE * (
+            square(size) + 1 / information[kind, place]
+        )
+    return place >= 0
+
+
+@leaf
+def find_breaks(
+    kalman: Filter, model: Floats, y: Floats, price: float, most: int, work: Floats
+) -> int:
+    """Set the breaks that each lower the chi-square by `price`, by bisection and then pruning.
+
+    Return their count, or give up past twice the `most`. `work` is left with the information, and in its last row the whitened data.
+    """
+    own, n, adding, count = kalman.setting, len(y), True, 0
+    fill(own.jumps, 0.0)
+    fill(own.kinks, 0.0)
+    for attempt in range(_MOST_PASSES + 1):
+        set_gains(kalman, model)
+        whiten(kalman, y, work[3])
+        write_information(kalman, work)
+        before, first, seen = count, 0, 0
+        adding &= 2 * attempt < _MOST_PASSES
+        for t in range(1, n + 1 if adding else 0):
+            if t == n or own.jumps[t] > 0 or own.kinks[t] > 0:
+                count, first = count + _strongest(kalman, work, first, t, price), t
+        adding, first = count > before, 0
+        for t in range(1, n + 1 if count and not adding and attempt < _MOST_PASSES else 0):
+            seen += t < n and (own.jumps[t] > 0 or own.kinks[t] > 0)
+            if (
+                t == n or seen == 8
+            ):  # one of a few neighbours at a time, as each may stand in for another
+                count, first, seen = count - _weakest(kalman, work, first, t, price), t, 0
+        if count == before or count > 2 * most:
+            break
+    return count
+
+
+@leaf
+def weigh_outliers(kalman: Filter, work: Floats, variance: float) -> None:
+    """Give each cell the further variance that makes it no outlier, as all the others predict it."""
+    excess, loading = kalman.setting.excess, kalman.setting.loading
+    for t in range(len(excess)):
+        information = max(work[2, t], 1e-300)
+        usual = max(1 / information - excess[t], 1e-3 * square(loading[t]))
+        ratio = square(work[3, t] / information) / (usual * variance * _OUTLYING * _OUTLYING)
+        excess[t] = min(usual * (ratio * math.sqrt(ratio) - 1), 1e15) if ratio > 1 else 0.0

@@ -1,0 +1,74 @@
+"""How the season and the noise grow with the trend, as far as the data show."""
+
+import math
+
+from ..support.arrays import Floats, dot
+from ..support.compiling import leaf
+from ..support.sample import weight_at
+from .solving import Season
+from .trend import Filter, whiten
+
+_EVIDENCE = 5.0  # the chi-square at which growth is as likely as none
+SMALLEST = 0.02  #: the least size of a season, over that at the mean level
+
+
+@leaf
+def _belief(chi_square: float) -> float:
+    """Return the share of an estimate to keep, if the truth may well be zero."""
+    return 1 / (1 + math.exp(0.5 * (_EVIDENCE - min(chi_square, 200.0))))
+
+
+@leaf
+def grow_season(
+    season: Season, kalman: Filter, y: Floats, trend: Floats, scale: float
+) -> tuple[float, float]:
+    """Make the season's size a line in the trend, and return its slope and where it is one.
+
+    Logarithms would fix that slope by where y has its zero.
+    """
+    rest, change, whitened = season.cells[0], season.cells[1], season.cells[2]
+    mean = 0.0
+    for t in range(len(y)):
+        mean += trend[t] / len(y)
+    for t in range(len(y)):
+        rest[t], change[t] = y[t] - season.shape[t], season.shape[t] * (trend[t] - mean)
+    whiten(kalman, change, whitened)
+    information, score, own = (
+        dot(whitened, change),
+        dot(whitened, rest),
+        dot(whitened, season.shape),
+    )
+    whiten(kalman, season.shape, whitened)  # the overall size is free too
+    overall, level = dot(whitened, season.shape) + 1e-300, dot(whitened, rest)
+    information, score = information - own * own / overall, score - own * level / overall
+    slope = 0.0
+    if information > 1e-9 * scale * scale:
+        slope = score / information * _belief(score * score / (information * scale * scale))
+    for t in range(len(y)):
+        season.size[t] = max(1 + slope * (trend[t] - mean), SMALLEST)
+    return slope, mean
+
+
+@leaf
+def grow_noise(kalman: Filter, size: Floats, mass: Floats, work: Floats) -> None:
+    """Let all that is random grow as a power of the season's size, between 0 and 1.
+
+    The power is regressed from the log sizes of the whitened data in `work`.
+    """
+    own, n = kalman.setting, len(size)
+    mean = spread = moment = typical = 0.0
+    for t in range(n):
+        typical += abs(work[3, t]) / math.sqrt(max(work[2, t], 1e-300)) / n
+        mean += math.log(size[t]) / n if size[t] != 1 else 0.0
+    for t in range(n if mean != 0 and typical > 0 else 0):
+        place = math.log(size[t]) - mean
+        seen = min(abs(work[3, t]) / (math.sqrt(max(work[2, t], 1e-300)) * typical), 5.0) - 1
+        spread, moment = (
+            spread + place * place,
+            moment + place * (seen + 0.5 * math.log(own.growth[t])),
+        )
+    prior = 3.0  # the precision of a guess of one half, over that of a cell
+    power = min(max((moment + 0.5 * prior) / (spread + prior), 0.0), 1.0)
+    for t in range(n):
+        own.growth[t] = math.exp(2 * power * math.log(size[t])) if size[t] != 1 else 1.0
+        own.loading[t] = math.sqrt(own.growth[t] / weight_at(mass, t))
