@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .accessors.containers import taut
+from .estimators.progress import counting
 from .estimators.threads import single_threaded
 from .kernels.support.deferring import eagerly
 
@@ -33,6 +34,8 @@ def _calls() -> Iterator[Callable[[], Any]]:
     yield partial(taut(counts.where(x != 50)).smooth, fill=True)
     yield partial(verbs.smooth, quantile=0.5)
     yield partial(verbs.regimes, loss="huber")
+    yield partial(verbs.peak_table, baseline="auto")
+    yield verbs.decompose
     yield verbs.runs
     yield verbs.isotonic
     yield partial(verbs.isotonic, quantile=0.5)
@@ -47,12 +50,16 @@ def precompile() -> None:
 
     Without this, a method runs in Python while its input is small, and compiles once that pays.
     Call it when building a container image, or before starting the workers of a cluster. It takes
-    a few minutes, runs on the calling thread, and does nothing if the cache is full.
+    a few minutes, runs on the calling thread, shows its progress in terminals and notebooks,
+    and does nothing if the cache is full.
 
     Examples
     --------
     >>> taut_accessor.precompile()  # doctest: +SKIP
     """
     with eagerly(), single_threaded():
-        for call in _calls():
-            call()
+        calls = list(_calls())
+        with counting(len(calls), "compiling") as advance:
+            for call in calls:
+                call()
+                advance()

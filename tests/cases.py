@@ -15,6 +15,8 @@ ALIGNED = {
     "smooth": {},
     "slope": {},
     "regimes": {},
+    "decompose": {},
+    "baseline": {},
     "runs": {},
     "isotonic": {},
     "iterative_isotonic": {},
@@ -27,6 +29,7 @@ TABLES = (
     "run_table",
     "peak_table",
     "change_table",
+    "period_table",
 )
 VERBS = {**ALIGNED, **{name: {} for name in TABLES}}
 TRUE_COUNTS = {"heavisine": 6, "blocks": 9, "bumps": 21}

@@ -79,7 +79,9 @@ def test_one_name_has_one_meaning():
 
 def test_estimators_do_not_ask_which_loss_it_is():
     for path in ROOT.glob("estimators/**/*.py"):
-        asks = re.search(r"isinstance\([\w.]*loss|\.loss (==|!=|in|not in) ", path.read_text("utf-8"))
+        asks = re.search(
+            r"isinstance\([\w.]*loss|\.loss (==|!=|in|not in) ", path.read_text("utf-8")
+        )
         assert not asks, path
 
 

@@ -77,7 +77,7 @@ def example(y, noise, signal, profile):
         belief = min((proposal - proposal.mean()) @ np.log(relative) / (proposal @ proposal), 1)
         out[net.BELIEF] = belief if belief > 0.1 else 2 * BELOW_ZERO
     before, unit_before = inputs, unit
-    if 15 < first.sum() and len(y) < 1000:
+    if first.sum() > 15 and len(y) < 1000:
         before, unit_before, *_ = summarise(y[:-1], profile[: first[:-1].sum()])
     return (inputs, out, before, np.log(unit_before / unit), signal == 0), proposal
 

@@ -48,7 +48,7 @@ class Ruler:
         values, self._per_unit = self._plain(present), 1.0
         self.is_time = (
             values is not None
-            and not values.dtype.kind in "biuf"
+            and values.dtype.kind not in "biuf"
             and (is_time(values) or values.inferred_type in ("time", "string"))
         )
         if values is None:

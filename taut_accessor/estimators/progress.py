@@ -2,6 +2,8 @@
 
 import sys
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -9,7 +11,7 @@ from typing import Any
 
 from numba.core import event
 
-from ..options import _SETTINGS
+from ..options import _SETTINGS, set_options
 
 DELAY = 2.0  #: seconds before a bar appears
 
@@ -38,6 +40,21 @@ def open_bar(**options: Any) -> Any:
     """Return a bar that leaves no trace."""
     widgets = _in_notebook() and find_spec("ipywidgets") is not None
     return _bar_class(widgets)(desc="taut", leave=False, **options)
+
+
+@contextmanager
+def counting(total: int, what: str) -> Iterator[Callable[[], object]]:
+    """Yield a function to call after each of so many steps. Its bar replaces that of each compile."""
+    if not is_watched():
+        yield lambda: None
+        return
+    with (
+        open_bar(
+            total=total, bar_format=f"{{desc}}: {what} {{n}} of {{total}} |{{bar}}| {{elapsed}}"
+        ) as bar,
+        set_options(progress=False),
+    ):
+        yield bar.update
 
 
 def _show_wait(finished: threading.Event) -> None:

@@ -72,7 +72,9 @@ def check(lazy, df, names):
     for name in names:
         lazy, df = STEPS[name](lazy), STEPS[name](df)
     found = lazy[["id", "y"]].compute(scheduler="sync").sort_values("id")
-    np.testing.assert_allclose(found, df[["id", "y"]].sort_values("id"), 1e-6, 1e-9, err_msg=str(names))
+    np.testing.assert_allclose(
+        found, df[["id", "y"]].sort_values("id"), 1e-6, 1e-9, err_msg=str(names)
+    )
 
 
 @pytest.mark.parametrize("before", [name for name in STEPS if name not in FITS])

@@ -83,7 +83,10 @@ def test_names_that_clash_as_columns():
     df = stores().rename(columns={"store": "size"})
     for by in ("size", [df["day"] // 45, df["day"] % 2]):
         grouped = df.groupby(by, as_index=False)
-        same(grouped.taut.summary_table("sales", x="day"), df.taut.summary_table("sales", x="day", by=by))
+        same(
+            grouped.taut.summary_table("sales", x="day"),
+            df.taut.summary_table("sales", x="day", by=by),
+        )
 
 
 def test_selected_text_is_skipped():

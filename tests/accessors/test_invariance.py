@@ -16,6 +16,9 @@ CALLS = [
     ("band", {"shape": "auto"}),
     ("smooth", {"quantile": 0.7}),
     ("smooth", {"resolution": 5}),
+    ("slope", {"order": 2}),
+    ("change_table", {"period": 10}),
+    ("peak_table", {"baseline": "auto"}),
     ("peak_table", {"loss": "huber", "min_prominence": "10%"}),
 ]
 every_call = pytest.mark.parametrize(("verb", "options"), CALLS, ids=str)
@@ -28,6 +31,7 @@ KINDS = {
     DIFFERENCE: "residual sigma penalty decreasing prominence jump season remainder",
     PLACE: "location start end left right earliest latest",
     (1, -1, ""): "slope slope_before slope_after",
+    (1, -2, ""): "slope2",
     (1, 1, ""): "area area_error",
     (0, 1, ""): "width period",
 }
@@ -44,20 +48,24 @@ def draw(seed):
 def answer(df, verb, options, **more):
     result = getattr(df.taut, verb)("y", x="x", **options, **more)
     result = result.compute() if hasattr(result, "compute") else result
-    return result.to_frame(verb) if result.ndim == 1 else result
+    return result.to_frame(verb + "2" * ("order" in options)) if result.ndim == 1 else result
 
 
 def transformed(result, y=(1, 0), x=(1, 0)):
     result = result.copy()
     for (by_y, by_x, origin), names in KINDS.items():
         for name in result.columns.intersection(names.split()):
-            result[name] = result[name] * y[0] ** by_y * x[0] ** by_x + {"y": y[1], "x": x[1], "": 0}[origin]
+            result[name] = (
+                result[name] * y[0] ** by_y * x[0] ** by_x + {"y": y[1], "x": x[1], "": 0}[origin]
+            )
     return result
 
 
 def close(found, wanted):
     scale = max(wanted.select_dtypes(float).replace([np.inf, -np.inf], 0).abs().stack().median(), 0)
-    assert_frame_equal(found, wanted, check_dtype=False, rtol=2e-5, atol=2e-5 * np.nan_to_num(scale))
+    assert_frame_equal(
+        found, wanted, check_dtype=False, rtol=2e-5, atol=2e-5 * np.nan_to_num(scale)
+    )
 
 
 @every_call
@@ -74,7 +82,12 @@ def test_other_groups_beside_it(verb, options, seed):
     df = draw(seed)
     far = draw(0).assign(x=lambda d: d.x * 2**20 - 2**61, y=lambda d: d.y * 1e12)
     tied = draw(1).assign(x=lambda d: d.x // 3).iloc[:50]
-    found = answer(pd.concat([df.assign(k=1), far.assign(k=0), tied.assign(k=2)], ignore_index=True), verb, options, by="k")
+    found = answer(
+        pd.concat([df.assign(k=1), far.assign(k=0), tied.assign(k=2)], ignore_index=True),
+        verb,
+        options,
+        by="k",
+    )
     found = found[: len(df)] if verb in ALIGNED else found[found.pop("k") == 1]
     assert_frame_equal(found.reset_index(drop=True), answer(df, verb, options), rtol=1e-11)
 
@@ -85,6 +98,7 @@ def test_other_groups_beside_it(verb, options, seed):
 def test_the_origin_and_unit_of_y(verb, options, seed, unit, origin):
     df = draw(seed)
     found = answer(df.assign(y=df.y * unit + origin), verb, options)
+    origin *= "baseline" not in options  # heights are above it
     close(transformed(found, y=(1 / unit, -origin / unit)), answer(df, verb, options))
 
 
@@ -92,7 +106,10 @@ def test_the_origin_and_unit_of_y(verb, options, seed, unit, origin):
 @every_seed
 @pytest.mark.parametrize(("unit", "origin"), [(1, 10**9), (2**-40, 0), (0.1, -7)])
 def test_the_origin_and_unit_of_x(verb, options, seed, unit, origin):
-    df, spans = draw(seed), {name: options[name] * unit for name in {"resolution", "period"} & {*options}}
+    df, spans = (
+        draw(seed),
+        {name: options[name] * unit for name in {"resolution", "period"} & {*options}},
+    )
     found = answer(df.assign(x=df.x * unit + origin), verb, options | spans)
     close(transformed(found, x=(1 / unit, -origin / unit)), answer(df, verb, options))
 
@@ -113,7 +130,9 @@ def test_containers(verb, options):
 @pytest.mark.parametrize("verb", ["slope", "peak_table", "change_table", "band"])
 def test_nanoseconds_beside_another_year(verb):
     df, options = draw(0), VERBS[verb]
-    fast = df.assign(x=pd.Timestamp("2024-06-01").as_unit("ns") + pd.to_timedelta(df.x * 100, "ns"), k=1)
+    fast = df.assign(
+        x=pd.Timestamp("2024-06-01").as_unit("ns") + pd.to_timedelta(df.x * 100, "ns"), k=1
+    )
     slow = df.assign(x=pd.Timestamp("1990-01-01").as_unit("ns") + pd.to_timedelta(df.x, "D"), k=0)
     found = answer(pd.concat([fast, slow], ignore_index=True), verb, options, by="k")
     found = found[: len(df)] if verb in ALIGNED else found[found.pop("k") == 1]

@@ -21,7 +21,9 @@ def test_a_span_is_read_as_meant(span, days):
 
 
 @pytest.mark.parametrize(
-    "span", ["7", "1.5", "1e3", "P1M", "P1Y2M", "", "soon", "0D", "-1D", np.timedelta64("NaT", "s"), [1]], ids=repr
+    "span",
+    ["7", "1.5", "1e3", "P1M", "P1Y2M", "", "soon", "0D", "-1D", np.timedelta64("NaT", "s"), [1]],
+    ids=repr,
 )
 @pytest.mark.parametrize("name", ["per", "resolution"])
 def test_an_unclear_span_is_refused(name, span):

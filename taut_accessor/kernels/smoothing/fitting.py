@@ -50,14 +50,18 @@ def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> None:
     shape = Shape(np.empty(len(plateaus), np.int64), plateaus[1, KIND], low, high)
     copy_scaled(nodes.logs, 1.0, logs)
     adapt(chain, nodes.data, logs, posterior)
-    if len(plateaus) == 2 and prefer_line(chain, nodes.x, nodes.data, posterior, shape.side):
+    straight = len(plateaus) == 2 and prefer_line(chain, nodes.x, nodes.data, posterior, shape.side)
+    bends = np.empty(m if len(curvature) else 0)
+    if len(
+        curvature
+    ):  # now, as holding the curve to its shape leaves kinks that a slope hardly shows
+        write_curvatures(nodes.x, chain.levels, chain.free, bends)
+    if straight:
         shape.turns[0], shape.turns[1] = 0, m - 1
         enforce(chain.levels, shape)
     else:
         follow_steps(chain, nodes, logs, posterior, shape)
     write_slopes(nodes.x, chain.levels, chain.slopes)
-    if len(curvature):
-        write_curvatures(nodes.x, chain.levels, chain.free, logs)
     i, passed, error = 0, 0.0, math.sqrt(posterior.rise[0])
     for k in range(len(curve)):
         while i < m - 2 and nodes.x[i + 1] <= series.x[k]:
@@ -66,7 +70,7 @@ def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> None:
         curve[k] = min(max(value, low), high)
         cumulative_error[k] = passed + error * (series.x[k] - nodes.x[i]) / chain.gaps[i]
         if len(curvature):
-            curvature[k] = logs[i] + (logs[i + 1] - logs[i]) * (
+            curvature[k] = bends[i] + (bends[i + 1] - bends[i]) * (
                 (series.x[k] - nodes.x[i]) / chain.gaps[i]
             )
 

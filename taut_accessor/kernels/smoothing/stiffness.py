@@ -10,14 +10,22 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, square
+from ..support.arrays import Floats, fill, square
 from ..support.compiling import helper, leaf
 from .chain import Chain, Observations, Posterior, assess, solve_chain
 
-_ROUNDS, _SETTLED = 11, 3  # from the second number on, jumps are tested
-_WINDOW = 0.5  # degrees of freedom
+_ROUNDS, _WIDE_ROUNDS, _SETTLED = 8, 2, 3  # in all; at first; and before jumps are tested
+_WINDOW, _WIDE, _COMPARED = 0.5, 2.0, 4.0  # degrees of freedom; the last for comparing the others
+_STIFFER = 1.0  # than the first guess, in logs: the steps are short wherever the noise jumps
+_UNEVEN, _CLEARLY = (
+    1.2,
+    3.0,
+)  # chi-square that the short window must gain: per degree of freedom, and more
 _HASTE = 1.3  # the power of each update: the plain one converges slowly
-_THRIFT = 0.85  # the likeliest stiffness is a little too supple for the least error
+_THRIFT, _WIDE_THRIFT = (
+    0.85,
+    0.65,
+)  # the likeliest stiffness is a little too supple for the least error
 _REAL_JUMP = 25.0  # squared standard errors
 _MOST_CHANGE, _LIMIT = 7.0, 150.0  # logs
 _LINE = 4.0  # the chi-square that a curve must gain on a line, beyond 2 for each degree of freedom
@@ -54,18 +62,64 @@ def update_stiffness(
         logs[i] = new
 
 
+@leaf
+def _solve(chain: Chain, data: Observations, logs: Floats, posterior: Posterior) -> None:
+    set_stiffness(chain, logs)
+    solve_chain(chain, data, Observations(logs[:0], logs[:0]))
+    assess(chain, posterior)
+
+
+@leaf
+def _add_costs(
+    chain: Chain, data: Observations, freedom: Floats, price: float, side: float, out: Floats
+) -> None:
+    """Add `side` times each node's chi-square and the price of its degrees of freedom."""
+    for i in range(len(out)):
+        own = data.weights[i] * square(data.targets[i] - chain.levels[i])
+        out[i] += side * (own + (price * freedom[i] if i < len(out) - 1 else 0.0))
+
+
+@helper
+def _even_out(
+    chain: Chain, data: Observations, logs: Floats, posterior: Posterior, sums: Floats
+) -> None:
+    """Take a more even stiffness wherever that fits about as well.
+
+    A short window finds a cusp, but on a smooth curve it also finds detail in the noise, which
+    shows most in the derivatives.
+    """
+    m, uneven, excess = len(logs), logs.copy(), np.empty(len(logs))
+    fill(excess, 0.0)
+    _add_costs(chain, data, posterior.freedom, 2 + _UNEVEN, -1.0, excess)
+    update_stiffness(chain, posterior.freedom, _WIDE, _WIDE_THRIFT, logs, sums)
+    _solve(chain, data, logs, posterior)
+    _add_costs(chain, data, posterior.freedom, 2.0, 1.0, excess)
+    total = 0.0
+    for i in range(m):
+        sums[1, i] = _COMPARED / (_COMPARED + (posterior.freedom[i] if i < m - 1 else 0.0))
+        sums[0, i] = total = total * sums[1, i] + excess[i]
+    total = 0.0
+    for i in range(m - 1, -1, -1):
+        total *= sums[1, i]
+        share = min(max(total + sums[0, i], 0.0) / _CLEARLY, 1.0)
+        logs[i], total = logs[i] + share * (uneven[i] - logs[i]), total + excess[i]
+    _solve(chain, data, logs, posterior)
+
+
 @helper
 def adapt(chain: Chain, data: Observations, logs: Floats, posterior: Posterior) -> None:
     """Improve the first guess in `logs`, and leave its solution in the chain."""
-    sums, nothing = np.empty((4, len(logs))), Observations(logs[:0], logs[:0])
-    for turn in range(_ROUNDS + 1):
-        set_stiffness(chain, logs)
-        solve_chain(chain, data, nothing)
-        assess(chain, posterior)
-        if turn < _ROUNDS:
-            update_stiffness(chain, posterior.freedom, _WINDOW, _THRIFT, logs, sums)
-        for i in range(len(logs) if _SETTLED <= turn < _ROUNDS else 0):
+    sums = np.empty((4, len(logs)))
+    for i in range(len(logs)):
+        logs[i] -= _STIFFER
+    _solve(chain, data, logs, posterior)
+    for turn in range(_ROUNDS):
+        window = _WIDE if turn < _WIDE_ROUNDS else _WINDOW
+        update_stiffness(chain, posterior.freedom, window, _THRIFT, logs, sums)
+        for i in range(len(logs) if turn >= _SETTLED else 0):
             chain.free[i] = chain.free[i] and posterior.jump[i] > _REAL_JUMP
+        _solve(chain, data, logs, posterior)
+    _even_out(chain, data, logs, posterior, sums)
 
 
 @leaf

@@ -92,12 +92,17 @@ def one_peak(days, seed=0):
 @pytest.mark.parametrize("resolution", ["7D", "5B", "W-SUN", pd.offsets.BDay(5)])
 @pytest.mark.parametrize("kept", [1, 0.85])
 def test_business_days_and_missing_rows(resolution, kept):
-    samples = [one_peak(pd.bdate_range("2021", periods=520), seed).sample(frac=kept, random_state=seed) for seed in range(10)]
+    samples = [
+        one_peak(pd.bdate_range("2021", periods=520), seed).sample(frac=kept, random_state=seed)
+        for seed in range(10)
+    ]
     assert sum(len(maxima(s, resolution=resolution)) == 1 for s in samples) >= 9
 
 
 def test_sampling_that_changes_its_rate():
-    days = pd.date_range("2021", periods=300).append(pd.date_range("2021-10-28", periods=1200, freq="6h"))
+    days = pd.date_range("2021", periods=300).append(
+        pd.date_range("2021-10-28", periods=1200, freq="6h")
+    )
     assert len(maxima(one_peak(days), resolution="7D")) == 1
 
 

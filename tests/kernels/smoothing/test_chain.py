@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from taut_accessor.kernels.smoothing.chain import Posterior, Observations, assess, new_chain, solve_chain
+from taut_accessor.kernels.smoothing.chain import (
+    Observations,
+    Posterior,
+    assess,
+    new_chain,
+    solve_chain,
+)
 from taut_accessor.kernels.smoothing.monotone import Shape, solve_monotone
 
 NOTHING = Observations(np.empty(0), np.empty(0))
@@ -32,7 +38,9 @@ def dense(x, chain, data):
     slopes = np.eye(levels.shape[1])[1:m]
     innovations = np.diff(np.diff(slopes, axis=0) / (0.5 * (gaps[1:] + gaps[:-1]))[:, None], axis=0)
     roots = np.sqrt(data.weights)
-    design = np.vstack([roots[:, None] * levels, np.sqrt(chain.stiffness[: m - 3, None]) * innovations])
+    design = np.vstack(
+        [roots[:, None] * levels, np.sqrt(chain.stiffness[: m - 3, None]) * innovations]
+    )
     return design, np.append(roots * data.targets, np.zeros(m - 3)), levels
 
 
@@ -72,7 +80,9 @@ def test_constrained_solution(seed, jump):
 def test_a_bound_on_the_level():
     x, chain, data, posterior = draw(0)
     design, targets, levels = dense(x, chain, data)
-    solve_monotone(chain, data, Shape(np.array([0, len(x) - 1]), -1, -1e3, 0.1), posterior.rise, 1e-12)
+    solve_monotone(
+        chain, data, Shape(np.array([0, len(x) - 1]), -1, -1e3, 0.1), posterior.rise, 1e-12
+    )
     best = lsq_linear(design, targets, (-np.inf, [0.1] + [0] * (len(x) - 1)), "bvls").x
     assert best[0] == pytest.approx(0.1)
     np.testing.assert_allclose(chain.levels, levels @ best, atol=1e-5)

@@ -8,7 +8,10 @@ from cases import bump
 
 @pytest.mark.parametrize("noise_on_top", [False, True])
 def test_a_clipped_peak_is_placed_at_its_centre(noise_on_top):
-    peak, noise = 20 * bump(np.arange(200)[:, None], 100, 20), np.random.default_rng(0).normal(0, 0.3, (200, 40))
+    peak, noise = (
+        20 * bump(np.arange(200)[:, None], 100, 20),
+        np.random.default_rng(0).normal(0, 0.3, (200, 40)),
+    )
     y = np.minimum(peak, 10) + noise if noise_on_top else np.minimum(peak + noise, 10)
     table = pd.DataFrame(y).taut.peak_table(min_prominence=5)
     assert len(table) == 40

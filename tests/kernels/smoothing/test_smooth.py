@@ -175,3 +175,34 @@ def test_refusals():
         hill().set_axis(HOURS).taut.slope(per=2)
     with pytest.raises(ValueError, match="infinite"):
         hill().set_axis([*range(119), np.inf]).taut.smooth()
+
+
+def test_the_second_derivative():
+    curve = CURVES["peaks"]
+    wanted = np.gradient(np.gradient(curve))
+    assert error(samples(curve).taut.slope(order=2), wanted) < 0.1 * wanted.var()
+    x = np.sort(np.random.default_rng(8).uniform(0, 5, 80))
+    np.testing.assert_allclose(pd.Series(3 * x * x, x).taut.slope(order=2, per=2), 24, rtol=1e-3)
+
+
+def test_the_second_derivative_has_no_notch_at_a_top_and_no_spike_at_a_jump():
+    found = (
+        samples(CURVES["sine"] + 5 * (T > 0.5)).taut.slope(order=2)
+        * 2048**2
+        / (3 * (6 * np.pi) ** 2)
+    )
+    assert found.abs().max().median() < 1.6
+    assert found.iloc[150:190].stack().between(-1.4, -0.6).all()
+
+
+def test_the_second_derivative_of_a_fan_and_in_gaps():
+    s = pd.Series(
+        -(np.linspace(-3, 3, 600) ** 2) * 20 + np.random.default_rng(9).normal(size=600),
+        np.linspace(-3, 3, 600),
+    )
+    found = s.mask(s.index.to_series().between(1, 1.3)).taut.slope(
+        order=2, quantile=[0.7, 0.3], fill=True
+    )
+    np.testing.assert_allclose(found.iloc[100:-100], -40, rtol=0.1)
+    with pytest.raises(ValueError, match="order must be 1 or 2"):
+        s.taut.slope(order=3)

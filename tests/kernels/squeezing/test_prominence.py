@@ -18,7 +18,11 @@ def test_min_prominence(least):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_peaks_are_those_that_scipy_finds_on_the_plain_fit(seed):
     rng = np.random.default_rng(seed)
-    s = pd.Series(rng.standard_t(3, rng.integers(5, 200))).repeat(rng.integers(1, 4)).reset_index(drop=True)
+    s = (
+        pd.Series(rng.standard_t(3, rng.integers(5, 200)))
+        .repeat(rng.integers(1, 4))
+        .reset_index(drop=True)
+    )
     fit = s.taut.fit(penalty=0.01)
     for limit in np.ptp(fit) * rng.uniform(0.05, 0.9, 5):
         table = s.taut.extreme_table(penalty=0.01, min_prominence=limit)
