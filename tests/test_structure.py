@@ -16,7 +16,10 @@ from taut_accessor.accessors.verbs import Verbs
 from taut_accessor.estimators.catalogue import DRAWINGS, VERBS
 
 ROOT = Path(taut_accessor.__file__).parent
-KERNELS = "support solvers noise losses squeezing resolution runs isotonic bands smoothing changes seasons baselines"
+KERNELS = (
+    "support solvers noise losses squeezing resolution runs isotonic bands smoothing "
+    "changes seasons baselines"
+)
 #: Each imports only from those before it.
 FLOORS = [
     *(f"kernels/{name}" for name in KERNELS.split()),

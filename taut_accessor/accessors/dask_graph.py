@@ -33,7 +33,7 @@ class _Pin(Filter):
     _projection_passthrough = _filter_passthrough = False
 
     @staticmethod
-    def operation(frame: Any, number: int) -> Any:
+    def operation(frame: Any, number: int) -> Any:  # type: ignore[override]
         return frame[:0] if frame.ndim == 1 and not hasattr(frame, "iloc") else frame.iloc[:0]
 
     def _simplify_up(self, parent: Any, dependents: Any) -> None:
@@ -83,7 +83,7 @@ def _lets_filters_by(step: Any) -> bool:
 
 
 def _with_fixed_partitions(step: Any) -> Any:
-    """Read each Parquet partition on its own, or Dask may merge them under those that are chosen."""
+    """Read each Parquet partition alone, or Dask may merge them under those that are chosen."""
     for source in [s for s in step.walk() if isinstance(s, ReadParquet) and s.npartitions > 1]:
         step = step.substitute(
             source,

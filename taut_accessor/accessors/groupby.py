@@ -21,11 +21,12 @@ def _input_order(grouped: Any) -> Any:
 
     pandas sorts the rows for a lone `Grouper`, and has no public record of that.
     """
-    if not (isinstance(grouped.keys, pd.Grouper) and grouped.keys.sort):  # type: ignore[attr-defined]
+    key: Any = grouped.keys
+    if not (isinstance(grouped.keys, pd.Grouper) and key.sort):
         return None
     try:
-        binned = grouped.keys.freq is not None
-        taken = grouped._grouper.indexer if binned else grouped.keys._indexer_deprecated
+        binned = key.freq is not None
+        taken = grouped._grouper.indexer if binned else key._indexer_deprecated
     except AttributeError:
         raise TypeError(
             "this version of pandas does not say how it sorted the rows for this Grouper. Put it "

@@ -173,7 +173,7 @@ class Verbs(Generic[One, Many]):
         return self._list("peak_table", y, options)
 
     def baseline(self, y: Any = None, **options: Unpack[hints.Baseline]) -> One:
-        """Fit the background under the peaks. It runs through the middle of the noise, and past dips.
+        """Fit the background under the peaks: through the middle of the noise, and past dips.
 
         Returns
         -------
@@ -182,7 +182,8 @@ class Verbs(Generic[One, Many]):
 
         Examples
         --------
-        >>> s = pd.Series(range(30)) + pd.Series({14: 5, 15: 9, 16: 5}).reindex(range(30), fill_value=0)
+        >>> s = pd.Series(range(30)) + pd.Series({14: 5, 15: 9, 16: 5}).reindex(range(30),
+        fill_value=0)
         >>> s.taut.baseline().round(1).tolist()[13:18]
         [13.0, 14.0, 15.0, 16.0, 17.0]
         """

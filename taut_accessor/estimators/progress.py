@@ -44,7 +44,7 @@ def open_bar(**options: Any) -> Any:
 
 @contextmanager
 def counting(total: int, what: str) -> Iterator[Callable[[], object]]:
-    """Yield a function to call after each of so many steps. Its bar replaces that of each compile."""
+    """Yield a function to call after each of so many steps. Its bar replaces the compiler's."""
     if not is_watched():
         yield lambda: None
         return

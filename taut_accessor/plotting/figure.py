@@ -37,11 +37,11 @@ def _make_axes(count: int, stacked: int, ax: Any) -> Any:
         columns = min(count, 4)
         rows = stacked * math.ceil(count / columns)
         figure = plt.figure(figsize=(max(9, 4 * columns), 2 * rows + 0.4), layout="constrained")
-        axes = []
+        panels = []
         for series, panel in np.ndindex(count, stacked):
             place = (series // columns * stacked + panel) * columns + series % columns + 1
-            axes.append(figure.add_subplot(rows, columns, place))
-        return np.array(axes, dtype=object)
+            panels.append(figure.add_subplot(rows, columns, place))
+        return np.array(panels, dtype=object)
     columns = 1 if count <= 3 else 2 if count <= 8 else 3 if count <= 15 else 4
     rows = math.ceil(count / columns)
     size = (9, 4) if count == 1 else (max(9, 3.6 * columns), 2.3 * rows + 0.4)

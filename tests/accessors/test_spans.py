@@ -9,13 +9,31 @@ DAYS = pd.Series(np.arange(9.0), pd.date_range("2024", periods=9))
 
 @pytest.mark.parametrize(
     ("span", "days"),
-    [("7D", 7), ("W-SUN", 7), ("2W-MON", 14), ("P7D", 7), ("PT1M", 1 / 1440), ("15min", 1 / 96),
-     ("5B", 7), ("1M", 30.4375), ("MS", 30.4375), ("BME", 30.4375), ("QS-FEB", 91.3125),
-     ("Q-DEC", 91.3125), ("YE-DEC", 365.25), ("3YE", 1095.75), ("1.5Y", 547.875),
-     (np.timedelta64(36, "h"), 1.5), (np.timedelta64(1, "Y"), 365.25), (np.timedelta64(5, "ns"), 5 / 864e11),
-     (datetime.timedelta(hours=6), 0.25), (pd.offsets.Day(2), 2), (pd.DateOffset(months=2), 60.875)],
+    [
+        ("7D", 7),
+        ("W-SUN", 7),
+        ("2W-MON", 14),
+        ("P7D", 7),
+        ("PT1M", 1 / 1440),
+        ("15min", 1 / 96),
+        ("5B", 7),
+        ("1M", 30.4375),
+        ("MS", 30.4375),
+        ("BME", 30.4375),
+        ("QS-FEB", 91.3125),
+        ("Q-DEC", 91.3125),
+        ("YE-DEC", 365.25),
+        ("3YE", 1095.75),
+        ("1.5Y", 547.875),
+        (np.timedelta64(36, "h"), 1.5),
+        (np.timedelta64(1, "Y"), 365.25),
+        (np.timedelta64(5, "ns"), 5 / 864e11),
+        (datetime.timedelta(hours=6), 0.25),
+        (pd.offsets.Day(2), 2),
+        (pd.DateOffset(months=2), 60.875),
+    ],
     ids=str,
-)  # fmt: skip
+)
 def test_a_span_is_read_as_meant(span, days):
     np.testing.assert_allclose(DAYS.taut.slope(per=span), days, rtol=1e-12)
 

@@ -61,7 +61,7 @@ def prices(part: Part, noise: Noise, alpha: float) -> tuple[Floats, Floats]:
 
 
 def shortest_regimes(pooling: Pooling, cells_per_event: Floats, min_size: int) -> Ints:
-    """Return the fewest blocks in a regime: rare events need enough for a sum to be about normal."""
+    """Return the fewest blocks in a regime: rare events need enough for a near normal sum."""
     cells = np.minimum(np.ceil(_FEWEST_EVENTS * cells_per_event), pooling.cells.sizes // 8)
     blocks = -(-np.maximum(cells.astype(np.int64), min_size) // pooling.lengths)
     return np.maximum(blocks, min(min_size, 2))

@@ -30,7 +30,7 @@ def _without_season(period: Any, counts: bool, method: Any, batch: Batch) -> Any
     if not batch.offsets[-1]:
         return method(batch)
     periods = choose_periods(batch, period)
-    seasonal = periods.lengths.any(axis=1)
+    seasonal = periods.lengths.sum(axis=1) > 0
     trend, seasons = decompose(batch, periods, only=seasonal)
     season, whole = seasons.sum(axis=0), Part(batch.sample, batch.offsets)
     factor: Any = 1.0

@@ -52,14 +52,14 @@ class _Grid(NamedTuple):
 
 def _lay_grid(batch: Batch) -> _Grid:
     axis, whole, count = batch.axis(), Part(batch.sample, batch.offsets), len(batch.offsets) - 1
-    places, monthly, month = axis.clock(monthly=False), np.zeros(count, np.bool_), DAYS_IN_A_MONTH
+    places, monthly = axis.clock(monthly=False), np.zeros(count, np.bool_)
+    month = np.full(count, DAYS_IN_A_MONTH)
     if axis.is_time:
         months = axis.clock(monthly=True)
         monthly = whole.reduce(np.maximum, months % 1) == 0
         passed = whole.reduce(np.maximum, months) - whole.reduce(np.minimum, months)
-        month = np.where(
-            passed > 12, whole.reduce(np.maximum, places) / passed, month
-        )  # of 360 days, say
+        measured = whole.reduce(np.maximum, places) / passed  # in a year of 360 days, say
+        month = np.where(passed > 12, measured, month)
         places = np.where(whole.per_cell(monthly), months, places)
     spans, steps = whole.reduce(np.maximum, places), np.ones(count)
     usual_gaps(places / whole.per_cell(spans), batch.offsets, steps)
@@ -119,7 +119,7 @@ def _without_harmonics(found: Floats) -> Floats:
     lengths = found[..., 0]
     times = lengths[:, None, :] / lengths[:, :, None]
     divides = (times > 1.5) & (np.abs(times - np.round(times)) < 0.004 * times + 0.01)
-    part = (divides & ((times < _HARMONICS + 0.5) | (found[..., 2:] < 0))).any(axis=2)
+    part = (divides & ((times < _HARMONICS + 0.5) | (found[..., 2:] < 0))).sum(axis=2) > 0
     found = np.where(part[..., None], 0.0, found)
     return np.take_along_axis(
         found, np.argsort(np.where(found[..., :1] > 0, found[..., :1], np.inf), 1), 1
@@ -166,7 +166,7 @@ def find_periods(batch: Batch, alpha: float = ALPHA) -> FoundPeriods:
         found = _without_harmonics(found)
         if (priors := _further_priors(grid, found)).any():
             periods = _as_periods(grid, found).periods
-            seasons = decompose(batch, periods, only=priors.any(axis=1)).seasons
+            seasons = decompose(batch, periods, only=priors.sum(axis=1) > 0).seasons
             _search(batch, y - seasons.sum(axis=0), grid, priors, _FURTHER, found)
             found = _without_harmonics(found)
     return _as_periods(grid, found)

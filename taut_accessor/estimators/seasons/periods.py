@@ -62,7 +62,8 @@ def given_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
             least = whole.reduce(np.minimum, gaps, np.inf)
             if (coarse := ~(least <= 0.5 + 1e-6) & (whole.sizes > 3)).any():
                 raise ValueError(
-                    f"period={span!r} is too short for the spacing of x in {name_some(batch, coarse)}: "
+                    f"period={span!r} is too short for the spacing of x in "
+                    f"{name_some(batch, coarse)}: "
                     "a cycle needs at least two rows"
                 )
             cycles = whole.reduce(np.maximum, turns) - whole.reduce(np.minimum, turns)
@@ -72,6 +73,7 @@ def given_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
             periods.lengths[few, j] = 0.0
             if (few := few & (whole.sizes > 0)).any():
                 batch.warn(
-                    f"Fewer than two cycles of period={span!r} fit into {name_some(batch, few)}, so that season is zero."
+                    f"Fewer than two cycles of period={span!r} fit into {name_some(batch, few)}, "
+                    "so that season is zero."
                 )
     return periods

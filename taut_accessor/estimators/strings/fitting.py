@@ -92,8 +92,9 @@ def warn_flattened(batch: Batch, series: Flags) -> None:
     """Say which series `flattened` found."""
     if np.count_nonzero(series):
         batch.warn(
-            f"The fit is flat for {name_some(batch, series)}, though the data may well move by more "
-            "than their noise: they cannot tell. If the movement is real, give the noise scale with "
+            f"The fit is flat for {name_some(batch, series)}, though the data may well move by "
+            "more than their noise: they cannot tell. If the movement is real, give the noise "
+            "scale with "
             "sigma=, or try a higher alpha=, noise='white' or max_extremes=."
         )
 

@@ -12,7 +12,7 @@ from ...kernels.support.sample import Part, pool_ties, untied
 
 
 class Pooling:
-    """No pooling: each cell is its own block. Later stages use it without asking which they have."""
+    """No pooling: each cell is its own block. Later stages need not ask which kind they have."""
 
     def __init__(self, cells: Part) -> None:
         self.cells = cells  #: with means that are free of any pattern within the span

@@ -24,7 +24,7 @@ class AboveBaseline(NamedTuple):
 
 @leaf
 def _limit(curve: Floats, top: int, near: int, far: int, level: float) -> int:
-    """Return where the curve meets a level, or else the middle of the trough from `near` to `far`."""
+    """Return where the curve meets a level, or the middle of the trough from `near` to `far`."""
     step, k = 1 if near > top else -1, top
     while k != near and curve[k] > level:
         k += step
@@ -58,7 +58,7 @@ def integrate_peaks(data: AboveBaseline, observed: Observed, peaks: Any) -> None
                 share * data.baseline_errors[a + k] / unit if len(data.baseline_errors) else 0.0
             )
         noise *= widening_at(observed.widening[s], (right - left) / observed.blocks[s])
-        # What a neighbour or the noise hides of each flank is about its height there, times a width.
+        # What a neighbour or the noise hides of each flank is about its height times a width.
         ends = square(_DROP * peak["width"] * max(curve[left], 0.0) / unit) + square(
             _DROP * peak["width"] * max(curve[right], 0.0) / unit
         )

@@ -20,10 +20,7 @@ from .background import Background, Bins, fit_background, write_background
 from .widths import usual_width
 
 _BINS, _TURNS = 4, 4  # in a usual width; of weighing and fitting
-_WIDEST, _WIDER = (
-    0.2,
-    10.0,
-)  # unless the caller says, peaks have these limits: of the series, of the usual
+_WIDEST, _WIDER = 0.2, 10.0  # by default a peak's limits: of the series, of the usual width
 _OPENING, _SUPPLEST = 3.0, 0.5  # widths: the reach of the first curve, and the least bandwidth
 _FLAT = 0.1  # a bin whose activity is under this share of its squared height is on no peak
 _ABOVE, _BELOW = 2.0, 3.0  # standard errors from the curve, past which a bin counts for less

@@ -123,7 +123,7 @@ def _cost(
 
 @helper
 def _tilt(points: Points, plain: Points, rules: Rules, wanders: bool, marks: Signs) -> float:
-    """Put levels on a common slope in place of these regimes, if that is better; return the slope."""
+    """Put levels on a common slope in place of these regimes, if better; return the slope."""
     n, slope = len(marks), 0.0
     y, trial, level = (
         np.empty(n),

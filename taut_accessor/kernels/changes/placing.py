@@ -66,7 +66,7 @@ def _scan(points: Points, span: tuple[int, int], sloped: tuple[bool, bool], rows
 
 @leaf
 def _place(rows: Floats, first: int, last: int, bends: bool, limits: Floats, regime: Any) -> float:
-    """Choose a change's cell; `limits` are the chi-squares of a real jump and of a critical_value."""
+    """Choose a change's cell; `limits` are the chi-squares of a real jump and of its interval."""
     jump = bend = regime["location"]
     for k in range(first, last + 1):
         jump, bend = (

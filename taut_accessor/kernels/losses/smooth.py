@@ -70,7 +70,8 @@ class SmoothLoss(RobustLoss):
         if not len(cells := np.setdiff1d(cells, part.offsets)):
             return None
         return (
-            f"Neighbouring weights differ by more than {_DIGITS} digits in {{}}, so under this loss "
+            f"Neighbouring weights differ by more than {_DIGITS} digits in {{}}, "
+            "so under this loss "
             "the fit of the light rows may be wrong. Set their weights to 0."
         ), np.bincount(np.searchsorted(part.offsets, cells) - 1) > 0
 

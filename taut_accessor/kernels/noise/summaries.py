@@ -148,7 +148,7 @@ def _summarise_levels(
 
 @leaf
 def _summarise_spikes(readings: Readings, unit: float, out: Floats) -> None:
-    """Write how often a reading passes both neighbours by far. Heavy tails do that; jumps do not."""
+    """Write how often a reading passes both neighbours by far. Heavy tails do; jumps do not."""
     y, mass, inverse = readings.values[: _WINDOW * _WINDOWS], readings.masses, 1 / unit
     before, own, after, near, far = y[:-2], y[1:-1], y[2:], 0, 0
     for i in range(len(own)):

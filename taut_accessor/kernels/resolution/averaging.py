@@ -120,7 +120,7 @@ def _remove_pattern(turns: Floats, y: Floats, mass: Floats, gap: float, out: Flo
                 before, after = before + abs(value), after + abs(value - level)
             fill(own, level)
             mean += level * len(own) / n
-        # Medians of noise alone explain a share of about bins / n. Shrink by that over the share seen.
+        # Medians of noise alone explain about bins / n. Shrink by that over the share seen.
         seen = 1 - square(after / before) if before > 0 else 0.0
         belief = max(1 - 1.5 * bins / n * (1 - seen) / seen, 0.0) if seen > 0 else 0.0
         for k in range(n):

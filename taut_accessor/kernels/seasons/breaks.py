@@ -51,7 +51,8 @@ def find_breaks(
 ) -> int:
     """Set the breaks that each lower the chi-square by `price`, by bisection and then pruning.
 
-    Return their count, or give up past twice the `most`. `work` is left with the information, and in its last row the whitened data.
+    Return their count, or give up past twice the `most`. `work` is left with the information, and
+    in its last row the whitened data.
     """
     own, n, adding, count = kalman.setting, len(y), True, 0
     fill(own.jumps, 0.0)
@@ -79,7 +80,7 @@ def find_breaks(
 
 @leaf
 def weigh_outliers(kalman: Filter, work: Floats, variance: float) -> None:
-    """Give each cell the further variance that makes it no outlier, as all the others predict it."""
+    """Give each cell the further variance that makes it no outlier, as the others predict it."""
     excess, loading = kalman.setting.excess, kalman.setting.loading
     for t in range(len(excess)):
         information = max(work[2, t], 1e-300)

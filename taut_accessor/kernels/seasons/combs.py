@@ -238,7 +238,7 @@ def _search(own: Spectrum, usual: Floats, needed: float, found: Floats) -> None:
 
 @kernel(small=4_000)
 def search_periods(fine: Floats, sizes: Ints, usual: Floats, needed: float, found: Floats) -> None:
-    """Do as `_search` for each row of periodograms, of series with so many steps, which it rescales.
+    """Do as `_search` for each periodogram, of a series with so many steps, and rescale it.
 
     A period must have these log odds.
     """

@@ -178,7 +178,7 @@ def _first_season(
 def _choose_breaks(
     kalman: Filter, model: Floats, rest: Floats, span: float, scale: float, work: Floats
 ) -> int:
-    """Do as `find_breaks`. A supple trend hides breaks, so try a rigid one too, and keep the likelier."""
+    """Do as `find_breaks`. A supple trend hides breaks, so try a rigid one; keep the likelier."""
     n, own, logs = len(rest), kalman.setting, np.empty(8)
     price, rigid = (2 * math.log(n) + _BREAK) * scale * scale, rigid_models()
     if model[WALK] + model[BEND] > 0 and n < _LONG:
@@ -203,7 +203,7 @@ def _choose_breaks(
 def _decompose(
     y: Floats, mass: Floats, span: float, kalman: Filter, season: Season, trend: Floats
 ) -> tuple[float, float]:
-    """Fit the season and write the trend. Return the line in the trend that is the season's size."""
+    """Fit the season and write the trend. Return the season's size, as a line in the trend."""
     n, own = len(y), kalman.setting
     work, rest, model = np.empty((4, n)), np.empty(n), np.array([0.0, 0.1, 0.0, VAGUE])
     models, logs, breaks, slope, mean = all_models(span), np.empty(256), 0, 0.0, 0.0

@@ -1,4 +1,4 @@
-"""The season's coefficients for given variances, by conjugate gradients with the trend profiled out.
+"""The season for given variances, by conjugate gradients with the trend profiled out.
 
 Each step is one pass of the smoother. With whole cycles the harmonics are nearly independent, and
 taking them so is the preconditioner; a few steps then allow for gaps, breaks and outliers.
@@ -102,7 +102,7 @@ def _relearn(
 
 @helper
 def fit_season(
-    season: Season, kalman: Filter, model: Floats, y: Floats, scale: float, learn: bool
+    season: Season, kalman: Filter, model: Floats, y: Floats, scale: float, learn: bool | np.bool_
 ) -> float:
     """Fit anew, and return the degrees of freedom taken.
 

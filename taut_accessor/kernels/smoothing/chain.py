@@ -1,8 +1,8 @@
 """Least squares with a penalty on third differences, by a square-root information smoother.
 
 Each node has a level, the slope to the next node, and a curvature. Only the curvature takes random
-*innovations*, and the level may jump freely across marked gaps. Normal equations would lose every digit
-on a stiff curve or on near ties in x; rotations of weighted rows lose none.
+*innovations*, and the level may jump freely across marked gaps. Normal equations would lose every
+digit on a stiff curve or on near ties in x; rotations of weighted rows lose none.
 """
 
 from typing import NamedTuple
@@ -13,8 +13,8 @@ from ..support.arrays import Flags, Floats
 from ..support.compiling import helper, leaf
 
 _VAGUE = 1e-20  # the weight that makes a slope or a curvature zero where nothing else sets it
-# The columns of `Chain.notes`: an innovation's mean is a target less gains times the state; and the row
-# that sets the level after a gap.
+# The columns of `Chain.notes`: an innovation's mean is a target less gains times the state; and the
+# row that sets the level after a gap.
 _TARGET, _BY_LEVEL, _BY_SLOPE, _BY_CURVE, _EVIDENCE, _LEVEL, _A, _B, _WEIGHT = range(9)
 
 

@@ -52,9 +52,7 @@ def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> None:
     adapt(chain, nodes.data, logs, posterior)
     straight = len(plateaus) == 2 and prefer_line(chain, nodes.x, nodes.data, posterior, shape.side)
     bends = np.empty(m if len(curvature) else 0)
-    if len(
-        curvature
-    ):  # now, as holding the curve to its shape leaves kinks that a slope hardly shows
+    if len(curvature):  # now, as holding the curve to its shape leaves kinks
         write_curvatures(nodes.x, chain.levels, chain.free, bends)
     if straight:
         shape.turns[0], shape.turns[1] = 0, m - 1

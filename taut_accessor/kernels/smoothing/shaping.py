@@ -84,7 +84,7 @@ def _restore(levels: Floats, nodes: Nodes, turns: Ints, j: int, most: float) -> 
 def follow_steps(
     chain: Chain, nodes: Nodes, logs: Floats, posterior: Posterior, shape: Shape
 ) -> None:
-    """Constrain the chain's solution. Where that loses an extreme, free the innovations and try again."""
+    """Constrain the solution. Where that loses an extreme, free the innovations and try again."""
     plateaus, turns, nothing = nodes.plateaus, shape.turns, Observations(logs[:0], logs[:0])
     lost = np.empty(len(turns), np.int64)
     for j in range(len(turns)):

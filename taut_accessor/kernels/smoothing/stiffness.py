@@ -1,8 +1,8 @@
 """Choosing the stiffness along x, and which jumps are real.
 
-The variance of the innovations is set, by turns, to their mean square for each degree of freedom that
-they take: the update that maximises the marginal likelihood (Fellner and Schall). Both are taken
-over a window that is itself measured in degrees of freedom, so it is short where the curve is
+The variance of the innovations is set, by turns, to their mean square for each degree of freedom
+that they take: the update that maximises the marginal likelihood (Fellner and Schall). Both are
+taken over a window that is itself measured in degrees of freedom, so it is short where the curve is
 supple and long where it is stiff. The constants were set on `benchmarks/smoothing.py`.
 """
 
@@ -17,15 +17,9 @@ from .chain import Chain, Observations, Posterior, assess, solve_chain
 _ROUNDS, _WIDE_ROUNDS, _SETTLED = 8, 2, 3  # in all; at first; and before jumps are tested
 _WINDOW, _WIDE, _COMPARED = 0.5, 2.0, 4.0  # degrees of freedom; the last for comparing the others
 _STIFFER = 1.0  # than the first guess, in logs: the steps are short wherever the noise jumps
-_UNEVEN, _CLEARLY = (
-    1.2,
-    3.0,
-)  # chi-square that the short window must gain: per degree of freedom, and more
+_UNEVEN, _CLEARLY = 1.2, 3.0  # chi-square that a short window must gain: per freedom, and more
 _HASTE = 1.3  # the power of each update: the plain one converges slowly
-_THRIFT, _WIDE_THRIFT = (
-    0.85,
-    0.65,
-)  # the likeliest stiffness is a little too supple for the least error
+_THRIFT, _WIDE_THRIFT = 0.85, 0.65  # the likeliest stiffness is too supple for the least error
 _REAL_JUMP = 25.0  # squared standard errors
 _MOST_CHANGE, _LIMIT = 7.0, 150.0  # logs
 _LINE = 4.0  # the chi-square that a curve must gain on a line, beyond 2 for each degree of freedom

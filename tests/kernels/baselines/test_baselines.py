@@ -125,10 +125,15 @@ def test_a_baseline_of_ones_own():
 
 @pytest.mark.parametrize(
     "options",
-    [{"max_width": 9}, {"max_width": 0, "baseline": "auto"}, {"baseline": "low"}, {"baseline": X + np.inf},
-     {"baseline": "auto", "loss": "poisson"}],
+    [
+        {"max_width": 9},
+        {"max_width": 0, "baseline": "auto"},
+        {"baseline": "low"},
+        {"baseline": X + np.inf},
+        {"baseline": "auto", "loss": "poisson"},
+    ],
     ids=range(5),
-)  # fmt: skip
+)
 def test_refusals(options):
     with pytest.raises((KeyError, ValueError), match=next(iter(options))):
         spectrum(9).taut.peak_table(**options)

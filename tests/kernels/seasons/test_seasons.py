@@ -105,13 +105,20 @@ def test_a_list_of_periods():
 
 @pytest.mark.parametrize(
     "x",
-    [pd.date_range("2000", periods=144, freq="MS"), pd.date_range("2000", periods=144, freq="ME"),
-     pd.date_range("2000", periods=144, freq="BME", tz="America/New_York"),
-     pd.period_range("2000-03", periods=144, freq="M"), pd.date_range("2000", periods=144, freq="ME").date,
-     pd.date_range("2000", periods=144, freq="MS").strftime("%Y-%m"),
-     *(xr.date_range("2000", periods=144, freq="MS", calendar=c, use_cftime=True) for c in ("360_day", "noleap"))],
+    [
+        pd.date_range("2000", periods=144, freq="MS"),
+        pd.date_range("2000", periods=144, freq="ME"),
+        pd.date_range("2000", periods=144, freq="BME", tz="America/New_York"),
+        pd.period_range("2000-03", periods=144, freq="M"),
+        pd.date_range("2000", periods=144, freq="ME").date,
+        pd.date_range("2000", periods=144, freq="MS").strftime("%Y-%m"),
+        *(
+            xr.date_range("2000", periods=144, freq="MS", calendar=c, use_cftime=True)
+            for c in ("360_day", "noleap")
+        ),
+    ],
     ids=range(8),
-)  # fmt: skip
+)
 def test_months_however_they_are_stamped(x):
     s = monthly()[0]
     wanted, timed = s.taut.decompose(period=12), s.set_axis(x)
@@ -218,10 +225,20 @@ def test_too_few_cycles_warn_once():
 
 @pytest.mark.parametrize(
     ("period", "message"),
-    [(0, "positive"), (-12, "positive"), (np.nan, "positive"), (1, "too short"), (1.9, "too short"), ([], "at least one"),
-     ([12, 12.0], "distinct"), ([12, "auto"], "distinct"), ("1Y", "a number"), (True, "a number")],
+    [
+        (0, "positive"),
+        (-12, "positive"),
+        (np.nan, "positive"),
+        (1, "too short"),
+        (1.9, "too short"),
+        ([], "at least one"),
+        ([12, 12.0], "distinct"),
+        ([12, "auto"], "distinct"),
+        ("1Y", "a number"),
+        (True, "a number"),
+    ],
     ids=str,
-)  # fmt: skip
+)
 @pytest.mark.parametrize("verb", ["decompose", "smooth"])
 def test_refusals(verb, period, message):
     with pytest.raises((TypeError, ValueError), match=f"period.*{message}"):
