@@ -5,8 +5,7 @@ import timeit
 import numpy as np
 import pandas as pd
 import ruptures
-from common import autoregressive, percent, publish, signal
-from speed import one_pass, seconds
+from common import autoregressive, one_pass, percent, publish, seconds, signal
 
 N, SAMPLES = 600, 500
 T = np.arange(N)[:, None]

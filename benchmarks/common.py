@@ -1,10 +1,13 @@
-"""What the benchmarks share: test beds, and writing tables into the docs."""
+"""What the benchmarks share: test beds, timing, and writing tables into the docs."""
 
 import platform
 import re
+import sys
+import time
 from importlib.metadata import version
 from pathlib import Path
 
+import condat_tv
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
@@ -12,6 +15,7 @@ from scipy.signal import lfilter
 from taut_accessor import signals
 
 DOCS = Path(__file__).parents[1] / "docs"
+NOISE = np.random.default_rng(0).normal(size=10**6)
 TRUE_COUNTS = {"heavisine": 6, "blocks": 9, "bumps": 21}
 SIGNALS = ("doppler", *TRUE_COUNTS)
 
@@ -45,6 +49,34 @@ def count_extremes(samples, **options):
 
 def percent(flags, digits=0):
     return f"{100 * np.mean(flags):.{digits}f} %"
+
+
+def seconds(*calls, rounds=9, budget=3.0, warm=True):
+    """Return the best time of each call. They take turns, so they share any slow spell."""
+    best, spent = np.full(len(calls), np.inf), 0.0
+    for call in calls if warm else ():
+        call()
+    for done in range(rounds):
+        for i, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            took = time.perf_counter() - start
+            best[i], spent = min(best[i], took), spent + took
+        if spent > budget and done >= 2:
+            break
+    return best
+
+
+def one_pass():
+    """Run the unit of speed."""
+    condat_tv.tv_denoise(NOISE, 200.0)
+
+
+def run_parts(*parts):
+    """Run the functions that the command line names, or else all."""
+    for part in parts:
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()
 
 
 def machine(*packages):

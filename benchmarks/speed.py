@@ -1,6 +1,6 @@
 """Time the package beside its peers in one run, and write the tables of docs/speed.md.
 
-Usage: python benchmarks/speed.py [fixed] [calls] [scaling] [startup]
+Usage: python benchmarks/speed.py [fixed] [calls] [small] [scaling] [startup]
 """
 
 import os
@@ -8,39 +8,21 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from functools import partial
 from pathlib import Path
 
 import condat_tv
 import numpy as np
 import pandas as pd
-import prox_tv
-import TVDCondat2013
 import xarray as xr
-from common import machine, publish
+from common import NOISE, machine, one_pass, publish, run_parts, seconds
 from scipy.optimize import isotonic_regression
 
 from taut_accessor import set_options, signals
 
 N = 10**6
-RNG = np.random.default_rng(0)
-NOISE = RNG.normal(size=N)
-
-
-def seconds(*calls, rounds=9, budget=3.0):
-    """Return the best time of each call. They take turns, so they share any slow spell."""
-    best, spent = np.full(len(calls), np.inf), 0.0
-    for call in calls:
-        call()
-    for done in range(rounds):
-        for i, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            took = time.perf_counter() - start
-            best[i], spent = min(best[i], took), spent + took
-        if spent > budget and done >= 2:
-            break
-    return best
+RNG = np.random.default_rng(1)
 
 
 def on_threads(count, call):
@@ -51,15 +33,14 @@ def on_threads(count, call):
     return run
 
 
-def one_pass():
-    condat_tv.tv_denoise(NOISE, 200.0)
-
-
 def noisy(name, n=N):
     return getattr(signals, name)(n, 2.8).to_numpy() + np.random.default_rng(n).normal(size=n)
 
 
 def fixed():
+    import prox_tv  # these two need a compiler, so the other parts run without them
+    import TVDCondat2013
+
     peers = {
         "`condat_tv`": condat_tv.tv_denoise,
         "`tvd_2013`": TVDCondat2013.tvd_2013,
@@ -102,8 +83,8 @@ def fixed():
     publish("speed_fixed", header, rows, machine(*packages))
 
 
-def grouped(groups, size):
-    y = np.tile(signals.doppler(size, 2.8), groups) + RNG.normal(size=groups * size)
+def grouped(groups, size, signal=signals.doppler):
+    y = np.tile(signal(size, 2.8), groups) + RNG.normal(size=groups * size)
     return pd.DataFrame(
         {"key": np.repeat(np.arange(groups), size), "x": np.tile(np.arange(size), groups), "y": y}
     )
@@ -129,46 +110,48 @@ def calls():
     spending = pd.Series(np.sqrt(survey.index) * (5 + RNG.standard_t(5, 7125)), survey.index)
     by = {"x": "x", "by": "key"}
     walk, sine = pd.Series(NOISE.cumsum()), pd.Series(np.sin(np.arange(N) / 1000))
+    sines = grouped(2000, 500, signals.heavisine)
     cases = [
-        ("`fit()`, 10⁶ points", 7, long.taut.fit),
-        ('`fit(noise="white")`, 10⁶', 12, lambda: long.taut.fit(noise="white")),
-        ("`fit()`, a random walk, 10⁶", 30, walk.taut.fit),
-        ("`fit()`, a sine without noise, 10⁶", 30, sine.taut.fit),
-        ("`fit(quantile=0.5)`, 10⁵", 4, lambda: medium.taut.fit(quantile=0.5)),
-        ('`fit(loss="poisson")`, 10⁵', 4, lambda: counts.taut.fit(loss="poisson")),
-        ('`fit(loss="huber")`, 10⁵', 5, lambda: medium.taut.fit(loss="huber")),
-        ("`smooth()`, 10⁵", 10, medium.taut.smooth),
-        ("`peak_table()`, 10⁵", 10, medium.taut.peak_table),
-        ('`band(shape="auto")`, 10⁵', 10, lambda: medium.taut.band(shape="auto")),
-        ("`runs()`, 10⁶", 4, long.taut.runs),
-        ("2,000 groups of 500", 10, lambda: groups.taut.fit("y", **by)),
-        ("the same, fixed penalty", 1.5, lambda: groups.taut.fit("y", penalty=3, **by)),
+        ("`fit()`, 10⁶ points", long.taut.fit),
+        ('`fit(noise="white")`, 10⁶', lambda: long.taut.fit(noise="white")),
+        ("`fit()`, a random walk, 10⁶", walk.taut.fit),
+        ("`fit()`, a sine without noise, 10⁶", sine.taut.fit),
+        ("`fit(quantile=0.5)`, 10⁵", lambda: medium.taut.fit(quantile=0.5)),
+        ('`fit(loss="poisson")`, 10⁵', lambda: counts.taut.fit(loss="poisson")),
+        ('`fit(loss="huber")`, 10⁵', lambda: medium.taut.fit(loss="huber")),
+        ("`smooth()`, 10⁵", medium.taut.smooth),
+        ("`smooth(quantile=0.5)`, 10⁵", lambda: medium.taut.smooth(quantile=0.5)),
+        ("`change_table()`, 10⁶", long.taut.change_table),
+        ("`peak_table()`, 10⁵", medium.taut.peak_table),
+        ('`band(shape="auto")`, 10⁵', lambda: medium.taut.band(shape="auto")),
+        ("`runs()`, 10⁶", long.taut.runs),
+        ("2,000 groups of 500", lambda: groups.taut.fit("y", **by)),
+        ("the same, fixed penalty", lambda: groups.taut.fit("y", penalty=3, **by)),
         (
             "the same, fixed penalty, shuffled rows",
-            4,
             lambda: shuffled.taut.fit("y", penalty=3, **by),
         ),
-        ("the same, fixed penalty, string keys", "", lambda: named.taut.fit("y", penalty=3, **by)),
+        ("the same, fixed penalty, string keys", lambda: named.taut.fit("y", penalty=3, **by)),
         (
             "the same by `groupby().taut`",
-            "",
             lambda: named.groupby("key").taut.fit("y", x="x", penalty=3),
         ),
-        ("100,000 groups of 20", 15, lambda: tiny.taut.fit("y", **by)),
-        ("365 × 100 × 100 grid, time first", "", lambda: grid.taut.fit("time")),
-        ("exact convex band, 500", 250, lambda: small.taut.band(shape="convex", method="exact")),
-        ("concave band, 7,125", 500, lambda: spending.taut.band(shape="concave")),
-        ("increasing band, 7,125", 100, lambda: spending.taut.band(shape="increasing")),
+        ("`fit()`, 2,000 Heavisines of 500", lambda: sines.taut.fit("y", **by)),
+        ("`smooth()`, the same", lambda: sines.taut.smooth("y", **by)),
+        ("`change_table()`, the same", lambda: sines.taut.change_table("y", **by)),
+        ("100,000 groups of 20", lambda: tiny.taut.fit("y", **by)),
+        ("365 × 100 × 100 grid, time first", lambda: grid.taut.fit("time")),
+        ("exact convex band, 500", lambda: small.taut.band(shape="convex", method="exact")),
+        ("concave band, 7,125", lambda: spending.taut.band(shape="concave")),
+        ("increasing band, 7,125", lambda: spending.taut.band(shape="increasing")),
     ]
     rows = []
-    for name, target, call in cases:
+    for name, call in cases:
         unit, one, every = seconds(one_pass, on_threads(1, call), call)
-        rows.append(
-            [name, f"{one / unit:.1f}", f"{every / unit:.1f}", target, f"{1e3 * every:.0f}"]
-        )
+        rows.append([name, f"{one / unit:.1f}", f"{every / unit:.1f}", f"{1e3 * every:.0f}"])
     publish(
         "speed_calls",
-        ["Call", "passes, one thread", "passes, all threads", "target", "ms, all threads"],
+        ["Call", "passes, one thread", "passes, all threads", "ms, all threads"],
         rows,
     )
 
@@ -197,6 +180,16 @@ def calls():
         [name, peer, *(f"{1e3 * t:.1f}" for t in seconds(*both))] for name, peer, *both in pairs
     ]
     publish("speed_pairs", ["Call", "Peer", "ms", "peer's ms"], rows)
+
+
+def small():
+    s = pd.Series(noisy("heavisine", 100))
+    calls = [lambda: s.ewm(5).mean(), s.taut.fit, s.taut.smooth, s.taut.peak_table]
+    for call in calls:  # past the time for which small calls run in Python
+        timeit.timeit(call, number=2000)
+    unit, *times = seconds(*(partial(timeit.timeit, call, number=100) for call in calls), rounds=30)
+    row = ["calls of `ewm(5).mean()`", *(f"{took / unit:.1f}" for took in times)]
+    publish("speed_small", ["100 points", "`fit`", "`smooth`", "`peak_table`"], [row])
 
 
 MEMORY = """
@@ -242,17 +235,16 @@ def scaling():
         short, long = seconds(
             *(taut.smooth if options is None else partial(taut.fit, **options) for taut in verbs)
         )
-        rows.append([f"Time at 10⁷ over time at 10⁶: {name}", f"{long / short:.1f}", 13])
+        rows.append([f"Time at 10⁷ over time at 10⁶: {name}", f"{long / short:.1f}"])
     if sys.platform == "linux":
-        for name, size, target in [("one series of 10⁷", 10**7, 12), ("10⁵ series of 100", 100, 3)]:
+        for name, size in [("one series of 10⁷", 10**7), ("10⁵ series of 100", 100)]:
             rows.append(
                 [
                     f"Peak memory of `fit()` over y's bytes: {name}",
                     f"{float(python(MEMORY.format(size=size))):.1f}",
-                    target,
                 ]
             )
-    publish("speed_scaling", ["Measure", "Ratio", "target"], rows)
+    publish("speed_scaling", ["Measure", "Ratio"], rows)
 
 
 FIRST = """
@@ -266,28 +258,25 @@ def startup():
     quickstart = (Path(__file__).parents[1] / "examples/quickstart.py").read_text("utf-8")
     small = ["fit()", "fit(quantile=0.5)", "smooth()", "change_table()", "runs()"]
     cases = [
-        ("The quickstart", quickstart, 3, ""),
-        *((f"`{call}`, 2,000", FIRST.format(n=2000, call=call), 3, "") for call in small),
-        ("`fit()`, 300,000", FIRST.format(n=300_000, call="fit()"), 12, ""),
-        ("the same by public interfaces", FIRST.format(n=300_000, call="fit()"), "", "1"),
+        ("The quickstart", quickstart, ""),
+        *((f"`{call}`, 2,000", FIRST.format(n=2000, call=call), "") for call in small),
+        ("`fit()`, 300,000", FIRST.format(n=300_000, call="fit()"), ""),
+        ("the same by public interfaces", FIRST.format(n=300_000, call="fit()"), "1"),
+        ("`smooth()`, 300,000", FIRST.format(n=300_000, call="smooth()"), ""),
     ]
     rows = []
     with tempfile.TemporaryDirectory() as full:
         python("import taut_accessor; taut_accessor.precompile()", NUMBA_CACHE_DIR=full)
-        for name, code, target, public in cases:
+        for name, code, public in cases:
             run = partial(python, code, TAUT_ACCESSOR_PUBLIC_API=public)
             with tempfile.TemporaryDirectory() as empty:
                 start = time.perf_counter()
                 run(NUMBA_CACHE_DIR=empty)
                 cold = time.perf_counter() - start
             (warm,) = seconds(partial(run, NUMBA_CACHE_DIR=full), rounds=3)
-            rows.append([name, f"{cold:.1f} s", f"{warm:.1f} s", f"{cold / warm:.1f}", target])
-    publish(
-        "speed_startup", ["Import and call", "empty cache", "full cache", "ratio", "target"], rows
-    )
+            rows.append([name, f"{cold:.1f} s", f"{warm:.1f} s", f"{cold / warm:.1f}"])
+    publish("speed_startup", ["Import and call", "empty cache", "full cache", "ratio"], rows)
 
 
 if __name__ == "__main__":
-    for part in (fixed, calls, scaling, startup):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    run_parts(fixed, calls, small, scaling, startup)

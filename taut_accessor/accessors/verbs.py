@@ -182,8 +182,7 @@ class Verbs(Generic[One, Many]):
 
         Examples
         --------
-        >>> s = pd.Series(range(30)) + pd.Series({14: 5, 15: 9, 16: 5}).reindex(range(30),
-        fill_value=0)
+        >>> s = pd.Series(range(30)).add(pd.Series({14: 5, 15: 9, 16: 5}), fill_value=0)
         >>> s.taut.baseline().round(1).tolist()[13:18]
         [13.0, 14.0, 15.0, 16.0, 17.0]
         """
