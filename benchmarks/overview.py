@@ -1,5 +1,6 @@
 """Gather the opening table of docs/accuracy.md from the others there. Run those scripts first."""
 
+import itertools
 import re
 
 from common import DOCS, publish
@@ -14,7 +15,7 @@ def table(name):
         for line in text.splitlines()
         if line.startswith("|")
     ]
-    for before, row in zip(rows, rows[1:], strict=False):
+    for before, row in itertools.pairwise(rows):
         row[0] = row[0] or before[0]
     return [dict(zip(header, row, strict=True)) for row in rows]
 

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 
+import noise_borders
 import noise_model
 import numba
 import numpy as np
@@ -19,6 +20,7 @@ from taut_accessor.kernels.noise import network as net
 from taut_accessor.kernels.noise import reading, readings, spread, summaries
 
 SERIES, EPOCHS, HIDDEN = 800_000, 30, (128, 128, 64)
+BORDERS = 0.1  # further series from `noise_borders.py`, for each of those
 CHUNK = 5_000  # series with one seed
 #: The posterior quantiles, with a signal and without. Too little noise makes false peaks, most of
 #: all where there is no signal; too much only costs the faintest true ones.
@@ -82,12 +84,15 @@ def example(y, noise, signal, profile):
     return (inputs, out, before, np.log(unit_before / unit), signal == 0), proposal
 
 
-def examples(rng):
-    """Yield the example of one series, and another with its spread evened if need be."""
+def draw(rng):
     lengths = {(3, 20): 9, (20, 400): 50, (400, 4000): 33, (4000, 16000): 7, (16000, 70000): 1}
-    y, noise, signal = noise_model.draw(
-        rng, round(noise_model.between(rng, *noise_model.pick(rng, lengths)))
-    )
+    n = round(noise_model.between(rng, *noise_model.pick(rng, lengths)))
+    return noise_model.draw(rng, n)
+
+
+def examples(rng, source=draw):
+    """Yield the example of one series, and another with its spread evened if need be."""
+    y, noise, signal = source(rng)
     if y.max() > y.min():
         row, proposal = example(y, noise, signal, y[:0])
         yield row
@@ -98,10 +103,11 @@ def examples(rng):
 
 
 def simulate(seed, count=CHUNK):
-    """Return an array for each part of an example."""
-    rng = np.random.default_rng([2024, seed])
+    """Return an array for each part of an example. Negative seeds draw from the borders."""
+    rng = np.random.default_rng([2024 + (seed < 0), abs(seed)])
+    source = noise_borders.draw if seed < 0 else draw
     with np.errstate(over="ignore", under="ignore"):
-        rows = [row for _ in range(count) for row in examples(rng)]
+        rows = [row for _ in range(count) for row in examples(rng, source)]
     return [np.array(column, np.float32) for column in zip(*rows, strict=True)]
 
 
@@ -175,5 +181,6 @@ if __name__ == "__main__":
     parser.add_argument("--epochs", type=int, default=EPOCHS)
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        chunks = list(pool.map(simulate, range(options.series // CHUNK)))
+        count = options.series // CHUNK
+        chunks = list(pool.map(simulate, range(-round(BORDERS * count), count)))
     write(fit([np.concatenate(column) for column in zip(*chunks, strict=True)], options.epochs))

@@ -343,7 +343,7 @@ class Verbs(Generic[One, Many]):
 
         Examples
         --------
-        >>> s = pd.Series([10, 14, 12, 8] * 4) + range(16)
+        >>> s = pd.Series([10, 14, 12, 8] * 4) + pd.Series(range(16))
         >>> s.taut.decompose(period=4)["season"].round(2).tolist()[:4]
         [-1.0, 3.0, 1.0, -3.0]
         """

@@ -62,7 +62,8 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
                 if name in table.cells
                 else batch.axis().x_at(table.series, values)
             )
-            data[name] = pd.Series(x.array, dtype=x.dtype)
+            plain = isinstance(x.dtype, np.dtype) and x.dtype.kind in "biuf"  # far quicker
+            data[name] = x.to_numpy() if plain else pd.Series(x.array, dtype=x.dtype)
         elif name in table.spans:
             data[name] = batch.axis().ruler.as_spans(values)
         else:
@@ -76,6 +77,8 @@ def with_keys(frame: pd.DataFrame, keys: list[pd.Index], order: Any) -> pd.DataF
 
     A key whose name is taken gets the suffix "_key".
     """
+    if not keys and frame.index.equals(pd.RangeIndex(len(frame))):
+        return frame
     frame = frame.reset_index(drop=True)
     for key in reversed(keys):
         name = key.name

@@ -134,14 +134,14 @@ class Ruler:
 
         Periods, dates and text have no values in between, so they stay the row's own.
         """
-        x = self.x.take(rows)
         if not self.is_time:
             numbers = (
                 self._numbers
                 if self._values is None
                 else self._for_rows(np.asarray(self._values, np.float64))
             )
-            return pd.Index(numbers[rows] + beyond)
+            return pd.Index(numbers[rows] + beyond, copy=False)
+        x = self.x.take(rows)
         if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex):
             return x + self.as_spans(beyond).round(x.unit).as_unit(x.unit)
         arrow_times = isinstance(x.dtype, pd.ArrowDtype) and "date" not in str(x.dtype)

@@ -26,7 +26,8 @@ def _of_offset(offset: Any) -> Span:
     if isinstance(offset, offsets.Tick):
         return Span(pd.Timedelta(offset) / _DAY)
     if isinstance(offset, offsets.BusinessDay):  # holidays aside, as a week still takes seven days
-        return Span(offset.n * 7 / len(getattr(offset, "weekmask", "a b c d e").split()))
+        week = getattr(offset, "calendar", None) or np.busdaycalendar()
+        return Span(offset.n * 7 / int(week.weekmask.sum()))
     start = pd.Timestamp("2000-01-01") + offset  # months differ, so take the mean over four years
     end = start + 48 * offset
     days, months = (

@@ -103,7 +103,7 @@ def test_units_are_kept(verb, lazy):
         assert_frame_equal(found, expected)
         return
     assert verb in ALIGNED
-    units = {"residual": "delta_degC", "sigma": "delta_degC", "decreasing": "delta_degC"}
+    units = dict.fromkeys(["residual", "sigma", "decreasing", "season", "remainder"], "delta_degC")
     for name, values in xr.merge([found]).items():
         values = values.compute()
         if verb in ("extremes", "slope") or name in (

@@ -46,7 +46,7 @@ def test_rows_in_any_order(verb, options, weighted):
     assert_frame_equal(results[0], results[1].loc[df.index], check_exact=True)
     assert (
         results[0]
-        .drop(columns="residual", errors="ignore")
+        .drop(columns=["residual", "remainder"], errors="ignore")
         .groupby([df.store, df.day])
         .nunique()
         .max(axis=None)

@@ -14,6 +14,8 @@ import taut_accessor
 from taut_accessor import set_options, taut
 
 OUTPUTS = {
+    "decompose": ["trend", "season", "remainder"],
+    "period_table": ["period", "strength", "score"],
     "regimes": ["regime", "fit"],
     "peak_table": [
         *("location", "height", "prominence", "width", "left", "right", "area"),

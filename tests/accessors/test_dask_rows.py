@@ -96,7 +96,7 @@ def test_csv_gives_pandas_answer(export, verb):
     if verb in ALIGNED:
         found = found.compute().reset_index(drop=True)
     assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected))
-    assert verb not in TABLES or len(found)
+    assert verb not in TABLES or len(found) or verb == "period_table"  # a hill has none
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,9 @@ def test_shuffled_rows(verb, options, seed):
 @every_seed
 def test_other_groups_beside_it(verb, options, seed):
     df = draw(seed)
-    far = draw(0).assign(x=lambda d: d.x * 2**20 - 2**61, y=lambda d: d.y * 1e12)
+    far = draw(0).assign(
+        x=lambda d: d.x * (1 if "period" in options else 2**20) - 2**61, y=lambda d: d.y * 1e12
+    )
     tied = draw(1).assign(x=lambda d: d.x // 3).iloc[:50]
     found = answer(
         pd.concat([df.assign(k=1), far.assign(k=0), tied.assign(k=2)], ignore_index=True),

@@ -98,18 +98,21 @@ def scale_series(job: Job, found: Measured, x: Floats) -> Scaled:
 
 def find_spikes(part: Part, y: Floats, limits: Floats) -> Flags:
     """Flag the cells further than these limits from both neighbours, and off both their lines."""
-    place = np.arange(len(y)) - part.per_cell(part.offsets[:-1])
-    sides = (place, 1), (part.per_cell(part.sizes) - 1 - place, -1)
-    distances, misses = [], []
-    for room, shift in sides:
-        step = y - np.roll(y, shift)
-        distances.append(np.where(room > 0, np.abs(step), np.inf))
-        misses.append(np.where(room > 1, np.abs(step - np.roll(step, shift)), np.inf))
-    distance = np.minimum(*distances)
-    far = (
-        (distance > limits) & (2 * np.minimum(*misses) > distance) & (part.per_cell(part.sizes) > 4)
+    steps = np.r_[np.inf, np.abs(np.diff(y)), np.inf]
+    steps[part.offsets] = np.inf
+    far, cells = (
+        np.zeros(len(y), np.bool_),
+        np.flatnonzero(np.minimum(steps[:-1], steps[1:]) > limits),
     )
-    if far.any():  # a longer run of them is a fast curve
-        runs = np.cumsum((far != np.roll(far, 1)) | (place == 0))
-        far &= np.bincount(runs)[runs] <= 3
+    series = np.searchsorted(part.offsets, cells, side="right") - 1
+    place, sizes = cells - part.offsets[series], part.sizes[series]
+    distances, misses = [], []
+    for room, shift in (place, 1), (sizes - 1 - place, -1):
+        near, next_near = (y.take(cells - k * shift, mode="wrap") for k in (1, 2))
+        step = y[cells] - near
+        distances.append(np.where(room > 0, np.abs(step), np.inf))
+        misses.append(np.where(room > 1, np.abs(step - (near - next_near)), np.inf))
+    kept = (2 * np.minimum(*misses) > np.minimum(*distances)) & (sizes > 4)
+    runs = np.cumsum((np.diff(cells[kept], prepend=-2) > 1) | (place[kept] == 0))
+    far[cells[kept]] = np.bincount(runs)[runs] <= 3  # a longer run of them is a fast curve
     return far

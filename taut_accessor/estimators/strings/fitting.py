@@ -23,7 +23,7 @@ from .stages import Job, Measured, cell_noise, fit_part, measure
 
 #: The longest series for `intervals="all"`, whose work is quadratic.
 ALL_INTERVALS_LIMIT = 20_000
-_DOUBT = 0.5  # the chance of a signal, from which a flat fit deserves a warning
+_DOUBT = 0.75  # the chance of a signal, from which a flat fit deserves a warning
 
 
 class Report(NamedTuple):
@@ -82,8 +82,11 @@ def for_each_part(
 
 def flattened(job: Job, found: Measured, fit: Floats) -> Flags:
     """Tell which series were left constant, though they may well be mostly signal."""
+    if len(job.part.offsets) == 2 and fit[0] != fit[-1]:  # the quick answer for one series
+        return np.zeros(1, np.bool_)
     doubtful = (found.noise.signal > _DOUBT) & ~found.noise.absent
-    if len(job.sigma) or job.options.prominence or not doubtful.any():
+    # That chance is of least squares' signal, which to other losses may be outliers or rare events.
+    if len(job.sigma) or job.options.prominence or not (job.loss.normal and doubtful.any()):
         return np.zeros(len(doubtful), np.bool_)
     return doubtful & (job.part.reduce(np.maximum, fit) == job.part.reduce(np.minimum, fit))
 
@@ -94,8 +97,7 @@ def warn_flattened(batch: Batch, series: Flags) -> None:
         batch.warn(
             f"The fit is flat for {name_some(batch, series)}, though the data may well move by "
             "more than their noise: they cannot tell. If the movement is real, give the noise "
-            "scale with "
-            "sigma=, or try a higher alpha=, noise='white' or max_extremes=."
+            "scale with sigma=, or try a higher alpha=, noise='white' or max_extremes=."
         )
 
 

@@ -10,6 +10,9 @@ from ..support.compiling import kernel, leaf
 _FOOT = 1e-3  # of its height: a peak that has fallen to this has met the baseline
 _FOOT_ERRORS = 0.2  # the same, in standard errors of a mean over its width
 _DROP = 0.1  # of its width: the doubt about where a drop line belongs
+# A flank is level if it is under the first share of the height, and keeps the second over a width.
+# A Lorentzian does so only from twelve widths out.
+_LOW, _LEVEL = 0.1, 0.85
 
 
 class AboveBaseline(NamedTuple):
@@ -24,9 +27,16 @@ class AboveBaseline(NamedTuple):
 
 @leaf
 def _limit(curve: Floats, top: int, near: int, far: int, level: float) -> int:
-    """Return where the curve meets a level, or the middle of the trough from `near` to `far`."""
-    step, k = 1 if near > top else -1, top
+    """Return where the curve meets a level, or the middle of the trough from `near` to `far`.
+
+    A flank that levels off has reached what the baseline left of the background, and ends there.
+    """
+    step, k, reach = 1 if near > top else -1, top, 0
     while k != near and curve[k] > level:
+        reach += 2 * step * (curve[k] > 0.5 * curve[top])
+        low = curve[k] < _LOW * curve[top] and (near - k - reach) * step > 0
+        if low and curve[k + reach] > _LEVEL * curve[k]:
+            return k
         k += step
     if curve[k] <= level:
         return k

@@ -22,6 +22,7 @@ REGIME = np.dtype(
 
 _JUMP = 9.0  # the chi-square that a jump must gain on a bend, each at its own best place
 _TRUST = 1.5  # the most by which the noise's variance is believed over the residuals'
+_NUDGE = 2  # cells: so near, the lines on either side stay about the same
 _OFF_GRID = 1e-6  # so that a bend at a cell is preferred to one just before the next
 
 
@@ -87,14 +88,36 @@ def _place(rows: Floats, first: int, last: int, bends: bool, limits: Floats, reg
 
 
 @helper
-def _excess(points: Points, marks: Signs, starts: Ints) -> float:
-    """Return the factor by which sums of the residuals vary more than the noise explains."""
+def _excess(points: Points, marks: Signs, starts: Ints) -> tuple[float, float]:
+    """Return how much more the residuals' sums vary than the noise explains, and their memory."""
     n, residuals = len(marks), np.empty(len(marks))
     write_residuals(points, marks, starts, residuals)
     squares = dot(residuals, residuals) + 1e-300
     correlation = min(max(dot(residuals[1:], residuals) / squares, 0.0), 0.999)
     seen = squares / n * min((1 + correlation) / (1 - correlation), math.sqrt(n))
-    return max(seen, min(_TRUST * seen, 1.0), 1e-3)
+    return max(seen, min(_TRUST * seen, 1.0), 1e-3), correlation
+
+
+@leaf
+def _nudge(
+    points: Points, span: tuple[int, int], sloped: tuple[bool, bool], phi: float, regime: Any
+) -> None:
+    """Move a jump within its interval, to where residuals with this correlation surprise least.
+
+    Least squares puts a doubtful cell with the nearer level. Under correlation it matters more on
+    which side of that cell the data move further.
+    """
+    (first, last), (x, y, weights), start = span, points, regime["location"]
+    left, right, least = line_of(points, first, start), line_of(points, start, last), np.inf
+    low, high = max(regime["earliest"], start - _NUDGE), min(regime["latest"], start + _NUDGE)
+    for place in range(low, high + 1):
+        cost = before = 0.0
+        for k in range(low - 1, high + 1):
+            line, tilts = (left, sloped[0]) if k < place else (right, sloped[1])
+            miss = (y[k] - value_at(line, tilts, x[k])) * math.sqrt(weights[k])
+            cost, before = cost + square(miss - phi * before), miss
+        if cost < least or (cost == least and place == start):
+            least, regime["location"] = cost, place
 
 
 @kernel(small=20_000)
@@ -112,11 +135,8 @@ def place_changes(cells: Cells, marks: Signs, critical_value: float, regimes: An
             own[j]["location"], own[j]["sloped"] = starts[j], marks[a + starts[j]] == SLOPED
             own[j]["jumps"] = True
         if len(own) > 1:
-            rows, limits, unit = (
-                np.empty((6, b - a)),
-                np.empty(2),
-                _excess(points, marks[a:b], starts),
-            )
+            rows, limits = np.empty((6, b - a)), np.empty(2)
+            unit, phi = _excess(points, marks[a:b], starts)
             limits[0], limits[1] = _JUMP * unit, critical_value * unit
             for turn in range(2 * len(own)):  # twice, as each moves its neighbours' limits
                 j = turn % len(own)
@@ -126,6 +146,8 @@ def place_changes(cells: Cells, marks: Signs, critical_value: float, regimes: An
                     _scan(points, (first, last), sloped, rows)
                     bends = sloped[0] or sloped[1]
                     cost = _place(rows, first + least, last - least, bends, limits, own[j])
+                    if own[j]["jumps"] and turn > len(own):
+                        _nudge(points, (first, last), sloped, phi, own[j])
                     whole = line_of(points, first, last)
                     gain = _misfit(whole, bends) - cost
                     starts[j], own[j]["score"] = own[j]["location"], math.sqrt(max(gain, 0) / unit)

@@ -12,9 +12,12 @@ from ..support.arrays import Floats, Ints, Signs
 from ..support.compiling import helper, leaf, vectorised
 from .lines import FLAT, SLOPED, Points, Rules, add, cost_of, gain_of_slope, join, line_of
 
-_FEWEST_STARTS, _WORK = 88, 400_000  # starts that are kept; more, while times the cells under this
+#: The starts that are kept, times the cells: for a final search, and for one of several trials.
+THOROUGH, QUICK = 400_000, 20_000
+_FEWEST_STARTS, _SPARE = 40, 16  # and room for so many more than there are bands
 _BANDS = 2.5  # for each doubling of age
 _BEFORE, _COST = 6, 7  # rows after those of a line: the cost up to the start, and with the regime
+_MARKED, _PRUNING = 8, 16  # the last row; and the cells between two prunings
 
 
 def _extend_at_once(rows: Floats, count: int, point: tuple[float, ...], price: float) -> None:
@@ -36,11 +39,17 @@ def _extend(rows: Floats, count: int, point: tuple[float, ...], price: float) ->
 
 @vectorised(lambda costs: int(costs.argmin()))
 def _cheapest(costs: Floats) -> int:
-    best, least = 0, costs[0]
+    a = b = c = d = costs[0]  # four chains of comparisons, which need not wait for each other
+    for j in range(len(costs) // 4):
+        a, b = min(a, costs[4 * j]), min(b, costs[4 * j + 1])
+        c, d = min(c, costs[4 * j + 2]), min(d, costs[4 * j + 3])
+    for j in range(len(costs) // 4 * 4, len(costs)):
+        a = min(a, costs[j])
+    least = min(min(a, b), min(c, d))
     for j in range(len(costs)):
-        if costs[j] < least:
-            best, least = j, costs[j]
-    return best
+        if costs[j] == least:
+            return j
+    return 0
 
 
 @leaf
@@ -57,20 +66,40 @@ def _thin(rows: Floats, starts: Ints, count: int, end: int) -> int:
     return kept
 
 
+@leaf
+def _prune(rows: Floats, starts: Ints, count: int, doomed: float) -> int:
+    """Drop the starts, but the first, that `_MARKED` shows to be beaten for good; mark the next.
+
+    A start that costs more than a change and a slope over the best can never win again (Killick,
+    Fearnhead and Eckley 2012), once the regime that would replace it is long enough.
+    """
+    kept = 1
+    for j in range(1, count):
+        if not rows[_MARKED, j] > 0:
+            starts[kept] = starts[j]
+            for row in range(_MARKED):
+                rows[row, kept] = rows[row, j]
+            rows[_MARKED, kept] = rows[_COST, kept] > doomed
+            kept += 1
+    return kept
+
+
 @helper
-def partition(points: Points, rules: Rules, marks: Signs) -> None:
-    """Mark the first cell of each regime. The result is exact for up to 632 cells."""
+def partition(points: Points, rules: Rules, work: int, marks: Signs) -> None:
+    """Mark the first cell of each regime. That is exact up to the root of `work` cells."""
     n = len(marks)
-    room = max(_FEWEST_STARTS, min(_WORK // n, n))
-    rows, starts, back = np.empty((8, room)), np.empty(room, np.int64), np.empty(n + 1, np.int64)
-    count, ready, before = 0, 0, 0.0
+    room = max(_FEWEST_STARTS, int(_BANDS * math.log2(n)) + _SPARE, min(work // n, n))
+    rows, starts, back = np.empty((9, room)), np.empty(room, np.int64), np.empty(n + 1, np.int64)
+    count, ready, before, price = 0, 0, 0.0, rules.slope if rules.slope < np.inf else 0.0
     for k in range(n):
+        if k and k % max(_PRUNING, rules.least) == 0:
+            count, ready = _prune(rows, starts, count, before + price), 0
         if count == room:
             count, ready = _thin(rows, starts, count, k), 0
         if k == 0 or k >= rules.least:
             for row in range(6):
                 rows[row, count] = 0.0
-            starts[count], rows[_BEFORE, count] = k, before
+            starts[count], rows[_BEFORE, count], rows[_MARKED, count] = k, before, 0.0
             count += 1
         _extend(rows, count, (points.x[k], points.y[k], points.weights[k]), rules.slope)
         while ready < count and starts[ready] + rules.least <= k + 1:

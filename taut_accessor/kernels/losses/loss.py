@@ -10,8 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..noise.measuring import Request
-from ..noise.model import Noise
+from ..noise.model import Noise, Request
 from ..support.arrays import NO_FLOATS, Floats
 from ..support.sample import Part, Sample
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..noise.measuring import Request
+from ..noise.model import Request
 from ..support.arrays import NO_FLOATS, Floats, longest, plain_int
 from ..support.compiling import kernel
 from ..support.sample import Part, pool_ties, take_cells, weight_at

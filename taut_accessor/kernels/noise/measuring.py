@@ -1,12 +1,10 @@
 """The stages of measuring noise. Each is a kernel, compiled only if some series needs it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..support.arrays import NO_FLOATS, Floats, longest
 from ..support.sample import Part
-from .model import Noise, white_noise
+from .model import Noise, Request, white_noise
 from .network import load_network
 from .reading import READ, read_noise
 from .spikes import remove_spikes
@@ -16,14 +14,6 @@ from .white import white_scales
 # Degrees of freedom that a row adds to the white scale, as simulated false alarms imply.
 _DF_PER_ROW = 0.5
 _EVIDENCE = 3.0  # standard errors by which the means of ties must show more noise than their rows
-
-
-class Request(NamedTuple):
-    """What a fit needs to know."""
-
-    adaptive: bool  #: False for the papers' model
-    robust: bool = False  #: whether the loss bounds the scores of outliers
-    white: bool = False  #: whether it needs `Noise.white` even so
 
 
 def _measure_white(part: Part, known: Floats) -> Noise:
@@ -47,13 +37,8 @@ def _read(part: Part, known: Floats, robust: bool) -> Noise:
     widening = np.empty((len(found), (longest(part.sizes) - 1).bit_length() + 1))
     read_noise((y, mass, offsets), load_network(), sigma, widening, found)
     if len(known):
-        sigma, found["df"], found["tail"], found["absent"], found["leverage"] = (
-            known,
-            np.inf,
-            0,
-            0,
-            0,
-        )
+        sigma, found["df"] = known, np.inf
+        found["tail"] = found["absent"] = found["leverage"] = 0
     df, leverage, tail, gain, signal, absent = (
         found.view(np.float64).reshape(len(found), -1).T.copy()
     )
@@ -79,9 +64,8 @@ def _measure_within_ties(part: Part, noise: Noise) -> None:
         wanted = (df > 0) & (noise.absent | ~(excess > _EVIDENCE * error))
         np.copyto(noise.sigma, sigma, where=part.per_cell(wanted))
         noise.df[wanted], noise.widening[wanted], noise.gain[wanted] = df[wanted], 1.0, 1.0
-        noise.leverage[wanted] = noise.tail[wanted] = noise.signal[wanted] = noise.absent[
-            wanted
-        ] = 0
+        for field in (noise.leverage, noise.tail, noise.signal, noise.absent):
+            field[wanted] = 0
 
 
 def measure_noise(part: Part, request: Request, known: Floats = NO_FLOATS) -> Noise:

@@ -9,6 +9,14 @@ from ..support.arrays import Flags, Floats, Ints
 from ..support.compiling import leaf
 
 
+class Request(NamedTuple):
+    """What a fit needs to know."""
+
+    adaptive: bool  #: False for the papers' model
+    robust: bool = False  #: whether the loss bounds the scores of outliers
+    white: bool = False  #: whether it needs `Noise.white` even so
+
+
 class Noise(NamedTuple):
     """The noise of some series. All but `sigma` have a value or a row for each series.
 

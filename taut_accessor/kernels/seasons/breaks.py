@@ -2,8 +2,10 @@
 
 import math
 
-from ..support.arrays import Floats, fill, square
-from ..support.compiling import leaf
+import numpy as np
+
+from ..support.arrays import Flags, Floats, fill, square
+from ..support.compiling import helper, leaf
 from .trend import Filter, set_gains, whiten, write_information
 
 _ROOM = 3  # cells that a level must last for, or else they are outliers
@@ -11,6 +13,39 @@ _KINK_ROOM = 6  # the same for a slope
 _FREE = 1e3  # a break's variance over its square, so that it is not shrunk
 _OUTLYING = 2.3  # standard deviations from which a cell counts less; that costs normal noise 2 %
 _MOST_PASSES = 40
+_GROSS = 20.0  # usual steps: so far out, a value would spoil the first fit of the season
+
+
+@leaf
+def _first_from(turns: Floats, turn: float) -> int:
+    low, high = 0, len(turns)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if turns[middle] < turn else (low, middle)
+    return low
+
+
+@helper
+def draw_in_outliers(y: Floats, turns: Floats, used: Flags) -> None:
+    """Bring each value within reach of its neighbours, or of its like in the cycles beside it.
+
+    y is in usual steps. What is drawn in is still an outlier, and a spike that recurs is kept.
+    """
+    n, seen = len(y), np.empty(len(y))
+    for t in range(n):
+        seen[t] = y[t]
+    for t in range(n):
+        before, after = seen[t - 1 if t else 2], seen[t + 1 if t < n - 1 else n - 3]
+        low, high = min(before, after), max(before, after)
+        if not low - _GROSS < y[t] < high + _GROSS:
+            for j in range(len(used)):
+                for shift in range(-2, 3 if used[j] else -2):
+                    k = _first_from(turns[j][:n], turns[j, t] + shift)
+                    for i in range(max(k - 1, 0), min(k + 2, n) if shift else 0):
+                        if i != t:
+                            low, high = min(low, seen[i]), max(high, seen[i])
+            reach = _GROSS + high - low
+            y[t] = min(max(y[t], low - reach), high + reach)
 
 
 @leaf
@@ -69,9 +104,7 @@ def find_breaks(
         adding, first = count > before, 0
         for t in range(1, n + 1 if count and not adding and attempt < _MOST_PASSES else 0):
             seen += t < n and (own.jumps[t] > 0 or own.kinks[t] > 0)
-            if (
-                t == n or seen == 8
-            ):  # one of a few neighbours at a time, as each may stand in for another
+            if t == n or seen == 8:  # one of a few at a time, as each may stand in for another
                 count, first, seen = count - _weakest(kalman, work, first, t, price), t, 0
         if count == before or count > 2 * most:
             break

@@ -82,6 +82,18 @@ def _evidence(own: Spectrum, cycles: float, floor: Floats, kept: Floats) -> floa
     return total
 
 
+@helper
+def _repeats(own: Spectrum, cycles: float, floor: Floats, kept: Floats) -> int:
+    """Return how often a season repeats within its period, as only every such harmonic shows."""
+    weights, logs, variances, times = kept.copy(), floor.copy(), np.empty(len(floor)), 0
+    _leave_out(cycles, len(_PRESENT), weights)
+    fit_floor(own.powers, own.places, weights, logs, variances)
+    for k in range(1, len(_PRESENT) + 1):
+        if 2 * k * cycles <= own.length + 1 and _odds_at(own, k * cycles, logs, variances) > 0:
+            times = math.gcd(times, k)
+    return max(times, 1)
+
+
 @leaf
 def _leave_out(cycles: float, harmonics: int, weights: Floats) -> None:
     """Give the ordinates next to some harmonics no weight, unless that would leave too few."""
@@ -228,6 +240,13 @@ def _search(own: Spectrum, usual: Floats, needed: float, found: Floats) -> None:
                     best, best_length, best_kind = odds, length, kind
         if best_length == 0:
             return
+        times = _repeats(own, m / best_length, floor, kept) if first_look else 1
+        for j in range(len(lengths) if times > 1 else 0):
+            if priors[j] > 0 and abs(times * lengths[j] / best_length - 1) < 1e-3:
+                best_length, best_kind, times = lengths[j], j, 1
+                break
+        if times > 1 and best_kind < 0:
+            best_length /= times
         variance = _explain(own, m / best_length)
         if best_kind < 0 and variance < _FAINT * strongest:
             return

@@ -20,7 +20,7 @@ from ..support.arrays import (
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import centre_of, weight_at
 from ..support.selection import GLANCE, sort_order, typical_size
-from .breaks import find_breaks, weigh_outliers
+from .breaks import draw_in_outliers, find_breaks, weigh_outliers
 from .growth import SMALLEST, grow_noise, grow_season
 from .likelihood import all_models, likeliest, log_posteriors, models_near, rigid_models
 from .solving import Season, fit_season
@@ -271,6 +271,7 @@ def decompose_series(data: Timed, stop: Flags, trends: Floats, seasons: Floats) 
             continue
         y, mass, (steps, span) = np.empty(n), _relative(data.mass[a : a + n]), _steps(x[:n])
         origin, unit = _standardise(data.y[a : a + n], y)
+        draw_in_outliers(y, data.turns[:, a:b], data.used[s])
         season, periods = _new_season(data.turns[:, a:b], data.used[s], n, span)
         slope, mean = _decompose(y, mass, span, new_filter(steps), season, trend[:n])
         _fill_in(x, cells, n, trend)

@@ -1,4 +1,4 @@
-"""Pooling cells into *nodes*, some eight to each piece of the step function.
+"""Pooling cells into *nodes*, some four to each piece of the step function.
 
 The steps are short wherever the data can show detail, so nothing is lost, and a long series
 becomes a far shorter one.
@@ -17,7 +17,7 @@ from ..support.selection import GLANCE, median
 from ..support.steps import END, FIRST, find_plateaus
 from .chain import Observations
 
-_PER_PIECE = 8
+_PER_PIECE, _AROUND = 4, 4  # nodes; and those on each side that share a misfit
 _BANDWIDTH = 1.5  # pieces: the first guess
 _MEMORY = 4.0  # pieces: the length of the sums whose widening counts
 _JUMP, _PLAIN_JUMP = 2.0, 4.0  # noise scales: a step that may be a jump if largest, or even if not
@@ -108,11 +108,11 @@ def _discount_misfit(nodes: Nodes) -> None:
     for i in range(m):
         squares[i] = weights[i] * square(values[i] - nodes.steps[i])
     for i in range(m):
-        total, first, last = 0.0, max(i - _PER_PIECE // 2, 0), min(i + _PER_PIECE // 2 + 1, m)
+        total, first, last = 0.0, max(i - _AROUND, 0), min(i + _AROUND + 1, m)
         for j in range(first, last):
             total += squares[j]
         excess = total / (last - first) - _UNEXPLAINED
-        weights[i] /= 1 + max(excess, 0.0) * _PER_PIECE / 2
+        weights[i] /= 1 + max(excess, 0.0) * _AROUND
 
 
 @helper

@@ -67,7 +67,7 @@ def _centre_flat_top(curve: Curve, peak: Any, error: float) -> tuple[int, int]:
     Noise alone would else decide where on the flat it lies. Return the first and last cell of that.
     """
     back, ahead, first, last = plain_int(-1), plain_int(1), peak["first"], peak["last"]
-    depth = min(max(0.5 * error, 1e-3 * peak["prominence"]), 0.05 * peak["prominence"])
+    depth = min(max(1.5 * error, 1e-3 * peak["prominence"]), 0.05 * peak["prominence"])
     left, start = _crossing(curve, first, back, peak["before"], peak["height"] - depth)
     right, end = _crossing(curve, last, ahead, peak["after"], peak["height"] - depth)
     lower = peak["height"] - 4 * depth

@@ -16,7 +16,7 @@ _WIDE, _APART = 8, 16
 _MANY, _SPARSER, _SHORTEST = 5, 2.5, 3
 
 
-@kernel(small=100_000)
+@kernel(small=20_000)
 def half_cycles(pilot: Floats, offsets: Ints, out: Floats) -> None:
     """Write, around each extreme of the pilot, how far it is from its nearer neighbour.
 

@@ -26,7 +26,7 @@ def follow_trend(solver: Any, series: StringData, work: Work, fit: Floats) -> No
     for k in range(n):
         weight, centre, total = weight + variances[k], centre + k * variances[k], total + scores[k]
         widest = max(widest, abs(total))
-    if not (n > 2 and weight > 0 and widest > 0):
+    if not (n > 1 and weight > 0 and widest > 0):
         return
     moment = spread = power = 0.0
     for k in range(n):

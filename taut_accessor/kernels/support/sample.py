@@ -50,6 +50,8 @@ class Part(NamedTuple):
 
     def reduce(self, operation: np.ufunc, values: Any, empty: float = 0.0) -> Any:
         """Reduce a value for each cell to one for each series."""
+        if len(self.offsets) == 2 and self.offsets[1] > self.offsets[0]:  # one small call's route
+            return operation.reduceat(values, self.offsets[:1]).astype(values.dtype, copy=False)
         used = self.sizes > 0
         result = np.full(len(used), empty, values.dtype)
         result[used] = operation.reduceat(values, self.offsets[:-1][used])

@@ -1,11 +1,12 @@
 from itertools import combinations, pairwise
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 
-from taut_accessor.kernels.changes.choosing import Search, choose_changes
-from taut_accessor.kernels.changes.lines import Points
+from taut_accessor.kernels.changes.lines import Points, Rules
+from taut_accessor.kernels.changes.search import THOROUGH, partition
 
 
 def cost(points, edges, change, slope):
@@ -20,11 +21,15 @@ def cost(points, edges, change, slope):
     return total
 
 
+@numba.njit
+def compiled_partition(points, rules, marks):
+    partition(points, rules, THOROUGH, marks)
+
+
 def search(points, change, slope, least):
     n = len(points.x)
-    rules = (np.array([value]) for value in (change, slope, least))
-    problem, marks = Search(points, np.ones(n), np.array([0, n]), *rules), np.zeros(n, np.int8)
-    choose_changes(problem, np.zeros(1), n, np.zeros(1, bool), marks)
+    marks = np.zeros(n, np.int8)
+    compiled_partition(points, Rules(change, slope, least, np.zeros(1, bool)), marks)
     return [*np.flatnonzero(marks), n]
 
 

@@ -72,7 +72,7 @@ def test_a_line_and_a_pattern_come_apart_despite_gaps():
     pooling = pooled(x / 6, y := 0.1 * x + np.array([5, -3, 0, 1, -4, 1])[x % 6])
     np.testing.assert_allclose(pooling.moving_mean(y), 0.1 * x, atol=0.15)
     np.testing.assert_allclose(pooling.without_pattern(y), 0.1 * x, atol=0.15)
-    np.testing.assert_array_equal(pooling.per_cell(np.arange(50)), (x - x[0]) // 6)
+    np.testing.assert_array_equal(pooling.per_cell(np.arange(50)), x // 6)
 
 
 def test_no_resolution_is_the_identity():
@@ -84,7 +84,7 @@ def test_no_resolution_is_the_identity():
 
 def one_peak(days, seed=0):
     place = (days - days[0]) / (days[-1] - days[0])
-    weekday = np.array([-12, 3, 5, 6, -2, 9, -9])[days.dayofweek]
+    weekday = np.array([-12, 3, 5, 6, -2, 9, -9])[days.day_of_week]
     noise = np.random.default_rng(seed).normal(size=len(days))
     return pd.Series(20 * bump(place.to_numpy(), 0.5, 0.15) + weekday + noise, days)
 

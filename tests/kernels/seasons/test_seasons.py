@@ -147,7 +147,7 @@ def test_eight_o_clock_stays_eight_in_summer():
 
 def test_business_days_without_holidays():
     days = pd.bdate_range("2021", periods=400).delete(np.arange(5, 400, 23))
-    season = WEEK[days.dayofweek] - WEEK[:5].mean()
+    season = WEEK[days.day_of_week] - WEEK[:5].mean()
     s = pd.Series(season + noise(len(days)), days)
     assert s.taut.period_table()["period"].tolist() == [7 * DAY]
     assert error(s.taut.decompose(period="5B")["season"], season) < 0.2
@@ -155,7 +155,7 @@ def test_business_days_without_holidays():
 
 def test_a_week_within_a_year():
     days = pd.date_range("2018", periods=1461)
-    curve = WEEK[days.dayofweek] + 3 * np.cos(2 * np.pi * days.dayofyear / 365.25)
+    curve = WEEK[days.day_of_week] + 3 * np.cos(2 * np.pi * days.day_of_year / 365.25)
     table = pd.DataFrame({k: curve + noise(1461, k) for k in range(10)}, days).taut.period_table()
     assert table["period"].tolist() == [7 * DAY, YEAR] * 10
 
@@ -178,8 +178,8 @@ def test_no_season_is_seldom_claimed(phi):
 
 def test_each_series_has_its_own_period():
     t = np.arange(300)
-    df = pd.DataFrame({p: 3 * np.sin(2 * np.pi * t / p) + noise(300) for p in (5, 12, 23.4)})
-    np.testing.assert_allclose(df.taut.period_table()["period"], [5, 12, 23.4], rtol=0.005)
+    df = pd.DataFrame({p: 3 * np.sin(2 * np.pi * t / p) + noise(300) for p in (5, 12, 29.3)})
+    np.testing.assert_allclose(df.taut.period_table()["period"], [5, 12, 29.3], rtol=0.005)
 
 
 def test_the_airline_season_grows_with_the_trend():

@@ -149,6 +149,7 @@ def test_a_fork_after_an_interrupted_compile(tmp_path):
 import os, signal, threading
 from taut_accessor.estimators import threads
 Budget.left, threads._PATIENCE, threads._WORTH_WATCHING = 0, 0.0, 0.0
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 
 class Interrupt(event.Listener):
     def on_start(self, start):

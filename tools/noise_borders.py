@@ -1,0 +1,151 @@
+"""More of the model: series near the border between noise and signal, and their side of it.
+
+`noise_model.draw` makes these too seldom for the border to be learnt. Each kind returns a signal
+and its noise.
+"""
+
+import numpy as np
+from noise_model import (
+    Noise,
+    between,
+    cycle,
+    draw_signal,
+    exact,
+    faster_than,
+    filtered,
+    peaks,
+    pick,
+    trend,
+    white,
+)
+
+
+def length(rng, low, high):
+    return round(between(rng, low, high))
+
+
+def normal(rng, n):
+    return Noise(rng.normal(size=n), np.ones(1))
+
+
+def spells(rng, n, memory):
+    return filtered(rng, n, (1 - 1 / memory) ** np.arange(int(8 * memory) + 8))
+
+
+def without_noise(rng, values):
+    return exact(rng, np.asarray(values, float), normal(rng, len(values)))
+
+
+# Signal.
+
+
+def typed(rng):
+    """A few levels, or a few shapes on a flat floor, as someone would type them."""
+    count = rng.integers(2, 7)
+    if rng.random() < 0.5:
+        return without_noise(rng, rng.integers(0, 10, count).repeat(rng.integers(2, 6, count)))
+    shapes, pieces = [[1], [1, 1], [1, 2, 1], [1, -1], [1, 2], [1, 2, 3, 2, 1]], []
+    for _ in range(rng.choice([1, 1, 1, 2, 3])):
+        shape = np.multiply(shapes[rng.integers(len(shapes))], rng.integers(1, 9))
+        pieces += [np.zeros(length(rng, 2, 30)), shape]
+    return without_noise(rng, np.concatenate([*pieces, np.zeros(length(rng, 2, 30))]))
+
+
+def clockwork(rng):
+    """A square wave, or a pulse on a flat floor, that repeats exactly after any start."""
+    floor = length(rng, 3, 60)
+    top = np.ones(length(rng, 1, floor)) if rng.random() < 0.5 else rng.normal(size=2)
+    start = rng.normal(size=rng.choice([0, 0, 1, 2, 3]))
+    values = np.r_[start, np.tile(np.r_[np.zeros(floor), top], length(rng, 3, 100))]
+    return without_noise(rng, values[: len(values) - rng.integers(floor)])
+
+
+def short_steps(rng):
+    """Many levels that are flat but for white noise."""
+    count, usual = length(rng, 5, 400), between(rng, 7, 40)
+    lengths = 3 + rng.gamma(shape := between(rng, 2, 200), (usual - 3) / shape, count)
+    levels = rng.normal(size=count) if rng.random() < 0.7 else np.arange(count) % 2 * 2.0
+    curve = between(rng, 2.5, 30) * levels.repeat(lengths.round().astype(int))
+    return curve, normal(rng, len(curve))
+
+
+def bursts(rng):
+    """A few short blocks, close together and far above the noise."""
+    curve = np.zeros(length(rng, 40, 300))
+    start = rng.integers(len(curve) - 20)
+    for _ in range(rng.integers(2, 6)):
+        end = start + rng.integers(3, 8)
+        curve[start:end], start = 1, end + rng.integers(1, 6)
+    return between(rng, 10, 100) * curve, normal(rng, len(curve))
+
+
+def spikes(rng):
+    """Many spikes of one row, with a clear gap between them and the noise."""
+    n = length(rng, 300, 6000)
+    heights = rng.uniform(4, between(rng, 12, 60), n)
+    return (rng.random(n) < between(rng, 0.003, 0.04)) * heights, normal(rng, n)
+
+
+def tides(rng):
+    """A short cycle that swells and fades, on slow surges."""
+    n, period = length(rng, 500, 10_000), between(rng, 7, 30)
+    phase, size = 2 * np.pi * np.arange(n) / period, between(rng, 10, 60)
+    beats = [(rng.uniform(0.1, 0.35), rng.uniform(0.94, 1.06)) for _ in range(2)]
+    beats += [(rng.uniform(0, 0.3), rng.uniform(0.48, 0.54)), (1, 1)]
+    curve = size * sum(a * np.cos(f * phase + rng.uniform(0, 7)) for a, f in beats)
+    surges = spells(rng, n, period * between(rng, 1, 4)) * (size * between(rng, 0.05, 0.35))
+    noise = normal(rng, n)
+    return curve + surges.values * 0.5, faster_than(noise + surges * 0.5, period, curve.var())
+
+
+def fill_value(rng):
+    """One absurd value, anywhere, in any other series."""
+    n = length(rng, 30, 2000)
+    curve, noise, _ = draw_signal(rng, n, rng.integers(2), white(rng, n))
+    curve[rng.choice([0, n - 1, *rng.integers(n, size=3)])] = between(rng, 1e3, 1e15)
+    return curve, noise
+
+
+# Noise.
+
+
+def weather(rng):
+    """Spells of days and of weeks on a few years."""
+    n = length(rng, 600, 5000)
+    period = n / between(rng, 2, 10)
+    curve = between(rng, 1.5, 6) * np.cos(2 * np.pi * np.arange(n) / period + rng.uniform(0, 7))
+    slow = spells(rng, n, max(period / between(rng, 15, 40), 3)) * rng.uniform(0, 0.6)
+    return curve, spells(rng, n, between(rng, 1.8, 5)) + slow
+
+
+def few_values(rng):
+    """Coarsely rounded noise, with a curve added afterwards, as when a baseline is taken off."""
+    n, size = length(rng, 200, 6000), between(rng, 0.35, 1)
+    values = np.round(rng.normal(rng.random(), size, n))
+    shape = pick(rng, {peaks: 4, trend: 1, cycle: 1})(rng, n)
+    noise = Noise(values - values.mean(), np.array([values.var() + 1e-3]))
+    return between(rng, 3, 30) * getattr(shape, "values", shape), noise
+
+
+def heavy_tails(rng):
+    """Student noise alone, whose largest values look like spikes."""
+    n, df = length(rng, 60, 1000), between(rng, 4.2, 7)
+    return np.zeros(n), Noise(rng.standard_t(df, n) * np.sqrt(1 - 2 / df), np.ones(1), 6 / (df - 4))
+
+
+def short_memory(rng):
+    """Mild correlation alone, in a series that is only just long enough to show it."""
+    n = length(rng, 45, 110)
+    return np.zeros(n), spells(rng, n, between(rng, 1.6, n / 25))
+
+
+BORDERS = {
+    typed: 18, clockwork: 8, short_steps: 13, bursts: 5, spikes: 8, tides: 6, fill_value: 5,
+    weather: 9, few_values: 8, heavy_tails: 10, short_memory: 10,
+}  # fmt: skip
+
+
+def draw(rng):
+    """Return as `noise_model.draw`."""
+    curve, noise = pick(rng, BORDERS)(rng)
+    return rng.choice([-1, 1]) * (curve + noise.values), noise, curve.var()
