@@ -1,5 +1,6 @@
 """What the plots of a fit, a smooth curve and its peaks need, each from one solve."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def _solve(
         if side:
             peaks.extend(find_peaks(smoothed, side, place, under))
 
-    for_each_curve(batch, options, keep)
+    for_each_curve(batch, replace(options, keeps_bases=side != 0), keep)
     return steps, curve, results.bounds_as_outputs(bounds) if band else {}, peaks
 
 

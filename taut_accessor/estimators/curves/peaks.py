@@ -1,5 +1,6 @@
 """The table of a smooth curve's peaks."""
 
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any
 
@@ -86,6 +87,7 @@ def peak_table(
 ) -> Table:
     """List the peaks, or the troughs."""
     parts, side = [], SIDES[kind]
+    options = replace(options, keeps_bases=True)
     under = None if baseline is None else subtract(batch, baseline, side, max_width)
     for_each_curve(
         batch, options, lambda found, at: parts.append(find_peaks(found, side, at, under))

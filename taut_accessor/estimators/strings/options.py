@@ -209,6 +209,7 @@ class StringOptions:
     resolution: Any
     prominence: tuple[float, bool] | None
     refit: bool
+    keeps_bases: bool = False  #: for measuring peaks: `prominence` spares the dips that they need
 
     @property
     def needs(self) -> Needs:

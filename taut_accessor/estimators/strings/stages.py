@@ -29,6 +29,7 @@ _NO_BOUNDS = Bounds(np.empty((0, 0, 4)), NO_FLOATS)
 #: The pilot's tube, over the sum of the scores' standard deviations in half a cycle. A quantile's
 #: string loses the cycle at 1 for the median, and at less for an outer level.
 _PILOT_RADIUS = 0.4
+_MEAN_THIRD = 3.57  # the mean size of white noise's third differences
 _PILOT_ALPHA = 0.05  # the share of alpha that the pilot's own false extremes may take
 
 
@@ -84,6 +85,15 @@ def _squeeze(job: Job, part: Part, scores: Scores, gaps: Floats, refit: bool, ou
     task.run(refit, out)
 
 
+def _with_stubs(noise: Noise, clean: Part) -> Noise:
+    """Count as noise what is left of the spikes, or on a quiet curve each would be an extreme."""
+    third = np.abs(np.diff(clean.sample.mean, 3, prepend=np.zeros(3)))
+    third[np.arange(len(third)) - clean.per_cell(clean.offsets[:-1]) < 3] = 0.0
+    least = clean.reduce(np.add, third) / (_MEAN_THIRD * np.maximum(clean.sizes, 1))
+    usual = clean.reduce(np.add, noise.sigma) / np.maximum(clean.sizes, 1)
+    return noise._replace(sigma=noise.sigma * clean.per_cell(np.fmax(least / usual, 1.0)))
+
+
 def first_tube(job: Job, found: Measured) -> Floats:
     """Return the widest penalties to start from, if any.
 
@@ -98,7 +108,7 @@ def first_tube(job: Job, found: Measured) -> Floats:
     part, loss, pilot = Part(untied(clean, rows), offsets), SquaredLoss(), np.empty(cells)
     strict = job.options.criterion._replace(alpha=_PILOT_ALPHA * job.options.criterion.alpha)
     plain = job._replace(loss=loss, options=dataclasses.replace(job.options, criterion=strict))
-    scores = loss.scores(part, part, found.noise)
+    scores = loss.scores(part, part, _with_stubs(found.noise, part))
     _squeeze(plain, part, scores, NO_FLOATS, False, Results(pilot, NO_FLOATS))
     half_cycles(pilot, offsets, reach := np.empty(cells))
     return _PILOT_RADIUS * reach * pull * (mass if len(mass) else 1.0)
@@ -124,7 +134,9 @@ def limit_prominence(job: Job, fit: Floats) -> Floats:
     limits = np.full(len(part.offsets) - 1, least)
     if relative:
         limits *= part.reduce(np.maximum, fit) - part.reduce(np.minimum, fit)
-    cancel_extremes(fit.copy(), part.sample.mass, part.offsets, limits, fit)
+    cancel_extremes(
+        fit.copy(), part.sample.mass, part.offsets, limits, job.options.keeps_bases, fit
+    )
     return limits
 
 

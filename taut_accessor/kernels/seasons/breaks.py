@@ -13,7 +13,10 @@ _KINK_ROOM = 6  # the same for a slope
 _FREE = 1e3  # a break's variance over its square, so that it is not shrunk
 _OUTLYING = 2.3  # standard deviations from which a cell counts less; that costs normal noise 2 %
 _MOST_PASSES = 40
-_GROSS = 20.0  # usual steps: so far out, a value would spoil the first fit of the season
+_GROSS, _DRAWN = (
+    10.0,
+    4.0,
+)  # usual steps: a value so far out would spoil the season, and goes to that
 
 
 @leaf
@@ -45,7 +48,8 @@ def draw_in_outliers(y: Floats, turns: Floats, used: Flags) -> None:
                         if i != t:
                             low, high = min(low, seen[i]), max(high, seen[i])
             reach = _GROSS + high - low
-            y[t] = min(max(y[t], low - reach), high + reach)
+            if not low - reach < y[t] < high + reach:
+                y[t] = min(max(y[t], low - _DRAWN), high + _DRAWN)
 
 
 @leaf

@@ -21,6 +21,7 @@ _PRESENT = 0.97, 0.55, 0.45, 0.35, 0.15, 0.15
 _USUAL, _WHOLE, _OTHER = 0.6, 0.15, 0.25  # the prior: the calendar's periods, whole rows, any other
 _FEWEST_USUAL, _FEWEST = 2.0, 3.0  # cycles
 _PROPOSALS = 3
+_SHOWS = 2.0  # log odds, from which a harmonic is taken to be there
 _FAINT = 0.1  # of the strongest comb's variance: a fainter period of no calendar is its by-product
 
 
@@ -89,7 +90,7 @@ def _repeats(own: Spectrum, cycles: float, floor: Floats, kept: Floats) -> int:
     _leave_out(cycles, len(_PRESENT), weights)
     fit_floor(own.powers, own.places, weights, logs, variances)
     for k in range(1, len(_PRESENT) + 1):
-        if 2 * k * cycles <= own.length + 1 and _odds_at(own, k * cycles, logs, variances) > 0:
+        if 2 * k * cycles <= own.length + 1 and _odds_at(own, k * cycles, logs, variances) > _SHOWS:
             times = math.gcd(times, k)
     return max(times, 1)
 

@@ -111,7 +111,13 @@ def _smooth_cells(guide: Guide, observed: Observed, s: int, a: int, b: int, out:
                 min(max(observed.errors[a + k] / size, _LEAST_ERROR), _MOST_ERROR)
             )
         series = ScaledSeries(
-            x, values, variances, scaled, observed.widening[s], observed.blocks[s]
+            x,
+            values,
+            variances,
+            scaled,
+            observed.widening[s],
+            observed.blocks[s],
+            len(observed.skewness) == 0,
         )
         lowest, highest, slopes = guide.lowest[s], guide.highest[s], count_slopes(steps)
         if count_slopes(scaled) == slopes:

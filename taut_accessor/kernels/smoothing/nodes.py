@@ -1,4 +1,4 @@
-"""Pooling cells into *nodes*, some four to each piece of the step function.
+"""Pooling cells into *nodes*, some eight to each piece of the step function.
 
 The steps are short wherever the data can show detail, so nothing is lost, and a long series
 becomes a far shorter one.
@@ -17,7 +17,7 @@ from ..support.selection import GLANCE, median
 from ..support.steps import END, FIRST, find_plateaus
 from .chain import Observations
 
-_PER_PIECE, _AROUND = 4, 4  # nodes; and those on each side that share a misfit
+_PER_PIECE = 8
 _BANDWIDTH = 1.5  # pieces: the first guess
 _MEMORY = 4.0  # pieces: the length of the sums whose widening counts
 _JUMP, _PLAIN_JUMP = 2.0, 4.0  # noise scales: a step that may be a jump if largest, or even if not
@@ -36,6 +36,7 @@ class ScaledSeries(NamedTuple):
     steps: Floats
     widening: Floats  #: of sums of blocks
     block: int  #: the cells within the resolution
+    raw: bool  #: whether the values are data; those made from signs are smooth whatever the noise
 
 
 class Nodes(NamedTuple):
@@ -108,11 +109,11 @@ def _discount_misfit(nodes: Nodes) -> None:
     for i in range(m):
         squares[i] = weights[i] * square(values[i] - nodes.steps[i])
     for i in range(m):
-        total, first, last = 0.0, max(i - _AROUND, 0), min(i + _AROUND + 1, m)
+        total, first, last = 0.0, max(i - _PER_PIECE // 2, 0), min(i + _PER_PIECE // 2 + 1, m)
         for j in range(first, last):
             total += squares[j]
         excess = total / (last - first) - _UNEXPLAINED
-        weights[i] /= 1 + max(excess, 0.0) * _AROUND
+        weights[i] /= 1 + max(excess, 0.0) * _PER_PIECE / 2
 
 
 @helper
@@ -146,7 +147,7 @@ def make_nodes(series: ScaledSeries) -> Nodes:
     _write_lengths(series.steps, 2.0 * series.block - 1, lengths)
     _mark_jumps(series, jumps)
     m = _cut(lengths, jumps, plateaus, edges)
-    share = _share_of_noise(x, series.values)
+    share = _share_of_noise(x, series.values) if series.raw else 1.0
     widening = series.widening[: 1 if share < 1 else len(series.widening)]
     data = Observations(np.empty(m), np.empty(m))
     nodes = Nodes(np.empty(m), data, np.empty(m), np.empty(m), np.empty(m, np.bool_), plateaus)

@@ -126,9 +126,9 @@ def _confidence_limit(curve: Curve, peak: Any, step: int, end: int, lean: float)
     i, place, room = below + (step > 0), top, 0.0
     while True:
         fall, margin = peak["height"] - y[i], factor * (cumulative_error[i] - origin)
-        left = margin - fall
+        # Near a round top the fall grows as the square of the distance, so compare rates.
+        left = (margin - fall) / abs(i - top) if i != top else 0.0
         if left < 0:
-            # Near a round top the fall grows as the square of the distance, so compare rates.
             share = room / (room - left) if place != top else margin / fall
             return place + share * (i - place)
         if i == end:

@@ -14,6 +14,7 @@ from ..support.steps import END, FIRST, find_plateaus
 # next, or else if the series is full of its like: so many, and at most so much sparser on average.
 _WIDE, _APART = 8, 16
 _MANY, _SPARSER, _SHORTEST = 5, 2.5, 3
+_OVERHANG = 4  # half cycles: so near an end, a cycle is taken to go on though the pilot lost it
 
 
 @kernel(small=20_000)
@@ -36,5 +37,12 @@ def half_cycles(pilot: Floats, offsets: Ints, out: Floats) -> None:
             usual = count >= _MANY and reach >= max(len(own) / (count + 1) / _SPARSER, _SHORTEST)
             if lasting or usual:
                 first = centre - (before if j == 1 else reach)
-                for k in range(first, centre + (after if j == count else reach)):
+                last = centre + (after if j == count else reach)
+                first = 0 if usual and j == 1 and centre <= _OVERHANG * reach else first
+                last = (
+                    len(own)
+                    if usual and j == count and len(own) - centre <= _OVERHANG * reach
+                    else last
+                )
+                for k in range(first, last):
                     own[k] = min(own[k], reach)

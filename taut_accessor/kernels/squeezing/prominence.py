@@ -30,7 +30,7 @@ def _survivors(fit: Floats, least: float, turns: Ints) -> tuple[int, int]:
 
 
 @helper
-def _cancel(fit: Floats, mass: Floats, least: float) -> None:
+def _cancel(fit: Floats, mass: Floats, least: float, keeps_bases: bool) -> None:
     n = len(fit)
     turns, monotone = np.empty(n, np.int64), np.empty(n)
     blocks = Pools(np.empty(n), np.empty(n), np.empty(n, np.int64))
@@ -43,18 +43,25 @@ def _cancel(fit: Floats, mass: Floats, least: float) -> None:
         if count_slopes(stretch) > 0:
             low, high = range_of(stretch)
             monotone_means(stretch, mass[start : turns[j] + 1], side, blocks, monotone)
-            copy_scaled(monotone, 1.0, stretch)
             # An extreme next to an end may owe its prominence to a cancelled one. Then the end
             # takes that one's value, which is the least change that keeps it.
-            if count and abs(stretch[-1] - stretch[0]) < least:
+            owes = count > 0 and abs(monotone[len(stretch) - 1] - monotone[0]) < least
+            if not (owes and keeps_bases):
+                copy_scaled(monotone, 1.0, stretch)
+            if owes and not keeps_bases:
                 stretch[0], stretch[-1] = (low, high) if side > 0 else (high, low)
         start, side = turns[j], -side
 
 
 @kernel(small=50_000)
-def cancel_extremes(fit: Floats, mass: Floats, offsets: Ints, least: Floats, out: Floats) -> None:
-    """Write the closest fit that is monotone between the extremes of at least this prominence."""
+def cancel_extremes(
+    fit: Floats, mass: Floats, offsets: Ints, least: Floats, keeps_bases: bool, out: Floats
+) -> None:
+    """Write the closest fit that is monotone between the extremes of at least this prominence.
+
+    With `keeps_bases`, an end stays as it is if the extreme beside it needs that.
+    """
     copy_scaled(fit, 1.0, out)
     for series in range(len(least)):
         first, last = offsets[series], offsets[series + 1]
-        _cancel(out[first:last], mass[first:last], least[series])
+        _cancel(out[first:last], mass[first:last], least[series], keeps_bases)

@@ -45,7 +45,7 @@ def test_simulated(curve, phi, true, kind):
 def test_other_losses():
     rng, step = np.random.default_rng(1), T >= 250
     check(rng.poisson(1 + 2 * step, (100, 600)), [250], "level", loss="poisson")
-    check(rng.poisson(0.2, (100, 600)), [], "", loss="poisson")
+    check(rng.poisson(0.2, (1000, 600)), [], "", loss="poisson")
     check(rng.random((100, 600)) < 0.1 + 0.6 * step, [250], "level", loss="binary")
     check(rng.standard_cauchy((100, 600)) + 4 * step, [250], "level", loss="huber")
 
