@@ -114,7 +114,7 @@ def weather(rng):
     n = length(rng, 600, 5000)
     period = n / between(rng, 2, 10)
     curve = between(rng, 1.5, 6) * np.cos(2 * np.pi * np.arange(n) / period + rng.uniform(0, 7))
-    slow = spells(rng, n, max(period / between(rng, 15, 40), 3)) * rng.uniform(0, 0.5)
+    slow = spells(rng, n, max(period / between(rng, 15, 40), 3)) * rng.uniform(0, 0.6)
     return curve, spells(rng, n, between(rng, 1.8, 5)) + slow
 
 
@@ -141,7 +141,7 @@ def short_memory(rng):
 
 BORDERS = {
     typed: 18, clockwork: 8, short_steps: 13, bursts: 5, spikes: 8, tides: 6, fill_value: 5,
-    weather: 5, few_values: 8, heavy_tails: 10, short_memory: 6,
+    weather: 9, few_values: 8, heavy_tails: 10, short_memory: 10,
 }  # fmt: skip
 
 

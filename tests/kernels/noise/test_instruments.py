@@ -28,11 +28,15 @@ def counts(samples, **options):
         (800 * (X[:110] % 11 == 4), list(range(4, 110, 11))),
         ([20, 22, 21, 23, 35, 80, 75] * 5, sorted([*range(1, 35, 7), *range(5, 35, 7)])),
         (np.sin(X[:40] * np.pi / 2), list(range(1, 40, 4))),
-        (np.abs(np.fft.rfft(np.sin(X * np.pi / 10) + np.sin(X * np.pi / 4))), [50, 125]),
     ],
 )
 def test_typed_and_exact_series(y, wanted):
     assert maxima(y) == wanted
+
+
+def test_the_lines_of_a_spectrum_stand_over_its_rounding_error():
+    spectrum = np.abs(np.fft.rfft(np.sin(X * np.pi / 10) + np.sin(X * np.pi / 4)))
+    assert maxima(spectrum, min_prominence=1e-9) == [50, 125]
 
 
 def test_a_line_comes_back_as_itself():
