@@ -88,6 +88,19 @@ def _place(rows: Floats, first: int, last: int, bends: bool, limits: Floats, reg
 
 
 @helper
+def _with_wandering(points: Points, marks: Signs, starts: Ints) -> Points:
+    """Add to each cell's variance what the residuals have beyond the noise, as that is even."""
+    n, weights = len(marks), np.empty(len(marks))
+    write_residuals(points, marks, starts, weights)
+    beyond = 0.0
+    for k in range(n):
+        beyond += (square(weights[k]) - 1) / (n * points.weights[k]) if points.weights[k] > 0 else 0
+    for k in range(n):
+        weights[k] = points.weights[k] / (1 + points.weights[k] * max(beyond, 0.0))
+    return Points(points.x, points.y, weights)
+
+
+@helper
 def _excess(points: Points, marks: Signs, starts: Ints) -> tuple[float, float]:
     """Return how much more the residuals' sums vary than the noise explains, and their memory."""
     n, residuals = len(marks), np.empty(len(marks))
@@ -136,6 +149,7 @@ def place_changes(cells: Cells, marks: Signs, critical_value: float, regimes: An
             own[j]["jumps"] = True
         if len(own) > 1:
             rows, limits = np.empty((6, b - a)), np.empty(2)
+            points = _with_wandering(points, marks[a:b], starts)
             unit, phi = _excess(points, marks[a:b], starts)
             limits[0], limits[1] = _JUMP * unit, critical_value * unit
             for turn in range(2 * len(own)):  # twice, as each moves its neighbours' limits
