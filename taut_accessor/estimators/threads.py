@@ -29,13 +29,29 @@ _PATIENCE = 2.0
 
 _NEVER: Flags = np.zeros(1, np.bool_)
 _local = threading.local()
-_stragglers: list[threading.Thread] = []  # left to finish after an interrupt
+
+
+class _Worker(threading.Thread):
+    """A thread that says when it is done, as an interrupted `join` can mark a live one as ended."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        super().__init__(target=work, daemon=True)
+        self.finished = threading.Event()
+
+    def run(self) -> None:
+        try:
+            super().run()
+        finally:
+            self.finished.set()
+
+
+_stragglers: list[_Worker] = []  # left to finish after an interrupt
 
 
 def _wait_for_stragglers() -> None:
     """Let them finish compiling, or a child process would inherit numba's locks held for ever."""
     while _stragglers:
-        _stragglers[-1].join()
+        _stragglers[-1].finished.wait()
         _stragglers.pop()
 
 
@@ -84,19 +100,16 @@ def _share(task: Task, edges: list[int], allowed: int, watch: bool) -> None:
         finally:
             _local.spare = before
 
-    threads = [threading.Thread(target=work, daemon=True) for _ in range(workers - (not watch))]
-    bar, due = (
-        None,
-        time.monotonic() + progress.DELAY if watch and progress.is_watched() else np.inf,
-    )
+    threads = [_Worker(work) for _ in range(workers - (not watch))]
+    due = time.monotonic() + progress.DELAY if watch and progress.is_watched() else np.inf
+    bar = None
     try:
         for thread in threads:
             thread.start()
         if not watch:
             work()
         for thread in threads:
-            while thread.is_alive():
-                thread.join(0.1)
+            while not thread.finished.wait(0.1):
                 if time.monotonic() > due:
                     bar, due = progress.open_bar(total=edges[-1], unit=" series"), np.inf
                 if bar is not None:
@@ -108,9 +121,11 @@ def _share(task: Task, edges: list[int], allowed: int, watch: bool) -> None:
             bar.close()
         deadline = time.monotonic() + _PATIENCE
         for thread in threads:
-            if thread.is_alive():
-                thread.join(max(deadline - time.monotonic(), 0.0))
-            if thread.is_alive():
+            if thread.ident is None:
+                continue
+            if thread.finished.wait(max(deadline - time.monotonic(), 0.0)):
+                thread.join()
+            else:
                 _stragglers.append(thread)
     if errors:
         raise errors[0]

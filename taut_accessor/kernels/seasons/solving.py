@@ -77,7 +77,12 @@ def _move(out: Floats, kept: float, step: float, direction: Floats) -> None:
 
 @helper
 def _relearn(
-    season: Season, kalman: Filter, model: Floats, scale: float, learn: bool, sums: Floats
+    season: Season,
+    kalman: Filter,
+    model: Floats,
+    scale: float,
+    learn: bool | np.bool_,
+    sums: Floats,
 ) -> float:
     """Turn the pull in `sums` into raw estimates times their precision, and learn from those."""
     weights, own, freedom = season.cells[0], kalman.setting, 0.0
