@@ -156,4 +156,5 @@ def find_baselines(data: Traces, max_width: float, stop: Flags, out: Floats, fou
             x[k] *= n
         found[s] = _baseline(x, y, variances, data.widening[s], widest, own)
         for k in range(n if found[s] else 0):
-            out[0, a + k], out[1, a + k] = origin + unit * own[0, k], unit * own[1, k]
+            # Under broad peaks a curve can sag below all the data, for which there is no evidence.
+            out[0, a + k], out[1, a + k] = max(origin + unit * own[0, k], low), unit * own[1, k]

@@ -104,6 +104,12 @@ def test_descending_and_uneven_x_with_gaps():
     )
 
 
+def test_a_baseline_never_sags_under_all_the_data():
+    broad = 250 * bump(X, 0, 150) + 80 * bump(X, 550, 70) + 240 / (1 + ((X - 1250) / 120) ** 2)
+    s = spectrum(20 + 60 * np.exp(-X / 500), peaks=broad)
+    assert s.taut.baseline().min() >= s.min()
+
+
 def test_saturated_tops():
     s = spectrum(X / 400, peaks=CLEAN + 5000 * bump(X, 500, 15)).clip(upper=50)
     assert error(s.taut.baseline(), X / 400) < 0.1
