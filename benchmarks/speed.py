@@ -265,7 +265,8 @@ def startup():
         ("`smooth()`, 300,000", FIRST.format(n=300_000, call="smooth()"), ""),
     ]
     rows = []
-    with tempfile.TemporaryDirectory() as full:
+    with tempfile.TemporaryDirectory() as scratch:
+        full = os.environ.get("NUMBA_CACHE_DIR", scratch)
         python("import taut_accessor; taut_accessor.precompile()", NUMBA_CACHE_DIR=full)
         for name, code, public in cases:
             run = partial(python, code, TAUT_ACCESSOR_PUBLIC_API=public)

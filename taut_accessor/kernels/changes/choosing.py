@@ -131,8 +131,11 @@ def _tilt(points: Points, plain: Points, rules: Rules, wanders: bool, marks: Sig
         Rules(rules.change, np.inf, rules.least, rules.stop),
     )
     tilted, tilted_plain = Points(points.x, y, points.weights), Points(points.x, y, plain.weights)
-    best, regimes = _cost(points, plain, rules, wanders, marks)[0], len(list_starts(marks)) - 1
-    for attempt in range(2 if 2 < regimes <= _MOST_PARALLEL else 1):
+    regimes = len(list_starts(marks)) - 1
+    if regimes > _MOST_PARALLEL:
+        return 0.0
+    best = _cost(points, plain, rules, wanders, marks)[0]
+    for attempt in range(2 if regimes > 2 else 1):
         if attempt:
             remove_common_slope(points, marks, y)
             partition(tilted, level, plain_int(QUICK), trial)

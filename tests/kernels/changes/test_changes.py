@@ -42,6 +42,11 @@ def test_simulated(curve, phi, true, kind):
     check([curve + autoregressive(rng, 600, phi) for _ in range(100)], true, kind)
 
 
+def test_many_steps_are_not_traded_for_one_on_a_slope():
+    data = 3 * (T // 30 % 2)[:, None] + np.random.default_rng(0).normal(size=(600, 40))
+    assert (pd.DataFrame(data).taut.change_table()["variable"].value_counts() == 19).sum() >= 24
+
+
 def test_other_losses():
     rng, step = np.random.default_rng(1), T >= 250
     check(rng.poisson(1 + 2 * step, (100, 600)), [250], "level", loss="poisson")
