@@ -18,13 +18,12 @@ from ..strings.fitting import Place, for_each_part
 from ..strings.options import StringOptions
 from ..strings.pooling import Pooling
 from ..strings.stages import Job, Measured
-from .preparing import Scaled, find_spikes, scale_series
+from .preparing import LARGEST, Scaled, find_spikes, scale_series
 
 _SPIKE, _GROSS = 4.0, 8.0  # noise scales: the search ignores the first, and all else the second
 #: Against noise, a change must gain so many times log n and so much more, at alpha = 0.05.
 #: `benchmarks/changes.py` checks the false alarms.
 _PER_LOG, _BASE = 1.5, 3.5
-_LEAST_SCORE = 2.0  # standard deviations
 _CAUTION = 1.15  # for the error in the noise scale, and for counts
 _PER_TAIL = 4.0  # how much more it must gain under heavy tails
 _FEWEST_EVENTS = 2.5  # that a regime must expect, for its sum to be about normal
@@ -110,15 +109,8 @@ def _place(cells: Cells, marks: Signs, alpha: float) -> Any:
     """Return the regimes, without the changes that what is left around them could have made."""
     # The likelihood ratio for the place of a change has this quantile.
     critical_value = -2 * _CAUTION * math.log(-math.expm1(0.5 * math.log1p(-alpha)))
-    while True:
-        table = np.zeros(np.count_nonzero(marks), REGIME)
-        place_changes(cells, marks, critical_value, table)
-        scores = np.where(np.isin(table["location"], cells.offsets), np.inf, table["score"])
-        weak = (scores < _LEAST_SCORE) & (scores <= np.roll(scores, 1))
-        weak &= scores < np.append(scores[1:], np.inf)
-        if not weak.any():
-            return table
-        marks[np.flatnonzero(marks)[weak]] = 0
+    table = np.zeros(np.count_nonzero(marks), REGIME)
+    return table[: place_changes(cells, marks, critical_value, table)]
 
 
 def _find(options: ChangeOptions, job: Job, found: Measured, x: Floats, fit: Floats) -> Any:
@@ -128,6 +120,7 @@ def _find(options: ChangeOptions, job: Job, found: Measured, x: Floats, fit: Flo
     points = cells.points._replace(weights=np.where(cells.points.weights > 0, scaled.mass, 0.0))
     draw_regimes(points, table, fit)
     series = series_of(job.part.offsets, table)
+    clipped = np.abs(fit) > 0.5 * LARGEST
     fit += job.part.per_cell(slopes) * points.x
     fit *= job.part.per_cell(scaled.y_units)
     fit += job.part.per_cell(scaled.y_origins)
@@ -135,6 +128,10 @@ def _find(options: ChangeOptions, job: Job, found: Measured, x: Floats, fit: Flo
         table[side] = scaled.y_origins[series] + scaled.y_units[series] * (
             table[side] + slopes[series] * table["knot"]
         )
+    if clipped.any():  # regimes of fill values, which are their own fit
+        fit[clipped] = job.part.sample.mean[clipped]
+        for side, cells_beside in ("before", table["location"] - 1), ("after", table["location"]):
+            table[side] = np.where(clipped[cells_beside], fit[cells_beside], table[side])
     table["slope"] += slopes[series]
     table["slope"] *= (scaled.y_units / scaled.x_units)[series]
     return table

@@ -15,7 +15,7 @@ _MEMORIES = 20  # in a series: the noise's correlation counts up to this share o
 _FALL = 1.5  # the most by which a low count's error is raised
 _ROUNDING, _NO_NOISE = 1e-13, 1e-8  # the least errors, over a value's size and over the unit of y
 _MOST_ERRORS = 1e6  # in the unit of y, so that one huge value does not pass the rest off as exact
-_LARGEST = 1e100  # values in that unit, whose squares must not overflow
+LARGEST = 1e100  #: in that unit: values are clipped to this, as their squares must not overflow
 
 
 class Scaled(NamedTuple):
@@ -65,7 +65,7 @@ def _origin_and_unit(part: Part, values: Floats, errors: Floats) -> tuple[Floats
     )
     span = part.reduce(np.maximum, values) - part.reduce(np.minimum, values)
     noise = np.exp(part.reduce(np.add, np.log(errors)) / sizes)
-    unit = np.where(noise > 0, np.clip(_MOST_ERRORS * noise, span / _LARGEST, span), span)
+    unit = np.where(noise > 0, np.minimum(_MOST_ERRORS * noise, span), span)
     return origin, np.where(span > 0, unit, 1.0)
 
 
@@ -80,13 +80,12 @@ def scale_series(job: Job, found: Measured, x: Floats) -> Scaled:
     start, end = (part.reduce(extreme, x) for extreme in (np.minimum, np.maximum))
     x_units, unit = np.where(end > start, end - start, 1.0), part.per_cell(y_units)
     errors = np.where(errors > 0, errors / unit, _NO_NOISE)
-    errors = np.maximum(errors, _ROUNDING * np.abs(observed.values) / unit).clip(
-        _ROUNDING, _LARGEST
-    )
+    errors = np.maximum(errors, _ROUNDING * np.abs(observed.values) / unit)
+    errors = errors.clip(_ROUNDING, _ROUNDING * LARGEST)
     long_run = part.per_cell(_long_run(observed.widening, found.pooling.blocks.sizes))
     points = Points(
         (x - part.per_cell(start)) / part.per_cell(x_units),
-        (observed.values - part.per_cell(y_origins)) / unit,
+        ((observed.values - part.per_cell(y_origins)) / unit).clip(-LARGEST, LARGEST),
         1 / (errors * errors * long_run),
     )
     mass = part.sample.mass if len(part.sample.mass) else np.ones(len(x))

@@ -13,7 +13,7 @@ import numpy as np
 from ..support.arrays import Flags, Floats, Ints, Signs, dot, plain_int, square
 from ..support.compiling import helper, kernel, leaf
 from .lines import SLOPED, Points, Rules, gain_of_slope, line_of, value_at
-from .search import QUICK, THOROUGH, drop_weakest, list_starts, partition
+from .search import drop_weakest, list_starts, partition
 from .tilting import mark_best_step, remove_common_slope
 
 _STEP = 3.0  # by this factor the allowance for wandering falls in each round, or more
@@ -138,7 +138,7 @@ def _tilt(points: Points, plain: Points, rules: Rules, wanders: bool, marks: Sig
     for attempt in range(2 if regimes > 2 else 1):
         if attempt:
             remove_common_slope(points, marks, y)
-            partition(tilted, level, plain_int(QUICK), trial)
+            partition(tilted, level, np.bool_(False), trial)
         else:
             mark_best_step(points, rules.least, trial)
         own = remove_common_slope(points, trial, y)
@@ -165,7 +165,7 @@ def _choose(
             loose.weights[k] = min(boost * noise[k], mass[k] / (wander + 1e-300))
             loosened += loose.weights[k] < boost * noise[k]
             level += loose.weights[k] / mass[k] / n
-        partition(loose, rules, plain_int(QUICK if share > 0 else THOROUGH), trial)
+        partition(loose, rules, not share > 0, trial)
         cost, left, memory = _judge(plain, rules, trial)
         regimes, first = len(list_starts(trial)) - 1, np.isnan(best)
         lasting = _lasts(n, regimes, left, memory)

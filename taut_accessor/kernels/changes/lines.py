@@ -6,6 +6,7 @@ from ..support.arrays import Flags, Floats, square
 from ..support.compiling import leaf
 
 _TINY = 1e-300
+_SAME_X = 1e-15  # of their mean: a smaller spread of x is only the rounding of that
 
 #: The weight, the mean x and y, the sum of squares of x, the slope, and that of the residuals.
 Line = tuple[float, float, float, float, float, float]
@@ -35,7 +36,7 @@ class Rules(NamedTuple):
 
 @leaf
 def add(line: Line, x: float, y: float, weight: float) -> Line:
-    """Return a line with one more point. From Python, the fields may be arrays."""
+    """Return a line with one more point."""
     total, across, up = line[0] + weight, x - line[1], y - line[2]
     share = weight / (total + _TINY)
     pull, miss = share * line[0], up - line[4] * across
@@ -48,7 +49,7 @@ def add(line: Line, x: float, y: float, weight: float) -> Line:
 
 @leaf
 def join(a: Line, b: Line) -> Line:
-    """Return the line of two sets of points."""
+    """Return the line of two sets of points. From Python, the first's fields may be arrays."""
     total, across, up = a[0] + b[0], b[1] - a[1], b[2] - a[2]
     share = b[0] / (total + _TINY)
     pull = share * a[0]
@@ -62,10 +63,21 @@ def join(a: Line, b: Line) -> Line:
 @leaf
 def line_of(points: Points, first: int, last: int) -> Line:
     """Return the line of cells `first` to `last - 1`."""
-    line = NO_LINE
-    for k in range(first, last):
-        line = add(line, points.x[k], points.y[k], points.weights[k])
-    return line
+    x, y, weights = points.x[first:last], points.y[first:last], points.weights[first:last]
+    total = across = up = spread = moment = misfit = 0.0
+    for k in range(len(x)):
+        total += weights[k]
+        across, up = across + weights[k] * (x[k] - x[0]), up + weights[k] * y[k]
+    if not total > 0:
+        return NO_LINE
+    across, up = x[0] + across / total, up / total
+    for k in range(len(x)):
+        spread += weights[k] * square(x[k] - across)
+        moment += weights[k] * (x[k] - across) * (y[k] - up)
+    slope = moment / spread if spread > total * square(_SAME_X * across) else 0.0
+    for k in range(len(x)):
+        misfit += weights[k] * square(y[k] - up - slope * (x[k] - across))
+    return total, across, up, spread, slope, misfit
 
 
 @leaf

@@ -21,8 +21,10 @@ REGIME = np.dtype(
 # `knot` is the x at which the two sides meet, or else that of `location`.
 
 _JUMP = 9.0  # the chi-square that a jump must gain on a bend, each at its own best place
+_SUDDEN = 16.0  # the square of a sudden step, over that of the residuals' usual one
 _TRUST = 1.5  # the most by which the noise's variance is believed over the residuals'
 _NUDGE = 2  # cells: so near, the lines on either side stay about the same
+_LEAST_SCORE = 2.0  # standard deviations
 _OFF_GRID = 1e-6  # so that a bend at a cell is preferred to one just before the next
 
 
@@ -32,6 +34,15 @@ class Cells(NamedTuple):
     points: Points
     offsets: Ints
     least: Ints  #: per series: the fewest cells in a regime
+
+
+class _Limits(NamedTuple):
+    """Chi-squares that allow for what the residuals have beyond the noise."""
+
+    jump: float  #: that a jump must gain on a bend
+    jump_if_sudden: float
+    step: float  #: of a sudden step
+    interval: float  #: within which a place is in doubt
 
 
 @leaf
@@ -66,24 +77,37 @@ def _scan(points: Points, span: tuple[int, int], sloped: tuple[bool, bool], rows
 
 
 @leaf
-def _place(rows: Floats, first: int, last: int, bends: bool, limits: Floats, regime: Any) -> float:
-    """Choose a change's cell; `limits` are the chi-squares of a real jump and of its interval."""
-    jump = bend = regime["location"]
+def _is_sudden(points: Points, k: int, limit: float) -> bool:
+    """Tell whether the step into this cell is far larger than those of the residuals."""
+    y, weights = points.y, points.weights
+    if min(weights[k - 1], weights[k]) == 0 or not 2 <= k < len(y) - 1:
+        return False
+    step = (y[k] - y[k - 1]) - 0.25 * ((y[k - 1] - y[k - 2]) + (y[k + 1] - y[k]))
+    return square(step) * min(weights[k - 1], weights[k]) > limit
+
+
+@leaf
+def _place(
+    points: Points, rows: Floats, cells: tuple[int, int], bends: bool, limits: _Limits, regime: Any
+) -> float:
+    """Choose a change's cell from the first to the last of these, and return its cost.
+
+    Wandering can hide what a jump gains on a bend, but cannot make a sudden step.
+    """
+    (first, last), jump, bend = cells, regime["location"], regime["location"]
     for k in range(first, last + 1):
-        jump, bend = (
-            k if rows[0, k] < rows[0, jump] else jump,
-            k if rows[1, k] < rows[1, bend] else bend,
-        )
-    jumps = not (bends and rows[1, bend] - rows[0, jump] <= limits[0])
+        jump = k if rows[0, k] < rows[0, jump] else jump
+        bend = k if rows[1, k] < rows[1, bend] else bend
+    gain = rows[1, bend] - rows[0, jump]
+    sudden = gain > limits.jump_if_sudden and _is_sudden(points, jump, limits.step)
+    jumps = not bends or gain > limits.jump or sudden
     costs, best = (rows[0], jump) if jumps else (rows[1], bend)
     regime["location"] = regime["earliest"] = regime["latest"] = best
     regime["jumps"], regime["knot"] = jumps, rows[2, best]
     for k in range(first, last + 1):
-        if costs[k] <= costs[best] + limits[1]:
-            regime["earliest"], regime["latest"] = (
-                min(regime["earliest"], k),
-                max(regime["latest"], k),
-            )
+        if costs[k] <= costs[best] + limits.interval:
+            regime["earliest"] = min(regime["earliest"], k)
+            regime["latest"] = max(regime["latest"], k)
     return costs[best]
 
 
@@ -101,14 +125,19 @@ def _with_wandering(points: Points, marks: Signs, starts: Ints) -> Points:
 
 
 @helper
-def _excess(points: Points, marks: Signs, starts: Ints) -> tuple[float, float]:
-    """Return how much more the residuals' sums vary than the noise explains, and their memory."""
+def _find_limits(
+    points: Points, marks: Signs, starts: Ints, critical_value: float
+) -> tuple[_Limits, float]:
+    """Return the limits that suit the residuals, and their correlation."""
     n, residuals = len(marks), np.empty(len(marks))
     write_residuals(points, marks, starts, residuals)
     squares = dot(residuals, residuals) + 1e-300
     correlation = min(max(dot(residuals[1:], residuals) / squares, 0.0), 0.999)
     seen = squares / n * min((1 + correlation) / (1 - correlation), math.sqrt(n))
-    return max(seen, min(_TRUST * seen, 1.0), 1e-3), correlation
+    unit = max(seen, min(_TRUST * seen, 1.0), 1e-3)
+    single = unit * (1 - correlation) / (1 + correlation)
+    step = _SUDDEN * 2 * (1 - correlation) * single
+    return _Limits(_JUMP * unit, _JUMP * single, step, critical_value * unit), correlation
 
 
 @leaf
@@ -133,40 +162,69 @@ def _nudge(
             least, regime["location"] = cost, place
 
 
+@helper
+def _place_all(points: Points, marks: Signs, least: int, critical_value: float, own: Any) -> None:
+    """Fill in the place, kind and score of each regime of one series."""
+    starts = list_starts(marks)
+    for j in range(len(own)):
+        own[j]["location"], own[j]["sloped"] = starts[j], marks[starts[j]] == SLOPED
+        own[j]["jumps"], own[j]["earliest"], own[j]["latest"], own[j]["score"] = True, 0, 0, 0.0
+    if len(own) < 2:
+        return
+    rows = np.empty((6, len(marks)))
+    firsts, ends = starts.copy(), starts.copy()  # the span in which each was last placed
+    points = _with_wandering(points, marks, starts)
+    limits, phi = _find_limits(points, marks, starts, critical_value)
+    for turn in range(2):  # twice, as each moves its neighbours' limits
+        for j in range(1, len(own)):
+            first, last = starts[j - 1], starts[j + 1]
+            sloped = own[j - 1]["sloped"] != 0, own[j]["sloped"] != 0
+            if not turn or last != ends[j] or first != firsts[j]:
+                _scan(points, (first, last), sloped, rows)
+                bends, firsts[j], ends[j] = sloped[0] or sloped[1], first, last
+                cost = _place(points, rows, (first + least, last - least), bends, limits, own[j])
+                gain = _misfit(line_of(points, first, last), bends) - cost
+                own[j]["score"] = math.sqrt(_JUMP * max(gain, 0) / limits.jump)
+            if own[j]["jumps"] and turn:
+                _nudge(points, (first, last), sloped, phi, own[j])
+            starts[j] = own[j]["location"]
+
+
+@leaf
+def _drop_weak(own: Any, marks: Signs) -> int:
+    """Unmark each change that the noise could have made, if it is weaker than its neighbours."""
+    j = dropped = 0
+    for k in range(1, len(marks)):
+        if marks[k]:
+            j += 1
+            score = own[j]["score"]
+            before = own[j - 1]["score"] if j > 1 else np.inf
+            after = own[j + 1]["score"] if j + 1 < len(own) else np.inf
+            if score < min(_LEAST_SCORE, after) and score <= before:
+                marks[k], dropped = 0, dropped + 1
+    return dropped
+
+
 @kernel(small=20_000)
-def place_changes(cells: Cells, marks: Signs, critical_value: float, regimes: Any) -> None:
-    """Fill in the place, kind and score of each `REGIME`, from the `marks` of the search.
+def place_changes(cells: Cells, marks: Signs, critical_value: float, regimes: Any) -> int:
+    """Write a `REGIME` for each of the search's `marks` that proves real, and count them.
 
     A place is in doubt while it costs less than `critical_value` more than the best.
     """
     (x, y, weights), done = cells.points, 0
     for s in range(len(cells.offsets) - 1):
-        a, b, least = cells.offsets[s], cells.offsets[s + 1], cells.least[s]
-        points, starts = Points(x[a:b], y[a:b], weights[a:b]), list_starts(marks[a:b])
-        own, done = regimes[done : done + len(starts) - 1], done + len(starts) - 1
-        for j in range(len(own)):
-            own[j]["location"], own[j]["sloped"] = starts[j], marks[a + starts[j]] == SLOPED
-            own[j]["jumps"] = True
-        if len(own) > 1:
-            rows, limits = np.empty((6, b - a)), np.empty(2)
-            points = _with_wandering(points, marks[a:b], starts)
-            unit, phi = _excess(points, marks[a:b], starts)
-            limits[0], limits[1] = _JUMP * unit, critical_value * unit
-            for turn in range(2 * len(own)):  # twice, as each moves its neighbours' limits
-                j = turn % len(own)
-                if j:
-                    first, last = starts[j - 1], starts[j + 1]
-                    sloped = own[j - 1]["sloped"] != 0, own[j]["sloped"] != 0
-                    _scan(points, (first, last), sloped, rows)
-                    bends = sloped[0] or sloped[1]
-                    cost = _place(rows, first + least, last - least, bends, limits, own[j])
-                    if own[j]["jumps"] and turn > len(own):
-                        _nudge(points, (first, last), sloped, phi, own[j])
-                    whole = line_of(points, first, last)
-                    gain = _misfit(whole, bends) - cost
-                    starts[j], own[j]["score"] = own[j]["location"], math.sqrt(max(gain, 0) / unit)
-        for j in range(len(own)):
-            own[j]["knot"] = x[a + starts[j]] if own[j]["jumps"] else own[j]["knot"]
+        a, b = cells.offsets[s], cells.offsets[s + 1]
+        points, count = Points(x[a:b], y[a:b], weights[a:b]), len(list_starts(marks[a:b])) - 1
+        while True:
+            own = regimes[done : done + count]
+            _place_all(points, marks[a:b], cells.least[s], critical_value, own)
+            count -= _drop_weak(own, marks[a:b])
+            if count == len(own):
+                break
+        for j in range(count):
+            own[j]["knot"] = x[a + own[j]["location"]] if own[j]["jumps"] else own[j]["knot"]
             own[j]["location"] += a
             own[j]["earliest"] += a
             own[j]["latest"] += a
+        done += count
+    return done

@@ -10,29 +10,31 @@ import numpy as np
 
 from ..support.arrays import Floats, Ints, Signs
 from ..support.compiling import helper, leaf, vectorised
-from .lines import FLAT, SLOPED, Points, Rules, add, cost_of, gain_of_slope, join, line_of
+from .cuts import list_cuts
+from .lines import FLAT, SLOPED, Line, Points, Rules, cost_of, gain_of_slope, join, line_of
 
-#: The starts that are kept, times the cells: for a final search, and for one of several trials.
-THOROUGH, QUICK = 400_000, 20_000
+# The starts that are kept, times the places: a search is exact up to the root of that many.
+_THOROUGH, _QUICK = 400_000, 20_000
+# A quick search of a series that is not short starts from so many stretches, of at most this length.
+_SHORT, _STRETCHES, _STRETCH = 140, 35, 64
 _FEWEST_STARTS, _SPARE = 40, 16  # and room for so many more than there are bands
 _BANDS = 2.5  # for each doubling of age
 _BEFORE, _COST = 6, 7  # rows after those of a line: the cost up to the start, and with the regime
-_MARKED, _PRUNING = 8, 16  # the last row; and the cells between two prunings
+_MARKED, _PRUNING = 8, 16  # the last row; and the places between two prunings
 
 
-def _extend_at_once(rows: Floats, count: int, point: tuple[float, ...], price: float) -> None:
-    rows[:6, :count] = line = add(tuple(rows[:6, :count]), *point)  # type: ignore[arg-type]
+def _extend_at_once(rows: Floats, count: int, more: Line, price: float) -> None:
+    rows[:6, :count] = line = join(tuple(rows[:6, :count]), more)
     rows[_COST, :count] = rows[_BEFORE, :count] + line[5] + np.minimum(gain_of_slope(line), price)
 
 
 @vectorised(_extend_at_once)
-def _extend(rows: Floats, count: int, point: tuple[float, ...], price: float) -> None:
-    """Add a point to the last regime of every start."""
-    x, y, weight = point
+def _extend(rows: Floats, count: int, more: Line, price: float) -> None:
+    """Add some points to the last regime of every start."""
     total, across, up, spread, slope, misfit = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
     before, costs = rows[_BEFORE], rows[_COST][:count]
     for j in range(len(costs)):
-        line = add((total[j], across[j], up[j], spread[j], slope[j], misfit[j]), x, y, weight)
+        line = join((total[j], across[j], up[j], spread[j], slope[j], misfit[j]), more)
         total[j], across[j], up[j], spread[j], slope[j], misfit[j] = line
         costs[j] = before[j] + line[5] + min(gain_of_slope(line), price)
 
@@ -85,15 +87,19 @@ def _prune(rows: Floats, starts: Ints, count: int, doomed: float) -> int:
 
 
 @helper
-def partition(points: Points, rules: Rules, work: int, marks: Signs) -> None:
-    """Mark the first cell of each regime. That is exact up to the root of `work` cells."""
-    n = len(marks)
-    room = max(_FEWEST_STARTS, int(_BANDS * math.log2(n)) + _SPARE, min(work // n, n))
+def partition(points: Points, rules: Rules, thorough: bool, marks: Signs) -> None:
+    """Mark the first cell of each regime. A search that is not `thorough` tries fewer places."""
+    n, work = len(marks), _THOROUGH if thorough else _QUICK
+    cuts = list_cuts(points, 1 if thorough or n < _SHORT else min(n // _STRETCHES, _STRETCH))
+    m = len(cuts) - 1
+    room = max(_FEWEST_STARTS, int(_BANDS * math.log2(n)) + _SPARE, min(work // m, m))
     rows, starts, back = np.empty((9, room)), np.empty(room, np.int64), np.empty(n + 1, np.int64)
     count, ready, before, price = 0, 0, 0.0, rules.slope if rules.slope < np.inf else 0.0
-    for k in range(n):
-        if k and k % max(_PRUNING, rules.least) == 0:
-            count, ready = _prune(rows, starts, count, before + price), 0
+    pruned = 0
+    for i in range(m):
+        k, end = cuts[i], cuts[i + 1]
+        if i >= pruned + _PRUNING and k >= cuts[pruned] + rules.least:
+            count, ready, pruned = _prune(rows, starts, count, before + price), 0, i
         if count == room:
             count, ready = _thin(rows, starts, count, k), 0
         if k == 0 or k >= rules.least:
@@ -101,11 +107,13 @@ def partition(points: Points, rules: Rules, work: int, marks: Signs) -> None:
                 rows[row, count] = 0.0
             starts[count], rows[_BEFORE, count], rows[_MARKED, count] = k, before, 0.0
             count += 1
-        _extend(rows, count, (points.x[k], points.y[k], points.weights[k]), rules.slope)
-        while ready < count and starts[ready] + rules.least <= k + 1:
+        _extend(rows, count, line_of(points, k, end), rules.slope)
+        while ready < count and starts[ready] + rules.least <= end:
             ready += 1
         best = _cheapest(rows[_COST][: max(ready, 1)])
-        back[k + 1], before, marks[k] = starts[best], rows[_COST, best] + rules.change, 0
+        back[end], before = starts[best], rows[_COST, best] + rules.change
+    for k in range(n):
+        marks[k] = 0
     end = n
     while end > 0:
         sloped = gain_of_slope(line_of(points, back[end], end)) > rules.slope

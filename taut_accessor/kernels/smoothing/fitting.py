@@ -4,17 +4,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from .thinning import thin_nodes
 
-from ..noise.model import Observed
+from ..noise.model import Observed, widening_at
 from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, range_of, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import KIND, count_slopes
-from .chain import Posterior, new_chain
+from .chain import Chain, Posterior, new_chain
 from .hermite import cubic_at, write_curvatures, write_slopes
 from .monotone import Shape
-from .nodes import ScaledSeries, make_nodes
+from .nodes import Nodes, ScaledSeries, make_nodes
 from .shaping import enforce, follow_steps
-from .stiffness import adapt, prefer_line
+from .stiffness import adapt, find_freedom, prefer_line
 
 _LEAST_ERROR, _MOST_ERROR = 1e-11, 1e6  # of a cell, over the range of the steps
 _NEAREST = 1e-7  # of the mean spacing: closer cells are moved this far apart
@@ -41,15 +42,25 @@ class Curves(NamedTuple):
 
 
 @helper
+def _unsolved(nodes: Nodes) -> tuple[Chain, Posterior]:
+    m = len(nodes.x)
+    return new_chain(nodes.x, nodes.free), Posterior(
+        np.empty(m), np.empty(m), np.empty(m), np.empty(0)
+    )
+
+
+@helper
 def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> None:
     curve, cumulative_error, curvature = out
     nodes = make_nodes(series)
-    m, plateaus = len(nodes.x), nodes.plateaus
-    chain, logs = new_chain(nodes.x, nodes.free), np.empty(m)
-    posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), logs[:0])
-    shape = Shape(np.empty(len(plateaus), np.int64), plateaus[1, KIND], low, high)
+    (chain, posterior), logs = _unsolved(nodes), np.empty(len(nodes.x))
     copy_scaled(nodes.logs, 1.0, logs)
-    adapt(chain, nodes.data, logs, posterior)
+    find_freedom(chain, nodes.data, logs, posterior)
+    nodes = thin_nodes(nodes, posterior.freedom, logs)
+    m, plateaus = len(nodes.x), nodes.plateaus
+    (chain, posterior), logs = _unsolved(nodes), logs[:m]
+    adapt(chain, nodes.data, logs, posterior, widening_at(series.widening, 2.0) - 1)
+    shape = Shape(np.empty(len(plateaus), np.int64), plateaus[1, KIND], low, high)
     straight = len(plateaus) == 2 and prefer_line(chain, nodes.x, nodes.data, posterior, shape.side)
     bends = np.empty(m if len(curvature) else 0)
     if len(curvature):  # now, as holding the curve to its shape leaves kinks

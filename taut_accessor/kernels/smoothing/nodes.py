@@ -19,11 +19,11 @@ from .chain import Observations
 
 _PER_PIECE = 8
 _BANDWIDTH = 1.5  # pieces: the first guess
-_MEMORY = 4.0  # pieces: the length of the sums whose widening counts
+_MEMORY = 2.0  # pieces: the length of the sums whose widening counts
 _JUMP, _PLAIN_JUMP = 2.0, 4.0  # noise scales: a step that may be a jump if largest, or even if not
 _LASTING = 4  # cells on both sides of the second kind
 _UNEVEN, _LEAST_SHARE = 0.5, 1e-5  # the range of `_share_of_noise` that is acted on
-_ROUNDING = 1e-13
+_ROUNDING, _EVEN = 1e-13, 1e-6  # in the units of y and of x
 _UNEXPLAINED = 4.0  # mean chi-square of nodes, above which the steps have left something out
 
 
@@ -51,6 +51,15 @@ class Nodes(NamedTuple):
 
 
 @leaf
+def ease(values: Floats, most: float) -> None:
+    """Lower values until none is above its neighbour by more than `most`."""
+    for k in range(1, len(values)):
+        values[k] = min(values[k], values[k - 1] + most)
+    for k in range(len(values) - 2, -1, -1):
+        values[k] = min(values[k], values[k + 1] + most)
+
+
+@leaf
 def _write_lengths(steps: Floats, least: float, lengths: Floats) -> None:
     """Write the length of each cell's piece, lowered so that it changes by at most one a cell."""
     n, start = len(steps), 0
@@ -58,10 +67,7 @@ def _write_lengths(steps: Floats, least: float, lengths: Floats) -> None:
         if k == n or steps[k] != steps[start]:
             fill(lengths[start:k], max(float(k - start), least))
             start = k
-    for k in range(1, n):
-        lengths[k] = min(lengths[k], lengths[k - 1] + 1)
-    for k in range(n - 2, -1, -1):
-        lengths[k] = min(lengths[k], lengths[k + 1] + 1)
+    ease(lengths, 1.0)
 
 
 @leaf
@@ -83,8 +89,11 @@ def _mark_jumps(series: ScaledSeries, jumps: Flags) -> None:
 
 
 @leaf
-def _cut(lengths: Floats, jumps: Flags, plateaus: Ints, edges: Ints) -> int:
-    """Write the first cell of each node and count them. Put the plateaus in terms of nodes."""
+def cut_nodes(lengths: Floats, per: float, jumps: Flags, plateaus: Ints, edges: Ints) -> int:
+    """Write the first cell of each node, with so many `per` length, and count them.
+
+    Put the plateaus in terms of nodes.
+    """
     n, count, j = len(lengths), 0, 0
     for k in range(n):
         starts, ends = k == plateaus[j, FIRST], k == plateaus[j, END]
@@ -94,7 +103,7 @@ def _cut(lengths: Floats, jumps: Flags, plateaus: Ints, edges: Ints) -> int:
             starts = k == plateaus[j, FIRST]
         if starts:
             plateaus[j, FIRST] = count
-        if starts or ends or alone or (k + 1 - edges[count - 1]) * _PER_PIECE > lengths[k]:
+        if starts or ends or alone or (k + 1 - edges[count - 1]) * per > lengths[k]:
             edges[count] = k
             count += 1
     edges[count], plateaus[j, END] = n, count
@@ -122,7 +131,11 @@ def _share_of_noise(x: Floats, y: Floats) -> float:
 
     The noise is measured in the order of x alone, where uneven steps along a slope look like noise.
     """
-    count = min(len(x) - 3, GLANCE)
+    count, uneven = min(len(x) - 3, GLANCE), False
+    for k in range(len(x)):
+        uneven |= abs(x[k] - k) > _EVEN
+    if not uneven:
+        return 1.0
     plain, divided = np.empty(count), np.empty(count)
     for j in range(count):
         first, total, squares = j * (len(x) - 3) // count, 0.0, 0.0
@@ -146,7 +159,7 @@ def make_nodes(series: ScaledSeries) -> Nodes:
     lengths, jumps, edges = np.empty(n), np.empty(n + 1, np.bool_), np.empty(n + 1, np.int64)
     _write_lengths(series.steps, 2.0 * series.block - 1, lengths)
     _mark_jumps(series, jumps)
-    m = _cut(lengths, jumps, plateaus, edges)
+    m = cut_nodes(lengths, float(_PER_PIECE), jumps, plateaus, edges)
     share = _share_of_noise(x, series.values) if series.raw else 1.0
     widening = series.widening[: 1 if share < 1 else len(series.widening)]
     data = Observations(np.empty(m), np.empty(m))
@@ -167,7 +180,8 @@ def make_nodes(series: ScaledSeries) -> Nodes:
         a, b = max(first - int(length), 0), min(last - 1 + int(length), n - 1)
         spacing = (x[b] - x[a]) / (b - a)
         density = data.weights[i] / ((last - first) * spacing)
-        guess = -math.log(density) - 6 * math.log(_BANDWIDTH * length * spacing)
+        bandwidth = _BANDWIDTH * length * spacing
+        guess = -math.log(density * square(bandwidth * square(bandwidth)))
         nodes.logs[max(i - 1, 0)] = nodes.logs[i] = guess  # an innovation lies one gap on
     _discount_misfit(nodes)
     for i in range(m if share < 1 else 0):

@@ -5,10 +5,10 @@ import numpy as np
 from ..support.arrays import Floats, Ints
 from ..support.compiling import helper, leaf
 from ..support.steps import END, FIRST, KIND
-from .chain import Chain, Observations, Posterior, assess, solve_chain
+from .chain import Chain, Posterior
 from .monotone import Shape, solve_monotone
 from .nodes import Nodes
-from .stiffness import set_stiffness
+from .stiffness import solve_at
 
 _TOLERANCE = 1e-5  # chi-square for each constraint; so the curve comes near flat, but never is
 _LOST = 0.1  # of the steps' rise between two extremes: a curve that rises less has lost them
@@ -85,15 +85,13 @@ def follow_steps(
     chain: Chain, nodes: Nodes, logs: Floats, posterior: Posterior, shape: Shape
 ) -> None:
     """Constrain the solution. Where that loses an extreme, free the innovations and try again."""
-    plateaus, turns, nothing = nodes.plateaus, shape.turns, Observations(logs[:0], logs[:0])
+    plateaus, turns = nodes.plateaus, shape.turns
     lost = np.empty(len(turns), np.int64)
     for j in range(len(turns)):
         lost[j] = 0
     for attempt in range(_ATTEMPTS):
         if attempt:
-            set_stiffness(chain, logs)
-            solve_chain(chain, nodes.data, nothing)
-            assess(chain, posterior)
+            solve_at(chain, nodes.data, logs, posterior)
         _place_turns(chain.levels, plateaus, lost, turns)
         solve_monotone(chain, nodes.data, shape, posterior.rise, _TOLERANCE)
         again = _close_wrong_jumps(chain, shape)

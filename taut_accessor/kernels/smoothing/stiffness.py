@@ -14,13 +14,15 @@ from ..support.arrays import Floats, fill, square
 from ..support.compiling import helper, leaf
 from .chain import Chain, Observations, Posterior, assess, solve_chain
 
-_ROUNDS, _WIDE_ROUNDS, _SETTLED = 8, 2, 3  # in all; at first; and before jumps are tested
-_WINDOW, _WIDE, _COMPARED = 0.5, 2.0, 4.0  # degrees of freedom; the last for comparing the others
+_FIRST_ROUNDS, _ROUNDS = 2, 4  # before the nodes are thinned, and after
+# Windows, in degrees of freedom: at first, later, for a more even stiffness, and to compare those.
+_FIRST_WINDOW, _WINDOW, _WIDE, _COMPARED = 2.0, 0.5, 1.6, 10.0
 _STIFFER = 1.0  # than the first guess, in logs: the steps are short wherever the noise jumps
-_UNEVEN, _CLEARLY = 1.2, 3.0  # chi-square that a short window must gain: per freedom, and more
-_HASTE = 1.3  # the power of each update: the plain one converges slowly
-_THRIFT, _WIDE_THRIFT = 0.85, 0.65  # the likeliest stiffness is too supple for the least error
-_REAL_JUMP = 25.0  # squared standard errors
+_UNEVEN, _CLEARLY = 0.35, 3.0  # chi-square that a short window must gain: per freedom, and more
+_HASTE = 1.5  # the power of each update: the plain one converges slowly
+_THRIFT, _WIDE_THRIFT = 0.77, 0.57  # the likeliest stiffness is too supple for the least error
+_REAL_JUMP = 40.0  # squared standard errors, in white noise
+_LEAST_SHARE = 0.3  # of that, under any correlation
 _MOST_CHANGE, _LIMIT = 7.0, 150.0  # logs
 _LINE = 4.0  # the chi-square that a curve must gain on a line, beyond 2 for each degree of freedom
 
@@ -57,7 +59,8 @@ def update_stiffness(
 
 
 @leaf
-def _solve(chain: Chain, data: Observations, logs: Floats, posterior: Posterior) -> None:
+def solve_at(chain: Chain, data: Observations, logs: Floats, posterior: Posterior) -> None:
+    """Solve and assess the chain at these log variances."""
     set_stiffness(chain, logs)
     solve_chain(chain, data, Observations(logs[:0], logs[:0]))
     assess(chain, posterior)
@@ -86,7 +89,7 @@ def _even_out(
     fill(excess, 0.0)
     _add_costs(chain, data, posterior.freedom, 2 + _UNEVEN, -1.0, excess)
     update_stiffness(chain, posterior.freedom, _WIDE, _WIDE_THRIFT, logs, sums)
-    _solve(chain, data, logs, posterior)
+    solve_at(chain, data, logs, posterior)
     _add_costs(chain, data, posterior.freedom, 2.0, 1.0, excess)
     total = 0.0
     for i in range(m):
@@ -97,22 +100,35 @@ def _even_out(
         total *= sums[1, i]
         share = min(max(total + sums[0, i], 0.0) / _CLEARLY, 1.0)
         logs[i], total = logs[i] + share * (uneven[i] - logs[i]), total + excess[i]
-    _solve(chain, data, logs, posterior)
+    solve_at(chain, data, logs, posterior)
 
 
 @helper
-def adapt(chain: Chain, data: Observations, logs: Floats, posterior: Posterior) -> None:
-    """Improve the first guess in `logs`, and leave its solution in the chain."""
+def find_freedom(chain: Chain, data: Observations, logs: Floats, posterior: Posterior) -> None:
+    """Improve the first guess in `logs` roughly, which shows where the curve needs freedom."""
     sums = np.empty((4, len(logs)))
     for i in range(len(logs)):
         logs[i] -= _STIFFER
-    _solve(chain, data, logs, posterior)
+    for _ in range(_FIRST_ROUNDS):
+        solve_at(chain, data, logs, posterior)
+        update_stiffness(chain, posterior.freedom, _FIRST_WINDOW, _THRIFT, logs, sums)
+
+
+@helper
+def adapt(
+    chain: Chain, data: Observations, logs: Floats, posterior: Posterior, correlation: float
+) -> None:
+    """Settle `logs` and the jumps, and leave their solution in the chain.
+
+    A jump is one step, and so stands against what the noise adds in one.
+    """
+    sums, needed = np.empty((4, len(logs))), _REAL_JUMP * max(1 - square(correlation), _LEAST_SHARE)
+    solve_at(chain, data, logs, posterior)
     for turn in range(_ROUNDS):
-        window = _WIDE if turn < _WIDE_ROUNDS else _WINDOW
-        update_stiffness(chain, posterior.freedom, window, _THRIFT, logs, sums)
-        for i in range(len(logs) if turn >= _SETTLED else 0):
-            chain.free[i] = chain.free[i] and posterior.jump[i] > _REAL_JUMP
-        _solve(chain, data, logs, posterior)
+        update_stiffness(chain, posterior.freedom, _WINDOW, _THRIFT, logs, sums)
+        for i in range(len(logs) if turn else 0):
+            chain.free[i] = chain.free[i] and posterior.jump[i] > needed
+        solve_at(chain, data, logs, posterior)
     _even_out(chain, data, logs, posterior, sums)
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from taut_accessor.kernels.changes.lines import Points, Rules
-from taut_accessor.kernels.changes.search import THOROUGH, partition
+from taut_accessor.kernels.changes.search import partition
 
 
 def cost(points, edges, change, slope):
@@ -23,7 +23,7 @@ def cost(points, edges, change, slope):
 
 @numba.njit
 def compiled_partition(points, rules, marks):
-    partition(points, rules, THOROUGH, marks)
+    partition(points, rules, True, marks)
 
 
 def search(points, change, slope, least):

@@ -36,7 +36,7 @@ def test_gaps_leave_an_outer_quantile_smooth():
     assert ((df.taut.smooth(quantile=0.9) - curve - np.log(10)) ** 2).mean().mean() < 0.25
 
 
-@pytest.mark.parametrize("value", [-9999, 1e20, 9.97e36, -1e100])
+@pytest.mark.parametrize("value", [-9999, 1e20, 9.97e36, -1e100, -1e200, 1e280])
 @pytest.mark.parametrize("rows", [[0], [50], [150], [250, 251, 252, 253]], ids=str)
 def test_a_fill_value_hides_nothing_else(value, rows):
     truth = np.repeat([0.0, 5, 1], 100)
@@ -44,5 +44,8 @@ def test_a_fill_value_hides_nothing_else(value, rows):
     s[rows] = value
     changes = s.taut.change_table()["location"].tolist()
     assert changes == [100, 200] + [250, 254] * (len(rows) > 1)
+    if len(rows) > 1:
+        assert s.taut.regimes()["fit"][rows].to_numpy() == pytest.approx(value, abs=2)
+        assert s.taut.change_table()["after"].iloc[2] == pytest.approx(value, abs=2)
     for fit in (s.taut.fit(), s.taut.smooth(), s.taut.regimes()["fit"]):
         assert (fit - truth).drop(rows).abs().mean() < 0.25

@@ -1,0 +1,48 @@
+"""The places where a change may lie, so that a search need not try every cell.
+
+The series is cut into even stretches, and each of those again at its best step. That goes on within
+a part for as long as it is plainly not level. A change that lies off these cuts then gains little
+by being placed exactly, which a later stage does.
+"""
+
+import numpy as np
+
+from ..support.arrays import Ints, square
+from ..support.compiling import helper, leaf
+from .lines import Points
+
+_LEVEL = 6.0  # the chi-square that a step may gain in a part that counts as level
+
+
+@leaf
+def _best_step(points: Points, first: int, last: int) -> tuple[int, float]:
+    """Return the place of the best step, and what that or a short burst could gain."""
+    y, weights, total, mean = points.y[first:last], points.weights[first:last], 1e-300, 0.0
+    for k in range(len(y)):
+        total, mean = total + weights[k], mean + weights[k] * y[k]
+    mean, place = mean / total, len(y) // 2
+    pull = weight = best = worst = 0.0
+    for k in range(len(y)):
+        gain = square(pull) / (weight * (1 - weight / total) + 1e-9 * total)
+        place, best = k if gain > best else place, max(best, gain)
+        pull, weight = pull + weights[k] * (y[k] - mean), weight + weights[k]
+        worst = max(worst, weights[k] * square(y[k] - mean))
+    return first + place, max(best, 0.5 * worst)
+
+
+@helper
+def list_cuts(points: Points, stretch: int) -> Ints:
+    """Return rising cells from 0 to their count, given the length of the first stretches."""
+    n, count = len(points.y), 1
+    cuts, pending = np.empty(n + 1, np.int64), np.empty(stretch + 1, np.int64)
+    cuts[0] = 0
+    for start in range(0, n, stretch):
+        pending[0], top = min(start + stretch, n), 0
+        while top >= 0:
+            first, last = cuts[count - 1], pending[top]
+            place, gain = _best_step(points, first, last) if last - first > 1 else (first, 0.0)
+            if place > first and (gain > _LEVEL or last - first == stretch):
+                pending[top + 1], top = place, top + 1
+            else:
+                cuts[count], count, top = last, count + 1, top - 1
+    return cuts[:count]
