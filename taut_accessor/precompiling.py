@@ -32,7 +32,7 @@ def _calls() -> Iterator[Callable[[], Any]]:
     yield verbs.peak_table
     yield partial(verbs.band, shape="auto")
     yield partial(taut(counts.where(x != 50)).smooth, fill=True)
-    yield partial(verbs.smooth, quantile=0.5)
+    yield partial(verbs.smooth, quantile=0.9)
     yield partial(verbs.regimes, loss="huber")
     yield partial(verbs.peak_table, baseline="auto")
     yield verbs.decompose

@@ -13,9 +13,13 @@ from noise_model import (
     exact,
     faster_than,
     filtered,
+    impulse_response,
     peaks,
     pick,
+    slow_waves,
+    steps,
     trend,
+    walk,
     white,
 )
 
@@ -86,6 +90,41 @@ def spikes(rng):
     return (rng.random(n) < between(rng, 0.003, 0.04)) * heights, normal(rng, n)
 
 
+def lone_spikes(rng):
+    """One spike or two, too tall for the normal noise around them."""
+    curve = np.zeros(length(rng, 40, 2000))
+    curve[rng.integers(len(curve), size=rng.choice([1, 1, 2]))] = between(rng, 6, 15)
+    return curve, normal(rng, len(curve))
+
+
+def chirp(rng):
+    """A wave that quickens until the rows hardly resolve it."""
+    t = np.linspace(0, 1, length(rng, 150, 1500))[:: rng.choice([-1, 1])]
+    phase = between(rng, 3, 12) / (t + between(rng, 0.03, 0.12)) + rng.uniform(0, 7)
+    curve = between(rng, 5, 25) * np.cos(phase) * (t + 0.01) ** rng.uniform(0, 0.6)
+    return curve, normal(rng, len(t))
+
+
+def shifts(rng):
+    """A few slow waves or levels, with jumps, in noise of one short memory."""
+    n = length(rng, 600, 8000)
+    curve = rng.choice([0, 1, 1]) * slow_waves(rng, n, 5) + between(rng, 0.2, 2) * steps(rng, n, 12)
+    noise = spells(rng, n, between(rng, 1.5, min(n / 150, 15)))
+    return between(rng, 3, 15) * curve / curve.std(), noise
+
+
+def sales(rng):
+    """A few years of quarters or months, on a level that drifts and scales the season."""
+    period = rng.choice([4, 12])
+    n = round(period * between(rng, 4, 15))
+    level = walk(rng, n)
+    pattern = rng.normal(size=period) + rng.uniform(0, 2) * np.cos(np.arange(period) * 6.3 / period)
+    season = between(rng, 1.5, 10) * np.resize(pattern / pattern.std(), n)
+    size, drift = between(rng, 1, 25), rng.normal(0, 15) * np.linspace(0, 1, n)
+    curve = size * level.values + drift + season * np.linspace(1, between(rng, 0.6, 2.5), n)
+    return curve, normal(rng, n) + level.fast * size
+
+
 def tides(rng):
     """A short cycle that swells and fades, on slow surges."""
     n, period = length(rng, 500, 10_000), between(rng, 7, 30)
@@ -129,8 +168,16 @@ def few_values(rng):
 
 def heavy_tails(rng):
     """Student noise alone, whose largest values look like spikes."""
-    n, df = length(rng, 60, 1000), between(rng, 4.2, 7)
+    n, df = length(rng, 45, 800), between(rng, 4.2, 7)
     return np.zeros(n), Noise(rng.standard_t(df, n) * np.sqrt(1 - 2 / df), np.ones(1), 6 / (df - 4))
+
+
+def two_stages(rng):
+    """Filtered noise with a little white noise on top, which hides it on the finest scale."""
+    n = length(rng, 250, 8000)
+    response = impulse_response(rng, pick(rng, {"Butterworth": 3, "Gaussian": 1}), min(n / 60, 20))
+    noise = filtered(rng, n, response) + normal(rng, n) * between(rng, 0.08, 0.5)
+    return draw_signal(rng, n, rng.integers(2), noise)[:2]
 
 
 def short_memory(rng):
@@ -141,7 +188,8 @@ def short_memory(rng):
 
 BORDERS = {
     typed: 18, clockwork: 8, short_steps: 13, bursts: 5, spikes: 8, tides: 6, fill_value: 5,
-    weather: 9, few_values: 8, heavy_tails: 10, short_memory: 10,
+    weather: 9, few_values: 8, heavy_tails: 19, short_memory: 13, lone_spikes: 7, chirp: 6,
+    shifts: 15, sales: 20, two_stages: 12,
 }  # fmt: skip
 
 

@@ -10,7 +10,6 @@ from ...kernels.losses.loss import CellNoise, Loss, Scores
 from ...kernels.losses.squared import SquaredLoss
 from ...kernels.noise.measuring import measure_noise
 from ...kernels.noise.model import Noise, Observed
-from ...kernels.noise.spikes import remove_spikes
 from ...kernels.squeezing import polish, rules
 from ...kernels.squeezing.criterion import Bounds, find_bounds
 from ...kernels.squeezing.fitting import Inputs, Results
@@ -20,8 +19,9 @@ from ...kernels.squeezing.problem import new_work
 from ...kernels.squeezing.prominence import cancel_extremes
 from ...kernels.squeezing.refit import refit_cells
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, longest
-from ...kernels.support.sample import Part, untied
+from ...kernels.support.sample import Part
 from .options import StringOptions
+from .pilot import pilot_data
 from .pooling import Pooling
 from .sections import Squeeze, with_head_start
 
@@ -29,7 +29,6 @@ _NO_BOUNDS = Bounds(np.empty((0, 0, 4)), NO_FLOATS)
 #: The pilot's tube, over the sum of the scores' standard deviations in half a cycle. A quantile's
 #: string loses the cycle at 1 for the median, and at less for an outer level.
 _PILOT_RADIUS = 0.4
-_MEAN_THIRD = 3.57  # the mean size of white noise's third differences
 _PILOT_ALPHA = 0.05  # the share of alpha that the pilot's own false extremes may take
 
 
@@ -85,15 +84,6 @@ def _squeeze(job: Job, part: Part, scores: Scores, gaps: Floats, refit: bool, ou
     task.run(refit, out)
 
 
-def _with_stubs(noise: Noise, clean: Part) -> Noise:
-    """Count as noise what is left of the spikes, or on a quiet curve each would be an extreme."""
-    third = np.abs(np.diff(clean.sample.mean, 3, prepend=np.zeros(3)))
-    third[np.arange(len(third)) - clean.per_cell(clean.offsets[:-1]) < 3] = 0.0
-    least = clean.reduce(np.add, third) / (_MEAN_THIRD * np.maximum(clean.sizes, 1))
-    usual = clean.reduce(np.add, noise.sigma) / np.maximum(clean.sizes, 1)
-    return noise._replace(sigma=noise.sigma * clean.per_cell(np.fmax(least / usual, 1.0)))
-
-
 def first_tube(job: Job, found: Measured) -> Floats:
     """Return the widest penalties to start from, if any.
 
@@ -101,16 +91,13 @@ def first_tube(job: Job, found: Measured) -> Floats:
     """
     if not job.options.adaptive or not len(pull := job.loss.pull(found.scores)):
         return job.gaps
-    sample, offsets = found.pooling.blocks
-    cells, mass = len(sample.mean), sample.mass
-    rows = np.diff(sample.starts).astype(np.float64) if len(sample.starts) else NO_FLOATS
-    remove_spikes(sample.mean, rows, offsets, clean := np.empty(cells))
-    part, loss, pilot = Part(untied(clean, rows), offsets), SquaredLoss(), np.empty(cells)
+    part, noise = pilot_data(found.pooling.blocks, found.noise, job.loss.envelope())
+    loss, pilot, mass = SquaredLoss(), np.empty(len(pull)), found.pooling.blocks.sample.mass
     strict = job.options.criterion._replace(alpha=_PILOT_ALPHA * job.options.criterion.alpha)
     plain = job._replace(loss=loss, options=dataclasses.replace(job.options, criterion=strict))
-    scores = loss.scores(part, part, _with_stubs(found.noise, part))
+    scores = loss.scores(part, part, noise)
     _squeeze(plain, part, scores, NO_FLOATS, False, Results(pilot, NO_FLOATS))
-    half_cycles(pilot, offsets, reach := np.empty(cells))
+    half_cycles(pilot, part.offsets, reach := np.empty(len(pull)))
     return _PILOT_RADIUS * reach * pull * (mass if len(mass) else 1.0)
 
 

@@ -101,6 +101,10 @@ class Loss:
         """
         return NO_FLOATS
 
+    def envelope(self) -> int:
+        """Return 1 if the fit runs along the top of the data, -1 if along their bottom, else 0."""
+        return 0
+
     def bound(self, part: Part, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
         """Narrow the range that the smooth curve of each series may take."""
         return lowest, highest

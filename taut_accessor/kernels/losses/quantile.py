@@ -28,6 +28,7 @@ _TIE = 1e-11  # sums of weights this close, relatively, count as equal
 # Further terms: the weight above the fit and below it, less what is expected, and all the weight.
 _ABOVE, _BELOW, _MASS = 2, 3, 4
 _LONG = 1000  # rows
+_OUTER = 0.25  # from this level outwards, a few rows on the far side do not move the fit
 _LOG_RARITY = 24  # a run of the rarer sign counts fully once its chance is e to minus this
 #: The signs of normal noise have correlations 2/π asin(ρ), which sum to about this share of ρ's.
 _SIGN_CORRELATION = 0.8
@@ -85,6 +86,9 @@ class QuantileLoss(RobustLoss):
 
     def pull(self, scores: Scores) -> Floats:
         return np.full(len(scores.scale), self.level * (1 - self.level))
+
+    def envelope(self) -> int:
+        return (self.level >= 1 - _OUTER) - (self.level <= _OUTER)
 
     def scores(self, seen: Part, rows: Part, noise: Noise) -> Scores:
         run = -_LOG_RARITY / math.log(min(self.level, 1 - self.level))

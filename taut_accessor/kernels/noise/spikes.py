@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, copy_scaled
+from ..support.arrays import Floats, Ints, copy_scaled, range_of
 from ..support.compiling import kernel, leaf
 from ..support.sample import middle_of, weight_at
 from ..support.selection import GLANCE, MAD, median
 
 _SPIKE = 2.5  # noise scales from the running median; 1 % of normal values lie further out
+_DIP, _RIM = 2.0, 3  # noise scales under the highest of so many cells on each side
 
 
 @leaf
@@ -37,3 +38,24 @@ def remove_spikes(values: Floats, masses: Floats, offsets: Ints, out: Floats) ->
             middle = _median_of_five(y, min(max(k, 2), n - 3))
             reach = _SPIKE * size / math.sqrt(weight_at(mass, k))
             clean[k] = min(max(y[k], middle - reach), middle + reach)
+
+
+@kernel(small=50_000)
+def fill_dips(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> None:
+    """Write the values, with each brief dip raised to within a few noise scales of its rims.
+
+    Dips may be too many for a running median, as clouds are in a satellite's record.
+    """
+    glance = np.empty(GLANCE)
+    for series in range(len(offsets) - 1):
+        first, last = offsets[series], offsets[series + 1]
+        y, mass, filled = values[first:last], masses[first:last], out[first:last]
+        n, count = len(y), 0
+        copy_scaled(y, 1.0, filled)
+        for k in range(1, n - 1, 1 + 2 * ((n + GLANCE - 2) // (2 * GLANCE))):
+            bend = abs((y[k + 1] - y[k]) - (y[k] - y[k - 1]))
+            glance[count], count = bend * math.sqrt(weight_at(mass, k) / 6), count + 1
+        size = MAD * median(glance[:count]) if count else 0.0
+        for k in range(1, n - 1 if size > 0 else 0):
+            rim = min(range_of(y[max(k - _RIM, 0) : k])[1], range_of(y[k + 1 : k + 1 + _RIM])[1])
+            filled[k] = max(y[k], rim - _DIP * size / math.sqrt(weight_at(mass, k)))

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from .thinning import thin_nodes
 
 from ..noise.model import Observed, widening_at
 from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, range_of, square
@@ -16,6 +15,7 @@ from .monotone import Shape
 from .nodes import Nodes, ScaledSeries, make_nodes
 from .shaping import enforce, follow_steps
 from .stiffness import adapt, find_freedom, prefer_line
+from .thinning import thin_nodes
 
 _LEAST_ERROR, _MOST_ERROR = 1e-11, 1e6  # of a cell, over the range of the steps
 _NEAREST = 1e-7  # of the mean spacing: closer cells are moved this far apart

@@ -27,7 +27,14 @@ def test_the_slope_of_growth_has_no_spikes():
 def test_an_upper_quantile_comes_down_after_the_last_summit():
     curve = 0.2 + 0.5 * np.sin(np.pi * np.arange(92)[:, None] / 23) ** 4
     df = pd.DataFrame(curve * np.where(np.random.default_rng(2).random((92, 100)) < 0.2, 0.4, 1))
-    assert (df.taut.smooth(quantile=0.9).iloc[-1] < 0.45).mean() >= 0.9
+    assert (df.taut.smooth(quantile=0.9).iloc[-1] < 0.45).all()
+    assert ((-df).taut.smooth(quantile=0.1) + curve).abs().mean().mean() < 0.03
+
+
+@pytest.mark.parametrize("law", ["normal", "exponential", "standard_cauchy"])
+def test_filling_dips_makes_no_cycles_out_of_noise(law):
+    df = pd.DataFrame(getattr(np.random.default_rng(5), law)(size=(300, 200)))
+    assert (df.taut.summary_table(quantile=0.9)["n_extremes"] > 0).mean() <= 0.05
 
 
 def test_gaps_leave_an_outer_quantile_smooth():

@@ -1,0 +1,35 @@
+"""The data on which least squares looks for the cycles that a bounded loss cannot see."""
+
+import numpy as np
+
+from ...kernels.noise.measuring import measure_noise
+from ...kernels.noise.model import Noise, Request
+from ...kernels.noise.spikes import fill_dips, remove_spikes
+from ...kernels.support.arrays import NO_FLOATS
+from ...kernels.support.sample import Part, untied
+
+_MEAN_THIRD = 3.57  # the mean size of white noise's third differences
+
+
+def with_stubs(noise: Noise, clean: Part) -> Noise:
+    """Count as noise what is left of the spikes, or on a quiet curve each would be an extreme."""
+    third = np.abs(np.diff(clean.sample.mean, 3, prepend=np.zeros(3)))
+    third[np.arange(len(third)) - clean.per_cell(clean.offsets[:-1]) < 3] = 0.0
+    least = clean.reduce(np.add, third) / (_MEAN_THIRD * np.maximum(clean.sizes, 1))
+    usual = clean.reduce(np.add, noise.sigma) / np.maximum(clean.sizes, 1)
+    return noise._replace(sigma=noise.sigma * clean.per_cell(np.fmax(least / usual, 1.0)))
+
+
+def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
+    """Return the blocks without what the loss pays no heed, and the noise that is left.
+
+    That is their spikes and, under an `envelope`, the brief dips away from it.
+    """
+    sample, offsets = blocks
+    rows = np.diff(sample.starts).astype(np.float64) if len(sample.starts) else NO_FLOATS
+    remove_spikes(sample.mean, rows, offsets, clean := np.empty(len(sample.mean)))
+    if envelope:
+        fill_dips(envelope * clean, rows, offsets, clean)
+        clean *= envelope
+    part = Part(untied(clean, rows), offsets)
+    return part, with_stubs(measure_noise(part, Request(True)) if envelope else noise, part)
