@@ -6,7 +6,9 @@ and its noise.
 
 import numpy as np
 from noise_model import (
+    SHAPES,
     Noise,
+    around,
     between,
     cycle,
     draw_signal,
@@ -22,6 +24,7 @@ from noise_model import (
     walk,
     white,
 )
+from scipy import ndimage
 
 
 def length(rng, low, high):
@@ -125,6 +128,29 @@ def sales(rng):
     return curve, normal(rng, n) + level.fast * size
 
 
+def uneven_years(rng):
+    """A few cycles of unequal height, some faint, on a level that wanders or shifts."""
+    period = between(rng, 12, 60)
+    n = round(period * between(rng, 5, 16))
+    t, heights = np.arange(n) / period, rng.lognormal(0, 0.35, 17)
+    curve = np.cos(2 * np.pi * t + rng.uniform(0, 7)) * np.interp(t, np.arange(17), heights)
+    curve += between(rng, 0.5, 8) * pick(rng, {slow_waves: 2, trend: 1})(rng, n)
+    return between(rng, 2, 8) * curve, normal(rng, n)
+
+
+def clean_spectra(rng):
+    """Smooth peaks of very unequal height that overlap, far above a detector's rounded noise."""
+    n = length(rng, 600, 6000)
+    count, width = length(rng, 4, 30), n * between(rng, 0.002, 0.015)
+    heights = between(rng, 1e3, 1e5) * np.exp(-rng.uniform(0, 7, count))
+    widths = width * rng.lognormal(0, 0.4, count)
+    curve = around(n, np.sort(rng.random(count)) * n, heights, widths, SHAPES[rng.choice([0, 6])])
+    curve = ndimage.gaussian_filter1d(curve, width / 2) + between(rng, 1, 3000) * trend(rng, n)
+    noise = spells(rng, n, between(rng, 1.01, 4)) * between(rng, 0.5, 5)
+    error = np.round(curve + noise.values) - curve - noise.values
+    return curve, noise + Noise(error, np.array([1 / 12]))
+
+
 def tides(rng):
     """A short cycle that swells and fades, on slow surges."""
     n, period = length(rng, 500, 10_000), between(rng, 7, 30)
@@ -188,8 +214,8 @@ def short_memory(rng):
 
 BORDERS = {
     typed: 18, clockwork: 8, short_steps: 13, bursts: 5, spikes: 8, tides: 6, fill_value: 5,
-    weather: 9, few_values: 8, heavy_tails: 19, short_memory: 13, lone_spikes: 7, chirp: 6,
-    shifts: 15, sales: 20, two_stages: 12,
+    weather: 9, few_values: 8, heavy_tails: 19, short_memory: 13, lone_spikes: 8, chirp: 6,
+    shifts: 15, sales: 20, two_stages: 12, uneven_years: 12, clean_spectra: 10,
 }  # fmt: skip
 
 

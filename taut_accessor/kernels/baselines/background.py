@@ -15,6 +15,7 @@ _ROUNDS, _SWEEPS = 4, 20  # of the stiffness, and of the regression on the tails
 _WINDOW = 1.0  # degrees of freedom, over which the stiffness is set
 _THRIFT = 0.35  # what is left of the peaks makes the likeliest curve far too supple
 _PRIOR, _MOST = 2.0, 3.0  # the precision with which a tail's amount is drawn to zero, and its limit
+_LEAST_LONG = 0.15  # less of the long tails is a wandering background; twice this counts fully
 
 
 class Bins(NamedTuple):
@@ -79,6 +80,7 @@ def _regress_tails(chain: Chain, rows: Floats, amounts: Floats) -> None:
             for j in range(TAILS):
                 pull -= products[i, j] * amounts[j]
             amounts[i] = min(max(amounts[i] + pull / max(products[i, i], _PRIOR), 0.0), _MOST)
+    amounts[0] *= min(max(amounts[0] / _LEAST_LONG - 1, 0.0), 1.0)
 
 
 @helper

@@ -17,15 +17,16 @@ from ..support.sample import centre_of
 from ..support.selection import GLANCE, typical_size
 from .activity import TAILS, add_curvature, write_opening, write_tails
 from .background import Background, Bins, fit_background, write_background
+from .bridges import bridge_ends
 from .widths import usual_width
 
 _BINS, _TURNS = 4, 4  # in a usual width; of weighing and fitting
-_WIDEST, _WIDER = 0.2, 10.0  # by default a peak's limits: of the series, of the usual width
+_WIDEST, _WIDER = 0.2, 5.0  # by default a peak's limits: of the series, of the usual width
 _OPENING, _SUPPLEST = 3.0, 0.5  # widths: the reach of the first curve, and the least bandwidth
 _FLAT = 0.1  # a bin whose activity is under this share of its squared height is on no peak
 _ABOVE, _BELOW = 2.0, 3.0  # standard errors from the curve, past which a bin counts for less
 _VALLEY, _DIP = 0.5, 0.01  # under the curve: the error over the depth, and the activity's share
-_TAIL_ERROR, _LONG_TAIL_ERROR = 0.6, 0.3  # relative, of the tails at one bin and under a whole peak
+_TAIL_ERROR, _LONG_TAIL_ERROR = 2.0, 0.3  # relative, of the tails at one bin and under a whole peak
 _LEAST_NOISE, _TALLEST = 1e-7, 1e9  # of the range; and in noise scales
 _FEWEST = 8  # cells
 
@@ -118,12 +119,21 @@ def _baseline(
         _refine(bins, in_bins, wide, activity, fit, curve)
         wide = usual_width(curve, bins.noise, widening[:1], 2 * wide, limit)
     write_background(fit, x, out[0])
-    j = 0
+    lifts = curve.copy()
+    bridge_ends(bins, in_bins, lifts)
+    for i in range(m):
+        lifts[i] -= curve[i]
+    i = j = 0
     for k in range(n):
+        while i < m - 2 and bins.x[i + 1] < x[k]:
+            i += 1
+        late = min(max((x[k] - bins.x[i]) / (bins.x[i + 1] - bins.x[i]), 0.0), 1.0)
+        lift = lifts[i] + late * (lifts[i + 1] - lifts[i])
+        out[0, k] += lift
         while j < nodes - 1 and fit.x[j] + fit.x[j + 1] < 2 * x[k]:
             j += 1
         tail = _LONG_TAIL_ERROR * fit.tails[0] * bins.tails[0, k // size]
-        out[1, k] = math.sqrt(max(fit.variances[j], 0.0) + tail * tail)
+        out[1, k] = math.sqrt(max(fit.variances[j], 0.0) + tail * tail + square(0.5 * lift))
     return True
 
 

@@ -123,17 +123,16 @@ def _cost(
 
 @helper
 def _tilt(points: Points, plain: Points, rules: Rules, wanders: bool, marks: Signs) -> float:
-    """Put levels on a common slope in place of these regimes, if better; return the slope."""
-    n, slope = len(marks), 0.0
-    y, trial, level = (
-        np.empty(n),
-        np.empty(n, np.int8),
-        Rules(rules.change, np.inf, rules.least, rules.stop),
-    )
-    tilted, tilted_plain = Points(points.x, y, points.weights), Points(points.x, y, plain.weights)
-    regimes = len(list_starts(marks)) - 1
+    """Put levels on a common slope in place of these regimes, if better; return the slope.
+
+    A slope that spares a change comes cheaper, as a staircase can follow any trend.
+    """
+    n, slope, regimes = len(marks), 0.0, len(list_starts(marks)) - 1
     if regimes > _MOST_PARALLEL:
         return 0.0
+    y, trial = np.empty(n), np.empty(n, np.int8)
+    tilted, tilted_plain = Points(points.x, y, points.weights), Points(points.x, y, plain.weights)
+    level = Rules(rules.change, np.inf, rules.least, rules.stop)
     best = _cost(points, plain, rules, wanders, marks)[0]
     for attempt in range(2 if regimes > 2 else 1):
         if attempt:
@@ -141,10 +140,10 @@ def _tilt(points: Points, plain: Points, rules: Rules, wanders: bool, marks: Sig
             partition(tilted, level, np.bool_(False), trial)
         else:
             mark_best_step(points, rules.least, trial)
-        own = remove_common_slope(points, trial, y)
+        own, count = remove_common_slope(points, trial, y), len(list_starts(trial)) - 1
         cost, lasting = _cost(tilted, tilted_plain, rules, wanders, trial)
-        cost += rules.slope * (_OCCAM if wanders else 1.0)
-        if cost < best - 1e-6 and lasting and 2 < len(list_starts(trial)) <= max(regimes, 2) + 1:
+        cost += rules.slope * ((_OCCAM if wanders else 1.0) - (count < regimes))
+        if cost < best - 1e-6 and (1 < count <= regimes or (count == 2 and lasting)):
             best, slope = cost, own
             for k in range(n):
                 marks[k] = trial[k]
@@ -195,10 +194,8 @@ def choose_changes(
     for s in range(len(problem.offsets) - 1):
         a, b, slopes[s] = problem.offsets[s], problem.offsets[s + 1], 0.0
         if a < b:
-            points, plain = (
-                Points(x[a:b], y[a:b], weights[a:b]),
-                Points(x[a:b], y[a:b], np.empty(b - a)),
-            )
+            points = Points(x[a:b], y[a:b], weights[a:b])
+            plain = Points(points.x, points.y, np.empty(b - a))
             for k in range(b - a):
                 plain.weights[k] = problem.mass[a + k] if weights[a + k] > 0 else 0.0
             rules = Rules(problem.change[s], problem.slope[s], problem.least[s], stop)

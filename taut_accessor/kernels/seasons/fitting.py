@@ -39,6 +39,7 @@ from .waves import MOST_HARMONICS, add_wave, new_waves, wave_at
 
 _ROUNDS = 4
 _BREAK = 4.0  # a break must gain this chi-square more than 2 log n
+_LAX = 0.7  # the share of the usual standard errors that a break needs in the first round
 _FEW_BREAKS = 4  # a rigid trend that needs more is the wrong one
 _EVEN = 0.12  # steps within this share of the usual one count as that: months, and jitter
 _WILDEST = 1e6  # usual steps of y: a value further out is drawn in, and is an outlier all the same
@@ -165,6 +166,11 @@ def _first_season(
         grow_season(season, kalman, y, trend, scale)
     for t in range(len(y)):
         rest[t] = y[t] - season.size[t] * season.shape[t]
+    models, logs = all_models(span), np.empty(256)  # so do breaks, as drift can hide them
+    log_posteriors(kalman.setting, rest, len(y) - 2.0, models, logs)
+    best = models[likeliest(logs[: len(models)])]
+    scale = _noise_scale(kalman, best, rest, float(len(y)), work)
+    _choose_breaks(kalman, best, rest, span, scale, work)
     for t in range(len(y) - 1, -1, -1):
         rest[t] -= rest[max(t - 1, 0)]
     scale = max(typical_size(rest, 0.0, np.empty(GLANCE)) * math.sqrt(0.5), 1e-7)
@@ -222,7 +228,8 @@ def _decompose(
             _average_trends(kalman, trials, logs[: len(trials)], rest, work, trend)
             break
         scale = _noise_scale(kalman, model, rest, max(free - taken, 0.2 * free), work)
-        breaks = _choose_breaks(kalman, model, rest, span, scale, work)
+        # Until a break is allowed for, the season has taken up part of it.
+        breaks = _choose_breaks(kalman, model, rest, span, scale * (1.0 if turn else _LAX), work)
         write_trend(kalman, rest, work[3], trend)
         weigh_outliers(kalman, work, scale * scale * max(free - taken, 0.2 * free) / free)
         if turn < _ROUNDS - 1 and len(season.priors):

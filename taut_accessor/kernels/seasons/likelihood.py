@@ -9,8 +9,8 @@ from ..support.compiling import helper, leaf, vectorised
 from .trend import BEND, CORRELATION, FIRST_SLOPE, VAGUE, WALK, Setting, decay_over, predict, update
 
 _LANES = 32  # candidates whose filters run side by side, on vector instructions
-# The rows of the lanes: the covariance from 0, then these.
-_STATE, _SQUARES, _PRODUCT, _DECAY, _WALK, _BEND, _ROWS = 6, 9, 10, 11, 12, 13, 14
+# The rows of the lanes: the covariance from 0, the state from 6, then these.
+_SQUARES, _PRODUCT, _DECAY, _WALK, _BEND, _ROWS = 9, 10, 11, 12, 13, 14
 _CORRELATIONS = 0.0, 0.3, 0.55, 0.75  # higher ones are left to the walk, unless refining finds them
 _RUNGS = 6  # of each variance above zero
 _PLAIN_SLOPE = 8.0  # noise scales that a trend may well rise by; a flat one is spared that doubt

@@ -1,7 +1,7 @@
 """The season of one period: harmonics whose coefficients drift from cycle to cycle.
 
-The harmonics are tabulated over one cycle. Their coefficients are set at *nodes* about a cycle
-apart. Both the phase and the time are interpolated by lines.
+The harmonics are tabulated over one cycle. Their coefficients are set at *nodes*, at least a
+cycle apart. Both the phase and the time are interpolated by lines.
 """
 
 import math
@@ -14,6 +14,7 @@ from ..support.compiling import helper, leaf
 
 MOST_HARMONICS = 256  #: they place a feature to a five-hundredth of the cycle
 _PHASES, _PHASES_PER_HARMONIC = 256, 12  # in the table, unless all cells lie on fewer
+_NODES_PER_ROOT = 1.5  # of the count of cycles; with more, a drift could pass for a level shift
 _ON_GRID = 1e-4  # of a step
 
 
@@ -141,7 +142,10 @@ def new_waves(turns: Floats, lengths: Floats, cells: int) -> Waves:
     layout, orders = np.empty((count, 5), np.int64), np.empty((count, MOST_HARMONICS))
     for i in range(count):
         harmonics, rows = _choose_harmonics(turns[i][:cells], lengths[: i + 1], orders[i])
-        nodes = max(min(int(turns[i, cells - 1] + 0.5), cells // 2), 1) + 1
+        cycles = turns[i, cells - 1]
+        nodes = (
+            max(min(int(min(cycles, _NODES_PER_ROOT * math.sqrt(cycles)) + 0.5), cells // 2), 1) + 1
+        )
         layout[i, _FIRST], layout[i, _TABLE], layout[i, _NODES] = first, size, nodes
         layout[i, _HARMONICS], layout[i, _ROWS] = harmonics, rows
         first, size = first + 2 * harmonics * nodes, size + 2 * harmonics * (rows + 1)
