@@ -19,13 +19,13 @@ import numpy as np
 from taut_accessor.kernels.noise import network as net
 from taut_accessor.kernels.noise import reading, readings, spread, summaries
 
-SERIES, EPOCHS, HIDDEN = 800_000, 30, (128, 128, 64)
+SERIES, EPOCHS, HIDDEN = 800_000, 36, (128, 128, 64)
 BORDERS = 0.2  # further series from `noise_borders.py`, for each of those
 CHUNK = 5_000  # series with one seed
 #: The posterior quantiles, with a signal and without. Too little noise makes false peaks, most of
 #: all where there is no signal; too much only costs the faintest true ones.
 QUANTILES = {net.SCALE: (0.55, 0.55), net.TAIL: (0.75, 0.6), net.WIDENING: (0.5, 0.6)}
-SLIP, FLOOD, STEADY = 0.3, 3.5, 13.0  # see `loss`
+SLIP, FLOOD, STEADY = 0.3, 3.5, 12.0  # see `loss`
 #: Stands for a truth of zero. Quantiles pass through any rising map, so clipping then gives exact
 #: zeros wherever they are likely enough: white noise is read as white, and not as nearly so.
 BELOW_ZERO = -0.15

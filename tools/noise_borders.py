@@ -130,12 +130,12 @@ def sales(rng):
 
 def uneven_years(rng):
     """A few cycles of unequal height, some faint, on a level that wanders or shifts."""
-    period = between(rng, 12, 60)
+    period = between(rng, 12, 40)
     n = round(period * between(rng, 5, 16))
     t, heights = np.arange(n) / period, rng.lognormal(0, 0.35, 17)
     curve = np.cos(2 * np.pi * t + rng.uniform(0, 7)) * np.interp(t, np.arange(17), heights)
-    curve += between(rng, 0.5, 8) * pick(rng, {slow_waves: 2, trend: 1})(rng, n)
-    return between(rng, 2, 8) * curve, normal(rng, n)
+    curve += between(rng, 0.5, 8) * pick(rng, {slow_waves: 2, trend: 2})(rng, n)
+    return between(rng, 2, 8) * curve, spells(rng, n, rng.uniform(1, 1.4))
 
 
 def clean_spectra(rng):
@@ -200,7 +200,7 @@ def heavy_tails(rng):
 
 def two_stages(rng):
     """Filtered noise with a little white noise on top, which hides it on the finest scale."""
-    n = length(rng, 250, 8000)
+    n = length(rng, 400, 8000)
     response = impulse_response(rng, pick(rng, {"Butterworth": 3, "Gaussian": 1}), min(n / 60, 20))
     noise = filtered(rng, n, response) + normal(rng, n) * between(rng, 0.08, 0.5)
     return draw_signal(rng, n, rng.integers(2), noise)[:2]
@@ -215,7 +215,7 @@ def short_memory(rng):
 BORDERS = {
     typed: 18, clockwork: 8, short_steps: 13, bursts: 5, spikes: 8, tides: 6, fill_value: 5,
     weather: 9, few_values: 8, heavy_tails: 19, short_memory: 13, lone_spikes: 8, chirp: 6,
-    shifts: 15, sales: 20, two_stages: 12, uneven_years: 12, clean_spectra: 10,
+    shifts: 15, sales: 20, two_stages: 15, uneven_years: 20, clean_spectra: 10,
 }  # fmt: skip
 
 

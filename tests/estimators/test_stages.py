@@ -9,7 +9,9 @@ from taut_accessor.estimators.changes.finding import prices, shortest_regimes
 from taut_accessor.estimators.changes.preparing import find_spikes
 from taut_accessor.estimators.options import Values
 from taut_accessor.estimators.strings import stages
+from taut_accessor.estimators.strings.doubt import slow_share
 from taut_accessor.estimators.strings.options import read_string
+from taut_accessor.estimators.strings.pilot import pilot_data, with_stubs
 from taut_accessor.estimators.strings.pooling import Pooling
 from taut_accessor.kernels.changes.lines import Points
 from taut_accessor.kernels.changes.tilting import mark_best_step, remove_common_slope
@@ -45,6 +47,29 @@ def test_only_a_bounded_loss_starts_from_a_narrowed_tube():
     assert np.median(stages.first_tube(*measured(cycle, quantile=0.5))) == pytest.approx(
         0.6, rel=0.2
     )
+
+
+def test_the_pilot_counts_the_stubs_of_spikes_as_noise():
+    noise, part = measured()[1].noise, Part(untied(Y), np.array([0, 600]))
+    np.testing.assert_allclose(with_stubs(noise, part).sigma, noise.sigma, rtol=0.1)
+    quiet = noise._replace(sigma=noise.sigma / 100)
+    np.testing.assert_allclose(with_stubs(quiet, part).sigma, 0.5, rtol=0.15)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_pilot_of_an_envelope_ignores_dips(side):
+    found = measured(side * (Y - 20 * (np.random.default_rng(1).random(600) < 0.2)))[1]
+    part, noise = pilot_data(found.pooling.blocks, found.noise, side)
+    assert np.quantile(np.abs(side * part.sample.mean - CURVE), 0.9) < 3
+    assert noise.sigma.mean() < 1.5
+
+
+def test_the_slow_share_is_that_between_quarters():
+    y = np.r_[Y, 1e200 * Y[:8]]
+    wanted = [
+        own.reshape(4, -1).mean(axis=1).var() / own.var() - 3 / (len(own) - 1) for own in (Y, Y[:8])
+    ]
+    assert slow_share(Part(untied(y), np.array([0, 600, 608]))) == pytest.approx(wanted)
 
 
 def test_refitting_keeps_the_shape_and_lowers_the_error():

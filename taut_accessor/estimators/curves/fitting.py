@@ -11,7 +11,8 @@ from ...kernels.smoothing.fitting import Curves, Guide, smooth_series
 from ...kernels.squeezing.fitting import Results
 from ...kernels.support.arrays import NO_FLOATS, Floats
 from ..base import Batch
-from ..strings.fitting import Place, flattened, for_each_part, warn_flattened
+from ..strings.doubt import flattened, warn_flattened
+from ..strings.fitting import Place, for_each_part
 from ..strings.options import StringOptions
 from ..strings.stages import Job, Measured, fit_part, observe
 
@@ -39,13 +40,11 @@ def _guide(job: Job, x: Floats, steps: Floats) -> Guide:
 
 def smooth_part(job: Job, found: Measured, x: Floats, curvature: bool = False) -> Smoothed:
     """Fit the steps, and then the curve with their extremes."""
-    steps, curves = (
-        np.empty(len(x)),
-        Curves(np.empty(len(x)), np.empty(len(x)), np.empty(len(x) * curvature)),
-    )
+    steps = np.empty(len(x))
+    curves = Curves(np.empty(len(x)), np.empty(len(x)), np.empty(len(x) * curvature))
     limits = fit_part(job, found, Results(steps, NO_FLOATS))
     guide, near = _guide(job, x, steps), steps
-    for step in range(job.loss.newton_steps):
+    for step in range(job.loss.newton_steps()):
         near = near + _DAMPING * (curves.values - near) if step else steps
         observed = observe(job, found, near)
         observed = observed._replace(values=found.pooling.moving_mean(observed.values))

@@ -16,6 +16,7 @@ from .. import checks
 from ..base import Batch, name_some
 from ..threads import run_in_parts
 from . import inputs
+from .doubt import flattened, warn_flattened
 from .fixed import fit_fixed
 from .options import StringOptions
 from .pooling import pool_to_resolution
@@ -23,7 +24,6 @@ from .stages import Job, Measured, cell_noise, fit_part, measure
 
 #: The longest series for `intervals="all"`, whose work is quadratic.
 ALL_INTERVALS_LIMIT = 20_000
-_DOUBT = 0.75  # the chance of a signal, from which a flat fit deserves a warning
 
 
 class Report(NamedTuple):
@@ -78,27 +78,6 @@ def for_each_part(
                     work(job, found, Place(slice(a, b), cells))
 
         run_in_parts(task, batch.offsets, *_cost(batch, options, loss))
-
-
-def flattened(job: Job, found: Measured, fit: Floats) -> Flags:
-    """Tell which series were left constant, though they may well be mostly signal."""
-    if len(job.part.offsets) == 2 and fit[0] != fit[-1]:  # the quick answer for one series
-        return np.zeros(1, np.bool_)
-    doubtful = (found.noise.signal > _DOUBT) & ~found.noise.absent
-    # That chance is of least squares' signal, which to other losses may be outliers or rare events.
-    if len(job.sigma) or job.options.prominence or not (job.loss.normal and doubtful.any()):
-        return np.zeros(len(doubtful), np.bool_)
-    return doubtful & (job.part.reduce(np.maximum, fit) == job.part.reduce(np.minimum, fit))
-
-
-def warn_flattened(batch: Batch, series: Flags) -> None:
-    """Say which series `flattened` found."""
-    if np.count_nonzero(series):
-        batch.warn(
-            f"The fit is flat for {name_some(batch, series)}, though the data may well move by "
-            "more than their noise: they cannot tell. If the movement is real, give the noise "
-            "scale with sigma=, or try a higher alpha=, noise='white' or max_extremes=."
-        )
 
 
 def _fit_given(batch: Batch, options: StringOptions) -> Floats:

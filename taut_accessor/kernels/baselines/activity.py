@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, fill, square
+from ..support.arrays import Floats, copy_scaled, fill, square
 from ..support.compiling import helper, leaf
 
 #: The shapes of tails: both sides falling as the inverse square, and each falling exponentially.
 TAILS = 3
 
 # Lengths are in usual widths.
-_LAG = 0.6  # of second differences
+_LAG = 0.5  # of second differences
 _NOISE = 2.5  # their standard errors that do not count
 _CAUTION = 10.0  # on their square: a peak's errors all go one way, so it should count for little
-_REACH = 0.5  # past which a peak's variance dies away; within it lie the points of inflection
+_REACH = 0.3  # past which a peak's variance dies away; that bridges its points of inflection
 _DECAY = 5.6  # of its log in a width: as on a Gaussian's flank
 _TAILING = 0.5  # the length of an exponential tail
 
@@ -70,10 +70,16 @@ def _slide(values: Floats, reach: int, side: float, work: Floats, out: Floats) -
 
 @helper
 def write_opening(y: Floats, reach: int, out: Floats) -> None:
-    """Write the highest curve under y that has no top narrower than twice the reach."""
-    work = np.empty((2, len(y)))
-    _slide(y, reach, -1.0, work, out)
-    _slide(out, reach, 1.0, work, out)
+    """Write the highest curve under y that has no top narrower than twice the reach.
+
+    y is taken to stay level past its ends, so that a rise to an end is no top.
+    """
+    padded, work = np.empty(len(y) + 2 * reach), np.empty((2, len(y) + 2 * reach))
+    for i in range(len(padded)):
+        padded[i] = y[min(max(i - reach, 0), len(y) - 1)]
+    _slide(padded, reach, -1.0, work, padded)
+    _slide(padded, reach, 1.0, work, padded)
+    copy_scaled(padded[reach:], 1.0, out)
 
 
 @leaf
@@ -93,13 +99,10 @@ def write_tails(peaks: Floats, width: float, out: Floats) -> None:
     for row in range(TAILS):
         fill(out[row], 0.0)
     length = 0.25 * width
-    while (
-        length < 2 * len(peaks) and length < 300 * width
-    ):  # exponentials that sum to 1 / distance²
+    while length < min(2 * len(peaks), 300 * width):  # exponentials that sum to 1 / distance²
+        weight = width * math.log(3.0) / (2 * math.pi * square(length))
         for step in (1, -1):
-            _add_decay(
-                peaks, length, width * math.log(3.0) / (2 * math.pi * square(length)), step, out[0]
-            )
+            _add_decay(peaks, length, weight, step, out[0])
         length *= 3
     _add_decay(peaks, _TAILING * width, 1 / width, 1, out[1])
     _add_decay(peaks, _TAILING * width, 1 / width, -1, out[2])

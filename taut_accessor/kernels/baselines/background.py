@@ -13,7 +13,7 @@ from .activity import TAILS
 
 _ROUNDS, _SWEEPS = 4, 20  # of the stiffness, and of the regression on the tails
 _WINDOW = 1.0  # degrees of freedom, over which the stiffness is set
-_THRIFT = 0.35  # what is left of the peaks makes the likeliest curve far too supple
+_THRIFT = 0.5  # what is left of the peaks makes the likeliest curve too supple
 _PRIOR, _MOST = 2.0, 3.0  # the precision with which a tail's amount is drawn to zero, and its limit
 _LEAST_LONG = 0.15  # less of the long tails is a wandering background; twice this counts fully
 

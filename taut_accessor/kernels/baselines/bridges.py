@@ -14,13 +14,14 @@ from .activity import add_curvature
 from .background import Bins
 
 _NOISE = 3.0  # standard errors by which the curve may miss a quiet end
+_SHORT = 0.2  # of the record: over so little the curve is trusted, and over twice that the band
 _QUIET = 0.05  # of the doubt at the end: a bin with less shows the background
 # Distances of the band from the curve, over that doubt, at which it counts fully and not at all.
 _PLAUSIBLE, _REFUTED = 6.0, 12.0
 
 
 @leaf
-def _find_corners(x: Floats, y: Floats, corners: Ints) -> int:
+def find_corners(x: Floats, y: Floats, corners: Ints) -> int:
     """Write the corners of the highest convex line under these points, and count them."""
     top = 0
     for i in range(len(x)):
@@ -34,17 +35,20 @@ def _find_corners(x: Floats, y: Floats, corners: Ints) -> int:
 
 
 @helper
-def _lift(x: Floats, y: Floats, doubt: float, curve: Floats) -> None:
-    """Move the curve to the band, as far as the doubt about it allows."""
-    corners, lifts, squares = np.empty(len(x), np.int64), np.empty(len(x)), 0.0
-    for j in range(_find_corners(x, y, corners) - 1):
+def _lift(x: Floats, y: Floats, doubt: float, most: float, curve: Floats) -> None:
+    """Move the curve to the band, as far as the doubt about it allows, and by `most` at most."""
+    corners, lifts, squares, cut = np.empty(len(x), np.int64), np.empty(len(x)), 0.0, 0.0
+    for i in range(len(x)):  # a curve that arches under the data need only stop cutting them
+        cut = max(cut, curve[i] - y[i])
+    for j in range(find_corners(x, y, corners) - 1):
         a, b = corners[j], corners[j + 1]
         for i in range(a, b + 1):
             lifts[i] = y[a] + (y[b] - y[a]) * ((x[i] - x[a]) / (x[b] - x[a])) - curve[i]
+            lifts[i] = max(lifts[i], -cut)
             squares += square(lifts[i]) / len(x)
     share = min(max((_REFUTED - math.sqrt(squares) / doubt) / (_REFUTED - _PLAUSIBLE), 0.0), 1.0)
     for i in range(len(x)):
-        curve[i] += share * lifts[i]
+        curve[i] += min(share, most) * lifts[i]
 
 
 @helper
@@ -64,5 +68,6 @@ def bridge_ends(bins: Bins, width: float, curve: Floats) -> None:
             foot += step
         a, b = min(end, foot), max(end, foot) + 1
         # An end is in doubt if it bends, and the curve mostly misses it too.
-        if least > 0 and 3 * missed > 2 * near and b - a > 2 * width:
-            _lift(bins.x[a:b], bins.y[a:b], math.sqrt(least), curve[a:b])
+        most = (b - a) / (_SHORT * m) - 1
+        if least > 0 and 3 * missed > 2 * near and most > 0 and b - a > 1:
+            _lift(bins.x[a:b], bins.y[a:b], math.sqrt(least), most, curve[a:b])

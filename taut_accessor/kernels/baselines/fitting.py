@@ -11,7 +11,7 @@ import numpy as np
 
 from ..noise.model import widening_at
 from ..resolution.blocks import usual_gap
-from ..support.arrays import Flags, Floats, Ints, fill, range_of, square
+from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, range_of, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import centre_of
 from ..support.selection import GLANCE, typical_size
@@ -23,7 +23,7 @@ from .widths import usual_width
 _BINS, _TURNS = 4, 4  # in a usual width; of weighing and fitting
 _WIDEST, _WIDER = 0.2, 5.0  # by default a peak's limits: of the series, of the usual width
 _OPENING, _SUPPLEST = 3.0, 0.5  # widths: the reach of the first curve, and the least bandwidth
-_FLAT = 0.1  # a bin whose activity is under this share of its squared height is on no peak
+_BARE_TURNS = 2  # without tails: until the curve has settled, they would explain its own error
 _ABOVE, _BELOW = 2.0, 3.0  # standard errors from the curve, past which a bin counts for less
 _VALLEY, _DIP = 0.5, 0.01  # under the curve: the error over the depth, and the activity's share
 _TAIL_ERROR, _LONG_TAIL_ERROR = 2.0, 0.3  # relative, of the tails at one bin and under a whole peak
@@ -71,6 +71,17 @@ def _variance(bins: Bins, i: int, curve: float, activity: float, amounts: Floats
 
 
 @helper
+def _discount_background(bins: Bins, curve: Floats, width: float, activity: Floats) -> None:
+    """Lower the activity by what is only the background's own curvature."""
+    rest, left = np.empty(len(curve)), np.empty(len(curve))
+    for i in range(len(curve)):
+        rest[i], left[i] = bins.y[i] - curve[i], 0.0
+    add_curvature(rest, bins.noise, width, left)
+    for i in range(len(curve)):
+        activity[i] = min(activity[i], left[i])
+
+
+@helper
 def _refine(
     bins: Bins, width: float, widest: float, activity: Floats, fit: Background, curve: Floats
 ) -> None:
@@ -80,10 +91,12 @@ def _refine(
     add_curvature(curve, bins.noise, widest, activity)
     write_opening(curve, int(_OPENING * widest), curve)
     for turn in range(_TURNS):
+        if turn and widest == width:
+            _discount_background(bins, curve, width, activity)
         for i in range(m):  # the peaks are what is above the curve where it bends
             height = max(bins.y[i] - curve[i], 0.0)
-            peaks[i] = height * activity[i] / (activity[i] + _FLAT * square(height) + bins.noise[i])
-        if turn or widest > width:  # the first curve is too low to show tails
+            peaks[i] = height * activity[i] / (activity[i] + square(height) + bins.noise[i])
+        if turn >= _BARE_TURNS or widest > width:
             write_tails(peaks, width, bins.tails)
         for i in range(m):
             variances[i] = _variance(bins, i, curve[i], activity[i], fit.tails)
@@ -91,6 +104,27 @@ def _refine(
             bins, variances, size, _SUPPLEST * widest * (bins.x[-1] - bins.x[0]) / m, fit
         )
         write_background(fit, bins.x, curve)
+
+
+@helper
+def _write_baseline(bins: Bins, fit: Background, width: float, x: Floats, out: Floats) -> None:
+    """Write rows of the curve with its ends bridged, and of its standard error, at these places."""
+    m, i, j = len(bins.x), 0, 0
+    curve, bridged = np.empty(m), np.empty(m)
+    write_background(fit, bins.x, curve)
+    copy_scaled(curve, 1.0, bridged)
+    bridge_ends(bins, width, bridged)
+    write_background(fit, x, out[0])
+    for k in range(len(x)):
+        while i < m - 2 and bins.x[i + 1] < x[k]:
+            i += 1
+        while j < len(fit.x) - 1 and fit.x[j] + fit.x[j + 1] < 2 * x[k]:
+            j += 1
+        late = min(max((x[k] - bins.x[i]) / (bins.x[i + 1] - bins.x[i]), 0.0), 1.0)
+        lift = (1 - late) * (bridged[i] - curve[i]) + late * (bridged[i + 1] - curve[i + 1])
+        tail = _LONG_TAIL_ERROR * fit.tails[0] * bins.tails[0, i + (late > 0.5)]
+        out[0, k] += lift
+        out[1, k] = math.sqrt(max(fit.variances[j], 0.0) + tail * tail + square(0.5 * lift))
 
 
 @helper
@@ -118,22 +152,7 @@ def _baseline(
     while wide > 0:  # broader peaks stand out on the curve as the narrow ones did on the data
         _refine(bins, in_bins, wide, activity, fit, curve)
         wide = usual_width(curve, bins.noise, widening[:1], 2 * wide, limit)
-    write_background(fit, x, out[0])
-    lifts = curve.copy()
-    bridge_ends(bins, in_bins, lifts)
-    for i in range(m):
-        lifts[i] -= curve[i]
-    i = j = 0
-    for k in range(n):
-        while i < m - 2 and bins.x[i + 1] < x[k]:
-            i += 1
-        late = min(max((x[k] - bins.x[i]) / (bins.x[i + 1] - bins.x[i]), 0.0), 1.0)
-        lift = lifts[i] + late * (lifts[i + 1] - lifts[i])
-        out[0, k] += lift
-        while j < nodes - 1 and fit.x[j] + fit.x[j + 1] < 2 * x[k]:
-            j += 1
-        tail = _LONG_TAIL_ERROR * fit.tails[0] * bins.tails[0, k // size]
-        out[1, k] = math.sqrt(max(fit.variances[j], 0.0) + tail * tail + square(0.5 * lift))
+    _write_baseline(bins, fit, in_bins, x, out)
     return True
 
 
@@ -156,10 +175,8 @@ def find_baselines(data: Traces, max_width: float, stop: Flags, out: Floats, fou
             continue
         x, y, variances, own = np.empty(n), np.empty(n), np.empty(n), np.empty((2, n))
         for k in range(n):
-            x[k], y[k] = (
-                (data.x[a + k] - data.x[a]) / span,
-                min(max((raw[k] - origin) / unit, -_TALLEST), _TALLEST),
-            )
+            x[k] = (data.x[a + k] - data.x[a]) / span
+            y[k] = min(max((raw[k] - origin) / unit, -_TALLEST), _TALLEST)
             variances[k] = square(min(max(errors[k] / unit, 1e-3), 1e3)) if errors[k] > 0 else 1.0
         widest = max_width / span / usual_gap(x)
         for k in range(n):

@@ -20,6 +20,7 @@ _STEP = 3.0  # by this factor the allowance for wandering falls in each round, o
 _ORDER, _CELLS_PER_LAG = 12, 8  # of the autoregression
 _SHORTEST = 8  # memories of the residuals: shorter regimes, on average, only follow a curve
 _EXACT, _SHORTEST_EXACT = 1e-20, 3  # a partition that leaves no variance may be finer
+_GRACE = 32  # cells that are credited to steps on a slope, as few cells overstate the memory
 _HOPELESS = 100  # regimes: if so many still leave wandering, more will too
 _SLACK = 1.7  # the factor by which the noise may exceed the residuals
 _MOST_ROUNDS = 24
@@ -110,7 +111,7 @@ def _cost(
     starts, cost = list_starts(marks), 0.0
     if wanders:
         cost, left, memory = _judge(plain, rules, marks)
-        return cost, _lasts(len(marks), len(starts) - 1, left, memory)
+        return cost, _lasts(len(marks) + _GRACE, len(starts) - 1, left, memory)
     for j in range(len(starts) - 1):
         line = line_of(points, starts[j], starts[j + 1])
         cost += (
@@ -143,7 +144,7 @@ def _tilt(points: Points, plain: Points, rules: Rules, wanders: bool, marks: Sig
         own, count = remove_common_slope(points, trial, y), len(list_starts(trial)) - 1
         cost, lasting = _cost(tilted, tilted_plain, rules, wanders, trial)
         cost += rules.slope * ((_OCCAM if wanders else 1.0) - (count < regimes))
-        if cost < best - 1e-6 and (1 < count <= regimes or (count == 2 and lasting)):
+        if cost < best - 1e-6 and lasting and 1 < count <= max(regimes, 2):
             best, slope = cost, own
             for k in range(n):
                 marks[k] = trial[k]

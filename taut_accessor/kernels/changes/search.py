@@ -15,7 +15,7 @@ from .lines import FLAT, SLOPED, Line, Points, Rules, cost_of, gain_of_slope, jo
 
 # The starts that are kept, times the places: a search is exact up to the root of that many.
 _THOROUGH, _QUICK = 400_000, 20_000
-# A quick search of a series that is not short starts from so many stretches, of at most this length.
+# A quick search of a series that is not short starts from so many stretches, at most so long.
 _SHORT, _STRETCHES, _STRETCH = 140, 35, 64
 _FEWEST_STARTS, _SPARE = 40, 16  # and room for so many more than there are bands
 _BANDS = 2.5  # for each doubling of age

@@ -52,7 +52,9 @@ class RobustLoss(Loss):
 
     cost, section = 1000.0, 2**12  # every round solves a whole section
     least_squares = normal = False
-    newton_steps = 4
+
+    def newton_steps(self) -> int:
+        return 4
 
     def noise_request(self, adaptive: bool) -> Request:
         return Request(adaptive, robust=True)

@@ -8,14 +8,13 @@ and the search has no branch or division, so it runs on vector instructions.
 import numpy as np
 
 from ..support.arrays import plain_int
-from ..support.compiling import helper, leaf
+from ..support.compiling import leaf
 from .hulls import hull_knots
 from .scan import scan_knots
-from .tube import Pinned, Space, Tube
+from .tube import DEEPEST, Pinned, Space, Tube
 
 _BLOCK = 1024
 _SHORT = 24  # spans up to this length are scanned
-_DEEPEST = 48  # deeper spans go to the hulls, which keeps the worst case linear
 
 
 @leaf
@@ -55,13 +54,12 @@ def _worst_breaches(tube: Tube, span: Pinned, space: Space) -> tuple[int, float,
     return at_floor, np.int64(floor).view(np.float64), at_roof, np.int64(roof).view(np.float64)
 
 
-@helper
+@leaf
 def chord_knots(tube: Tube, span: Pinned, space: Space, count: int) -> int:
     """Append the knots of a span, given the running sums, and return the new count."""
     (first, n, enter, leave), radius, knots = span, tube.radius, space.knots
-    pending = np.empty((2 * _DEEPEST + 3, 2), np.int64)  # knots to the right, and their depths
+    pending, top = space.pending, 0
     pending[0, 0], pending[0, 1] = n, 0
-    top = 0
     while True:
         knot, depth = pending[top, 0], pending[top, 1]
         last = abs(knot)
@@ -69,7 +67,7 @@ def chord_knots(tube: Tube, span: Pinned, space: Space, count: int) -> int:
         part = Pinned(first, last, enter, offset)
         if last - first <= _SHORT:
             count = scan_knots(tube, part, knots, count, plain_int(_SHORT * _SHORT))[2]
-        elif depth >= _DEEPEST:
+        elif depth >= DEEPEST:
             count = hull_knots(tube, part, knots, count)
         else:
             at_floor, floor, at_roof, roof = _worst_breaches(tube, part, space)

@@ -12,6 +12,8 @@ import numpy as np
 from ..support.arrays import EPS, Floats, Ints, fill
 from ..support.compiling import leaf
 
+DEEPEST = 48  #: splits at chords; deeper spans go to the hulls, which keeps the worst case linear
+
 
 class Tube(NamedTuple):
     """The data that a string must stay near."""
@@ -39,12 +41,14 @@ class Space(NamedTuple):
     #: taken when first needed, or to infinity to do without them and without the scan.
     error: Floats
     knots: Ints
+    pending: Ints  #: for splitting at chords: knots to the right, and their depths
 
 
 def new_space(cells: int, weighted: bool) -> Space:
     """Return work space for tubes of up to this length."""
     masses = np.empty(cells + 1 if weighted else 0)
-    return Space(np.empty(cells + 1), masses, np.empty(1), np.empty(cells, np.int64))
+    knots, pending = np.empty(cells, np.int64), np.empty((2 * DEEPEST + 3, 2), np.int64)
+    return Space(np.empty(cells + 1), masses, np.empty(1), knots, pending)
 
 
 @leaf

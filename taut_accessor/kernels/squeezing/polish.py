@@ -4,11 +4,12 @@ Isotonic regression puts its steps where the noise jumps, so they come out uneve
 keeps the total and the extremes, and works on a list of the fit's pieces.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, fill
+from ..support.arrays import Flags, Floats, Ints, fill, square
 from ..support.compiling import kernel, leaf
 from ..support.sample import weight_at
 
@@ -33,14 +34,15 @@ class Bends(NamedTuple):
     """Work space for each three neighbouring pieces."""
 
     places: Floats  #: of the middle one, from 0 at the first to 1 at the last
-    limits: Floats  #: one over the noise scale
+    limits: Floats  #: one over the standard deviation of the bend
+    precisions: Floats  #: one over its variance, in units of the noise's
     moves: Floats
 
 
 def new_work(cells: int) -> tuple[PieceList, Bends]:
     """Return work space for series up to this length."""
-    levels, weights, places, limits, moves = np.empty((5, cells))
-    return PieceList(np.empty(cells + 1, np.int64), levels, weights), Bends(places, limits, moves)
+    levels, weights, *bends = np.empty((6, cells))
+    return PieceList(np.empty(cells + 1, np.int64), levels, weights), Bends(*bends)
 
 
 @leaf
@@ -51,11 +53,8 @@ def _list_pieces(fit: Floats, mass: Floats, pieces: PieceList) -> int:
             weight = 0.0 if len(mass) else float(k - first)
             for i in range(first, k if len(mass) else 0):
                 weight += weight_at(mass, i)
-            pieces.starts[count], pieces.levels[count], pieces.weights[count] = (
-                first,
-                fit[first],
-                weight,
-            )
+            pieces.starts[count], pieces.levels[count] = first, fit[first]
+            pieces.weights[count] = weight
             count, first = count + 1, k
     pieces.starts[count] = len(fit)
     return count
@@ -104,17 +103,17 @@ def _flatten_tops(pieces: PieceList, count: int, sigma: Floats, fit: Floats) -> 
 @leaf
 def _sweep(levels: Floats, shares: Floats, bends: Bends) -> None:
     """Move all triples of pieces towards a line at once. `shares` are inverse weights."""
-    (places, limits, moves), count = bends, len(levels) - 2
+    (places, limits, precisions, moves), count = bends, len(levels) - 2
+    middles, rights = levels[1:], levels[2:]
     for j in range(count):
-        t, left = places[j], levels[j]
-        variance = shares[j + 1] + (1 - t) * (1 - t) * shares[j] + t * t * shares[j + 2]
-        bend = (levels[j + 1] - left) - t * (levels[j + 2] - left)
-        pull = bend / variance
-        moves[j] = 0.5 * pull * max(1 - (bend * limits[j]) * (pull * limits[j]) / _NOISE, 0.0)
-    for j in range(count - 1, -1, -1):
-        levels[j] += moves[j] * (1 - places[j]) * shares[j]
-        levels[j + 1] -= moves[j] * shares[j + 1]
-        levels[j + 2] += moves[j] * places[j] * shares[j + 2]
+        bend = (middles[j] - levels[j]) - places[j] * (rights[j] - levels[j])
+        moves[j] = 0.5 * bend * precisions[j] * max(1 - square(bend * limits[j]) / _NOISE, 0.0)
+    behind = ahead = 0.0  # what the two triples before still owe this piece and the next
+    for j in range(count):
+        levels[j] += (behind + moves[j] * (1 - places[j])) * shares[j]
+        behind, ahead = ahead - moves[j], moves[j] * places[j]
+    levels[count] += behind * shares[count]
+    levels[count + 1] += ahead * shares[count + 1]
 
 
 @leaf
@@ -128,8 +127,10 @@ def _even_steps(
         shares[i] = 1 / shares[i]
     for i in range(count - 2):
         behind = starts[i + 2] - starts[i]
-        bends.places[i] = behind / (behind + starts[i + 3] - starts[i + 1])
-        bends.limits[i] = 1 / sigma[starts[i + 1]]
+        t = bends.places[i] = behind / (behind + starts[i + 3] - starts[i + 1])
+        variance = shares[i + 1] + (1 - t) * (1 - t) * shares[i] + t * t * shares[i + 2]
+        bends.precisions[i] = 1 / variance
+        bends.limits[i] = 1 / (sigma[starts[i + 1]] * math.sqrt(variance))
     for _ in range(_SWEEPS):
         _sweep(levels, shares, bends)
     top, weights = 0, shares  # pool any pieces that have passed each other

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..losses import base
-from ..support.arrays import Flags, Floats
+from ..support.arrays import Flags, Floats, Ints
 from ..support.compiling import leaf
 from ..support.sample import Sample
 
@@ -19,6 +19,7 @@ class Work(NamedTuple):
     block_terms: Floats  #: the sum of the terms over each block
     flags: Flags  #: per cell
     blocks: Flags  #: those whose fit the last solve changed
+    plateaus: Ints
     stop: Flags  #: one flag, raised from outside to end the work early
 
 
@@ -40,6 +41,7 @@ def new_work(cells: int, terms: int, dyadic: bool, stop: Flags) -> Work:
         block_terms=np.empty((terms, blocks)),
         flags=np.empty(cells, np.bool_),
         blocks=np.empty(blocks, np.bool_),
+        plateaus=np.empty((cells, 3), np.int64),
         stop=stop,
     )
 

@@ -11,9 +11,9 @@ from ..losses import base
 from ..losses.base import SCORE, VARIANCE
 from ..noise.model import widening_at
 from ..support.arrays import Floats, Ints, fill, square
-from ..support.compiling import helper, kernel, leaf
+from ..support.compiling import kernel, leaf
 from ..support.sample import Part, take_cells
-from ..support.steps import END, FIRST, KIND, find_plateaus
+from ..support.steps import END, FIRST, KIND, find_plateaus, write_plateaus
 from .problem import StringData, Work, solve
 
 _RADIUS = 0.7  # of the finer tube, in standard deviations of the sum over a plateau
@@ -60,10 +60,11 @@ def _narrow(plateau: Ints, finer: Floats, terms: Floats) -> None:
         plateau[FIRST], plateau[END] = start, end
 
 
-@helper
+@leaf
 def refit(solver: Any, series: StringData, work: Work, finer: Floats, fit: Floats) -> None:
     """Replace the string in `fit` by its refit. The tube is narrowed for a `finer` string."""
-    plateaus, radius = find_plateaus(fit), work.radius[: len(fit) + 1]
+    count = write_plateaus(fit, work.plateaus)
+    plateaus, radius = work.plateaus[:count], work.radius[: len(fit) + 1]
     if len(plateaus) == 1:
         return
     for k in range(len(radius)):

@@ -15,29 +15,34 @@ def count_slopes(fit: Floats) -> int:
     count = direction = 0
     later = fit[1:]
     for i in range(len(later)):
-        if later[i] != fit[i]:
-            side = 1 if later[i] > fit[i] else -1
-            count += side != direction
-            direction = side
+        side = int(later[i] > fit[i]) - int(later[i] < fit[i])  # no branch to guess wrong
+        count += side * (side - direction) != 0
+        direction = side if side else direction
     return count
+
+
+@leaf
+def write_plateaus(fit: Floats, found: Ints) -> int:
+    """Write a row for each extreme piece, the end pieces included, and count them.
+
+    A constant has one piece, of kind 0.
+    """
+    count = start = direction = 0
+    for k in range(1, len(fit)):
+        side = int(fit[k] > fit[k - 1]) - int(fit[k] < fit[k - 1])
+        if side * (side - direction):
+            found[count, FIRST], found[count, END], found[count, KIND] = start, k, -side
+            count, direction = count + 1, side
+        start = k if side else start
+    found[count, FIRST], found[count, END], found[count, KIND] = start, len(fit), direction
+    return count + 1
 
 
 @helper
 def find_plateaus(fit: Floats) -> Ints:
-    """Return a row for each extreme piece, the end pieces included.
-
-    A constant has one piece, of kind 0.
-    """
+    """Return those rows."""
     found = np.empty((count_slopes(fit) + 1, 3), np.int64)
-    count = start = direction = 0
-    for k in range(1, len(fit)):
-        if fit[k] != fit[k - 1]:
-            side = 1 if fit[k] > fit[k - 1] else -1
-            if side != direction:
-                found[count, FIRST], found[count, END], found[count, KIND] = start, k, -side
-                count += 1
-            start, direction = k, side
-    found[count, FIRST], found[count, END], found[count, KIND] = start, len(fit), direction
+    write_plateaus(fit, found)
     return found
 
 

@@ -30,7 +30,8 @@ def error(found, wanted):
 def test_the_opening_is_scipys(reach):
     y, found = np.random.default_rng(0).normal(size=97), np.empty(97)
     activity.write_opening(y, reach, found)
-    np.testing.assert_array_equal(found, ndimage.grey_opening(y, 2 * reach + 1, mode="nearest"))
+    wanted = ndimage.grey_opening(np.pad(y, reach, "edge"), 2 * reach + 1, mode="nearest")
+    np.testing.assert_array_equal(found, wanted[reach:-reach])
 
 
 @pytest.mark.parametrize("width", [6, 20, 70])

@@ -4,8 +4,10 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
-from taut_accessor.kernels.changes.lines import Points, Rules
+from taut_accessor.kernels.changes.cuts import list_cuts
+from taut_accessor.kernels.changes.lines import Points, Rules, join, line_of
 from taut_accessor.kernels.changes.search import partition
 
 
@@ -62,6 +64,41 @@ def test_a_long_search_comes_near_the_optimum():
         best[end] = (best[:end] + misfit).min() + 17
     points = Points(np.arange(n) / n, y, np.ones(n))
     assert cost(points, search(points, 17.0, np.inf, 1), 17.0, np.inf) - best[n] < 5
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_quick_search_loses_little_by_its_cuts(seed):
+    rng, n = np.random.default_rng(seed), 500
+    y = np.repeat(2 * rng.normal(size=8), rng.multinomial(n, rng.dirichlet(np.ones(8))))
+    points = Points(np.arange(n) / n, y + rng.normal(size=n), np.ones(n))
+    partition(points, Rules(12.0, 6.0, 1, np.zeros(1, bool)), False, marks := np.empty(n, np.int8))
+    quick, best = [*np.flatnonzero(marks), n], search(points, 12.0, 6.0, 1)
+    assert -1e-6 < cost(points, quick, 12.0, 6.0) - cost(points, best, 12.0, 6.0) < 8
+
+
+def test_cuts_are_few_but_hold_every_step_and_burst():
+    y = np.random.default_rng(0).normal(size=2000) + 9 * (np.arange(2000) >= 777)
+    y[1500:1502] += 9
+    cuts = list_cuts(Points(np.arange(2000.0), y, np.ones(2000)), 64)
+    assert {0, 777, 1500, 1502, 2000} <= set(cuts)
+    assert 0 < np.diff(cuts).min() <= np.diff(cuts).max() < 64
+    assert len(cuts) < 150
+
+
+def test_a_line_is_numpys_and_joins_exactly():
+    x, y, weights = np.random.default_rng(2).random((3, 40))
+    points = Points(x, y, weights)
+    (slope, _), (misfit,), *_ = np.polyfit(x, y, 1, w=np.sqrt(weights), full=True)
+    whole = line_of(points, 0, 40)
+    assert whole[4:] == pytest.approx((slope, misfit))
+    assert join(line_of(points, 0, 1), line_of(points, 1, 40)) == pytest.approx(whole)
+
+
+def test_wandering_does_not_turn_a_sudden_step_into_a_bend():
+    x = np.arange(300)[:, None]
+    noise = lfilter([1], [1, -0.9], np.random.default_rng(3).normal(size=(300, 60)), axis=0)
+    table = pd.DataFrame(noise + (x >= 150) * (10 + 0.2 * (x - 150))).taut.change_table()
+    assert ((table["location"] == 150) & (table["jump"] > 0)).sum() >= 54
 
 
 def test_the_fit_is_least_squares_and_continuous_at_bends():

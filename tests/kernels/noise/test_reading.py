@@ -1,5 +1,7 @@
 """The shipped network on fresh draws from its model, and each step around it."""
 
+import warnings
+
 import noise_model
 import numpy as np
 import pandas as pd
@@ -170,3 +172,12 @@ def test_the_warning_is_rare_and_falls_on_flat_walks():
     with pytest.warns(TautWarning, match="flat.*sigma=") as caught:
         walks.taut.fit(alpha=1e-9)
     assert len(caught) == 1
+
+
+def test_the_warning_falls_on_many_of_the_few_walks_that_stay_flat():
+    walks = pd.DataFrame(np.random.default_rng(8).normal(size=(100, 4000)).cumsum(axis=0))
+    with pytest.warns(TautWarning, match="flat"):
+        flat = walks.loc[:, walks.taut.fit().nunique() == 1]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        flat.apply(lambda s: s.taut.fit())
+    assert 0.2 * flat.shape[1] <= len(caught) <= flat.shape[1] < 60
