@@ -67,7 +67,7 @@ def test_the_pilot_of_an_envelope_ignores_dips(side):
 def test_the_slow_share_is_that_between_quarters():
     y = np.r_[Y, 1e200 * Y[:8]]
     wanted = [
-        own.reshape(4, -1).mean(axis=1).var() / own.var() - 3 / (len(own) - 1) for own in (Y, Y[:8])
+        own.reshape(4, -1).mean(axis=1).var() / own.var() - 6 / len(own) for own in (Y, Y[:8])
     ]
     assert slow_share(Part(untied(y), np.array([0, 600, 608]))) == pytest.approx(wanted)
 

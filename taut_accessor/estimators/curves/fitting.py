@@ -44,7 +44,7 @@ def smooth_part(job: Job, found: Measured, x: Floats, curvature: bool = False) -
     curves = Curves(np.empty(len(x)), np.empty(len(x)), np.empty(len(x) * curvature))
     limits = fit_part(job, found, Results(steps, NO_FLOATS))
     guide, near = _guide(job, x, steps), steps
-    for step in range(job.loss.newton_steps()):
+    for step in range(job.loss.newton_steps):
         near = near + _DAMPING * (curves.values - near) if step else steps
         observed = observe(job, found, near)
         observed = observed._replace(values=found.pooling.moving_mean(observed.values))

@@ -8,8 +8,8 @@ from ..base import Batch, name_some
 from .stages import Job, Measured
 
 _LOSS = 0.03  # the share of the variance that a flat fit is expected to miss, from which it warns
-_FAST = 0.04  # the least share at stake, as a signal need not be slow
 _STRETCHES = 4
+_CHANCE = 6.0  # rows' worth of variance that white noise puts between those; it has 3 on average
 
 
 def slow_share(part: Part) -> Floats:
@@ -22,7 +22,7 @@ def slow_share(part: Part) -> Floats:
     quarters = Part(part.sample, np.append(edges, len(y)))
     between = quarters.reduce(np.add, y) ** 2 / np.maximum(quarters.sizes, 1)
     share = between.reshape(-1, _STRETCHES).sum(axis=1) / part.reduce(np.add, y * y)
-    return share - (_STRETCHES - 1) / np.maximum(sizes - 1, 1)
+    return share - _CHANCE / sizes
 
 
 def flattened(job: Job, found: Measured, fit: Floats) -> Flags:
@@ -35,7 +35,7 @@ def flattened(job: Job, found: Measured, fit: Floats) -> Flags:
     if not flat.any() or not (flat := flat & (chance > _LOSS) & ~found.noise.absent).any():
         return flat
     flat &= part.reduce(np.maximum, fit) == part.reduce(np.minimum, fit)
-    return flat & (chance * np.fmax(slow_share(found.pooling.blocks), _FAST) > _LOSS)
+    return flat & (chance * slow_share(found.pooling.blocks) > _LOSS)
 
 
 def warn_flattened(batch: Batch, series: Flags) -> None:

@@ -109,7 +109,7 @@ def _refine(
 @helper
 def _write_baseline(bins: Bins, fit: Background, width: float, x: Floats, out: Floats) -> None:
     """Write rows of the curve with its ends bridged, and of its standard error, at these places."""
-    m, i, j = len(bins.x), 0, 0
+    m, i, j, tails = len(bins.x), 0, 0, bins.tails[0]
     curve, bridged = np.empty(m), np.empty(m)
     write_background(fit, bins.x, curve)
     copy_scaled(curve, 1.0, bridged)
@@ -122,7 +122,7 @@ def _write_baseline(bins: Bins, fit: Background, width: float, x: Floats, out: F
             j += 1
         late = min(max((x[k] - bins.x[i]) / (bins.x[i + 1] - bins.x[i]), 0.0), 1.0)
         lift = (1 - late) * (bridged[i] - curve[i]) + late * (bridged[i + 1] - curve[i + 1])
-        tail = _LONG_TAIL_ERROR * fit.tails[0] * bins.tails[0, i + (late > 0.5)]
+        tail = _LONG_TAIL_ERROR * fit.tails[0] * ((1 - late) * tails[i] + late * tails[i + 1])
         out[0, k] += lift
         out[1, k] = math.sqrt(max(fit.variances[j], 0.0) + tail * tail + square(0.5 * lift))
 

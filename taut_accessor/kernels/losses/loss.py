@@ -51,6 +51,7 @@ class Loss:
     limits = (-math.inf, math.inf)  #: the range in which a fit has a meaning
     least_squares = True  #: whether its fit for given penalties is the least squares string
     normal = True  #: whether the working data are the data themselves, near any curve
+    newton_steps = 1  #: that a smooth curve takes on the working data
 
     # Solving.
 
@@ -90,10 +91,6 @@ class Loss:
         return WorkingData(
             part.sample.mean, noise.sigma / np.sqrt(mass) if len(mass) else noise.sigma
         )
-
-    def newton_steps(self) -> int:
-        """Return how many a smooth curve takes on the working data."""
-        return 1
 
     # Starting and bounding.
 

@@ -84,9 +84,6 @@ class QuantileLoss(RobustLoss):
         skewness = errors * abs(1 - 2 * self.level) / np.sqrt(self.level * (1 - self.level))
         return WorkingData(values, errors, skewness)
 
-    def newton_steps(self) -> int:
-        return 2 + round(5 * abs(self.level - 0.5))  # the steps of an outer level start further off
-
     def pull(self, scores: Scores) -> Floats:
         return np.full(len(scores.scale), self.level * (1 - self.level))
 

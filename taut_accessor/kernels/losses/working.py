@@ -52,9 +52,7 @@ class RobustLoss(Loss):
 
     cost, section = 1000.0, 2**12  # every round solves a whole section
     least_squares = normal = False
-
-    def newton_steps(self) -> int:
-        return 4
+    newton_steps = 4  # with fewer, a steep curve keeps some of the noise that its steps follow
 
     def noise_request(self, adaptive: bool) -> Request:
         return Request(adaptive, robust=True)

@@ -14,7 +14,7 @@ from ..support.arrays import Floats, fill, square
 from ..support.compiling import helper, leaf
 from .chain import Chain, Observations, Posterior, assess, solve_chain
 
-_FIRST_ROUNDS, _ROUNDS = 2, 4  # before the nodes are thinned, and after
+_FIRST_ROUNDS, _ROUNDS = 2, 5  # before the nodes are thinned, and after
 # Windows, in degrees of freedom: at first, later, for a more even stiffness, and to compare those.
 _FIRST_WINDOW, _WINDOW, _WIDE, _COMPARED = 2.0, 0.5, 1.6, 10.0
 _STIFFER = 1.0  # than the first guess, in logs: the steps are short wherever the noise jumps

@@ -7,27 +7,34 @@ would. Least squares on data without their spikes sees it, and its string narrow
 import numpy as np
 
 from ..support.arrays import Floats, Ints, fill
-from ..support.compiling import kernel
+from ..support.compiling import kernel, leaf
 from ..support.steps import END, FIRST, find_plateaus
 
 # A brief extreme may be a group of outliers. It counts if it is this wide and this far from the
 # next, or else if the series is full of its like: so many, and at most so much sparser on average.
 _WIDE, _APART = 8, 16
 _MANY, _SPARSER, _SHORTEST = 5, 2.5, 3
-_OVERHANG = 4  # half cycles: so near an end, a cycle is taken to go on though the pilot lost it
+_OVERHANG = 4  # half cycles: so far, a cycle is taken to go on where the pilot lost it
+
+
+@leaf
+def _lower(values: Floats, most: int) -> None:
+    for k in range(len(values)):
+        values[k] = min(values[k], most)
 
 
 @kernel(small=20_000)
 def half_cycles(pilot: Floats, offsets: Ints, out: Floats) -> None:
     """Write, around each extreme of the pilot, how far it is from its nearer neighbour.
 
-    The first and the last reach out to the ends of the series.
+    The first and the last reach out to their outer neighbours.
     """
     fill(out, np.inf)
     for series in range(len(offsets) - 1):
         own = out[offsets[series] : offsets[series + 1]]
         plateaus = find_plateaus(pilot[offsets[series] : offsets[series + 1]])
-        count = len(plateaus) - 2
+        count, beyond = len(plateaus) - 2, np.empty(len(own))
+        fill(beyond, np.inf)
         for j in range(1, count + 1):
             centre = (plateaus[j, FIRST] + plateaus[j, END]) // 2
             before = centre - (plateaus[j - 1, FIRST] + plateaus[j - 1, END]) // 2
@@ -37,12 +44,10 @@ def half_cycles(pilot: Floats, offsets: Ints, out: Floats) -> None:
             usual = count >= _MANY and reach >= max(len(own) / (count + 1) / _SPARSER, _SHORTEST)
             if lasting or usual:
                 first = centre - (before if j == 1 else reach)
-                last = centre + (after if j == count else reach)
-                first = 0 if usual and j == 1 and centre <= _OVERHANG * reach else first
-                last = (
-                    len(own)
-                    if usual and j == count and len(own) - centre <= _OVERHANG * reach
-                    else last
+                _lower(own[first : centre + (after if j == count else reach)], reach)
+            if usual:
+                _lower(
+                    beyond[max(centre - _OVERHANG * reach, 0) : centre + _OVERHANG * reach], reach
                 )
-                for k in range(first, last):
-                    own[k] = min(own[k], reach)
+        for k in range(len(own)):
+            own[k] = own[k] if own[k] < np.inf else beyond[k]
