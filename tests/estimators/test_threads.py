@@ -20,7 +20,7 @@ from taut_accessor.options import _SETTINGS
 
 
 def many():
-    return pd.DataFrame(np.random.default_rng(0).normal(size=(300, 400)).cumsum(axis=0))
+    return pd.DataFrame(np.random.default_rng(0).normal(1, 2, (300, 400)).cumsum(axis=0))
 
 
 def fit_many(_=None):

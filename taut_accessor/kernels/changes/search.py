@@ -87,7 +87,7 @@ def _prune(rows: Floats, starts: Ints, count: int, doomed: float) -> int:
 
 
 @helper
-def partition(points: Points, rules: Rules, thorough: bool, marks: Signs) -> None:
+def partition(points: Points, rules: Rules, thorough: bool | np.bool_, marks: Signs) -> None:
     """Mark the first cell of each regime. A search that is not `thorough` tries fewer places."""
     n, work = len(marks), _THOROUGH if thorough else _QUICK
     cuts = list_cuts(points, 1 if thorough or n < _SHORT else min(n // _STRETCHES, _STRETCH))

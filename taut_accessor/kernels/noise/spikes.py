@@ -7,10 +7,11 @@ import numpy as np
 from ..support.arrays import Floats, Ints, copy_scaled, range_of
 from ..support.compiling import kernel, leaf
 from ..support.sample import middle_of, weight_at
-from ..support.selection import GLANCE, MAD, median
+from ..support.selection import GLANCE, MAD, median, select
 
 _SPIKE = 2.5  # noise scales from the running median; 1 % of normal values lie further out
 _DIP, _RIM = 2.0, 3  # noise scales under the highest of so many cells on each side
+_QUARTILE = 0.319  # of the size of a normal variable; dips may spoil most second differences
 
 
 @leaf
@@ -55,7 +56,7 @@ def fill_dips(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> Non
         for k in range(1, n - 1, 1 + 2 * ((n + GLANCE - 2) // (2 * GLANCE))):
             bend = abs((y[k + 1] - y[k]) - (y[k] - y[k - 1]))
             glance[count], count = bend * math.sqrt(weight_at(mass, k) / 6), count + 1
-        size = MAD * median(glance[:count]) if count else 0.0
+        size = select(glance[:count], count // 4) / _QUARTILE if count else 0.0
         for k in range(1, n - 1 if size > 0 else 0):
             rim = min(range_of(y[max(k - _RIM, 0) : k])[1], range_of(y[k + 1 : k + 1 + _RIM])[1])
             filled[k] = max(y[k], rim - _DIP * size / math.sqrt(weight_at(mass, k)))

@@ -34,13 +34,14 @@ def write_slopes(x: Floats, y: Floats, slopes: Floats) -> None:
     for i in range(n):
         slopes[i] = _parabola_slope(x, y, i) if n > 2 else _secant(x, y, n - 2) if n > 1 else 0.0
     for i in range(n - 1):
-        left, right = slopes[i], slopes[i + 1]
+        left, right, secant = slopes[i], slopes[i + 1], _secant(x, y, i)
         turns = 0 < i < n - 2 and _opposed(y[i] - y[i - 1], y[i + 2] - y[i + 1])
         if turns and _opposed(left, right) and _opposed(left, y[i + 2] - y[i + 1]):
-            slopes[i], slopes[i + 1] = _limit(left, -3 * right), _limit(right, -3 * left)
+            # A top lies between. This curbs its overshoot, and leaves any parabola as it is.
+            slopes[i] = _limit(left, 3 * (_limit(secant, left) - right))
+            slopes[i + 1] = _limit(right, 3 * (_limit(secant, right) - left))
         else:
-            most = 3 * _secant(x, y, i)
-            slopes[i], slopes[i + 1] = _limit(left, most), _limit(right, most)
+            slopes[i], slopes[i + 1] = _limit(left, 3 * secant), _limit(right, 3 * secant)
 
 
 @leaf

@@ -1,4 +1,4 @@
-"""Shorter waits through numba's internals. Import this only on the versions in `compiling`.
+"""Shorter waits and faster code through numba's internals. Import this only on the versions in `compiling`.
 
 docs/speed.md gives what each part gains; `benchmarks/speed.py startup` measures it.
 """
@@ -40,6 +40,29 @@ class _Deferring(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
+class _Closed(Compiler):  # type: ignore[misc]
+    """Tells LLVM that a kernel's helpers have no other callers.
+
+    It can then drop the arguments that they do not use, of which a tuple of arrays has dozens.
+    Passing those takes a third of the time of a fit on 20 rows.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        codegen = self.state.targetctx.codegen()
+        library = self.state.library = codegen.create_library(function.__qualname__)
+        library.enable_object_caching()
+        optimise = library._optimize_final_module
+
+        def close_and_optimise() -> None:
+            for own in library._final_module.functions:
+                if own.linkage.name == "linkonce_odr" and "taut_accessor" in own.name:
+                    own.linkage = "internal"
+            optimise()
+
+        library._optimize_final_module = close_and_optimise
+        return super().compile_extra(function)
+
+
 class _QuickCache(FunctionCache):  # type: ignore[misc]
     """Loads finished code with the runtime alone; numba's own first imports all it can compile."""
 
@@ -53,6 +76,11 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
 def helper_options(allocates: bool) -> dict[str, Any]:
     """Return options of `numba.jit` for a function that only kernels call."""
     return {"pipeline_class": _Deferring, "_nrt": allocates}
+
+
+def kernel_options() -> dict[str, Any]:
+    """Return options of `numba.jit` for an entry point."""
+    return {"pipeline_class": _Closed}
 
 
 def enable_cache(dispatcher: Any) -> None:
