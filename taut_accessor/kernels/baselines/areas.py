@@ -8,7 +8,7 @@ from ..support.arrays import Floats, Ints, square
 from ..support.compiling import kernel, leaf
 
 _FOOT = 1e-3  # of its height: a peak that has fallen to this has met the baseline
-_FOOT_ERRORS = 0.2  # the same, in standard errors of a mean over its width
+_FOOT_ERRORS = 2.0  # the same, in standard errors of a mean over its width
 _DROP = 0.1  # of its width: the doubt about where a drop line belongs
 # A flank is level if it is under the first share of the height, and keeps the second over a width.
 # A Lorentzian does so only from twelve widths out.

@@ -16,11 +16,12 @@ from .chain import Chain, Observations, Posterior, assess, solve_chain
 
 _FIRST_ROUNDS, _ROUNDS = 2, 5  # before the nodes are thinned, and after
 # Windows, in degrees of freedom: at first, later, for a more even stiffness, and to compare those.
-_FIRST_WINDOW, _WINDOW, _WIDE, _COMPARED = 2.0, 0.5, 1.6, 10.0
+_FIRST_WINDOW, _WINDOW, _WIDE, _COMPARED = 2.0, 0.5, 1.4, 16.0
 _STIFFER = 1.0  # than the first guess, in logs: the steps are short wherever the noise jumps
-_UNEVEN, _CLEARLY = 0.35, 3.0  # chi-square that a short window must gain: per freedom, and more
+_UNEVEN, _CLEARLY = 0.4, 3.0  # chi-square that a short window must gain: per freedom, and more
 _HASTE = 1.5  # the power of each update: the plain one converges slowly
-_THRIFT, _WIDE_THRIFT = 0.77, 0.57  # the likeliest stiffness is too supple for the least error
+_THRIFT, _WIDE_THRIFT = 0.77, 0.5  # the likeliest stiffness is too supple for the least error
+_LOOSER, _END = 1.0, 0.6  # logs at an end, and the degrees of freedom over which that fades
 _REAL_JUMP = 40.0  # squared standard errors, in white noise
 _LEAST_SHARE = 0.3  # of that, under any correlation
 _MOST_CHANGE, _LIMIT = 7.0, 150.0  # logs
@@ -100,7 +101,16 @@ def _even_out(
         total *= sums[1, i]
         share = min(max(total + sums[0, i], 0.0) / _CLEARLY, 1.0)
         logs[i], total = logs[i] + share * (uneven[i] - logs[i]), total + excess[i]
-    solve_at(chain, data, logs, posterior)
+
+
+@leaf
+def _loosen_ends(freedom: Floats, logs: Floats) -> None:
+    """Free the innovations near the ends, where a curve would else keep its curvature too long."""
+    last, behind, ahead = len(logs) - 2, 0.0, 0.0
+    for i in range(last + 1):
+        behind, ahead = behind + freedom[i], ahead + freedom[last - i]
+        logs[i] += _LOOSER * max(1 - behind / _END, 0.0)
+        logs[last - i] += _LOOSER * max(1 - ahead / _END, 0.0)
 
 
 @helper
@@ -130,6 +140,8 @@ def adapt(
             chain.free[i] = chain.free[i] and posterior.jump[i] > needed
         solve_at(chain, data, logs, posterior)
     _even_out(chain, data, logs, posterior, sums)
+    _loosen_ends(posterior.freedom, logs)
+    solve_at(chain, data, logs, posterior)
 
 
 @leaf
