@@ -24,6 +24,8 @@ _JUMP, _PLAIN_JUMP = 2.0, 4.0  # noise scales: a step that may be a jump if larg
 _LASTING = 4  # cells on both sides of the second kind
 _UNEVEN, _LEAST_SHARE = 0.5, 1e-5  # the range of `_share_of_noise` that is acted on
 _ROUNDING, _EVEN = 1e-13, 1e-6  # in the units of y and of x
+_SWING = 30.0  # the variance of innovations for a swing of one in a unit of x
+_CLEAR_SWING = 16.0  # squared standard errors of a swing that are not allowed for
 _UNEXPLAINED = 4.0  # mean chi-square of nodes, above which the steps have left something out
 
 
@@ -125,6 +127,24 @@ def _discount_misfit(nodes: Nodes) -> None:
         weights[i] /= 1 + max(excess, 0.0) * _PER_PIECE / 2
 
 
+@leaf
+def _allow_for_swings(nodes: Nodes) -> None:
+    """Raise the first guess to what a wave needs that swings between each two extremes.
+
+    A curve that starts too stiff for a short cycle takes it for noise, and only grows stiffer.
+    """
+    x, weights, plateaus = nodes.x, nodes.data.weights, nodes.plateaus
+    for j in range(1, len(plateaus)):
+        first, end = plateaus[j - 1, FIRST], plateaus[j, END]
+        a, b = (first + plateaus[j - 1, END]) // 2, (plateaus[j, FIRST] + end) // 2
+        power = square(nodes.steps[b] - nodes.steps[a])
+        power -= _CLEAR_SWING * (1 / weights[a] + 1 / weights[b])
+        if power > 0:
+            needed = math.log(_SWING * power + 1e-300) - 5 * math.log(x[b] - x[a])
+            for i in range(max(a - 1, 0), b):
+                nodes.logs[i] = max(nodes.logs[i], needed)
+
+
 @helper
 def _share_of_noise(x: Floats, y: Floats) -> float:
     """Return the size of third divided differences over that of plain ones, if it is small.
@@ -186,4 +206,5 @@ def make_nodes(series: ScaledSeries) -> Nodes:
     _discount_misfit(nodes)
     for i in range(m if share < 1 else 0):
         data.weights[i] /= share * share
+    _allow_for_swings(nodes)
     return nodes

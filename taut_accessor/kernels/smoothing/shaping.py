@@ -11,7 +11,7 @@ from .nodes import Nodes
 from .stiffness import solve_at
 
 _TOLERANCE = 1e-5  # chi-square for each constraint; so the curve comes near flat, but never is
-_LOST = 0.1  # of the steps' rise between two extremes: a curve that rises less has lost them
+_LOST = 0.2  # of the steps' rise between two extremes: a curve that rises less has lost them
 _TRACE = 0.01  # of that rise: what a lost one is given in the end
 _ATTEMPTS = 4
 _LOOSEN = 3.0  # the log of the factor by which each attempt frees the innovations at a lost extreme

@@ -48,7 +48,9 @@ def test_jumps_stay_sharp_and_tops_round():
     assert error(samples(blocks).taut.smooth(), blocks) < 0.005
     curves = samples(CURVES["sine"]).taut.smooth()
     assert (curves.diff()[1:] != 0).all(axis=None)
-    assert curves.diff().diff().abs().max().median() < 1.5 * np.abs(np.diff(CURVES["sine"], 2)).max()
+    assert (
+        curves.diff().diff().abs().max().median() < 1.5 * np.abs(np.diff(CURVES["sine"], 2)).max()
+    )
 
 
 @pytest.mark.parametrize(
