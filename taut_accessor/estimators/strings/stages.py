@@ -30,6 +30,9 @@ _NO_BOUNDS = Bounds(np.empty((0, 0, 4)), NO_FLOATS)
 #: string loses the cycle at 1 for the median, and at less for an outer level.
 _PILOT_RADIUS = 0.4
 _PILOT_ALPHA = 0.05  # the share of alpha that the pilot's own false extremes may take
+#: The longest half cycle that dips can hide. It must cover most of a series, as filling dips also
+#: makes lone bumps.
+_SHORT_CYCLE = 40
 
 
 class Job(NamedTuple):
@@ -84,6 +87,18 @@ def _squeeze(job: Job, part: Part, scores: Scores, gaps: Floats, refit: bool, ou
     task.run(refit, out)
 
 
+def _pilot_reach(job: Job, found: Measured, envelope: int) -> Floats:
+    """Return the half cycles that least squares finds in the `pilot_data`."""
+    (part, noise), loss = pilot_data(found.pooling.blocks, found.noise, envelope), SquaredLoss()
+    strict = job.options.criterion._replace(alpha=_PILOT_ALPHA * job.options.criterion.alpha)
+    plain = job._replace(loss=loss, options=dataclasses.replace(job.options, criterion=strict))
+    pilot, reach = np.empty((2, len(noise.sigma)))
+    scores = loss.scores(part, part, noise)
+    _squeeze(plain, part, scores, NO_FLOATS, False, Results(pilot, NO_FLOATS))
+    half_cycles(pilot, part.offsets, reach)
+    return reach
+
+
 def first_tube(job: Job, found: Measured) -> Floats:
     """Return the widest penalties to start from, if any.
 
@@ -91,13 +106,11 @@ def first_tube(job: Job, found: Measured) -> Floats:
     """
     if not job.options.adaptive or not len(pull := job.loss.pull(found.scores)):
         return job.gaps
-    part, noise = pilot_data(found.pooling.blocks, found.noise, job.loss.envelope())
-    loss, pilot, mass = SquaredLoss(), np.empty(len(pull)), found.pooling.blocks.sample.mass
-    strict = job.options.criterion._replace(alpha=_PILOT_ALPHA * job.options.criterion.alpha)
-    plain = job._replace(loss=loss, options=dataclasses.replace(job.options, criterion=strict))
-    scores = loss.scores(part, part, noise)
-    _squeeze(plain, part, scores, NO_FLOATS, False, Results(pilot, NO_FLOATS))
-    half_cycles(pilot, part.offsets, reach := np.empty(len(pull)))
+    reach, mass = _pilot_reach(job, found, 0), found.pooling.blocks.sample.mass
+    if envelope := job.loss.envelope():
+        filled, blocks = _pilot_reach(job, found, envelope), found.pooling.blocks
+        cyclic = 2 * blocks.reduce(np.add, 1.0 * (filled <= _SHORT_CYCLE)) > blocks.sizes
+        np.minimum(reach, filled, out=reach, where=blocks.per_cell(cyclic))
     return _PILOT_RADIUS * reach * pull * (mass if len(mass) else 1.0)
 
 

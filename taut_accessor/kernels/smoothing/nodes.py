@@ -20,8 +20,11 @@ from .chain import Observations
 _PER_PIECE = 8
 _BANDWIDTH = 1.5  # pieces: the first guess
 _MEMORY = 2.0  # pieces: the length of the sums whose widening counts
-_JUMP, _PLAIN_JUMP = 2.0, 4.0  # noise scales: a step that may be a jump if largest, or even if not
-_LASTING = 4  # cells on both sides of the second kind
+_JUMP, _PLAIN_JUMP = (
+    2.0,
+    4.0,
+)  # noise scales: a step that may be a jump if larger than those beside it
+_LASTING = 4  # cells: the second kind need only be larger than those that are nearer than this
 _UNEVEN, _LEAST_SHARE = 0.5, 1e-5  # the range of `_share_of_noise` that is acted on
 _ROUNDING, _EVEN = 1e-13, 1e-6  # in the units of y and of x
 _SWING = 30.0  # the variance of innovations for a swing of one in a unit of x
@@ -84,9 +87,9 @@ def _mark_jumps(series: ScaledSeries, jumps: Flags) -> None:
             after = abs(steps[k] - steps[k - 1]) if k < n else 0.0
             if last and series.block == 1:
                 scale = math.sqrt(0.5 * (series.variances[last - 1] + series.variances[last]))
-                lasting = min(last - start, k - last) >= _LASTING
+                near = max(before * (last - start < _LASTING), after * (k - last < _LASTING))
                 jumps[last] = size > _JUMP * scale and size >= max(before, after)
-                jumps[last] |= size > _PLAIN_JUMP * scale and lasting
+                jumps[last] |= size > _PLAIN_JUMP * scale and size >= near
             before, start, last = size, last, k
 
 

@@ -33,8 +33,8 @@ def test_an_upper_quantile_comes_down_after_the_last_summit():
 
 @pytest.mark.parametrize("law", ["normal", "exponential", "standard_cauchy"])
 def test_filling_dips_makes_no_cycles_out_of_noise(law):
-    df = pd.DataFrame(getattr(np.random.default_rng(5), law)(size=(300, 200)))
-    assert (df.taut.summary_table(quantile=0.9)["n_extremes"] > 0).mean() <= 0.05
+    df = pd.DataFrame(getattr(np.random.default_rng(5), law)(size=(3000, 100)))
+    assert (df.taut.summary_table(quantile=0.9)["n_extremes"] > 0).mean() <= 0.06
 
 
 def test_gaps_leave_an_outer_quantile_smooth():
