@@ -54,10 +54,8 @@ def plateaus(curve, prominence):
 def score(y, truth, smooth, prominence):
     """Return the false peaks, missed peaks and mean squared error of one fit."""
     fit = smooth(y)
-    (first, last), (true_first, true_last) = (
-        plateaus(fit, prominence * noise_scale(y)),
-        plateaus(truth, 0),
-    )
+    first, last = plateaus(fit, prominence * noise_scale(y))
+    true_first, true_last = plateaus(truth, 0)
     near = (first[:, None] <= true_last + REACH) & (last[:, None] >= true_first - REACH)
     matched = near[linear_sum_assignment(near, maximize=True)].sum()
     return len(first) - matched, len(true_first) - matched, np.mean((fit - truth) ** 2)

@@ -100,10 +100,8 @@ def calls():
     long, medium = pd.Series(noisy("doppler")), pd.Series(noisy("doppler", 10**5))
     counts = pd.Series(RNG.poisson(signals.doppler(10**5, 2.8) + 5))
     groups, tiny = grouped(2000, 500), grouped(100_000, 20)
-    shuffled, named = (
-        groups.sample(frac=1, random_state=0),
-        groups.assign(key="store " + groups["key"].astype(str)),
-    )
+    shuffled = groups.sample(frac=1, random_state=0)
+    named = groups.assign(key="store " + groups["key"].astype(str))
     season = 3 * np.sin(np.arange(365) / 58)[:, None, None]
     grid = xr.DataArray(season + RNG.normal(size=(365, 100, 100)), dims=("time", "lat", "lon"))
     small, survey = band_example(500), band_example(7125)

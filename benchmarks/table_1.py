@@ -32,10 +32,8 @@ PAPER = {
 
 def medians(name, n):
     rng, truth, shape = np.random.default_rng([n, SIGNALS.index(name)]), signal(name, n), (n, 100)
-    gaussian, cauchy = (
-        truth + 0.4 * rng.normal(size=shape),
-        truth + 0.4 * rng.standard_cauchy(shape),
-    )
+    gaussian = truth + 0.4 * rng.normal(size=shape)
+    cauchy = truth + 0.4 * rng.standard_cauchy(shape)
     raised = truth - truth.min()
     cases = [
         (gaussian, {}),

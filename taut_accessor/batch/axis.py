@@ -176,10 +176,8 @@ def distances(ends: NDArray[Any], starts: NDArray[Any]) -> Floats:
         return np.asarray(ends - starts, np.float64)
     if max(int(ends.max()), int(starts.max())) < 2**62 > -min(int(ends.min()), int(starts.min())):
         return np.subtract(ends, starts, dtype=np.int64, casting="unsafe").astype(np.float64)
-    high, low = (
-        np.maximum(ends, starts).astype(np.uint64),
-        np.minimum(ends, starts).astype(np.uint64),
-    )
+    high = np.maximum(ends, starts).astype(np.uint64)
+    low = np.minimum(ends, starts).astype(np.uint64)
     return np.where(ends < starts, -1.0, 1.0) * (high - low)
 
 

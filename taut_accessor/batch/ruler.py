@@ -156,11 +156,9 @@ class CellAxis:
 
     def __init__(self, ruler: Ruler, rows: Ints, origins: Ints, offsets: Ints) -> None:
         self.ruler, self._rows, self._origins, self._offsets = ruler, rows, origins, offsets
-        self.places, self.is_time, self.span = (
-            ruler.between(origins, rows),
-            ruler.is_time,
-            ruler.span,
-        )
+        self.places = ruler.between(origins, rows)
+        self.is_time = ruler.is_time
+        self.span = ruler.span
         self._cells: tuple[CellAxis, Ints] | None = None  # if these rows lie beside those cells
 
     def beside(self, rows: Ints, cells: Ints) -> "CellAxis":
@@ -183,10 +181,8 @@ class CellAxis:
             return self.ruler.between_on_the_clock(self._origins, self._rows)
         if (months := self.ruler.months) is None:
             return self.places / DAYS_IN_A_MONTH
-        (axis, cells), found = (
-            self._cells or (self, slice(None)),
-            months[self._rows] - np.floor(months[self._origins]),
-        )
+        axis, cells = self._cells or (self, slice(None))
+        found = months[self._rows] - np.floor(months[self._origins])
         return np.where(axis._counts_whole_months[cells], np.floor(found), found)
 
     def x_at(self, series: Ints, cells: Floats) -> pd.Index:

@@ -83,10 +83,8 @@ class SortedBatch:
     def least_until_next(self, name: str) -> Floats:
         least = self.extra(name)[self.rows_of(np.arange(self.offsets[-1]))]
         if self._cell_map is not None:
-            between, values = (
-                self._cell_map.between(),
-                self._sorting.sort(self.source.aligned[name]),
-            )
+            between = self._cell_map.between()
+            values = self._sorting.sort(self.source.aligned[name])
             if (bad := between & (values < 0)).any():
                 self._refuse_sorted(np.flatnonzero(bad), f"{name} is negative")
             np.fmin.at(least, self._cell_map.cells[between], values[between])

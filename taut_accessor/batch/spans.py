@@ -30,10 +30,8 @@ def _of_offset(offset: Any) -> Span:
         return Span(offset.n * 7 / int(week.weekmask.sum()))
     start = pd.Timestamp("2000-01-01") + offset  # months differ, so take the mean over four years
     end = start + 48 * offset
-    days, months = (
-        (end - start) / _DAY / 48,
-        (12 * (end.year - start.year) + end.month - start.month) / 48,
-    )
+    days = (end - start) / _DAY / 48
+    months = (12 * (end.year - start.year) + end.month - start.month) / 48
     whole = months >= 1 and months % 1 == 0 and abs(days - months * DAYS_IN_A_MONTH) < 0.1 * months
     return _in_months(months) if whole else Span(days)
 

@@ -61,10 +61,8 @@ def thin(*curves: Floats) -> Ints:
     if n <= _MOST_POINTS:
         return np.arange(n)
     width = -(-n // _BINS)
-    starts, keep = (
-        np.arange(0, n, width),
-        [np.arange(0, n, n // (_MOST_POINTS // 2)), np.array([n - 1])],
-    )
+    starts = np.arange(0, n, width)
+    keep = [np.arange(0, n, n // (_MOST_POINTS // 2)), np.array([n - 1])]
     for curve in curves:
         blocks = np.pad(curve, (0, -n % width), mode="edge").reshape(-1, width)
         keep += [starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)]

@@ -99,10 +99,8 @@ def find_spikes(part: Part, y: Floats, limits: Floats) -> Flags:
     """Flag the cells further than these limits from both neighbours, and off both their lines."""
     steps = np.r_[np.inf, np.abs(np.diff(y)), np.inf]
     steps[part.offsets] = np.inf
-    far, cells = (
-        np.zeros(len(y), np.bool_),
-        np.flatnonzero(np.minimum(steps[:-1], steps[1:]) > limits),
-    )
+    far = np.zeros(len(y), np.bool_)
+    cells = np.flatnonzero(np.minimum(steps[:-1], steps[1:]) > limits)
     series = np.searchsorted(part.offsets, cells, side="right") - 1
     place, sizes = cells - part.offsets[series], part.sizes[series]
     distances, misses = [], []

@@ -59,10 +59,8 @@ def estimate(batch: Batch, side: int, max_width: Any) -> Baselines:
 
     def work(job: Job, found: Measured, place: Place) -> None:
         x, part, own = axis.places[place.cells], job.part, np.zeros((2, len(job.part.sample.mean)))
-        observed, peaked = (
-            observe(job, found, part.sample.mean),
-            np.empty(len(part.sizes), np.bool_),
-        )
+        observed = observe(job, found, part.sample.mean)
+        peaked = np.empty(len(part.sizes), np.bool_)
         traces = Traces(
             side * part.sample.mean, x, observed.errors, observed.widening, part.offsets
         )

@@ -87,10 +87,8 @@ class SpanPooling(Pooling):
         sample, edges, offsets = part.sample, self._edges, self._offsets
         (plain, _), ends = self._average(sample.mean, sample.mass)
         rows = sample.starts[edges] if len(sample.starts) else edges
-        pooled, means = (
-            pool_ties(sample.y, sample.weights, rows),
-            pool_ties(plain, sample.mass, edges).mean,
-        )
+        pooled = pool_ties(sample.y, sample.weights, rows)
+        means = pool_ties(plain, sample.mass, edges).mean
         # A pattern that drifts cancels over a whole span alone, so each end takes the mean of one.
         several = (self.lengths > 1) & (np.diff(offsets) > 1)
         means[offsets[:-1][several]], means[offsets[1:][several] - 1] = ends[several].T

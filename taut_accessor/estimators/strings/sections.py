@@ -47,10 +47,8 @@ def _squeeze_sections(whole: Squeeze, series: int, length: int, gaps: Floats) ->
     """Write the radii that the sections of one series need to its `gaps`."""
     (first, last), inputs = whole.part.offsets[series : series + 2], whole.inputs
     edges = np.append(np.arange(first, last - length + 1, length), last)
-    sections, rule = (
-        Part(whole.part.sample, edges),
-        whole.rule._replace(step_down_alpha=0.0, follows_trends=False),
-    )
+    sections = Part(whole.part.sample, edges)
+    rule = whole.rule._replace(step_down_alpha=0.0, follows_trends=False)
 
     limits, constant = np.empty(len(edges) - 1), np.empty(len(edges) - 1, np.bool_)
 

@@ -32,10 +32,8 @@ def _sort_down(keys: Floats, order: Ints) -> None:
         key, row, j = keys[i], order[i], i
         if keys[i - 1] < key:
             while j > 0 and keys[np.uint64(j - 1)] < key:
-                keys[np.uint64(j)], order[np.uint64(j)] = (
-                    keys[np.uint64(j - 1)],
-                    order[np.uint64(j - 1)],
-                )
+                keys[np.uint64(j)] = keys[np.uint64(j - 1)]
+                order[np.uint64(j)] = order[np.uint64(j - 1)]
                 j -= 1
             keys[j], order[j] = key, row
 

@@ -48,11 +48,9 @@ def _pool(bins: Bins, variances: Floats, size: int, x: Floats) -> Floats:
             rows[row, j] = 0.0
         for i in range(first, last):
             own = 1 / variances[i]
-            weight, place, rows[1, j] = (
-                weight + own,
-                place + own * bins.x[i],
-                rows[1, j] + own * bins.y[i],
-            )
+            weight += own
+            place += own * bins.x[i]
+            rows[1, j] += own * bins.y[i]
             for row in range(TAILS):
                 rows[2 + row, j] += own * bins.tails[row, i]
         rows[0, j], x[j] = weight, max(place / weight, x[j - 1] + 1e-6) if j else place / weight
@@ -99,10 +97,8 @@ def fit_background(
     rows, m = _pool(bins, variances, size, fit.x), len(fit.x)
     free, target, sums = np.empty(m, np.bool_), np.empty(m), np.empty((4, m))
     set_flags(free, False)
-    chain, posterior = (
-        new_chain(fit.x, free),
-        Posterior(np.empty(m), np.empty(m), np.empty(m), fit.variances),
-    )
+    chain = new_chain(fit.x, free)
+    posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), fit.variances)
     most = math.log(
         bins.noise[len(bins.noise) // 2] * (bins.x[-1] - bins.x[0]) / len(bins.x)
     ) - 6 * math.log(supplest)

@@ -60,14 +60,15 @@ def bridge_ends(bins: Bins, width: float, curve: Floats) -> None:
         rest[i], activity[i] = bins.y[i] - curve[i], 0.0
     add_curvature(rest, bins.noise, width, activity)
     for end, step in ((0, 1), (m - 1, -1)):
-        least, missed, foot = 0.0, 0, end
+        variance, missed, foot = 0.0, 0, end
         for i in range(end, end + step * near, step):
-            least += activity[i] / near
+            variance += activity[i] / near
             missed += square(rest[i]) > square(_NOISE) * bins.noise[i]
-        while 0 <= foot + step < m and activity[foot] > square(_QUIET) * least + bins.noise[foot]:
+        quiet = square(_QUIET) * variance
+        while 0 <= foot + step < m and activity[foot] > quiet + bins.noise[foot]:
             foot += step
         a, b = min(end, foot), max(end, foot) + 1
-        # An end is in doubt if it bends, and the curve mostly misses it too.
         most = (b - a) / (_SHORT * m) - 1
-        if least > 0 and 3 * missed > 2 * near and most > 0 and b - a > 1:
-            _lift(bins.x[a:b], bins.y[a:b], math.sqrt(least), most, curve[a:b])
+        # An end is in doubt if it bends, and the curve mostly misses it too.
+        if variance > 0 and 3 * missed > 2 * near and most > 0 and b - a > 1:
+            _lift(bins.x[a:b], bins.y[a:b], math.sqrt(variance), most, curve[a:b])

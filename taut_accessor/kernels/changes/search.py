@@ -137,10 +137,8 @@ def drop_weakest(points: Points, rules: Rules, most: int, marks: Signs) -> None:
     """Remove the change that matters least until at most `most` are left."""
     starts = list_starts(marks)
     count = len(starts) - 1
-    lines, gains = (
-        [line_of(points, starts[j], starts[j + 1]) for j in range(count)],
-        np.empty(count),
-    )
+    lines = [line_of(points, starts[j], starts[j + 1]) for j in range(count)]
+    gains = np.empty(count)
     before, after = np.empty(count + 1, np.int64), np.empty(count, np.int64)
     for j in range(count):
         before[j], after[j], gains[j] = j - 1, j + 1, np.nan if j else np.inf

@@ -123,22 +123,18 @@ def _summarise_levels(
         z = min(
             max((y[i] - centre) * (math.sqrt(mass[i]) if len(mass) else 1.0) * inverse, -1e9), 1e9
         )
-        total, squares, sizes, signed = (
-            total + z,
-            squares + z * z,
-            sizes + abs(z),
-            signed + z * abs(z),
-        )
+        total += z
+        squares += z * z
+        sizes += abs(z)
+        signed += z * abs(z)
         along, bent = along + t * z, bent + t * t * z
     variance, second = max(squares - total * total / count, 1e-9), (1 - 1 / (count * count)) / 12
     left = max(variance - along * along / (count * second), 1e-6 * variance)  # after a line
     curved = square(bent - second * total) / (
         count * second * (1 - 4 / (count * count)) / 15 + 1e-9
     )
-    out[0], out[1] = (
-        _log(sizes * sizes / (0.64 * count * squares + 1e-9)),
-        abs(signed) / (squares + 1e-9),
-    )
+    out[0] = _log(sizes * sizes / (0.64 * count * squares + 1e-9))
+    out[1] = abs(signed) / (squares + 1e-9)
     out[2], out[3] = _log(left / variance), _log(max(1 - curved / left, 1e-6))
     quiet = work.quiet[:m]
     for i in range(m):
@@ -165,11 +161,9 @@ def _take_differences(y: Floats, mass: Floats, step: int, work: Scratch) -> int:
     total, count = len(y) - 3 * step, 0
     for start in range(0, total, max(_WINDOW, total // _WINDOWS)):
         end, own, weights = count + min(_WINDOW, total - start), y[start:], mass[start:]
-        third, second, first = (
-            work.rows[0][count:end],
-            work.rows[1][count:end],
-            work.rows[2][count:end],
-        )
+        third = work.rows[0][count:end]
+        second = work.rows[1][count:end]
+        first = work.rows[2][count:end]
         for i in range(len(third)):
             third[i] = third_difference(own, weights, i, step)
         for i in range(len(third)):
@@ -186,21 +180,17 @@ def _take_differences(y: Floats, mass: Floats, step: int, work: Scratch) -> int:
 @leaf
 def _robust_scales(third: Floats, calm: Floats, start: float) -> tuple[float, float, float]:
     """Refine a scale without the outliers; also return that of the calm parts, and their share."""
-    inverse, weight, power, calm_weight, calm_size = (
-        1 / start,
-        1,
-        0,
-        int(0.5 * _ONE),
-        int(0.4 * _ONE),
-    )
+    inverse = 1 / start
+    weight = 1
+    power = 0
+    calm_weight = int(0.5 * _ONE)
+    calm_size = int(0.4 * _ONE)
     for i in range(len(third)):
         size = min(abs(third[i]) * inverse, _FAR)
         own = _ONE * _inlying(size)
         weight, power = weight + int(own), power + int(own * size * size)
-        calm_weight, calm_size = (
-            calm_weight + int(own * calm[i]),
-            calm_size + int(own * calm[i] * size),
-        )
+        calm_weight += int(own * calm[i])
+        calm_size += int(own * calm[i] * size)
     share = calm_weight / _ONE / (len(third) + 0.5)
     return start * math.sqrt(power / weight), 1.25 * start * (calm_size / calm_weight), share
 
@@ -304,10 +294,8 @@ def summarise(readings: Readings, work: Scratch, out: Floats) -> tuple[float, fl
     The scales that a series is too short for have none.
     """
     y, mass, whole = readings.values, readings.masses, out[WHOLE:]
-    hold, usual = (
-        summarise_runs(readings.lengths, out[RUNS:]),
-        _summarise_steps(readings, work, whole[5:]),
-    )
+    hold = summarise_runs(readings.lengths, out[RUNS:])
+    usual = _summarise_steps(readings, work, whole[5:])
     spread, deviation = _summarise_levels(readings, usual, work, whole[8:])
     unit, below, level, step = usual, usual, 0, 1
     while level < SCALES and len(y) > 3 * step:
@@ -326,10 +314,8 @@ def summarise(readings: Readings, work: Scratch, out: Floats) -> tuple[float, fl
         y, mass = work.means[:count], work.masses[: count if len(mass) else 0]
     m = min(len(readings.values), LONGEST)
     whole[0], whole[1] = 0.5 * math.log(m / 200), 4 / math.sqrt(m)
-    whole[2], whole[3], whole[4] = (
-        _log(usual / unit),
-        _log(spread / unit),
-        2 * _log(deviation / unit),
-    )
+    whole[2] = _log(usual / unit)
+    whole[3] = _log(spread / unit)
+    whole[4] = 2 * _log(deviation / unit)
     _summarise_spikes(readings, unit, whole[12:])
     return unit, hold, FIRST_SCALE + level * PER_SCALE

@@ -37,12 +37,10 @@ def window_means(turns: Floats, y: Floats, mass: Floats, gap: float) -> tuple[Fl
             end <= k - 1 or _share(turns, end, gap, start) == 1 or turns[end] < start + 0.5
         ):
             own = weight_at(mass, end)
-            weight, place, value, end = (
-                weight + own,
-                place + own * turns[end],
-                value + own * y[end],
-                end + 1,
-            )
+            weight += own
+            place += own * turns[end]
+            value += own * y[end]
+            end += 1
         while first < end and turns[first] < start + 0.5 and _share(turns, first, gap, start) < 1:
             first += 1
         if first > middle:
@@ -52,11 +50,9 @@ def window_means(turns: Floats, y: Floats, mass: Floats, gap: float) -> tuple[Fl
                 own = weight_at(mass, j)
                 tails[0, j], tails[1, j] = tails[0, j + 1] + own, tails[1, j + 1] + own * turns[j]
                 tails[2, j] = tails[2, j + 1] + own * y[j]
-        total, across, up = (
-            tails[0, first] + weight,
-            tails[1, first] + place,
-            tails[2, first] + value,
-        )
+        total = tails[0, first] + weight
+        across = tails[1, first] + place
+        up = tails[2, first] + value
         for j in (first - 1, end):
             if 0 <= j < n:
                 own = weight_at(mass, j) * _share(turns, j, gap, start)
@@ -92,12 +88,10 @@ def _remove_pattern(turns: Floats, y: Floats, mass: Floats, gap: float, out: Flo
     n, bins = len(y), int(1 / gap + 0.5)
     if bins < 2 or bins * _FEWEST > 2 * n:
         return
-    starts, slots, rest, trend = (
-        np.empty(bins + 2, np.int64),
-        np.empty(n, np.int64),
-        np.empty(n),
-        np.empty(n),
-    )
+    starts = np.empty(bins + 2, np.int64)
+    slots = np.empty(n, np.int64)
+    rest = np.empty(n)
+    trend = np.empty(n)
     for phase in range(bins + 2):
         starts[phase] = 0
     for k in range(n):

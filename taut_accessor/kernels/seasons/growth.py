@@ -33,11 +33,9 @@ def grow_season(
     for t in range(len(y)):
         rest[t], change[t] = y[t] - season.shape[t], season.shape[t] * (trend[t] - mean)
     whiten(kalman, change, whitened)
-    information, score, own = (
-        dot(whitened, change),
-        dot(whitened, rest),
-        dot(whitened, season.shape),
-    )
+    information = dot(whitened, change)
+    score = dot(whitened, rest)
+    own = dot(whitened, season.shape)
     whiten(kalman, season.shape, whitened)  # the overall size is free too
     overall, level = dot(whitened, season.shape) + 1e-300, dot(whitened, rest)
     information, score = information - own * own / overall, score - own * level / overall
@@ -63,10 +61,8 @@ def grow_noise(kalman: Filter, size: Floats, mass: Floats, work: Floats) -> None
     for t in range(n if mean != 0 and typical > 0 else 0):
         place = math.log(size[t]) - mean
         seen = min(abs(work[3, t]) / (math.sqrt(max(work[2, t], 1e-300)) * typical), 5.0) - 1
-        spread, moment = (
-            spread + place * place,
-            moment + place * (seen + 0.5 * math.log(own.growth[t])),
-        )
+        spread += place * place
+        moment += place * (seen + 0.5 * math.log(own.growth[t]))
     prior = 3.0  # the precision of a guess of one half, over that of a cell
     power = min(max((moment + 0.5 * prior) / (spread + prior), 0.0), 1.0)
     for t in range(n):

@@ -69,10 +69,8 @@ def log_posteriors(own: Setting, y: Floats, free: float, models: Floats, out: Fl
                 last_step, rho, decay = own.steps[t], np.nan, 0.0
                 for j in range(len(some)):
                     if some[j, CORRELATION] != rho:
-                        rho, decay = (
-                            some[j, CORRELATION],
-                            decay_over(some[j, CORRELATION], last_step),
-                        )
+                        rho = some[j, CORRELATION]
+                        decay = decay_over(some[j, CORRELATION], last_step)
                     rows[_DECAY, j] = decay
             _advance_all(
                 lanes,
@@ -88,10 +86,8 @@ def log_posteriors(own: Setting, y: Floats, free: float, models: Floats, out: Fl
             )
             for j in range(len(some) if t % 8 == 7 or t == n - 1 else 0):
                 if t == n - 1 or not 1e-100 < rows[_PRODUCT, j] < 1e100:
-                    logs[j], rows[_PRODUCT, j] = (
-                        logs[j] + math.log(max(rows[_PRODUCT, j], 1e-300)),
-                        1.0,
-                    )
+                    logs[j] += math.log(max(rows[_PRODUCT, j], 1e-300))
+                    rows[_PRODUCT, j] = 1.0
         for j in range(len(some)):
             model = some[j]
             value = -0.5 * (logs[j] + free * math.log(rows[_SQUARES, j] + 1e-20 * n))
@@ -119,11 +115,9 @@ def _rung(span: float) -> float:
 @helper
 def all_models(span: float) -> Floats:
     """Return a grid of models, from a constant to a trend that follows every step."""
-    models, count, ratio = (
-        np.empty((len(_CORRELATIONS) * (_RUNGS + 2) * (_RUNGS + 1), 4)),
-        0,
-        _rung(span),
-    )
+    models = np.empty((len(_CORRELATIONS) * (_RUNGS + 2) * (_RUNGS + 1), 4))
+    count = 0
+    ratio = _rung(span)
     for correlation in _CORRELATIONS:
         long_run = (1 + correlation) / (1 - correlation)
         for i in range(_RUNGS + 1):

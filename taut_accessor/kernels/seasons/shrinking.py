@@ -102,14 +102,12 @@ def _sizes(orders: Floats, seen: Floats, errors: Floats, counts: Floats, out: Fl
 def _drift_rate(prior: Prior, raw: Floats, shape: Floats, slowest: float) -> float:
     """Return the posterior mean rate at which the coefficients drift, times `shape` for each."""
     nodes, width = raw.shape
-    state, rate, best, weight, mean, ratio = (
-        np.empty((4, width)),
-        0.0,
-        -np.inf,
-        0.0,
-        0.0,
-        math.pow(4.0 * nodes * nodes, 1.0 / 7),
-    )
+    state = np.empty((4, width))
+    rate = 0.0
+    best = -np.inf
+    weight = 0.0
+    mean = 0.0
+    ratio = math.pow(4.0 * nodes * nodes, 1.0 / 7)
     level, variance, squares, product = state[0], state[1], state[2], state[3]
     for trial in range(_DRIFTS + 1):
         log = -_DRIFT_PRICE - math.log(_DRIFTS / 3) if trial else 0.0
@@ -121,10 +119,8 @@ def _drift_rate(prior: Prior, raw: Floats, shape: Floats, slowest: float) -> flo
             for j in range(width):
                 ahead, error = variance[j] + rate * shape[j], prior.powers[j] * inverse
                 miss, precision = own[j] - level[j], 1 / (ahead + error)
-                level[j], variance[j] = (
-                    level[j] + ahead * precision * miss,
-                    ahead * precision * error,
-                )
+                level[j] += ahead * precision * miss
+                variance[j] = ahead * precision * error
                 squares[j] += miss * miss * precision
                 product[j] *= error * precision
             for j in range(width if node % 12 == 0 or node == nodes - 1 else 0):
@@ -133,11 +129,9 @@ def _drift_rate(prior: Prior, raw: Floats, shape: Floats, slowest: float) -> flo
             log -= 0.5 * squares[j]
         if log < best - 20:
             break
-        kept, own_weight, best = (
-            math.exp(min(best - log, 0.0)),
-            math.exp(min(log - best, 0.0)),
-            max(best, log),
-        )
+        kept = math.exp(min(best - log, 0.0))
+        own_weight = math.exp(min(log - best, 0.0))
+        best = max(best, log)
         weight = weight * kept + own_weight
         mean += (math.sqrt(rate) - mean) * (own_weight / weight)
         rate = rate * max(ratio, 3.0) if trial else slowest
@@ -148,13 +142,11 @@ def _drift_rate(prior: Prior, raw: Floats, shape: Floats, slowest: float) -> flo
 def learn_prior(wave: Wave, prior: Prior, raw: Floats) -> float:
     """Set the variances from raw estimates in noise scales. Return the degrees of freedom taken."""
     k, width, total = len(wave.orders), len(wave.frequencies), 0.0
-    seen, errors, counts, sizes, shape = (
-        np.empty(k),
-        np.empty(k),
-        np.empty(k),
-        np.empty(k),
-        np.empty(width),
-    )
+    seen = np.empty(k)
+    errors = np.empty(k)
+    counts = np.empty(k)
+    sizes = np.empty(k)
+    shape = np.empty(width)
     for weight in prior.weights:
         total += weight
     fill(shape, 0.0)

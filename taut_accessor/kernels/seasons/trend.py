@@ -104,12 +104,10 @@ def set_gains(kalman: Filter, model: Floats) -> None:
 @leaf
 def whiten(kalman: Filter, y: Floats, out: Floats) -> None:
     """Write y times the inverse of its covariance, and the scores of all shocks."""
-    steps, loading, gains, scores = (
-        kalman.setting.steps,
-        kalman.setting.loading,
-        kalman.gains,
-        kalman.scores,
-    )
+    steps = kalman.setting.steps
+    loading = kalman.setting.loading
+    gains = kalman.gains
+    scores = kalman.scores
     level = slope = noise = 0.0
     for t in range(len(y)):
         level, noise = level + steps[t] * slope, noise * gains[t, _DECAY]

@@ -72,10 +72,8 @@ def _tabulate(orders: Floats, seen: Floats, table: Floats) -> None:
     rows = len(table) - 1
     circle = np.empty((2, rows))
     for i in range(rows):
-        circle[0, i], circle[1, i] = (
-            math.cos(2 * math.pi * i / rows),
-            math.sin(2 * math.pi * i / rows),
-        )
+        circle[0, i] = math.cos(2 * math.pi * i / rows)
+        circle[1, i] = math.sin(2 * math.pi * i / rows)
     means, total = table[rows], 0.0
     fill(means, 0.0)
     for i in range(rows):
@@ -185,11 +183,9 @@ def project(wave: Wave, values: Floats, sums: Floats) -> None:
         phase, time = wave.phases[t], wave.times[t]
         at, beyond = wave.first + int(time) * width, phase - np.floor(phase)
         late = values[t] * (time - np.floor(time))
-        early, now, then = (
-            values[t] - late,
-            sums[at : at + width],
-            sums[at + width : at + 2 * width],
-        )
+        early = values[t] - late
+        now = sums[at : at + width]
+        then = sums[at + width : at + 2 * width]
         row, after = table[int(phase)], table[int(phase) + 1]
         for j in range(width):
             own = row[j] + beyond * (after[j] - row[j])

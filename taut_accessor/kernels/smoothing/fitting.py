@@ -44,9 +44,8 @@ class Curves(NamedTuple):
 @helper
 def _unsolved(nodes: Nodes) -> tuple[Chain, Posterior]:
     m = len(nodes.x)
-    return new_chain(nodes.x, nodes.free), Posterior(
-        np.empty(m), np.empty(m), np.empty(m), np.empty(0)
-    )
+    posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), np.empty(0))
+    return new_chain(nodes.x, nodes.free), posterior
 
 
 @helper

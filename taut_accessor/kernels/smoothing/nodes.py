@@ -167,10 +167,8 @@ def _share_of_noise(x: Floats, y: Floats) -> float:
             for k in range(first, first + 4):
                 factor /= x[i] - x[k] if k != i else 1.0
             total, squares = total + factor * (y[i] - y[first]), squares + factor * factor
-        divided[j], plain[j] = (
-            abs(total) / math.sqrt(squares),
-            abs(third_difference(y, y[:0], first, 1)),
-        )
+        divided[j] = abs(total) / math.sqrt(squares)
+        plain[j] = abs(third_difference(y, y[:0], first, 1))
     real, seen = median(divided), median(plain)
     return max(real / seen, _LEAST_SHARE) if real < _UNEVEN * seen and seen > _ROUNDING else 1.0
 

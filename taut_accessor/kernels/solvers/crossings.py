@@ -71,10 +71,8 @@ def _crossings(
     start, total = (span.enter, 0.0) if len(tails) else (0.0, span.enter)
     record, allowed = 0.0, slack
     count = knot = 0
-    plain, delta = (
-        search.derivative.kind == HUBER and not len(weights) + len(starts),
-        search.derivative.delta,
-    )
+    plain = search.derivative.kind == HUBER and not len(weights) + len(starts)
+    delta = search.derivative.delta
     for k in range(span.first + 1, span.last):
         if plain:  # the usual case, at half the cost
             total += min(max(level - y[np.uint64(k - 1)], -delta), delta)
@@ -85,10 +83,8 @@ def _crossings(
             start, total = span.leave, tails[k]
         if len(tails):
             allowed = min(slack, 64 * EPS * abs(total) + slack * (abs(total) / heaviest))
-        over, under = (
-            (start - rows.rise[np.uint64(k)]) + total,
-            (start + rows.fall[np.uint64(k)]) + total,
-        )
+        over = (start - rows.rise[np.uint64(k)]) + total
+        under = (start + rows.fall[np.uint64(k)]) + total
         side = 0
         if over > record + (0.0 if knot > 0 else allowed):
             side, record = 1, over

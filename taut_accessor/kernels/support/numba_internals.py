@@ -1,6 +1,6 @@
-"""Shorter waits and faster code through numba's internals. Import this only on the versions in `compiling`.
+"""Shorter waits and faster code through numba's internals.
 
-docs/speed.md gives what each part gains; `benchmarks/speed.py startup` measures it.
+Import this only on the versions in `compiling`. `benchmarks/speed.py startup` measures the waits.
 """
 
 from typing import Any

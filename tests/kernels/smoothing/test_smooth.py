@@ -45,7 +45,7 @@ def test_errors_beside_the_best_whittaker_smoother():
 
 def test_jumps_stay_sharp_and_tops_round():
     blocks = signals.blocks().to_numpy()
-    assert error(samples(blocks).taut.smooth(), blocks) < 0.005
+    assert error(samples(blocks).taut.smooth(), blocks) < 0.003
     curves = samples(CURVES["sine"]).taut.smooth()
     assert (curves.diff()[1:] != 0).all(axis=None)
     assert (
