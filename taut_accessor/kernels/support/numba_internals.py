@@ -56,7 +56,7 @@ class _Closed(Compiler):  # type: ignore[misc]
         def close_and_optimise() -> None:
             for own in library._final_module.functions:
                 if own.linkage.name == "linkonce_odr" and "taut_accessor" in own.name:
-                    own.linkage = "internal"
+                    own.linkage = "private"  # other code could bind to an "internal" symbol
             optimise()
 
         library._optimize_final_module = close_and_optimise

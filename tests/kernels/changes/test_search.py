@@ -48,6 +48,15 @@ def test_brute_force_agrees(seed, least, slope):
     assert cost(points, search(points, 2.0, slope, least), 2.0, slope) == pytest.approx(best)
 
 
+def test_other_code_does_not_bind_to_the_helpers_that_a_kernel_has_closed():
+    internals = pytest.importorskip("taut_accessor.kernels.support.numba_internals")
+    points, found = Points(np.arange(9.0), 9.0 * (np.arange(9) > 4), np.ones(9)), []
+    for options in internals.kernel_options(), {}:
+        call = numba.njit(**options)(lambda *args: list_cuts(*args))
+        found.append(call(points, 9).tolist())
+    assert found == [[0, 5, 9]] * 2
+
+
 def test_a_long_search_comes_near_the_optimum():
     rng, n = np.random.default_rng(0), 6000
     y = np.repeat(rng.normal(size=12), rng.multinomial(n, rng.dirichlet(np.ones(12))))
