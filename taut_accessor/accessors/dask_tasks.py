@@ -86,8 +86,10 @@ def tag(
     number = partition_info["number"] if partition_info else 0
     _warn([text for name in call.skipped if (text := describe_skipped(frame[name], name))])
     labels = [frame.index.get_level_values(i) for i in range(len(call.levels))]
-    if offsets is not None and number in offsets.index:
-        labels = [pd.Index(counters.count_on(labels[0].to_numpy(np.int64)) + offsets[number])]
+    # Tasks share `offsets`, and in pandas 2 the first look-up by label is not safe across threads.
+    shifts = {} if offsets is None else dict(offsets.items())
+    if number in shifts:
+        labels = [pd.Index(counters.count_on(labels[0].to_numpy(np.int64)) + shifts[number])]
     tags = {
         **{name: level.array for name, level in zip(call.level_columns, labels, strict=True)},
         PART: np.full(len(frame), number, np.int64),
