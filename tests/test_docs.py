@@ -36,7 +36,6 @@ def _scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.filterwarnings("ignore:The fit is flat for variable .surface_temperature")
 @pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # from importing netCDF4
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
@@ -50,7 +49,6 @@ def test_page(page):
             names = test.globs
 
 
-@pytest.mark.filterwarnings("ignore:The fit is flat for variable .surface_temperature")
 @pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # from importing netCDF4
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example(script, capsys, monkeypatch):

@@ -48,6 +48,16 @@ def add_curvature(y: Floats, noise: Floats, width: float, out: Floats) -> None:
         _spread_out(squares, int(_REACH * width + 0.5), math.exp(-_DECAY / width), out)
 
 
+@helper
+def activity_left(y: Floats, curve: Floats, noise: Floats, width: float) -> Floats:
+    """Return the activity of what y has beyond a curve, without that curve's own curvature."""
+    rest, activity = np.empty(len(y)), np.empty(len(y))
+    for i in range(len(y)):
+        rest[i], activity[i] = y[i] - curve[i], 0.0
+    add_curvature(rest, noise, width, activity)
+    return activity
+
+
 @leaf
 def _slide(values: Floats, reach: int, side: float, work: Floats, out: Floats) -> None:
     """Write the greatest of `side` times the values within reach, in linear time (van Herk)."""

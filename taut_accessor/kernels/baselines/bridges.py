@@ -10,7 +10,7 @@ import numpy as np
 
 from ..support.arrays import Floats, Ints, square
 from ..support.compiling import helper, leaf
-from .activity import add_curvature
+from .activity import activity_left
 from .background import Bins
 
 _NOISE = 3.0  # standard errors by which the curve may miss a quiet end
@@ -55,15 +55,12 @@ def _lift(x: Floats, y: Floats, doubt: float, most: float, curve: Floats) -> Non
 def bridge_ends(bins: Bins, width: float, curve: Floats) -> None:
     """Move the curve under the peaks that reach either end, given their usual width in bins."""
     m, near = len(curve), min(int(width) + 1, len(curve))
-    rest, activity = np.empty(m), np.empty(m)
-    for i in range(m):
-        rest[i], activity[i] = bins.y[i] - curve[i], 0.0
-    add_curvature(rest, bins.noise, width, activity)
+    activity, first = activity_left(bins.y, curve, bins.noise, width), curve.copy()
     for end, step in ((0, 1), (m - 1, -1)):
         variance, missed, foot = 0.0, 0, end
         for i in range(end, end + step * near, step):
             variance += activity[i] / near
-            missed += square(rest[i]) > square(_NOISE) * bins.noise[i]
+            missed += square(bins.y[i] - first[i]) > square(_NOISE) * bins.noise[i]
         quiet = square(_QUIET) * variance
         while 0 <= foot + step < m and activity[foot] > quiet + bins.noise[foot]:
             foot += step

@@ -15,7 +15,7 @@ from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, range_of, s
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import centre_of
 from ..support.selection import GLANCE, typical_size
-from .activity import TAILS, add_curvature, write_opening, write_tails
+from .activity import TAILS, activity_left, add_curvature, write_opening, write_tails
 from .background import Background, Bins, fit_background, write_background
 from .bridges import bridge_ends
 from .widths import usual_width
@@ -71,17 +71,6 @@ def _variance(bins: Bins, i: int, curve: float, activity: float, amounts: Floats
 
 
 @helper
-def _discount_background(bins: Bins, curve: Floats, width: float, activity: Floats) -> None:
-    """Lower the activity by what is only the background's own curvature."""
-    rest, left = np.empty(len(curve)), np.empty(len(curve))
-    for i in range(len(curve)):
-        rest[i], left[i] = bins.y[i] - curve[i], 0.0
-    add_curvature(rest, bins.noise, width, left)
-    for i in range(len(curve)):
-        activity[i] = min(activity[i], left[i])
-
-
-@helper
 def _refine(
     bins: Bins, width: float, widest: float, activity: Floats, fit: Background, curve: Floats
 ) -> None:
@@ -92,7 +81,9 @@ def _refine(
     write_opening(curve, int(_OPENING * widest), curve)
     for turn in range(_TURNS):
         if turn and widest == width:
-            _discount_background(bins, curve, width, activity)
+            left = activity_left(bins.y, curve, bins.noise, width)
+            for i in range(m):  # the rest is only the background's own curvature
+                activity[i] = min(activity[i], left[i])
         for i in range(m):  # the peaks are what is above the curve where it bends
             height = max(bins.y[i] - curve[i], 0.0)
             peaks[i] = height * activity[i] / (activity[i] + square(height) + bins.noise[i])

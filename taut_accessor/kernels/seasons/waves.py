@@ -141,9 +141,8 @@ def new_waves(turns: Floats, lengths: Floats, cells: int) -> Waves:
     for i in range(count):
         harmonics, rows = _choose_harmonics(turns[i][:cells], lengths[: i + 1], orders[i])
         cycles = turns[i, cells - 1]
-        nodes = (
-            max(min(int(min(cycles, _NODES_PER_ROOT * math.sqrt(cycles)) + 0.5), cells // 2), 1) + 1
-        )
+        wanted = min(cycles, _NODES_PER_ROOT * math.sqrt(cycles))
+        nodes = max(min(int(wanted + 0.5), cells // 2), 1) + 1
         layout[i, _FIRST], layout[i, _TABLE], layout[i, _NODES] = first, size, nodes
         layout[i, _HARMONICS], layout[i, _ROWS] = harmonics, rows
         first, size = first + 2 * harmonics * nodes, size + 2 * harmonics * (rows + 1)

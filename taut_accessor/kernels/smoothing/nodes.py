@@ -20,10 +20,7 @@ from .chain import Observations
 _PER_PIECE = 8
 _BANDWIDTH = 1.5  # pieces: the first guess
 _MEMORY = 2.0  # pieces: the length of the sums whose widening counts
-_JUMP, _PLAIN_JUMP = (
-    2.0,
-    4.0,
-)  # noise scales: a step that may be a jump if larger than those beside it
+_JUMP, _PLAIN_JUMP = 2.0, 4.0  # noise scales: a step may be a jump if larger than those beside it
 _LASTING = 4  # cells: the second kind need only be larger than those that are nearer than this
 _UNEVEN, _LEAST_SHARE = 0.5, 1e-5  # the range of `_share_of_noise` that is acted on
 _ROUNDING, _EVEN = 1e-13, 1e-6  # in the units of y and of x

@@ -50,11 +50,16 @@ def test_brute_force_agrees(seed, least, slope):
 
 def test_other_code_does_not_bind_to_the_helpers_that_a_kernel_has_closed():
     internals = pytest.importorskip("taut_accessor.kernels.support.numba_internals")
-    points, found = Points(np.arange(9.0), 9.0 * (np.arange(9) > 4), np.ones(9)), []
+    points = Points(np.arange(9.0), 9.0 * (np.arange(9) > 4), np.ones(9))
+    rules = Rules(2.0, np.inf, 1, np.zeros(1, bool))
+
+    def twice(points, rules, marks):  # so that the helper is not inlined, and keeps a symbol
+        partition(points, rules, len(marks) > 0, marks)
+        partition(points, rules, len(marks) > 99, marks)
+
     for options in internals.kernel_options(), {}:
-        call = numba.njit(**options)(lambda *args: list_cuts(*args))
-        found.append(call(points, 9).tolist())
-    assert found == [[0, 5, 9]] * 2
+        numba.njit(**options)(twice)(points, rules, marks := np.empty(9, np.int8))
+        assert np.flatnonzero(marks).tolist() == [0, 5]
 
 
 def test_a_long_search_comes_near_the_optimum():

@@ -121,7 +121,7 @@ def test_max_extremes_is_the_narrowest_tube_within_the_limit(most, options):
         np.testing.assert_allclose(details["fit"], y)
 
 
-@pytest.mark.filterwarnings("ignore:The fit is flat")  # one in 1,500 of the shortest
+@pytest.mark.filterwarnings("ignore:The fit is flat")  # under 1 % of the shortest
 @pytest.mark.parametrize("noise", ["auto", "white"])
 @pytest.mark.parametrize("n", [20, 100, 1000])
 @pytest.mark.parametrize("alpha", [0.05, 0.2])
