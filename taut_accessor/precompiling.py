@@ -33,6 +33,9 @@ def _calls() -> Iterator[Callable[[], Any]]:
     yield partial(verbs.band, shape="auto")
     yield partial(taut(counts.where(x != 50)).smooth, fill=True)
     yield partial(verbs.smooth, quantile=0.9)
+    cycles = np.sin(np.arange(600) / 2) * np.linspace(1, 3, 600) + rng.normal(size=600)
+    yield partial(taut(pd.Series(cycles).where(np.arange(600) % 30 > 2)).smooth)
+    yield partial(taut(pd.Series(cycles)).smooth)
     yield partial(verbs.regimes, loss="huber")
     yield partial(verbs.peak_table, baseline="auto")
     yield verbs.decompose

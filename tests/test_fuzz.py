@@ -77,7 +77,9 @@ def test_curves_peaks_bands_and_regimes(options, weights):
     curve, band = df.taut.smooth(**choice), df.taut.band(shape="auto", **choice)
     assert np.isfinite(band).all(axis=None)
     assert curve.between(band["lower"], band["upper"]).all()
-    for _, rows in df.assign(curve=curve, steps=df.taut.fit(**choice)).groupby("group"):
+    strict = df.taut.smooth(strict=True, **choice)
+    assert strict.between(band["lower"], band["upper"]).all()
+    for _, rows in df.assign(curve=strict, steps=df.taut.fit(**choice)).groupby("group"):
         assert turns(rows["curve"]) == turns(rows["steps"])
     peaks, changes = df.taut.peak_table(**choice), df.taut.change_table(**choice)
     assert peaks.notna().all(axis=None)

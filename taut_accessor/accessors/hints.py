@@ -69,7 +69,11 @@ class Details(String, total=False):
     fill: bool
 
 
-class Slope(Fit, total=False):
+class Smooth(Fit, total=False):
+    strict: bool | None
+
+
+class Slope(Smooth, total=False):
     per: Any
     order: Literal[1, 2]
 

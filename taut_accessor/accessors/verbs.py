@@ -95,18 +95,19 @@ class Verbs(Generic[One, Many]):
 
     @overload
     def smooth(
-        self, y: Any = None, *, quantile: float | None = None, **options: Unpack[hints.Fit]
+        self, y: Any = None, *, quantile: float | None = None, **options: Unpack[hints.Smooth]
     ) -> One: ...
 
     @overload
     def smooth(
-        self, y: Any = None, *, quantile: Sequence[float], **options: Unpack[hints.Fit]
+        self, y: Any = None, *, quantile: Sequence[float], **options: Unpack[hints.Smooth]
     ) -> Any: ...
 
     def smooth(self, y: Any = None, **options: Any) -> Any:
-        """Fit a smooth curve that has the extremes of ``fit`` and no others.
+        """Describe what the data do with a smooth curve.
 
-        It is supple at a narrow peak, breaks at a true jump, and is stiff on a quiet stretch.
+        It is supple at a narrow peak, breaks at a true jump, and is stiff on a quiet stretch. It
+        has the extremes of ``fit``, and unless it is ``strict`` also follows what plainly moves.
 
         Returns
         -------
@@ -148,7 +149,7 @@ class Verbs(Generic[One, Many]):
         return self._one("slope", y, options)
 
     def peak_table(self, y: Any = None, **options: Unpack[hints.PeakTable]) -> pd.DataFrame:
-        """Measure the peaks of ``smooth``.
+        """Measure the peaks that pass the test: those of ``smooth(strict=True)``.
 
         Returns
         -------

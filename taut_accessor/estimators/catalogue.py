@@ -26,7 +26,7 @@ def _plan_band(values: Values) -> Call:
     if not auto:
         return band.Band.plan(values)
     of_fit = Values({option.name: values[option.name] for option in own})
-    of_fit.given = values.given - {"alpha"}
+    of_fit.given, of_fit.named = values.given - {"alpha"}, values.named - {"alpha"}
     string = read_string(of_fit)
     return Call(string.needs, partial(curves.band, string, values["alpha"]))
 

@@ -57,6 +57,7 @@ class Values(dict[str, Any]):
     """The checked value of each option of a verb."""
 
     given: frozenset[str] = frozenset()  #: those that differ from their defaults
+    named: frozenset[str] = frozenset()  #: those that the call names, with any value but None
 
 
 class Call(NamedTuple):
@@ -101,6 +102,7 @@ class Verb:
 def _read(verb: Verb, /, **given: Any) -> Call:
     values, extras = Values({option.name: option.default for option in verb.options}), {}
     values.given = frozenset(n for n, v in given.items() if not verb.by_name[n].is_default(v))
+    values.named = frozenset(name for name, value in given.items() if value is not None)
     for name, option in verb.by_name.items():
         if name in values.given:
             values[name] = option.check(name, given[name])

@@ -39,7 +39,7 @@ _KIND = choice(
 _FILL = FILL.but(
     help="Give rows with a missing y the baseline at their x; it is flat past the ends."
 )
-_PLAIN = read_string(Values())
+_PLAIN = read_string(Values(), strict=True)
 
 
 class Baselines(NamedTuple):

@@ -12,7 +12,7 @@ from ..options import FILL, switch
 from ..pieces import find_pieces
 from ..strings import results as strings
 from ..strings.fitting import Place, solve
-from ..strings.options import FAN_OPTIONS, STRING_OPTIONS, StringOptions
+from ..strings.options import CURVE_OPTIONS, FAN_OPTIONS, STRING_OPTIONS, StringOptions
 from . import results
 from .baseline import BASELINE, MAX_WIDTH, Baselines, subtract
 from .fan import Fan
@@ -23,20 +23,29 @@ BAND = switch("band", False, 'Show ``band(shape="auto")`` too.')
 
 
 def _solve(
-    batch: Batch, options: StringOptions, band: bool, side: int = 0, under: Baselines | None = None
+    batch: Batch,
+    options: StringOptions,
+    band: bool,
+    side: int = 0,
+    under: Baselines | None = None,
+    tests: bool = True,
 ) -> tuple[Floats, Floats, dict[Any, Output], list[Any]]:
-    """Return the steps, the curve, the band if it is wanted, and the peaks on a `side` if any."""
+    """Return the steps, the curve, the band if it is wanted, and the peaks on a `side` if any.
+
+    If the drawing `tests`, the curve is the strict one.
+    """
     (steps, curve), bounds = np.empty((2, 2, len(batch.sample.mean)))
     peaks = []
 
     def keep(smoothed: Smoothed, place: Place) -> None:
-        steps[place.cells], curve[place.cells] = smoothed.steps, smoothed.curves.values
+        steps[place.cells] = smoothed.steps
+        curve[place.cells] = (smoothed.curves if tests else smoothed.described).values
         if band:
             write_band(smoothed, options.criterion.alpha, bounds[:, place.cells])
         if side:
             peaks.extend(find_peaks(smoothed, side, place, under))
 
-    for_each_curve(batch, replace(options, keeps_bases=side != 0), keep)
+    for_each_curve(batch, replace(options, keeps_bases=side != 0), keep, tests=tests)
     return steps, curve, results.bounds_as_outputs(bounds) if band else {}, peaks
 
 
@@ -60,7 +69,7 @@ def smooth(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output
     if options.quantiles:
         _refuse_band(band)
         return results.smooth(options, batch)
-    _, curve, bounds, _ = _solve(batch, options, band)
+    _, curve, bounds, _ = _solve(batch, options, band, tests=options.strict)
     marks = strings.mark_extremes(batch, find_pieces(batch, curve), False, False)
     return {**Fan(batch, options, {"fit": curve}).outputs(), "extreme": marks, **bounds}
 
@@ -102,7 +111,7 @@ def peaks(
 
 
 FIT = strings.string_verb("fit", fit, (FILL, strings.EDGES, BAND), FAN_OPTIONS)
-SMOOTH = strings.string_verb("smooth", smooth, (results.CURVE_FILL, BAND), FAN_OPTIONS)
+SMOOTH = strings.string_verb("smooth", smooth, (results.CURVE_FILL, BAND), CURVE_OPTIONS)
 PEAKS = strings.string_verb(
     "peaks", peaks, (BAND, BASELINE, MAX_WIDTH), STRING_OPTIONS, read_baseline
 )

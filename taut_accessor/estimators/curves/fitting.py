@@ -15,8 +15,7 @@ from ..strings.doubt import flattened, warn_flattened
 from ..strings.fitting import Place, for_each_part
 from ..strings.options import StringOptions
 from ..strings.stages import Job, Measured, fit_part, observe
-
-_DAMPING = 0.65  # of Newton steps, which overshoot under skewed noise
+from .describing import DAMPING, describe
 
 
 class Smoothed(NamedTuple):
@@ -25,7 +24,8 @@ class Smoothed(NamedTuple):
     job: Job
     x: Floats
     steps: Floats
-    curves: Curves
+    curves: Curves  #: the strict ones
+    described: Curves  #: the same if the options are strict
     observed: Observed
     least_prominence: Floats  #: per series, if there is a limit
 
@@ -39,17 +39,20 @@ def _guide(job: Job, x: Floats, steps: Floats) -> Guide:
 
 
 def smooth_part(job: Job, found: Measured, x: Floats, curvature: bool = False) -> Smoothed:
-    """Fit the steps, and then the curve with their extremes."""
+    """Fit the steps, then the curve with their extremes, and then any description."""
     steps = np.empty(len(x))
     curves = Curves(np.empty(len(x)), np.empty(len(x)), np.empty(len(x) * curvature))
     limits = fit_part(job, found, Results(steps, NO_FLOATS))
     guide, near = _guide(job, x, steps), steps
     for step in range(job.loss.newton_steps):
-        near = near + _DAMPING * (curves.values - near) if step else steps
+        near = near + DAMPING * (curves.values - near) if step else steps
         observed = observe(job, found, near)
         observed = observed._replace(values=found.pooling.moving_mean(observed.values))
         smooth_series(guide, observed, job.stop, curves)
-    return Smoothed(job, x, steps, curves, observed, limits)
+    described = curves
+    if not job.options.strict:
+        described = describe(job, found, guide, curves, observed.values)
+    return Smoothed(job, x, steps, curves, described, observed, limits)
 
 
 def for_each_curve(
@@ -57,15 +60,17 @@ def for_each_curve(
     options: StringOptions,
     work: Callable[[Smoothed, Place], None],
     *,
+    tests: bool = True,
     curvature: bool = False,
 ) -> None:
-    """Smooth each part of the batch, and `work` on it."""
+    """Smooth each part of the batch, and `work` on it. If that `tests`, warn of flat fits."""
     flat = np.zeros(len(batch.offsets) - 1, np.bool_)
     places = batch.axis().places if batch.offsets[-1] else NO_FLOATS
 
     def task(job: Job, found: Measured, place: Place) -> None:
         smoothed = smooth_part(job, found, places[place.cells], curvature)
-        flat[place.series] = flattened(job, found, smoothed.steps)
+        if tests:
+            flat[place.series] = flattened(job, found, smoothed.steps)
         work(smoothed, place)
 
     for_each_part(batch, options, task)
@@ -73,9 +78,9 @@ def for_each_curve(
 
 
 def write_band(smoothed: Smoothed, alpha: float, out: Floats) -> None:
-    """Write a row of lower bounds and one of upper bounds, which hold the steps and the curve."""
-    job, _, steps, curves, observed, _ = smoothed
+    """Write a row of lower bounds and one of upper bounds, which hold the steps and both curves."""
+    job, _, steps, curves, described, observed, _ = smoothed
     bounds, (low, high) = np.empty((2, len(steps))), job.loss.limits
     shape_bands(steps, observed, job.part.offsets, alpha, job.stop, bounds)
-    out[0] = np.minimum(np.minimum(steps, curves.values), bounds[0]).clip(low)
-    out[1] = np.maximum(np.maximum(steps, curves.values), bounds[1]).clip(None, high)
+    out[0] = np.minimum.reduce([steps, curves.values, described.values, bounds[0]]).clip(low)
+    out[1] = np.maximum.reduce([steps, curves.values, described.values, bounds[1]]).clip(None, high)

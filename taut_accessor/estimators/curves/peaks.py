@@ -36,7 +36,7 @@ def find_peaks(smoothed: Smoothed, side: int, place: Place, under: Baselines | N
 
     If baselines were taken from `under` them, peaks are integrated down to zero.
     """
-    job, x, _, curves, observed, least = smoothed
+    job, x, _, curves, _, observed, least = smoothed
     y, offsets = side * curves.values, job.part.offsets
     turns, heights = turning_pieces(pieces_of(offsets, y), len(offsets) - 1)
     at = np.flatnonzero(turns.inner & (turns.kind > 0))
@@ -87,7 +87,7 @@ def peak_table(
 ) -> Table:
     """List the peaks, or the troughs."""
     parts, side = [], SIDES[kind]
-    options = replace(options, keeps_bases=True)
+    options = replace(options, keeps_bases=True, strict=True)
     under = None if baseline is None else subtract(batch, baseline, side, max_width)
     for_each_curve(
         batch, options, lambda found, at: parts.append(find_peaks(found, side, at, under))

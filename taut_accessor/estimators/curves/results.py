@@ -12,7 +12,7 @@ from .. import checks
 from ..base import Batch, Gaps, Output
 from ..options import FILL, Option, choice
 from ..strings.fitting import Place, for_each_quantile
-from ..strings.options import FAN_OPTIONS, STRING_OPTIONS, StringOptions
+from ..strings.options import CURVE_OPTIONS, STRING_OPTIONS, StringOptions
 from ..strings.results import string_verb
 from .baseline import BASELINE, MAX_WIDTH
 from .fan import Fan, refuse_infinite
@@ -45,9 +45,9 @@ def _curve(batch: Batch, options: StringOptions) -> Floats:
     curve = np.empty(len(batch.sample.mean))
 
     def keep(smoothed: Smoothed, place: Place) -> None:
-        curve[place.cells] = smoothed.curves.values
+        curve[place.cells] = smoothed.described.values
 
-    for_each_curve(batch, options, keep)
+    for_each_curve(batch, options, keep, tests=options.strict)
     return curve
 
 
@@ -69,10 +69,10 @@ def _curvatures(batch: Batch, options: StringOptions) -> dict[Any, Floats]:
     found = np.empty((2, len(every), len(batch.sample.mean)))
 
     def keep(row: int, smoothed: Smoothed, place: Place) -> None:
-        found[:, row, place.cells] = smoothed.curves.values, smoothed.curves.curvature
+        found[:, row, place.cells] = smoothed.described.values, smoothed.described.curvature
 
     for row, own in enumerate(every):
-        for_each_curve(batch, own, partial(keep, row), curvature=True)
+        for_each_curve(batch, own, partial(keep, row), tests=options.strict, curvature=True)
     ranked = np.take_along_axis(found[1], np.argsort(found[0], axis=0, kind="stable"), 0)
     refuse_infinite(batch, ranked.sum(axis=0))
     return {level: ranked[levels.index(level)] for level in options.quantiles} or {
@@ -128,8 +128,8 @@ def band(options: StringOptions, alpha: float, batch: Batch) -> dict[Any, Output
     return bounds_as_outputs(bounds)
 
 
-SMOOTH = string_verb("smooth", smooth, (CURVE_FILL,), FAN_OPTIONS)
-SLOPE = string_verb("slope", slope, (CURVE_FILL, PER, ORDER), FAN_OPTIONS)
+SMOOTH = string_verb("smooth", smooth, (CURVE_FILL,), CURVE_OPTIONS)
+SLOPE = string_verb("slope", slope, (CURVE_FILL, PER, ORDER), CURVE_OPTIONS)
 PEAK_TABLE = string_verb(
     "peak_table", peak_table, (KIND, BASELINE, MAX_WIDTH), STRING_OPTIONS, read_baseline
 )

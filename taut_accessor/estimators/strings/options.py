@@ -183,6 +183,15 @@ REFIT = Option(
     "penalty.",
     checks.switch,
 )
+STRICT = Option(
+    "strict",
+    None,
+    "bool",
+    "True keeps the curve to the extremes of ``fit``. False also follows what plainly moves, and "
+    "all cycles of a season. Default: True if the call says which extremes count or what the noise "
+    "is, as with ``alpha``, ``sigma`` or ``min_prominence``.",
+    checks.switch,
+)
 
 _TESTS = (PERIOD, RESOLUTION, NOISE, SIGMA, ALPHA, THRESHOLD, INTERVALS, CRITERION)
 _RULES = (PENALTY, MAX_EXTREMES, MIN_PROMINENCE, SQUEEZE, REFIT)
@@ -190,9 +199,23 @@ _RULES = (PENALTY, MAX_EXTREMES, MIN_PROMINENCE, SQUEEZE, REFIT)
 CRITERION_OPTIONS = (LOSS, DELTA, QUANTILE, *_TESTS)
 STRING_OPTIONS = (*CRITERION_OPTIONS, *_RULES)
 FAN_OPTIONS = (QUANTILES, LOSS, DELTA, *_TESTS, *_RULES)
+CURVE_OPTIONS = (STRICT, *FAN_OPTIONS)
 
 _DEFAULTS = {option.name: option.default for option in STRING_OPTIONS}
 _OF_SQUEEZING = ("noise", "alpha", "threshold", "intervals", "criterion", "squeeze")
+#: A call that names one of these has said which extremes count, or what the noise is.
+_OF_THE_TEST = frozenset(
+    [
+        "alpha",
+        "threshold",
+        "criterion",
+        "intervals",
+        "sigma",
+        "penalty",
+        "max_extremes",
+        "min_prominence",
+    ]
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -209,6 +232,7 @@ class StringOptions:
     resolution: Any
     prominence: tuple[float, bool] | None
     refit: bool
+    strict: bool  #: whether a smooth curve may have the extremes of the fit alone
     keeps_bases: bool = False  #: for measuring peaks: `prominence` spares the dips that they need
 
     @property
@@ -280,6 +304,9 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
     if "sigma" in given and loss in ("quantile", "poisson", "binary"):
         raise checks.conflict("sigma", named, "its criterion has no noise scale")
     rule = _read_rule(values, given)
+    strict = values.get("strict")
+    if strict is None:
+        strict = values["noise"] == "white" or not _OF_THE_TEST.isdisjoint(checked.named)
     return StringOptions(
         loss=_read_loss(loss, values["delta"], levels),
         quantiles=levels if isinstance(levels, tuple) else (),
@@ -296,4 +323,5 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
         resolution=values["resolution"],
         prominence=values["min_prominence"],
         refit=rule.kind != rules.GIVEN if values["refit"] is None else values["refit"],
+        strict=strict,
     )

@@ -67,7 +67,7 @@ def measure(job: Job, pooling: Pooling) -> Measured:
 def _bounds(job: Job, part: Part, scores: Scores) -> Bounds:
     if job.options.rule.kind != rules.SQUEEZE:
         return _NO_BOUNDS
-    return find_bounds(job.options.criterion, part.sizes, scores)
+    return find_bounds(job.options.criterion, part, scores)
 
 
 def _squeeze(job: Job, part: Part, scores: Scores, gaps: Floats, refit: bool, out: Results) -> None:

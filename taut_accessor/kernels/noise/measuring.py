@@ -4,10 +4,11 @@ import numpy as np
 
 from ..support.arrays import NO_FLOATS, Floats, longest
 from ..support.sample import Part
-from .model import Noise, Request, white_noise
+from .cycles import find_cycles, follow_swings
+from .model import Noise, Request, plainness, white_noise
 from .network import load_network
 from .reading import READ, read_noise
-from .spikes import remove_spikes
+from .spikes import remove_lone_spikes, remove_spikes
 from .ties import measure_ties
 from .white import white_scales
 
@@ -27,15 +28,21 @@ def _measure_white(part: Part, known: Floats) -> Noise:
 
 
 def _read(part: Part, known: Floats, robust: bool) -> Noise:
-    y, mass, offsets = part.sample.mean, part.sample.mass, part.offsets
+    mass, offsets = part.sample.mass, part.offsets
     if len(known):
         relative = (known / part.per_cell(part.reduce(np.maximum, known))).clip(1e-50) ** -2
         mass = mass * relative if len(mass) else relative
+    y = np.empty(len(part.sample.mean))
     if robust:
-        remove_spikes(part.sample.mean, mass, offsets, y := np.empty(len(y)))
+        remove_spikes(part.sample.mean, mass, offsets, y)
+    else:
+        remove_lone_spikes(part.sample.mean, mass, offsets, y)
     found, sigma = np.empty(len(offsets) - 1, READ), np.empty(0 if len(known) else len(y))
     widening = np.empty((len(found), (longest(part.sizes) - 1).bit_length() + 1))
     read_noise((y, mass, offsets), load_network(), sigma, widening, found)
+    cycles = find_cycles(y, mass, offsets)
+    if cycles.belief.any() and not len(known):
+        follow_swings(y, offsets, cycles.period, plainness(cycles), sigma)
     if len(known):
         sigma, found["df"] = known, np.inf
         found["tail"] = found["absent"] = found["leverage"] = 0
@@ -43,7 +50,17 @@ def _read(part: Part, known: Floats, robust: bool) -> Noise:
         found.view(np.float64).reshape(len(found), -1).T.copy()
     )
     return Noise(
-        sigma, widening, df, leverage, tail, absent > 0, NO_FLOATS, gain, signal, adaptive=True
+        sigma=sigma,
+        widening=widening,
+        df=df,
+        leverage=leverage,
+        tail=tail,
+        absent=absent > 0,
+        white=NO_FLOATS,
+        gain=gain,
+        signal=signal,
+        cycles=cycles,
+        adaptive=True,
     )
 
 

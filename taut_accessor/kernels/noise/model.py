@@ -8,6 +8,10 @@ import numpy as np
 from ..support.arrays import Flags, Floats, Ints
 from ..support.compiling import leaf
 
+#: Periods, in cells. Users expect weekdays and quarters to be smoothed, and months to be followed.
+QUICK_CYCLE, SLOW_CYCLE = 7.0, 9.0
+_FAINT_CYCLE, _PLAIN_CYCLE = 0.4, 0.55  # `Cycles.share`; yearly sunspots have 0.6
+
 
 class Request(NamedTuple):
     """What a fit needs to know."""
@@ -15,6 +19,27 @@ class Request(NamedTuple):
     adaptive: bool  #: False for the papers' model
     robust: bool = False  #: whether the loss bounds the scores of outliers
     white: bool = False  #: whether it needs `Noise.white` even so
+
+
+class Cycles(NamedTuple):
+    """The strongest cycle of each series, which is no noise. All are zero where there is none."""
+
+    period: Floats  #: in cells
+    belief: Floats  #: from 0 to 1
+    amplitude: Floats  #: of a sine with its variance
+    share: Floats  #: its part in the variance of all that is faster than two periods
+
+
+def plainness(cycles: Cycles) -> Floats:
+    """Return how far each cycle is sure, strong and slow enough for its turns to be expected."""
+    strong = np.interp(cycles.share, (_FAINT_CYCLE, _PLAIN_CYCLE), (0.0, 1.0))
+    slow = np.interp(cycles.period, (QUICK_CYCLE, SLOW_CYCLE), (0.0, 1.0))
+    return cycles.belief * strong * slow
+
+
+def no_cycles(count: int) -> Cycles:
+    """Return those of so many series without any."""
+    return Cycles(*np.zeros((4, count)))
 
 
 class Noise(NamedTuple):
@@ -33,6 +58,7 @@ class Noise(NamedTuple):
     white: Floats  #: the papers' scale, from first differences, if it was asked for
     gain: Floats  #: `sigma` over the scale that third differences suggest
     signal: Floats  #: the chance that a signal outweighs the noise
+    cycles: Cycles
     adaptive: bool  #: False under the papers' model
 
     def without_scale(self) -> "Noise":
@@ -76,6 +102,7 @@ def white_noise(sigma: Floats, white: Floats, df: Floats, absent: Flags) -> Nois
         white=white,
         gain=np.ones(count),
         signal=np.zeros(count),
+        cycles=no_cycles(count),
         adaptive=False,
     )
 

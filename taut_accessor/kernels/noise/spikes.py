@@ -1,10 +1,10 @@
-"""Drawing outliers in, so that they do not count in the noise of a loss that bounds them."""
+"""Drawing outliers in, so that they do not count as noise."""
 
 import math
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, copy_scaled, range_of
+from ..support.arrays import Floats, Ints, copy_scaled, fill, ramp, range_of
 from ..support.compiling import kernel, leaf
 from ..support.sample import middle_of, weight_at
 from ..support.selection import GLANCE, MAD, median, select
@@ -12,6 +12,12 @@ from ..support.selection import GLANCE, MAD, median, select
 _SPIKE = 2.5  # noise scales from the running median; 1 % of normal values lie further out
 _DIP, _RIM = 2.0, 3  # noise scales under the highest of so many cells on each side
 _QUARTILE = 0.319  # of the size of a normal variable; dips may spoil most second differences
+
+_MOST_LONE = 6  # spikes; more of them are what the noise is like
+#: The log of the factor by which lone spikes stand clear of all else, from which they are signal in
+#: part and in full. This and the next were set on spikes of 8 noise scales and on Student noise.
+_SOME_GAP, _CLEAR_GAP = 0.5, 0.75
+_LONE = 6.5  # mean steps: nothing smaller is a lone spike
 
 
 @leaf
@@ -60,3 +66,65 @@ def fill_dips(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> Non
         for k in range(1, n - 1 if size > 0 else 0):
             rim = min(range_of(y[max(k - _RIM, 0) : k])[1], range_of(y[k + 1 : k + 1 + _RIM])[1])
             filled[k] = max(y[k], rim - _DIP * size / math.sqrt(weight_at(mass, k)))
+
+
+@leaf
+def _deviation(y: Floats, mass: Floats, k: int) -> float:
+    """Return the distance from the running median, for a unit weight."""
+    size = abs(y[k] - _median_of_five(y, min(max(k, 2), len(y) - 3)))
+    return size * math.sqrt(mass[k]) if len(mass) else size
+
+
+@leaf
+def _find_largest(y: Floats, mass: Floats, largest: Floats) -> None:
+    """Write the largest deviations, in falling order. The ends have no spikes."""
+    fill(largest, 0.0)
+    for k in range(1, len(y) - 1):
+        size = _deviation(y, mass, k)
+        if size > largest[-1]:
+            for rank in range(len(largest)):
+                largest[rank], size = max(largest[rank], size), min(largest[rank], size)
+
+
+@leaf
+def _mean_step_between(y: Floats, mass: Floats, least: float) -> float:
+    """Return the mean size of the steps between values that deviate by less than `least`."""
+    total, count, before = 0.0, 0, 0
+    for k in range(1, len(y)):
+        if k == len(y) - 1 or _deviation(y, mass, k) < least:
+            variance = 1 / weight_at(mass, k) + 1 / weight_at(mass, before)
+            total += abs(y[k] - y[before]) / math.sqrt(variance)
+            count += 1
+            before = k
+    return total / count
+
+
+@kernel(small=50_000)
+def remove_lone_spikes(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> None:
+    """Write the values without the few spikes that stand clear of all the others.
+
+    Else a spike would be the only evidence of the heavy tails that excuse it.
+    """
+    largest = np.empty(_MOST_LONE + 1)
+    for series in range(len(offsets) - 1):
+        first, last = offsets[series], offsets[series + 1]
+        y, mass, clean = values[first:last], masses[first:last], out[first:last]
+        copy_scaled(y, 1.0, clean)
+        if len(y) < 5:
+            continue
+        _find_largest(y, mass, largest)
+        for count in range(1, min(_MOST_LONE, len(y) // 4) + 1):
+            least = largest[count - 1]
+            if least == 0:
+                break
+            gap = math.log(least / max(largest[count], 1e-9 * least))
+            belief = ramp(gap, _SOME_GAP, _CLEAR_GAP)
+            if belief > 0:
+                steps = least / max(_mean_step_between(y, mass, least), 1e-9 * least)
+                belief *= ramp(steps, _LONE, 1.25 * _LONE)
+            if belief == 0:
+                continue
+            for k in range(1, len(y) - 1):
+                if _deviation(y, mass, k) >= least:
+                    middle = _median_of_five(y, min(max(k, 2), len(y) - 3))
+                    clean[k] = middle + (1 - belief) * (clean[k] - middle)

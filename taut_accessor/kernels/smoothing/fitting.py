@@ -16,11 +16,14 @@ from .nodes import Nodes, ScaledSeries, make_nodes
 from .shaping import enforce, follow_steps
 from .stiffness import adapt, find_freedom, prefer_line
 from .thinning import thin_nodes
+from .warping import find_warp, unwarp_curvature, write_warped
 
 _LEAST_ERROR, _MOST_ERROR = 1e-11, 1e6  # of a cell, over the range of the steps
 _NEAREST = 1e-7  # of the mean spacing: closer cells are moved this far apart
 _DWARFS = 1e7  # standard errors, and times the steps nearby
 _FEWEST = 4  # cells
+#: AIC in favour of the logarithm: who spaces x so expects y to change on that scale.
+_DESIGNED = 2.0
 
 
 class Guide(NamedTuple):
@@ -48,39 +51,106 @@ def _unsolved(nodes: Nodes) -> tuple[Chain, Posterior]:
     return new_chain(nodes.x, nodes.free), posterior
 
 
+@leaf
+def _write_cells(
+    x: Floats, nodes: Nodes, chain: Chain, posterior: Posterior, bends: Floats, out: Curves
+) -> None:
+    """Interpolate the solution at the nodes, whose second derivatives are `bends`."""
+    write_slopes(nodes.x, chain.levels, chain.slopes)
+    i = 0
+    error_so_far = 0.0
+    rise_error = math.sqrt(posterior.rise[0])
+    for k in range(len(x)):
+        while i < len(nodes.x) - 2 and nodes.x[i + 1] <= x[k]:
+            i += 1
+            error_so_far += rise_error
+            rise_error = math.sqrt(posterior.rise[i])
+        distance = x[k] - nodes.x[i]
+        out.values[k] = cubic_at(nodes.x, chain.levels, chain.slopes, i, x[k])[0]
+        out.cumulative_error[k] = error_so_far + rise_error * distance / chain.gaps[i]
+        if len(bends):
+            out.curvature[k] = bends[i] + (bends[i + 1] - bends[i]) * (distance / chain.gaps[i])
+
+
 @helper
-def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> None:
-    curve, cumulative_error, curvature = out
+def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> float:
+    """Write the curve, within these limits, and return its effective degrees of freedom."""
     nodes = make_nodes(series)
-    (chain, posterior), logs = _unsolved(nodes), np.empty(len(nodes.x))
-    copy_scaled(nodes.logs, 1.0, logs)
+    chain, posterior = _unsolved(nodes)
+    logs = nodes.logs.copy()
     find_freedom(chain, nodes.data, logs, posterior)
     nodes = thin_nodes(nodes, posterior.freedom, logs)
-    m, plateaus = len(nodes.x), nodes.plateaus
-    (chain, posterior), logs = _unsolved(nodes), logs[:m]
+    m = len(nodes.x)
+    logs = logs[:m]
+    chain, posterior = _unsolved(nodes)
     adapt(chain, nodes.data, logs, posterior, widening_at(series.widening, 2.0) - 1)
-    shape = Shape(np.empty(len(plateaus), np.int64), plateaus[1, KIND], low, high)
-    straight = len(plateaus) == 2 and prefer_line(chain, nodes.x, nodes.data, posterior, shape.side)
-    bends = np.empty(m if len(curvature) else 0)
-    if len(curvature):  # now, as holding the curve to its shape leaves kinks
+    turns = np.empty(len(nodes.plateaus), np.int64)
+    shape = Shape(turns, nodes.plateaus[1, KIND], low, high)
+    straight = len(turns) == 2 and prefer_line(chain, nodes.x, nodes.data, posterior, shape.side)
+    bends = np.empty(m if len(out.curvature) else 0)
+    if len(bends):  # now, as holding the curve to its shape leaves kinks
         write_curvatures(nodes.x, chain.levels, chain.free, bends)
     if straight:
-        shape.turns[0], shape.turns[1] = 0, m - 1
+        turns[0], turns[1] = 0, m - 1
         enforce(chain.levels, shape)
+        df = 2.0
     else:
         follow_steps(chain, nodes, logs, posterior, shape)
-    write_slopes(nodes.x, chain.levels, chain.slopes)
-    i, passed, error = 0, 0.0, math.sqrt(posterior.rise[0])
+        df = 3.0  # of the parabola that costs no penalty
+        for i in range(m - 1):
+            df += posterior.freedom[i] + chain.free[i]
+    _write_cells(series.x, nodes, chain, posterior, bends, out)
+    for k in range(len(out.values)):
+        out.values[k] = min(max(out.values[k], low), high)
+    return df
+
+
+@leaf
+def _aic(series: ScaledSeries, curve: Floats, df: float) -> float:
+    chi_square = 0.0
     for k in range(len(curve)):
-        while i < m - 2 and nodes.x[i + 1] <= series.x[k]:
-            i, passed, error = i + 1, passed + error, math.sqrt(posterior.rise[i + 1])
-        value = cubic_at(nodes.x, chain.levels, chain.slopes, i, series.x[k])[0]
-        curve[k] = min(max(value, low), high)
-        cumulative_error[k] = passed + error * (series.x[k] - nodes.x[i]) / chain.gaps[i]
-        if len(curvature):
-            curvature[k] = bends[i] + (bends[i + 1] - bends[i]) * (
-                (series.x[k] - nodes.x[i]) / chain.gaps[i]
-            )
+        chi_square += square(series.values[k] - curve[k]) / series.variances[k]
+    return chi_square / widening_at(series.widening, len(curve) / df / series.block) + 2 * df
+
+
+@leaf
+def _write_places(x: Floats, out: Floats) -> float:
+    """Write x from 0, in units of its mean spacing and without near ties. Return that unit."""
+    origin = x[0]
+    spacing = (x[-1] - origin) / (len(x) - 1)
+    out[0] = 0.0
+    for k in range(1, len(x)):
+        out[k] = max((x[k] - origin) / spacing, out[k - 1] + _NEAREST)
+    return spacing
+
+
+@helper
+def _smooth_on_best_scale(
+    x: Floats, series: ScaledSeries, low: float, high: float, out: Curves
+) -> None:
+    """Smooth along x. If that crowds at one end, try its logarithm too, and choose by AIC."""
+    spacing = _write_places(x, series.x)
+    df = _smooth(series, low, high, out)
+    copy_scaled(out.curvature, 1 / spacing / spacing, out.curvature)
+    warp = find_warp(x)
+    if warp.shift == 0:
+        return
+    n = len(x)
+    warped = Curves(np.empty(n), np.empty(n), np.empty(len(out.curvature)))
+    places = np.empty(n)
+    write_warped(warp, x, places)
+    spacing = _write_places(places, series.x)
+    warped_df = _smooth(series, low, high, warped)
+    if not _aic(series, warped.values, warped_df) < _aic(series, out.values, df) + _DESIGNED:
+        return
+    copy_scaled(warped.values, 1.0, out.values)
+    copy_scaled(warped.cumulative_error, 1.0, out.cumulative_error)
+    if len(out.curvature):
+        slopes = places
+        write_slopes(series.x, out.values, slopes)
+        copy_scaled(slopes, 1 / spacing, slopes)
+        copy_scaled(warped.curvature, 1 / spacing / spacing, out.curvature)
+        unwarp_curvature(warp, x, slopes, out.curvature)
 
 
 @leaf
@@ -105,52 +175,63 @@ def _dwarfs(steps: Floats, k: int, error: float) -> bool:
 
 
 @helper
-def _smooth_cells(guide: Guide, observed: Observed, s: int, a: int, b: int, out: Curves) -> None:
-    """Write the curve of these cells of series s. Steps that leave nothing to smooth are copied."""
-    steps, curve, summed, n = guide.steps[a:b], out.values[a:b], out.cumulative_error[a:b], b - a
-    (low, high), exact, curvature = range_of(steps), True, out.curvature[a:b]
+def _scaled_series(guide: Guide, observed: Observed, s: int, a: int, b: int) -> ScaledSeries:
+    """Return cells a to b of series s with steps that span 0 to 1, and room for their places."""
+    n = b - a
+    low, high = range_of(guide.steps[a:b])
+    size = high - low
+    values, variances, steps = np.empty(n), np.empty(n), np.empty(n)
     for k in range(n):
-        exact &= steps[k] == observed.values[a + k] and observed.errors[a + k] == 0
-    if n >= _FEWEST and low < high and not exact:
-        x, values, variances, scaled = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-        size, spacing = high - low, (guide.x[b - 1] - guide.x[a]) / (n - 1)
-        for k in range(n):
-            x[k] = max((guide.x[a + k] - guide.x[a]) / spacing, x[k - 1] + _NEAREST) if k else 0
-            values[k], scaled[k] = (observed.values[a + k] - low) / size, (steps[k] - low) / size
-            variances[k] = square(
-                min(max(observed.errors[a + k] / size, _LEAST_ERROR), _MOST_ERROR)
-            )
-        series = ScaledSeries(
-            x,
-            values,
-            variances,
-            scaled,
-            observed.widening[s],
-            observed.blocks[s],
-            len(observed.skewness) == 0,
-        )
-        lowest, highest, slopes = guide.lowest[s], guide.highest[s], count_slopes(steps)
-        if count_slopes(scaled) == slopes:
-            _smooth(
-                series,
-                (lowest - low) / size,
-                (highest - low) / size,
-                Curves(curve, summed, curvature),
-            )
-            _drop_ripples(curve, 1e-14)
-            total = 0.0
-            for k in range(n):
-                curve[k] = min(max(low + size * curve[k], lowest), highest)
-                total, summed[k] = total + 0 * curve[k], size * summed[k]
-            # Extremes that differ in their last digits cannot be rounded.
-            if total == 0 and count_slopes(curve) == slopes:
-                copy_scaled(curvature, size / spacing / spacing, curvature)
-                return
-    copy_scaled(steps, 1.0, curve)
-    fill(summed, 0.0)
-    fill(curvature, 0.0)
-    if exact and len(curvature):
-        write_curvatures(guide.x[a:b], steps, np.empty(0, np.bool_), curvature)
+        values[k] = (observed.values[a + k] - low) / size
+        steps[k] = (guide.steps[a + k] - low) / size
+        variances[k] = square(min(max(observed.errors[a + k] / size, _LEAST_ERROR), _MOST_ERROR))
+    raw = len(observed.skewness) == 0
+    widening = observed.widening[s]
+    return ScaledSeries(np.empty(n), values, variances, steps, widening, observed.blocks[s], raw)
+
+
+@helper
+def _try_smoothing(guide: Guide, observed: Observed, s: int, a: int, b: int, out: Curves) -> bool:
+    """Write the curve of these cells, and tell whether it has the extremes of their steps.
+
+    It may not, if those differ in their last digits alone.
+    """
+    series = _scaled_series(guide, observed, s, a, b)
+    slopes = count_slopes(guide.steps[a:b])
+    if count_slopes(series.steps) != slopes:
+        return False
+    low, high = range_of(guide.steps[a:b])
+    size = high - low
+    lowest, highest = guide.lowest[s], guide.highest[s]
+    _smooth_on_best_scale(guide.x[a:b], series, (lowest - low) / size, (highest - low) / size, out)
+    curve = out.values
+    _drop_ripples(curve, 1e-14)
+    finite = True
+    for k in range(len(curve)):
+        curve[k] = min(max(low + size * curve[k], lowest), highest)
+        finite &= math.isfinite(curve[k])
+    copy_scaled(out.cumulative_error, size, out.cumulative_error)
+    copy_scaled(out.curvature, size, out.curvature)
+    return finite and count_slopes(curve) == slopes
+
+
+@helper
+def _smooth_cells(guide: Guide, observed: Observed, s: int, a: int, b: int, out: Curves) -> None:
+    """Write the curve of cells a to b of series s, or their steps if those need no smoothing."""
+    steps = guide.steps[a:b]
+    out = Curves(out.values[a:b], out.cumulative_error[a:b], out.curvature[a:b])
+    low, high = range_of(steps)
+    exact = True
+    for k in range(a, b):
+        exact &= guide.steps[k] == observed.values[k] and observed.errors[k] == 0
+    worthwhile = b - a >= _FEWEST and low < high and not exact
+    if worthwhile and _try_smoothing(guide, observed, s, a, b, out):
+        return
+    copy_scaled(steps, 1.0, out.values)
+    fill(out.cumulative_error, 0.0)
+    fill(out.curvature, 0.0)
+    if exact and len(out.curvature):
+        write_curvatures(guide.x[a:b], steps, np.empty(0, np.bool_), out.curvature)
 
 
 @kernel(small=2_500)

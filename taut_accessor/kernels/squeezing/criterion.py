@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..losses.loss import Scores
-from ..noise.model import widening_at
+from ..noise.model import Cycles, plainness, widening_at
 from ..support.arrays import Floats, Ints, square
 from ..support.compiling import kernel, leaf
+from ..support.sample import Part
 from ..support.tails import normal_tail, student_bound, tail_excess
 
 #: The columns of a table of bounds, which has a row for each interval length in the order that
@@ -20,6 +21,11 @@ Z, WIDENING, LAST_Z, LAST_WIDENING = range(4)
 
 _FEWEST_TESTS = 20
 _MOST_ADAPTED = 16.0  # z²: the noise reading takes anything larger for a signal
+
+# Where a cycle recurs, each of its turns is expected, and needs less proof. These were set on
+# sunspots and on monthly sales, whose weakest cycles have a third of the usual amplitude.
+_WEAK_CYCLE = 0.3  # of the amplitude: a mean residual that a curve may not leave
+_LEAST_Z = 3.0  # standard errors of the part that does not recur
 
 
 class Criterion(NamedTuple):
@@ -138,9 +144,33 @@ def _write_bounds(
                 table[level, column + 1] = factor
 
 
-def find_bounds(criterion: Criterion, sizes: Ints, scores: Scores) -> Bounds:
-    """Return the bounds for series of these sizes."""
-    longest, noise = int(sizes.max()), scores.noise
+@kernel(small=20_000)
+def _expect_cycles(table: Floats, cycles: Cycles, scales: Floats, dyadic: bool) -> None:
+    """Lower the bounds of the intervals that are a quarter to a half of a plain cycle long.
+
+    The noise reading cannot tell a short cycle from filtered noise, but repetition can. The
+    lowering fades within an octave on each side, so spikes and slow swings need the usual proof.
+    """
+    for s in range(len(table)):
+        belief = cycles.belief[s]
+        if not belief > 0:
+            continue
+        for level in range(table.shape[1]):
+            length = 1 << level if dyadic else level + 1
+            if length >= cycles.period[s]:
+                break
+            octaves = math.log2(cycles.period[s] / length)
+            weight = belief * min(octaves, 1.0, max(3 - octaves, 0.0))
+            error = scales[s] * math.sqrt(table[s, level, WIDENING] / length)
+            least = _LEAST_Z * math.sqrt(1 - min(cycles.share[s], 1.0))
+            wanted = max(_WEAK_CYCLE * cycles.amplitude[s] / error, least)
+            table[s, level, Z] -= weight * max(table[s, level, Z] - wanted, 0.0)
+
+
+def find_bounds(criterion: Criterion, part: Part, scores: Scores) -> Bounds:
+    """Return the bounds for these series."""
+    sizes, noise, mass = part.sizes, scores.noise, part.sample.mass
+    longest = int(sizes.max())
     lengths = (longest - 1).bit_length() + 1 if criterion.dyadic else longest
     bounds = Bounds(np.empty((len(sizes), lengths, 4)), np.empty(len(sizes)))
     _write_bounds(
@@ -151,4 +181,9 @@ def find_bounds(criterion: Criterion, sizes: Ints, scores: Scores) -> Bounds:
         (noise.df, noise.leverage, noise.tail),
         noise.widening,
     )
+    if noise.cycles.belief.any() and np.isnan(criterion.threshold):
+        cycles = noise.cycles._replace(belief=plainness(noise.cycles))
+        usual_mass = part.reduce(np.add, mass, 1.0) / sizes.clip(1) if len(mass) else 1.0
+        scales = part.reduce(np.add, noise.sigma) / sizes.clip(1) / np.sqrt(usual_mass)
+        _expect_cycles(bounds.table, cycles, scales, criterion.dyadic)
     return bounds

@@ -122,3 +122,11 @@ def range_of(values: Floats) -> tuple[float, float]:
 def square(value: float) -> float:
     """Return the square. `** 2` is a product when compiled, but a call to `pow` in Python."""
     return value * value
+
+
+@leaf
+def ramp(value: float, low: float, high: float) -> float:
+    """Return 0 up to `low`, 1 from `high` on, and a line between: a threshold without a cliff."""
+    if not value > low:
+        return 0.0
+    return min((value - low) / (high - low), 1.0)

@@ -61,7 +61,7 @@ def test_jumps_stay_sharp_and_tops_round():
 )  # fmt: skip
 def test_the_extremes_are_those_of_the_fit(options):
     data = samples(signals.bumps(700).to_numpy(), 20)
-    steps, curves = data.taut.fit(**options), data.taut.smooth(**options)
+    steps, curves = data.taut.fit(**options), data.taut.smooth(strict=True, **options)
     assert [turns(curves[k]) for k in data] == [turns(steps[k]) for k in data]
     assert (curves.nunique() > 3 * steps.nunique()).all()
 

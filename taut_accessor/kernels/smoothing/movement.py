@@ -1,0 +1,259 @@
+"""What a strict curve leaves that a reader would miss: slow movement, or some cycles of a season.
+
+Both are answered by a *wavelength*, down to which the residuals are to be followed, and by the
+*amount* of that to add to the curve. The amount rises from 0 to 1 with the evidence.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..noise.model import QUICK_CYCLE, SLOW_CYCLE, Cycles
+from ..support.arrays import Floats, Ints, ramp, square
+from ..support.compiling import helper, kernel, leaf
+from ..support.sample import weight_at
+
+# The constants were set on some hundred real series from many fields, and on pure noise.
+
+_WINSORISED = 2.5  # mean absolute residuals, at which a residual is clipped
+_FIRST_LEVEL = 2  # means over four rows are the shortest that show movement
+#: The mild correlation that is still noise, and the standard errors that are allowed for chance.
+_CORRELATION, _CHANCE = 0.3, 3.3
+_FULL_EVIDENCE = 1.4  # times that allowance
+#: The share of the variance that must move for the curve to follow in part, and in full.
+_SOME_MOVEMENT, _PLAIN_MOVEMENT = 0.13, 0.2
+_BRIEF = 4.0  # rows: the eye weighs a miss that lasts longer by its length
+_LEFT = 0.1  # of the movement: that which the curve need not follow
+_WAVELENGTH_PER_WINDOW = 2.26  # a moving mean halves the power of a wave so many windows long
+_PASSED = 2.5  # cycles of the shortest wave that is followed, in one cycle of a season
+#: The share of a season's clear cycles from which it matters, in part and in full, that a curve
+#: follows them or drops them.
+_FEW_CYCLES, _MANY_CYCLES = 0.03, 0.09
+_FAINT_SEASON, _CLEAR_SEASON = 0.25, 0.4  # `Cycles.share`
+
+
+class Residuals(NamedTuple):
+    """Some series beside their strict curves."""
+
+    values: Floats
+    curve: Floats
+    mass: Floats
+    offsets: Ints
+
+
+class Following(NamedTuple):
+    """How closely to follow the residuals of each series."""
+
+    amount: Floats
+    wavelength: Floats  #: in rows
+
+
+@leaf
+def _winsorise(values: Floats, curve: Floats, mass: Floats, out: Floats) -> tuple[float, float]:
+    """Write the residuals, clipped and in units of the clip. Return their mean, and that unit."""
+    weight = 0.0
+    size = 0.0
+    for k in range(len(out)):
+        weight += weight_at(mass, k)
+        size += weight_at(mass, k) * abs(values[k] - curve[k])
+    unit = _WINSORISED * size / weight
+    if not 1e-300 < unit < np.inf:
+        return 0.0, 0.0
+    inverse = 1 / unit
+    total = 0.0
+    for k in range(len(out)):
+        out[k] = min(max((values[k] - curve[k]) * inverse, -1.0), 1.0)
+        total += weight_at(mass, k) * out[k]
+    return total / weight, unit
+
+
+@leaf
+def _variance(curve: Floats, residuals: Floats, mass: Floats, unit: float) -> float:
+    """Return the variance of the curve plus the clipped residuals, in their unit."""
+    inverse = 1 / unit
+    weight = total = squares = 0.0
+    for k in range(len(curve)):
+        value = (curve[k] - curve[0]) * inverse + residuals[k]
+        weight += weight_at(mass, k)
+        total += weight_at(mass, k) * value
+        squares += weight_at(mass, k) * value * value
+    return squares / weight - square(total / weight)
+
+
+@leaf
+def _white_variance(residuals: Floats, mass: Floats) -> float:
+    """Return the variance of a cell of the mean weight, from first differences."""
+    n, later = len(residuals), residuals[1:]
+    squares = 0.0
+    if len(mass) == 0:
+        for k in range(n - 1):
+            squares += square(later[k] - residuals[k])
+        return 0.5 * squares / (n - 1)
+    weight = mass[n - 1]
+    for k in range(n - 1):
+        squares += square(later[k] - residuals[k]) / (1 / mass[k] + 1 / mass[k + 1])
+        weight += mass[k]
+    return squares / (n - 1) / (weight / n)
+
+
+@leaf
+def _write_variances(sums: Floats, weights: Floats, out: Floats) -> int:
+    """Write the variances of means over 2, 4, 8, ... rows from `out[1]` on. Return the last level.
+
+    The windows overlap by half. The weighted residuals in `sums` and their `weights` are used up.
+    """
+    count, level = len(sums), 0
+    while count >= 4:
+        level += 1
+        squares = total = 0.0
+        for i in range(count - 1):
+            weight = weights[i] + weights[i + 1]
+            squares += square(sums[i] + sums[i + 1]) / weight
+            total += weight
+        out[level] = squares / total
+        for i in range(count // 2):
+            sums[i] = sums[2 * i] + sums[2 * i + 1]
+            weights[i] = weights[2 * i] + weights[2 * i + 1]
+        if count % 2:
+            sums[count // 2], weights[count // 2] = sums[count - 1], weights[count - 1]
+        count -= count // 2
+    return level
+
+
+@leaf
+def _allowance(window: int, n: int) -> float:
+    """Return the variance that means of mild AR(1) noise seldom pass, over that of white noise.
+
+    The white noise has the same first differences.
+    """
+    phi = _CORRELATION
+    inflation = (1 + phi) / (1 - phi) - 2 * phi / (window * square(1 - phi))
+    return inflation / (1 - phi) * (1 + _CHANCE * math.sqrt(window / n))
+
+
+@leaf
+def _follow_movement(
+    variances: Floats, last: int, n: int, white: float, total: float
+) -> tuple[float, float]:
+    """Return the amount and the wavelength for movement, given the variances of means by level."""
+    amount = most = 0.0
+    for level in range(_FIRST_LEVEL, last + 1):
+        window = 1 << level
+        evidence = variances[level] / (_allowance(window, n) * white / window + 1e-300)
+        variances[level] -= white / window
+        lasting = ramp(variances[level] / max(most, 1e-300), 0.5, 0.8)
+        duration = 1 + lasting * (max(window / _BRIEF, 1.0) - 1)
+        plain = ramp(duration * variances[level] / total, _SOME_MOVEMENT, _PLAIN_MOVEMENT)
+        amount = max(amount, plain * ramp(evidence, 1.0, _FULL_EVIDENCE))
+        most = max(most, variances[level])
+    if amount == 0:
+        return 0.0, np.inf
+    # The longest window whose means keep most of the movement.
+    kept = (1 - _LEFT) * most
+    level = last
+    while variances[level] < kept:
+        level -= 1
+    after = variances[level + 1] if level < last else 0.0
+    octaves = level + (variances[level] - kept) / (variances[level] - after)
+    # A curve that follows in part does so broadly, or it would gain many tiny turns.
+    return amount, _WAVELENGTH_PER_WINDOW * math.pow(2.0, octaves) / amount
+
+
+@leaf
+def _window_mean(sums: Floats, centre: int, length: float) -> float:
+    """Return the mean over this length around a row, from running sums. It need not be whole."""
+    reach = 0.5 * (length - 1)
+    whole = int(reach)
+    inner = sums[centre + whole + 1] - sums[centre - whole]
+    outer = sums[centre + whole + 2] - sums[centre - whole - 1]
+    return (inner + (reach - whole) * (outer - inner)) / length
+
+
+@helper
+def _share_of_cycles_followed(values: Floats, curve: Floats, period: float) -> float:
+    """Return the share of the clear cycles in the values that the curve follows.
+
+    A swing is a mean over a quarter of a cycle, less the mean over the whole. In each cycle, the
+    curve's swings are regressed on the data's.
+    """
+    n = len(values)
+    sums = np.empty((2, n + 1))
+    sums[0, 0] = sums[1, 0] = 0.0
+    for k in range(n):
+        sums[0, k + 1] = sums[0, k] + values[k]
+        sums[1, k + 1] = sums[1, k] + curve[k]
+    margin = int(0.5 * period) + 2
+    count = int((n - 2 * margin) / period)
+    powers, products = np.empty(count), np.empty(count)
+    quarter, stride = max(0.25 * period, 1.0), max(int(period / 8), 1)
+    mean_size = 0.0
+    for j in range(count):
+        powers[j], products[j] = 1e-300, 0.0
+        for k in range(margin + int(j * period), margin + int((j + 1) * period), stride):
+            swing = _window_mean(sums[0], k, quarter) - _window_mean(sums[0], k, period)
+            drawn = _window_mean(sums[1], k, quarter) - _window_mean(sums[1], k, period)
+            powers[j] += swing * swing
+            products[j] += swing * drawn
+        mean_size += math.sqrt(powers[j]) / count
+    followed, clear = 0.0, 1e-300
+    for j in range(count):
+        clarity = ramp(math.sqrt(powers[j]) / mean_size, 0.35, 0.7)
+        clear += clarity
+        followed += clarity * ramp(products[j] / powers[j], 0.3, 0.55)
+    return followed / clear
+
+
+@helper
+def _follow_season(
+    values: Floats, curve: Floats, cycles: Cycles, s: int, share_of_variance: float
+) -> float:
+    """Return the amount for the season of series s: of use if the curve drops some of its cycles.
+
+    A curve that follows none is left so, unless the season is plain movement.
+    """
+    period = cycles.period[s]
+    followed = _share_of_cycles_followed(values, curve, period)
+    some_dropped = ramp(1 - followed, _FEW_CYCLES, _MANY_CYCLES)
+    some_followed = ramp(followed, _FEW_CYCLES, _MANY_CYCLES)
+    plain = ramp(share_of_variance, _SOME_MOVEMENT, _PLAIN_MOVEMENT)
+    plain *= ramp(period, QUICK_CYCLE, SLOW_CYCLE)
+    return some_dropped * max(some_followed, plain)
+
+
+@kernel(small=20_000)
+def choose_following(data: Residuals, cycles: Cycles, out: Following) -> None:
+    """Write how closely to follow the residuals of each series."""
+    variances = np.empty(64)
+    for s in range(len(data.offsets) - 1):
+        first, last = data.offsets[s], data.offsets[s + 1]
+        values, curve, mass = data.values[first:last], data.curve[first:last], data.mass[first:last]
+        n = last - first
+        out.amount[s], out.wavelength[s] = 0.0, np.inf
+        if n < 4 << (_FIRST_LEVEL - 1):
+            continue
+        residuals, weights = np.empty(n), np.empty(n)
+        mean, unit = _winsorise(values, curve, mass, residuals)
+        if unit == 0:
+            continue
+        total = _variance(curve, residuals, mass, unit)
+        if not 0 < total < np.inf:
+            continue
+        white = _white_variance(residuals, mass)
+        for k in range(n):
+            weights[k] = weight_at(mass, k)
+            residuals[k] = weights[k] * (residuals[k] - mean)
+        levels = _write_variances(residuals, weights, variances)
+        amount, wavelength = _follow_movement(variances, levels, n, white, total)
+        season = cycles.belief[s] * ramp(cycles.share[s], _FAINT_SEASON, _CLEAR_SEASON)
+        if season > 0:
+            for k in range(n):
+                residuals[k] = (values[k] - curve[0]) / unit
+                weights[k] = (curve[k] - curve[0]) / unit
+            share = 0.5 * square(cycles.amplitude[s] / unit) / total
+            season *= _follow_season(residuals, weights, cycles, s, share)
+        if season > 0:  # each reason counts by its amount, so that neither comes in abruptly
+            frequency = max(square(season) * _PASSED / cycles.period[s], amount / wavelength)
+            amount = max(amount, season)
+            wavelength = amount / frequency
+        out.amount[s], out.wavelength[s] = amount, wavelength

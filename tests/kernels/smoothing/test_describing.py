@@ -1,0 +1,165 @@
+"""The default curve follows plain movement and whole seasons; the strict one does not."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import autoregressive, bump
+from reference import turns
+
+from taut_accessor.kernels.smoothing.whittaker import whittaker
+
+LOSSES = [{}, {"loss": "huber"}, {"loss": "smooth_absolute"}, {"quantile": 0.5}]
+
+
+def wandering(seed, n=600):
+    """Movement that a test must put down to correlated noise, and the same with white noise."""
+    rng = np.random.default_rng(seed)
+    slow = np.convolve(rng.normal(size=n + 40), np.hanning(41), "valid")
+    slow /= slow.std()
+    return slow, pd.Series(slow + 0.3 * rng.normal(size=n))
+
+
+def rms(values):
+    return np.sqrt(np.nanmean(np.square(values)))
+
+
+def smoothed(y, mass, x, wavelength):
+    out, stop = np.empty(len(y)), np.zeros(1, bool)
+    whittaker((y, mass, x, np.array([0, len(y)])), np.array([wavelength]), stop, out, np.empty(0))
+    return out
+
+
+@pytest.mark.parametrize("wavelength", [5.0, 20.0, 70.0])
+def test_the_whittaker_smoother_solves_its_normal_equations(wavelength):
+    rng = np.random.default_rng(0)
+    y, mass = rng.normal(size=200), rng.uniform(0.2, 3, 200)
+    third = np.diff(np.eye(200), 3, axis=0)
+    stiffness = (2 * np.sin(np.pi / wavelength)) ** -6
+    weights = np.diag(mass / mass.mean())
+    wanted = np.linalg.solve(weights + stiffness * third.T @ third, weights @ y)
+    np.testing.assert_allclose(smoothed(y, mass, np.arange(200.0), wavelength), wanted, atol=1e-6)
+
+
+def test_a_wave_of_the_wavelength_keeps_half_its_size():
+    x = np.arange(1000.0)
+    wave = np.sin(2 * np.pi * x / 25)
+    found = smoothed(wave, np.empty(0), x, 25.0)
+    np.testing.assert_allclose(found[200:800], 0.5 * wave[200:800], atol=1e-4)
+
+
+@pytest.mark.parametrize("options", [*LOSSES, {"resolution": 3}], ids=str)
+def test_plain_movement_is_followed_under_every_loss(options):
+    for seed in range(4):
+        slow, s = wandering(seed)
+        curve = s.taut.smooth(**options)
+        assert rms(curve - slow) < 0.35
+        assert curve.between(s.min(), s.max()).all()
+
+
+@pytest.mark.parametrize("loss", ["poisson", "binary"])
+def test_movement_in_counts_and_shares_stays_in_range(loss):
+    rng, (slow, _) = np.random.default_rng(1), wandering(1, 2000)
+    if loss == "poisson":
+        truth = np.exp(1.5 + slow)
+        y = rng.poisson(truth)
+    else:
+        truth = 1 / (1 + np.exp(-3 * slow))
+        y = rng.random(2000) < truth
+    curve = pd.Series(y).taut.smooth(loss=loss)
+    assert curve.between(0, y.max()).all()
+    assert rms(curve - truth) < 0.6 * truth.std()
+
+
+def test_weights_ties_and_gaps():
+    rng, (slow, _) = np.random.default_rng(2), wandering(2)
+    x = rng.choice(np.r_[0:250, 330:600], 1200)
+    weights = rng.uniform(0.3, 3, 1200)
+    df = pd.DataFrame({"x": x, "w": weights, "y": slow[x] + 0.3 * rng.normal(size=1200) / weights})
+    curve = df.taut.smooth("y", x="x", weights="w")
+    assert rms(curve - slow[x]) < 0.25
+    assert (curve.groupby(x).nunique() == 1).all()
+
+
+def test_movement_under_a_period_and_its_slope():
+    slow, s = wandering(3, 840)
+    curve = (s + np.tile([0, 1, 3, 1, 0, -2, -3], 120)).taut.smooth(period=7)
+    assert rms(curve - slow) < 0.35
+    assert np.corrcoef(s.taut.slope(), np.gradient(slow))[0, 1] > 0.85
+
+
+@pytest.mark.filterwarnings("ignore:.*flat")
+@pytest.mark.parametrize(
+    "options",
+    [{"alpha": 0.05}, {"threshold": 2.5}, {"sigma": 3}, {"noise": "white"}, {"penalty": 40},
+     {"max_extremes": 2}, {"min_prominence": 3}, {"intervals": "dyadic"}, {"strict": True}],
+    ids=str,
+)  # fmt: skip
+def test_a_call_that_says_what_counts_is_strict(options):
+    _, s = wandering(4)
+    steps = s.taut.fit(**{key: value for key, value in options.items() if key != "strict"})
+    assert turns(s.taut.smooth(**options)) == turns(steps)
+    assert len(turns(s.taut.smooth(**options | {"strict": False}))) >= len(turns(steps))
+
+
+def test_only_strict_results_warn_of_a_flat_fit():
+    warned = 0
+    for seed in range(12):
+        s = pd.Series(autoregressive(np.random.default_rng(seed), 300, 0.9))
+        assert s.taut.smooth().std() > 0.5 * s.std()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            s.taut.smooth(strict=True)
+        warned += len(caught)
+    assert warned > 0
+
+
+@pytest.mark.parametrize("n", [100, 400, 3000])
+@pytest.mark.parametrize("phi", [0.0, 0.3])
+def test_mild_noise_gets_no_extreme(n, phi):
+    rng = np.random.default_rng(5)
+    curves = pd.DataFrame({k: autoregressive(rng, n, phi) for k in range(200)}).taut.smooth()
+    assert np.mean([len(turns(curves[k])) == 0 for k in curves]) >= 0.88
+
+
+def test_a_plain_signal_keeps_the_bits_of_the_strict_curve():
+    t = np.arange(1500)
+    noise = np.random.default_rng(6).normal(size=(1500, 20))
+    data = pd.DataFrame(noise + (9 * bump(t, 400, 40) + 6 * (t > 1000))[:, None])
+    assert (data.taut.smooth() == data.taut.smooth(strict=True)).all().mean() >= 0.95
+
+
+def test_the_description_comes_in_by_degrees():
+    noise, (slow, _) = np.random.default_rng(7).normal(size=600), wandering(7)
+    data = pd.DataFrame(noise[:, None] + slow[:, None] * np.linspace(0, 1, 201))
+    curves = data.taut.smooth(strict=False, max_extremes=0)
+    assert curves[0].std() < 0.1
+    assert curves[200].std() > 0.7
+    assert np.sqrt((curves.diff(axis=1) ** 2).mean()).max() < 0.12
+
+
+def test_a_season_is_followed_in_all_its_cycles():
+    rng, t = np.random.default_rng(8), np.arange(24 * 40)
+    sizes = rng.uniform(0.6, 2.5, 40).repeat(24)
+    season = sizes * (1 - np.cos(2 * np.pi * t / 24))
+    curve = pd.Series(season + 0.4 * rng.normal(size=len(t))).taut.smooth()
+    swings = np.ptp(curve.to_numpy().reshape(40, 24), axis=1)
+    assert (swings > sizes[::24]).all()
+
+
+def test_doses_on_a_log_scale():
+    doses = np.geomspace(0.001, 100, 60)
+    truth = 1 / (1 + 0.1 / doses)
+    noise = 0.05 * np.random.default_rng(9).normal(size=(60, 40))
+    data = pd.DataFrame(truth[:, None] + noise, doses)
+    on_logs = data.set_axis(np.log(doses)).taut.smooth()
+    assert rms(data.taut.smooth() - truth[:, None]) < 1.3 * rms(on_logs - truth[:, None])
+
+
+def test_the_curvature_on_a_log_scale_is_that_by_x():
+    x = np.geomspace(1, 1000, 400)
+    s = pd.Series(np.log(x) + 0.001 * np.random.default_rng(10).normal(size=400), x)
+    np.testing.assert_allclose(
+        s.taut.slope(order=2).to_numpy()[20:-20], -(x[20:-20] ** -2), rtol=0.2
+    )
