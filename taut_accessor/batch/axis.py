@@ -36,6 +36,18 @@ def is_cftime(x: pd.Index) -> bool:
     )
 
 
+def from_arrow(x: pd.Index) -> pd.Index:
+    """Return Arrow's times in pandas' own types. A time of day becomes the time since midnight."""
+    values = x.array.__arrow_array__()  # type: ignore[attr-defined]
+    kind = str(values.type)
+    if kind.startswith(("time32", "time64")):
+        ticks = np.asarray(values.cast(f"int{values.type.bit_width}"), np.int64)
+        return pd.TimedeltaIndex(ticks.astype(f"m8[{values.type.unit}]"))
+    if kind.startswith(("date", "timestamp", "duration")):
+        return as_index(values.to_pandas(date_as_object=False).array)
+    return pd.Index(list(x))
+
+
 def is_time(x: pd.Index) -> bool:
     """Tell whether these are times, durations or periods."""
     if x.dtype.kind in "mM" or x.inferred_type in _TIMES or is_cftime(x):
@@ -80,7 +92,7 @@ def _numbers(x: pd.Index, what: str) -> NDArray[Any]:
     if dtype.kind in "biuf":
         values: NDArray[Any] = x.to_numpy(getattr(dtype, "numpy_dtype", None))
         return values.astype(np.int64) if dtype.kind == "b" else values
-    if dtype.kind in "mM":  # Arrow
+    if dtype.kind in "mM" or str(dtype).startswith(("time32", "time64")):  # Arrow
         times = x.array.__arrow_array__()
         return np.asarray(times.cast(f"int{times.type.bit_width}"), np.int64)
     if not len(x):

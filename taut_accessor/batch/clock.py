@@ -2,14 +2,19 @@
 
 import datetime
 import re
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ..kernels.support.arrays import Floats
+from ..estimators.base import DAYS_IN_A_MONTH
+from ..kernels.support.arrays import Floats, Ints
 from .axis import is_cftime
 
 _ZONE = re.compile(r"(?<=\d)(Z| ?[+-]\d\d(:?\d\d)?)$")
+_DAY = np.timedelta64(1, "D")
+_DAYS_IN_A_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366}
 
 
 def wall_clock(x: pd.Index) -> pd.Index:
@@ -23,19 +28,71 @@ def wall_clock(x: pd.Index) -> pd.Index:
     return x
 
 
-def months(x: pd.Index) -> Floats | None:
-    """Count the months since the year 0, with fractions; None if x has no calendar."""
-    if is_cftime(x):
-        seconds = [3600 * t.hour + 60 * t.minute + t.second for t in x]
-        parts = [(12 * t.year + t.month - 1, t.day - 1, t.daysinmonth) for t in x]
-        whole, days, lengths = np.array(parts, np.float64).reshape(-1, 3).T
-        return whole + (days + np.array(seconds) / 86400) / lengths
+class Dates(NamedTuple):
+    """Where times lie in their months."""
+
+    months: Floats  #: whole ones since the year 0
+    days: Floats  #: since the start of the month, with the time of day
+    lengths: Floats  #: of the month, in days
+
+    def take(self, rows: Ints) -> "Dates":
+        """Return those of some rows."""
+        return Dates(self.months[rows], self.days[rows], self.lengths[rows])
+
+    def shares(self, by_number: bool) -> Floats:
+        """Return the share of its month that has passed, or else that of 31 numbered days.
+
+        Past the 28th, the last day of a month has the last number.
+        """
+        if not by_number:
+            return self.days / self.lengths
+        is_last = self.days >= np.maximum(self.lengths - 1, 28)
+        return np.where(is_last, self.days + 31 - self.lengths, self.days) / 31
+
+
+def _as_datetimes(x: pd.Index) -> NDArray[np.datetime64] | None:
     if isinstance(x, pd.DatetimeIndex):
-        times = x.to_numpy()
-    elif len(x) and isinstance(x[0], datetime.date):
-        times = np.array(list(x), "M8[us]")
-    else:
+        return x.to_numpy()
+    if len(x) and isinstance(x[0], datetime.date):
+        return np.array(list(x), "M8[us]")
+    return None
+
+
+def _time_of_day(time: Any) -> float:
+    seconds = 3600 * time.hour + 60 * time.minute + time.second + 1e-6 * time.microsecond
+    return float(seconds / 86400)
+
+
+def dates(x: pd.Index) -> Dates | None:
+    """Return the dates of local times, or None if x has no calendar."""
+    if is_cftime(x):
+        parts = [(12 * t.year + t.month - 1, t.day - 1 + _time_of_day(t), t.daysinmonth) for t in x]
+        return Dates(*np.array(parts, np.float64).reshape(-1, 3).T)
+    times = _as_datetimes(x)
+    if times is None:
         return None
-    month = times.astype("M8[M]")
-    start, end = month.astype("M8[s]"), (month + np.timedelta64(1, "M")).astype("M8[s]")
-    return 12 * 1970 + month.astype(np.int64) + (times.astype("M8[s]") - start) / (end - start)
+    day, month = times.astype("M8[D]"), times.astype("M8[M]")
+    start = month.astype("M8[D]")
+    end = (month + np.timedelta64(1, "M")).astype("M8[D]")
+    days = (day - start) / _DAY + (times - day) / _DAY
+    return Dates(12.0 * 1970 + month.astype(np.int64), days, (end - start) / _DAY)
+
+
+def days_from_monday(x: pd.Index) -> Floats | None:
+    """Return how far into their weeks local times are, or None if x has no calendar."""
+    if is_cftime(x):
+        return np.array([t.dayofwk + _time_of_day(t) for t in x])
+    times = _as_datetimes(x)
+    if times is None:
+        return None
+    day = times.astype("M8[D]")
+    weekdays: Floats = (day.astype(np.int64) + 3) % 7 + (
+        times - day
+    ) / _DAY  # 1970 began on Thursday
+    return weekdays
+
+
+def days_in_a_month(x: pd.Index) -> float:
+    """Return the length of a mean month in the calendar of x."""
+    calendar = x[0].calendar if is_cftime(x) else None
+    return _DAYS_IN_A_YEAR[calendar] / 12 if calendar in _DAYS_IN_A_YEAR else DAYS_IN_A_MONTH

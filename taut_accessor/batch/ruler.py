@@ -8,20 +8,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..estimators.base import DAYS_IN_A_MONTH, Span
+from ..estimators.base import DAYS_IN_A_MONTH, Clock, Span
 from ..estimators.checks import is_number
-from ..kernels.support.arrays import Floats, Ints
+from ..kernels.support.arrays import Flags, Floats, Ints
 from . import clock
-from .axis import as_index, distances, exact_places, is_cftime, is_time, parse_times
+from .axis import as_index, distances, exact_places, from_arrow, is_cftime, is_time, parse_times
 from .spans import read_span
 
 _MICROSECOND = datetime.timedelta(microseconds=1)
+#: Stamps stand for months if no two are nearer than so many days, and all lie within this share of
+#: their months: first Fridays and last business days do, and every fifth Monday does not.
+_SHORTEST_MONTH, _SAME_PART_OF_MONTH = 18.0, 0.3
 
 
 def _typed(x: pd.Index) -> pd.Index:
     """Return times in pandas' own types where there is one. A period stands for its start."""
-    if isinstance(x.dtype, pd.ArrowDtype) or x.inferred_type == "period":
-        x = x if isinstance(x, pd.PeriodIndex) else pd.Index(list(x))
+    if isinstance(x.dtype, pd.ArrowDtype):
+        return from_arrow(x)
+    if x.inferred_type == "period" and not isinstance(x, pd.PeriodIndex):
+        x = pd.Index(list(x))
     return x.to_timestamp() if isinstance(x, pd.PeriodIndex) else x
 
 
@@ -87,9 +92,14 @@ class Ruler:
         return distances(ticks[ends], ticks[starts]) / per_day
 
     @cached_property
-    def months(self) -> Floats | None:
-        """The months since the year 0 at each row, if x has a calendar."""
-        found = clock.months(self._local) if self.is_time else None
+    def dates(self) -> clock.Dates | None:
+        """The local date of each row, if x has a calendar."""
+        found = clock.dates(self._local) if self.is_time else None
+        return found if found is None else clock.Dates(*map(self._for_rows, found))
+
+    def days_from_monday(self) -> Floats | None:
+        """Return how far into its week each row is, if x has a calendar."""
+        found = clock.days_from_monday(self._local)
         return found if found is None else self._for_rows(found)
 
     @staticmethod
@@ -118,13 +128,15 @@ class Ruler:
         span = read_span(value, name) if self.is_time else Span(float(value))
         if not 0 < span.length < np.inf:
             raise ValueError(f"{name} must be positive and finite, not {value!r}")
+        if span.months and self._values is not None:
+            return span._replace(length=span.months * clock.days_in_a_month(self._values))
         return span
 
     def as_spans(self, lengths: Floats) -> Any:
         """Return lengths in x's units."""
         if not self.is_time:
             return lengths
-        unit = getattr(self.x, "unit", "us")
+        unit = getattr(self._values, "unit", "us")
         unit = "ns" if unit == "ns" and not (np.abs(lengths) > 1e5).any() else "us"
         ticks = np.timedelta64(1, "D") / np.timedelta64(1, unit)  # type: ignore[call-overload]
         return pd.TimedeltaIndex(np.round(lengths * ticks).astype(f"m8[{unit}]"))
@@ -143,12 +155,18 @@ class Ruler:
             return pd.Index(numbers[rows] + beyond, copy=False)
         x = self.x.take(rows)
         if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex):
-            return x + self.as_spans(beyond).round(x.unit).as_unit(x.unit)
-        arrow_times = isinstance(x.dtype, pd.ArrowDtype) and "date" not in str(x.dtype)
-        if is_cftime(x) or arrow_times or x.inferred_type in ("datetime", "timedelta"):
+            return self._moved(x, beyond)
+        if isinstance(x.dtype, pd.ArrowDtype):
+            if str(x.dtype).startswith(("timestamp", "duration")):
+                return self._moved(from_arrow(x), beyond).astype(x.dtype)
+        elif is_cftime(x) or x.inferred_type in ("datetime", "timedelta"):
             moved = [time + datetime.timedelta(days) for time, days in zip(x, beyond, strict=True)]
             return pd.Index(moved, dtype=x.dtype)
         return x
+
+    def _moved(self, times: Any, days: Floats) -> pd.Index:
+        moved: pd.Index = times + self.as_spans(days).round(times.unit).as_unit(times.unit)
+        return moved
 
 
 class CellAxis:
@@ -168,22 +186,45 @@ class CellAxis:
         return other
 
     @cached_property
-    def _counts_whole_months(self) -> Any:
-        """For each cell, whether its series has at most one in a month."""
-        assert self.ruler.months is not None
-        whole, sizes = np.floor(self.ruler.months[self._rows]), np.diff(self._offsets)
+    def _monthly(self) -> Flags:
+        sizes = np.diff(self._offsets)
         series = np.arange(len(sizes)).repeat(sizes)
-        shared = (whole[1:] == whole[:-1]) & (series[1:] == series[:-1])
-        return (np.bincount(series[1:][shared], minlength=len(sizes)) == 0)[series]
+        inner = series[1:] == series[:-1]
+        crowded = inner & (np.diff(self.places) < _SHORTEST_MONTH)
+        monthly = (sizes > 0) & (np.bincount(series[1:][crowded], minlength=len(sizes)) == 0)
+        if not self.is_time or not monthly.any() or self.ruler.dates is None:
+            return np.zeros(len(sizes), np.bool_)
+        dates = self.ruler.dates.take(self._rows)
+        shared = inner & (np.diff(dates.months) == 0)
+        monthly[series[1:][shared]] = False
+        shares, starts = dates.shares(by_number=False), self._offsets[:-1][sizes > 0]
+        moved = np.maximum.reduceat(shares, starts) - np.minimum.reduceat(shares, starts)
+        monthly[sizes > 0] &= moved <= _SAME_PART_OF_MONTH
+        return monthly
 
-    def clock(self, monthly: bool) -> Floats:
-        if not monthly:
+    def counts_months(self) -> Flags:
+        return self._cells[0]._monthly if self._cells else self._monthly
+
+    def clock(self, kind: Clock) -> Floats:
+        if kind is Clock.WALL:
             return self.ruler.between_on_the_clock(self._origins, self._rows)
-        if (months := self.ruler.months) is None:
+        if self.ruler.dates is None:
             return self.places / DAYS_IN_A_MONTH
-        axis, cells = self._cells or (self, slice(None))
-        found = months[self._rows] - np.floor(months[self._origins])
-        return np.where(axis._counts_whole_months[cells], np.floor(found), found)
+        dates = self.ruler.dates.take(self._rows)
+        whole = dates.months - self.ruler.dates.months[self._origins]
+        counted = self.counts_months().repeat(np.diff(self._offsets))
+        if self._cells:
+            counted = counted[self._cells[1]]
+        shares = dates.shares(by_number=kind is Clock.DAY_OF_MONTH)
+        return np.where(counted, whole, whole + shares)
+
+    def lead(self, span: Span) -> Floats:
+        if span.start is not None and self.ruler.dates is not None:
+            if span.months:
+                return (self.ruler.dates.months[self._origins] - span.start) % span.months
+            if (weekdays := self.ruler.days_from_monday()) is not None:
+                return (weekdays[self._origins] - span.start) % 7
+        return np.zeros(len(self.places))
 
     def x_at(self, series: Ints, cells: Floats) -> pd.Index:
         """Return x at these cells of these series, which may have fractions."""

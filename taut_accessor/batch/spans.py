@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,43 +13,63 @@ from pandas.tseries.frequencies import to_offset
 from ..estimators.base import DAYS_IN_A_MONTH, Span
 
 _DAY = pd.Timedelta(days=1)
-_CALENDAR = re.compile(r"\s*(\d*\.?\d*)\s*(Y|Q|M)[SE]?\s*")
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)"
 _MONTHS_IN = {"Y": 12, "Q": 3, "M": 1}
-#: A number has no unit, and pandas reads the months and years of ISO 8601 as something else.
-_AMBIGUOUS = re.compile(r"\s*([-+]?[\d.,]+([eE][-+]?\d+)?|-?P[^T]*[YM].*)\s*")
+_MONTHS = re.compile(rf"({_NUMBER})?\s*(Y|Q|M)([SE])?")
+# pandas skips or misreads what it does not expect in a span, so it is given only these forms.
+_DURATION = re.compile(rf"({_NUMBER}\s*[^\W\d_]+[\s,]*)*(\+?\d+:\d\d:\d\d(\.\d+)?)?")
+_FREQUENCY = re.compile(r"\d*\s*[A-Za-z]+(-\w+)*")
+_ISO = re.compile("P(?:(#)W)?(?:(#)D)?(?:T(?:(#)H)?(?:(#)M)?(?:(#)S)?)?".replace("#", _NUMBER))
+_ISO_DAYS = 7.0, 1.0, 1 / 24, 1 / 1440, 1 / 86400
 
 
-def _in_months(months: float) -> Span:
-    return Span(months * DAYS_IN_A_MONTH, months)
+def _in_months(months: float, start: int | None = None) -> Span:
+    return Span(months * DAYS_IN_A_MONTH, months, start)
+
+
+def _first_month(offset: Any) -> int | None:
+    """Return the month from January in which the years or quarters of an offset start."""
+    month = getattr(offset, "startingMonth", None) or getattr(offset, "month", None)
+    if month is None or type(offset) is offsets.DateOffset:
+        return None
+    return int(month % 12 if type(offset).__name__.endswith("End") else month - 1)
 
 
 def _of_offset(offset: Any) -> Span:
+    if isinstance(offset, offsets.Day):  # no `Tick` since pandas 3
+        return Span(float(offset.n))
     if isinstance(offset, offsets.Tick):
         return Span(pd.Timedelta(offset) / _DAY)
+    if isinstance(offset, offsets.Week):  # a week is named by its last day
+        return Span(7.0 * offset.n, start=None if offset.weekday is None else offset.weekday + 1)
     if isinstance(offset, offsets.BusinessDay):  # holidays aside, as a week still takes seven days
         week = getattr(offset, "calendar", None) or np.busdaycalendar()
         return Span(offset.n * 7 / int(week.weekmask.sum()))
-    start = pd.Timestamp("2000-01-01") + offset  # months differ, so take the mean over four years
+    start = pd.Timestamp("2000-01-01") + offset  # months differ, so take the mean of many steps
     end = start + 48 * offset
     days = (end - start) / _DAY / 48
+    if type(offset) is offsets.DateOffset and not {"months", "years"} & set(offset.kwds):
+        return Span(days)
     months = (12 * (end.year - start.year) + end.month - start.month) / 48
     whole = months >= 1 and months % 1 == 0 and abs(days - months * DAYS_IN_A_MONTH) < 0.1 * months
-    return _in_months(months) if whole else Span(days)
+    return _in_months(months, _first_month(offset)) if whole else Span(days)
 
 
 def _of_text(text: str) -> Span:
-    if found := _CALENDAR.fullmatch(text):
-        return _in_months(float(found[1] or 1) * _MONTHS_IN[found[2]])
-    if _AMBIGUOUS.fullmatch(text):
-        raise ValueError(text)
-    try:
-        counted = f"1{text}" if text[:1].isalpha() and text[0] != "P" else text
-        if not re.search(r"[A-Z]-[A-Z]", text):
+    if found := _MONTHS.fullmatch(text):
+        count, unit, edge = found.groups()
+        return _in_months(float(count or 1) * _MONTHS_IN[unit], 0 if edge and unit != "M" else None)
+    if found := _ISO.fullmatch(text.replace(",", ".")):  # its months and years are left unread
+        parts = zip(found.groups(), _ISO_DAYS, strict=True)
+        return Span(sum(float(count or 0) * days for count, days in parts))
+    counted = f"1{text}" if text[:1].isalpha() else text
+    if _DURATION.fullmatch(counted):
+        with suppress(ValueError):
             return Span(pd.Timedelta(counted) / _DAY)
-    except ValueError:
-        pass
+    if not _FREQUENCY.fullmatch(text):
+        raise ValueError(text)
     # Periods print their frequencies without the E.
-    return _of_offset(to_offset(re.sub(r"^(\d*[YQ])-", r"\1E-", text.strip())))
+    return _of_offset(to_offset(re.sub(r"^(\d*[YQ])-", r"\1E-", text)))
 
 
 def read_span(value: Any, name: str) -> Span:
@@ -65,7 +86,7 @@ def read_span(value: Any, name: str) -> Span:
         elif isinstance(value, datetime.timedelta):
             return Span(pd.Timedelta(value) / _DAY)
         elif isinstance(value, str):
-            return _of_text(value)
+            return _of_text(value.strip())
     except (ValueError, TypeError, OverflowError):
         pass
     raise ValueError(

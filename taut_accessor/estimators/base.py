@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any, Literal, NamedTuple, NoReturn, Protocol
 
 import numpy as np
@@ -18,6 +19,18 @@ class Span(NamedTuple):
 
     length: float  #: in the units of the `Axis`
     months: float = 0.0  #: the same in months, if it follows the calendar
+    #: Where the calendar starts one, if it names that: a month from January, or a day from Monday.
+    start: int | None = None
+
+
+class Clock(Enum):
+    """A way to count time, other than as it elapses."""
+
+    WALL = auto()  #: days by the local clock: 8:00 stays 8:00 in summer
+    MONTHS = auto()  #: from the start of the first one, with the share of each that has passed
+    DAY_OF_MONTH = (
+        auto()
+    )  #: the same, but the 28th has one share in all months, as has the last day
 
 
 class Axis(Protocol):
@@ -32,11 +45,14 @@ class Axis(Protocol):
     def span(self, value: Any, name: str) -> Span:
         """Read a span that the caller gave as the option `name`."""
 
-    def clock(self, monthly: bool) -> Floats:
-        """Return the places by the local clock, or in months from the start of the first one.
+    def clock(self, kind: Clock) -> Floats:
+        """Return the places by a clock. A series that `counts_months` has only whole ones."""
 
-        A series with at most one cell in a month counts whole months, however it is stamped.
-        """
+    def counts_months(self) -> Flags:
+        """Tell for each series whether its cells stand for months, however they are stamped."""
+
+    def lead(self, span: Span) -> Floats:
+        """Return for each cell how long before its clock's zero the calendar started this span."""
 
 
 class Gaps(NamedTuple):

@@ -1,33 +1,32 @@
-"""Finding the periods of each series, from the periodogram of its steps on an even grid."""
+"""Finding the periods of each series, one in each round."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.resolution.blocks import usual_gaps
-from ...kernels.seasons.combs import MOST_PERIODS, PADDING, search_periods
-from ...kernels.seasons.spectrum import write_steps
+from ...kernels.periods.choosing import SHAPING, UNUSUAL, Found, Usual, add_periods, write_strengths
+from ...kernels.periods.folding import Cells
+from ...kernels.periods.proposing import PROPOSALS, propose, write_grids
+from ...kernels.periods.spacing import Spacing, measure_spacing, tame
 from ...kernels.support.arrays import Flags, Floats, Ints
 from ...kernels.support.sample import Part
-from ..base import DAYS_IN_A_MONTH, Batch
+from ..base import Batch
 from ..threads import run_in_parts
-from .fitting import decompose
 from .periods import AUTO, Periods, given_periods
+from .usual import Calendar, Places, find_places, usual_periods
 
 ALPHA = 0.05  #: with which "auto" finds periods
-#: The usual periods, in days or months, with their prior weights.
-_DAYS, _MONTHS = {1 / 1440: 0.02, 1 / 24: 0.1, 1: 1, 7: 1}, {1: 0.15, 3: 0.1, 12: 1}
-#: Plain numbers often count quarters, months, weeks, days or hours: the periods of each, in rows.
-_ROWS = (4,), (12,), (365.25 / 7,), (7, 365.25), (24, 168, 24 * 365.25)
+_MOST_PERIODS = 4
 #: The odds that a period needs, times alpha. Markov's inequality asks for 1, but is far from tight:
 #: `benchmarks/seasons.py` checks the false alarms.
-_CAUTION = 0.1
-_FURTHER = 2.0  # the odds for a longer usual period; alpha guards only against the first
-_HARMONICS = 6  # up to so many times a cycle, a shorter one is part of its shape
-_FEWEST = 8  # cells
-_SPARSEST = 8  # steps of the grid for each cell
-_COST = 1000.0
+_CAUTION = 0.25
+_UNUSUAL = 0.5  # the prior odds of some period that is not a usual one
+#: Factors on the prior of a further period: a longer one of the same calendar, and any other.
+_RELATED, _UNRELATED = 1.0, 0.1
+_PADDING = 2  # bins of a periodogram for each cycle, at least
+_SAME_MULTIPLE = 0.01  # the share by which a period may miss a multiple of another
+_COST = 2000.0
 
 
 class FoundPeriods(NamedTuple):
@@ -35,141 +34,127 @@ class FoundPeriods(NamedTuple):
 
     periods: Periods
     scores: Floats  #: the evidence for each, in standard deviations
+    strengths: Floats  #: its share in the variance about the trend, if that was wanted
 
 
-class _Grid(NamedTuple):
-    """An even grid for each series."""
-
-    places: Floats  #: of each cell, in steps from the first
-    sizes: Ints  #: per series, as are the rest: its steps
-    usual: Floats  #: a row of the likeliest periods, in steps
-    priors: Floats  #: their weights
-    calendars: Ints  #: those with the same number can occur together
-    as_given: Periods  #: the same as a caller would give them
-    steps: Floats  #: the length of one
-    monthly: Flags  #: whether that is in months
+class _Data(NamedTuple):
+    cells: Cells
+    places: Places
+    spacing: Spacing
+    spans: Floats  #: of each series, as far as it is searched
 
 
-def _lay_grid(batch: Batch) -> _Grid:
-    axis, whole, count = batch.axis(), Part(batch.sample, batch.offsets), len(batch.offsets) - 1
-    places, monthly = axis.clock(monthly=False), np.zeros(count, np.bool_)
-    month = np.full(count, DAYS_IN_A_MONTH)
-    if axis.is_time:
-        months = axis.clock(monthly=True)
-        monthly = whole.reduce(np.maximum, months % 1) == 0
-        passed = whole.reduce(np.maximum, months) - whole.reduce(np.minimum, months)
-        measured = whole.reduce(np.maximum, places) / passed  # in a year of 360 days, say
-        month = np.where(passed > 12, measured, month)
-        places = np.where(whole.per_cell(monthly), months, places)
-    spans, steps = whole.reduce(np.maximum, places), np.ones(count)
-    usual_gaps(places / whole.per_cell(spans), batch.offsets, steps)
-    steps = spans * np.maximum(steps, 1 / (_SPARSEST * np.maximum(whole.sizes, 1)))
-    sizes = np.nan_to_num(np.round(spans / steps), posinf=0).astype(np.int64) * (
-        whole.sizes >= _FEWEST
-    )
-    steps = spans / np.maximum(sizes, 1)
-    if axis.is_time:
-        lengths = np.tile([*_DAYS, *_MONTHS], (count, 1))
-        priors = np.array([*_DAYS.values(), *_MONTHS.values()])
-        calendars = np.zeros(len(priors), np.int64)
-        kinds = np.tile(np.arange(lengths.shape[1]) >= len(_DAYS), (count, 1))
-        usual = lengths * np.where(
-            monthly[:, None], kinds, np.where(kinds, np.reshape(month, (-1, 1)), 1.0)
-        )
-    else:
-        lengths = usual = steps[:, None] * np.concatenate(_ROWS)
-        calendars = np.arange(len(_ROWS)).repeat([len(own) for own in _ROWS])
-        priors = np.ones(len(calendars))
-        kinds = np.zeros(lengths.shape, np.bool_)
-    usual = np.round(usual / steps[:, None], 6)
-    return _Grid(
-        places / whole.per_cell(steps),
-        sizes,
-        usual,
-        priors,
-        calendars,
-        Periods(lengths, kinds),
-        steps,
-        monthly,
-    )
+def _prepare(batch: Batch) -> _Data:
+    whole = Part(batch.sample, batch.offsets)
+    places, count = find_places(batch.axis(), whole), len(whole.sizes)
+    spacing = Spacing(*np.empty((2, count), np.int64), *np.empty((3, count)))
+    measure_spacing(places.x, batch.offsets, spacing)
+    y, mass = np.empty(len(places.x)), batch.sample.mass
+    tame(batch.sample.mean, spacing, y)
+    if len(mass):
+        mass = (mass / whole.per_cell(whole.reduce(np.maximum, mass))).clip(1e-30)
+    ends = places.x.take(spacing.last - 1, mode="clip")
+    starts = places.x.take(spacing.first, mode="clip")
+    spans = np.where(spacing.last > spacing.first, ends - starts, 0.0)
+    return _Data(Cells(y, mass, places.x), places, spacing, spans)
 
 
-def _search(
-    batch: Batch, y: Floats, grid: _Grid, priors: Floats, odds: float, found: Floats
-) -> None:
-    """Add what `search_periods` finds. Series that need the same transform share a call."""
-    padded = 2 ** np.ceil(np.log2(PADDING * np.maximum(grid.sizes, 1))).astype(np.int64)
-    data, usual = (y, grid.places, batch.offsets), np.stack([grid.usual, priors], axis=1)
+def _propose_from(data: _Data, series: Ints, steps: Floats, of_steps: bool) -> Floats:
+    """Return the proposals of grids with these steps. Those of like size share a transform."""
+    sizes = np.round(data.spans[series] / steps).clip(4).astype(np.int64)
+    octaves = np.frexp(_PADDING * sizes - 1)[1]
+    proposals = np.empty((len(series), PROPOSALS))
+    for octave in set(octaves.tolist()):
+        rows = np.flatnonzero(octaves == octave)
+        grids, cycles = np.empty((len(rows), 1 << octave)), np.empty((len(rows), PROPOSALS))
+        write_grids(data.cells, data.spacing, series[rows], sizes[rows], of_steps, grids)
+        propose(np.fft.rfft(grids).view(np.float64), sizes[rows], cycles)
+        proposals[rows] = cycles
+    return proposals
+
+
+def _propose(data: _Data, series: Ints) -> Floats:
+    """Return the proposals of both grids. The second adds nothing on even x without weights."""
+    first, last, gap, lattice, finest = (values[series] for values in data.spacing)
+    proposals = np.zeros((len(series), 2 * PROPOSALS))
+    proposals[:, :PROPOSALS] = _propose_from(data, series, np.maximum(gap, finest), True)
+    complete = (lattice > 0) & (data.spans[series] < 1.1 * (last - first) * lattice)
+    uneven = ~complete | (len(data.cells.mass) > 0)
+    proposals[uneven, PROPOSALS:] = _propose_from(data, series[uneven], finest[uneven], False)
+    return proposals
+
+
+def _further_priors(calendar: Calendar, found: Found) -> Floats:
+    """Return the priors of the usual periods, given those that were found."""
+    usual = calendar.usual
+    is_usual = (found.lengths > 0) & (found.columns != UNUSUAL)
+    same_family = calendar.families[found.columns][..., None] == calendar.families
+    longer = usual.lengths[:, None, :] > found.lengths[..., None]
+    related = (is_usual[..., None] & same_family & longer).any(axis=1)
+    taken = is_usual[..., None] & (found.columns[..., None] == np.arange(usual.priors.shape[1]))
+    return usual.priors * np.where(related, _RELATED, _UNRELATED) * ~taken.any(axis=1)
+
+
+def _search(data: _Data, calendar: Calendar, offsets: Ints, odds: float) -> Found:
+    shape = len(data.spans), _MOST_PERIODS
+    found = Found(np.zeros(shape), np.full(shape, UNUSUAL), np.zeros(shape), np.zeros(shape))
 
     def task(a: int, b: int, stop: Flags) -> None:
-        wanted = (grid.sizes[a:b] >= _FEWEST - 1) & priors[a:b].any(axis=1)
-        for size in np.unique(padded[a:b][wanted]):
-            series = a + np.flatnonzero(wanted & (padded[a:b] == size))
-            write_steps(data, series, grid.sizes[series], steps := np.empty((len(series), size)))
-            transform, own = np.fft.rfft(steps), found[series]
-            powers = transform.real * transform.real + transform.imag * transform.imag
-            search_periods(powers, grid.sizes[series], usual[series], math.log(odds), own)
-            found[series] = own
+        series = a + np.flatnonzero(data.spans[a:b] > 0)
+        priors, unusual = calendar.usual.priors[a:b], _UNUSUAL
+        for turn in range(_MOST_PERIODS):
+            if not len(series):
+                return
+            part = Usual(calendar.usual.lengths[a:b], priors / odds, calendar.usual.clocks)
+            spacing = Spacing(*(values[a:b] for values in data.spacing))
+            so_far = Found(*(values[a:b] for values in found))
+            proposals = _propose(data, series)
+            clocks = data.places.clocks
+            rows = series - a
+            add_periods(
+                data.cells, clocks, spacing, part, unusual / odds, proposals, rows, stop, so_far
+            )
+            series = series[found.lengths[series, turn] > 0]
+            within = calendar._replace(usual=part._replace(priors=calendar.usual.priors[a:b]))
+            priors, unusual = _further_priors(within, so_far), _UNUSUAL * _UNRELATED
 
-    run_in_parts(task, batch.offsets, _COST)
+    run_in_parts(task, offsets, _COST)
+    return found
 
 
-def _without_harmonics(found: Floats) -> Floats:
+def _without_harmonics(found: Found) -> Found:
     """Drop the periods that are part of a longer one's shape, and put the shortest first."""
-    lengths = found[..., 0]
-    times = lengths[:, None, :] / lengths[:, :, None]
-    divides = (times > 1.5) & (np.abs(times - np.round(times)) < 0.004 * times + 0.01)
-    part = (divides & ((times < _HARMONICS + 0.5) | (found[..., 2:] < 0))).sum(axis=2) > 0
-    found = np.where(part[..., None], 0.0, found)
-    return np.take_along_axis(
-        found, np.argsort(np.where(found[..., :1] > 0, found[..., :1], np.inf), 1), 1
+    times = found.lengths[:, None, :] / found.lengths[:, :, None]
+    divides = (times > 1.5) & (np.abs(times / np.round(times) - 1) < _SAME_MULTIPLE)
+    shapes = divides & ((times < SHAPING + 0.5) | (found.columns[..., None] == UNUSUAL))
+    log_odds = found.log_odds + (shapes * found.log_odds[..., None]).sum(axis=1)
+    lengths = np.where(shapes.any(axis=2), 0.0, found.lengths)
+    order = np.argsort(np.where(lengths > 0, lengths, np.inf), axis=1)
+    order = order[:, : max(int((lengths > 0).sum(axis=1).max(initial=0)), 1)]
+    kept = found._replace(lengths=lengths, log_odds=log_odds)
+    return Found(*(np.take_along_axis(values, order, axis=1) for values in kept))
+
+
+def _as_periods(found: Found, calendar: Calendar, monthly: Flags) -> Periods:
+    is_usual = (found.columns != UNUSUAL) & (found.lengths > 0)
+    given, in_months = (np.take_along_axis(v, found.columns, 1) for v in calendar.as_given)
+    return Periods(
+        np.where(is_usual, given, found.lengths), np.where(is_usual, in_months, monthly[:, None])
     )
 
 
-def _further_priors(grid: _Grid, found: Floats) -> Floats:
-    """Return the weights of the usual periods that are longer than a usual one that was found."""
-    lengths, kinds = found[..., :1], found[..., 2].astype(np.intp)
-    related = (
-        (grid.calendars[kinds][..., None] == grid.calendars)
-        & (kinds[..., None] >= 0)
-        & (lengths > 0)
-    )
-    longer = (grid.usual > _HARMONICS / 2 * lengths.max(axis=1)) & (
-        2 * grid.usual <= grid.sizes[:, None] + 2
-    )
-    return grid.priors * (related.any(axis=1) & longer)
-
-
-def _as_periods(grid: _Grid, found: Floats) -> FoundPeriods:
-    found = found[:, : max(int((found[..., 0] > 0).sum(axis=1).max(initial=0)), 1)]
-    steps, odds, kinds = found[..., 0], found[..., 1], found[..., 2].astype(np.intp)
-    usual = (kinds >= 0) & (steps > 0)
-    lengths, monthly = (np.take_along_axis(values, kinds, 1) for values in grid.as_given)
-    others = np.where(steps > 0, steps * grid.steps[:, None], 0.0)
-    periods = Periods(
-        np.where(usual, lengths, others), np.where(usual, monthly, grid.monthly[:, None])
-    )
-    return FoundPeriods(periods, np.sqrt(2 * np.maximum(odds - math.log(_CAUTION), 0)))
-
-
-def find_periods(batch: Batch, alpha: float = ALPHA) -> FoundPeriods:
-    """Find up to `MOST_PERIODS` periods in each series.
-
-    A short season leaks into long periods through any gap, so those get a second look without it.
-    """
+def find_periods(batch: Batch, alpha: float = ALPHA, *, strengths: bool = False) -> FoundPeriods:
+    """Find the periods of each series."""
     with np.errstate(all="ignore"):
-        grid, y = _lay_grid(batch), batch.sample.mean
-        found = np.zeros((len(grid.sizes), MOST_PERIODS, 3))
-        _search(
-            batch, y, grid, np.broadcast_to(grid.priors, grid.usual.shape), _CAUTION / alpha, found
-        )
-        found = _without_harmonics(found)
-        if (priors := _further_priors(grid, found)).any():
-            periods = _as_periods(grid, found).periods
-            seasons = decompose(batch, periods, only=priors.sum(axis=1) > 0).seasons
-            _search(batch, y - seasons.sum(axis=0), grid, priors, _FURTHER, found)
-            found = _without_harmonics(found)
-    return _as_periods(grid, found)
+        data = _prepare(batch)
+        calendar = usual_periods(batch.axis().is_time, data.places, data.spacing, data.spans)
+        found = _without_harmonics(_search(data, calendar, batch.offsets, _CAUTION / alpha))
+    shares = np.zeros(found.lengths.shape)
+    if strengths:
+        cells = data.cells._replace(y=batch.sample.mean)
+        write_strengths(cells, data.places.clocks, data.spacing, calendar.usual, found, shares)
+    scores = np.sqrt(2 * np.maximum(found.log_odds - math.log(alpha), 0))
+    return FoundPeriods(_as_periods(found, calendar, data.places.monthly), scores, shares)
 
 
 def choose_periods(batch: Batch, period: Any) -> Periods:

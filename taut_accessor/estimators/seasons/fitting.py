@@ -4,7 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.seasons.fitting import Timed, decompose_series
+from ...kernels.noise.model import no_cycles
+from ...kernels.seasons.fitting import Parts, Timed, decompose_series, fill_in
+from ...kernels.smoothing.movement import Following, Residuals, choose_following
+from ...kernels.smoothing.whittaker import whittaker
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
 from ...kernels.support.sample import Part
 from ..base import Batch
@@ -12,6 +15,7 @@ from ..threads import run_in_parts
 from .periods import Periods
 
 _COST = 4000.0
+_SHORTEST_WAVE = 1.7  # periods: the trend takes up half of such a wave, and 4 % of the season's
 
 
 class Decomposition(NamedTuple):
@@ -54,6 +58,26 @@ def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
     return data, np.argsort(order)
 
 
+def _movement(batch: Batch, trend: Floats, noise: Floats, periods: Floats) -> Floats:
+    """Return what plainly moves about the trend, as `smooth` does about its strict curve.
+
+    The likelihood cannot tell a business cycle from correlated noise, but a reader wants the level.
+    """
+    mass, offsets, count = batch.sample.mass, batch.offsets, len(periods)
+    following = Following(*np.empty((2, count)))
+    choose_following(Residuals(trend + noise, trend, mass, offsets), no_cycles(count), following)
+    wavelengths = np.maximum(following.wavelength, _SHORTEST_WAVE * periods)
+    wavelengths[following.amount == 0] = np.inf
+    smoothed, x = np.zeros(len(trend)), batch.axis().places
+
+    def task(a: int, b: int, stop: Flags) -> None:
+        whittaker((noise, mass, x, offsets[a : b + 1]), wavelengths[a:b], stop, smoothed, NO_FLOATS)
+
+    if following.amount.any():
+        run_in_parts(task, offsets, 0.05 * _COST)
+    return smoothed * following.amount.repeat(np.diff(offsets))
+
+
 def decompose(
     batch: Batch, periods: Periods, *, gaps: bool = False, only: Flags | None = None
 ) -> Decomposition:
@@ -61,13 +85,17 @@ def decompose(
     data, back = _lay_out(batch, periods, gaps)
     if only is not None:
         data = data._replace(counts=data.counts * only)
-    trend, seasons = np.empty(len(data.x)), np.empty(data.turns.shape)
+    places = len(data.x)
+    parts = Parts(*np.zeros((2, places)), np.zeros(data.turns.shape), np.zeros(len(data.counts)))
 
     def task(a: int, b: int, stop: Flags) -> None:
-        own = data._replace(
+        some = data._replace(
             offsets=data.offsets[a : b + 1], counts=data.counts[a:b], used=data.used[a:b]
         )
-        decompose_series(own, stop, trend, seasons)
+        decompose_series(some, stop, parts._replace(periods=parts.periods[a:b]))
 
     run_in_parts(task, data.offsets, _COST)
-    return Decomposition(trend[back], seasons[:, back])
+    cells = back if isinstance(back, slice) else back[: batch.offsets[-1]]
+    parts.trend[cells] += _movement(batch, parts.trend[cells], parts.noise[cells], parts.periods)
+    fill_in(data, parts.trend)
+    return Decomposition(parts.trend[back], parts.seasons[:, back])

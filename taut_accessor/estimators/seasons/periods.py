@@ -8,9 +8,11 @@ import numpy as np
 from ...kernels.support.arrays import Flags, Floats
 from ...kernels.support.sample import Part
 from .. import checks
-from ..base import DAYS_IN_A_MONTH, Axis, Batch, name_some
+from ..base import DAYS_IN_A_MONTH, Axis, Batch, Clock, name_some
 
 AUTO = "auto"
+_UNEVEN = 0.1  # the mean distance of gaps from multiples of the least; random ones have a quarter
+_MOST_CYCLES_IN_A_GAP = 1e3
 
 
 class Periods(NamedTuple):
@@ -21,10 +23,32 @@ class Periods(NamedTuple):
 
     def turns(self, axis: Axis, series: Any) -> Floats:
         """Return a row for each period: the places of an axis, in these series, in cycles."""
-        places = axis.clock(monthly=False)
-        months = axis.clock(monthly=True) if self.monthly.any() else places
-        lengths = np.where(self.lengths > 0, self.lengths, 1.0).T[:, series]
-        return np.where(self.monthly.T[:, series], months, places) / lengths
+        turns = np.empty((self.lengths.shape[1], len(axis.places)))
+        for j, out in enumerate(turns):
+            lengths = np.where(self.lengths[:, j] > 0, self.lengths[:, j], 1.0)
+            out[:] = axis.places
+            for clock, follows in _clocks(lengths, self.monthly[:, j]).items():
+                if axis.is_time and follows.any():
+                    np.copyto(out, axis.clock(clock), where=follows[series])
+            out /= lengths[series]
+        return turns
+
+
+def _is_whole(values: Floats) -> Flags:
+    return np.abs(values / np.round(values) - 1) < 1e-9
+
+
+def _clocks(lengths: Floats, monthly: Flags) -> dict[Clock, Flags]:
+    """Tell which periods of time follow each clock. The others follow the time that elapses.
+
+    Whole days and whole parts of a day are those of people, who put their clocks forward.
+    """
+    of_people = _is_whole(lengths) | (_is_whole(1 / lengths) & (lengths > 1.01 / 24))
+    return {
+        Clock.WALL: ~monthly & of_people,
+        Clock.DAY_OF_MONTH: monthly & (lengths < 12),
+        Clock.MONTHS: monthly & (lengths >= 12),
+    }
 
 
 def check_period(name: str, value: Any) -> Any:
@@ -37,6 +61,24 @@ def check_period(name: str, value: Any) -> Any:
     ):
         raise ValueError(f"{name} must list distinct spans, and at least one, not {value!r}")
     return spans
+
+
+def _is_too_short(turns: Floats, whole: Part) -> Flags:
+    """Tell for each series whether no two cells share half a cycle, and its gaps are regular.
+
+    Uneven visits still see a cycle that is shorter than their gaps, as they meet it in all phases.
+    """
+    gaps = np.diff(turns, append=np.inf)
+    inner = gaps > 0
+    inner[whole.offsets[1:] - 1] = False
+    least = whole.reduce(np.minimum, np.where(inner, gaps, np.inf), np.inf)
+    short = ~(least <= 0.5 + 1e-6)
+    if not short.any():
+        return short
+    multiples = gaps / whole.per_cell(least)
+    strays = np.where(inner, np.abs(multiples - np.round(multiples)), 0.0)
+    uneven = whole.reduce(np.add, strays) > _UNEVEN * whole.sizes
+    return short & ~(uneven & (least < _MOST_CYCLES_IN_A_GAP))
 
 
 def given_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
@@ -57,10 +99,7 @@ def given_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
     with np.errstate(all="ignore"):
         every = periods.turns(axis, whole.per_cell(np.arange(count)))
         for j, (span, turns) in enumerate(zip(spans, every, strict=True)):
-            gaps = np.diff(turns, append=np.inf)
-            gaps[(gaps <= 0) | np.isin(np.arange(len(gaps)), batch.offsets - 1)] = np.inf
-            least = whole.reduce(np.minimum, gaps, np.inf)
-            if (coarse := ~(least <= 0.5 + 1e-6) & (whole.sizes > 3)).any():
+            if (coarse := _is_too_short(turns, whole) & (whole.sizes > 3)).any():
                 raise ValueError(
                     f"period={span!r} is too short for the spacing of x in "
                     f"{name_some(batch, coarse)}: "

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...kernels.support.arrays import Floats
-from ...kernels.support.sample import Part
 from .. import checks
 from ..base import DAYS_IN_A_MONTH, Batch, Needs, Output, Table
 from ..options import FILL, Call, Option, Values, Verb
@@ -67,18 +66,8 @@ def period_table(alpha: float, batch: Batch) -> Table:
     if not batch.offsets[-1]:
         columns = {name: np.empty(0) for name in ("period", "strength", "score")}
         return Table(np.empty(0, np.int64), columns, spans=("period",))
-    (periods, scores), whole = finding.find_periods(batch, alpha), Part(batch.sample, batch.offsets)
-    strengths, found = np.zeros(scores.shape), periods.lengths > 0
-    if found.any():
-        trend, seasons = fitting.decompose(batch, periods)
-        around = batch.sample.mean - trend
-        unit = whole.per_cell(whole.reduce(np.maximum, np.abs(around)) + 1e-300)
-        mass = batch.sample.mass if len(batch.sample.mass) else 1.0
-        total = whole.reduce(np.add, mass * (around / unit) ** 2) + 1e-300
-        for j, season in enumerate(seasons):
-            strengths[:, j] = np.minimum(
-                whole.reduce(np.add, mass * (season / unit) ** 2) / total, 1.0
-            )
+    periods, scores, strengths = finding.find_periods(batch, alpha, strengths=True)
+    found = periods.lengths > 0
     lengths = periods.lengths * np.where(periods.monthly, DAYS_IN_A_MONTH, 1.0)
     columns = {"period": lengths[found], "strength": strengths[found], "score": scores[found]}
     return Table(np.nonzero(found)[0], columns, spans=("period",))

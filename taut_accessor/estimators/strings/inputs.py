@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.support.arrays import HUGE, NO_FLOATS, Floats
 from ...kernels.support.sample import pool_ties
-from ..base import Batch
+from ..base import Batch, Clock
 from ..options import Marker
 from .options import StringOptions
 
@@ -65,9 +65,11 @@ def turns(batch: Batch, resolution: Any) -> Floats:
     span = axis.span(resolution, "resolution")
     with np.errstate(over="ignore"):
         if span.months:
-            return axis.clock(monthly=True) / span.months
-        places = axis.clock(monthly=False) if span.length >= 1 else axis.places
+            return (axis.clock(Clock.MONTHS) + axis.lead(span)) / span.months
+        places = axis.clock(Clock.WALL) if span.length >= 1 else axis.places
         if places is not axis.places and not np.array_equal(places, axis.places):
             for a, b in pairwise(batch.offsets):  # where the clock is put back, let it wait instead
                 np.maximum.accumulate(places[a:b], out=places[a:b])
+        if span.start is not None:
+            places = places + axis.lead(span)
         return np.minimum(places / span.length, HUGE)

@@ -6,12 +6,14 @@ import numpy as np
 
 from ..support.arrays import Flags, Floats, fill, square
 from ..support.compiling import helper, leaf
+from ..support.selection import select
 from .trend import Filter, set_gains, whiten, write_information
 
 _ROOM = 3  # cells that a level must last for, or else they are outliers
 _KINK_ROOM = 6  # the same for a slope
 _FREE = 1e3  # a break's variance over its square, so that it is not shrunk
 _OUTLYING = 2.3  # standard deviations from which a cell counts less; that costs normal noise 2 %
+_FEW_OUTLIERS, _OUTLYING_SHARE = 3, 0.15  # cells, and of the cells that move: their sum is the most
 _MOST_PASSES = 40
 _GROSS, _DRAWN = (
     10.0,
@@ -116,11 +118,35 @@ def find_breaks(
 
 
 @leaf
-def weigh_outliers(kalman: Filter, work: Floats, variance: float) -> None:
-    """Give each cell the further variance that makes it no outlier, as the others predict it."""
+def count_possible_outliers(y: Floats) -> int:
+    """Return how many cells may be outliers: a share of those that differ from both neighbours.
+
+    Sales among zeros are all far from the rest, and yet they are the series.
+    """
+    moving = 0
+    for t in range(1, len(y) - 1):
+        moving += y[t] != y[t - 1] and y[t] != y[t + 1]
+    return min(_FEW_OUTLIERS + int(_OUTLYING_SHARE * moving), len(y) // 2)
+
+
+@helper
+def weigh_outliers(kalman: Filter, work: Floats, variance: float, most: int) -> None:
+    """Give at most so many cells the further variance that makes them no outliers.
+
+    Each is judged by how the others predict it.
+    """
     excess, loading = kalman.setting.excess, kalman.setting.loading
-    for t in range(len(excess)):
+    n = len(excess)
+    rows = np.empty((3, n))
+    usual, ratios, ranked = rows[0], rows[1], rows[2]
+    beyond = 0
+    for t in range(n):
         information = max(work[2, t], 1e-300)
-        usual = max(1 / information - excess[t], 1e-3 * square(loading[t]))
-        ratio = square(work[3, t] / information) / (usual * variance * _OUTLYING * _OUTLYING)
-        excess[t] = min(usual * (ratio * math.sqrt(ratio) - 1), 1e15) if ratio > 1 else 0.0
+        usual[t] = max(1 / information - excess[t], 1e-3 * square(loading[t]))
+        ratios[t] = square(work[3, t] / information) / (usual[t] * variance * square(_OUTLYING))
+        ranked[t] = ratios[t]
+        beyond += ratios[t] > 1
+    limit = select(ranked, n - 1 - most) if beyond > most else 1.0
+    for t in range(n):
+        ratio = max(ratios[t] / limit, 1.0)
+        excess[t] = min(usual[t] * (ratio * math.sqrt(ratio) - 1), 1e15)

@@ -20,8 +20,8 @@ from ..support.arrays import (
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import centre_of, weight_at
 from ..support.selection import GLANCE, sort_order, typical_size
-from .breaks import draw_in_outliers, find_breaks, weigh_outliers
-from .growth import SMALLEST, grow_noise, grow_season
+from .breaks import count_possible_outliers, draw_in_outliers, find_breaks, weigh_outliers
+from .growth import grow_noise, grow_season
 from .likelihood import all_models, likeliest, log_posteriors, models_near, rigid_models
 from .solving import Season, fit_season
 from .trend import (
@@ -42,6 +42,7 @@ _BREAK = 4.0  # a break must gain this chi-square more than 2 log n
 _LAX = 0.7  # the share of the usual standard errors that a break needs in the first round
 _FEW_BREAKS = 4  # a rigid trend that needs more is the wrong one
 _EVEN = 0.12  # steps within this share of the usual one count as that: months, and jitter
+_SHORTEST_STEP = 0.01  # of the usual one; and none is longer than all the usual ones together
 _WILDEST = 1e6  # usual steps of y: a value further out is drawn in, and is an outlier all the same
 _LONG = 2_000  # cells, from which the likeliest model is plain enough to be followed and not sought
 _AVERAGED = 6  # models whose trends are averaged
@@ -60,16 +61,39 @@ class Timed(NamedTuple):
     used: Flags  #: series by periods
 
 
+class Parts(NamedTuple):
+    """What `Timed` series are split into."""
+
+    trend: Floats  #: at the cells; `fill_in` gives it at the other places
+    noise: Floats  #: at the cells: the remainder without its outliers
+    seasons: Floats  #: a row for each period, at all places
+    periods: Floats  #: of each series: its longest, in cells
+
+
 @helper
-def _steps(x: Floats) -> tuple[Floats, float]:
-    """Return the distance of each cell from the one before in usual steps, and their sum."""
-    steps, span = np.empty(len(x)), x[-1] - x[0]
+def _places(x: Floats) -> Floats:
+    """Return x in usual steps from the first cell."""
+    places = np.empty(len(x))
     for t in range(len(x)):
-        steps[t] = (x[t] - x[0]) / span
-    usual, total = max(usual_gap(steps), 0.01 / len(x)), 0.0
-    for t in range(len(x) - 1, 0, -1):
-        step = (steps[t] - steps[t - 1]) / usual
-        steps[t] = 1.0 if abs(step - 1) < _EVEN else max(step, 0.01)
+        places[t] = (x[t] - x[0]) / (x[-1] - x[0])
+    usual = usual_gap(places)
+    for t in range(len(x)):
+        places[t] /= usual
+    return places
+
+
+@helper
+def _steps(places: Floats) -> tuple[Floats, float]:
+    """Return the step that the trend takes to each cell, and the sum of those."""
+    n = len(places)
+    steps = np.empty(n)
+    steps[0] = 0.0
+    total = 0.0
+    for t in range(1, n):
+        step = places[t] - places[t - 1]
+        if abs(step - 1) < _EVEN:
+            step = 1.0
+        steps[t] = min(max(step, _SHORTEST_STEP), n)
         total += steps[t]
     return steps, total
 
@@ -89,8 +113,9 @@ def _standardise(y: Floats, out: Floats) -> tuple[float, float]:
 
 
 @helper
-def _new_season(turns: Floats, used: Flags, n: int, span: float) -> tuple[Season, Ints]:
+def _new_season(turns: Floats, used: Flags, places: Floats) -> tuple[Season, Ints]:
     """Return a season of zero with a wave for each period that is used, and which those are."""
+    n, span = len(places), places[-1]
     lengths, order = np.empty(len(used)), np.empty(len(used), np.int64)
     for j in range(len(used)):
         lengths[j] = span / (turns[j, n - 1] - turns[j, 0]) if used[j] else np.inf
@@ -110,7 +135,7 @@ def _new_season(turns: Floats, used: Flags, n: int, span: float) -> tuple[Season
     fill(size, 1.0)
     fill(shape, 0.0)
     season = Season(
-        waves, priors, coefficients, size, shape, np.empty((6, first)), np.empty((3, n))
+        waves, places, ranked[-1] if count else span, priors, coefficients, size, shape, np.empty((6, first)), np.empty((3, n))
     )
     return season, order[:count]
 
@@ -207,12 +232,13 @@ def _choose_breaks(
 
 @helper
 def _decompose(
-    y: Floats, mass: Floats, span: float, kalman: Filter, season: Season, trend: Floats
-) -> tuple[float, float]:
-    """Fit the season and write the trend. Return the season's size, as a line in the trend."""
+    y: Floats, mass: Floats, span: float, kalman: Filter, season: Season, trend: Floats, noise: Floats
+) -> None:
+    """Fit the season. Write the trend, and the noise about it without the outliers."""
     n, own = len(y), kalman.setting
     work, rest, model = np.empty((4, n)), np.empty(n), np.array([0.0, 0.1, 0.0, VAGUE])
-    models, logs, breaks, slope, mean = all_models(span), np.empty(256), 0, 0.0, 0.0
+    models, logs, breaks = all_models(span), np.empty(256), 0
+    most_outliers = count_possible_outliers(y)
     for t in range(n):
         own.loading[t] = 1 / math.sqrt(weight_at(mass, t))
     taken = _first_season(y, span, kalman, season, model, work)
@@ -226,19 +252,20 @@ def _decompose(
         copy_scaled(trials[likeliest(logs[: len(trials)])], 1.0, model)
         if turn == _ROUNDS:
             _average_trends(kalman, trials, logs[: len(trials)], rest, work, trend)
+            for t in range(n):
+                noise[t] = rest[t] - trend[t] - own.excess[t] * work[3, t]
             break
         scale = _noise_scale(kalman, model, rest, max(free - taken, 0.2 * free), work)
         # Until a break is allowed for, the season has taken up part of it.
         breaks = _choose_breaks(kalman, model, rest, span, scale * (1.0 if turn else _LAX), work)
         write_trend(kalman, rest, work[3], trend)
-        weigh_outliers(kalman, work, scale * scale * max(free - taken, 0.2 * free) / free)
+        weigh_outliers(kalman, work, scale * scale * max(free - taken, 0.2 * free) / free, most_outliers)
         if turn < _ROUNDS - 1 and len(season.priors):
             set_gains(kalman, model)
-            slope, mean = grow_season(season, kalman, y, trend, scale)
+            grow_season(season, kalman, y, trend, scale)
             grow_noise(kalman, season.size, mass, work)
         set_gains(kalman, model)
         taken = fit_season(season, kalman, model, y, scale, np.bool_(True))
-    return slope, mean
 
 
 @helper
@@ -253,41 +280,55 @@ def _relative(mass: Floats) -> Floats:
 
 
 @leaf
-def _fill_in(x: Floats, cells: Ints, n: int, trend: Floats) -> None:
-    for t in range(n, len(trend)):
-        k, after = cells[t], min(cells[t] + 1, n - 1)
-        share = max((x[t] - x[k]) / (x[after] - x[k]), 0.0) if x[after] > x[k] else 0.0
-        trend[t] = trend[k] + share * (trend[after] - trend[k])
+def _fill_in(x: Floats, cells: Ints, n: int, values: Floats) -> None:
+    """Interpolate the values of so many cells at the places after them. Past the ends, repeat."""
+    for t in range(n, len(values)):
+        before = cells[t]
+        after = min(before + 1, n - 1)
+        share = 0.0
+        if x[after] > x[before]:
+            share = max((x[t] - x[before]) / (x[after] - x[before]), 0.0)
+        values[t] = values[before] + share * (values[after] - values[before])
+
+
+@kernel(small=50_000)
+def fill_in(data: Timed, values: Floats) -> None:
+    """Given the values at the cells of each series, write those at its other places."""
+    for s in range(len(data.counts)):
+        a, b = data.offsets[s], data.offsets[s + 1]
+        if data.counts[s] > 0:
+            _fill_in(data.x[a:b], data.cells[a:b], data.counts[s], values[a:b])
 
 
 @kernel(small=400)
-def decompose_series(data: Timed, stop: Flags, trends: Floats, seasons: Floats) -> None:
-    """Write the trend and a row for each period's season. Trends are flat past the ends."""
+def decompose_series(data: Timed, stop: Flags, out: Parts) -> None:
+    """Write the parts, which must be zero before."""
     for s in range(len(data.counts)):
         a, b, n = data.offsets[s], data.offsets[s + 1], data.counts[s]
-        x, trend, cells = data.x[a:b], trends[a:b], data.cells[a:b]
-        for j in range(len(seasons)):
-            fill(seasons[j][a:b], 0.0)
-        fill(trend, 0.0)
         if stop[0] or n == 0:
             continue
-        low, high = range_of(data.y[a : a + n])
+        values, turns = data.y[a : a + n], data.turns[:, a:b]
+        trend, noise = out.trend[a : a + n], out.noise[a : a + n]
+        low, high = range_of(values)
         if n < 4 or low == high:
-            copy_scaled(data.y[a:], 1.0, trend[:n])
-            _fill_in(x, cells, n, trend)
+            copy_scaled(values, 1.0, trend)
             continue
-        y, mass, (steps, span) = np.empty(n), _relative(data.mass[a : a + n]), _steps(x[:n])
-        origin, unit = _standardise(data.y[a : a + n], y)
-        draw_in_outliers(y, data.turns[:, a:b], data.used[s])
-        season, periods = _new_season(data.turns[:, a:b], data.used[s], n, span)
-        slope, mean = _decompose(y, mass, span, new_filter(steps), season, trend[:n])
-        _fill_in(x, cells, n, trend)
-        for i in range(len(periods)):
-            own = seasons[periods[i]][a:b]
-            add_wave(wave_at(season.waves, i), season.coefficients, own)
-            for t in range(len(own)):
-                own[t] *= unit * (
-                    season.size[t] if t < n else max(1 + slope * (trend[t] - mean), SMALLEST)
-                )
-        for t in range(len(trend)):
+        y = np.empty(n)
+        origin, unit = _standardise(values, y)
+        draw_in_outliers(y, turns, data.used[s])
+        places = _places(data.x[a : a + n])
+        steps, span = _steps(places)
+        season, periods = _new_season(turns, data.used[s], places)
+        _decompose(y, _relative(data.mass[a : a + n]), span, new_filter(steps), season, trend, noise)
+        for t in range(n):
             trend[t] = origin + unit * trend[t]
+            noise[t] *= unit
+        size = np.empty(b - a)
+        copy_scaled(season.size, unit, size[:n])
+        _fill_in(data.x[a:b], data.cells[a:b], n, size)
+        for i in range(len(periods)):
+            wave = out.seasons[periods[i]][a:b]
+            add_wave(wave_at(season.waves, i), season.coefficients, wave)
+            for t in range(len(wave)):
+                wave[t] *= size[t]
+        out.periods[s] = season.longest * n / span if len(periods) else 0.0

@@ -2,14 +2,17 @@
 
 import math
 
+import numpy as np
+
+from ..periods.detrending import detrend
 from ..support.arrays import Floats, dot
-from ..support.compiling import leaf
+from ..support.compiling import helper, leaf
 from ..support.sample import weight_at
 from .solving import Season
 from .trend import Filter, whiten
 
 _EVIDENCE = 5.0  # the chi-square at which growth is as likely as none
-SMALLEST = 0.02  #: the least size of a season, over that at the mean level
+_SMALLEST = 0.02  # the least size of a season, over that at the mean level
 
 
 @leaf
@@ -18,33 +21,45 @@ def _belief(chi_square: float) -> float:
     return 1 / (1 + math.exp(0.5 * (_EVIDENCE - min(chi_square, 200.0))))
 
 
-@leaf
-def grow_season(
-    season: Season, kalman: Filter, y: Floats, trend: Floats, scale: float
-) -> tuple[float, float]:
-    """Make the season's size a line in the trend, and return its slope and where it is one.
+@helper
+def _write_level(places: Floats, trend: Floats, period: float, out: Floats) -> None:
+    """Write the trend's mean over a period, less its overall mean."""
+    detrend(places, trend, trend[:0], period, out)
+    mean = 0.0
+    for t in range(len(out)):
+        out[t] = trend[t] - out[t]
+        mean += out[t] / len(out)
+    for t in range(len(out)):
+        out[t] -= mean
 
-    Logarithms would fix that slope by where y has its zero.
+
+@helper
+def grow_season(season: Season, kalman: Filter, y: Floats, trend: Floats, scale: float) -> None:
+    """Make the season's size a line in the level of the series.
+
+    Logarithms would fix that line by where y has its zero. The level is a mean over whole cycles,
+    so no wave in the trend can stand in for a change of the season's size.
     """
     rest, change, whitened = season.cells[0], season.cells[1], season.cells[2]
-    mean = 0.0
+    level = np.empty(len(y))
+    _write_level(season.places, trend, season.longest, level)
     for t in range(len(y)):
-        mean += trend[t] / len(y)
-    for t in range(len(y)):
-        rest[t], change[t] = y[t] - season.shape[t], season.shape[t] * (trend[t] - mean)
+        rest[t] = y[t] - season.shape[t]
+        change[t] = season.shape[t] * level[t]
     whiten(kalman, change, whitened)
     information = dot(whitened, change)
     score = dot(whitened, rest)
-    own = dot(whitened, season.shape)
-    whiten(kalman, season.shape, whitened)  # the overall size is free too
-    overall, level = dot(whitened, season.shape) + 1e-300, dot(whitened, rest)
-    information, score = information - own * own / overall, score - own * level / overall
+    overlap = dot(whitened, season.shape)
+    # The overall size is free too, so its part is taken out of both.
+    whiten(kalman, season.shape, whitened)
+    overall = dot(whitened, season.shape) + 1e-300
+    information -= overlap * overlap / overall
+    score -= overlap * dot(whitened, rest) / overall
     slope = 0.0
     if information > 1e-9 * scale * scale:
         slope = score / information * _belief(score * score / (information * scale * scale))
     for t in range(len(y)):
-        season.size[t] = max(1 + slope * (trend[t] - mean), SMALLEST)
-    return slope, mean
+        season.size[t] = max(1 + slope * level[t], _SMALLEST)
 
 
 @leaf

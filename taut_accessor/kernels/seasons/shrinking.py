@@ -9,14 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, fill, square
+from ..support.arrays import Floats, fill, range_of, square
 from ..support.compiling import helper, leaf
 from .waves import Wave
 
 _GRID, _RATIO = 28, 3.0  # the variances that a harmonic may have, down from the largest seen
+_PLACES = _GRID + 20  # those that the law may fall to
 _STEEPEST = 4  # the variance falls as a power of the order up to this one
 #: Chances that a harmonic lies -3 to 4 places above that law on the grid: a long tail on each side.
 _DEPARTURES = 0.08, 0.07, 0.17, 0.42, 0.17, 0.05, 0.025, 0.015
+_FURTHEST_BELOW = 3
+#: The odds that a harmonic is a law to itself, as the seventh of a week is in daily waves.
+_LAWLESS, _LAWLESS_FIRST = 0.01, 100.0
+_NEGLIGIBLE = 8.0  # the log odds against a law that is left out
 _DRIFTS = 10  # rates that are tried, besides none
 _DRIFT_PRICE = 1.0  # log odds against any drift
 
@@ -30,6 +35,15 @@ class Prior(NamedTuple):
     drifts: Floats  #: of its change from node to node
 
 
+class _Spectrum(NamedTuple):
+    """The raw estimates of a wave's harmonics, averaged over its nodes."""
+
+    orders: Floats
+    seen: Floats  #: the mean square of a harmonic's columns
+    errors: Floats  #: what noise alone would give for that
+    columns: Floats  #: 2, or 1 where the sine is always zero
+
+
 @helper
 def prior_at(rows: Floats, wave: Wave) -> Prior:
     """Return the prior of a wave, which is kept in these four rows."""
@@ -38,64 +52,91 @@ def prior_at(rows: Floats, wave: Wave) -> Prior:
 
 
 @helper
-def _sizes(orders: Floats, seen: Floats, errors: Floats, counts: Floats, out: Floats) -> None:
-    """Write each harmonic's variance, given its mean square over so many columns and their errors.
+def _likelihoods(spectrum: _Spectrum, top: float) -> tuple[Floats, Floats]:
+    """Return two tables of harmonics by variances, which fall from `top` by `_RATIO`.
 
-    All laws for the fall with the order are averaged, by how well they explain these.
+    One has the likelihood of each, and the other the share of the raw estimate that it keeps.
     """
-    k, top = len(orders), 0.0
-    for j in range(k):
-        top = max(top, 3 * seen[j], errors[j])
-    chances, shares = np.empty((k, _GRID + 24)), np.empty((k, _GRID + 24))
-    for j in range(k):
-        variance, likeliest = top, max(seen[j], errors[j])
-        for g in range(chances.shape[1]):
-            total = variance + errors[j]
-            fit = (
-                math.exp(seen[j] / likeliest - seen[j] / total) * likeliest / total
-                if variance > 1e-3 * errors[j] or g == 0
-                else -1.0
-            )
-            chances[j, g] = (
-                chances[j, g - 1] if fit < 0 else (fit if counts[j] == 2 else math.sqrt(fit)) + 1e-9
-            )
-            shares[j, g], variance = variance / total, variance / _RATIO
-    given, expected = (
-        np.empty((k, _GRID + 20)),
-        np.empty((k, _GRID + 20)),
-    )  # for each place of the law
-    for j in range(k):
-        for g in range(given.shape[1]):
-            chance = share = 0.0
-            for up in range(-3, 5):
-                at = max(g - up, 0)
-                chance += _DEPARTURES[up + 3] * chances[j, at]
-                share += _DEPARTURES[up + 3] * chances[j, at] * shares[j, at]
-            given[j, g], expected[j, g] = chance, share / chance
-    shrunk, places, best, weight = np.empty(k), np.empty(k, np.int64), -np.inf, 0.0
-    fill(shrunk, 0.0)
+    likelihoods = np.empty((len(spectrum.seen), _PLACES))
+    shares = np.empty((len(spectrum.seen), _PLACES))
+    for j in range(len(spectrum.seen)):
+        seen, error = spectrum.seen[j], spectrum.errors[j]
+        likeliest = max(seen, error)
+        variance = top
+        for place in range(_PLACES):
+            total = variance + error
+            if place > 0 and variance < 1e-3 * error:  # as good as none
+                likelihoods[j, place] = likelihoods[j, place - 1]
+            else:
+                of_pair = math.exp(seen / likeliest - seen / total) * likeliest / total
+                likelihoods[j, place] = of_pair if spectrum.columns[j] == 2 else math.sqrt(of_pair)
+            shares[j, place] = variance / total
+            variance /= _RATIO
+    return likelihoods, shares
+
+
+@helper
+def _with_departures(orders: Floats, likelihoods: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """Return the same tables by the variance that the law gives, from which a harmonic departs."""
+    given = np.empty(likelihoods.shape)
+    expected = np.empty(likelihoods.shape)
+    for j in range(len(orders)):
+        lawless = (_LAWLESS_FIRST if orders[j] == 1 else _LAWLESS) / _GRID
+        anywhere = kept_anywhere = 0.0
+        for place in range(_GRID):
+            anywhere += lawless * likelihoods[j, place]
+            kept_anywhere += lawless * likelihoods[j, place] * shares[j, place]
+        for place in range(_PLACES):
+            likelihood = anywhere + 1e-300
+            kept = kept_anywhere
+            for i in range(len(_DEPARTURES)):
+                at = min(max(place + _FURTHEST_BELOW - i, 0), _PLACES - 1)
+                likelihood += _DEPARTURES[i] * likelihoods[j, at]
+                kept += _DEPARTURES[i] * likelihoods[j, at] * shares[j, at]
+            given[j, place] = likelihood
+            expected[j, place] = kept / likelihood
+    return given, expected
+
+
+@helper
+def _write_sizes(spectrum: _Spectrum, out: Floats) -> None:
+    """Write each harmonic's variance.
+
+    All laws for its fall with the order are averaged, by how well they explain the spectrum.
+    """
+    orders, errors = spectrum.orders, spectrum.errors
+    count = len(orders)
+    top = max(_RATIO * range_of(spectrum.seen)[1], range_of(errors)[1])
+    likelihoods, shares = _likelihoods(spectrum, top)
+    given, expected = _with_departures(orders, likelihoods, shares)
+    kept = np.empty(count)
+    fill(kept, 0.0)
+    falls = np.empty(count, np.int64)
+    best = -np.inf
+    total = 0.0
     for power in range(_STEEPEST + 1):
-        for j in range(k):
-            places[j] = int(power * math.log(max(orders[j], 2.0) / 2) / math.log(_RATIO) + 0.5)
-        for g in range(_GRID):
-            product, log = 1.0, 0.0
-            for j in range(1 if orders[0] == 1 else 0, k):  # the first harmonic is a law to itself
-                product *= given[j, min(g + places[j], _GRID + 19)]
+        for j in range(count):
+            falls[j] = int(power * math.log(max(orders[j], 2.0) / 2) / math.log(_RATIO) + 0.5)
+        for start in range(_GRID):
+            product = 1.0
+            log = 0.0
+            for j in range(count):
+                product *= given[j, min(start + falls[j], _PLACES - 1)]
                 if product < 1e-200:
-                    product, log = 1.0, log + math.log(product)
+                    log += math.log(product)
+                    product = 1.0
             log += math.log(product)
-            if log > best - 8:
-                kept = math.exp(min(best - log, 0.0))
-                own, best = math.exp(min(log - best, 0.0)), max(best, log)
-                weight = weight * kept + own
-                for j in range(k):
-                    shrunk[j] += (expected[j, min(g + places[j], _GRID + 19)] - shrunk[j]) * (
-                        own / weight
-                    )
+            if log > best - _NEGLIGIBLE:
+                weight = math.exp(min(log - best, 0.0))
+                total = total * math.exp(min(best - log, 0.0)) + weight
+                best = max(best, log)
+                for j in range(count):
+                    share = expected[j, min(start + falls[j], _PLACES - 1)]
+                    kept[j] += (share - kept[j]) * (weight / total)
     if orders[0] == 1:
-        shrunk[0] = max(1 - errors[0] / max(seen[0], 1e-300), 0.5 * shrunk[0])
-    for j in range(k):
-        out[j] = errors[j] * shrunk[j] / max(1 - shrunk[j], errors[j] / top)
+        kept[0] = max(1 - errors[0] / max(spectrum.seen[0], 1e-300), 0.5 * kept[0])
+    for j in range(count):
+        out[j] = errors[j] * kept[j] / max(1 - kept[j], errors[j] / top)
 
 
 @helper
@@ -157,7 +198,7 @@ def learn_prior(wave: Wave, prior: Prior, raw: Floats) -> float:
         counts[j] = 2.0 if wave.frequencies[2 * j + 1] > 0 else 1.0
         seen[j] = (square(shape[2 * j]) + square(shape[2 * j + 1])) / counts[j]
         errors[j] = prior.powers[2 * j] / total
-    _sizes(wave.orders, seen, errors, counts, sizes)
+    _write_sizes(_Spectrum(wave.orders, seen, errors, counts), sizes)
     mean = clearest = freedom = 0.0
     for j in range(k):
         mean += sizes[j] / k

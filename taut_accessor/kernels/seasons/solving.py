@@ -23,6 +23,8 @@ class Season(NamedTuple):
     """The season of one series while it is fitted."""
 
     waves: Waves
+    places: Floats  #: of the cells, in usual steps
+    longest: float  #: of the periods, in those
     priors: Floats  #: the rows of the `Prior` of each wave
     coefficients: Floats
     size: Floats  #: of the season at each cell, relative to that at the mean level

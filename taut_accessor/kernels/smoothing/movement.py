@@ -31,6 +31,7 @@ _PASSED = 2.5  # cycles of the shortest wave that is followed, in one cycle of a
 #: follows them or drops them.
 _FEW_CYCLES, _MANY_CYCLES = 0.03, 0.09
 _FAINT_SEASON, _CLEAR_SEASON = 0.25, 0.4  # `Cycles.share`
+_INVISIBLE = 0.1  # a smaller amount would add turns, and none that can be seen
 
 
 class Residuals(NamedTuple):
@@ -256,4 +257,4 @@ def choose_following(data: Residuals, cycles: Cycles, out: Following) -> None:
             frequency = max(square(season) * _PASSED / cycles.period[s], amount / wavelength)
             amount = max(amount, season)
             wavelength = amount / frequency
-        out.amount[s], out.wavelength[s] = amount, wavelength
+        out.amount[s], out.wavelength[s] = ramp(amount, _INVISIBLE, 1.0), wavelength

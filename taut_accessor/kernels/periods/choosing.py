@@ -1,0 +1,274 @@
+"""One round of the search: the likeliest of the usual and the proposed periods is taken off y."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Flags, Floats, Ints, copy_scaled, square
+from ..support.compiling import helper, kernel, leaf
+from ..support.sample import weight_at
+from .detrending import detrend
+from .evidence import frequency_error, log_evidence, real_power, weigh
+from .folding import FEWEST_CYCLES, Cells, Series, fold, subtract_season, trend_window
+from .spacing import Spacing, standardise
+
+# The constants were set on simulated seasons from noisy to exact, and on some fifty real ones.
+
+UNUSUAL = -1  #: in place of the column of a usual period
+SHAPING = 6  #: up to so many times in a cycle, a shorter period is part of its shape
+
+_MOST_REFINEMENTS = 4
+_SETTLED = 0.004  # cycles over the whole series: a smaller correction ends the refinement
+#: A period is a usual one if they part by under so many cycles over the whole series; or by under
+#: the second many, if they also differ by under that share.
+_CLOSE, _NEAR, _NEAR_SHARE = 0.15, 0.5, 0.005
+_RESOLVED = (
+    0.15  # cycles over the whole series: the share of the prior that a found period stands for
+)
+_WHOLE_STEPS = math.log(10)  # the log odds for a whole number of steps, against a period close by
+_LEAST_SHARE = 0.03  # of the power: harmonics that have less do not make a period longer
+_LEAST_EVIDENCE = 1.0  # nor do those with a lower log Bayes factor
+_OWN_SHARE = 0.2  # of the power: a usual period with more is listed beside a far longer one
+#: Of the power of the strongest period: what a further one needs if it is usual, and if it is not.
+_FURTHER_USUAL, _FURTHER_UNUSUAL = 1e-3, 0.1
+
+
+class Usual(NamedTuple):
+    """The periods that each series is likely to have. The first two are series by periods."""
+
+    lengths: Floats
+    priors: Floats  #: their odds, over those that a period needs; 0 for one that is ruled out
+    clocks: Ints  #: for each column, the row of the clocks that it follows
+
+
+class Found(NamedTuple):
+    """The periods found so far, as series by periods. A length of 0 ends a row."""
+
+    lengths: Floats
+    columns: Ints  #: among the usual periods, or `UNUSUAL`
+    log_odds: Floats  #: over those that a period needs
+    powers: Floats
+
+
+class _Candidate(NamedTuple):
+    period: float
+    column: int
+    log_odds: float
+
+
+class _Search(NamedTuple):
+    """What is fixed while one series is searched."""
+
+    series: Series
+    clocks: tuple[Floats, Floats, Floats]
+    lengths: Floats  #: its row of the usual periods
+    priors: Floats
+    rows: Ints
+    unusual_prior: float
+    span: float
+
+
+@helper
+def _clock(search: _Search, column: int) -> Floats:
+    return search.clocks[0 if column == UNUSUAL else search.rows[column]]
+
+
+@leaf
+def _usual_column(search: _Search, period: float) -> int:
+    """Return the usual period that this one is taken for, if any."""
+    for column in range(len(search.lengths)):
+        if search.priors[column] > 0:
+            parting = abs(search.span / period - search.span / search.lengths[column])
+            near = parting < _NEAR and abs(period / search.lengths[column] - 1) < _NEAR_SHARE
+            if parting < _CLOSE or near:
+                return column
+    return UNUSUAL
+
+
+@helper
+def _test_usual(search: _Search, column: int) -> _Candidate:
+    period = search.lengths[column]
+    evidence = weigh(fold(search.series, _clock(search, column), period))
+    return _Candidate(
+        period, column, log_evidence(evidence.logs, 1) + math.log(search.priors[column])
+    )
+
+
+@helper
+def _test_unusual(search: _Search, proposed: float) -> _Candidate:
+    """Refine a period, and return the best that is met on the way. A usual one ends the search."""
+    series, span = search.series, search.span
+    best = _Candidate(proposed, UNUSUAL, -np.inf)
+    period = proposed
+    shortest = 2 * series.lattice * (1 - 1e-9)
+    # The prior is even in the logarithm of the period.
+    log_prior = math.log(search.unusual_prior / math.log(len(series.cells.x) / FEWEST_CYCLES))
+    width = 0.0
+    for _ in range(_MOST_REFINEMENTS):
+        cycles = (span + series.gap) / period
+        if cycles < FEWEST_CYCLES - 0.1 or period < shortest:
+            return best
+        found = fold(series, series.cells.x, period)
+        evidence = weigh(found)
+        error, order = frequency_error(found, evidence)
+        width = _RESOLVED / (order * cycles)
+        log_odds = log_evidence(evidence.logs, 1) + log_prior + math.log(width)
+        if log_odds < best.log_odds:
+            break
+        best = _Candidate(period, UNUSUAL, log_odds)
+        if abs(error) * cycles * order < _SETTLED or log_odds < 2 * math.log(width):
+            break
+        period /= 1 + min(max(error, -0.5 / cycles), 0.5 / cycles)
+    column = _usual_column(search, best.period)
+    if column != UNUSUAL:
+        return _test_usual(search, column)
+    if series.lattice > 0 and best.log_odds > -_WHOLE_STEPS:
+        whole = series.lattice * np.floor(best.period / series.lattice + 0.5)
+        if abs(span / whole - span / best.period) < _CLOSE:
+            log_odds = log_evidence(weigh(fold(series, series.cells.x, whole)).logs, 1)
+            log_odds += log_prior + math.log(width)
+            if log_odds + _WHOLE_STEPS > best.log_odds:
+                return _Candidate(whole, UNUSUAL, max(log_odds, best.log_odds))
+    return best
+
+
+@helper
+def _shortened(search: _Search, best: _Candidate) -> _Candidate:
+    """Return the shortest divisor of a period that holds all its season, or one of its own."""
+    found = fold(search.series, _clock(search, best.column), best.period)
+    evidence = weigh(found)
+    total = real_power(found, evidence, 1)
+    for divisor in range(len(found.powers), 1, -1):
+        share = real_power(found, evidence, divisor) / (total + 1e-300)
+        if share < 0.5:
+            continue
+        if share > 1 - _LEAST_SHARE or log_evidence(evidence.logs, divisor) < _LEAST_EVIDENCE:
+            shorter = _test_unusual(search, best.period / divisor)
+            if shorter.log_odds > -np.inf:
+                return _Candidate(shorter.period, shorter.column, best.log_odds)
+    for divisor in range(SHAPING + 1, len(found.powers) + 1):
+        column = _usual_column(search, best.period / divisor)
+        if column != UNUSUAL and real_power(found, evidence, divisor) > _OWN_SHARE * total:
+            shorter = _test_usual(search, column)
+            if shorter.log_odds > 0:
+                return shorter
+    return best
+
+
+@helper
+def _likeliest(search: _Search, proposals: Floats) -> _Candidate:
+    """Return the best of the usual periods, and of those with so many cycles in the series."""
+    best = _Candidate(1.0, UNUSUAL, -np.inf)
+    for column in range(len(search.lengths)):
+        if search.priors[column] > 0:
+            candidate = _test_usual(search, column)
+            if candidate.log_odds > best.log_odds:
+                best = candidate
+    for cycles in proposals:
+        if cycles > 0 and _usual_column(search, search.span / cycles) == UNUSUAL:
+            candidate = _test_unusual(search, search.span / cycles)
+            if candidate.log_odds > best.log_odds:
+                best = candidate
+    return best
+
+
+@helper
+def _series_at(cells: Cells, spacing: Spacing, s: int, known: Floats) -> Series:
+    first, last = spacing.first[s], spacing.last[s]
+    part = Cells(cells.y[first:last], cells.mass[first:last], cells.x[first:last])
+    return Series(part, spacing.gap[s], spacing.lattice[s], known)
+
+
+@kernel(small=400)
+def add_periods(
+    cells: Cells,
+    clocks: tuple[Floats, Floats],
+    spacing: Spacing,
+    usual: Usual,
+    unusual_prior: float,
+    proposals: Floats,
+    series: Ints,
+    stop: Flags,
+    found: Found,
+) -> None:
+    """Add a period to each of these series that has one more, and take its season off `cells.y`.
+
+    The `clocks` follow x itself as rows 1 and 2. `proposals` has a row for each of the `series`.
+    """
+    for row in range(len(series)):
+        s = series[row]
+        if stop[0]:
+            return
+        count = 0
+        strongest = 0.0
+        while found.lengths[s, count] > 0:
+            strongest = max(strongest, found.powers[s, count])
+            count += 1
+        first, last = spacing.first[s], spacing.last[s]
+        one = _series_at(cells, spacing, s, found.lengths[s][:count])
+        x = one.cells.x
+        search = _Search(
+            one,
+            (x, clocks[0][first:last], clocks[1][first:last]),
+            usual.lengths[s],
+            usual.priors[s],
+            usual.clocks,
+            unusual_prior,
+            x[-1] - x[0],
+        )
+        best = _likeliest(search, proposals[row])
+        if not best.log_odds > 0:
+            continue
+        best = _shortened(search, best)
+        clock = _clock(search, best.column)
+        season = fold(one, clock, best.period)
+        evidence = weigh(season)
+        power = real_power(season, evidence, 1)
+        if power > strongest * (_FURTHER_UNUSUAL if best.column == UNUSUAL else _FURTHER_USUAL):
+            subtract_season(season, evidence.shares, clock, best.period, one.cells.y)
+            found.lengths[s, count] = best.period
+            found.columns[s, count] = best.column
+            found.log_odds[s, count] = best.log_odds
+            found.powers[s, count] = power
+
+
+@kernel(small=2_000)
+def write_strengths(
+    cells: Cells,
+    clocks: tuple[Floats, Floats],
+    spacing: Spacing,
+    usual: Usual,
+    found: Found,
+    out: Floats,
+) -> None:
+    """Write each period's share in the variance about the trend. They must be in rising order."""
+    for s in range(len(out)):
+        first, last = spacing.first[s], spacing.last[s]
+        lengths = found.lengths[s]
+        if lengths[0] == 0:
+            continue
+        x, mass = cells.x[first:last], cells.mass[first:last]
+        rest = np.empty(last - first)
+        before = np.empty(last - first)
+        standardise(cells.y[first:last], rest)
+        total = 1e-300
+        for j in range(len(lengths)):
+            if lengths[j] == 0:
+                break
+            one = Series(Cells(rest, mass, x), spacing.gap[s], spacing.lattice[s], lengths[:j])
+            column = found.columns[s, j]
+            clock = x
+            if column != UNUSUAL and usual.clocks[column] > 0:
+                clock = clocks[usual.clocks[column] - 1][first:last]
+            season = fold(one, clock, lengths[j])
+            copy_scaled(rest, 1.0, before)
+            subtract_season(season, weigh(season).shares, clock, lengths[j], rest)
+            for k in range(len(rest)):
+                out[s, j] += weight_at(mass, k) * square(before[k] - rest[k])
+            total += out[s, j]
+        detrend(x, rest, mass, trend_window(one, lengths[0]), before)
+        for k in range(len(rest)):
+            total += weight_at(mass, k) * square(before[k])
+        for j in range(len(lengths)):
+            out[s, j] /= total
