@@ -221,7 +221,8 @@ class CellAxis:
     def lead(self, span: Span) -> Floats:
         if span.start is not None and self.ruler.dates is not None:
             if span.months:
-                return (self.ruler.dates.months[self._origins] - span.start) % span.months
+                unit = 3 if span.months % 12 else 12  # several run on from the first that is seen
+                return (self.ruler.dates.months[self._origins] - span.start) % unit
             if (weekdays := self.ruler.days_from_monday()) is not None:
                 return (weekdays[self._origins] - span.start) % 7
         return np.zeros(len(self.places))

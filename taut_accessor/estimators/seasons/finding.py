@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.periods.choosing import SHAPING, UNUSUAL, Found, Usual, add_periods, write_strengths
-from ...kernels.periods.folding import Cells
+from ...kernels.periods.folding import Searched
 from ...kernels.periods.proposing import PROPOSALS, propose, write_grids
 from ...kernels.periods.spacing import Spacing, measure_spacing, tame
 from ...kernels.support.arrays import Flags, Floats, Ints
@@ -23,7 +23,8 @@ _MOST_PERIODS = 4
 _CAUTION = 0.25
 _UNUSUAL = 0.5  # the prior odds of some period that is not a usual one
 #: Factors on the prior of a further period: a longer one of the same calendar, and any other.
-_RELATED, _UNRELATED = 1.0, 0.1
+_RELATED, _UNRELATED = 3.0, 0.1
+_TWO_CYCLES = 0.04  # a further factor with so few, as a trend's bends can then pass for a season
 _PADDING = 2  # bins of a periodogram for each cycle, at least
 _SAME_MULTIPLE = 0.01  # the share by which a period may miss a multiple of another
 _COST = 2000.0
@@ -38,7 +39,7 @@ class FoundPeriods(NamedTuple):
 
 
 class _Data(NamedTuple):
-    cells: Cells
+    cells: Searched
     places: Places
     spacing: Spacing
     spans: Floats  #: of each series, as far as it is searched
@@ -56,7 +57,7 @@ def _prepare(batch: Batch) -> _Data:
     ends = places.x.take(spacing.last - 1, mode="clip")
     starts = places.x.take(spacing.first, mode="clip")
     spans = np.where(spacing.last > spacing.first, ends - starts, 0.0)
-    return _Data(Cells(y, mass, places.x), places, spacing, spans)
+    return _Data(Searched(y, mass, places.x), places, spacing, spans)
 
 
 def _propose_from(data: _Data, series: Ints, steps: Floats, of_steps: bool) -> Floats:
@@ -84,7 +85,7 @@ def _propose(data: _Data, series: Ints) -> Floats:
     return proposals
 
 
-def _further_priors(calendar: Calendar, found: Found) -> Floats:
+def _further_priors(calendar: Calendar, found: Found, spans: Floats) -> Floats:
     """Return the priors of the usual periods, given those that were found."""
     usual = calendar.usual
     is_usual = (found.lengths > 0) & (found.columns != UNUSUAL)
@@ -92,7 +93,9 @@ def _further_priors(calendar: Calendar, found: Found) -> Floats:
     longer = usual.lengths[:, None, :] > found.lengths[..., None]
     related = (is_usual[..., None] & same_family & longer).any(axis=1)
     taken = is_usual[..., None] & (found.columns[..., None] == np.arange(usual.priors.shape[1]))
-    return usual.priors * np.where(related, _RELATED, _UNRELATED) * ~taken.any(axis=1)
+    few = np.interp(spans[:, None] / usual.lengths, (2.0, 3.0), (_TWO_CYCLES, 1.0))
+    factors: Floats = few * np.where(related, _RELATED, _UNRELATED) * ~taken.any(axis=1)
+    return usual.priors * np.nan_to_num(factors)
 
 
 def _search(data: _Data, calendar: Calendar, offsets: Ints, odds: float) -> Found:
@@ -116,7 +119,10 @@ def _search(data: _Data, calendar: Calendar, offsets: Ints, odds: float) -> Foun
             )
             series = series[found.lengths[series, turn] > 0]
             within = calendar._replace(usual=part._replace(priors=calendar.usual.priors[a:b]))
-            priors, unusual = _further_priors(within, so_far), _UNUSUAL * _UNRELATED
+            priors, unusual = (
+                _further_priors(within, so_far, data.spans[a:b]),
+                _UNUSUAL * _UNRELATED,
+            )
 
     run_in_parts(task, offsets, _COST)
     return found

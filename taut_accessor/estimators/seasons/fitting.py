@@ -5,17 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.noise.model import no_cycles
-from ...kernels.seasons.fitting import Parts, Timed, decompose_series, fill_in
+from ...kernels.seasons.fitting import Components, Timed, decompose_series, fill_in
 from ...kernels.smoothing.movement import Following, Residuals, choose_following
 from ...kernels.smoothing.whittaker import whittaker
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
 from ...kernels.support.sample import Part
-from ..base import Batch
+from ..base import Axis, Batch, Clock
 from ..threads import run_in_parts
 from .periods import Periods
 
 _COST = 4000.0
-_SHORTEST_WAVE = 1.7  # periods: the trend takes up half of such a wave, and 4 % of the season's
+#: The trend keeps half of a wave of this many shortest periods, less so many cells, or of this many
+#: longest ones. Set on real series, whose months need a trend that turns within the year.
+_PER_SHORTEST, _FEW_CELLS, _PER_LONGEST = 1.4, 8.0, 0.4
+_SHORTEST_MOVEMENT = 1.7  # longest periods: a smoother that keeps half of that keeps 4 % of those
 
 
 class Decomposition(NamedTuple):
@@ -23,6 +26,14 @@ class Decomposition(NamedTuple):
 
     trend: Floats
     seasons: Floats  #: a row for each period
+
+
+def _places(axis: Axis, series: Any) -> Floats:
+    """Return the places of an axis in these series. Months count as equally long."""
+    monthly = axis.counts_months()
+    if not monthly.any():
+        return axis.places
+    return np.where(monthly[series], axis.clock(Clock.MONTHS), axis.places)
 
 
 def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
@@ -34,7 +45,7 @@ def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
         data = Timed(
             sample.mean,
             sample.mass,
-            axis.places,
+            _places(axis, series),
             turns,
             series,
             batch.offsets,
@@ -50,7 +61,7 @@ def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
     data = data._replace(
         y=sample.mean[sources],
         mass=sample.mass[sources] if len(sample.mass) else NO_FLOATS,
-        x=np.append(axis.places, other.axis.places)[order],
+        x=np.append(data.x, _places(other.axis, series[cells]))[order],
         turns=np.ascontiguousarray(turns[:, order]),
         cells=sources - batch.offsets[series[sources]],
         offsets=np.append(0, np.cumsum(sizes + np.bincount(series[cells], minlength=len(sizes)))),
@@ -58,24 +69,46 @@ def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
     return data, np.argsort(order)
 
 
-def _movement(batch: Batch, trend: Floats, noise: Floats, periods: Floats) -> Floats:
-    """Return what plainly moves about the trend, as `smooth` does about its strict curve.
-
-    The likelihood cannot tell a business cycle from correlated noise, but a reader wants the level.
-    """
-    mass, offsets, count = batch.sample.mass, batch.offsets, len(periods)
-    following = Following(*np.empty((2, count)))
-    choose_following(Residuals(trend + noise, trend, mass, offsets), no_cycles(count), following)
-    wavelengths = np.maximum(following.wavelength, _SHORTEST_WAVE * periods)
-    wavelengths[following.amount == 0] = np.inf
-    smoothed, x = np.zeros(len(trend)), batch.axis().places
+def _smoothed(whole: Part, x: Floats, values: Floats, wavelengths: Floats) -> Floats:
+    """Return the series that have a finite wavelength smoothed, and the others as they are."""
+    out, mass, offsets = values.copy(), whole.sample.mass, whole.offsets
 
     def task(a: int, b: int, stop: Flags) -> None:
-        whittaker((noise, mass, x, offsets[a : b + 1]), wavelengths[a:b], stop, smoothed, NO_FLOATS)
+        whittaker((values, mass, x, offsets[a : b + 1]), wavelengths[a:b], stop, out, NO_FLOATS)
 
-    if following.amount.any():
+    if (wavelengths < np.inf).any():
         run_in_parts(task, offsets, 0.05 * _COST)
-    return smoothed * following.amount.repeat(np.diff(offsets))
+    return out
+
+
+def _within_range(whole: Part, level: Floats) -> Floats:
+    """Keep a local mean within the data. Only at an end, where a cycle is cut, can it pass them."""
+    first = level.take(whole.offsets[:-1], mode="clip")
+    last = level.take(whole.offsets[1:] - 1, mode="clip")
+    low = np.minimum(whole.reduce(np.minimum, whole.sample.mean), np.minimum(first, last))
+    high = np.maximum(whole.reduce(np.maximum, whole.sample.mean), np.maximum(first, last))
+    return level.clip(whole.per_cell(low), whole.per_cell(high))
+
+
+def _level(whole: Part, x: Floats, parts: Components) -> Floats:
+    """Return the trend as a reader takes it: the local mean over whole cycles, with its breaks.
+
+    The likelihood gives the trend whatever is smooth, be it one busy night, and gives the noise
+    whatever reverts, be it a business cycle.
+    """
+    trend, breaks, noise, _, lengths = parts
+    count = len(lengths)
+    longest = lengths.max(axis=1)
+    shortest = np.where(lengths > 0, lengths, longest[:, None]).min(axis=1)
+    quickest = np.maximum(_PER_SHORTEST * (shortest - _FEW_CELLS), _PER_LONGEST * longest)
+    slow = _smoothed(whole, x, trend, np.where(quickest > 2, quickest, np.inf))
+    level, rest = slow + breaks, noise + (trend - slow)
+    following = Following(*np.empty((2, count)))
+    residuals = Residuals(level + rest, level, whole.sample.mass, whole.offsets)
+    choose_following(residuals, no_cycles(count), following)
+    wavelengths = np.maximum(following.wavelength, _SHORTEST_MOVEMENT * longest)
+    moving = _smoothed(whole, x, rest, np.where(following.amount > 0, wavelengths, np.inf))
+    return _within_range(whole, level + moving * whole.per_cell(following.amount))
 
 
 def decompose(
@@ -86,16 +119,19 @@ def decompose(
     if only is not None:
         data = data._replace(counts=data.counts * only)
     places = len(data.x)
-    parts = Parts(*np.zeros((2, places)), np.zeros(data.turns.shape), np.zeros(len(data.counts)))
+    parts = Components(
+        *np.zeros((3, places)), np.zeros(data.turns.shape), np.zeros(data.used.shape)
+    )
 
     def task(a: int, b: int, stop: Flags) -> None:
         some = data._replace(
             offsets=data.offsets[a : b + 1], counts=data.counts[a:b], used=data.used[a:b]
         )
-        decompose_series(some, stop, parts._replace(periods=parts.periods[a:b]))
+        decompose_series(some, stop, parts._replace(lengths=parts.lengths[a:b]))
 
     run_in_parts(task, data.offsets, _COST)
     cells = back if isinstance(back, slice) else back[: batch.offsets[-1]]
-    parts.trend[cells] += _movement(batch, parts.trend[cells], parts.noise[cells], parts.periods)
+    at_cells = Components(*(values[cells] for values in parts[:3]), parts.seasons, parts.lengths)
+    parts.trend[cells] = _level(Part(batch.sample, batch.offsets), data.x[cells], at_cells)
     fill_in(data, parts.trend)
     return Decomposition(parts.trend[back], parts.seasons[:, back])

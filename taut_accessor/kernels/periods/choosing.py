@@ -10,7 +10,7 @@ from ..support.compiling import helper, kernel, leaf
 from ..support.sample import weight_at
 from .detrending import detrend
 from .evidence import frequency_error, log_evidence, real_power, weigh
-from .folding import FEWEST_CYCLES, Cells, Series, fold, subtract_season, trend_window
+from .folding import FEWEST_CYCLES, Searched, Series, fold, subtract_season, trend_window
 from .spacing import Spacing, standardise
 
 # The constants were set on simulated seasons from noisy to exact, and on some fifty real ones.
@@ -174,15 +174,15 @@ def _likeliest(search: _Search, proposals: Floats) -> _Candidate:
 
 
 @helper
-def _series_at(cells: Cells, spacing: Spacing, s: int, known: Floats) -> Series:
+def _series_at(cells: Searched, spacing: Spacing, s: int, known: Floats) -> Series:
     first, last = spacing.first[s], spacing.last[s]
-    part = Cells(cells.y[first:last], cells.mass[first:last], cells.x[first:last])
+    part = Searched(cells.y[first:last], cells.mass[first:last], cells.x[first:last])
     return Series(part, spacing.gap[s], spacing.lattice[s], known)
 
 
 @kernel(small=400)
 def add_periods(
-    cells: Cells,
+    cells: Searched,
     clocks: tuple[Floats, Floats],
     spacing: Spacing,
     usual: Usual,
@@ -235,7 +235,7 @@ def add_periods(
 
 @kernel(small=2_000)
 def write_strengths(
-    cells: Cells,
+    cells: Searched,
     clocks: tuple[Floats, Floats],
     spacing: Spacing,
     usual: Usual,
@@ -256,7 +256,7 @@ def write_strengths(
         for j in range(len(lengths)):
             if lengths[j] == 0:
                 break
-            one = Series(Cells(rest, mass, x), spacing.gap[s], spacing.lattice[s], lengths[:j])
+            one = Series(Searched(rest, mass, x), spacing.gap[s], spacing.lattice[s], lengths[:j])
             column = found.columns[s, j]
             clock = x
             if column != UNUSUAL and usual.clocks[column] > 0:

@@ -29,7 +29,7 @@ _ROUNDING = 1e-7  # of the range of y
 _SAME_CYCLES, _SAME_RATIO = 1.5, 0.02  # frequencies that differ by less are one
 
 
-class Cells(NamedTuple):
+class Searched(NamedTuple):
     """Series laid end to end, or one of them."""
 
     y: Floats
@@ -40,7 +40,7 @@ class Cells(NamedTuple):
 class Series(NamedTuple):
     """One series, as far as it is searched."""
 
-    cells: Cells
+    cells: Searched
     gap: float  #: as in `Spacing`
     lattice: float
     known: Floats  #: the periods that were taken off already; their harmonics are left out

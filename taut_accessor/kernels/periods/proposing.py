@@ -13,7 +13,7 @@ from ..support.compiling import helper, kernel, leaf
 from ..support.sample import weight_at
 from ..support.selection import median
 from .detrending import detrend
-from .folding import FEWEST_CYCLES, MOST_HARMONICS, Cells
+from .folding import FEWEST_CYCLES, MOST_HARMONICS, Searched
 from .spacing import Spacing
 
 PROPOSALS = 2  #: from one grid: the highest peak, and the best comb of harmonics
@@ -21,6 +21,7 @@ PROPOSALS = 2  #: from one grid: the highest peak, and the best comb of harmonic
 _TAPER = 0.1  # of the grid at each end, as the ends would else drown slow waves
 _DETRENDED = 32  # gaps: the window of the trend that is taken off the cells
 _PEAKS = 5  # that may be a tooth of the best comb
+_PLAIN = 25.0  # times the floor, which chance never reaches
 _NARROWEST_BAND, _BAND_GROWTH = 8.0, 1.3  # of the floor: in cycles, and from band to band
 _MEDIAN_ORDINATE = math.log(2)  # over the mean one
 _SAMPLED = 63  # ordinates of a band, for its median
@@ -57,7 +58,7 @@ def _write_cells(x: Floats, y: Floats, mass: Floats, gap: float, out: Floats) ->
 
 @kernel(small=50_000)
 def write_grids(
-    cells: Cells, spacing: Spacing, series: Ints, sizes: Ints, of_steps: bool, out: Floats
+    cells: Searched, spacing: Spacing, series: Ints, sizes: Ints, of_steps: bool, out: Floats
 ) -> None:
     """Write a row for each of these series: a grid of its size, and then zeros."""
     for row in range(len(series)):
@@ -163,5 +164,9 @@ def propose(transforms: Floats, sizes: Ints, out: Floats) -> None:
                 if score > best_score:
                     best_score = score
                     best_comb = place / order
-        out[row, 0] = places[0] / bins_per_cycle
-        out[row, 1] = 0.0 if best_comb == places[0] else best_comb / bins_per_cycle
+        highest = places[0]
+        for rank in range(1, _PEAKS):  # the aliases of a plain peak raise the floor unevenly
+            if heights[rank] > _PLAIN and powers[round(places[rank])] > powers[round(highest)]:
+                highest = places[rank]
+        out[row, 0] = highest / bins_per_cycle
+        out[row, 1] = 0.0 if best_comb == highest else best_comb / bins_per_cycle

@@ -106,14 +106,18 @@ def _remove_pattern(turns: Floats, y: Floats, mass: Floats, gap: float, out: Flo
         _moving_mean(turns, out, mass, gap, trend)
         for k in range(n):
             rest[slots[k]] = y[k] - trend[k]
-        mean = before = after = 0.0
+        before = after = 0.0
         for phase in range(bins):
             own = rest[starts[phase] : starts[phase + 1]]
             level = median(own) if len(own) >= _FEWEST else 0.0
             for value in own:
                 before, after = before + abs(value), after + abs(value - level)
             fill(own, level)
-            mean += level * len(own) / n
+        total = weight = 0.0
+        for k in range(n):
+            total += weight_at(mass, k) * rest[slots[k]]
+            weight += weight_at(mass, k)
+        mean = total / weight
         # Medians of noise alone explain about bins / n. Shrink by that over the share seen.
         seen = 1 - square(after / before) if before > 0 else 0.0
         belief = max(1 - 1.5 * bins / n * (1 - seen) / seen, 0.0) if seen > 0 else 0.0

@@ -13,7 +13,7 @@ _ROOM = 3  # cells that a level must last for, or else they are outliers
 _KINK_ROOM = 6  # the same for a slope
 _FREE = 1e3  # a break's variance over its square, so that it is not shrunk
 _OUTLYING = 2.3  # standard deviations from which a cell counts less; that costs normal noise 2 %
-_FEW_OUTLIERS, _OUTLYING_SHARE = 3, 0.15  # cells, and of the cells that move: their sum is the most
+_FEW_OUTLIERS, _OUTLYING_SHARE = 3, 0.15  # cells, and of all if all move: their sum is the most
 _MOST_PASSES = 40
 _GROSS, _DRAWN = (
     10.0,
@@ -119,14 +119,14 @@ def find_breaks(
 
 @leaf
 def count_possible_outliers(y: Floats) -> int:
-    """Return how many cells may be outliers: a share of those that differ from both neighbours.
+    """Return how many cells may be outliers: fewer, the fewer differ from both neighbours.
 
     Sales among zeros are all far from the rest, and yet they are the series.
     """
     moving = 0
     for t in range(1, len(y) - 1):
         moving += y[t] != y[t - 1] and y[t] != y[t + 1]
-    return min(_FEW_OUTLIERS + int(_OUTLYING_SHARE * moving), len(y) // 2)
+    return min(_FEW_OUTLIERS + int(_OUTLYING_SHARE * moving * moving / len(y)), len(y) // 2)
 
 
 @helper

@@ -23,6 +23,7 @@ from ..support.selection import GLANCE, sort_order, typical_size
 from .breaks import count_possible_outliers, draw_in_outliers, find_breaks, weigh_outliers
 from .growth import grow_noise, grow_season
 from .likelihood import all_models, likeliest, log_posteriors, models_near, rigid_models
+from .settling import move_recurring, write_lasting_jumps
 from .solving import Season, fit_season
 from .trend import (
     BEND,
@@ -61,13 +62,14 @@ class Timed(NamedTuple):
     used: Flags  #: series by periods
 
 
-class Parts(NamedTuple):
+class Components(NamedTuple):
     """What `Timed` series are split into."""
 
-    trend: Floats  #: at the cells; `fill_in` gives it at the other places
+    trend: Floats  #: at the cells, without its breaks
+    breaks: Floats  #: at the cells
     noise: Floats  #: at the cells: the remainder without its outliers
     seasons: Floats  #: a row for each period, at all places
-    periods: Floats  #: of each series: its longest, in cells
+    lengths: Floats  #: series by periods: the cells in a cycle, or 0
 
 
 @helper
@@ -100,13 +102,15 @@ def _steps(places: Floats) -> tuple[Floats, float]:
 
 @helper
 def _standardise(y: Floats, out: Floats) -> tuple[float, float]:
-    """Write y from a usual value, in units of its usual step, and return those."""
-    for t in range(len(y)):
-        out[t] = y[t] - y[max(t - 1, 0)]
-    glance, origin = np.empty(GLANCE), centre_of(y, 0, len(y))
-    unit, (low, high) = typical_size(out, 0.0, glance), range_of(y)
-    unit = max(unit, typical_size(y, origin, glance) / _WILDEST * 100)
-    unit = unit if unit > 0 else high - low if high > low else 1.0
+    """Write y from a usual value, in units of its usual move, and return those. It must move."""
+    moves = 0
+    for t in range(1, len(y)):
+        out[moves] = y[t] - y[t - 1]
+        moves += y[t] != y[t - 1]
+    glance = np.empty(GLANCE)
+    origin = centre_of(y, 0, len(y))
+    spread = typical_size(y, origin, glance)
+    unit = max(typical_size(out[:moves], 0.0, glance), 100 * spread / _WILDEST)
     for t in range(len(y)):
         out[t] = min(max((y[t] - origin) / unit, -_WILDEST), _WILDEST)
     return origin, unit
@@ -135,7 +139,15 @@ def _new_season(turns: Floats, used: Flags, places: Floats) -> tuple[Season, Int
     fill(size, 1.0)
     fill(shape, 0.0)
     season = Season(
-        waves, places, ranked[-1] if count else span, priors, coefficients, size, shape, np.empty((6, first)), np.empty((3, n))
+        waves,
+        places,
+        ranked,
+        priors,
+        coefficients,
+        size,
+        shape,
+        np.empty((6, first)),
+        np.empty((3, n)),
     )
     return season, order[:count]
 
@@ -232,7 +244,13 @@ def _choose_breaks(
 
 @helper
 def _decompose(
-    y: Floats, mass: Floats, span: float, kalman: Filter, season: Season, trend: Floats, noise: Floats
+    y: Floats,
+    mass: Floats,
+    span: float,
+    kalman: Filter,
+    season: Season,
+    trend: Floats,
+    noise: Floats,
 ) -> None:
     """Fit the season. Write the trend, and the noise about it without the outliers."""
     n, own = len(y), kalman.setting
@@ -259,7 +277,9 @@ def _decompose(
         # Until a break is allowed for, the season has taken up part of it.
         breaks = _choose_breaks(kalman, model, rest, span, scale * (1.0 if turn else _LAX), work)
         write_trend(kalman, rest, work[3], trend)
-        weigh_outliers(kalman, work, scale * scale * max(free - taken, 0.2 * free) / free, most_outliers)
+        weigh_outliers(
+            kalman, work, scale * scale * max(free - taken, 0.2 * free) / free, most_outliers
+        )
         if turn < _ROUNDS - 1 and len(season.priors):
             set_gains(kalman, model)
             grow_season(season, kalman, y, trend, scale)
@@ -301,7 +321,7 @@ def fill_in(data: Timed, values: Floats) -> None:
 
 
 @kernel(small=400)
-def decompose_series(data: Timed, stop: Flags, out: Parts) -> None:
+def decompose_series(data: Timed, stop: Flags, out: Components) -> None:
     """Write the parts, which must be zero before."""
     for s in range(len(data.counts)):
         a, b, n = data.offsets[s], data.offsets[s + 1], data.counts[s]
@@ -319,16 +339,25 @@ def decompose_series(data: Timed, stop: Flags, out: Parts) -> None:
         places = _places(data.x[a : a + n])
         steps, span = _steps(places)
         season, periods = _new_season(turns, data.used[s], places)
-        _decompose(y, _relative(data.mass[a : a + n]), span, new_filter(steps), season, trend, noise)
+        kalman = new_filter(steps)
+        _decompose(y, _relative(data.mass[a : a + n]), span, kalman, season, trend, noise)
+        breaks = out.breaks[a : a + n]
+        if len(periods):
+            write_lasting_jumps(kalman, places, season.lengths[0], trend, breaks)
         for t in range(n):
-            trend[t] = origin + unit * trend[t]
-            noise[t] *= unit
+            trend[t] -= breaks[t]
         size = np.empty(b - a)
-        copy_scaled(season.size, unit, size[:n])
+        copy_scaled(season.size, 1.0, size[:n])
         _fill_in(data.x[a:b], data.cells[a:b], n, size)
         for i in range(len(periods)):
-            wave = out.seasons[periods[i]][a:b]
-            add_wave(wave_at(season.waves, i), season.coefficients, wave)
-            for t in range(len(wave)):
-                wave[t] *= size[t]
-        out.periods[s] = season.longest * n / span if len(periods) else 0.0
+            wave, values = wave_at(season.waves, i), out.seasons[periods[i]][a:b]
+            add_wave(wave, season.coefficients, values)
+            for t in range(len(values)):
+                values[t] *= size[t]
+            move_recurring(wave, places, season.lengths[i], trend, values)
+            copy_scaled(values, unit, values)
+            out.lengths[s, periods[i]] = season.lengths[i] * (n - 1) / span
+        for t in range(n):
+            trend[t] = origin + unit * trend[t]
+            breaks[t] *= unit
+            noise[t] *= unit

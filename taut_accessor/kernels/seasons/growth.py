@@ -5,13 +5,17 @@ import math
 import numpy as np
 
 from ..periods.detrending import detrend
-from ..support.arrays import Floats, dot
+from ..support.arrays import Floats, dot, ramp
 from ..support.compiling import helper, leaf
 from ..support.sample import weight_at
 from .solving import Season
 from .trend import Filter, whiten
 
 _EVIDENCE = 5.0  # the chi-square at which growth is as likely as none
+#: The most that the size gains when the level rises by the swing of season and noise. Positive data
+#: whose season is a factor have a level above that swing, and so gain less than 1.
+_STEEPEST = 1.0
+_FAINT, _CLEAR = 0.15, 0.6  # of the noise's variance: a fainter season has no size to speak of
 _SMALLEST = 0.02  # the least size of a season, over that at the mean level
 
 
@@ -42,7 +46,7 @@ def grow_season(season: Season, kalman: Filter, y: Floats, trend: Floats, scale:
     """
     rest, change, whitened = season.cells[0], season.cells[1], season.cells[2]
     level = np.empty(len(y))
-    _write_level(season.places, trend, season.longest, level)
+    _write_level(season.places, trend, season.lengths[-1], level)
     for t in range(len(y)):
         rest[t] = y[t] - season.shape[t]
         change[t] = season.shape[t] * level[t]
@@ -58,6 +62,10 @@ def grow_season(season: Season, kalman: Filter, y: Floats, trend: Floats, scale:
     slope = 0.0
     if information > 1e-9 * scale * scale:
         slope = score / information * _belief(score * score / (information * scale * scale))
+    variance = dot(season.shape, season.shape) / len(y)
+    slope *= ramp(variance / (scale * scale), _FAINT, _CLEAR)
+    swing = math.sqrt(variance + scale * scale)
+    slope = min(max(slope, -_STEEPEST / swing), _STEEPEST / swing)
     for t in range(len(y)):
         season.size[t] = max(1 + slope * level[t], _SMALLEST)
 

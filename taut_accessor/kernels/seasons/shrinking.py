@@ -180,8 +180,11 @@ def _drift_rate(prior: Prior, raw: Floats, shape: Floats, slowest: float) -> flo
 
 
 @helper
-def learn_prior(wave: Wave, prior: Prior, raw: Floats) -> float:
-    """Set the variances from raw estimates in noise scales. Return the degrees of freedom taken."""
+def learn_prior(wave: Wave, prior: Prior, raw: Floats, largest: float) -> float:
+    """Set the variances from raw estimates in noise scales. Return the degrees of freedom taken.
+
+    None passes the `largest`: under a supple trend, a slow harmonic could else take any size.
+    """
     k, width, total = len(wave.orders), len(wave.frequencies), 0.0
     seen = np.empty(k)
     errors = np.empty(k)
@@ -211,6 +214,8 @@ def learn_prior(wave: Wave, prior: Prior, raw: Floats) -> float:
     for j in range(width):
         prior.drifts[j] = rate * shape[j]
         prior.sizes[j] = sizes[j // 2] + prior.drifts[j] * wave.nodes / 3 + 1e-9 * errors[j // 2]
+        prior.drifts[j] = min(prior.drifts[j], largest / wave.nodes)
+        prior.sizes[j] = min(prior.sizes[j], largest)
         clarity = prior.drifts[j] / (errors[j // 2] * wave.nodes)
         freedom += (wave.frequencies[j] > 0) * prior.sizes[j] / (prior.sizes[j] + errors[j // 2])
         freedom += max(wave.nodes * math.sqrt(clarity / (clarity + 4)) - 0.5, 0.0)

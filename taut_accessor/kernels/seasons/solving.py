@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, dot, fill, square
+from ..support.arrays import Floats, dot, fill, range_of, square
 from ..support.compiling import helper, leaf
 from .shrinking import learn_prior, prior_at, solve_nodes
 from .trend import Filter, spectrum_at, whiten
@@ -24,7 +24,7 @@ class Season(NamedTuple):
 
     waves: Waves
     places: Floats  #: of the cells, in usual steps
-    longest: float  #: of the periods, in those
+    lengths: Floats  #: of the periods in those, from the shortest on
     priors: Floats  #: the rows of the `Prior` of each wave
     coefficients: Floats
     size: Floats  #: of the season at each cell, relative to that at the mean level
@@ -83,6 +83,7 @@ def _relearn(
     kalman: Filter,
     model: Floats,
     scale: float,
+    largest: float,
     learn: bool | np.bool_,
     sums: Floats,
 ) -> float:
@@ -103,7 +104,7 @@ def _relearn(
                 at, precision = wave.first + node * width + j, prior.weights[node] / prior.powers[j]
                 sums[at] += precision * season.coefficients[at]
                 raw[node, j] = sums[at] / (precision * scale)
-        freedom += learn_prior(wave, prior, raw) if learn and width else width
+        freedom += learn_prior(wave, prior, raw, largest) if learn and width else width
     return freedom
 
 
@@ -119,7 +120,9 @@ def fit_season(
     residual, solved, pulled = rows[0], rows[1], rows[2]
     direction, prior_pull, image = rows[3], rows[4], rows[5]
     _pull_of_rest(season, kalman, y, residual)
-    freedom = _relearn(season, kalman, model, scale, learn, residual)
+    low, high = range_of(y)
+    largest = square(0.25 * (high - low) / scale)
+    freedom = _relearn(season, kalman, model, scale, largest, learn, residual)
     _precondition(season, residual, coefficients, pulled)
     _synthesise(season, coefficients, season.shape)
     _pull_of_rest(season, kalman, y, residual)

@@ -113,8 +113,10 @@ def test_sampling_that_changes_its_rate():
      xr.date_range("1990", periods=360, freq="MS", calendar="360_day", use_cftime=True)],
 )  # fmt: skip
 def test_years_are_those_of_the_calendar(x):
-    fit = pd.Series(np.arange(360.0) ** 2, x).taut.fit(resolution="3YE", refit=False)
-    np.testing.assert_array_equal(np.flatnonzero(np.diff(fit)) + 1, np.arange(36, 360, 36))
+    s = pd.Series(np.arange(360.0) ** 2, x)
+    for span, lead in (("3Y", 0), ("3YE", x[0].month - 1)):
+        cuts = np.flatnonzero(np.diff(s.taut.fit(resolution=span, refit=False))) + 1
+        np.testing.assert_array_equal(cuts, np.arange(36, 360, 36) - lead)
 
 
 def test_days_are_those_of_the_local_clock():

@@ -178,8 +178,8 @@ def test_no_season_is_seldom_claimed(phi):
 
 def test_each_series_has_its_own_period():
     t = np.arange(300)
-    df = pd.DataFrame({p: 3 * np.sin(2 * np.pi * t / p) + noise(300) for p in (5, 12, 29.3)})
-    np.testing.assert_allclose(df.taut.period_table()["period"], [5, 12, 29.3], rtol=0.005)
+    df = pd.DataFrame({p: 3 * np.sin(2 * np.pi * t / p) + noise(300) for p in (5, 12, 23.4, 29.3)})
+    np.testing.assert_allclose(df.taut.period_table()["period"], [5, 12, 23.4, 29.3], rtol=0.005)
 
 
 def test_the_airline_season_grows_with_the_trend():

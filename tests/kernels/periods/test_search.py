@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from taut_accessor.kernels.periods import detrending, evidence, folding
+
+DAY = pd.Timedelta("1D")
+NONE = np.empty(0)
+
+
+def wave(n, period):
+    return np.sin(2 * np.pi * np.arange(n) / period)
+
+
+def periods(s, **options):
+    return s.taut.period_table(**options)["period"].tolist()
+
+
+def fold(y, period, mass=NONE):
+    x = np.arange(len(y), dtype=float)
+    return folding.fold(folding.Series(folding.Searched(y, mass, x), 1.0, 1.0, NONE), x, period)
+
+
+def test_detrending_keeps_a_season_and_takes_a_line():
+    x, season, out = np.arange(120.0), np.resize([5.0, -1, -1, -2, 0, -1], 120), np.empty(120)
+    variation = detrending.detrend(x, season + 0.3 * x, NONE, 12.0, out)
+    np.testing.assert_allclose(out, season, atol=1e-12)
+    assert variation == pytest.approx(0, abs=1e-12)
+
+
+def test_the_harmonics_are_those_of_the_mean_cycle():
+    cycle = np.random.default_rng(0).normal(size=13)
+    found, wanted = fold(np.tile(cycle, 20), 13.0), np.fft.rfft(cycle)[1:] / 6.5
+    np.testing.assert_allclose(found.cosines - 1j * found.sines, wanted, rtol=0.003)
+
+
+def test_by_chance_power_over_noise_has_an_f_law():
+    rng = np.random.default_rng(1)
+    folds = [fold(rng.normal(size=120), 12.0) for _ in range(300)]
+    ratios = [found.powers[2] / found.noises[2] for found in folds]
+    assert stats.kstest(ratios, stats.f(2, 18).cdf).pvalue > 0.01
+
+
+def test_the_evidence_sums_over_every_set_of_harmonics():
+    logs, total = np.array([2.0, -1.0, 0.5, 3.0]), 0.0
+    for present in np.ndindex(2, 2, 2, 2):
+        chances = [0.8] + [0.7 if before else 0.1 for before in present[:-1]]
+        total += np.prod(np.where(present, chances * np.exp(logs), 1 - np.array(chances)))
+    assert evidence.log_evidence(logs, 1) == pytest.approx(np.log(total))
+
+
+@pytest.mark.parametrize("scale", [0.7, 0.05, 1e-4, 0])
+@pytest.mark.parametrize("period", [7, 23.4, 24, 100.3])
+@pytest.mark.parametrize("width", [None, 0.04])
+def test_the_period_alone_is_listed_however_clean(scale, period, width):
+    n, rng = int(16 * period), np.random.default_rng(2)
+    season = wave(n, period)
+    if width:
+        season = np.exp(-0.5 * ((np.arange(n) / period % 1 - 0.43) / width) ** 2)
+    s = pd.Series(season / season.std() + np.arange(n) / n + scale * rng.normal(size=n))
+    assert periods(s.mask(rng.random(n) < 0.05)) == [pytest.approx(period, rel=0.005)]
+
+
+def test_a_daily_job():
+    x = pd.date_range("2023", periods=4032, freq="5min")
+    y = 60 * ((x.hour == 6) & (x.minute < 30)) + np.random.default_rng(3).normal(size=4032)
+    assert periods(pd.Series(y, x)) == [DAY]
+
+
+def test_a_plain_week_in_seventeen_days():
+    x = pd.date_range("2021-03-03", periods=17)
+    y = np.where(x.day_of_week < 5, 52, 2) * np.random.default_rng(4).lognormal(0, 0.15, 17)
+    assert periods(pd.Series(y, x)) == [7 * DAY]
+
+
+@pytest.mark.parametrize("period", [7, 9.6])
+def test_weights_count(period):
+    rng = np.random.default_rng(5)
+    spread = np.where(rng.random(600) < 0.4, 30, 0.2)
+    s = pd.Series(wave(600, period) + spread * rng.normal(size=600))
+    assert periods(s, weights=spread**-2) == [pytest.approx(period, rel=0.005)]
+
+
+@pytest.mark.parametrize("period", [24, 17.3])
+@pytest.mark.parametrize("layout", ["one far stamp", "three campaigns"])
+def test_long_gaps(period, layout):
+    k = np.arange(900)
+    x = np.r_[-4e5, k[1:]] if layout == "one far stamp" else k + 5000.0 * (k // 300)
+    y = np.sin(2 * np.pi * x / period) + 0.3 * np.random.default_rng(6).normal(size=900)
+    assert periods(pd.Series(y, x)) == [pytest.approx(period, rel=0.005)]
+
+
+def test_a_period_shorter_than_the_gaps_of_visits():
+    rng = np.random.default_rng(7)
+    x = np.sort(rng.uniform(0, 700, 300))
+    s = pd.Series(np.sin(2 * np.pi * x / 0.37) + rng.normal(0, 0.2, 300), x)
+    assert periods(s) == [pytest.approx(0.37, rel=1e-3)]
+
+
+def test_two_periods_that_share_no_calendar():
+    y = wave(2000, 13.7) + wave(2000, 91.2) + np.random.default_rng(8).normal(size=2000)
+    assert periods(pd.Series(y)) == pytest.approx([13.7, 91.2], rel=0.005)
