@@ -93,9 +93,10 @@ def _further_priors(calendar: Calendar, found: Found, spans: Floats) -> Floats:
     longer = usual.lengths[:, None, :] > found.lengths[..., None]
     related = (is_usual[..., None] & same_family & longer).any(axis=1)
     taken = is_usual[..., None] & (found.columns[..., None] == np.arange(usual.priors.shape[1]))
-    few = np.interp(spans[:, None] / usual.lengths, (2.0, 3.0), (_TWO_CYCLES, 1.0))
+    possible = np.where(usual.priors > 0, usual.lengths, 1.0)
+    few = np.interp(spans[:, None] / possible, (2.0, 3.0), (_TWO_CYCLES, 1.0))
     factors: Floats = few * np.where(related, _RELATED, _UNRELATED) * ~taken.any(axis=1)
-    return usual.priors * np.nan_to_num(factors)
+    return usual.priors * factors
 
 
 def _search(data: _Data, calendar: Calendar, offsets: Ints, odds: float) -> Found:
