@@ -10,6 +10,7 @@ from ...kernels.changes.choosing import Search, choose_changes
 from ...kernels.changes.drawing import draw_regimes
 from ...kernels.changes.lines import Points
 from ...kernels.changes.placing import REGIME, Cells, place_changes
+from ...kernels.changes.ramps import soften_jumps
 from ...kernels.noise.model import Noise
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints, Signs
 from ...kernels.support.sample import Part
@@ -26,6 +27,7 @@ _SPIKE, _GROSS = 4.0, 8.0  # noise scales: the search ignores the first, and all
 _PER_LOG, _BASE = 1.5, 3.5
 _CAUTION = 1.15  # for the error in the noise scale, and for counts
 _PER_TAIL = 4.0  # how much more it must gain under heavy tails
+_SOFTENINGS = 3  # rounds, as a ramp moves the jumps beside it
 _FEWEST_EVENTS = 2.5  # that a regime must expect, for its sum to be about normal
 
 
@@ -105,23 +107,33 @@ def _search(
     return pooling.at_first_cell(marks), slopes, Cells(cells, job.part.offsets, least)
 
 
-def _place(cells: Cells, marks: Signs, alpha: float) -> Any:
-    """Return the regimes, without the changes that what is left around them could have made."""
+def _place(options: ChangeOptions, cells: Cells, marks: Signs, mass: Floats, fit: Floats) -> Any:
+    """Draw and return the regimes, without the changes that the residuals could have made."""
     # The likelihood ratio for the place of a change has this quantile.
+    alpha = options.noise.criterion.alpha
     critical_value = -2 * _CAUTION * math.log(-math.expm1(0.5 * math.log1p(-alpha)))
     table = np.zeros(np.count_nonzero(marks), REGIME)
-    return table[: place_changes(cells, marks, critical_value, table)]
+    table = table[: place_changes(cells, marks, critical_value, table)]
+    points = cells.points._replace(weights=np.where(cells.points.weights > 0, mass, 0.0))
+    draw_regimes(points, table, fit)
+    most = len(fit) if options.max_changes is None else min(options.max_changes, len(fit))
+    for _ in range(_SOFTENINGS if options.slopes else 0):
+        softened = np.zeros(2 * len(table) + 1, REGIME)
+        count = soften_jumps(cells._replace(points=points), table, most, critical_value, softened)
+        if count == len(table):
+            break
+        table = softened[:count]
+        draw_regimes(points, table, fit)
+    return table
 
 
 def _find(options: ChangeOptions, job: Job, found: Measured, x: Floats, fit: Floats) -> Any:
     scaled = scale_series(job, found, x)
     marks, slopes, cells = _search(options, job, found, scaled)
-    table = _place(cells, marks, options.noise.criterion.alpha)
-    points = cells.points._replace(weights=np.where(cells.points.weights > 0, scaled.mass, 0.0))
-    draw_regimes(points, table, fit)
+    table = _place(options, cells, marks, scaled.mass, fit)
     series = series_of(job.part.offsets, table)
     clipped = np.abs(fit) > 0.5 * LARGEST
-    fit += job.part.per_cell(slopes) * points.x
+    fit += job.part.per_cell(slopes) * cells.points.x
     fit *= job.part.per_cell(scaled.y_units)
     fit += job.part.per_cell(scaled.y_origins)
     for side in ("before", "after"):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.baselines.fitting import Traces, find_baselines
-from ...kernels.support.arrays import NO_FLOATS, Floats
+from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
 from ...kernels.support.sample import Part, pool_ties
 from .. import checks
 from ..base import Batch, Needs, Output
@@ -39,6 +39,8 @@ _KIND = choice(
 _FILL = FILL.but(
     help="Give rows with a missing y the baseline at their x; it is flat past the ends."
 )
+_REPEATING = 0.25  # of the cells: with fewer repeats, the others show the noise
+_SKEWED = 1.0  # standard errors by which the highest blip passes that of normal noise
 _PLAIN = read_string(Values(), strict=True)
 
 
@@ -77,6 +79,39 @@ def estimate(batch: Batch, side: int, max_width: Any) -> Baselines:
     return Baselines(*out)
 
 
+def _repeats(part: Part) -> Flags:
+    """Flag the cells that repeat the value before them, in series where many do."""
+    y = part.sample.mean
+    repeats = np.append(False, y[1:] == y[:-1])[: len(y)]
+    repeats[part.offsets[:-1][part.sizes > 0]] = False
+    many = part.reduce(np.add, repeats * 1.0) > _REPEATING * part.sizes
+    flags: Flags = repeats & part.per_cell(many)
+    return flags
+
+
+def least_scores(part: Part) -> Floats:
+    """Return the score that a peak needs in each series, beyond passing the test.
+
+    A zeroed floor hides all of the noise but its highest blips, which then look like peaks.
+    """
+    floored = part.reduce(np.logical_or, _repeats(part), False)
+    return np.where(floored, np.sqrt(2 * np.log(part.sizes.clip(1))) + _SKEWED, 0.0)
+
+
+def _held_like(whole: Part, values: Floats) -> Floats:
+    """Return the values' mean over each run of equal y, in series with many such runs.
+
+    The noise is read from those repeats: a floor that an instrument has zeroed is not noise-free.
+    """
+    repeats = _repeats(whole)
+    if not repeats.any():
+        return values
+    starts = np.flatnonzero(~repeats)
+    lengths = np.diff(starts, append=len(values))
+    held: Floats = np.add.reduceat(values / lengths.repeat(lengths), starts).repeat(lengths)
+    return held
+
+
 def subtract(batch: Batch, baseline: Any, side: int, max_width: Any) -> Baselines:
     """The stage for `baseline=`: leave y minus the baseline in the batch."""
     sample = batch.sample
@@ -85,6 +120,7 @@ def subtract(batch: Batch, baseline: Any, side: int, max_width: Any) -> Baseline
         found = Baselines(pool_ties(rows, sample.weights, sample.starts).mean, NO_FLOATS)
     else:
         found = estimate(batch, side, max_width)
+        found = found._replace(values=_held_like(Part(sample, batch.offsets), found.values))
     batch.sample = Part(sample, batch.offsets).less(found.values)
     return found
 

@@ -15,7 +15,7 @@ from ..options import Values
 from ..pieces import pieces_of, turning_pieces
 from ..strings.fitting import Place
 from ..strings.options import StringOptions
-from .baseline import SIDES, Baselines, subtract
+from .baseline import SIDES, Baselines, least_scores, subtract
 from .fitting import Smoothed, for_each_curve
 
 #: The margin of a rise, over its normal bound. A fall from a round top grows half as fast as the
@@ -56,6 +56,7 @@ def find_peaks(smoothed: Smoothed, side: int, place: Place, under: Baselines | N
     if under is not None and len(at):
         errors = under.errors[place.cells]
         peaks = peaks[peaks["height"] > peaks["prominence"] * (_ABOVE / peaks["score"] + _SHARE)]
+        peaks = peaks[peaks["score"] >= least_scores(job.part)[peaks["series"]]]
         above = AboveBaseline(side * job.part.sample.mean, y, x, errors, offsets)
         integrate_peaks(above, observed, peaks)
         peaks = peaks[peaks["area"] > 0]

@@ -4,12 +4,14 @@ import math
 from typing import Any, NamedTuple
 
 from ..noise.model import Observed, widening_at
-from ..support.arrays import Floats, Ints, square
+from ..support.arrays import Floats, Ints, plain_int, square
 from ..support.compiling import kernel, leaf
 
 _FOOT = 1e-3  # of its height: a peak that has fallen to this has met the baseline
 _FOOT_ERRORS = 2.0  # the same, in standard errors of a mean over its width
-_DROP = 0.1  # of its width: the doubt about where a drop line belongs
+#: The error from the end of a flank, over its level there and a width: of any flank, and beside a
+#: far larger or smaller peak. Set on Gaussian and tailing pairs.
+_HIDDEN, _SWAPPED = 0.15, 0.5
 # A flank is level if it is under the first share of the height, and keeps the second over a width.
 # A Lorentzian does so only from twelve widths out.
 _LOW, _LEVEL = 0.1, 0.85
@@ -43,34 +45,58 @@ def _limit(curve: Floats, top: int, near: int, far: int, level: float) -> int:
     return far if far in (0, len(curve) - 1) else (near + far) // 2
 
 
+@leaf
+def _flank_error(peaks: Any, p: int, step: int, level: float) -> float:
+    """Return the error of a peak's area from where its flank on one side ends, at this level.
+
+    A drop line gives each of two peaks the other's tail. Those cancel only if the peaks are alike.
+    """
+    peak = peaks[p]
+    error = _HIDDEN * peak["width"]
+    if 0 <= p + step < len(peaks) and peaks[p + step]["series"] == peak["series"]:
+        other = peaks[p + step]
+        if (peak["right"] >= other["left"]) if step > 0 else (peak["left"] <= other["right"]):
+            unlike = abs(other["height"] - peak["height"]) / (other["height"] + peak["height"])
+            error += _SWAPPED * unlike * max(peak["width"], other["width"])
+    return float(error * max(level, 0.0))
+
+
+@leaf
+def _place_limits(curve: Floats, peak: Any) -> None:
+    before, after = peak["before"], peak["after"]
+    earlier = before
+    while earlier > 0 and curve[earlier - 1] == curve[before]:
+        earlier -= 1
+    later = after
+    while later < len(curve) - 1 and curve[later + 1] == curve[after]:
+        later += 1
+    level = max(_FOOT * peak["height"], _FOOT_ERRORS * peak["prominence"] / peak["score"])
+    level = min(level, 0.5 * peak["height"])
+    peak["left"] = _limit(curve, peak["first"], before, earlier, level)
+    peak["right"] = _limit(curve, peak["last"], after, later, level)
+
+
 @kernel(small=50_000)
 def integrate_peaks(data: AboveBaseline, observed: Observed, peaks: Any) -> None:
     """Write the `left`, `right`, `area` and `area_error` of each measured `PEAK`."""
     for p in range(len(peaks)):
+        s = peaks[p]["series"]
+        _place_limits(data.curve[data.offsets[s] : data.offsets[s + 1]], peaks[p])
+    back, ahead = plain_int(-1), plain_int(1)
+    for p in range(len(peaks)):
         peak, s = peaks[p], peaks[p]["series"]
-        a, b = data.offsets[s], data.offsets[s + 1]
-        y, curve, x, errors = data.y[a:b], data.curve[a:b], data.x[a:b], observed.errors[a:b]
-        before, after = peak["before"], peak["after"]
-        earlier, later = before, after
-        while earlier > 0 and curve[earlier - 1] == curve[before]:
-            earlier -= 1
-        while later < len(y) - 1 and curve[later + 1] == curve[after]:
-            later += 1
-        level = max(_FOOT * peak["height"], _FOOT_ERRORS * peak["prominence"] / peak["score"])
-        left = _limit(curve, peak["first"], before, earlier, min(level, 0.5 * peak["height"]))
-        right = _limit(curve, peak["last"], after, later, min(level, 0.5 * peak["height"]))
+        left = data.offsets[s] + int(peak["left"])
+        right = data.offsets[s] + int(peak["right"])
+        unit = max(peak["height"], 1e-300)  # so that no square overflows
         area = noise = baseline = 0.0
-        unit = max(peak["height"], 1e-300)
         for k in range(left, right + 1):
-            share = 0.5 * (x[min(k + 1, right)] - x[max(k - 1, left)])
-            area, noise = area + share * y[k], noise + square(share * errors[k] / unit)
-            baseline += (
-                share * data.baseline_errors[a + k] / unit if len(data.baseline_errors) else 0.0
-            )
+            share = 0.5 * (data.x[min(k + 1, right)] - data.x[max(k - 1, left)])
+            area += share * data.y[k]
+            noise += square(share * observed.errors[k] / unit)
+            if len(data.baseline_errors):
+                baseline += share * data.baseline_errors[k] / unit
         noise *= widening_at(observed.widening[s], (right - left) / observed.blocks[s])
-        # What a neighbour or the noise hides of each flank is about its height times a width.
-        ends = square(_DROP * peak["width"] * max(curve[left], 0.0) / unit) + square(
-            _DROP * peak["width"] * max(curve[right], 0.0) / unit
-        )
-        peak["left"], peak["right"], peak["area"] = left, right, area
-        peak["area_error"] = unit * math.sqrt(noise + baseline * baseline + ends)
+        flanks = square(_flank_error(peaks, p, back, data.curve[left] / unit))
+        flanks += square(_flank_error(peaks, p, ahead, data.curve[right] / unit))
+        peak["area"] = area
+        peak["area_error"] = unit * math.sqrt(noise + square(baseline) + flanks)

@@ -1,9 +1,10 @@
-"""The usual width of a series' peaks, from where its curvature is strongest among scales.
+"""The widths of a series' peaks, from where its curvature is strongest among scales.
 
 Curvature does not depend on the background's level or slope, so it needs no baseline first.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,51 +12,82 @@ from ..noise.model import widening_at
 from ..support.arrays import Floats, square
 from ..support.compiling import helper, leaf
 
+# The constants were set on simulated spectra and on real chromatograms.
+
 _PER_OCTAVE = 2
 _NOISE = 4.0  # standard errors of curvature that do not count
 _NARROW = 1.3  # a peak's energy grows as its width; dividing by more prefers peaks to humps
 _WIDTH = 1.25  # a Gaussian's width at half height, over the scale at which it is strongest
+_LOPSIDED = 0.35  # the least skewness of a band's curvature; a Gaussian has a half, and waves none
+
+
+class Widths(NamedTuple):
+    """Those at half height that a peak may have, in cells."""
+
+    least: float
+    usual: float  #: up to this, whatever bends is a peak
+    most: float  #: up to this, only what bends one way as a band does
 
 
 @leaf
-def _energy(sums: Floats, variances: Floats, scale: int, widening: float) -> float:
-    """Sum the squares by which means over so many cells stand out from those on both sides."""
-    total, n, step = 0.0, len(sums) - 1, max(scale // 4, 1)
-    for i in range(0, n - 3 * scale + 1, step):
-        a, b, c = i + scale, i + 2 * scale, i + 3 * scale
-        before, own, after = sums[a] - sums[i], sums[b] - sums[a], sums[c] - sums[b]
-        rise = abs(2 * own - before - after)
-        error = 2 * (variances[c] - variances[i]) * widening
-        if rise * rise > _NOISE * _NOISE * error:
-            total += square((rise - _NOISE * math.sqrt(max(error, 0.0))) / scale) * step
-    return total
+def _curvature(sums: Floats, variances: Floats, scale: int, widening: float) -> tuple[float, float]:
+    """Return the energy and the skewness with which means stand out from those on both sides."""
+    step = max(scale // 4, 1)
+    squares = cubes = signed_cubes = 0.0
+    for start in range(0, len(sums) - 3 * scale, step):
+        end = start + 3 * scale
+        middle = sums[start + 2 * scale] - sums[start + scale]
+        rise = 3 * middle - (sums[end] - sums[start])
+        variance = 2 * (variances[end] - variances[start]) * widening
+        if rise * rise > _NOISE * _NOISE * variance:
+            excess = (abs(rise) - _NOISE * math.sqrt(max(variance, 0.0))) / scale
+            squares += square(excess)
+            cubes += square(excess) * excess
+            signed_cubes += square(excess) * math.copysign(excess, rise)
+    return squares * step / math.pow(scale, _NARROW), signed_cubes / (cubes + 1e-300)
+
+
+@leaf
+def _width_at(scales: Floats, energies: Floats, i: int) -> float:
+    """Return the width for the top of a parabola through the logs of three energies."""
+    width = _WIDTH * scales[i]
+    if i == 0 or not min(energies[i - 1], energies[i + 1]) > 0:
+        return float(width)
+    rise = math.log(energies[i] / energies[i - 1])
+    fall = math.log(energies[i] / energies[i + 1])
+    shift = 0.25 * (rise - fall) / (rise + fall + 1e-300)
+    return float(width * math.pow(scales[i + 1] / scales[i - 1], shift))
 
 
 @helper
-def usual_width(y: Floats, variances: Floats, widening: Floats, least: float, most: float) -> float:
-    """Return the width in cells of the strongest peaks within these limits, or 0 if there are none.
+def usual_width(y: Floats, variances: Floats, widening: Floats, allowed: Widths) -> float:
+    """Return the width in cells of the strongest peaks that are allowed, or 0 if there are none.
 
     A background's curvature only grows with the scale. That of peaks has a maximum.
     """
-    n, sums, summed = len(y), np.empty(len(y) + 1), np.empty(len(y) + 1)
-    sums[0] = summed[0] = 0.0
+    n = len(y)
+    sums = np.empty(n + 1)
+    summed_variances = np.empty(n + 1)
+    sums[0] = summed_variances[0] = 0.0
     for k in range(n):
-        sums[k + 1], summed[k + 1] = sums[k] + y[k], summed[k] + variances[k]
-    best, width, scale = 0.0, 0.0, max(int(0.5 * least), 1)
-    earlier, earlier_scale, last, last_scale = 0.0 if least <= 2 else np.inf, 0.7 * scale, -1.0, 0.0
-    while last_scale * _WIDTH <= most and 3 * scale <= n:
-        own = _energy(sums, summed, scale, widening_at(widening, float(scale))) / math.pow(
-            scale, _NARROW
-        )
-        if last > max(best, earlier) and last >= own:
-            best, width = last, _WIDTH * last_scale
-            if earlier > 0 and own > 0:  # the top of a parabola in the logs
-                rise, fall = math.log(last / earlier), math.log(last / own)
-                width *= math.pow(
-                    scale / earlier_scale, 0.25 * (rise - fall) / (rise + fall + 1e-300)
-                )
-        if last >= 0:
-            earlier, earlier_scale = last, last_scale
-        last, last_scale = own, float(scale)
+        sums[k + 1] = sums[k] + y[k]
+        summed_variances[k + 1] = summed_variances[k] + variances[k]
+    rows = np.empty((3, 64 * _PER_OCTAVE))
+    scales, energies, skews = rows[0], rows[1], rows[2]
+    count = 0
+    scale = max(int(0.5 * allowed.least), 1)
+    while 3 * scale <= n and (count == 0 or _WIDTH * scales[count - 1] <= allowed.most):
+        factor = widening_at(widening, float(scale))
+        scales[count] = scale
+        energies[count], skews[count] = _curvature(sums, summed_variances, scale, factor)
+        count += 1
         scale = max(int(scale * math.pow(2.0, 1 / _PER_OCTAVE) + 0.5), scale + 1)
-    return width if width <= most else 0.0
+    strongest = width = 0.0
+    for i in range(0 if allowed.least <= 2 else 1, count - 1):
+        before = energies[i - 1] if i > 0 else 0.0
+        if energies[i] > max(strongest, before) and energies[i] >= energies[i + 1]:
+            found = _width_at(scales, energies, i)
+            if found <= allowed.usual or (found <= allowed.most and skews[i] > _LOPSIDED):
+                strongest = energies[i]
+                width = found
+    return width

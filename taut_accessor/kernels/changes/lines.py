@@ -96,3 +96,9 @@ def cost_of(line: Line, rules: Rules) -> float:
 def value_at(line: Line, sloped: bool, x: float) -> float:
     """Return the value of a line, or of its level."""
     return line[2] + line[4] * (x - line[1]) if sloped else line[2]
+
+
+@leaf
+def misfit(line: Line, sloped: bool) -> float:
+    """Return the weighted squares of its cells about the line, or about their level."""
+    return line[5] if sloped else line[5] + gain_of_slope(line)

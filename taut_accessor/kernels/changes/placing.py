@@ -8,7 +8,7 @@ import numpy as np
 from ..support.arrays import Floats, Ints, Signs, dot, square
 from ..support.compiling import helper, kernel, leaf
 from .choosing import write_residuals
-from .lines import NO_LINE, SLOPED, Line, Points, add, gain_of_slope, line_of, value_at
+from .lines import NO_LINE, SLOPED, Line, Points, add, line_of, misfit, value_at
 from .search import list_starts
 
 #: One regime, and the change that starts it. Places are cells.
@@ -46,11 +46,6 @@ class _Limits(NamedTuple):
 
 
 @leaf
-def _misfit(line: Line, sloped: bool) -> float:
-    return line[5] if sloped else line[5] + gain_of_slope(line)
-
-
-@leaf
 def _variance_at(line: Line, sloped: bool, x: float) -> float:
     return 1 / (line[0] + 1e-300) + (square(x - line[1]) / (line[3] + 1e-300) if sloped else 0.0)
 
@@ -66,7 +61,7 @@ def _scan(points: Points, span: tuple[int, int], sloped: tuple[bool, bool], rows
     for k in range(first + 1, last):
         left = add(left, x[k - 1], y[k - 1], weights[k - 1])
         right = rows[0, k], rows[1, k], rows[2, k], rows[3, k], rows[4, k], rows[5, k]
-        cost = _misfit(left, sloped[0]) + _misfit(right, sloped[1])
+        cost = misfit(left, sloped[0]) + misfit(right, sloped[1])
         early = value_at(right, sloped[1], x[k - 1]) - value_at(left, sloped[0], x[k - 1])
         gap = value_at(right, sloped[1], x[k]) - value_at(left, sloped[0], x[k])
         variance = _variance_at(left, sloped[0], x[k]) + _variance_at(right, sloped[1], x[k])
@@ -183,7 +178,7 @@ def _place_all(points: Points, marks: Signs, least: int, critical_value: float, 
                 _scan(points, (first, last), sloped, rows)
                 bends, firsts[j], ends[j] = sloped[0] or sloped[1], first, last
                 cost = _place(points, rows, (first + least, last - least), bends, limits, own[j])
-                gain = _misfit(line_of(points, first, last), bends) - cost
+                gain = misfit(line_of(points, first, last), bends) - cost
                 own[j]["score"] = math.sqrt(_JUMP * max(gain, 0) / limits.jump)
             if own[j]["jumps"] and turn:
                 _nudge(points, (first, last), sloped, phi, own[j])

@@ -37,7 +37,7 @@ def test_the_opening_is_scipys(reach):
 @pytest.mark.parametrize("width", [6, 20, 70])
 def test_the_usual_width_ignores_the_background(width):
     y = BACKGROUNDS["hump"] + sum(30 * bump(X, place, width / 2.355) for place in (400, 1000, 1500))
-    assert widths.usual_width(y, np.full(2000, 0.04), np.ones(1), 1.0, 400.0) == pytest.approx(
+    assert widths.usual_width(y, np.full(2000, 0.04), np.ones(1), widths.Widths(1.0, 400.0, 400.0)) == pytest.approx(
         width, rel=0.25
     )
 
