@@ -49,16 +49,20 @@ def errors():
             own = [np.sqrt(np.mean((curve - truth) ** 2)) for curve in curves]
             found.append([*own[:5], min(own[5:])])
             table = pd.Series(y).taut.peak_table(baseline="auto")
-            for top, area in zip(tops, areas, strict=True):
-                row = table.iloc[(table["location"] - top).abs().argmin()]
-                close.append(abs(row["area"] / area - 1) < 0.05)
-                held.append(abs(row["area"] - area) < 2 * row["area_error"])
+            nearest = np.abs(table["location"].to_numpy() - tops[:, None]).argmin(axis=1)
+            close += list(abs(table["area"][nearest] / areas - 1) < 0.05)
+            together = pd.Series(areas).groupby(nearest).sum()
+            listed = table.loc[together.index]
+            held += list(abs(listed["area"] - together) < 2 * listed["area_error"])
         means.append([*np.mean(found, axis=0), np.mean(close), np.mean(held)])
         rows.append([name, *means[-1]])
     rows.append(["mean", *np.mean(means, axis=0)])
     rows = [[r[0], *(f"{value:.2f}" for value in r[1:7]), *map(percent, r[7:])] for r in rows]
     header = ["Background", "`baseline`", *(f"`{name}`" for name in PEERS), "best `arpls`"]
-    note = "Areas are counted over all true peaks, also those that merge with a neighbour."
+    note = (
+        "The first share is of all true peaks, also those that merge with a neighbour. The second "
+        "is of the listed peaks, each against the true peaks that it holds."
+    )
     publish("baseline_errors", [*header, "areas within 5 %", "within 2 `area_error`"], rows, note)
 
 

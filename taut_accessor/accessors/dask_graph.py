@@ -106,6 +106,9 @@ class _AcrossPartitions(CumulativeAggregations):
     def _meta(self) -> Any:
         return self.operand("meta")
 
+    def _divisions(self) -> Any:
+        return self.frame.divisions  # a reader's `_divisions` ignores a choice of partitions
+
     @property
     def _projection_columns(self) -> Any:
         return self.frame.columns

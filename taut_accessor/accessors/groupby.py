@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,23 +16,59 @@ from .pandas import PandasVerbs
 from .verbs import Many, One
 
 
-def _input_order(grouped: Any) -> Any:
-    """Return where each of the caller's rows is in `grouped.obj`, or None if they did not move.
+class _Order(NamedTuple):
+    """Where each of the caller's rows is in `grouped.obj`."""
 
-    pandas sorts the rows for a lone `Grouper`, and has no public record of that.
+    rows: Any  #: None if they did not move
+    sure: bool = True
+
+
+def _rises_within_groups(values: Any, groups: Any) -> bool:
+    return bool(((values[1:] > values[:-1]) | (groups[1:] != groups[:-1])).all())
+
+
+def _order_under_sorting(grouped: Any, records: list[Any]) -> _Order:
+    """Find the order, given how a Grouper sorted the last frames that it was used on.
+
+    Those may have been other frames. pandas sorts stably, so each record can be checked.
     """
+    groups, labels = grouped.ngroup().fillna(-1).to_numpy(), grouped.obj.index
+    fitting = [r for r in records if len(r) == len(groups) and _rises_within_groups(r, groups)]
+    if len(fitting) == len(records) and np.array_equal(records[0], records[-1]):
+        return _Order(np.argsort(records[0]))
+    if labels.is_unique and labels.dtype.kind in "iuMm":
+        by_label = labels.argsort()
+        if _rises_within_groups(np.argsort(by_label), groups):
+            return _Order(by_label, any(np.array_equal(np.argsort(r), by_label) for r in fitting))
+    return _Order(np.argsort(fitting[0]) if fitting else None, sure=False)
+
+
+def _input_order(grouped: Any) -> _Order:
+    """pandas sorts the rows for a lone `Grouper`, and has no public record of that."""
     key: Any = grouped.keys
     if not (isinstance(grouped.keys, pd.Grouper) and key.sort):
-        return None
+        return _Order(None)
     try:
-        binned = key.freq is not None
-        taken = grouped._grouper.indexer if binned else key._indexer_deprecated
+        if key.freq is not None:  # bins keep a record of their own
+            taken = grouped._grouper.indexer
+            return _Order(None if taken is None else np.argsort(taken))
+        records = [r for r in (key._indexer, key._indexer_deprecated) if r is not None]
     except AttributeError:
         raise TypeError(
             "this version of pandas does not say how it sorted the rows for this Grouper. Put it "
             "in a list, as in groupby([grouper]), or pass it as by="
         ) from None
-    return None if taken is None else np.argsort(taken)
+    return _order_under_sorting(grouped, records) if records else _Order(None)
+
+
+def _refuse_data_by_position(data: Any, given: Mapping[str, Any]) -> None:
+    for role, value in given.items():
+        labelled = isinstance(value, pd.Series | pd.DataFrame) and data.index.is_unique
+        if np.ndim(value) > 0 and not isinstance(value, tuple) and not labelled:
+            raise ValueError(
+                f"{role} cannot be matched by position: this Grouper has sorted the rows, and has "
+                "been used on other data too. Group by a new Grouper, or give a column's name"
+            )
 
 
 def _keys(grouped: Any) -> list[Key]:
@@ -65,12 +101,15 @@ def _label(grouped: Any, data: Any, key: pd.Index, kept: Any) -> Any:
 
 class _GroupedVerbs(PandasVerbs[One, Many]):
     def __init__(self, grouped: Any) -> None:
-        self._grouped, self._order = grouped, _input_order(grouped)
+        self._grouped = grouped
+        self._order, self._sure_of_order = _input_order(grouped)
         super().__init__(grouped.obj if self._order is None else grouped.obj.take(self._order))
 
     def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
         selection, needs, method = super()._read(verb, y, options)
         data = self._data
+        if not self._sure_of_order:
+            _refuse_data_by_position(data, {"x": selection.x, **selection.aligned(needs)})
         if isinstance(data, pd.Series):
             for role, value in {"x": selection.x, **selection.aligned(needs)}.items():
                 if isinstance(value, str) and value not in data.index.names and role != "penalty":

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..batch.from_pandas import Selection
 from ..batch.source import Drawable
+from ..batch.units import with_plain_spans
 from ..estimators.base import Aligner, Needs, Tabulator
 from ..estimators.catalogue import DRAWINGS, VERBS
 from ..estimators.options import Verb, unknown_option
@@ -52,10 +53,14 @@ class Verbs(Generic[One, Many]):
         """Return the data in memory, with labels for the x and y axes."""
         raise NotImplementedError
 
+    def _x_with_units(self, y: Any, x: Any) -> Any:
+        """Return x as the container holds it, if that may have units."""
+        return None
+
     def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
-        own = dict(options)
-        selection = Selection(y, own.pop("x", None), own.pop("by", None), own.pop("weights", None))
-        return selection, *verb.read(own)
+        rest = with_plain_spans(options, self._x_with_units(y, options.get("x")))
+        selection = Selection(y, *(rest.pop(name, None) for name in ("x", "by", "weights")))
+        return selection, *verb.read(rest)
 
     def _one(self, name: str, y: Any, options: Mapping[str, Any]) -> One:
         return self._aligned(*self._read(VERBS[name], y, options))  # type: ignore[no-any-return]

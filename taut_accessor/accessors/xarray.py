@@ -92,6 +92,13 @@ def _label(data: Any) -> str:
 
 
 class _XarrayVerbs(Verbs[One, Many]):
+    def _x_with_units(self, y: Any, x: Any) -> Any:
+        name = choose_dim(self._data, y, x) if x is None else x
+        if not is_label(name):
+            return x
+        known = name in self._data.coords or name in getattr(self._data, "data_vars", ())
+        return self._data[name] if known else None
+
     def _arrays(
         self, selection: Selection, needs: Needs, warnings: list[str]
     ) -> tuple[Hashable, list[xr.DataArray]]:

@@ -1,5 +1,6 @@
 """xarray variables that hold more than plain numbers: pandas' own types, and pint's units."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import xarray as xr
 
 from ..estimators.base import Output
 from .values import as_floats, is_numeric, is_single
+
+_SPANS = frozenset({"period", "resolution", "per", "max_width"})
 
 
 def quantity_in(data: Any) -> Any:
@@ -49,3 +52,33 @@ def with_unit(values: Any, output: Output, y: Any) -> Any:
     if y is None or not output.in_units or output.rate:
         return values
     return type(y)(values, _unit(y, output.difference))
+
+
+def _plain_span(value: Any, name: str, unit: Any) -> Any:
+    quantity = quantity_in(value)
+    if quantity is None:
+        return value
+    if np.ndim(quantity.magnitude):
+        return [_plain_span(part, name, unit) for part in quantity]
+    try:
+        if unit is not None:
+            return float(quantity.m_as(unit))
+        if quantity.unitless:
+            return float(quantity.magnitude)
+        return pd.Timedelta(seconds=float(quantity.m_as("s")))
+    except (TypeError, AttributeError) as error:  # pint's errors for wrong and for unknown units
+        wanted = "is no time, and x has no units" if unit is None else "is not in the units of x"
+        raise ValueError(f"{name}={value} {wanted}: {error}") from None
+
+
+def with_plain_spans(options: Mapping[str, Any], x: Any) -> dict[str, Any]:
+    """Return the options with spans that are pint quantities in the units of x, or as times."""
+    plain = dict(options)
+    for name in _SPANS.intersection(options):
+        quantity = quantity_in(x)
+        unit = getattr(x, "attrs", {}).get("units") if quantity is None else quantity.units
+        if isinstance(options[name], list | tuple):
+            plain[name] = [_plain_span(part, name, unit) for part in options[name]]
+        else:
+            plain[name] = _plain_span(options[name], name, unit)
+    return plain

@@ -142,3 +142,14 @@ def test_spans_of_time(verb, options):
     array = cube().assign_coords(t=pd.date_range("2020", periods=80))
     lazy, eager = (getattr(a.taut, verb)("t", **options) for a in (array.chunk(a=1), array))
     (assert_same if verb in TABLES else xr.testing.assert_identical)(dask.compute(lazy)[0], eager)
+
+
+@pytest.mark.parametrize("chosen", [2, [1, 3], slice(1, None)], ids=str)
+@pytest.mark.parametrize("by", ["g", None])
+def test_some_partitions_of_a_parquet_file(tmp_path, chosen, by):
+    df = pd.DataFrame({"g": np.arange(200) % 4, "y": np.random.default_rng(0).normal(size=200)})
+    dd.from_pandas(df, npartitions=5).to_parquet(tmp_path)
+    part = dd.read_parquet(tmp_path).partitions[chosen]
+    wanted = part.compute().taut.fit("y", by=by, penalty=3)
+    pd.testing.assert_series_equal(part.taut.fit("y", by=by, penalty=3).compute(), wanted)
+    assert len(part.taut.summary_table("y", by=by)) == (4 if by else 1)

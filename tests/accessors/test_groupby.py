@@ -114,3 +114,25 @@ def test_refusals():
         grouped.taut.fit("sales", by="day")
     with pytest.raises(KeyError, match=r"taut.fit\('sales', x='day'\)"):
         grouped["sales"].taut.fit(x="day")
+
+
+@pytest.mark.parametrize(
+    "other", [lambda df: df[:10], lambda df: df.sample(frac=1, random_state=0)]
+)
+def test_a_grouper_that_is_used_again(other):
+    df = pd.DataFrame({"g": np.arange(100) % 2, "y": np.random.default_rng(0).normal(size=100)})
+    key = pd.Grouper(key="g", sort=True)
+    first, second = df.groupby(key), other(df).groupby(key)
+    same(first.taut.fit("y", penalty=1), df.taut.fit("y", by="g", penalty=1))
+    wanted = other(df).taut.fit("y", by="g", penalty=1)
+    same(second.taut.fit("y", penalty=1).sort_index(), wanted.sort_index())
+
+
+def test_a_lost_order_matches_nothing_by_position():
+    df = pd.DataFrame({"g": np.arange(12) % 2, "y": np.arange(12.0)}, list("qwertyuiopas"))
+    key = pd.Grouper(key="g", sort=True)
+    first = df.groupby(key)
+    df[:6].groupby(key)
+    df[:4].groupby(key)
+    with pytest.raises(ValueError, match=r"weights.*new Grouper"):
+        first.taut.fit("y", x="y", weights=np.arange(12))

@@ -30,6 +30,11 @@ DAYS = pd.Series(np.arange(9.0), pd.date_range("2024", periods=9))
         (np.timedelta64(5, "ns"), 5 / 864e11),
         (datetime.timedelta(hours=6), 0.25),
         (pd.offsets.Day(2), 2),
+        (pd.offsets.Day(61), 61),
+        (pd.DateOffset(days=365), 365),
+        ("P0.5D", 0.5),
+        ("PT1,5H", 1 / 16),
+        ("1h 30min", 1 / 16),
         (pd.DateOffset(months=2), 60.875),
     ],
     ids=str,
@@ -40,7 +45,23 @@ def test_a_span_is_read_as_meant(span, days):
 
 @pytest.mark.parametrize(
     "span",
-    ["7", "1.5", "1e3", "P1M", "P1Y2M", "", "soon", "0D", "-1D", np.timedelta64("NaT", "s"), [1]],
+    [
+        "1,5h",
+        "1 5h",
+        "1.5.5h",
+        "1h-30min",
+        "7",
+        "1.5",
+        "1e3",
+        "P1M",
+        "P1Y2M",
+        "",
+        "soon",
+        "0D",
+        "-1D",
+        np.timedelta64("NaT", "s"),
+        [1],
+    ],
     ids=repr,
 )
 @pytest.mark.parametrize("name", ["per", "resolution"])

@@ -9,9 +9,9 @@ from ..support.compiling import kernel, leaf
 
 _FOOT = 1e-3  # of its height: a peak that has fallen to this has met the baseline
 _FOOT_ERRORS = 2.0  # the same, in standard errors of a mean over its width
-#: The error from the end of a flank, over its level there and a width: of any flank, and beside a
-#: far larger or smaller peak. Set on Gaussian and tailing pairs.
-_HIDDEN, _SWAPPED = 0.15, 0.5
+#: The error from the end of a flank, over its level there: in widths, and beside a far larger or
+#: smaller peak also in lengths of the larger one's tail. Set on Gaussian and tailing pairs.
+_HIDDEN, _SWAPPED = 0.08, 0.3
 # A flank is level if it is under the first share of the height, and keeps the second over a width.
 # A Lorentzian does so only from twelve widths out.
 _LOW, _LEVEL = 0.1, 0.85
@@ -46,19 +46,31 @@ def _limit(curve: Floats, top: int, near: int, far: int, level: float) -> int:
 
 
 @leaf
-def _flank_error(peaks: Any, p: int, step: int, level: float) -> float:
-    """Return the error of a peak's area from where its flank on one side ends, at this level.
+def _tail_length(data: AboveBaseline, trough: int, top: int) -> float:
+    """Return the distance from a trough, towards a top, within which the curve grows threefold."""
+    step = 1 if top > trough else -1
+    k = trough
+    while k != top and data.curve[k] < 3 * data.curve[trough]:
+        k += step
+    return abs(data.x[k] - data.x[trough])
+
+
+@leaf
+def _flank_error(data: AboveBaseline, peaks: Any, p: int, step: int, end: int) -> float:
+    """Return the error of a peak's area from its flank on one side, which ends at this cell.
 
     A drop line gives each of two peaks the other's tail. Those cancel only if the peaks are alike.
     """
     peak = peaks[p]
-    error = _HIDDEN * peak["width"]
+    length = _HIDDEN * peak["width"]
     if 0 <= p + step < len(peaks) and peaks[p + step]["series"] == peak["series"]:
         other = peaks[p + step]
         if (peak["right"] >= other["left"]) if step > 0 else (peak["left"] <= other["right"]):
             unlike = abs(other["height"] - peak["height"]) / (other["height"] + peak["height"])
-            error += _SWAPPED * unlike * max(peak["width"], other["width"])
-    return float(error * max(level, 0.0))
+            top = other["first"] if other["height"] > peak["height"] else peak["first"]
+            tail = _tail_length(data, end, data.offsets[peak["series"]] + top)
+            length += _SWAPPED * unlike * tail
+    return float(length * max(data.curve[end], 0.0))
 
 
 @leaf
@@ -96,7 +108,7 @@ def integrate_peaks(data: AboveBaseline, observed: Observed, peaks: Any) -> None
             if len(data.baseline_errors):
                 baseline += share * data.baseline_errors[k] / unit
         noise *= widening_at(observed.widening[s], (right - left) / observed.blocks[s])
-        flanks = square(_flank_error(peaks, p, back, data.curve[left] / unit))
-        flanks += square(_flank_error(peaks, p, ahead, data.curve[right] / unit))
+        flanks = square(_flank_error(data, peaks, p, back, left) / unit)
+        flanks += square(_flank_error(data, peaks, p, ahead, right) / unit)
         peak["area"] = area
         peak["area_error"] = unit * math.sqrt(noise + square(baseline) + flanks)

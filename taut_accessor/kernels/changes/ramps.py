@@ -10,7 +10,20 @@ import numpy as np
 
 from ..support.arrays import Floats, fill, square
 from ..support.compiling import helper, kernel, leaf
-from .lines import NO_LINE, SLOPE, SPREAD, WEIGHT, Line, Points, X, Y, add, line_of, misfit, value_at
+from .lines import (
+    NO_LINE,
+    SLOPE,
+    SPREAD,
+    WEIGHT,
+    Line,
+    Points,
+    X,
+    Y,
+    add,
+    line_of,
+    misfit,
+    value_at,
+)
 from .placing import Cells
 
 _NEAR = 3  # cells on each side, within which a true jump shows
@@ -85,7 +98,7 @@ def _write_costs(points: Points, sides: _Sides, least: int, out: Floats) -> tupl
 
 @leaf
 def _make_bend(regime: Any, cell: int, x: Floats, costs: Floats, first: int, limit: float) -> None:
-    """Let a regime start at a bend, whose place is in doubt wherever these costs are in the limit."""
+    """Let a regime start at a bend, which may lie wherever these costs are within the limit."""
     regime["location"] = regime["earliest"] = regime["latest"] = cell
     regime["jumps"] = False
     regime["knot"] = x[cell]

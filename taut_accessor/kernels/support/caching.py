@@ -20,9 +20,12 @@ _CACHED = re.compile(r"(\w+)\.(\w+)_([A-Za-z]+)_([0-9a-f]{12})-\d+\.py.*\.nb[ic]
 
 def _read(folder: Any, prefix: str = "") -> Iterator[tuple[str, bytes]]:
     for entry in folder.iterdir():
-        if entry.name.endswith((".py", ".pyc")):
-            yield prefix + entry.name.rsplit(".", 1)[0], entry.read_bytes()
-        elif entry.is_dir() and entry.name != "__pycache__":
+        name, _, suffix = entry.name.partition(".")
+        if not name.isidentifier() or name == "__pycache__":  # an editor's lock or backup, say
+            continue
+        if suffix in ("py", "pyc") and entry.is_file():
+            yield prefix + name, entry.read_bytes()
+        elif entry.is_dir():
             yield from _read(entry, f"{prefix}{entry.name}.")
 
 

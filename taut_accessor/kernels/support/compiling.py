@@ -33,13 +33,15 @@ def _helper_options(allocates: bool) -> dict[str, Any]:
 
 
 @cache
-def _dispatcher(function: Callable[..., Any], variant: type) -> Any:
-    """Return numba's version of an entry point, cached on disk wherever that is possible."""
+def _dispatcher(function: Callable[..., Any], variant: type, cached: bool) -> Any:
+    """Return numba's version of an entry point, `cached` on disk wherever that is possible."""
     named = types.FunctionType(function.__code__, function.__globals__, function.__name__)
     named.__qualname__ = cache_name(function, variant)
     options = numba_internals.kernel_options() if _INTERNALS else {}
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(named)
+    if not cached:
+        return dispatcher
     with suppress(RuntimeError, OSError):  # no writable cache directory
         if _INTERNALS:
             numba_internals.enable_cache(dispatcher)

@@ -3,18 +3,19 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import wraps
+from contextlib import contextmanager, suppress
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 
 _ALLOWANCE = 4.0  # seconds in Python, about a third of what compiling a fit takes
 _LEAST_CHARGE = 0.01  # seconds for each call, so that a loop over tiny groups soon switches over
 
-#: Makes numba's version of a kernel for one type of its second argument.
-Maker = Callable[[type], Any]
+#: Makes numba's version of a kernel for one type of its second argument, with a cache or without.
+Maker = Callable[[type, bool], Any]
 
 
 class Budget:
@@ -42,9 +43,31 @@ def _size(first: Any) -> int:
     return int(np.size(first))
 
 
-def _is_on_disk(dispatcher: Any) -> bool:
+def _cached_files(dispatcher: Any, pattern: str) -> list[Path]:
     folder, name = dispatcher.stats.cache_path, dispatcher.py_func.__qualname__
-    return folder is not None and any(Path(folder).glob(f"*.{name}-*.nbi"))
+    try:
+        return [] if folder is None else list(Path(folder).glob(f"*.{name}-{pattern}"))
+    except OSError:
+        return []
+
+
+def _has_code_for(dispatcher: Any, args: tuple[Any, ...]) -> bool:
+    return tuple(map(numba.typeof, args)) in dispatcher.signatures
+
+
+def _recover(dispatcher: Any, args: tuple[Any, ...], uncached: Callable[[], Any]) -> Any:
+    """Return a dispatcher with code for these arguments, after the cache has failed.
+
+    If only saving failed, the code is there. Files that cannot be read are made anew, and if they
+    cannot be removed either, the cache is left alone.
+    """
+    if not _has_code_for(dispatcher, args):
+        for path in _cached_files(dispatcher, "*.nb[ic]"):
+            with suppress(OSError):
+                path.unlink()
+        with suppress(Exception):  # a true error comes again, without the cache
+            dispatcher.compile(tuple(map(numba.typeof, args)))
+    return dispatcher if _has_code_for(dispatcher, args) else uncached()
 
 
 def defer(function: Callable[..., Any], make: Maker | None, small: int) -> Callable[..., Any]:
@@ -55,16 +78,28 @@ def defer(function: Callable[..., Any], make: Maker | None, small: int) -> Calla
         with np.errstate(all="ignore"):
             return function(*args)
 
+    def compiled(variant: type, args: tuple[Any, ...]) -> Any:
+        dispatcher = ready[variant]
+        try:
+            return dispatcher(*args)
+        except Exception as error:  # a spoilt file can raise anything; a kernel, never an OSError
+            if not isinstance(error, OSError) and _has_code_for(dispatcher, args):
+                raise
+        assert make is not None
+        ready[variant] = _recover(dispatcher, args, partial(make, variant, False))
+        return ready[variant](*args)
+
     @wraps(function)
     def call(*args: Any) -> Any:
         variant = type(args[1]) if len(args) > 1 else object
         if variant in ready:
-            return ready[variant](*args)
+            return compiled(variant, args)
         if make is None:
             return uncompiled(*args)
-        dispatcher, start = make(variant), time.perf_counter()
+        dispatcher = make(variant, True)
+        start = time.perf_counter()
         may_wait = Budget.left > 0 and not getattr(_local, "eager", False)
-        if may_wait and _size(args[0]) <= small and not _is_on_disk(dispatcher):
+        if may_wait and _size(args[0]) <= small and not _cached_files(dispatcher, "*.nbi"):
             try:
                 return uncompiled(*args)
             except (ArithmeticError, ValueError):  # where compiled code goes on with inf or NaN
@@ -72,6 +107,6 @@ def defer(function: Callable[..., Any], make: Maker | None, small: int) -> Calla
             finally:
                 Budget.left -= max(time.perf_counter() - start, _LEAST_CHARGE)
         ready[variant] = dispatcher
-        return dispatcher(*args)
+        return compiled(variant, args)
 
     return call

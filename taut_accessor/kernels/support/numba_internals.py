@@ -68,9 +68,9 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-        return None
+        found = self._load_overload(signature, context)
+        # Two processes that save code for different types at once can give both one file.
+        return found if found is None or found.signature.args == tuple(signature) else None
 
 
 def helper_options(allocates: bool) -> dict[str, Any]:

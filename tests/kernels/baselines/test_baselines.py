@@ -37,9 +37,9 @@ def test_the_opening_is_scipys(reach):
 @pytest.mark.parametrize("width", [6, 20, 70])
 def test_the_usual_width_ignores_the_background(width):
     y = BACKGROUNDS["hump"] + sum(30 * bump(X, place, width / 2.355) for place in (400, 1000, 1500))
-    assert widths.usual_width(y, np.full(2000, 0.04), np.ones(1), widths.Widths(1.0, 400.0, 400.0)) == pytest.approx(
-        width, rel=0.25
-    )
+    assert widths.usual_width(
+        y, np.full(2000, 0.04), np.ones(1), widths.Widths(1.0, 400.0, 400.0)
+    ) == pytest.approx(width, rel=0.25)
 
 
 def test_the_first_tail_is_a_lorentzians():
@@ -59,16 +59,55 @@ def test_baseline_and_areas(background):
     assert table["right"][2] == table["left"][3]  # a drop line
 
 
-def test_the_error_is_honest():
+def scores(draw, areas, count=30):
     tables = [
-        spectrum(BACKGROUNDS["hump"], seed).taut.peak_table(baseline="auto", min_prominence=3)
-        for seed in range(30)
+        draw(seed).taut.peak_table(baseline="auto", min_prominence=0.3) for seed in range(count)
     ]
-    scores = np.array([(table["area"] - AREAS) / table["area_error"] for table in tables])[
-        :, [0, 1, 4]
-    ]
+    return np.array([(table["area"] - areas) / table["area_error"] for table in tables])
+
+
+def assert_honest(scores):
     assert (abs(scores) < 2).mean() >= 0.85
-    assert scores.std() > 0.25
+    assert np.sqrt(np.mean(scores**2)) > 0.4
+
+
+def test_the_error_is_honest_both_ways():
+    assert_honest(scores(lambda seed: spectrum(BACKGROUNDS["hump"], seed), AREAS))
+
+
+@pytest.mark.parametrize(("height", "distance"), [(15, 30), (30, 26), (8, 34)])
+def test_the_error_allows_for_a_drop_line(height, distance):
+    pair = 60 * bump(X, 1000, 8) + height * bump(X, 1000 + distance, 8)
+    areas = np.array([60, height]) * 8 * np.sqrt(2 * np.pi)
+    assert_honest(scores(lambda seed: spectrum(X / 40, seed, pair), areas, 10))
+
+
+def test_the_error_of_a_clean_broad_band_is_small():
+    x = np.linspace(400, 700, 301)
+    noise = np.random.default_rng(0).normal(0, 0.005, (30, 301))
+    assert_honest(scores(lambda i: pd.Series(x / 5e3 + bump(x, 550, 25) + noise[i], x), 62.67))
+
+
+@pytest.mark.parametrize(
+    "others",
+    [400 * (X == 900), 400 * (X % 170 == 90), 30 * bump(X, 1400, 70), 300 * bump(X, 1400, 70)],
+    ids=["a spike", "spikes", "a broad band", "a tall broad band"],
+)
+def test_peaks_of_very_different_widths(others):
+    assert error(spectrum(X / 40, peaks=CLEAN + others).taut.baseline(), X / 40) < 1.5
+
+
+def test_a_zeroed_floor():
+    y = 1e5 * bump(X, 900, 6) + np.random.default_rng(0).exponential(300, (10, 2000))
+    table = pd.DataFrame(np.where(y < 800, 0, y).T).taut.peak_table(baseline="auto")
+    assert table.groupby("variable").size().between(1, 3).all()
+
+
+@pytest.mark.parametrize("far", [0, -1])
+def test_one_far_x(far):
+    x = X.copy()
+    x[far] = 1.6e9 if far else -1.6e9
+    assert abs(spectrum(X / 400).set_axis(x).taut.baseline() - X / 400).max() < 1
 
 
 def test_a_dip_is_passed_and_adds_no_area():

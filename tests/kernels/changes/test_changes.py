@@ -116,3 +116,15 @@ def test_real_series():
     belts = timed("UKDriverDeaths").taut.change_table(resolution=1).iloc[-1]
     assert 1982.9 < belts["location"] < 1983.3
     assert belts["jump"] < -200
+
+
+@pytest.mark.parametrize("n", [60, 200, 2000])
+@pytest.mark.parametrize("wandering", [0.0005, 0.004])
+def test_a_gradual_rise_is_no_jump(n, wandering):
+    rise = 1 / (1 + np.exp(-(np.linspace(0, 1, n) - 0.65) / 0.06))
+    s = pd.Series(rise + wandering * np.random.default_rng(n).normal(size=n).cumsum())
+    table = s.taut.change_table()
+    assert (table["jump"].abs() < 1.6 * (s.rolling(6).max() - s.rolling(6).min()).max()).all()
+    assert table["location"].between(table["earliest"], table["latest"]).all()
+    assert s.taut.regimes()["fit"].diff().max() < 3 * s.diff().max()
+    assert len(s.taut.change_table(max_changes=1)) <= 1
