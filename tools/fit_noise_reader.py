@@ -1,186 +1,176 @@
-"""Fit the network that reads the noise to draws from `noise_model.py`, and write its file.
+"""Fit the network that reads the noise to draws from `noise_model`, and write its file.
 
-    python -m pip install -e ".[fitting]" && python tools/fit_noise_reader.py
+    python tools/fit_noise_reader.py
 
 This is a neural Bayes estimator (Sainsbury-Dale, Zammit-Mangion and Huser 2024): under the check
-loss each output tends to a quantile of its posterior under the model. The draws are seeded.
+loss each output tends to a quantile of its posterior under the model. The file's head records how
+it was made. The network is small enough for NumPy, so the tests can run all of this.
 """
 
 import argparse
+import hashlib
+import platform
+import tokenize
 from concurrent.futures import ProcessPoolExecutor
-from itertools import pairwise
+from importlib.metadata import version
+from itertools import pairwise, repeat
 from pathlib import Path
 
-import noise_borders
-import noise_model
-import numba
 import numpy as np
+from noise_examples import simulate, summarise
+from scipy.special import expit
 
 from taut_accessor.kernels.noise import network as net
-from taut_accessor.kernels.noise import reading, readings, spread, summaries
 
-SERIES, EPOCHS, HIDDEN = 800_000, 36, (128, 128, 64)
-BORDERS = 0.2  # further series from `noise_borders.py`, for each of those
-CHUNK = 5_000  # series with one seed
-#: The posterior quantiles, with a signal and without. Too little noise makes false peaks, most of
-#: all where there is no signal; too much only costs the faintest true ones.
-QUANTILES = {net.SCALE: (0.55, 0.55), net.TAIL: (0.75, 0.6), net.WIDENING: (0.5, 0.6)}
-SLIP, FLOOD, STEADY = 0.3, 3.5, 12.0  # see `loss`
-#: Stands for a truth of zero. Quantiles pass through any rising map, so clipping then gives exact
-#: zeros wherever they are likely enough: white noise is read as white, and not as nearly so.
-BELOW_ZERO = -0.15
+HIDDEN = 128, 128, 64
+CHUNK, BATCH = 5_000, 512  # series with one seed, and examples in one step
+RATE, DECAY = 3e-3, 0.05  # of AdamW (Loshchilov and Hutter 2019)
 
-
-@numba.njit
-def summarise(y, profile):
-    """Return the summaries of a series with this relative spread, if any, as the package does."""
-    found, out = readings.take_readings(y, y[:0]), np.zeros(summaries.SUMMARIES)
-    work = summaries.new_scratch(len(y))
-    unit, hold, _ = summaries.summarise(found, work, out)
-    blocks = spread.propose_for_readings(found, unit, out[summaries.SPREAD :])
-    proposal = np.ones(len(found.values))
-    if len(blocks.logs):
-        spread.write_profile(blocks, 1.0, proposal)
-    if len(profile):
-        unit, hold, _ = summaries.summarise(reading.evened(found, profile), work, out)
-        out[summaries.SPREAD + 4] = 1
-    return out, unit, hold, np.log(proposal)
+#: For each output, its weight in the loss, and its posterior quantile with a signal and without.
+#: Too little noise makes false peaks, most of all where there is no signal; too much only costs the
+#: faintest true ones.
+WEIGHTS = np.zeros(net.OUTPUTS, np.float32)
+WEIGHTS[[net.SCALE, net.TAIL, net.GAIN, net.BELIEF]] = 4, 10, 0.3, 1
+WEIGHTS[net.WIDENING :] = 0.4
+LEVELS = np.full((2, net.OUTPUTS), 0.5, np.float32)
+LEVELS[:, net.SCALE] = 0.55
+LEVELS[:, net.TAIL] = 0.75, 0.6
+LEVELS[1, net.WIDENING :] = 0.6
+SLIP = 0.3  # the shortfall, in logs, from which pure noise is flooded with peaks
+FLOOD, STEADY, ODDS = 3.5, 3.0, 0.1  # the weights of the other terms of the loss
 
 
-def truths(noise, relative, unit, hold, n, signal):
-    """Return what the network should say, with NaN where that does not matter."""
-    out, covariance = np.full(net.OUTPUTS, np.nan), noise.covariance
-    if signal and relative.max() > relative.min():  # the noise on a few tall peaks matters little
-        relative = np.minimum(relative, np.quantile(relative, 0.9))
-    power, variance = np.mean(relative**2), covariance[0]
-    out[net.SCALE] = max(0.5 * np.log(variance * power / unit**2 + 1e-300), net.NO_NOISE)
-    out[net.SIGNAL] = signal > variance * power
-    if out[net.SCALE] > net.NO_NOISE:
-        kurtosis = (noise.cumulant / variance**2 + 3) * np.mean(relative**4) / power**2 - 3
-        out[net.TAIL] = kurtosis / (6 + 4 * kurtosis) if kurtosis > 0.1 else BELOW_ZERO / 3
-        rho = np.zeros(max(n, 4))
-        rho[: len(covariance)] = covariance[: len(rho)] / variance
-        out[net.GAIN] = -0.5 * np.log(max(rho[:4] @ [1, -1.5, 0.6, -0.1], 1e-3))
-        sums = 2 * rho.cumsum().cumsum() - np.arange(1, len(rho) + 1)
-        lengths = hold * 2.0 ** np.arange(net.LENGTHS)
-        logs = np.log(np.maximum(np.interp(lengths, np.arange(1, len(rho) + 1), sums) / lengths, 1))
-        logs = np.where(logs.max() > 0.02, np.maximum.accumulate(logs), BELOW_ZERO)
-        out[net.WIDENING :] = np.where(lengths <= n, logs, np.nan)
-    return out
+def loss(outputs, earlier, wanted, shift, no_signal):
+    """Return the loss, and its gradients by the outputs and by those without each last row."""
+    count, some = len(outputs), len(earlier)
+    known = ~np.isnan(wanted)
+    miss = np.where(known, wanted - outputs, 0)
+    slopes = (LEVELS[no_signal.astype(int)] - (miss < 0)) * WEIGHTS * known
+    total = (miss * slopes).sum() / count
+    gradient = -slopes / count
 
-
-def example(y, noise, signal, profile):
-    """Return a series' summaries and truths, those without its last row, and if it is all noise."""
-    first = np.r_[True, y[1:] != y[:-1]]
-    relative = np.broadcast_to(noise.spread, len(y))[first] / (profile if len(profile) else 1)
-    inputs, unit, hold, proposal = summarise(y, profile)
-    out = truths(noise, relative, unit, hold, len(y), signal)
-    if proposal.any() and out[net.SCALE] > net.NO_NOISE and not len(profile):
-        belief = min((proposal - proposal.mean()) @ np.log(relative) / (proposal @ proposal), 1)
-        out[net.BELIEF] = belief if belief > 0.1 else 2 * BELOW_ZERO
-    before, unit_before = inputs, unit
-    if first.sum() > 15 and len(y) < 1000:
-        before, unit_before, *_ = summarise(y[:-1], profile[: first[:-1].sum()])
-    return (inputs, out, before, np.log(unit_before / unit), signal == 0), proposal
-
-
-def draw(rng):
-    lengths = {(3, 20): 9, (20, 400): 50, (400, 4000): 33, (4000, 16000): 7, (16000, 70000): 1}
-    n = round(noise_model.between(rng, *noise_model.pick(rng, lengths)))
-    return noise_model.draw(rng, n)
-
-
-def examples(rng, source=draw):
-    """Yield the example of one series, and another with its spread evened if need be."""
-    y, noise, signal = source(rng)
-    if y.max() > y.min():
-        row, proposal = example(y, noise, signal, y[:0])
-        yield row
-        belief = max(np.nan_to_num(row[1][net.BELIEF]), 0)
-        if belief > 0 or (proposal.any() and rng.random() < 0.04):  # the network errs both ways
-            profile = np.exp(proposal * np.clip(belief + rng.normal(0, 0.2), 0.05, 1))
-            yield example(y, noise, signal, profile)[0]
-
-
-def simulate(seed, count=CHUNK):
-    """Return an array for each part of an example. Negative seeds draw from the borders."""
-    rng = np.random.default_rng([2024 + (seed < 0), abs(seed)])
-    source = noise_borders.draw if seed < 0 else draw
-    with np.errstate(over="ignore", under="ignore"):
-        rows = [row for _ in range(count) for row in examples(rng, source)]
-    return [np.array(column, np.float32) for column in zip(*rows, strict=True)]
-
-
-def loss(model, inputs, wanted, before, shift, no_signal):
-    import torch
-
-    some = len(inputs) // 3
-    outputs, earlier = model(torch.cat([inputs, before[:some]])).split([len(inputs), some])
-    miss = torch.where(wanted.isnan(), 0, wanted.nan_to_num() - outputs)
-    levels = torch.full((2, net.OUTPUTS), 0.5)
-    for output, pair in QUANTILES.items():
-        levels[:, output : None if output == net.WIDENING else output + 1] = torch.tensor(pair)[
-            :, None
-        ]
-    checks = miss * (levels[no_signal.long()] - 1.0 * (miss < 0))
-    weights = torch.zeros(net.OUTPUTS)
-    weights[[net.SCALE, net.TAIL, net.GAIN, net.BELIEF]] = torch.tensor([4, 10, 0.3, 1])
-    weights[net.WIDENING :] = 0.4
     # Taking pure noise for a signal floods a series with peaks, and so costs far more than a slip.
-    shortfall = miss[:, net.SCALE] + 0.5 * miss[:, net.WIDENING :].max(dim=1).values.clamp(min=0)
-    flood = no_signal * (shortfall - SLIP).clamp(0, 1)
+    rows = np.arange(count)
+    worst = net.WIDENING + miss[:, net.WIDENING :].argmax(axis=1)
+    excess = miss[:, net.SCALE] + 0.5 * miss[rows, worst].clip(0) - SLIP
+    total += FLOOD * (no_signal * excess.clip(0, 1)).mean()
+    pull = FLOOD / count * no_signal * ((excess > 0) & (excess < 1))
+    gradient[:, net.SCALE] -= pull
+    gradient[rows, worst] -= 0.5 * pull * (miss[rows, worst] > 0)
+
+    # Whether there is a signal is a logistic regression.
+    odds, signal = outputs[:, net.SIGNAL], wanted[:, net.SIGNAL]
+    total += ODDS * (np.logaddexp(0, odds) - signal * odds).mean()
+    gradient[:, net.SIGNAL] += ODDS / count * (expit(odds) - signal)
+
     # One more row should change little.
-    change = (earlier - outputs[:some]) * ~wanted[:some].isnan()
+    change = (earlier - outputs[:some]) * known[:some]
     change[:, net.SCALE] += shift[:some]
-    odds = torch.nn.functional.binary_cross_entropy_with_logits(
-        outputs[:, net.SIGNAL], wanted[:, net.SIGNAL]
-    )
-    return (
-        (checks @ weights).mean()
-        + FLOOD * flood.mean()
-        + STEADY / 4 * (change.abs() @ weights).mean()
-        + 0.1 * odds
-    )
+    total += STEADY * (np.abs(change) @ WEIGHTS).mean()
+    by_earlier = STEADY / some * np.sign(change) * WEIGHTS * known[:some]
+    gradient[:some] -= by_earlier
+    return total, np.vstack([gradient, by_earlier])
 
 
-def fit(data, epochs):
+def gradients(layers, inputs, wanted, before, shift, no_signal):
+    """Return the loss of a batch, and its gradient by each layer, by backpropagation."""
+    count = len(inputs)
+    units = [np.vstack([inputs, before[: count // 3]])]
+    for layer in layers:
+        sums = units[-1] @ layer[:-1] + layer[-1]
+        units.append(sums if layer is layers[-1] else np.maximum(sums, 0))
+    total, pull = loss(units[-1][:count], units[-1][count:], wanted, shift, no_signal)
+    pull, found = pull.astype(inputs.dtype), []
+    for layer, given in zip(layers[::-1], units[-2::-1], strict=True):
+        found.append(np.vstack([given.T @ pull, pull.sum(axis=0)]))
+        if layer is not layers[0]:
+            pull = (pull @ layer[:-1].T) * (given > 0)
+    return total, found[::-1]
+
+
+def new_layers(rng, inputs):
     """Return the matrix of each layer, whose last row is its constant."""
-    import torch
+    shapes = pairwise([inputs, *HIDDEN, net.OUTPUTS])
+    return [(rng.uniform(-1, 1, (a + 1, b)) / np.sqrt(a)).astype(np.float32) for a, b in shapes]
 
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    data = [torch.from_numpy(part) for part in data]
-    inputs = data[0]
-    layers = [torch.nn.Linear(*pair) for pair in pairwise([inputs.shape[1], *HIDDEN, net.OUTPUTS])]
-    model = torch.nn.Sequential(*[step for own in layers for step in (own, torch.nn.ReLU())][:-1])
-    batches = len(inputs) // 512
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.05, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 3e-3, epochs * batches, pct_start=0.1)
+
+def schedule(progress):
+    """Return the rate and the momentum: the one cycle of Smith and Topin (2019)."""
+    rising = progress < 0.1
+    height = float(0.5 - 0.5 * np.cos(np.pi * min(progress / 0.1, (1 - progress) / 0.9)))
+    return RATE * (0.04 + 0.96 * height if rising else height), 0.95 - 0.1 * height
+
+
+def fit(rng, data, epochs):
+    """Return the fitted layers."""
+    layers = new_layers(rng, data[0].shape[1])
+    means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
+    batches, step = len(data[0]) // BATCH, 0
     for epoch in range(epochs):
         total = 0.0
-        for rows in torch.randperm(len(inputs))[: 512 * batches].reshape(batches, -1):
-            optimiser.zero_grad()
-            (cost := loss(model, *(part[rows] for part in data))).backward()
-            optimiser.step()
-            schedule.step()
-            total += cost.item() / batches
+        for rows in rng.permutation(len(data[0]))[: BATCH * batches].reshape(batches, BATCH):
+            cost, found = gradients(layers, *(part[rows] for part in data))
+            rate, momentum = schedule(step / (epochs * batches))
+            step += 1
+            total += cost / batches
+            for layer, mean, square, gradient in zip(layers, means, squares, found, strict=True):
+                gradient += 1e-15  # a dead unit's moments would else sink to slow subnormal numbers
+                mean += (1 - momentum) * (gradient - mean)
+                square += 0.001 * (gradient * gradient - square)
+                layer *= 1 - rate * DECAY
+                size = np.sqrt(square / (1 - 0.999**step)) + 1e-8
+                layer -= rate / (1 - momentum**step) * mean / size
         print(f"epoch {epoch + 1}: loss {total:.4f}", flush=True)
-    return [torch.vstack([own.weight.T, own.bias]).detach().numpy() for own in layers]
+    return layers
 
 
-def write(layers):
-    lines = [[len(layers[0]) - 1, *(layer.shape[1] for layer in layers)]]
-    lines += [row for layer in layers for row in np.round(layer / net.STEP).astype(int)]
-    Path(str(net.FILE)).write_text("".join(",".join(map(str, row)) + "\n" for row in lines))
+def model_digest():
+    """Return a digest of the model's code, whatever its comments and layout."""
+    words, kinds = [], (tokenize.NAME, tokenize.NUMBER, tokenize.OP)
+    for path in sorted((Path(__file__).parent / "noise_model").glob("*.py")):
+        with tokenize.open(path) as file:
+            words += [t.string for t in tokenize.generate_tokens(file.readline) if t.type in kinds]
+    return hashlib.sha256(" ".join(w for w in words if w != ",").encode()).hexdigest()[:16]
+
+
+def summaries_checksum():
+    """Return a number that changes if the summaries do."""
+    t = np.arange(3000.0)
+    found = summarise(5 * np.sin(t / 40) + (1 + t / 1000) * np.sin(t * t), t[:0])[0]
+    return found @ np.cos(np.arange(len(found)))
+
+
+def write(layers, options):
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    head = {
+        "made by": "tools/fit_noise_reader.py",
+        **{name: getattr(options, name) for name in ("seed", "series", "epochs")},
+        "versions": f"Python {platform.python_version()}, {versions}",
+        "model digest": model_digest(),
+        "summaries checksum": f"{summaries_checksum():.4f}",
+    }
+    rows = [[len(layers[0]) - 1, *(layer.shape[1] for layer in layers)]]
+    rows += [row for layer in layers for row in np.round(layer / net.STEP).astype(int)]
+    lines = [f"# {name}: {value}" for name, value in head.items()]
+    options.out.write_text("\n".join([*lines, *(",".join(map(str, row)) for row in rows), ""]))
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--series", type=int, default=960_000)
+    parser.add_argument("--epochs", type=int, default=36)
+    parser.add_argument("--out", type=Path, default=Path(str(net.FILE)))
+    options = parser.parse_args(arguments)
+    if options.series <= CHUNK:
+        data = simulate([options.seed, 0], options.series)
+    else:
+        seeds = [[options.seed, chunk] for chunk in range(options.series // CHUNK)]
+        with ProcessPoolExecutor() as pool:
+            chunks = list(pool.map(simulate, seeds, repeat(CHUNK)))
+        data = [np.concatenate(column) for column in zip(*chunks, strict=True)]
+    write(fit(np.random.default_rng(options.seed), data, options.epochs), options)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, default=SERIES)
-    parser.add_argument("--epochs", type=int, default=EPOCHS)
-    options = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
-        count = options.series // CHUNK
-        chunks = list(pool.map(simulate, range(-round(BORDERS * count), count)))
-    write(fit([np.concatenate(column) for column in zip(*chunks, strict=True)], options.epochs))
+    main()

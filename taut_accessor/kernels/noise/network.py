@@ -1,7 +1,8 @@
 """The fitted function from a series' summaries to its noise: a small neural network.
 
-`tools/fit_noise_reader.py` fits it to the simulations of `tools/noise_model.py`, and writes
-`coefficients.csv`. That has a line for each input of each layer, and last one for its constant.
+`tools/fit_noise_reader.py` fits it to the simulations of `tools/noise_model/`, and writes
+`coefficients.csv`. After a head of comments and the widths, that has a line for each input of each layer, and
+one for its constant.
 """
 
 from functools import cache
@@ -40,9 +41,9 @@ class Network(NamedTuple):
 
 @cache
 def load_network() -> Network:
-    """Read the file, whose first line gives the widths."""
-    widths, body = FILE.read_text("ascii").split("\n", 1)
-    numbers = np.fromstring(body.strip().replace("\n", ","), np.int64, sep=",")
+    """Read the file."""
+    widths, *rows = (line for line in FILE.read_text("ascii").splitlines() if line[0] != "#")
+    numbers = np.fromstring(",".join(rows), np.int64, sep=",")
     return Network((STEP * numbers).astype(np.float32), np.array(widths.split(","), np.int64))
 
 

@@ -1,30 +1,27 @@
-"""More of the model: series near the border between noise and signal, and their side of it.
+"""Series near the border between noise and signal, and their side of it.
 
-`noise_model.draw` makes these too seldom for the border to be learnt. Each kind returns a signal
-and its noise.
+The general draw makes these too seldom for the border to be learnt. Each kind returns a signal and
+its noise.
 """
 
 import numpy as np
-from noise_model import (
+from scipy import ndimage
+
+from .base import Noise, between, pick
+from .noises import filtered, impulse_response, white
+from .recording import exact
+from .signals import (
     SHAPES,
-    Noise,
     around,
-    between,
     cycle,
     draw_signal,
-    exact,
     faster_than,
-    filtered,
-    impulse_response,
     peaks,
-    pick,
     slow_waves,
     steps,
     trend,
     walk,
-    white,
 )
-from scipy import ndimage
 
 
 def length(rng, low, high):
@@ -217,9 +214,3 @@ BORDERS = {
     weather: 9, few_values: 8, heavy_tails: 19, short_memory: 13, lone_spikes: 8, chirp: 6,
     shifts: 15, sales: 20, two_stages: 15, uneven_years: 20, clean_spectra: 10,
 }  # fmt: skip
-
-
-def draw(rng):
-    """Return as `noise_model.draw`."""
-    curve, noise = pick(rng, BORDERS)(rng)
-    return rng.choice([-1, 1]) * (curve + noise.values), noise, curve.var()
