@@ -31,11 +31,11 @@ RATE, DECAY = 3e-3, 0.05  # of AdamW (Loshchilov and Hutter 2019)
 #: faintest true ones.
 WEIGHTS = np.zeros(net.OUTPUTS, np.float32)
 WEIGHTS[[net.SCALE, net.TAIL, net.GAIN, net.BELIEF]] = 4, 10, 0.3, 1
-WEIGHTS[net.WIDENING :] = 0.4
+WEIGHTS[net.INFLATION :] = 0.4
 LEVELS = np.full((2, net.OUTPUTS), 0.5, np.float32)
 LEVELS[:, net.SCALE] = 0.55
 LEVELS[:, net.TAIL] = 0.75, 0.6
-LEVELS[1, net.WIDENING :] = 0.6
+LEVELS[1, net.INFLATION :] = 0.6
 SLIP = 0.3  # the shortfall, in logs, from which pure noise is flooded with peaks
 FLOOD, STEADY, ODDS = 3.5, 3.0, 0.1  # the weights of the other terms of the loss
 
@@ -51,7 +51,7 @@ def loss(outputs, earlier, wanted, shift, no_signal):
 
     # Taking pure noise for a signal floods a series with peaks, and so costs far more than a slip.
     rows = np.arange(count)
-    worst = net.WIDENING + miss[:, net.WIDENING :].argmax(axis=1)
+    worst = net.INFLATION + miss[:, net.INFLATION :].argmax(axis=1)
     excess = miss[:, net.SCALE] + 0.5 * miss[rows, worst].clip(0) - SLIP
     total += FLOOD * (no_signal * excess.clip(0, 1)).mean()
     pull = FLOOD / count * no_signal * ((excess > 0) & (excess < 1))

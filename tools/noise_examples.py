@@ -46,7 +46,7 @@ def truths(noise, relative, unit, hold, n, signal):
         lengths = hold * 2.0 ** np.arange(net.LENGTHS)
         logs = np.log(np.maximum(np.interp(lengths, np.arange(1, len(rho) + 1), sums) / lengths, 1))
         logs = np.where(logs.max() > 0.02, np.maximum.accumulate(logs), BELOW_ZERO)
-        out[net.WIDENING :] = np.where(lengths <= n, logs, np.nan)
+        out[net.INFLATION :] = np.where(lengths <= n, logs, np.nan)
     return out
 
 

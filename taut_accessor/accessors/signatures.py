@@ -59,8 +59,8 @@ def specialise(
 ) -> Callable[..., Any]:
     """Return `verb` for a container whose first argument is named `first`, if it has one."""
     name, leading = verb.__name__, [_FIRST[first]] if first else []
-    own = (KIND, _AX) if name == "plot" else VERBS[name].options
-    keywords = [_X, *[_BY] * groups, _WEIGHTS, *own]
+    declared = (KIND, _AX) if name == "plot" else VERBS[name].options
+    keywords = [_X, *[_BY] * groups, _WEIGHTS, *declared]
     allowed = frozenset(option.name for option in (*leading, *keywords))
 
     @functools.wraps(verb)

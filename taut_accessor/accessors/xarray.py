@@ -29,10 +29,10 @@ def _in_block(warnings: list[str] | None) -> Iterator[list[str]]:
     if warnings is not None:
         yield warnings
         return
-    own: list[str] = []
+    collected: list[str] = []
     with single_threaded():
-        yield own
-    _warn(own)
+        yield collected
+    _warn(collected)
 
 
 def _align_block(
@@ -202,11 +202,11 @@ class _XarrayVerbs(Verbs[One, Many]):
             )
             frames.append(frame)
             labels.update({index.name: index for index in layout.others})
-            own = dict(
+            positions = dict(
                 zip((index.name for index in layout.others), layout.places(series), strict=True)
             )
             places.append(
-                np.array([own.get(d, np.full(len(series), -1)) for d in others], int).reshape(
+                np.array([positions.get(d, np.full(len(series), -1)) for d in others], int).reshape(
                     len(others), len(series)
                 )
             )

@@ -157,9 +157,9 @@ def _resolve(
     if extra := [d for d in value.dims if d not in array.dims]:
         raise ValueError(f"{role} has the dimension {show(extra[0])}, which the data lack")
     for d in value.dims:
-        own, wanted = _index(value, d), _index(array, d)
-        if own is not None and wanted is not None and not own.equals(wanted):
-            if len(wanted) and not wanted.isin(own).any():
+        given, wanted = _index(value, d), _index(array, d)
+        if given is not None and wanted is not None and not given.equals(wanted):
+            if len(wanted) and not wanted.isin(given).any():
                 raise ValueError(f"{role} shares no label with the data along {show(d)}")
             value = value.reindex({d: wanted})
         if value.sizes[d] != array.sizes[d]:
@@ -181,8 +181,8 @@ def _in_whole_series(operands: list[xr.Variable], dim: Hashable) -> list[xr.Vari
 
         # Results and work space take several times a chunk's bytes.
         usual = parse_bytes(dask.config.get("array.chunk-size")) // 8 // 4
-        own = int(np.prod([max(sizes) for sizes in lazy.chunks or ()]))
-        room, sizes = max(min(usual, max(own, 2**18)) // max(y.sizes[dim], 1), 1), {dim: -1}
+        chunk_size = int(np.prod([max(sizes) for sizes in lazy.chunks or ()]))
+        room, sizes = max(min(usual, max(chunk_size, 2**18)) // max(y.sizes[dim], 1), 1), {dim: -1}
         for other in reversed(y.dims[:-1]):
             sizes[other] = max(min(max(y.chunksizes.get(other, [y.sizes[other]])), room), 1)
             room = max(room // sizes[other], 1)

@@ -18,14 +18,14 @@ _OF_THE_FIT = tuple(option for option in STRING_OPTIONS if option.name != "alpha
 def _plan_band(values: Values) -> Call:
     """Choose between the sign test's band for a known shape and that for the fit's."""
     auto = values["shape"] == "auto"
-    own, other = (_OF_THE_FIT, band.OPTIONS) if auto else (band.OPTIONS, _OF_THE_FIT)
+    allowed, other = (_OF_THE_FIT, band.OPTIONS) if auto else (band.OPTIONS, _OF_THE_FIT)
     for option in other:
         if option.name in values.given:
-            known = ["alpha", *(option.name for option in own)]
+            known = ["alpha", *(option.name for option in allowed)]
             raise unknown_option(f"band(shape={values['shape']!r})", option.name, known)
     if not auto:
         return band.Band.plan(values)
-    of_fit = Values({option.name: values[option.name] for option in own})
+    of_fit = Values({option.name: values[option.name] for option in allowed})
     of_fit.given, of_fit.named = values.given - {"alpha"}, values.named - {"alpha"}
     string = read_string(of_fit)
     return Call(string.needs, partial(curves.band, string, values["alpha"]))

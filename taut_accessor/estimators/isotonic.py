@@ -63,11 +63,11 @@ class Isotonic:
         fit, whole = np.empty(len(batch.sample.mean)), Part(batch.sample, batch.offsets)
 
         def task(a: int, b: int, stop: Flags) -> None:
-            part, own = whole.cut(a, b), fit[batch.offsets[a] : batch.offsets[b]]
+            part, part_fit = whole.cut(a, b), fit[batch.offsets[a] : batch.offsets[b]]
             if self.quantile is None:
-                fit_isotonic(part, new_pools(longest(part.sizes)), self.side, own)
+                fit_isotonic(part, new_pools(longest(part.sizes)), self.side, part_fit)
             else:
-                fit_isotonic(part, QuantileLoss(self.quantile).solver(part), self.side, own)
+                fit_isotonic(part, QuantileLoss(self.quantile).solver(part), self.side, part_fit)
 
         run_in_parts(task, batch.offsets, 5.0 if self.quantile is None else 200.0)
         return {"fit": Output(fit)}

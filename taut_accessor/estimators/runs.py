@@ -89,8 +89,8 @@ class Runs:
         )
 
         def task(a: int, b: int, stop: Flags) -> None:
-            own = report._replace(run_length=report.run_length[a:b])
-            fit_runs(y, offsets[a : b + 1], self.rule, positions[a:b], own)
+            part_report = report._replace(run_length=report.run_length[a:b])
+            fit_runs(y, offsets[a : b + 1], self.rule, positions[a:b], part_report)
 
         run_in_parts(task, offsets, 60.0)
         if not report.run_length.all():

@@ -18,9 +18,11 @@ def _mark(panel: Panel) -> None:
     marks = panel.outputs["extreme"]
     size = float(np.clip(45 / np.sqrt(np.count_nonzero(marks) + 1), 1.5, 7))
     for kind, marker, color, label in _EXTREMES:
-        if len(own := np.flatnonzero(marks == kind)):
+        if len(marked := np.flatnonzero(marks == kind)):
             style = {"color": color, "markersize": size, "markeredgewidth": 0, "zorder": 4}
-            panel.ax.plot(panel.x[own], panel.outputs["fit"][own], marker, label=label, **style)
+            panel.ax.plot(
+                panel.x[marked], panel.outputs["fit"][marked], marker, label=label, **style
+            )
 
 
 def _extremes(panel: Panel, firsts: Any, lasts: Any) -> None:
@@ -28,8 +30,8 @@ def _extremes(panel: Panel, firsts: Any, lasts: Any) -> None:
     _mark(panel)
     marks = panel.outputs["extreme"]
     for kind, _, color, _ in _EXTREMES if np.count_nonzero(marks) <= _MOST_INTERVALS else ():
-        own = np.flatnonzero(marks == kind)
-        for first, last in {(panel.x[firsts[row]], panel.x[lasts[row]]) for row in own}:
+        marked = np.flatnonzero(marks == kind)
+        for first, last in {(panel.x[firsts[row]], panel.x[lasts[row]]) for row in marked}:
             panel.ax.axvspan(first, last, color=color, alpha=0.1, linewidth=0, zorder=0)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.changes.lines import Points
-from ...kernels.noise.model import Observed, widening_at
+from ...kernels.noise.model import Observed, inflation_at
 from ...kernels.squeezing.fitting import Results
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...kernels.support.sample import Part
@@ -32,11 +32,11 @@ class Scaled(NamedTuple):
     y_origins: Floats
 
 
-def _long_run(widening: Floats, sizes: Ints) -> Floats:
-    """Return the widening of the longest sums that each series can vouch for."""
+def _long_run(inflation: Floats, sizes: Ints) -> Floats:
+    """Return the variance inflation of the longest sums that each series can vouch for."""
     result, lengths = np.ones(len(sizes)), np.maximum(sizes / _MEMORIES, 4.0)
-    for series in np.flatnonzero(widening[:, -1] != 1):
-        result[series] = widening_at(widening[series], lengths[series])
+    for series in np.flatnonzero(inflation[:, -1] != 1):
+        result[series] = inflation_at(inflation[series], lengths[series])
     return result
 
 
@@ -82,7 +82,7 @@ def scale_series(job: Job, found: Measured, x: Floats) -> Scaled:
     errors = np.where(errors > 0, errors / unit, _NO_NOISE)
     errors = np.maximum(errors, _ROUNDING * np.abs(observed.values) / unit)
     errors = errors.clip(_ROUNDING, _ROUNDING * LARGEST)
-    long_run = part.per_cell(_long_run(observed.widening, found.pooling.blocks.sizes))
+    long_run = part.per_cell(_long_run(observed.inflation, found.pooling.blocks.sizes))
     points = Points(
         (x - part.per_cell(start)) / part.per_cell(x_units),
         ((observed.values - part.per_cell(y_origins)) / unit).clip(-LARGEST, LARGEST),

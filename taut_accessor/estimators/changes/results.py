@@ -53,22 +53,22 @@ def change_table(options: ChangeOptions, batch: Batch) -> Table:
     """List the changes."""
     every = find_regimes(batch, options).table
     at = _changes(batch, every)
-    own = every[at]
+    changes = every[at]
     columns = {
-        "location": own["location"],
-        "kind": np.array(["slope", "level"])[own["jumps"]],
-        "before": own["before"],
-        "after": own["after"],
-        "jump": own["after"] - own["before"],
+        "location": changes["location"],
+        "kind": np.array(["slope", "level"])[changes["jumps"]],
+        "before": changes["before"],
+        "after": changes["after"],
+        "jump": changes["after"] - changes["before"],
         "slope_before": every["slope"][at - 1],
-        "slope_after": own["slope"],
-        "earliest": own["earliest"],
-        "latest": own["latest"],
-        "score": own["score"],
+        "slope_after": changes["slope"],
+        "earliest": changes["earliest"],
+        "latest": changes["latest"],
+        "score": changes["score"],
     }
     cells, levels = ("location", "earliest", "latest"), ("before", "after", "jump")
     columns = {name: values.copy() for name, values in columns.items()}
-    return Table(series_of(batch.offsets, own), columns, cells, levels)
+    return Table(series_of(batch.offsets, changes), columns, cells, levels)
 
 
 def _outputs(options: ChangeOptions, batch: Batch, found: Regimes) -> dict[Any, Output]:
@@ -102,13 +102,13 @@ def drawn(options: ChangeOptions, batch: Batch) -> dict[Any, Output]:
     return {**_outputs(options, batch, found), "interval": Output(interval, "mark", False, False)}
 
 
-def _verb(name: str, method: Callable[..., Any], *own: Option) -> Verb:
+def _verb(name: str, method: Callable[..., Any], *extra: Option) -> Verb:
     def plan(values: Values) -> Call:
         noise = strings.read_string(values)
         options = ChangeOptions(noise, values["slopes"], values["min_size"], values["max_changes"])
         return Call(noise.needs, partial(method, options))
 
-    return Verb(name, (*OPTIONS, *own), plan)
+    return Verb(name, (*OPTIONS, *extra), plan)
 
 
 CHANGE_TABLE = _verb("change_table", change_table)

@@ -60,20 +60,24 @@ def estimate(batch: Batch, side: int, max_width: Any) -> Baselines:
     widest = 0.0 if max_width is None else axis.span(max_width, "max_width").length
 
     def work(job: Job, found: Measured, place: Place) -> None:
-        x, part, own = axis.places[place.cells], job.part, np.zeros((2, len(job.part.sample.mean)))
+        x, part, estimates = (
+            axis.places[place.cells],
+            job.part,
+            np.zeros((2, len(job.part.sample.mean))),
+        )
         observed = observe(job, found, part.sample.mean)
         peaked = np.empty(len(part.sizes), np.bool_)
         traces = Traces(
-            side * part.sample.mean, x, observed.errors, observed.widening, part.offsets
+            side * part.sample.mean, x, observed.errors, observed.inflation, part.offsets
         )
-        find_baselines(traces, widest, job.stop, own, peaked)
+        find_baselines(traces, widest, job.stop, estimates, peaked)
         if not peaked.all():
             np.copyto(
-                own[0],
+                estimates[0],
                 side * smooth_part(job, found, x).curves.values,
                 where=~part.per_cell(peaked),
             )
-        out[:, place.cells] = side * own[0], own[1]
+        out[:, place.cells] = side * estimates[0], estimates[1]
 
     for_each_part(batch, _PLAIN, work)
     return Baselines(*out)

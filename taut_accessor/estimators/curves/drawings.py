@@ -91,10 +91,10 @@ def peaks(
             for name in ("left", "location", "right")
         )
         feet = [left, right]
-        own, level = slice(left, right + 1), curve[top] - 0.5 * peak["prominence"]
+        extent, level = slice(left, right + 1), curve[top] - 0.5 * peak["prominence"]
         marks[top], drops[feet] = 1, True
-        floor[own] = np.interp(x[own], x[feet], curve[feet]) if under is None else 0.0
-        half[own][1:-1] = np.where(curve[own] >= level, level, np.nan)[1:-1]
+        floor[extent] = np.interp(x[extent], x[feet], curve[feet]) if under is None else 0.0
+        half[extent][1:-1] = np.where(curve[extent] >= level, level, np.nan)[1:-1]
     more = {}
     if under is not None:
         for values in (curve, floor, half, *(bound.values for bound in bounds.values())):

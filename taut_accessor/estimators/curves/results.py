@@ -71,8 +71,8 @@ def _curvatures(batch: Batch, options: StringOptions) -> dict[Any, Floats]:
     def keep(row: int, smoothed: Smoothed, place: Place) -> None:
         found[:, row, place.cells] = smoothed.described.values, smoothed.described.curvature
 
-    for row, own in enumerate(every):
-        for_each_curve(batch, own, partial(keep, row), tests=options.strict, curvature=True)
+    for row, of_level in enumerate(every):
+        for_each_curve(batch, of_level, partial(keep, row), tests=options.strict, curvature=True)
     ranked = np.take_along_axis(found[1], np.argsort(found[0], axis=0, kind="stable"), 0)
     refuse_infinite(batch, ranked.sum(axis=0))
     return {level: ranked[levels.index(level)] for level in options.quantiles} or {
@@ -92,10 +92,10 @@ def slope(options: StringOptions, per: Any, order: int, batch: Batch) -> dict[An
     """Return a derivative of the curve, or of one for each quantile."""
     span = 1.0 if per is None or not batch.offsets[-1] else batch.axis().span(per, "per").length
     if order == 2:
-        found = {name: span * span * own for name, own in _curvatures(batch, options).items()}
+        found = {name: span * span * bends for name, bends in _curvatures(batch, options).items()}
         return {
-            name: Output(own, rate=True, between=partial(_along_lines, batch, own))
-            for name, own in found.items()
+            name: Output(bends, rate=True, between=partial(_along_lines, batch, bends))
+            for name, bends in found.items()
         }
     fan = _fan(batch, options, "slope")
 

@@ -54,8 +54,8 @@ def decompose(period: Any, batch: Batch) -> dict[Any, Output]:
         "trend": output(trend),
         "season": output(season, difference=True),
         **{
-            f"season_{span}": output(own, difference=True)
-            for span, own in zip(listed, seasons, strict=False)
+            f"season_{span}": output(one, difference=True)
+            for span, one in zip(listed, seasons, strict=False)
         },
         "remainder": output(trend + season, kind="residual", difference=True),
     }

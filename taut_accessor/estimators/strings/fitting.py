@@ -99,11 +99,11 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
     )
 
     def work(job: Job, found: Measured, place: Place) -> None:
-        own = fit[place.cells]
-        fit_part(job, found, Results(own, report.penalty[place.cells]))
-        flat[place.series] = flattened(job, found, own)
+        part_fit = fit[place.cells]
+        fit_part(job, found, Results(part_fit, report.penalty[place.cells]))
+        flat[place.series] = flattened(job, found, part_fit)
         if full:
-            sigma = job.loss.reported_sigma(cell_noise(found), own)
+            sigma = job.loss.reported_sigma(cell_noise(found), part_fit)
             report.sigma[place.cells] = sigma / np.sqrt(batch.weight_unit)
             correlation = found.noise.correlation
             report.correlation[place.series] = np.where(job.part.sizes, correlation, np.nan)

@@ -38,10 +38,10 @@ def fit_fixed(batch: Batch, penalty: Floats) -> Floats:
     cuts, pins = _find_cuts(batch.offsets, problem)
 
     def task(a: int, b: int, stop: Flags) -> None:
-        own = cuts[a : b + 1]
-        longest = int(own[1] - own[0] if b - a == 1 else np.diff(own).max())
+        edges = cuts[a : b + 1]
+        longest = int(edges[1] - edges[0] if b - a == 1 else np.diff(edges).max())
         space, radius = new_space(longest, len(problem.mass) > 0), np.empty(longest + 1)
-        spans.fit_spans(problem, own, pins[a : b + 1], space, radius, fit)
+        spans.fit_spans(problem, edges, pins[a : b + 1], space, radius, fit)
 
     run_in_parts(task, cuts, 10.0)
     if len(pins):

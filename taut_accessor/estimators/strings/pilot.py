@@ -11,7 +11,7 @@ from ...kernels.support.sample import Part, untied
 _MEAN_THIRD = 3.57  # the mean size of white noise's third differences
 
 
-def with_stubs(noise: Noise, clean: Part) -> Noise:
+def with_spike_remnants(noise: Noise, clean: Part) -> Noise:
     """Count as noise what is left of the spikes, or on a quiet curve each would be an extreme."""
     third = np.abs(np.diff(clean.sample.mean, 3, prepend=np.zeros(3)))
     third[np.arange(len(third)) - clean.per_cell(clean.offsets[:-1]) < 3] = 0.0
@@ -32,4 +32,6 @@ def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
         fill_dips(envelope * clean, rows, offsets, clean)
         clean *= envelope
     part = Part(untied(clean, rows), offsets)
-    return part, with_stubs(measure_noise(part, Request(True)) if envelope else noise, part)
+    return part, with_spike_remnants(
+        measure_noise(part, Request(True)) if envelope else noise, part
+    )

@@ -155,7 +155,7 @@ def tube(options: StringOptions, batch: Batch) -> dict[Any, Output]:
 def string_verb(
     name: str,
     method: Callable[..., Any],
-    own: tuple[Option, ...],
+    extra: tuple[Option, ...],
     shared: tuple[Option, ...],
     check: Callable[[Values], None] | None = None,
 ) -> Verb:
@@ -166,11 +166,11 @@ def string_verb(
         if check is not None:
             check(values)
         arguments = [
-            values[option.name] for option in own if option.name not in ("fill", "candidate")
+            values[option.name] for option in extra if option.name not in ("fill", "candidate")
         ]
         return Call(string.needs, partial(method, string, *arguments))
 
-    return Verb(name, (*own, *shared), plan)
+    return Verb(name, (*extra, *shared), plan)
 
 
 def _plan_tube(values: Values) -> Call:

@@ -54,17 +54,17 @@ def _squeeze_sections(whole: Squeeze, series: int, length: int, gaps: Floats) ->
 
     def task(a: int, b: int, stop: Flags) -> None:
         rows, cells = np.full(b - a, series), slice(edges[a], edges[b])
-        own = Inputs(
+        section_inputs = Inputs(
             scale=inputs.scale[cells],
             white=inputs.white[rows] if len(inputs.white) else inputs.white,
-            widening=inputs.widening[rows],
+            inflation=inputs.inflation[rows],
             exact=inputs.exact[rows],
             ahead=inputs.ahead[rows],
             bounds=Bounds(inputs.bounds.table[rows], inputs.bounds.margins[rows]),
             gaps=inputs.gaps[cells],
         )
-        part, out = sections.cut(a, b), Results(np.empty(len(own.scale)), gaps[cells])
-        whole._replace(part=part, rule=rule, inputs=own).run(False, out)
+        part, out = sections.cut(a, b), Results(np.empty(len(section_inputs.scale)), gaps[cells])
+        whole._replace(part=part, rule=rule, inputs=section_inputs).run(False, out)
         limits[a:b] = gaps[edges[a + 1 : b + 1] - 1]
         constant[a:b] = part.reduce(np.minimum, out.fit) == part.reduce(np.maximum, out.fit)
 

@@ -75,7 +75,7 @@ def _squeeze(job: Job, part: Part, scores: Scores, gaps: Floats, refit: bool, ou
     inputs = Inputs(
         scale=scores.scale,
         white=noise.white,
-        widening=noise.widening,
+        inflation=noise.inflation,
         exact=noise.absent & noise.adaptive,
         ahead=np.zeros(len(noise.df), np.bool_),
         bounds=_bounds(job, part, scores),
@@ -171,7 +171,7 @@ def cell_noise(found: Measured) -> CellNoise:
 def observe(job: Job, found: Measured, curve: Floats) -> Observed:
     """Return the data as least squares would see them near a curve."""
     data, noise = job.loss.observe(job.part, cell_noise(found), curve), found.scores.noise
-    return Observed(*data, noise.widening, noise.df, noise.tail, found.pooling.lengths)
+    return Observed(*data, noise.inflation, noise.df, noise.tail, found.pooling.lengths)
 
 
 def flag_misfit(job: Job, found: Measured, candidate: Floats) -> Flags:

@@ -29,13 +29,16 @@ def _tangent_slopes(x: Floats, upper: Floats, origin: float, height: float) -> t
 def _sort_down(keys: Floats, order: Ints) -> None:
     """Sort nearly sorted keys by insertion, and `order` with them."""
     for i in range(1, len(keys)):
-        key, row, j = keys[i], order[i], i
+        key = keys[i]
+        row = order[i]
+        j = i
         if keys[i - 1] < key:
             while j > 0 and keys[np.uint64(j - 1)] < key:
                 keys[np.uint64(j)] = keys[np.uint64(j - 1)]
                 order[np.uint64(j)] = order[np.uint64(j - 1)]
                 j -= 1
-            keys[j], order[j] = key, row
+            keys[j] = key
+            order[j] = row
 
 
 @helper
@@ -45,8 +48,11 @@ def convex_lower(
     """Write the lower bound that belongs to `upper`; return False if the data reject convexity."""
     n = len(y)
     test = new_test(n, kappa)
-    order, keys = np.empty(n, np.int64), np.empty(n)
-    lefts, rights, heights = np.empty(n), np.empty(n), np.empty(n)
+    order = np.empty(n, np.int64)
+    keys = np.empty(n)
+    lefts = np.empty(n)
+    rights = np.empty(n)
+    heights = np.empty(n)
     size = 0
     for i in range(n):
         # The upper bound passes through rows, and rounding must not put those above it.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..solvers.convex_hull import add_corner
 from ..support.arrays import EPS, Flags, Floats, Ints, fill
 from ..support.compiling import helper, leaf, vectorised
 from ..support.selection import sort_order
@@ -29,7 +30,8 @@ def _highest(test: SignTest, x: Floats, y: Floats, angle: float) -> int:
     Vertical lines (Steps 1 and 3) sweep the rows in the order of x, and of y within ties.
     """
     n = len(y)
-    keys, vertical = np.empty(n), abs(angle) >= 0.5 * math.pi
+    keys = np.empty(n)
+    vertical = abs(angle) >= 0.5 * math.pi
     for i in range(n):
         keys[i] = y[i] if vertical else y[i] - math.tan(angle) * x[i]
     order = np.empty(n, np.int64)
@@ -70,13 +72,7 @@ def _hull(x: Floats, y: Floats, limit: Floats, side: int, corners: Ints, out: Fl
             if side * y[i] <= side * y[corners[top - 1]]:
                 continue
             top -= 1
-        while top > 1:
-            a, b = corners[top - 2], corners[top - 1]
-            if side * ((y[b] - y[a]) * (x[i] - x[a]) - (y[i] - y[a]) * (x[b] - x[a])) > 0:
-                break
-            top -= 1
-        corners[top] = i
-        top += 1
+        top = add_corner(x, y, side, corners, top, i)
     j = 0
     for i in range(len(x)):
         while j < top - 1 and x[corners[j + 1]] <= x[i]:
@@ -119,19 +115,28 @@ def bracket_upper(
     """
     n = len(y)
     test = new_test(n, kappa)
-    angles, gaps, rows = np.empty(slopes + 2), np.empty(slopes + 2), np.empty(slopes + 2, np.int64)
-    corners, line, curve = np.empty(n, np.int64), np.empty(n), np.empty(n)
+    angles = np.empty(slopes + 2)
+    gaps = np.empty(slopes + 2)
+    rows = np.empty(slopes + 2, np.int64)
+    corners = np.empty(n, np.int64)
+    line = np.empty(n)
+    curve = np.empty(n)
     fill(inner, -np.inf)
     for count in range(slopes + 2):
-        at, angle = count, (count - 0.5) * math.pi
+        at = count
+        angle = (count - 0.5) * math.pi
         if count >= 2:
             at = 1
             for j in range(count - 1):
-                at = j + 1 if gaps[j] > gaps[at - 1] else at
+                if gaps[j] > gaps[at - 1]:
+                    at = j + 1
             angle = 0.5 * (angles[at - 1] + angles[at])
         for j in range(count, at, -1):
-            angles[j], gaps[j], rows[j] = angles[j - 1], gaps[j - 1], rows[j - 1]
-        angles[at], rows[at] = angle, _highest(test, x, y, angle)
+            angles[j] = angles[j - 1]
+            gaps[j] = gaps[j - 1]
+            rows[j] = rows[j - 1]
+        angles[at] = angle
+        rows[at] = _highest(test, x, y, angle)
         if not 0 <= rows[at] < n or stop[0]:  # every candidate passes, or none does
             fill(inner, np.inf if rows[at] == n else -np.inf)
             fill(outer, inner[0])
@@ -154,8 +159,10 @@ def bracket_upper(
     size = 0
     for i in range(n):
         if outer[i] < np.inf:
-            line[size], curve[size] = x[i], outer[i]
-            size, at = size + 1, i + 1
+            line[size] = x[i]
+            curve[size] = outer[i]
+            size += 1
+            at = i + 1
     if size:
         _hull(line[:size], curve[:size], curve, -1, corners, outer[at - size : at])
 
@@ -184,7 +191,8 @@ def exact_upper(
         if stop[0] or y[j] > outer[j] + 1e-9 * (1 + abs(y[j])):
             continue
         for k in range(j + 1, n):
-            run, rise = x[k] - x[j], y[k] - y[j]
+            run = x[k] - x[j]
+            rise = y[k] - y[j]
             if run == 0:
                 continue
             slope = rise / run

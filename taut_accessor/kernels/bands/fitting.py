@@ -37,22 +37,28 @@ def shuffle_ties(x: Floats, y: Floats, offsets: Ints) -> Floats:
     """Return y with each tie in a fixed pseudo-random order. Sorted ties would break coverage."""
     order = np.arange(len(y))
     for series in range(len(offsets) - 1):
-        first, state = offsets[series], 20070601
+        first = offsets[series]
+        state = 20070601
         for i in range(offsets[series] + 1, offsets[series + 1] + 1):
             if i == offsets[series + 1] or x[i] != x[first]:
-                first, state = i, shuffle(order[first:i], state)
+                state = shuffle(order[first:i], state)
+                first = i
     return y[order]
 
 
 @kernel(small=1_000)
 def monotone_bands(points: SignData, out: BandLimits, stop: Flags) -> None:
     """Bound increasing curves. The lower bound is the upper one turned by half a circle."""
-    (x, y, offsets, kappas), (lower, upper, rejected) = points, out
+    (x, y, offsets, kappas) = points
+    (lower, upper, rejected) = out
     for series in range(len(offsets) - 1):
         a, b = offsets[series], offsets[series + 1]
-        turned_x, turned_y, turned = np.empty(b - a), np.empty(b - a), np.empty(b - a)
+        turned_x = np.empty(b - a)
+        turned_y = np.empty(b - a)
+        turned = np.empty(b - a)
         for i in range(b - a):
-            turned_x[i], turned_y[i] = -x[b - 1 - i], -y[b - 1 - i]
+            turned_x[i] = -x[b - 1 - i]
+            turned_y[i] = -y[b - 1 - i]
         increasing_upper(x[a:b], y[a:b], kappas[series], upper[a:b], stop)
         increasing_upper(turned_x, turned_y, kappas[series], turned, stop)
         for i in range(a, b):
@@ -65,14 +71,21 @@ def convex_bands(
     points: SignData, methods: Ints, slopes: int, out: BandLimits, stop: Flags
 ) -> None:
     """Bound convex curves, each by its own method."""
-    (x, y, offsets, kappas), (lower, upper, rejected) = points, out
+    (x, y, offsets, kappas) = points
+    (lower, upper, rejected) = out
     for series in range(len(offsets) - 1):
         a, b = offsets[series], offsets[series + 1]
-        n, kappa, method = b - a, kappas[series], methods[series]
+        n = b - a
+        kappa = kappas[series]
+        method = methods[series]
         if n == 0:
             continue
-        places, values, other = np.empty(n), y[a:b].copy(), np.empty(n)
-        centre, span, widest = median(values), x[b - 1] - x[a], 0.0
+        places = np.empty(n)
+        values = y[a:b].copy()
+        other = np.empty(n)
+        centre = median(values)
+        span = x[b - 1] - x[a]
+        widest = 0.0
         for i in range(n):
             values[i] = abs(y[a + i] - centre)
             widest = max(widest, values[i])
@@ -80,7 +93,8 @@ def convex_bands(
         unit = power_of_two(4 * median(values) or widest or 1.0)
         span = power_of_two(span or 1.0)
         for i in range(n):
-            places[i], values[i] = (x[a + i] - x[a]) / span, (y[a + i] - centre) / unit
+            places[i] = (x[a + i] - x[a]) / span
+            values[i] = (y[a + i] - centre) / unit
         top, bottom = upper[a:b], lower[a:b]
         inner, outer = (other, top) if method == OUTER else (top, other)
         bracket_upper(places, values, kappa, slopes, inner, outer, stop)
@@ -88,4 +102,5 @@ def convex_bands(
             exact_upper(places, values, kappa, outer, top, stop)
         rejected[series] = not convex_lower(places, values, kappa, top, bottom, stop)
         for i in range(n):
-            bottom[i], top[i] = centre + unit * bottom[i], centre + unit * top[i]
+            bottom[i] = centre + unit * bottom[i]
+            top[i] = centre + unit * top[i]

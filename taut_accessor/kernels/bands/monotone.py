@@ -24,7 +24,8 @@ def increasing_upper(x: Floats, y: Floats, kappa: float, upper: Floats, stop: Fl
         height = -np.inf if count < 0 else y[order[count]] if count < n - first else np.inf
         last = first
         while last < n and (x[last] == x[first] or not np.isfinite(height)):
-            upper[last], test.plus[last] = height, False
+            upper[last] = height
+            test.plus[last] = False
             last += 1
         kept = 0
         for i in range(count - 1, -1, -1):

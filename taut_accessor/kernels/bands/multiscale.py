@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.model import Observed, widening_at
+from ..noise.model import Observed, inflation_at
 from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, plain_int, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import END, FIRST, KIND, find_plateaus
@@ -35,8 +35,8 @@ class _Series(NamedTuple):
 
 @leaf
 def _margin(series: _Series, length: int, level: int, weight: float, grain: float) -> float:
-    z, widening = series.margins[level, 0], series.margins[level, 1]
-    return z * math.sqrt(widening / weight) + _SKEW * z * z * widening * grain / (weight * length)
+    z, inflation = series.margins[level, 0], series.margins[level, 1]
+    return z * math.sqrt(inflation / weight) + _SKEW * z * z * inflation * grain / (weight * length)
 
 
 @leaf
@@ -45,24 +45,32 @@ def _scan(series: _Series, start: int, end: int, side: int) -> None:
 
     Intervals of up to four blocks are tried, and blocks double until one is left.
     """
-    sums, found, n = series.sums, series.found, abs(end - start) + 1
+    sums = series.sums
+    found = series.found
+    n = abs(end - start) + 1
     for k in range(n):  # blocks are counted from `end`
         cell = end - k if end > start else end + k
         weight = series.weights[cell]
-        sums[0, k], sums[1, k] = weight, weight * side * series.values[cell]
-        sums[2, k], found[k] = weight * series.skewness[cell], np.inf
-    count, level = n, 0
+        sums[0, k] = weight
+        sums[1, k] = weight * side * series.values[cell]
+        sums[2, k] = weight * series.skewness[cell]
+        found[k] = np.inf
+    count = n
+    level = 0
     while count:
         for j in range(count):
             weight = total = grain = 0.0
             for size in range(1, min(4, count - j) + 1):
                 k = j + size - 1
-                weight, total, grain = weight + sums[0, k], total + sums[1, k], grain + sums[2, k]
+                weight += sums[0, k]
+                total += sums[1, k]
+                grain += sums[2, k]
                 if size > 2 or level == 0:
                     margin = _margin(series, size << level, level + min(size - 1, 2), weight, grain)
                     at = n - ((k + 1) << level)
                     found[at] = min(found[at], total / weight + margin)
-        count, level = count // 2, level + 1
+        count = count // 2
+        level += 1
         for row in range(3):
             for j in range(count):
                 sums[row, j] = sums[row, 2 * j] + sums[row, 2 * j + 1]
@@ -83,10 +91,14 @@ def _zone_edge(series: _Series, start: int, end: int, side: int, top: float) -> 
 @leaf
 def _cap(series: _Series, first: int, last: int, side: int) -> float:
     """Bound `side` times a curve in a zone by its windows' means; return the highest bound."""
-    length, found = max((last + 1 - first) // _WINDOWS, 1), series.found[: last + 1 - first]
+    length = max((last + 1 - first) // _WINDOWS, 1)
+    found = series.found[: last + 1 - first]
     fill(found, -np.inf)
     for start in range(first, last + 1, (length + 3) // 4):
-        begin, weight, total, grain = min(start, last + 1 - length), 0.0, 0.0, 0.0
+        begin = min(start, last + 1 - length)
+        weight = 0.0
+        total = 0.0
+        grain = 0.0
         for k in range(begin, begin + length):
             weight += series.weights[k]
             total += series.weights[k] * side * series.values[k]
@@ -96,7 +108,8 @@ def _cap(series: _Series, first: int, last: int, side: int) -> float:
             found[k] = max(found[k], total / weight + margin)
     top = 0
     for k in range(len(found)):
-        top = k if found[k] > found[top] else top
+        if found[k] > found[top]:
+            top = k
     for k in range(1, top):  # the bound turns once, as the curve does
         found[k] = max(found[k], found[k - 1])
     for k in range(len(found) - 2, top, -1):
@@ -107,10 +120,12 @@ def _cap(series: _Series, first: int, last: int, side: int) -> float:
 @helper
 def _bound(series: _Series, plateaus: Ints, bounds: Floats) -> None:
     """Write minus the lower bound in the first row, and the upper bound in the second."""
-    count, n = len(plateaus), len(series.values)
+    count = len(plateaus)
+    n = len(series.values)
     zones = np.empty((count, 2), np.int64)
     for j in range(count):
-        side, middle = plateaus[j, KIND], (plateaus[j, FIRST] + plateaus[j, END] - 1) // 2
+        side = plateaus[j, KIND]
+        middle = (plateaus[j, FIRST] + plateaus[j, END] - 1) // 2
         first = (plateaus[j - 1, END] + plateaus[j, FIRST]) // 2 if j else 0
         last = (plateaus[j, END] + plateaus[j + 1, FIRST]) // 2 - 1 if j < count - 1 else n - 1
         _scan(series, first, last, -side)
@@ -122,17 +137,19 @@ def _bound(series: _Series, plateaus: Ints, bounds: Floats) -> None:
             bounds[row][:n],
             -np.inf if count > 1 else _cap(series, plain_int(0), n - 1, 2 * row - 1),
         )
-    for j in range(count if count > 1 else 0):
-        side = plateaus[j, KIND]
-        out, zone = bounds[(side + 1) // 2], slice(zones[j, 0], zones[j, 1] + 1)
-        _cap(series, zones[j, 0], zones[j, 1], side)
-        copy_scaled(series.found, 1.0, out[zone])
-        for edge in range(j == 0, 1 + (j < count - 1)):
-            start, end = zones[j - 1 + 2 * edge, edge], zones[j, edge]
-            _scan(series, start, end, side)
-            for k in range(abs(end - start)):
-                cell = start - k if edge else start + k
-                out[cell] = max(out[cell], min(series.found[k], out[end]))
+    if count > 1:
+        for j in range(count):
+            side = plateaus[j, KIND]
+            out = bounds[(side + 1) // 2]
+            zone = slice(zones[j, 0], zones[j, 1] + 1)
+            _cap(series, zones[j, 0], zones[j, 1], side)
+            copy_scaled(series.found, 1.0, out[zone])
+            for edge in range(j == 0, 1 + (j < count - 1)):
+                start, end = zones[j - 1 + 2 * edge, edge], zones[j, edge]
+                _scan(series, start, end, side)
+                for k in range(abs(end - start)):
+                    cell = start - k if edge else start + k
+                    out[cell] = max(out[cell], min(series.found[k], out[end]))
 
 
 @kernel(small=8_000)
@@ -141,13 +158,18 @@ def shape_bands(
 ) -> None:
     """Write a row of lower bounds and one of upper bounds."""
     for s in range(len(offsets) - 1):
-        a, n, block = offsets[s], offsets[s + 1] - offsets[s], observed.blocks[s]
+        a = offsets[s]
+        n = offsets[s + 1] - offsets[s]
+        block = observed.blocks[s]
         unit = 0.0
         for k in range(a, a + n):
-            unit, out[0, k], out[1, k] = max(unit, observed.errors[k]), steps[k], steps[k]
+            unit = max(unit, observed.errors[k])
+            out[0, k] = steps[k]
+            out[1, k] = steps[k]
         if stop[0] or not unit > 0:
             continue
-        margins, bounds = np.empty((int(math.log2(n)) + 3, 2)), np.empty((2, n))
+        margins = np.empty((int(math.log2(n)) + 3, 2))
+        bounds = np.empty((2, n))
         series = _Series(
             np.empty(n), np.empty(n), np.empty(n), margins, np.empty((3, n)), np.empty(n)
         )
@@ -157,12 +179,13 @@ def shape_bands(
             series.skewness[k] = observed.skewness[a + k] / unit if len(observed.skewness) else 0.0
         for level in range(len(margins)):
             length = max((1 << level) / block, 1.0)
-            widening = widening_at(observed.widening[s], length)
+            inflation = inflation_at(observed.inflation[s], length)
             z = normal_quantile(alpha / (2 * _TESTS * max(n / (length * block), 1.0)))
             z = student_bound(z, observed.df[s])
-            z += tail_excess(z, observed.tail[s]) / math.sqrt(max(length / widening, 1.0))
+            z += tail_excess(z, observed.tail[s]) / math.sqrt(max(length / inflation, 1.0))
             # Values that are means over a block vary less than their errors say.
-            margins[level, 0], margins[level, 1] = z, widening * min((1 << level) / block, 1.0)
+            margins[level, 0] = z
+            margins[level, 1] = inflation * min((1 << level) / block, 1.0)
         _bound(series, find_plateaus(steps[a : a + n]), bounds)
         for k in range(n):
             out[0, a + k] = steps[a] - unit * bounds[0, k]

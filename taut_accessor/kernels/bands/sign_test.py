@@ -72,7 +72,8 @@ def _accumulate(test: SignTest) -> None:
 
 @leaf
 def _sum_at(test: SignTest, d: int, centre: int) -> int:
-    at, double = centre + len(test.limits) - 1, test.double
+    at = centre + len(test.limits) - 1
+    double = test.double
     return np.int32(np.int64(double[at + d]) - 2 * np.int64(double[at]) + double[at - d])  # type: ignore[return-value]
 
 
@@ -95,16 +96,20 @@ def _largest_sum(test: SignTest, d: int) -> int:
 def _failing_width(test: SignTest) -> int:
     """Return a half-width at which some sum is over its limit, or 0."""
     limits, pending = test.limits, test.pending
-    low, at_low, top = 0, 0, -1
+    low = 0
+    at_low = 0
+    top = -1
     trial = len(limits) - 1
     while True:
         if trial:
             top += 1
-            pending[top, 0], pending[top, 1] = trial, _largest_sum(test, trial)
+            pending[top, 0] = trial
+            pending[top, 1] = _largest_sum(test, trial)
             if pending[top, 1] > limits[trial]:
                 return trial
         high, at_high = pending[top, 0], pending[top, 1]
-        slope, trial = (at_high - at_low) / (high - low), 0
+        slope = (at_high - at_low) / (high - low)
+        trial = 0
         for d in range(low + 1, high):
             if at_low + (d - low) * (slope + (high - d)) > limits[d]:
                 trial = (low + high) // 2
@@ -112,7 +117,9 @@ def _failing_width(test: SignTest) -> int:
         if trial == 0:
             if top == 0:
                 return 0
-            low, at_low, top = high, at_high, top - 1
+            low = high
+            at_low = at_high
+            top -= 1
 
 
 def _window_at_once(plus: Flags, d: int, centre: int) -> int:
@@ -140,7 +147,9 @@ def accepts(test: SignTest) -> bool:
             break
     else:
         _accumulate(test)
-        j, d, centre = _REMEMBERED - 1, _failing_width(test), 0
+        j = _REMEMBERED - 1
+        d = _failing_width(test)
+        centre = 0
         if d == 0:
             return True
         largest = _largest_sum(test, d)
@@ -148,7 +157,8 @@ def accepts(test: SignTest) -> bool:
             centre += 1
     for i in range(j, 0, -1):
         witnesses[i, 0], witnesses[i, 1] = witnesses[i - 1, 0], witnesses[i - 1, 1]
-    witnesses[0, 0], witnesses[0, 1] = d, centre
+    witnesses[0, 0] = d
+    witnesses[0, 1] = centre
     return False
 
 
@@ -168,13 +178,20 @@ def most_accepted(test: SignTest, order: Ints, guess: int, safe: bool) -> int:
     """
     for i in range(len(order)):
         test.plus[order[i]] = i < guess
-    good, bad = guess if safe else -1, len(order) + 1
-    marked, trial, step = guess, guess + safe, 1
+    good = guess if safe else -1
+    bad = len(order) + 1
+    marked = guess
+    trial = guess + safe
+    step = 1
     while bad - good > 1:
         if _accepts_first(test, order, marked, trial):
-            good, marked, trial = trial, trial, trial + step
+            good = trial
+            marked = trial
+            trial += step
         else:
-            bad, marked, trial = trial, trial, trial - step
+            bad = trial
+            marked = trial
+            trial -= step
         step *= 2
         if not good < trial < bad:
             trial = (good + bad) // 2
@@ -186,9 +203,11 @@ def sign_statistics(signs: Flags, floor: float, out: Floats) -> None:
     """Write the two-sided statistic of each row of signs, or `floor` if that is larger."""
     n = signs.shape[1]
     test = new_test(n, floor)
-    norms, corrections = test.limits.copy(), test.limits.copy()
+    norms = test.limits.copy()
+    corrections = test.limits.copy()
     for d in range(1, len(norms)):
-        norms[d], corrections[d] = _norm(d), _correction(d, n)
+        norms[d] = _norm(d)
+        corrections[d] = _correction(d, n)
     for row in range(len(signs)):
         value = floor
         for flipped in (False, True):
@@ -209,5 +228,6 @@ def sign_statistics(signs: Flags, floor: float, out: Floats) -> None:
                         better = _largest_sum(test, near) / norms[near] - corrections[near]
                         if better <= value:
                             break
-                        value, d = better, near
+                        value = better
+                        d = near
         out[row] = value

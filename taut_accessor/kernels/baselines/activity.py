@@ -22,28 +22,39 @@ _TAILING = 0.5  # the length of an exponential tail
 @leaf
 def _spread_out(values: Floats, reach: int, decay: float, out: Floats) -> None:
     """Raise `out` to the greatest value within reach, which dies away beyond that."""
-    for step in (1, -1):
-        held, age = 0.0, 0
-        for i in range(0 if step > 0 else len(values) - 1, len(values) if step > 0 else -1, step):
+    last = len(values) - 1
+    for backwards in range(2):
+        held = 0.0
+        age = 0
+        for j in range(last + 1):
+            i = last - j if backwards else j
             age += 1
-            held = held if age <= reach else held * decay
-            held, age = (values[i], 0) if values[i] >= held else (held, age)
+            if age > reach:
+                held *= decay
+            if values[i] >= held:
+                held = values[i]
+                age = 0
             out[i] = max(out[i], held)
 
 
 @helper
 def add_curvature(y: Floats, noise: Floats, width: float, out: Floats) -> None:
     """Raise `out` to the square of the height that peaks of this width need, to bend as y does."""
-    m, lag = len(y), max(int(_LAG * width + 0.5), 1)
-    sums, variances, squares = np.empty(m + 1), np.empty(m + 1), np.empty(m)
+    m = len(y)
+    lag = max(int(_LAG * width + 0.5), 1)
+    sums = np.empty(m + 1)
+    variances = np.empty(m + 1)
+    squares = np.empty(m)
     sums[0] = variances[0] = 0.0
     for i in range(m):
-        sums[i + 1], variances[i + 1] = sums[i] + y[i], variances[i] + noise[i]
-    for i in range(m if m >= 3 * lag else 0):
-        a = min(max(i - (3 * lag) // 2, 0), m - 3 * lag)
-        bend = 3 * (sums[a + 2 * lag] - sums[a + lag]) - (sums[a + 3 * lag] - sums[a])
-        error = 2 * (variances[a + 3 * lag] - variances[a])
-        squares[i] = _CAUTION * max(bend * bend - _NOISE * _NOISE * error, 0.0) / (lag * lag)
+        sums[i + 1] = sums[i] + y[i]
+        variances[i + 1] = variances[i] + noise[i]
+    if m >= 3 * lag:
+        for i in range(m):
+            a = min(max(i - (3 * lag) // 2, 0), m - 3 * lag)
+            bend = 3 * (sums[a + 2 * lag] - sums[a + lag]) - (sums[a + 3 * lag] - sums[a])
+            error = 2 * (variances[a + 3 * lag] - variances[a])
+            squares[i] = _CAUTION * max(bend * bend - _NOISE * _NOISE * error, 0.0) / (lag * lag)
     if m >= 3 * lag:
         _spread_out(squares, int(_REACH * width + 0.5), math.exp(-_DECAY / width), out)
 
@@ -51,31 +62,40 @@ def add_curvature(y: Floats, noise: Floats, width: float, out: Floats) -> None:
 @helper
 def activity_left(y: Floats, curve: Floats, noise: Floats, width: float) -> Floats:
     """Return the activity of what y has beyond a curve, without that curve's own curvature."""
-    rest, activity = np.empty(len(y)), np.empty(len(y))
+    rest = np.empty(len(y))
+    activity = np.empty(len(y))
     for i in range(len(y)):
-        rest[i], activity[i] = y[i] - curve[i], 0.0
+        rest[i] = y[i] - curve[i]
+        activity[i] = 0.0
     add_curvature(rest, noise, width, activity)
     return activity
 
 
 @leaf
 def _slide(values: Floats, reach: int, side: float, work: Floats, out: Floats) -> None:
-    """Write the greatest of `side` times the values within reach, in linear time (van Herk)."""
-    m, length = len(values), 2 * reach + 1
+    """Write the greatest of `side` times the values within reach, in linear time (van Herk 1992).
+
+    A window meets at most two blocks of its own length: the end of one and the start of the next.
+    """
+    m = len(values)
+    length = 2 * reach + 1
+    from_start, from_end = work[0], work[1]
     for i in range(m):
-        work[0, i] = max(side * values[i], work[0, i - 1]) if i % length else side * values[i]
+        from_start[i] = side * values[i]
+        if i % length > 0:
+            from_start[i] = max(from_start[i], from_start[i - 1])
     for i in range(m - 1, -1, -1):
-        work[1, i] = (
-            max(side * values[i], work[1, i + 1])
-            if i < m - 1 and (i + 1) % length
-            else side * values[i]
-        )
+        from_end[i] = side * values[i]
+        if i < m - 1 and (i + 1) % length > 0:
+            from_end[i] = max(from_end[i], from_end[i + 1])
     for i in range(m):
         first, last = max(i - reach, 0), min(i + reach, m - 1)
         if first // length != last // length:
-            out[i] = side * max(work[1, first], work[0, last])
+            out[i] = side * max(from_end[first], from_start[last])
+        elif first % length == 0:
+            out[i] = side * from_start[last]
         else:
-            out[i] = side * (work[0, last] if first % length == 0 else work[1, first])
+            out[i] = side * from_end[first]
 
 
 @helper
@@ -84,7 +104,8 @@ def write_opening(y: Floats, reach: int, out: Floats) -> None:
 
     y is taken to stay level past its ends, so that a rise to an end is no top.
     """
-    padded, work = np.empty(len(y) + 2 * reach), np.empty((2, len(y) + 2 * reach))
+    padded = np.empty(len(y) + 2 * reach)
+    work = np.empty((2, len(y) + 2 * reach))
     for i in range(len(padded)):
         padded[i] = y[min(max(i - reach, 0), len(y) - 1)]
     _slide(padded, reach, -1.0, work, padded)
@@ -94,8 +115,10 @@ def write_opening(y: Floats, reach: int, out: Floats) -> None:
 
 @leaf
 def _add_decay(source: Floats, length: float, weight: float, step: int, out: Floats) -> None:
-    decay, held = math.exp(-1 / length), 0.0
-    for i in range(0 if step > 0 else len(source) - 1, len(source) if step > 0 else -1, step):
+    decay = math.exp(-1 / length)
+    held = 0.0
+    for j in range(len(source)):
+        i = j if step > 0 else len(source) - 1 - j
         out[i] += weight * (held * decay + 0.5 * source[i])
         held = held * decay + source[i]
 

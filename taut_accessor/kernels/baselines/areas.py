@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ..noise.model import Observed, widening_at
+from ..noise.model import Observed, inflation_at
 from ..support.arrays import Floats, Ints, plain_int, square
 from ..support.compiling import kernel, leaf
 
@@ -33,7 +33,9 @@ def _limit(curve: Floats, top: int, near: int, far: int, level: float) -> int:
 
     A flank that levels off has reached what the baseline left of the background, and ends there.
     """
-    step, k, reach = 1 if near > top else -1, top, 0
+    step = 1 if near > top else -1
+    k = top
+    reach = 0
     while k != near and curve[k] > level:
         reach += 2 * step * (curve[k] > 0.5 * curve[top])
         low = curve[k] < _LOW * curve[top] and (near - k - reach) * step > 0
@@ -96,7 +98,8 @@ def integrate_peaks(data: AboveBaseline, observed: Observed, peaks: Any) -> None
         _place_limits(data.curve[data.offsets[s] : data.offsets[s + 1]], peaks[p])
     back, ahead = plain_int(-1), plain_int(1)
     for p in range(len(peaks)):
-        peak, s = peaks[p], peaks[p]["series"]
+        peak = peaks[p]
+        s = peaks[p]["series"]
         left = data.offsets[s] + int(peak["left"])
         right = data.offsets[s] + int(peak["right"])
         unit = max(peak["height"], 1e-300)  # so that no square overflows
@@ -107,7 +110,7 @@ def integrate_peaks(data: AboveBaseline, observed: Observed, peaks: Any) -> None
             noise += square(share * observed.errors[k] / unit)
             if len(data.baseline_errors):
                 baseline += share * data.baseline_errors[k] / unit
-        noise *= widening_at(observed.widening[s], (right - left) / observed.blocks[s])
+        noise *= inflation_at(observed.inflation[s], (right - left) / observed.blocks[s])
         flanks = square(_flank_error(data, peaks, p, back, left) / unit)
         flanks += square(_flank_error(data, peaks, p, ahead, right) / unit)
         peak["area"] = area

@@ -13,7 +13,7 @@ from .activity import TAILS
 
 _ROUNDS, _SWEEPS = 4, 20  # of the stiffness, and of the regression on the tails
 _WINDOW = 1.0  # degrees of freedom, over which the stiffness is set
-_THRIFT = 0.5  # what is left of the peaks makes the likeliest curve too supple
+_SHRINKAGE = 0.5  # what is left of the peaks makes the likeliest curve too supple
 _PRIOR, _MOST = 2.0, 3.0  # the precision with which a tail's amount is drawn to zero, and its limit
 _LEAST_LONG = 0.15  # less of the long tails is a wandering background; twice this counts fully
 
@@ -47,13 +47,14 @@ def _pool(bins: Bins, variances: Floats, size: int, x: Floats) -> Floats:
         for row in range(1, len(rows)):
             rows[row, j] = 0.0
         for i in range(first, last):
-            own = 1 / variances[i]
-            weight += own
-            place += own * bins.x[i]
-            rows[1, j] += own * bins.y[i]
+            precision = 1 / variances[i]
+            weight += precision
+            place += precision * bins.x[i]
+            rows[1, j] += precision * bins.y[i]
             for row in range(TAILS):
-                rows[2 + row, j] += own * bins.tails[row, i]
-        rows[0, j], x[j] = weight, max(place / weight, x[j - 1] + 1e-6) if j else place / weight
+                rows[2 + row, j] += precision * bins.tails[row, i]
+        rows[0, j] = weight
+        x[j] = max(place / weight, x[j - 1] + 1e-6) if j else place / weight
         for row in range(1, len(rows)):
             rows[row, j] /= weight
     return rows
@@ -62,13 +63,13 @@ def _pool(bins: Bins, variances: Floats, size: int, x: Floats) -> Floats:
 @helper
 def _regress_tails(chain: Chain, rows: Floats, amounts: Floats) -> None:
     """Write the amounts, none negative, that fit best once the smooth curve has taken its part."""
-    products, weights = np.empty((TAILS, TAILS + 1)), rows[0]
+    products = np.empty((TAILS, TAILS + 1))
+    weights = rows[0]
     for i in range(TAILS):
-        solve_chain(
-            chain, Observations(rows[2 + i], weights), Observations(weights[:0], weights[:0])
-        )
+        solve_chain(chain, Observations(rows[2 + i], weights))
         for j in range(TAILS + 1):
-            other, total = rows[2 + j if j < TAILS else 1], 0.0
+            other = rows[2 + j if j < TAILS else 1]
+            total = 0.0
             for k in range(len(weights)):
                 total += weights[k] * (rows[2 + i, k] - chain.levels[k]) * other[k]
             products[i, j] = total + (_PRIOR if i == j else 0.0)
@@ -94,8 +95,11 @@ def fit_background(
     Its stiffness is set as that of a smooth curve, but in a wider window, and never gives it a
     bandwidth under `supplest`.
     """
-    rows, m = _pool(bins, variances, size, fit.x), len(fit.x)
-    free, target, sums = np.empty(m, np.bool_), np.empty(m), np.empty((4, m))
+    rows = _pool(bins, variances, size, fit.x)
+    m = len(fit.x)
+    free = np.empty(m, np.bool_)
+    target = np.empty(m)
+    sums = np.empty((4, m))
     set_flags(free, False)
     chain = new_chain(fit.x, free)
     posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), fit.variances)
@@ -112,33 +116,36 @@ def fit_background(
             target[j] = rows[1, j]
             for row in range(TAILS):
                 target[j] -= fit.tails[row] * rows[2 + row, j]
-        solve_chain(chain, Observations(target, rows[0]), Observations(target[:0], target[:0]))
+        solve_chain(chain, Observations(target, rows[0]))
         assess(chain, posterior)
         if turn < _ROUNDS:
-            update_stiffness(chain, posterior.freedom, _WINDOW, _THRIFT, fit.logs, sums)
+            update_stiffness(chain, posterior.edf, _WINDOW, _SHRINKAGE, fit.logs, sums)
     copy_scaled(chain.levels, 1.0, fit.levels)
 
 
 @leaf
 def write_background(fit: Background, x: Floats, out: Floats) -> None:
     """Write the curve at these places: on each gap, a blend of the parabolas through its nodes."""
-    nodes, levels, j, m = fit.x, fit.levels, 0, len(fit.x)
+    nodes = fit.x
+    levels = fit.levels
+    j = 0
+    m = len(fit.x)
     for k in range(len(x)):
         while j < m - 2 and nodes[j + 1] <= x[k]:
             j += 1
         gap = nodes[j + 1] - nodes[j]
-        share, slope, bend = (x[k] - nodes[j]) / gap, (levels[j + 1] - levels[j]) / gap, 0.0
-        late = 1.0 if j == 0 else 0.0 if j == m - 2 else min(max(share, 0.0), 1.0)
+        slope = (levels[j + 1] - levels[j]) / gap
+        if j == 0:
+            late = 1.0  # the share of the parabola through the next node
+        elif j == m - 2:
+            late = 0.0
+        else:
+            late = min(max((x[k] - nodes[j]) / gap, 0.0), 1.0)
+        bend = 0.0
         if j > 0:
-            bend += (
-                (1 - late)
-                * (slope - (levels[j] - levels[j - 1]) / (nodes[j] - nodes[j - 1]))
-                / (nodes[j + 1] - nodes[j - 1])
-            )
+            slope_before = (levels[j] - levels[j - 1]) / (nodes[j] - nodes[j - 1])
+            bend += (1 - late) * (slope - slope_before) / (nodes[j + 1] - nodes[j - 1])
         if j < m - 2:
-            bend += (
-                late
-                * ((levels[j + 2] - levels[j + 1]) / (nodes[j + 2] - nodes[j + 1]) - slope)
-                / (nodes[j + 2] - nodes[j])
-            )
+            slope_after = (levels[j + 2] - levels[j + 1]) / (nodes[j + 2] - nodes[j + 1])
+            bend += late * (slope_after - slope) / (nodes[j + 2] - nodes[j])
         out[k] = levels[j] + (x[k] - nodes[j]) * (slope + bend * (x[k] - nodes[j + 1]))

@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, square
-from ..support.compiling import helper, leaf
+from ..solvers.convex_hull import write_hull
+from ..support.arrays import Floats, plain_int, ramp, square
+from ..support.compiling import helper
 from .activity import activity_left
 from .background import Bins
 
@@ -20,44 +21,35 @@ _QUIET = 0.05  # of the doubt at the end: a bin with less shows the background
 _PLAUSIBLE, _REFUTED = 6.0, 12.0
 
 
-@leaf
-def find_corners(x: Floats, y: Floats, corners: Ints) -> int:
-    """Write the corners of the highest convex line under these points, and count them."""
-    top = 0
-    for i in range(len(x)):
-        while top > 1:
-            a, b = corners[top - 2], corners[top - 1]
-            if (y[b] - y[a]) * (x[i] - x[a]) < (y[i] - y[a]) * (x[b] - x[a]):
-                break
-            top -= 1
-        corners[top], top = i, top + 1
-    return top
-
-
 @helper
 def _lift(x: Floats, y: Floats, doubt: float, most: float, curve: Floats) -> None:
     """Move the curve to the band, as far as the doubt about it allows, and by `most` at most."""
-    corners, lifts, squares, cut = np.empty(len(x), np.int64), np.empty(len(x)), 0.0, 0.0
-    for i in range(len(x)):  # a curve that arches under the data need only stop cutting them
-        cut = max(cut, curve[i] - y[i])
-    for j in range(find_corners(x, y, corners) - 1):
-        a, b = corners[j], corners[j + 1]
-        for i in range(a, b + 1):
-            lifts[i] = y[a] + (y[b] - y[a]) * ((x[i] - x[a]) / (x[b] - x[a])) - curve[i]
-            lifts[i] = max(lifts[i], -cut)
-            squares += square(lifts[i]) / len(x)
-    share = min(max((_REFUTED - math.sqrt(squares) / doubt) / (_REFUTED - _PLAUSIBLE), 0.0), 1.0)
-    for i in range(len(x)):
+    n = len(x)
+    lifts = np.empty(n)
+    write_hull(x, y, plain_int(-1), np.empty(n, np.int64), lifts)
+    deepest_cut = 0.0  # a curve that arches under the data need only stop cutting them
+    for i in range(n):
+        deepest_cut = max(deepest_cut, curve[i] - y[i])
+    mean_square = 0.0
+    for i in range(n):
+        lifts[i] = max(lifts[i] - curve[i], -deepest_cut)
+        mean_square += square(lifts[i]) / n
+    share = 1 - ramp(math.sqrt(mean_square) / doubt, _PLAUSIBLE, _REFUTED)
+    for i in range(n):
         curve[i] += min(share, most) * lifts[i]
 
 
 @helper
 def bridge_ends(bins: Bins, width: float, curve: Floats) -> None:
     """Move the curve under the peaks that reach either end, given their usual width in bins."""
-    m, near = len(curve), min(int(width) + 1, len(curve))
-    activity, first = activity_left(bins.y, curve, bins.noise, width), curve.copy()
+    m = len(curve)
+    near = min(int(width) + 1, len(curve))
+    activity = activity_left(bins.y, curve, bins.noise, width)
+    first = curve.copy()
     for end, step in ((0, 1), (m - 1, -1)):
-        variance, missed, foot = 0.0, 0, end
+        variance = 0.0
+        missed = 0
+        foot = end
         for i in range(end, end + step * near, step):
             variance += activity[i] / near
             missed += square(bins.y[i] - first[i]) > square(_NOISE) * bins.noise[i]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.model import widening_at
+from ..noise.model import inflation_at
 from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, ramp, range_of, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import centre_of
-from ..support.selection import GLANCE, MAD, median, typical_size
+from ..support.selection import MAD, SUBSAMPLE, median, typical_size
 from .activity import TAILS, activity_left, add_curvature, write_opening, write_tails
 from .background import Background, Bins, fit_background, write_background
 from .bridges import bridge_ends
@@ -38,20 +38,24 @@ class Traces(NamedTuple):
     y: Floats
     x: Floats
     errors: Floats
-    widening: Floats
+    inflation: Floats
     offsets: Ints
 
 
 @helper
-def _bin(x: Floats, y: Floats, variances: Floats, size: int, widening: float) -> Bins:
+def _bin(x: Floats, y: Floats, variances: Floats, size: int, inflation: float) -> Bins:
     m = (len(y) + size - 1) // size
     bins = Bins(np.empty(m), np.empty(m), np.empty(m), np.empty((TAILS, m)))
     for i in range(m):
         weight = place = value = 0.0
         for k in range(i * size, min((i + 1) * size, len(y))):
-            own = 1 / variances[k]
-            weight, place, value = weight + own, place + own * x[k], value + own * y[k]
-        bins.x[i], bins.y[i], bins.noise[i] = place / weight, value / weight, widening / weight
+            precision = 1 / variances[k]
+            weight += precision
+            place += precision * x[k]
+            value += precision * y[k]
+        bins.x[i] = place / weight
+        bins.y[i] = value / weight
+        bins.noise[i] = inflation / weight
     for row in range(TAILS):
         fill(bins.tails[row], 0.0)
     return bins
@@ -93,8 +97,10 @@ def _refine(
     bins: Bins, width: float, widest: float, activity: Floats, fit: Background, curve: Floats
 ) -> None:
     """Start under all peaks up to the `widest`, then weigh the bins and fit by turns."""
-    m, size = len(curve), (len(curve) + len(fit.x) - 1) // len(fit.x)
-    variances, peaks = np.empty(m), np.empty(m)
+    m = len(curve)
+    size = (len(curve) + len(fit.x) - 1) // len(fit.x)
+    variances = np.empty(m)
+    peaks = np.empty(m)
     add_curvature(curve, bins.noise, widest, activity)
     write_opening(curve, int(_OPENING * widest), curve)
     for turn in range(_TURNS):
@@ -125,7 +131,8 @@ def _variance_if_missed(miss: float, noise: float) -> float:
 @leaf
 def _share_of_tails_seen(bins: Bins, amounts: Floats, curve: Floats) -> float:
     """Return how much of the fitted tails lies above the curve, where it or they meet the data."""
-    seen, expected = 0.0, 1e-300
+    seen = 0.0
+    expected = 1e-300
     for i in range(len(curve)):
         left = bins.y[i] - curve[i]
         tail = _tails_at(bins, amounts, i)
@@ -143,7 +150,8 @@ def _error_variances(bins: Bins, fit: Background, width: float, curve: Floats) -
     The fit distrusts every bin near a peak, and so doubts itself far too much. A second fit trusts
     each bin as far as it agrees with the first, and how far the two differ counts too.
     """
-    m, nodes = len(curve), len(fit.x)
+    m = len(curve)
+    nodes = len(fit.x)
     share = _share_of_tails_seen(bins, fit.tails, curve)
     bare = Bins(bins.x, np.empty(m), bins.noise, np.empty((TAILS, m)))
     variances = np.empty(m)
@@ -192,16 +200,16 @@ def _write_baseline(bins: Bins, fit: Background, width: float, x: Floats, out: F
 
 @helper
 def _baseline(
-    x: Floats, y: Floats, variances: Floats, widening: Floats, widest: float, out: Floats
+    x: Floats, y: Floats, variances: Floats, inflation: Floats, widest: float, out: Floats
 ) -> bool:
     """Write rows of the baseline and its standard error, unless there are no peaks."""
     n = len(y)
     most = widest if widest > 0 else _WIDEST * n
-    width = usual_width(y, variances, widening, Widths(1.0, most, most))
+    width = usual_width(y, variances, inflation, Widths(1.0, most, most))
     if width == 0:
         return False
     size = max(min(int(width / _BINS + 0.5), n // _FEWEST), 1)
-    bins = _bin(x, y, variances, size, widening_at(widening, 0.5 * size))
+    bins = _bin(x, y, variances, size, inflation_at(inflation, 0.5 * size))
     m = len(bins.x)
     in_bins = max(width / size, 2.0)
     per_node = max(min(int(in_bins + 0.5), m // _FEWEST), 1)
@@ -215,7 +223,7 @@ def _baseline(
         _refine(bins, in_bins, wide, activity, fit, curve)
         usual = most if widest > 0 else min(_WIDER * width, most)
         wide = usual_width(
-            curve, bins.noise, widening[:1], Widths(2 * wide, usual / size, most / size)
+            curve, bins.noise, inflation[:1], Widths(2 * wide, usual / size, most / size)
         )
     _write_baseline(bins, fit, in_bins, x, out)
     return True
@@ -241,7 +249,7 @@ def find_baselines(data: Traces, max_width: float, stop: Flags, out: Floats, fou
 
     Peaks are at most `max_width` wide at half height; 0 leaves that to the data.
     """
-    glance = np.empty(GLANCE)
+    subsample = np.empty(SUBSAMPLE)
     for s in range(len(found)):
         first, last = data.offsets[s], data.offsets[s + 1]
         raw, errors = data.y[first:last], data.errors[first:last]
@@ -251,7 +259,7 @@ def find_baselines(data: Traces, max_width: float, stop: Flags, out: Floats, fou
             continue
         low, high = range_of(raw)
         origin = centre_of(raw, 0, n)
-        unit = typical_size(errors, 0.0, glance) / MAD
+        unit = typical_size(errors, 0.0, subsample) / MAD
         if not unit > 0:
             unit = _LEAST_NOISE * (high - low)
         if not (unit > 0 and 0 < data.x[last - 1] - data.x[first] < np.inf):
@@ -262,7 +270,7 @@ def find_baselines(data: Traces, max_width: float, stop: Flags, out: Floats, fou
         for k in range(n):
             y[k] = min(max((raw[k] - origin) / unit, -_TALLEST), _TALLEST)
             variances[k] = square(min(max(errors[k] / unit, 1e-3), 1e3)) if errors[k] > 0 else 1.0
-        found[s] = _baseline(x, y, variances, data.widening[s], max_width / gap, fitted)
+        found[s] = _baseline(x, y, variances, data.inflation[s], max_width / gap, fitted)
         if found[s]:
             for k in range(n):
                 # A curve can leave all the data under broad peaks or in a gap, without evidence.

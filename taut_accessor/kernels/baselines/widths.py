@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.model import widening_at
+from ..noise.model import inflation_at
 from ..support.arrays import Floats, square
 from ..support.compiling import helper, leaf
 
@@ -30,7 +30,9 @@ class Widths(NamedTuple):
 
 
 @leaf
-def _curvature(sums: Floats, variances: Floats, scale: int, widening: float) -> tuple[float, float]:
+def _curvature(
+    sums: Floats, variances: Floats, scale: int, inflation: float
+) -> tuple[float, float]:
     """Return the energy and the skewness with which means stand out from those on both sides."""
     step = max(scale // 4, 1)
     squares = cubes = signed_cubes = 0.0
@@ -38,7 +40,7 @@ def _curvature(sums: Floats, variances: Floats, scale: int, widening: float) -> 
         end = start + 3 * scale
         middle = sums[start + 2 * scale] - sums[start + scale]
         rise = 3 * middle - (sums[end] - sums[start])
-        variance = 2 * (variances[end] - variances[start]) * widening
+        variance = 2 * (variances[end] - variances[start]) * inflation
         if rise * rise > _NOISE * _NOISE * variance:
             excess = (abs(rise) - _NOISE * math.sqrt(max(variance, 0.0))) / scale
             squares += square(excess)
@@ -60,7 +62,7 @@ def _width_at(scales: Floats, energies: Floats, i: int) -> float:
 
 
 @helper
-def usual_width(y: Floats, variances: Floats, widening: Floats, allowed: Widths) -> float:
+def usual_width(y: Floats, variances: Floats, inflation: Floats, allowed: Widths) -> float:
     """Return the width in cells of the strongest peaks that are allowed, or 0 if there are none.
 
     A background's curvature only grows with the scale. That of peaks has a maximum.
@@ -77,7 +79,7 @@ def usual_width(y: Floats, variances: Floats, widening: Floats, allowed: Widths)
     count = 0
     scale = max(int(0.5 * allowed.least), 1)
     while 3 * scale <= n and (count == 0 or _WIDTH * scales[count - 1] <= allowed.most):
-        factor = widening_at(widening, float(scale))
+        factor = inflation_at(inflation, float(scale))
         scales[count] = scale
         energies[count], skews[count] = _curvature(sums, summed_variances, scale, factor)
         count += 1

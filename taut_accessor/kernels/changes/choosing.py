@@ -12,13 +12,17 @@ import numpy as np
 
 from ..support.arrays import Flags, Floats, Ints, Signs, dot, plain_int, square
 from ..support.compiling import helper, kernel, leaf
-from .lines import SLOPED, Points, Rules, gain_of_slope, line_of, value_at
+from .lines import MISFIT, SLOPED, Points, Rules, gain_of_slope, line_of, value_at
 from .search import drop_weakest, list_starts, partition
 from .tilting import mark_best_step, remove_common_slope
 
+# The constants were set on `benchmarks/changes.py`, and on real series with marked changes.
+
 _STEP = 3.0  # by this factor the allowance for wandering falls in each round, or more
 _ORDER, _CELLS_PER_LAG = 12, 8  # of the autoregression
-_SHORTEST = 8  # memories of the residuals: shorter regimes, on average, only follow a curve
+_SHORTEST = (
+    8  # autocorrelation times of the residuals: shorter regimes, on average, only follow a curve
+)
 _EXACT, _SHORTEST_EXACT = 1e-20, 3  # a partition that leaves no variance may be finer
 _GRACE = 32  # cells that are credited to steps on a slope, as few cells overstate the memory
 _HOPELESS = 100  # regimes: if so many still leave wandering, more will too
@@ -43,7 +47,8 @@ class Search(NamedTuple):
 def write_residuals(points: Points, marks: Signs, starts: Ints, out: Floats) -> None:
     """Write the residuals from each regime's own fit, in standard errors."""
     for j in range(len(starts) - 1):
-        line, sloped = line_of(points, starts[j], starts[j + 1]), marks[starts[j]] == SLOPED
+        line = line_of(points, starts[j], starts[j + 1])
+        sloped = marks[starts[j]] == SLOPED
         for k in range(starts[j], starts[j + 1]):
             miss = points.y[k] - value_at(line, sloped, points.x[k])
             out[k] = miss * math.sqrt(points.weights[k])
@@ -62,12 +67,14 @@ def _log_spread(errors: Floats, count: int) -> float:
 
 
 @helper
-def _surprise(forward: Floats, starts: Ints) -> float:
-    """Return the Schwarz criterion of the best autoregression within regimes, by Burg's method.
+def _bic(forward: Floats, starts: Ints) -> float:
+    """Return the BIC of the best autoregression within regimes, by Burg's method.
 
     It overwrites the residuals with the errors of its predictions.
     """
-    n, backward, count = len(forward), forward.copy(), len(forward)
+    n = len(forward)
+    backward = forward.copy()
+    count = len(forward)
     best = n * _log_spread(forward, n)
     for lag in range(1, min(_ORDER, n // _CELLS_PER_LAG + 1) + 1):
         for j in range(len(starts) - 1):  # this cell's past, and that one's future, leave a regime
@@ -76,7 +83,8 @@ def _surprise(forward: Floats, starts: Ints) -> float:
                 count -= 1
         if 2 * count < n:
             break
-        ahead, behind = forward[lag:], backward[: n - lag]
+        ahead = forward[lag:]
+        behind = backward[: n - lag]
         partial = 2 * dot(ahead, behind) / (dot(ahead, ahead) + dot(behind, behind) + 1e-300)
         for k in range(len(ahead)):
             ahead[k], behind[k] = ahead[k] - partial * behind[k], behind[k] - partial * ahead[k]
@@ -86,12 +94,15 @@ def _surprise(forward: Floats, starts: Ints) -> float:
 
 @helper
 def _judge(points: Points, rules: Rules, marks: Signs) -> tuple[float, float, float]:
-    """Return a partition's cost and residual variance, and its residuals' memory in cells."""
-    n, starts = len(marks), list_starts(marks)
-    residuals, count = np.empty(n), len(starts) - 1
+    """Return a partition's cost and residual variance, and the residuals' autocorrelation time."""
+    n = len(marks)
+    starts = list_starts(marks)
+    residuals = np.empty(n)
+    count = len(starts) - 1
     write_residuals(points, marks, starts, residuals)
-    left, spread = dot(residuals, residuals) / n, _log_spread(residuals, n)
-    cost = _surprise(residuals, starts)
+    left = dot(residuals, residuals) / n
+    spread = _log_spread(residuals, n)
+    cost = _bic(residuals, starts)
     correlation = math.sqrt(min(max(1 - math.exp(cost / n - spread), 0.0), 1 - 1e-9))
     for j in range(count):
         cost += _OCCAM * (rules.change + (rules.slope if marks[starts[j]] == SLOPED else 0.0))
@@ -108,17 +119,15 @@ def _cost(
     points: Points, plain: Points, rules: Rules, wanders: bool, marks: Signs
 ) -> tuple[float, bool]:
     """Return the cost of a partition, as `_choose` compares them, and whether its regimes last."""
-    starts, cost = list_starts(marks), 0.0
+    starts = list_starts(marks)
+    cost = 0.0
     if wanders:
         cost, left, memory = _judge(plain, rules, marks)
         return cost, _lasts(len(marks) + _GRACE, len(starts) - 1, left, memory)
     for j in range(len(starts) - 1):
         line = line_of(points, starts[j], starts[j + 1])
-        cost += (
-            rules.change
-            + line[5]
-            + (rules.slope if marks[starts[j]] == SLOPED else gain_of_slope(line))
-        )
+        for_slope = rules.slope if marks[starts[j]] == SLOPED else gain_of_slope(line)
+        cost += rules.change + line[MISFIT] + for_slope
     return cost, True
 
 
@@ -128,24 +137,32 @@ def _tilt(points: Points, plain: Points, rules: Rules, wanders: bool, marks: Sig
 
     A slope that spares a change comes cheaper, as a staircase can follow any trend.
     """
-    n, slope, regimes = len(marks), 0.0, len(list_starts(marks)) - 1
+    n = len(marks)
+    slope = 0.0
+    regimes = len(list_starts(marks)) - 1
     if regimes > _MOST_PARALLEL:
         return 0.0
-    y, trial = np.empty(n), np.empty(n, np.int8)
-    tilted, tilted_plain = Points(points.x, y, points.weights), Points(points.x, y, plain.weights)
+    y = np.empty(n)
+    trial = np.empty(n, np.int8)
+    tilted = Points(points.x, y, points.weights)
+    tilted_plain = Points(points.x, y, plain.weights)
     level = Rules(rules.change, np.inf, rules.least, rules.stop)
     best = _cost(points, plain, rules, wanders, marks)[0]
-    for attempt in range(2 if regimes > 2 else 1):
-        if attempt:
+    for attempt in range(2):
+        if attempt == 0:
+            mark_best_step(points, rules.least, trial)
+        elif regimes > 2:
             remove_common_slope(points, marks, y)
             partition(tilted, level, np.bool_(False), trial)
         else:
-            mark_best_step(points, rules.least, trial)
-        own, count = remove_common_slope(points, trial, y), len(list_starts(trial)) - 1
+            break
+        trial_slope = remove_common_slope(points, trial, y)
+        count = len(list_starts(trial)) - 1
         cost, lasting = _cost(tilted, tilted_plain, rules, wanders, trial)
         cost += rules.slope * ((_OCCAM if wanders else 1.0) - (count < regimes))
         if cost < best - 1e-6 and lasting and 1 < count <= max(regimes, 2):
-            best, slope = cost, own
+            best = cost
+            slope = trial_slope
             for k in range(n):
                 marks[k] = trial[k]
     return slope
@@ -155,30 +172,42 @@ def _tilt(points: Points, plain: Points, rules: Rules, wanders: bool, marks: Sig
 def _choose(
     points: Points, plain: Points, mass: Floats, rules: Rules, share: float, marks: Signs
 ) -> None:
-    n, noise, trial = len(marks), points.weights, np.empty(len(marks), np.int8)
+    """Partition under an ever lower variance, and keep the partition of the lowest BIC.
+
+    The variance starts at this share of the series' own, and ends at that of the noise.
+    """
+    n = len(marks)
+    noise = points.weights
+    trial = np.empty(len(marks), np.int8)
     loose = Points(points.x, points.y, np.empty(n))
     whole = line_of(plain, plain_int(0), n)
-    wander, boost, best = share * (whole[5] + gain_of_slope(whole)) / n, 1.0, np.nan
+    wander = share * (whole[MISFIT] + gain_of_slope(whole)) / n
+    boost = 1.0
+    best = np.nan
     for _ in range(_MOST_ROUNDS):
-        loosened, level = 0, 0.0
+        loosened = 0
+        level = 0.0
         for k in range(n):
             loose.weights[k] = min(boost * noise[k], mass[k] / (wander + 1e-300))
             loosened += loose.weights[k] < boost * noise[k]
             level += loose.weights[k] / mass[k] / n
         partition(loose, rules, not share > 0, trial)
         cost, left, memory = _judge(plain, rules, trial)
-        regimes, first = len(list_starts(trial)) - 1, np.isnan(best)
+        regimes = len(list_starts(trial)) - 1
+        first = np.isnan(best)
         lasting = _lasts(n, regimes, left, memory)
         too_fine = not lasting and (regimes > _HOPELESS or n < regimes * _SHORTEST)
-        for k in range(n if first or (cost < best and lasting) else 0):
-            marks[k] = trial[k]
+        if first or (cost < best and lasting):
+            for k in range(n):
+                marks[k] = trial[k]
         best = cost if first else min(best, cost)
         if (too_fine and not first) or not share > 0 or rules.stop[0]:
             return
         if loosened:
             wander = min(wander / max(_STEP, math.pow(n, 0.2)), left)
         elif left * level < 1 / _SLACK and left > _EXACT:  # changes may have passed for noise
-            boost, wander = boost * min(_STEP, 1 / (left * level)), 0.0
+            boost *= min(_STEP, 1 / (left * level))
+            wander = 0.0
         else:
             return
 
@@ -193,7 +222,9 @@ def choose_changes(
     """
     x, y, weights = problem.points
     for s in range(len(problem.offsets) - 1):
-        a, b, slopes[s] = problem.offsets[s], problem.offsets[s + 1], 0.0
+        a = problem.offsets[s]
+        b = problem.offsets[s + 1]
+        slopes[s] = 0.0
         if a < b:
             points = Points(x[a:b], y[a:b], weights[a:b])
             plain = Points(points.x, points.y, np.empty(b - a))

@@ -17,15 +17,23 @@ _LEVEL = 6.0  # the chi-square that a step may gain in a part that counts as lev
 @leaf
 def _best_step(points: Points, first: int, last: int) -> tuple[int, float]:
     """Return the place of the best step, and what that or a short burst could gain."""
-    y, weights, total, mean = points.y[first:last], points.weights[first:last], 1e-300, 0.0
+    y = points.y[first:last]
+    weights = points.weights[first:last]
+    total = 1e-300
+    mean = 0.0
     for k in range(len(y)):
-        total, mean = total + weights[k], mean + weights[k] * y[k]
-    mean, place = mean / total, len(y) // 2
+        total += weights[k]
+        mean += weights[k] * y[k]
+    mean = mean / total
+    place = len(y) // 2
     pull = weight = best = worst = 0.0
     for k in range(len(y)):
         gain = square(pull) / (weight * (1 - weight / total) + 1e-9 * total)
-        place, best = k if gain > best else place, max(best, gain)
-        pull, weight = pull + weights[k] * (y[k] - mean), weight + weights[k]
+        if gain > best:
+            place = k
+        best = max(best, gain)
+        pull += weights[k] * (y[k] - mean)
+        weight += weights[k]
         worst = max(worst, weights[k] * square(y[k] - mean))
     return first + place, max(best, 0.5 * worst)
 
@@ -33,16 +41,23 @@ def _best_step(points: Points, first: int, last: int) -> tuple[int, float]:
 @helper
 def list_cuts(points: Points, stretch: int) -> Ints:
     """Return rising cells from 0 to their count, given the length of the first stretches."""
-    n, count = len(points.y), 1
-    cuts, pending = np.empty(n + 1, np.int64), np.empty(stretch + 1, np.int64)
+    n = len(points.y)
+    count = 1
+    cuts = np.empty(n + 1, np.int64)
+    pending = np.empty(stretch + 1, np.int64)
     cuts[0] = 0
     for start in range(0, n, stretch):
-        pending[0], top = min(start + stretch, n), 0
+        pending[0] = min(start + stretch, n)
+        top = 0
         while top >= 0:
-            first, last = cuts[count - 1], pending[top]
+            first = cuts[count - 1]
+            last = pending[top]
             place, gain = _best_step(points, first, last) if last - first > 1 else (first, 0.0)
             if place > first and (gain > _LEVEL or last - first == stretch):
-                pending[top + 1], top = place, top + 1
+                pending[top + 1] = place
+                top += 1
             else:
-                cuts[count], count, top = last, count + 1, top - 1
+                cuts[count] = last
+                count += 1
+                top -= 1
     return cuts[:count]

@@ -17,22 +17,32 @@ def draw_regimes(points: Points, regimes: Any, fit: Floats) -> None:
 
     Closing a bend takes a pull on the lines at both its sides. These solve a tridiagonal system.
     """
-    count, x = len(regimes), points.x
-    lines, pulls = np.empty((count, 5)), np.empty((3, count + 1))
+    count = len(regimes)
+    x = points.x
+    lines = np.empty((count, 5))
+    pulls = np.empty((3, count + 1))
     diagonal, links, gaps = pulls[0], pulls[1], pulls[2]
-    diagonal[0], links[0], gaps[0], gaps[count] = 1.0, 0.0, 0.0, 0.0
+    diagonal[0] = 1.0
+    links[0] = 0.0
+    gaps[0] = 0.0
+    gaps[count] = 0.0
     for j in range(count):
         regime = regimes[j]
         end = regimes[j + 1]["location"] if j + 1 < count else len(x)
         line = line_of(points, regime["location"], end)
         sloped = regime["sloped"] != 0 and line[SPREAD] > 0
-        lines[j, X], lines[j, Y], lines[j, SLOPE] = line[X], line[Y], line[SLOPE] if sloped else 0.0
+        lines[j, X] = line[X]
+        lines[j, Y] = line[Y]
+        lines[j, SLOPE] = line[SLOPE] if sloped else 0.0
         lines[j, WEIGHT] = 1 / (line[WEIGHT] + _TINY)  # both as variances
         lines[j, SPREAD] = 1 / line[SPREAD] if sloped else 0.0
-        diagonal[j], links[j], gaps[j] = 1.0, 0.0, 0.0
+        diagonal[j] = 1.0
+        links[j] = 0.0
+        gaps[j] = 0.0
         if not regime["jumps"]:
             old, new = lines[j - 1], lines[j]
-            out, into = regime["knot"] - old[X], regime["knot"] - new[X]
+            out = regime["knot"] - old[X]
+            into = regime["knot"] - new[X]
             gaps[j] = (new[Y] + new[SLOPE] * into) - (old[Y] + old[SLOPE] * out)
             diagonal[j] = old[WEIGHT] + old[SPREAD] * out * out + new[WEIGHT]
             diagonal[j] += new[SPREAD] * into * into
@@ -51,5 +61,6 @@ def draw_regimes(points: Points, regimes: Any, fit: Floats) -> None:
         regime["after"] = regime["before"] = level + slope * (regime["knot"] - line[X])
         if j + 1 < count and regimes[j + 1]["jumps"]:
             regimes[j + 1]["before"] = level + slope * (knot - line[X])
-        for k in range(regime["location"], regimes[j + 1]["location"] if j + 1 < count else len(x)):
+        end = regimes[j + 1]["location"] if j + 1 < count else len(x)
+        for k in range(regime["location"], end):
             fit[k] = level + slope * (x[k] - line[X])

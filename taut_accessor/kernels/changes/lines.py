@@ -37,27 +37,37 @@ class Rules(NamedTuple):
 @leaf
 def add(line: Line, x: float, y: float, weight: float) -> Line:
     """Return a line with one more point."""
-    total, across, up = line[0] + weight, x - line[1], y - line[2]
+    total = line[WEIGHT] + weight
+    across = x - line[X]
+    up = y - line[Y]
     share = weight / (total + _TINY)
-    pull, miss = share * line[0], up - line[4] * across
-    spread = line[3] + pull * across * across
+    pull = share * line[WEIGHT]
+    miss = up - line[SLOPE] * across
+    spread = line[SPREAD] + pull * across * across
     inverse = 1 / (spread + _TINY)
-    slope = line[4] + pull * across * miss * inverse
-    misfit = line[5] + pull * miss * miss * ((line[3] + _TINY) * inverse)
-    return total, line[1] + share * across, line[2] + share * up, spread, slope, misfit
+    slope = line[SLOPE] + pull * across * miss * inverse
+    misfit = line[MISFIT] + pull * miss * miss * ((line[SPREAD] + _TINY) * inverse)
+    return total, line[X] + share * across, line[Y] + share * up, spread, slope, misfit
 
 
 @leaf
 def join(a: Line, b: Line) -> Line:
     """Return the line of two sets of points. From Python, the first's fields may be arrays."""
-    total, across, up = a[0] + b[0], b[1] - a[1], b[2] - a[2]
-    share = b[0] / (total + _TINY)
-    pull = share * a[0]
-    spread = a[3] + b[3] + pull * across * across
-    slope = (a[3] * a[4] + b[3] * b[4] + pull * across * up) / (spread + _TINY)
-    misfit = a[5] + b[5] + a[3] * square(a[4] - slope) + b[3] * square(b[4] - slope)
+    total = a[WEIGHT] + b[WEIGHT]
+    across = b[X] - a[X]
+    up = b[Y] - a[Y]
+    share = b[WEIGHT] / (total + _TINY)
+    pull = share * a[WEIGHT]
+    spread = a[SPREAD] + b[SPREAD] + pull * across * across
+    slope = (a[SPREAD] * a[SLOPE] + b[SPREAD] * b[SLOPE] + pull * across * up) / (spread + _TINY)
+    misfit = (
+        a[MISFIT]
+        + b[MISFIT]
+        + a[SPREAD] * square(a[SLOPE] - slope)
+        + b[SPREAD] * square(b[SLOPE] - slope)
+    )
     misfit += pull * square(up - slope * across)
-    return total, a[1] + share * across, a[2] + share * up, spread, slope, misfit
+    return total, a[X] + share * across, a[Y] + share * up, spread, slope, misfit
 
 
 @leaf
@@ -67,10 +77,12 @@ def line_of(points: Points, first: int, last: int) -> Line:
     total = across = up = spread = moment = misfit = 0.0
     for k in range(len(x)):
         total += weights[k]
-        across, up = across + weights[k] * (x[k] - x[0]), up + weights[k] * y[k]
+        across += weights[k] * (x[k] - x[0])
+        up += weights[k] * y[k]
     if not total > 0:
         return NO_LINE
-    across, up = x[0] + across / total, up / total
+    across = x[0] + across / total
+    up = up / total
     for k in range(len(x)):
         spread += weights[k] * square(x[k] - across)
         moment += weights[k] * (x[k] - across) * (y[k] - up)
@@ -83,22 +95,22 @@ def line_of(points: Points, first: int, last: int) -> Line:
 @leaf
 def gain_of_slope(line: Line) -> float:
     """Return how much better the line fits than a level."""
-    return line[4] * line[4] * line[3]
+    return line[SLOPE] * line[SLOPE] * line[SPREAD]
 
 
 @leaf
 def cost_of(line: Line, rules: Rules) -> float:
     """Return the cost of a regime: of its level, or of its line with the price of a slope."""
-    return line[5] + min(gain_of_slope(line), rules.slope)
+    return line[MISFIT] + min(gain_of_slope(line), rules.slope)
 
 
 @leaf
 def value_at(line: Line, sloped: bool, x: float) -> float:
     """Return the value of a line, or of its level."""
-    return line[2] + line[4] * (x - line[1]) if sloped else line[2]
+    return line[Y] + line[SLOPE] * (x - line[X]) if sloped else line[Y]
 
 
 @leaf
 def misfit(line: Line, sloped: bool) -> float:
     """Return the weighted squares of its cells about the line, or about their level."""
-    return line[5] if sloped else line[5] + gain_of_slope(line)
+    return line[MISFIT] if sloped else line[MISFIT] + gain_of_slope(line)

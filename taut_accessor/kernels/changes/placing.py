@@ -8,7 +8,7 @@ import numpy as np
 from ..support.arrays import Floats, Ints, Signs, dot, square
 from ..support.compiling import helper, kernel, leaf
 from .choosing import write_residuals
-from .lines import NO_LINE, SLOPED, Line, Points, add, line_of, misfit, value_at
+from .lines import NO_LINE, SLOPED, SPREAD, WEIGHT, Line, Points, X, add, line_of, misfit, value_at
 from .search import list_starts
 
 #: One regime, and the change that starts it. Places are cells.
@@ -47,13 +47,17 @@ class _Limits(NamedTuple):
 
 @leaf
 def _variance_at(line: Line, sloped: bool, x: float) -> float:
-    return 1 / (line[0] + 1e-300) + (square(x - line[1]) / (line[3] + 1e-300) if sloped else 0.0)
+    return 1 / (line[WEIGHT] + 1e-300) + (
+        square(x - line[X]) / (line[SPREAD] + 1e-300) if sloped else 0.0
+    )
 
 
 @leaf
 def _scan(points: Points, span: tuple[int, int], sloped: tuple[bool, bool], rows: Floats) -> None:
     """For a change at each cell, write the cost of a jump, that of a bend, and the bend's x."""
-    (first, last), (x, y, weights), line = span, points, NO_LINE
+    (first, last) = span
+    (x, y, weights) = points
+    line = NO_LINE
     for k in range(last - 1, first, -1):
         line = add(line, x[k], y[k], weights[k])
         rows[0, k], rows[1, k], rows[2, k], rows[3, k], rows[4, k], rows[5, k] = line
@@ -65,10 +69,14 @@ def _scan(points: Points, span: tuple[int, int], sloped: tuple[bool, bool], rows
         early = value_at(right, sloped[1], x[k - 1]) - value_at(left, sloped[0], x[k - 1])
         gap = value_at(right, sloped[1], x[k]) - value_at(left, sloped[0], x[k])
         variance = _variance_at(left, sloped[0], x[k]) + _variance_at(right, sloped[1], x[k])
-        closing, knot = gap * gap / variance, x[k]
+        closing = gap * gap / variance
+        knot = x[k]
         if early * gap < 0 and closing > _OFF_GRID:
-            closing, knot = _OFF_GRID, x[k] - (x[k] - x[k - 1]) * (gap / (gap - early))
-        rows[0, k], rows[1, k], rows[2, k] = cost, cost + closing, knot
+            closing = _OFF_GRID
+            knot = x[k] - (x[k] - x[k - 1]) * (gap / (gap - early))
+        rows[0, k] = cost
+        rows[1, k] = cost + closing
+        rows[2, k] = knot
 
 
 @leaf
@@ -89,16 +97,21 @@ def _place(
 
     Wandering can hide what a jump gains on a bend, but cannot make a sudden step.
     """
-    (first, last), jump, bend = cells, regime["location"], regime["location"]
+    (first, last) = cells
+    jump = regime["location"]
+    bend = regime["location"]
     for k in range(first, last + 1):
-        jump = k if rows[0, k] < rows[0, jump] else jump
-        bend = k if rows[1, k] < rows[1, bend] else bend
+        if rows[0, k] < rows[0, jump]:
+            jump = k
+        if rows[1, k] < rows[1, bend]:
+            bend = k
     gain = rows[1, bend] - rows[0, jump]
     sudden = gain > limits.jump_if_sudden and _is_sudden(points, jump, limits.step)
     jumps = not bends or gain > limits.jump or sudden
     costs, best = (rows[0], jump) if jumps else (rows[1], bend)
     regime["location"] = regime["earliest"] = regime["latest"] = best
-    regime["jumps"], regime["knot"] = jumps, rows[2, best]
+    regime["jumps"] = jumps
+    regime["knot"] = rows[2, best]
     for k in range(first, last + 1):
         if costs[k] <= costs[best] + limits.interval:
             regime["earliest"] = min(regime["earliest"], k)
@@ -109,7 +122,8 @@ def _place(
 @helper
 def _with_wandering(points: Points, marks: Signs, starts: Ints) -> Points:
     """Add to each cell's variance what the residuals have beyond the noise, as that is even."""
-    n, weights = len(marks), np.empty(len(marks))
+    n = len(marks)
+    weights = np.empty(len(marks))
     write_residuals(points, marks, starts, weights)
     beyond = 0.0
     for k in range(n):
@@ -124,7 +138,8 @@ def _find_limits(
     points: Points, marks: Signs, starts: Ints, critical_value: float
 ) -> tuple[_Limits, float]:
     """Return the limits that suit the residuals, and their correlation."""
-    n, residuals = len(marks), np.empty(len(marks))
+    n = len(marks)
+    residuals = np.empty(len(marks))
     write_residuals(points, marks, starts, residuals)
     squares = dot(residuals, residuals) + 1e-300
     correlation = min(max(dot(residuals[1:], residuals) / squares, 0.0), 0.999)
@@ -144,59 +159,77 @@ def _nudge(
     Least squares puts a doubtful cell with the nearer level. Under correlation it matters more on
     which side of that cell the data move further.
     """
-    (first, last), (x, y, weights), start = span, points, regime["location"]
-    left, right, least = line_of(points, first, start), line_of(points, start, last), np.inf
+    (first, last) = span
+    (x, y, weights) = points
+    start = regime["location"]
+    left = line_of(points, first, start)
+    right = line_of(points, start, last)
+    least = np.inf
     low, high = max(regime["earliest"], start - _NUDGE), min(regime["latest"], start + _NUDGE)
     for place in range(low, high + 1):
         cost = before = 0.0
         for k in range(low - 1, high + 1):
             line, tilts = (left, sloped[0]) if k < place else (right, sloped[1])
             miss = (y[k] - value_at(line, tilts, x[k])) * math.sqrt(weights[k])
-            cost, before = cost + square(miss - phi * before), miss
+            cost += square(miss - phi * before)
+            before = miss
         if cost < least or (cost == least and place == start):
-            least, regime["location"] = cost, place
+            least = cost
+            regime["location"] = place
 
 
 @helper
-def _place_all(points: Points, marks: Signs, least: int, critical_value: float, own: Any) -> None:
+def _place_all(
+    points: Points, marks: Signs, least: int, critical_value: float, regimes: Any
+) -> None:
     """Fill in the place, kind and score of each regime of one series."""
     starts = list_starts(marks)
-    for j in range(len(own)):
-        own[j]["location"], own[j]["sloped"] = starts[j], marks[starts[j]] == SLOPED
-        own[j]["jumps"], own[j]["earliest"], own[j]["latest"], own[j]["score"] = True, 0, 0, 0.0
-    if len(own) < 2:
+    for j in range(len(regimes)):
+        regimes[j]["location"] = starts[j]
+        regimes[j]["sloped"] = marks[starts[j]] == SLOPED
+        regimes[j]["jumps"] = True
+        regimes[j]["earliest"] = 0
+        regimes[j]["latest"] = 0
+        regimes[j]["score"] = 0.0
+    if len(regimes) < 2:
         return
     rows = np.empty((6, len(marks)))
-    firsts, ends = starts.copy(), starts.copy()  # the span in which each was last placed
+    firsts = starts.copy()
+    ends = starts.copy()  # the span in which each was last placed
     points = _with_wandering(points, marks, starts)
     limits, phi = _find_limits(points, marks, starts, critical_value)
     for turn in range(2):  # twice, as each moves its neighbours' limits
-        for j in range(1, len(own)):
+        for j in range(1, len(regimes)):
             first, last = starts[j - 1], starts[j + 1]
-            sloped = own[j - 1]["sloped"] != 0, own[j]["sloped"] != 0
+            sloped = regimes[j - 1]["sloped"] != 0, regimes[j]["sloped"] != 0
             if not turn or last != ends[j] or first != firsts[j]:
                 _scan(points, (first, last), sloped, rows)
-                bends, firsts[j], ends[j] = sloped[0] or sloped[1], first, last
-                cost = _place(points, rows, (first + least, last - least), bends, limits, own[j])
+                bends = sloped[0] or sloped[1]
+                firsts[j] = first
+                ends[j] = last
+                cost = _place(
+                    points, rows, (first + least, last - least), bends, limits, regimes[j]
+                )
                 gain = misfit(line_of(points, first, last), bends) - cost
-                own[j]["score"] = math.sqrt(_JUMP * max(gain, 0) / limits.jump)
-            if own[j]["jumps"] and turn:
-                _nudge(points, (first, last), sloped, phi, own[j])
-            starts[j] = own[j]["location"]
+                regimes[j]["score"] = math.sqrt(_JUMP * max(gain, 0) / limits.jump)
+            if regimes[j]["jumps"] and turn:
+                _nudge(points, (first, last), sloped, phi, regimes[j])
+            starts[j] = regimes[j]["location"]
 
 
 @leaf
-def _drop_weak(own: Any, marks: Signs) -> int:
+def _drop_weak(regimes: Any, marks: Signs) -> int:
     """Unmark each change that the noise could have made, if it is weaker than its neighbours."""
     j = dropped = 0
     for k in range(1, len(marks)):
         if marks[k]:
             j += 1
-            score = own[j]["score"]
-            before = own[j - 1]["score"] if j > 1 else np.inf
-            after = own[j + 1]["score"] if j + 1 < len(own) else np.inf
+            score = regimes[j]["score"]
+            before = regimes[j - 1]["score"] if j > 1 else np.inf
+            after = regimes[j + 1]["score"] if j + 1 < len(regimes) else np.inf
             if score < min(_LEAST_SCORE, after) and score <= before:
-                marks[k], dropped = 0, dropped + 1
+                marks[k] = 0
+                dropped += 1
     return dropped
 
 
@@ -206,20 +239,23 @@ def place_changes(cells: Cells, marks: Signs, critical_value: float, regimes: An
 
     A place is in doubt while it costs less than `critical_value` more than the best.
     """
-    (x, y, weights), done = cells.points, 0
+    (x, y, weights) = cells.points
+    done = 0
     for s in range(len(cells.offsets) - 1):
         a, b = cells.offsets[s], cells.offsets[s + 1]
-        points, count = Points(x[a:b], y[a:b], weights[a:b]), len(list_starts(marks[a:b])) - 1
+        points = Points(x[a:b], y[a:b], weights[a:b])
+        count = len(list_starts(marks[a:b])) - 1
         while True:
-            own = regimes[done : done + count]
-            _place_all(points, marks[a:b], cells.least[s], critical_value, own)
-            count -= _drop_weak(own, marks[a:b])
-            if count == len(own):
+            table = regimes[done : done + count]
+            _place_all(points, marks[a:b], cells.least[s], critical_value, table)
+            count -= _drop_weak(table, marks[a:b])
+            if count == len(table):
                 break
         for j in range(count):
-            own[j]["knot"] = x[a + own[j]["location"]] if own[j]["jumps"] else own[j]["knot"]
-            own[j]["location"] += a
-            own[j]["earliest"] += a
-            own[j]["latest"] += a
+            if table[j]["jumps"]:
+                table[j]["knot"] = x[a + table[j]["location"]]
+            table[j]["location"] += a
+            table[j]["earliest"] += a
+            table[j]["latest"] += a
         done += count
     return done

@@ -90,7 +90,8 @@ def _write_costs(points: Points, sides: _Sides, least: int, out: Floats) -> tupl
                 out[end - first] = min(out[end - first], cost)
                 if cost < best:
                     best = cost
-                    best_start, best_end = start, end
+                    best_start = start
+                    best_end = end
             ramp = add(ramp, x[end], y[end], weights[end])
         distance = max(int(distance * _GROWTH), distance + 1)
     return best_start, best_end

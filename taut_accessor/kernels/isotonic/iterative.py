@@ -52,27 +52,36 @@ def _has_turned(count: int, best: int) -> bool:
 @helper
 def _by_holdout(y: Floats, mass: Floats, seed: int, work: IsotonicWork) -> int:
     """Choose the count on a random half, by its error on the other half (§4)."""
-    n, half = len(y), len(y) // 2
-    order, learning = np.arange(n), np.zeros(n, np.bool_)
+    n = len(y)
+    half = len(y) // 2
+    order = np.arange(n)
+    learning = np.zeros(n, np.bool_)
     shuffle(order, seed)
     for i in range(half):
         learning[order[i]] = True
-    part_y, part_mass, up, down = np.empty(half), np.empty(half), np.empty(half), np.zeros(half)
+    part_y = np.empty(half)
+    part_mass = np.empty(half)
+    up = np.empty(half)
+    down = np.zeros(half)
     i = 0
     for k in range(n):
         if learning[k]:
-            part_y[i], part_mass[i] = y[k], weight_at(mass, k)
+            part_y[i] = y[k]
+            part_mass[i] = weight_at(mass, k)
             i += 1
-    best, best_error = 1, np.inf
+    best = 1
+    best_error = np.inf
     for count in range(1, half + 1):
         _iterate(part_y, part_mass, work, up, down)
-        error, seen = 0.0, 0
+        error = 0.0
+        seen = 0
         for k in range(n):
             seen += learning[k]
             i = max(seen - 1, 0)
             error += (not learning[k]) * weight_at(mass, k) * square(y[k] - up[i] - down[i])
         if error < best_error * (1 - 1e-9):
-            best, best_error = count, error
+            best = count
+            best_error = error
         if _has_turned(count, best) or work.stop[0]:
             break
     return best
@@ -87,11 +96,14 @@ def _by_information(
     The criteria fall without bound as the fit nears the data, so half the rows is the most.
     """
     n = len(y)
-    up, down = np.empty(n), np.zeros(n)
-    best, best_score = 1, np.inf
+    up = np.empty(n)
+    down = np.zeros(n)
+    best = 1
+    best_score = np.inf
     for count in range(1, max(n // 2, 1) + 1):
         _iterate(y, mass, work, up, down)
-        error, pieces = within, 1
+        error = within
+        pieces = 1
         for k in range(n):
             error += weight_at(mass, k) * square(y[k] - up[k] - down[k])
             pieces += k > 0 and (up[k] != up[k - 1] or down[k] != down[k - 1])
@@ -105,7 +117,8 @@ def _by_information(
         )
         score = math.log(max(error, square(EPS))) + price
         if score < best_score - 1e-9:
-            best, best_score = count, score
+            best = count
+            best_score = score
         if _has_turned(count, best) or work.stop[0]:
             break
     return best
@@ -121,11 +134,13 @@ def fit_iterative(part: Part, iterations: int, seed: int, work: IsotonicWork, ou
             continue
         sample = take_cells(part.sample, first, last)
         up, down = out.increasing[first:last], out.decreasing[first:last]
-        centre, unit = centre_of(sample.mean, 0, n), 0.0
+        centre = centre_of(sample.mean, 0, n)
+        unit = 0.0
         for value in sample.y:
             unit = max(unit, abs(value - centre))
         unit = power_of_two(unit) if unit > 0 else 1.0
-        y, within = np.empty(n), 0.0
+        y = np.empty(n)
+        within = 0.0
         for k in range(n):
             y[k] = (sample.mean[k] - centre) / unit
             for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
@@ -143,5 +158,6 @@ def fit_iterative(part: Part, iterations: int, seed: int, work: IsotonicWork, ou
                 return
             _iterate(y, sample.mass, work, up, down)
         for k in range(n):
-            up[k], down[k] = centre + unit * up[k], unit * down[k]
+            up[k] = centre + unit * up[k]
+            down[k] = unit * down[k]
         out.iterations[series] = count

@@ -49,7 +49,8 @@ def fit_isotonic(part: Part, solver: Any, side: int, fits: Floats) -> None:
         first, last = part.offsets[series], part.offsets[series + 1]
         if first == last:
             continue
-        sample, fit = take_cells(part.sample, first, last), fits[first:last]
+        sample = take_cells(part.sample, first, last)
+        fit = fits[first:last]
         _fit(solver, sample, side if side else 1, fit)
         if side:
             continue
@@ -57,10 +58,11 @@ def fit_isotonic(part: Part, solver: Any, side: int, fits: Floats) -> None:
         _fit(solver, sample, -1, falling)
         unit = max(fit[-1] - fit[0], falling[0] - falling[-1])
         rise_cost = fall_cost = 0.0
-        for k in range(len(fit) if unit > 0 else 0):
-            for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
-                weight = weight_at(sample.weights, i)
-                rise_cost += weight * _cost(solver, (sample.y[i] - fit[k]) / unit)
-                fall_cost += weight * _cost(solver, (sample.y[i] - falling[k]) / unit)
+        if unit > 0:
+            for k in range(len(fit)):
+                for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
+                    weight = weight_at(sample.weights, i)
+                    rise_cost += weight * _cost(solver, (sample.y[i] - fit[k]) / unit)
+                    fall_cost += weight * _cost(solver, (sample.y[i] - falling[k]) / unit)
         if fall_cost < rise_cost * (1 - 1e-12):
             copy_scaled(falling, 1.0, fit)

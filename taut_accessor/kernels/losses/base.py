@@ -35,7 +35,7 @@ class Intervals(NamedTuple):
     stride: int
     length: int
     z: float  #: a sum fails if it is rarer than this value of a normal variable
-    widening: float  #: the factor by which correlation raises its variance
+    inflation: float  #: the factor by which correlation raises its variance
 
 
 @generic
@@ -75,7 +75,7 @@ def flag(flags: Flags, intervals: Intervals, j: int) -> None:
 
 def flag_normal(solver: Any, sums: Floats, intervals: Intervals, flags: Flags) -> None:
     """Implement `flag_intervals` for scores whose sums are normal."""
-    limit = intervals.z * intervals.z * intervals.widening
+    limit = intervals.z * intervals.z * intervals.inflation
     # Most stretches are clean, which a vector test shows fast.
     for start in range(intervals.first, intervals.end, 64):
         scores = sums[SCORE][start : min(start + 64, intervals.end)]

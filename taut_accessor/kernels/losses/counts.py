@@ -123,20 +123,24 @@ def _write_terms(
         terms[VARIANCE, i] = dispersion * (fit[i] * (1 - fit[i]) if solver.binary else fit[i])
         terms[_EXPECTED, i] = weight * fit[i]
         if solver.binary:
-            terms[_MASS, i], terms[_DISPERSION, i] = weight, dispersion
+            terms[_MASS, i] = weight
+            terms[_DISPERSION, i] = dispersion
     return 1.0
 
 
 @implements(base.flag_intervals, Counts)
 def _flag_intervals(solver: Counts, sums: Floats, intervals: base.Intervals, flags: Flags) -> None:
-    z, share = intervals.z, 1 / intervals.widening  # correlated counts are worth fewer
+    z = intervals.z
+    share = 1 / intervals.inflation  # correlated counts are worth fewer
     for j in range(intervals.first, intervals.end):
-        excess, mean = share * sums[SCORE, j], share * sums[_EXPECTED, j]
+        excess = share * sums[SCORE, j]
+        mean = share * sums[_EXPECTED, j]
         variance = share * sums[VARIANCE, j]
         if solver.binary:
             chance = sums[_EXPECTED, j] / sums[_MASS, j]
             variance = share * sums[_DISPERSION, j] * (chance * (1 - chance))
             if excess < 0:  # too few successes are too many failures
-                excess, mean = -excess, share * sums[_MASS, j] - mean
+                excess = -excess
+                mean = share * sums[_MASS, j] - mean
         if 2 * excess * excess > z * z * variance and rare_count(mean + excess, mean, variance, z):
             base.flag(flags, intervals, j)

@@ -93,7 +93,7 @@ class QuantileLoss(RobustLoss):
     def scores(self, seen: Part, rows: Part, noise: Noise) -> Scores:
         run = -_LOG_RARITY / math.log(min(self.level, 1 - self.level))
         signs = noise.without_scale()._replace(
-            widening=1 + _SIGN_CORRELATION * (noise.widening - 1)
+            inflation=1 + _SIGN_CORRELATION * (noise.inflation - 1)
         )
         shortest = run * rows.sizes / np.maximum(rows.row_counts, 1)
         return Scores(np.ones(len(noise.sigma)), shortest, signs)
@@ -135,31 +135,41 @@ def _solve_asymmetric(
     solver: Quantile, sample: Sample, rise: Floats, fall: Floats, fit: Floats
 ) -> None:
     """Write the fit when rises and falls have penalties of their own."""
-    (steps, words, levels), ceiling, n = solver.staircase, solver.ceiling, len(fit)
+    (steps, words, levels) = solver.staircase
+    ceiling = solver.ceiling
+    n = len(fit)
     left = right = 0.0  # the derivative's limits at minus and plus infinity, both as sizes
     size = 0
     for k in range(n):
         for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
-            weight, rank = weight_at(sample.weights, i), solver.ranks[i]
+            weight = weight_at(sample.weights, i)
+            rank = solver.ranks[i]
             steps[np.uint64(rank)] = weight
             insert(words, levels, rank)
             size += 1
             left += solver.level * weight
             right += (1 - solver.level) * weight
         up, down = (rise[k + 1], fall[k + 1]) if k + 1 < n else (0.0, 0.0)
-        fit[k], ceiling[k] = -np.inf, np.inf
+        fit[k] = -np.inf
+        ceiling[k] = np.inf
         if left - down > _TIE * left or down == 0:
             rank, size = _cut(solver.staircase, size, left - down, _TIE * left, False)
-            fit[k], left = sample.y[np.uint64(solver.rows[np.uint64(rank)])], down
+            fit[k] = sample.y[np.uint64(solver.rows[np.uint64(rank)])]
+            left = down
         if right - up > _TIE * right or up == 0:
             rank, size = _cut(solver.staircase, size, right - up, _TIE * right, True)
-            ceiling[k], right = sample.y[np.uint64(solver.rows[np.uint64(rank)])], up
+            ceiling[k] = sample.y[np.uint64(solver.rows[np.uint64(rank)])]
+            right = up
     for _ in range(size):  # leave the queue empty for the next solve
         remove(words, levels, end_rank(words, levels, True))
     # End on the level that can be held longest.
-    low, high, k = fit[n - 1], ceiling[n - 1], n - 2
+    low = fit[n - 1]
+    high = ceiling[n - 1]
+    k = n - 2
     while k >= 0 and fit[k] <= high and ceiling[k] >= low:
-        low, high, k = max(low, fit[k]), min(high, ceiling[k]), k - 1
+        low = max(low, fit[k])
+        high = min(high, ceiling[k])
+        k -= 1
     level = 0.5 * low + 0.5 * high if k < 0 else high if fit[k] > high else low
     for k in range(n - 1, -1, -1):
         level = min(max(level, fit[k]), ceiling[k])
@@ -220,10 +230,12 @@ def _write_terms(
 def _flag_intervals(
     solver: Quantile, sums: Floats, intervals: base.Intervals, flags: Flags
 ) -> None:
-    level, z = solver.level, intervals.z
+    level = solver.level
+    z = intervals.z
     for j in range(intervals.first, intervals.end):
         above, below, mass = sums[_ABOVE, j], sums[_BELOW, j], sums[_MASS, j]
-        excess, variance = max(above, below, 0.0), intervals.widening * sums[VARIANCE, j]
+        excess = max(above, below, 0.0)
+        variance = intervals.inflation * sums[VARIANCE, j]
         if 2 * excess * excess > z * z * variance:
             # Unequal weights and correlation: use the binomial law with the same z score.
             share = level * (1 - level) * mass / variance

@@ -27,7 +27,7 @@ _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _STEPS_PER_E = 4  # noise sizes at which the scores' scale is computed, for each factor e
 # A sum needs this many times (scale / largest score)² rows to reach a normal law's far tail.
 _ROWS_PER_BOUND, _MOST_ROWS = 40.0, 32.0
-_CORRELATED = 1.5  # the widening from which differences no longer show the noise's law
+_CORRELATED = 1.5  # the variance inflation from which differences no longer show the noise's law
 # The places in `Smooth.series`.
 _CENTRE, _LOW, _HIGH, _WIDTH = range(4)
 
@@ -83,18 +83,21 @@ class SmoothLoss(RobustLoss):
 
     def scores(self, seen: Part, rows: Part, noise: Noise) -> Scores:
         if seen is not rows:  # scores are those of rows, which scatter more than their means show
-            own = measure_noise(rows, Request(adaptive=False))
-            noise = noise._replace(sigma=np.maximum(own.sigma, noise.sigma), white=own.white)
+            measured = measure_noise(rows, Request(adaptive=False))
+            noise = noise._replace(
+                sigma=np.maximum(measured.sigma, noise.sigma), white=measured.white
+            )
         bounded = noise._replace(tail=0 * noise.tail) if self.derivative.kind != CUSTOM else noise
         scores = Scores(np.empty(len(noise.sigma)), np.ones(len(noise.df)), bounded)
-        normal = np.isinf(noise.df) | (noise.widening[:, -1] > _CORRELATED)
+        normal = np.isinf(noise.df) | (noise.inflation[:, -1] > _CORRELATED)
         _measure_scores(rows, self.solver(rows), noise.white, noise.sigma, normal, scores[:2])
         return scores
 
 
 @leaf
 def _search(solver: Smooth) -> LevelSearch:
-    (kind, delta, address), width = solver.derivative, solver.series[_WIDTH]
+    (kind, delta, address) = solver.derivative
+    width = solver.series[_WIDTH]
     if np.isnan(delta):
         delta = width * (_HUBER_WIDTH if kind == HUBER else _ABSOLUTE_WIDTH)
     return LevelSearch(
@@ -104,12 +107,15 @@ def _search(solver: Smooth) -> LevelSearch:
 
 @implements(base.prepare, Smooth)
 def _prepare(solver: Smooth, sample: Sample, sigma: float) -> None:
-    centre, series = centre_of(sample.y, 0, len(sample.y)), solver.series
+    centre = centre_of(sample.y, 0, len(sample.y))
+    series = solver.series
     low, high = np.inf, -np.inf
     for i in range(len(sample.y)):
         solver.y[i] = sample.y[i] - centre
         low, high = min(low, solver.y[i]), max(high, solver.y[i])
-    series[_CENTRE], series[_LOW], series[_HIGH] = centre, low + solver.root, high + solver.root
+    series[_CENTRE] = centre
+    series[_LOW] = low + solver.root
+    series[_HIGH] = high + solver.root
     series[_WIDTH] = sigma if sigma > 0 else high - low if high > low else 1.0
 
 
@@ -160,7 +166,8 @@ def _score_spread(solver: Smooth, noise: Floats, weights: Floats) -> float:
     derivative, _, _, width = _search(solver)
     anywhere = LevelSearch(derivative, -np.inf, np.inf, width)
     level = best_level(anywhere, noise, weights, 0.0, solver.root)[0]
-    scores, total = np.empty(len(noise)), 0.0
+    scores = np.empty(len(noise))
+    total = 0.0
     for i in range(len(noise)):
         total += weight_at(weights, i)
         scores[i] = math.sqrt(weight_at(weights, i)) * slope_at(derivative, level - noise[i])
@@ -178,7 +185,8 @@ def _write_scale(
     span = math.log(high / low) if high > low else 0.0
     steps = math.ceil(min(_STEPS_PER_E * span, 64.0))
     step = span / steps if steps else 1.0
-    noise, found = np.empty(len(law)), np.empty(steps + 2)
+    noise = np.empty(len(law))
+    found = np.empty(steps + 2)
     for j in range(steps + 1):
         copy_scaled(law, low * math.exp(j * step) if j else low, noise)
         found[j] = found[j + 1] = max(_score_spread(solver, noise, weights), 1e-300)
@@ -204,9 +212,11 @@ def _measure_scores(
         sample = take_cells(part.sample, first, last)
         base.prepare(solver, sample, white[series])
         derivative, _, _, width = _search(solver)
-        law, weights = _NODES.copy(), _NODE_WEIGHTS.copy()
+        law = _NODES.copy()
+        weights = _NODE_WEIGHTS.copy()
         if not normal[series] and len(sample.y) > 1:
-            law, weights = np.empty(len(sample.y) + len(sample.starts)), weights[:0]
+            law = np.empty(len(sample.y) + len(sample.starts))
+            weights = weights[:0]
             law = law[: write_deviations(sample, law)]
             for i in range(len(law)):
                 law[i] = min(max(law[i] / width, -_FAR), _FAR)

@@ -53,14 +53,18 @@ def _first_knot(fit: Floats, first: int, last: int) -> int:
 @leaf
 def _hold_knots(solver: Squared, penalties: base.Penalties, fit: Floats) -> int:
     """Pin a knot of the last fit in each block, and return the number of spans between pins."""
-    pins, count, n = solver.pins, 1, len(fit)
-    for block in range(1, len(penalties.blocks) if len(penalties.flags) else 0):
-        if penalties.blocks[block]:
-            first = block << BLOCK_LEVEL
-            solver.held[block] = _first_knot(fit, first, min(first + (1 << BLOCK_LEVEL), n))
-        pins[count] = solver.held[block]
-        count += pins[count] != 0
-    pins[0], pins[count] = 0, n
+    pins = solver.pins
+    count = 1
+    n = len(fit)
+    if len(penalties.flags):
+        for block in range(1, len(penalties.blocks)):
+            if penalties.blocks[block]:
+                first = block << BLOCK_LEVEL
+                solver.held[block] = _first_knot(fit, first, min(first + (1 << BLOCK_LEVEL), n))
+            pins[count] = solver.held[block]
+            count += pins[count] != 0
+    pins[0] = 0
+    pins[count] = n
     for j in range(count):
         near = penalties.flags[max(abs(pins[j]) - 1, 0) : abs(pins[j + 1]) + 1]
         solver.stale[j] = count == 1 or any_flag(near)
@@ -73,8 +77,12 @@ def _solve(solver: Squared, sample: Sample, penalties: base.Penalties, fit: Floa
 
     The result is optimal if every held knot still jumps its way. Let go of those that do not.
     """
-    pins, stale, radius, n = solver.pins, solver.stale, penalties.radius, len(fit)
-    tube, count = Tube(sample.mean, sample.mass, radius), _hold_knots(solver, penalties, fit)
+    pins = solver.pins
+    stale = solver.stale
+    radius = penalties.radius
+    n = len(fit)
+    tube = Tube(sample.mean, sample.mass, radius)
+    count = _hold_knots(solver, penalties, fit)
     set_flags(penalties.blocks, False)
     for attempt in range(_ATTEMPTS + 1):
         for j in range(count):
@@ -84,7 +92,8 @@ def _solve(solver: Squared, sample: Sample, penalties: base.Penalties, fit: Floa
                 leave = 0.0 if b == n else radius[b] if pins[j + 1] > 0 else -radius[b]
                 taut_string(tube, Pinned(a, b, enter, leave), solver.space, fit)
                 set_flags(penalties.blocks[a >> BLOCK_LEVEL : ((b - 1) >> BLOCK_LEVEL) + 1], True)
-        kept, stale[0] = 1, False
+        kept = 1
+        stale[0] = False
         for j in range(1, count):
             k = abs(pins[j])
             jump = fit[k] - fit[k - 1] if pins[j] > 0 else fit[k - 1] - fit[k]
@@ -103,7 +112,9 @@ def _solve(solver: Squared, sample: Sample, penalties: base.Penalties, fit: Floa
 @implements(base.relax, Squared)
 def _relax(solver: Squared, sample: Sample, plateaus: Ints, fit: Floats) -> None:
     """Put means on the extreme pieces, and clipped isotonic regressions between them."""
-    y, mass, space = sample.mean, sample.mass, solver.space
+    y = sample.mean
+    mass = sample.mass
+    space = solver.space
     reset(space, mass)  # its sums are about to be overwritten
     for j in range(len(plateaus)):
         first, last, side = plateaus[j, FIRST], plateaus[j, END], plateaus[j, KIND]
@@ -132,9 +143,12 @@ def _write_terms(
 ) -> float:
     y, mass = sample.mean[first:last], sample.mass[first:last]
     levels, scales = fit[first:last], scale[first:last]
-    scores, variances, inverse = terms[SCORE], terms[VARIANCE], 1 / scale[0]
+    scores = terms[SCORE]
+    variances = terms[VARIANCE]
+    inverse = 1 / scale[0]
     for i in range(len(y)):
-        weight, relative = weight_at(mass, i), scales[i] * inverse
+        weight = weight_at(mass, i)
+        relative = scales[i] * inverse
         scores[i] = weight * (y[i] - levels[i]) * inverse
         variances[i] = weight * (relative * relative)
     return scale[0]

@@ -27,7 +27,9 @@ def write_working_data(
         a, b = part.offsets[series], part.offsets[series + 1]
         if a == b:
             continue
-        sample, sigma, moved = take_cells(part.sample, a, b), sigmas[a:b], np.empty(b - a)
+        sample = take_cells(part.sample, a, b)
+        sigma = sigmas[a:b]
+        moved = np.empty(b - a)
         base.prepare(solver, sample, white[series] if len(white) else 0.0)
         fall = ideal = 0.0  # of the scores as the curve rises, and as least squares would have it
         for side in (-1.0, 1.0, 0.0):

@@ -109,14 +109,18 @@ def _strongest_band(periodogram: _Periodogram, ordinates: Floats) -> tuple[float
         if ordinates[i] >= max(ordinates[i - 1], ordinates[i + 1]):
             belief, power = _judge_band(periodogram, i / per_cycle, np.bool_(False))
             if belief * power > best_belief * best_power:
-                best_centre, best_reach = i / per_cycle, _LINE_REACH
-                best_belief, best_power = belief, power
+                best_centre = i / per_cycle
+                best_reach = _LINE_REACH
+                best_belief = belief
+                best_power = power
     centre = periodogram.rows / _SHORTEST_BROAD
     while centre >= _FEWEST_CYCLES:
         belief, power = _judge_band(periodogram, centre, np.bool_(True))
         if belief * power > best_belief * best_power:
-            best_centre, best_reach = centre, _BROAD_REACH * centre
-            best_belief, best_power = belief, power
+            best_centre = centre
+            best_reach = _BROAD_REACH * centre
+            best_belief = belief
+            best_power = power
         centre /= _BROAD_STEP
     if best_belief == 0:
         return 0.0, 0.0, 0.0
@@ -158,7 +162,8 @@ def _whole_cycle(
             share = _recurrence(periodogram, ordinates, lag)
             score = share - _PRICE_OF_MULTIPLE * math.log2(multiple)
             if score > best_score:
-                best_lag, best_share = lag, share
+                best_lag = lag
+                best_share = share
                 best_score = score
     return best_lag, best_share
 
@@ -221,7 +226,8 @@ def _search(transforms: Floats, rows: Ints, series: Ints, units: Floats, out: Cy
         share = power / _power_above(periodogram, 0.5 * frequency)
         lag, recurring = _whole_cycle(periodogram, ordinates, period)
         if recurring > share:
-            period, share = lag, recurring
+            period = lag
+            share = recurring
             power = share * _power_above(periodogram, 0.5 * n / period)
         s = series[row]
         out.period[s] = period

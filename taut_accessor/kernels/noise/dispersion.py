@@ -7,7 +7,7 @@ import numpy as np
 from ..support.arrays import Floats, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import Part, Sample, take_cells, weight_at
-from ..support.selection import GLANCE, typical_size
+from ..support.selection import SUBSAMPLE, typical_size
 from .readings import third_difference
 from .spread import divide_by_profile
 from .ties import tie_deviations
@@ -23,7 +23,8 @@ _DF_PER_DEVIATION = 0.45
 def _clipped_size(values: Floats, size: float) -> float:
     """Refine `size` as the root mean square of values clipped at a multiple of it."""
     for _ in range(3):
-        total, inverse = 0.0, 1 / size
+        total = 0.0
+        inverse = 1 / size
         for i in range(len(values)):
             total += min(square(values[i] * inverse), _CLIP * _CLIP)
         size *= math.sqrt(total / len(values))
@@ -35,13 +36,19 @@ def _clipped_size(values: Floats, size: float) -> float:
 @helper
 def _measure(sample: Sample, binary: bool, gain: float, scale: Floats) -> float:
     """Write one series' `scale` where it clearly exceeds 1, and return its degrees of freedom."""
-    y, mass, n = sample.mean, sample.mass, len(sample.mean)
-    values, places = np.empty(len(sample.y)), np.empty(len(sample.y))
+    y = sample.mean
+    mass = sample.mass
+    n = len(sample.mean)
+    values = np.empty(len(sample.y))
+    places = np.empty(len(sample.y))
     differenced = len(sample.y) < 2 * n
     found = n - 3 if differenced else tie_deviations(sample, values, places)
-    for k in range(found if differenced else 0):
-        values[k], places[k] = third_difference(y, mass, k, 1), k + 1.5
-    count, rarity = 0, 0.0
+    if differenced:
+        for k in range(found):
+            values[k] = third_difference(y, mass, k, 1)
+            places[k] = k + 1.5
+    count = 0
+    rarity = 0.0
     for i in range(found):
         cell = int(places[i])
         first, last = max(cell - _NEIGHBOURS + 1, 0), min(cell + _NEIGHBOURS + 1, n)
@@ -51,12 +58,14 @@ def _measure(sample: Sample, binary: bool, gain: float, scale: Floats) -> float:
             exposure += weight_at(mass, k)
         variance = events / exposure * (1 - events / exposure if binary else 1.0)
         if variance > 0:
-            values[count], places[count] = values[i] / math.sqrt(variance), places[i]
+            values[count] = values[i] / math.sqrt(variance)
+            places[count] = places[i]
             rarity += 1 / (variance * weight_at(mass, cell))
             count += 1
     if count < _FEWEST:
         return np.inf
-    size, df = max(typical_size(values[:count], 0.0, np.empty(GLANCE)), 1.0), np.inf
+    size = max(typical_size(values[:count], 0.0, np.empty(SUBSAMPLE)), 1.0)
+    df = np.inf
     if rarity < 0.5 * count:  # else too many counts are zero for blocks to have a size
         df = divide_by_profile(values[:count], places, y, size, scale)
     size = _clipped_size(values[:count], size) * (gain if differenced else 1.0)

@@ -38,8 +38,8 @@ def _read(part: Part, known: Floats, robust: bool) -> Noise:
     else:
         remove_lone_spikes(part.sample.mean, mass, offsets, y)
     found, sigma = np.empty(len(offsets) - 1, READ), np.empty(0 if len(known) else len(y))
-    widening = np.empty((len(found), (longest(part.sizes) - 1).bit_length() + 1))
-    read_noise((y, mass, offsets), load_network(), sigma, widening, found)
+    inflation = np.empty((len(found), (longest(part.sizes) - 1).bit_length() + 1))
+    read_noise((y, mass, offsets), load_network(), sigma, inflation, found)
     cycles = find_cycles(y, mass, offsets)
     if cycles.belief.any() and not len(known):
         follow_swings(y, offsets, cycles.period, plainness(cycles), sigma)
@@ -51,7 +51,7 @@ def _read(part: Part, known: Floats, robust: bool) -> Noise:
     )
     return Noise(
         sigma=sigma,
-        widening=widening,
+        inflation=inflation,
         df=df,
         leverage=leverage,
         tail=tail,
@@ -76,11 +76,11 @@ def _measure_within_ties(part: Part, noise: Noise) -> None:
         sigma, df = np.ones(len(noise.sigma)), np.zeros(len(wanted))
         measure_ties(part, wanted, sigma, df)
         ratio = part.reduce(np.add, noise.sigma) / part.reduce(np.add, sigma, 1.0)
-        excess = np.log(ratio * np.sqrt(noise.widening[:, -1]))
-        error = np.sqrt(0.5 * noise.widening[:, -1] / noise.df + 0.5 / df)
+        excess = np.log(ratio * np.sqrt(noise.inflation[:, -1]))
+        error = np.sqrt(0.5 * noise.inflation[:, -1] / noise.df + 0.5 / df)
         wanted = (df > 0) & (noise.absent | ~(excess > _EVIDENCE * error))
         np.copyto(noise.sigma, sigma, where=part.per_cell(wanted))
-        noise.df[wanted], noise.widening[wanted], noise.gain[wanted] = df[wanted], 1.0, 1.0
+        noise.df[wanted], noise.inflation[wanted], noise.gain[wanted] = df[wanted], 1.0, 1.0
         for field in (noise.leverage, noise.tail, noise.signal, noise.absent):
             field[wanted] = 0
 

@@ -45,12 +45,12 @@ def no_cycles(count: int) -> Cycles:
 class Noise(NamedTuple):
     """The noise of some series. All but `sigma` have a value or a row for each series.
 
-    A sum over `2 ** level` cells of unit weight has variance `2 ** level * widening[level] *
-    sigma ** 2`. White noise has no widening, and past the last level it grows no more.
+    A sum over `2 ** level` cells of unit weight has variance `2 ** level * inflation[level] *
+    sigma ** 2`. White noise has no inflation, and past the last level it grows no more.
     """
 
     sigma: Floats  #: per cell; a tiny stand-in where there is no noise
-    widening: Floats
+    inflation: Floats
     df: Floats  #: degrees of freedom that `sigma` rests on; infinite if it is known
     leverage: Floats  #: an excursion of z scales has raised the reading by this share times z²
     tail: Floats  #: one over the degrees of freedom of a Student law with its tails
@@ -74,7 +74,7 @@ class Noise(NamedTuple):
     @property
     def correlation(self) -> Floats:
         """The autocorrelation at lag 1."""
-        return self.widening[:, min(1, self.widening.shape[1] - 1)] - 1
+        return self.inflation[:, min(1, self.inflation.shape[1] - 1)] - 1
 
 
 class Observed(NamedTuple):
@@ -83,7 +83,7 @@ class Observed(NamedTuple):
     values: Floats
     errors: Floats  #: standard errors; zero where there is no noise
     skewness: Floats  #: the third cumulant over the variance; empty if the law is symmetric
-    widening: Floats  #: of sums of blocks
+    inflation: Floats  #: of sums of blocks
     df: Floats
     tail: Floats
     blocks: Ints  #: the cells within the resolution
@@ -94,7 +94,7 @@ def white_noise(sigma: Floats, white: Floats, df: Floats, absent: Flags) -> Nois
     count = len(df)
     return Noise(
         sigma=sigma,
-        widening=np.ones((count, 1)),
+        inflation=np.ones((count, 1)),
         df=df,
         leverage=np.zeros(count),
         tail=np.zeros(count),
@@ -108,8 +108,8 @@ def white_noise(sigma: Floats, white: Floats, df: Floats, absent: Flags) -> Nois
 
 
 @leaf
-def widening_at(levels: Floats, length: float) -> float:
-    """Return the widening of a sum of this many cells, given that of each level."""
+def inflation_at(levels: Floats, length: float) -> float:
+    """Return the variance inflation of a sum of this many cells, given that of each level."""
     last = len(levels) - 1
     if levels[last] == 1 or not length > 1:
         return 1.0

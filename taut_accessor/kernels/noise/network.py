@@ -1,8 +1,8 @@
 """The fitted function from a series' summaries to its noise: a small neural network.
 
 `tools/fit_noise_reader.py` fits it to the simulations of `tools/noise_model/`, and writes
-`coefficients.csv`. After a head of comments and the widths, that has a line for each input of each layer, and
-one for its constant.
+`coefficients.csv`. After a head of comments and the widths, that has a line for each input of
+each layer, and one for its constant.
 """
 
 from functools import cache
@@ -20,11 +20,11 @@ STEP = 1e-3  #: the unit of the whole numbers in the file
 
 #: The outputs. `SCALE` is the log of sigma over the summaries' unit. `TAIL` and the log of `GAIN`
 #: are as in `Noise`. `BELIEF` is the true share of the proposed changes of spread, and `SIGNAL` the
-#: log odds that a signal outweighs the noise. From `WIDENING` on comes its log for sums over 1, 2,
+#: log odds that a signal outweighs the noise. From `INFLATION` on comes its log for sums over 1, 2,
 #: 4, ... runs of the usual length.
-SCALE, TAIL, GAIN, BELIEF, SIGNAL, WIDENING = range(6)
+SCALE, TAIL, GAIN, BELIEF, SIGNAL, INFLATION = range(6)
 LENGTHS = 15
-OUTPUTS = WIDENING + LENGTHS
+OUTPUTS = INFLATION + LENGTHS
 NO_NOISE = -6.0  #: the `SCALE` of data without noise
 WIDEST = 256  #: the most inputs or outputs of a layer
 
@@ -50,16 +50,21 @@ def load_network() -> Network:
 @leaf
 def evaluate(network: Network, count: int, values: Floats, work: Singles, starts: Ints) -> None:
     """Replace `values` by the outputs. Inputs past `count` are zero; the rest is work space."""
-    coefficients, widths, first = network.coefficients, network.widths, 0
+    coefficients = network.coefficients
+    widths = network.widths
+    first = 0
     units, factors = work[0], work[1]
     for i in range(count):
         units[i] = values[i]
     for layer in range(len(widths) - 1):
-        width, used = widths[layer + 1], 0
+        width = widths[layer + 1]
+        used = 0
         for i in range(count):  # most units are at zero, and cost nothing
-            factors[np.uint64(used)], starts[np.uint64(used)] = units[i], first + i * width
+            factors[np.uint64(used)] = units[i]
+            starts[np.uint64(used)] = first + i * width
             used += (units[i] > 0) | ((layer == 0) & (units[i] < 0))
-        first, count = first + (widths[layer] + 1) * width, width
+        first += (widths[layer] + 1) * width
+        count = width
         constants = coefficients[first - width : first]
         for i in range(width):
             units[i] = constants[i]

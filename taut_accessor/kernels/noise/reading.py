@@ -9,7 +9,7 @@ from ..support.arrays import EPS, Floats, Ints, copy_scaled, fill, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import weight_at
 from . import network as net
-from .model import widening_at
+from .model import inflation_at
 from .network import Network, evaluate
 from .readings import Readings, take_readings
 from .spread import propose_for_readings, write_profile
@@ -38,12 +38,14 @@ def evened(readings: Readings, profile: Floats) -> Readings:
 
 
 @leaf
-def _write_widening(logs: Floats, hold: float, cells: int, out: Floats) -> None:
-    """Turn the network's outputs for sums of runs into the widening of sums of 2 ** level cells.
+def _write_inflation(logs: Floats, hold: float, cells: int, out: Floats) -> None:
+    """Turn the network's outputs for sums of runs into the inflation of sums of 2 ** level cells.
 
     Like that of any noise it is at most doubled from level to level. It is never narrowed.
     """
-    shift, last, out[0] = math.log2(hold), len(logs) - 1, 1.0
+    shift = math.log2(hold)
+    last = len(logs) - 1
+    out[0] = 1.0
     for level in range(1, len(out)):
         out[level] = out[level - 1]
         if (2 << level) <= cells:
@@ -75,7 +77,8 @@ def _read(
     """Write the network's outputs. Return their unit, the usual run, and any relative spread."""
     scratch, units, starts, proposal = work
     unit, hold, count = summarise(readings, scratch, outputs)
-    blocks, profile = propose_for_readings(readings, unit, proposal), proposal[:0]
+    blocks = propose_for_readings(readings, unit, proposal)
+    profile = proposal[:0]
     while True:
         copy_scaled(proposal, 1.0, outputs[SPREAD : SPREAD + 4])
         outputs[SPREAD + 4] = len(profile) > 0
@@ -92,10 +95,10 @@ def read_noise(
     cells: tuple[Floats, Floats, Ints],
     network: Network,
     sigma: Floats,
-    widening: Floats,
+    inflation: Floats,
     found: Any,
 ) -> None:
-    """Write a `READ` and a row of widening for each series of values, masses and offsets.
+    """Write a `READ` and a row of inflation for each series of values, masses and offsets.
 
     `sigma` gets the scale of each cell; if it is empty, the spread is taken to be even.
     """
@@ -103,14 +106,21 @@ def read_noise(
     longest = 0
     for s in range(len(found)):
         longest = max(longest, offsets[s + 1] - offsets[s])
-    units, outputs = np.empty((2, net.WIDEST), np.float32), np.empty(net.WIDEST)
+    units = np.empty((2, net.WIDEST), np.float32)
+    outputs = np.empty(net.WIDEST)
     work = new_scratch(longest), units, np.empty(net.WIDEST, np.int64), np.empty(4)
     for s in range(len(found)):
-        a, b, own = offsets[s], offsets[s + 1], found[s]
+        a = offsets[s]
+        b = offsets[s + 1]
+        reading = found[s]
         readings = take_readings(y[a:b], mass[a:b])
-        own["df"], own["tail"], own["gain"], own["signal"], own["absent"] = np.inf, 0, 1, 0, 1
-        own["leverage"] = 0.0
-        fill(widening[s], 1.0)
+        reading["df"] = np.inf
+        reading["tail"] = 0
+        reading["gain"] = 1
+        reading["signal"] = 0
+        reading["absent"] = 1
+        reading["leverage"] = 0.0
+        fill(inflation[s], 1.0)
         fill(sigma[a:b], 1.0)
         if len(readings.values) < 2:
             continue
@@ -124,10 +134,11 @@ def read_noise(
             end = a + int(weight_at(readings.lengths, j))
             fill(sigma[a:end], max(scale * profile[j], floor, 1e-320))
             a = end
-        _write_widening(outputs[net.WIDENING : net.OUTPUTS], hold, b - offsets[s], widening[s])
-        own["tail"], own["absent"] = min(max(outputs[net.TAIL], 0.0), _HEAVIEST), 0
-        own["gain"] = math.exp(min(max(outputs[net.GAIN], 0.0), 9.0))
-        own["signal"] = 1 / (1 + math.exp(min(-outputs[net.SIGNAL], 99.0)))
-        free = (b - offsets[s]) / widening_at(widening[s], (b - offsets[s]) / 16)
-        own["df"] = _DF * free * free / (1 - _SURE * own["signal"])
-        own["leverage"] = _ADAPTS / (b - offsets[s] + 10)
+        _write_inflation(outputs[net.INFLATION : net.OUTPUTS], hold, b - offsets[s], inflation[s])
+        reading["tail"] = min(max(outputs[net.TAIL], 0.0), _HEAVIEST)
+        reading["absent"] = 0
+        reading["gain"] = math.exp(min(max(outputs[net.GAIN], 0.0), 9.0))
+        reading["signal"] = 1 / (1 + math.exp(min(-outputs[net.SIGNAL], 99.0)))
+        free = (b - offsets[s]) / inflation_at(inflation[s], (b - offsets[s]) / 16)
+        reading["df"] = _DF * free * free / (1 - _SURE * reading["signal"])
+        reading["leverage"] = _ADAPTS / (b - offsets[s] + 10)

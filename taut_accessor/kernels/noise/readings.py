@@ -26,7 +26,8 @@ class Readings(NamedTuple):
 @helper
 def take_readings(y: Floats, mass: Floats) -> Readings:
     """Return the readings of one series."""
-    count, later = 1, y[1:]
+    count = 1
+    later = y[1:]
     for k in range(len(later)):
         count += later[k] != y[k]
     if count >= len(y):
@@ -36,7 +37,8 @@ def take_readings(y: Floats, mass: Floats) -> Readings:
     for k in range(len(y)):
         if k == 0 or y[k] != y[k - 1]:
             j += 1
-            readings.values[j], readings.lengths[j] = y[k], 0.0
+            readings.values[j] = y[k]
+            readings.lengths[j] = 0.0
             if len(mass):
                 readings.masses[j] = mass[k]
         readings.lengths[j] += 1
@@ -52,15 +54,18 @@ def summarise_runs(lengths: Floats, out: Floats) -> float:
         return 1.0
     cells = logs = singles = unlike_next = unlike_second = 0.0
     for j in range(m):
-        own = lengths[j]
-        cells, singles = cells + own, singles + (own == 1)
-        logs += math.log(own) if own > 1 else 0.0
+        length = lengths[j]
+        cells += length
+        singles += length == 1
+        logs += math.log(length) if length > 1 else 0.0
         if 0 < j < m - 3:  # the first and the last run are cut short
-            unlike_next += abs(own - lengths[j + 1]) / (own + lengths[j + 1])
-            unlike_second += abs(own - lengths[j + 2]) / (own + lengths[j + 2])
-    out[0], out[1] = min(0.5 * logs / m, 3.0), min(0.5 * math.log(cells / m), 3.0)
+            unlike_next += abs(length - lengths[j + 1]) / (length + lengths[j + 1])
+            unlike_second += abs(length - lengths[j + 2]) / (length + lengths[j + 2])
+    out[0] = min(0.5 * logs / m, 3.0)
+    out[1] = min(0.5 * math.log(cells / m), 3.0)
     out[2] = math.sqrt((m - singles) / m)
-    out[3], out[4] = 2 * unlike_next / max(m - 4, 1), 2 * unlike_second / max(m - 4, 1)
+    out[3] = 2 * unlike_next / max(m - 4, 1)
+    out[4] = 2 * unlike_second / max(m - 4, 1)
     return math.exp(logs / m)
 
 
@@ -77,7 +82,9 @@ def first_difference(y: Floats, mass: Floats, i: int, step: int) -> float:
 def third_difference(y: Floats, mass: Floats, i: int, step: int) -> float:
     """Do as `first_difference` for the third, which cancels a smooth signal even if it is steep."""
     a = np.uint64(i)
-    b, c, d = np.uint64(i + step), np.uint64(i + 2 * step), np.uint64(i + 3 * step)
+    b = np.uint64(i + step)
+    c = np.uint64(i + 2 * step)
+    d = np.uint64(i + 3 * step)
     change = (y[d] - y[a]) - 3 * (y[c] - y[b])
     if len(mass):
         return change / math.sqrt(1 / mass[a] + 9 / mass[b] + 9 / mass[c] + 1 / mass[d])

@@ -7,7 +7,7 @@ import numpy as np
 from ..support.arrays import Floats, Ints, copy_scaled, fill, ramp, range_of
 from ..support.compiling import kernel, leaf
 from ..support.sample import middle_of, weight_at
-from ..support.selection import GLANCE, MAD, median, select
+from ..support.selection import MAD, SUBSAMPLE, median, select
 
 _SPIKE = 2.5  # noise scales from the running median; 1 % of normal values lie further out
 _DIP, _RIM = 2.0, 3  # noise scales under the highest of so many cells on each side
@@ -29,22 +29,25 @@ def _median_of_five(y: Floats, k: int) -> float:
 @kernel(small=50_000)
 def remove_spikes(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> None:
     """Write the values, drawn to within a few noise scales of their running median."""
-    glance = np.empty(GLANCE)
+    subsample = np.empty(SUBSAMPLE)
     for series in range(len(offsets) - 1):
         first, last = offsets[series], offsets[series + 1]
         y, mass, clean = values[first:last], masses[first:last], out[first:last]
-        size, n = 0.0, len(y)
+        size = 0.0
+        n = len(y)
         if n >= 5:
             count = 0
-            for k in range(0, n - 1, 1 + 2 * ((n + GLANCE - 2) // (2 * GLANCE))):
+            for k in range(0, n - 1, 1 + 2 * ((n + SUBSAMPLE - 2) // (2 * SUBSAMPLE))):
                 variance = 1 / weight_at(mass, k) + 1 / weight_at(mass, k + 1)
-                glance[count], count = abs(y[k + 1] - y[k]) / math.sqrt(variance), count + 1
-            size = MAD * median(glance[:count])
+                subsample[count] = abs(y[k + 1] - y[k]) / math.sqrt(variance)
+                count += 1
+            size = MAD * median(subsample[:count])
         copy_scaled(y, 1.0, clean)
-        for k in range(n if size > 0 else 0):
-            middle = _median_of_five(y, min(max(k, 2), n - 3))
-            reach = _SPIKE * size / math.sqrt(weight_at(mass, k))
-            clean[k] = min(max(y[k], middle - reach), middle + reach)
+        if size > 0:
+            for k in range(n):
+                middle = _median_of_five(y, min(max(k, 2), n - 3))
+                reach = _SPIKE * size / math.sqrt(weight_at(mass, k))
+                clean[k] = min(max(y[k], middle - reach), middle + reach)
 
 
 @kernel(small=50_000)
@@ -53,19 +56,24 @@ def fill_dips(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> Non
 
     Dips may be too many for a running median, as clouds are in a satellite's record.
     """
-    glance = np.empty(GLANCE)
+    subsample = np.empty(SUBSAMPLE)
     for series in range(len(offsets) - 1):
         first, last = offsets[series], offsets[series + 1]
         y, mass, filled = values[first:last], masses[first:last], out[first:last]
-        n, count = len(y), 0
+        n = len(y)
+        count = 0
         copy_scaled(y, 1.0, filled)
-        for k in range(1, n - 1, 1 + 2 * ((n + GLANCE - 2) // (2 * GLANCE))):
+        for k in range(1, n - 1, 1 + 2 * ((n + SUBSAMPLE - 2) // (2 * SUBSAMPLE))):
             bend = abs((y[k + 1] - y[k]) - (y[k] - y[k - 1]))
-            glance[count], count = bend * math.sqrt(weight_at(mass, k) / 6), count + 1
-        size = select(glance[:count], count // 4) / _QUARTILE if count else 0.0
-        for k in range(1, n - 1 if size > 0 else 0):
-            rim = min(range_of(y[max(k - _RIM, 0) : k])[1], range_of(y[k + 1 : k + 1 + _RIM])[1])
-            filled[k] = max(y[k], rim - _DIP * size / math.sqrt(weight_at(mass, k)))
+            subsample[count] = bend * math.sqrt(weight_at(mass, k) / 6)
+            count += 1
+        size = select(subsample[:count], count // 4) / _QUARTILE if count else 0.0
+        if size > 0:
+            for k in range(1, n - 1):
+                rim = min(
+                    range_of(y[max(k - _RIM, 0) : k])[1], range_of(y[k + 1 : k + 1 + _RIM])[1]
+                )
+                filled[k] = max(y[k], rim - _DIP * size / math.sqrt(weight_at(mass, k)))
 
 
 @leaf
@@ -89,7 +97,9 @@ def _find_largest(y: Floats, mass: Floats, largest: Floats) -> None:
 @leaf
 def _mean_step_between(y: Floats, mass: Floats, least: float) -> float:
     """Return the mean size of the steps between values that deviate by less than `least`."""
-    total, count, before = 0.0, 0, 0
+    total = 0.0
+    count = 0
+    before = 0
     for k in range(1, len(y)):
         if k == len(y) - 1 or _deviation(y, mass, k) < least:
             variance = 1 / weight_at(mass, k) + 1 / weight_at(mass, before)

@@ -57,14 +57,22 @@ def _level(y: Floats) -> float:
 @helper
 def _smooth(logs: Floats, out: Floats) -> tuple[float, float]:
     """Write a line plus moving means of what it leaves; return their error and their width."""
-    m, middle, moment = len(logs), 0.5 * (len(logs) - 1), 0.0
-    spread, sums, trial = m * (m * m - 1.0) / 12, np.empty(m + 1), np.empty(m)
+    m = len(logs)
+    middle = 0.5 * (len(logs) - 1)
+    moment = 0.0
+    spread = m * (m * m - 1.0) / 12
+    sums = np.empty(m + 1)
+    trial = np.empty(m)
     for j in range(m):
         moment += (j - middle) * logs[j]
-    slope, sums[0] = moment / spread, 0.0
+    slope = moment / spread
+    sums[0] = 0.0
     for j in range(m):
         sums[j + 1] = sums[j] + (logs[j] - slope * (j - middle))
-    least, weight, widths, reach = np.inf, 0.0, 0.0, 1
+    least = np.inf
+    weight = 0.0
+    widths = 0.0
+    reach = 1
     fill(out, 0.0)
     while reach < 3 * m:
         error = 0.0
@@ -75,15 +83,16 @@ def _smooth(logs: Floats, out: Floats) -> tuple[float, float]:
             error += square((logs[j] - trial[j]) / (1 - share))
         error *= 1 + 2 / m  # the price of the slope
         variance = 2 * max(_BLOCK_VARIANCE, min(least, error) / m)
-        kept, own = (
+        kept, alternative = (
             (math.exp((error - least) / variance), 1.0)
             if error < least
             else (1.0, math.exp((least - error) / variance))
         )
-        weight, least = kept * weight + own, min(least, error)
-        widths += (min(2 * reach + 1, 0.5 * m) - widths) * (own / weight)
+        weight = kept * weight + alternative
+        least = min(least, error)
+        widths += (min(2 * reach + 1, 0.5 * m) - widths) * (alternative / weight)
         for j in range(m):
-            out[j] += (trial[j] - out[j]) * (own / weight)
+            out[j] += (trial[j] - out[j]) * (alternative / weight)
         reach *= 3
     return least, widths
 
@@ -91,7 +100,9 @@ def _smooth(logs: Floats, out: Floats) -> tuple[float, float]:
 @helper
 def propose(blocks: Spread) -> tuple[float, float]:
     """Smooth the logs in place, about zero. Return the chi-square gained, and the blocks pooled."""
-    logs, levels, m = blocks.logs, blocks.levels, len(blocks.logs)
+    logs = blocks.logs
+    levels = blocks.levels
+    m = len(blocks.logs)
     mean = constant = 0.0
     for j in range(m):
         mean += logs[j] / m
@@ -101,7 +112,9 @@ def propose(blocks: Spread) -> tuple[float, float]:
     along = np.empty(m)
     error, width = _smooth(logs, along)
     if m <= _MOST_SORTED or error < constant:
-        order, ranked, by_level = np.empty(m, np.int64), np.empty(m), np.empty(m)
+        order = np.empty(m, np.int64)
+        ranked = np.empty(m)
+        by_level = np.empty(m)
         sort_order(levels, order)
         for j in range(m):
             ranked[j] = logs[order[j]]
@@ -110,7 +123,8 @@ def propose(blocks: Spread) -> tuple[float, float]:
         share = 1 / (1 + math.exp(min(odds, 50.0)))
         for j in range(m):
             along[order[j]] += share * (by_level[j] - along[order[j]])
-        error, width = min(error, level_error), width + share * (level_width - width)
+        error = min(error, level_error)
+        width += share * (level_width - width)
     copy_scaled(along, 1.0, logs)
     return (constant - error) / max(_BLOCK_VARIANCE, error / m), width
 
@@ -118,30 +132,38 @@ def propose(blocks: Spread) -> tuple[float, float]:
 @helper
 def propose_for_readings(readings: Readings, unit: float, out: Floats) -> Spread:
     """Return the proposal for third differences, and write four summaries of it."""
-    y, m = readings.values, (len(readings.values) - 3) // BLOCK
+    y = readings.values
+    m = (len(readings.values) - 3) // BLOCK
     fill(out[:4], 0.0)
     if m < _FEWEST:
         return Spread(out[:0], out[:0], out[:0])
-    blocks, values = Spread(np.empty(m), np.empty(m), np.empty(m)), np.empty(BLOCK)
+    blocks = Spread(np.empty(m), np.empty(m), np.empty(m))
+    values = np.empty(BLOCK)
     for j in range(m):
         for i in range(BLOCK):
             values[i] = third_difference(y, readings.masses, j * BLOCK + i, 1)
-        blocks.logs[j], blocks.centres[j] = _log_size(values, 1 / unit), (j + 0.5) * BLOCK + 1
+        blocks.logs[j] = _log_size(values, 1 / unit)
+        blocks.centres[j] = (j + 0.5) * BLOCK + 1
         # Equal levels are put in an order that neither the sign of y nor its rounding changes.
         blocks.levels[j] = _level(y[j * BLOCK + 2 :]) - 5 * y[0] + 1e-6 * (y[1] - y[0]) * (j / m)
     gain, width = propose(blocks)
     power = cubes = 0.0
     for value in blocks.logs:
-        power, cubes = power + value * value, cubes + value * abs(value)
-    out[0], out[1] = 0.5 * math.asinh(0.25 * gain), min(2 * math.sqrt(power / m), 5.0)
-    out[2], out[3] = 1 / math.sqrt(width), cubes / (power + 0.01)
+        power += value * value
+        cubes += value * abs(value)
+    out[0] = 0.5 * math.asinh(0.25 * gain)
+    out[1] = min(2 * math.sqrt(power / m), 5.0)
+    out[2] = 1 / math.sqrt(width)
+    out[3] = cubes / (power + 0.01)
     return blocks
 
 
 @leaf
 def write_profile(blocks: Spread, belief: float, profile: Floats) -> None:
     """Write the relative spread at each place, for this share of the proposal."""
-    logs, centres, last = blocks.logs, blocks.centres, len(blocks.logs) - 2
+    logs = blocks.logs
+    centres = blocks.centres
+    last = len(blocks.logs) - 2
     done = 0
     for j in range(last + 1):
         end = len(profile) if j == last else min(int(centres[j + 1]) + 1, len(profile))
@@ -162,16 +184,18 @@ def divide_by_profile(
     Return the degrees of freedom that it rests on, which are infinite for an even spread.
     """
     fill(profile, 1.0)
-    m, levels = len(values) // BLOCK, np.empty(BLOCK)
+    m = len(values) // BLOCK
+    levels = np.empty(BLOCK)
     if m < _FEWEST:
         return np.inf
     blocks = Spread(np.empty(m), np.empty(m), np.empty(m))
     for j in range(m):
-        own = places[j * BLOCK : (j + 1) * BLOCK]
+        block_places = places[j * BLOCK : (j + 1) * BLOCK]
         for i in range(BLOCK):
-            levels[i] = y[int(own[i])]
+            levels[i] = y[int(block_places[i])]
         blocks.logs[j] = _log_size(values[j * BLOCK :], 1 / size)
-        blocks.levels[j], blocks.centres[j] = _level(levels), 0.5 * (own[0] + own[-1])
+        blocks.levels[j] = _level(levels)
+        blocks.centres[j] = 0.5 * (block_places[0] + block_places[-1])
     gain, width = propose(blocks)
     if not gain > _EVIDENCE:
         return np.inf

@@ -24,7 +24,7 @@ SUMMARIES = FIRST_SCALE + SCALES * PER_SCALE
 LONGEST = 2**16  #: readings in a simulated series; a longer one is described as if it had so many
 
 _WINDOW, _WINDOWS = 512, 48  # differences of one scale that are looked at; they know it to 0.6 %
-_GLANCE = 64  # values whose median starts a robust mean
+_SUBSAMPLE = 64  # values whose median starts a robust mean
 _OUTLYING = 4.0  # scales from which a value counts less than half; normal noise hardly gets there
 _FINEST = 1e-3  # of the usual step between readings: smaller noise can make no extreme
 _LEAST_UNIT = 0.02  # the same, for the unit: interpolated noise has no third differences
@@ -48,10 +48,13 @@ class Scratch(NamedTuple):
 @helper
 def new_scratch(longest: int) -> Scratch:
     """Return work space for series up to this length."""
-    most, counter = min(longest, _WINDOW * (_WINDOWS + 1)), np.empty(_WINDOW, np.int64)
+    most = min(longest, _WINDOW * (_WINDOWS + 1))
+    counter = np.empty(_WINDOW, np.int64)
     for i in range(_WINDOW):
         counter[i] = i
-    means, masses, quiet = np.empty(longest), np.empty(longest), np.empty(longest)
+    means = np.empty(longest)
+    masses = np.empty(longest)
+    quiet = np.empty(longest)
     return Scratch(means, masses, quiet, np.empty((4, most)), np.empty(2 * _WINDOW), counter)
 
 
@@ -84,19 +87,25 @@ def _place(j: int, stride: int) -> int:
 @leaf
 def _summarise_steps(readings: Readings, work: Scratch, out: Floats) -> float:
     """Write whether the steps between readings lie on a grid, and return their usual size."""
-    y, m = readings.values, len(readings.values)
-    (stride, count), least = _glance(m - 1, _GLANCE), np.inf
+    y = readings.values
+    m = len(readings.values)
+    (stride, count) = _glance(m - 1, _SUBSAMPLE)
+    least = np.inf
     for j in range(count):
         i = _place(j, stride)
         work.window[j] = abs(first_difference(y, readings.masses, i, 1))
         least = min(least, abs(y[i + 1] - y[i]))
     low, middle = quartiles_of_few(work.window[:count])
-    usual, on_grid, returns = max(MAD * middle, 1e-300), 0.0, 0.0
+    usual = max(MAD * middle, 1e-300)
+    on_grid = 0.0
+    returns = 0.0
     for j in range(count):
         i = _place(j, stride)
         on_grid += square(least / (y[i + 1] - y[i]))
         returns += max(1 - 2 * abs(y[i + 2] - y[i]) / least, 0.0) if i < m - 2 else 0.0
-    out[0], out[1], out[2] = _log(3 * low / usual), on_grid / count, returns / count
+    out[0] = _log(3 * low / usual)
+    out[1] = on_grid / count
+    out[2] = returns / count
     return usual
 
 
@@ -108,18 +117,23 @@ def _summarise_levels(
 
     Return their robust spread and their standard deviation.
     """
-    y, mass, m, window = readings.values, readings.masses, len(readings.values), work.window
-    stride, count = _glance(m, _GLANCE)
+    y = readings.values
+    mass = readings.masses
+    m = len(readings.values)
+    window = work.window
+    stride, count = _glance(m, _SUBSAMPLE)
     for j in range(count):
         window[j] = y[_place(j, stride)]
     centre = quartiles_of_few(window[:count])[1]
     for j in range(count):
         window[j] = abs(window[j] - centre) * math.sqrt(weight_at(mass, _place(j, stride)))
     spread = max(MAD * quartiles_of_few(window[:count])[1], 0.1 * step)
-    inverse, (stride, count) = 1 / spread, _glance(m, _WINDOW)
+    inverse = 1 / spread
+    (stride, count) = _glance(m, _WINDOW)
     total = squares = sizes = signed = along = bent = 0.0
     for j in range(count):
-        i, t = _place(j, stride), (j - 0.5 * (count - 1)) * (1 / count)
+        i = _place(j, stride)
+        t = (j - 0.5 * (count - 1)) * (1 / count)
         z = min(
             max((y[i] - centre) * (math.sqrt(mass[i]) if len(mass) else 1.0) * inverse, -1e9), 1e9
         )
@@ -127,15 +141,18 @@ def _summarise_levels(
         squares += z * z
         sizes += abs(z)
         signed += z * abs(z)
-        along, bent = along + t * z, bent + t * t * z
-    variance, second = max(squares - total * total / count, 1e-9), (1 - 1 / (count * count)) / 12
+        along += t * z
+        bent += t * t * z
+    variance = max(squares - total * total / count, 1e-9)
+    second = (1 - 1 / (count * count)) / 12
     left = max(variance - along * along / (count * second), 1e-6 * variance)  # after a line
     curved = square(bent - second * total) / (
         count * second * (1 - 4 / (count * count)) / 15 + 1e-9
     )
     out[0] = _log(sizes * sizes / (0.64 * count * squares + 1e-9))
     out[1] = abs(signed) / (squares + 1e-9)
-    out[2], out[3] = _log(left / variance), _log(max(1 - curved / left, 1e-6))
+    out[2] = _log(left / variance)
+    out[3] = _log(max(1 - curved / left, 1e-6))
     quiet = work.quiet[:m]
     for i in range(m):
         quiet[i] = _inlying((y[i] - centre) * (math.sqrt(mass[i]) if len(mass) else 1.0) * inverse)
@@ -145,33 +162,47 @@ def _summarise_levels(
 @leaf
 def _summarise_spikes(readings: Readings, unit: float, out: Floats) -> None:
     """Write how often a reading passes both neighbours by far. Heavy tails do; jumps do not."""
-    y, mass, inverse = readings.values[: _WINDOW * _WINDOWS], readings.masses, 1 / unit
-    before, own, after, near, far = y[:-2], y[1:-1], y[2:], 0, 0
-    for i in range(len(own)):
-        size = abs(own[i] - middle_of(before[i], own[i], after[i])) * inverse
+    y = readings.values[: _WINDOW * _WINDOWS]
+    mass = readings.masses
+    inverse = 1 / unit
+    before = y[:-2]
+    middle = y[1:-1]
+    after = y[2:]
+    near = 0
+    far = 0
+    for i in range(len(middle)):
+        size = abs(middle[i] - middle_of(before[i], middle[i], after[i])) * inverse
         size *= math.sqrt(mass[i + 1]) if len(mass) else 1.0
         near += int(_ONE * min(max(size - 1.7, 0.0), 1.0))
         far += int(_ONE * min(max(size - 3.0, 0.0), 1.0))
-    out[0], out[1] = 10 * math.sqrt(near / _ONE / len(y)), 15 * math.sqrt(far / _ONE / len(y))
+    out[0] = 10 * math.sqrt(near / _ONE / len(y))
+    out[1] = 15 * math.sqrt(far / _ONE / len(y))
 
 
 @leaf
 def _take_differences(y: Floats, mass: Floats, step: int, work: Scratch) -> int:
     """Write the differences of evenly spread windows, and count them."""
-    total, count = len(y) - 3 * step, 0
+    total = len(y) - 3 * step
+    count = 0
     for start in range(0, total, max(_WINDOW, total // _WINDOWS)):
-        end, own, weights = count + min(_WINDOW, total - start), y[start:], mass[start:]
+        end = count + min(_WINDOW, total - start)
+        window = y[start:]
+        weights = mass[start:]
         third = work.rows[0][count:end]
         second = work.rows[1][count:end]
         first = work.rows[2][count:end]
         for i in range(len(third)):
-            third[i] = third_difference(own, weights, i, step)
+            third[i] = third_difference(window, weights, i, step)
         for i in range(len(third)):
-            first[i] = first_difference(own, weights, i + step, step)
+            first[i] = first_difference(window, weights, i + step, step)
         for i in range(len(third)):
-            second[i] = first[i] - first_difference(own, weights, i, step)
-        calm, a, b = work.rows[3][count:end], work.quiet[start:], work.quiet[start + step :]
-        c, d, count = work.quiet[start + 2 * step :], work.quiet[start + 3 * step :], end
+            second[i] = first[i] - first_difference(window, weights, i, step)
+        calm = work.rows[3][count:end]
+        a = work.quiet[start:]
+        b = work.quiet[start + step :]
+        c = work.quiet[start + 2 * step :]
+        d = work.quiet[start + 3 * step :]
+        count = end
         for i in range(len(calm)):
             calm[i] = min(min(a[i], b[i]), min(c[i], d[i]))
     return count
@@ -187,10 +218,11 @@ def _robust_scales(third: Floats, calm: Floats, start: float) -> tuple[float, fl
     calm_size = int(0.4 * _ONE)
     for i in range(len(third)):
         size = min(abs(third[i]) * inverse, _FAR)
-        own = _ONE * _inlying(size)
-        weight, power = weight + int(own), power + int(own * size * size)
-        calm_weight += int(own * calm[i])
-        calm_size += int(own * calm[i] * size)
+        inlying = _ONE * _inlying(size)
+        weight += int(inlying)
+        power += int(inlying * size * size)
+        calm_weight += int(inlying * calm[i])
+        calm_size += int(inlying * calm[i] * size)
     share = calm_weight / _ONE / (len(third) + 0.5)
     return start * math.sqrt(power / weight), 1.25 * start * (calm_size / calm_weight), share
 
@@ -201,30 +233,42 @@ def _summarise_sizes(count: int, floor: float, work: Scratch, out: Floats) -> fl
 
     The last row of the work space is left with how far each third difference is from standing out.
     """
-    third, second, first, calm = work.rows[0][:count], work.rows[1], work.rows[2], work.rows[3]
-    stride, taken = _glance(count, _GLANCE)
+    third = work.rows[0][:count]
+    second = work.rows[1]
+    first = work.rows[2]
+    calm = work.rows[3]
+    stride, taken = _glance(count, _SUBSAMPLE)
     for j in range(taken):
         work.window[j] = abs(third[_place(j, stride)])
     scale = MAD * quartiles_of_few(work.window[:taken])[1] + floor
     if stride > 1:  # so that the result owes little to which values were glanced at
         scale = _robust_scales(third, calm, scale)[0] + floor
     scale, calm_scale, calm_share = _robust_scales(third, calm, scale)
-    scale, calm_scale = scale + floor, calm_scale + floor
-    inverse, per_calm = 1 / scale, 0.8 / calm_scale
+    scale += floor
+    calm_scale += floor
+    inverse = 1 / scale
+    per_calm = 0.8 / calm_scale
     squares = small = inner = outer = slopes = calm_slopes = skew = bends = 0
     for i in range(count):
-        size, slope = min(abs(third[i]) * inverse, _FAR), min(abs(first[i]) * inverse, _FAR)
-        bend, own = min(max(second[i] * inverse, -6.0), 6.0), _inlying(third[i] * per_calm)
+        size = min(abs(third[i]) * inverse, _FAR)
+        slope = min(abs(first[i]) * inverse, _FAR)
+        bend = min(max(second[i] * inverse, -6.0), 6.0)
+        inlying = _inlying(third[i] * per_calm)
         power = _ONE * size * size
-        squares, small = squares + int(power), small + int(_ONE * max(1 - 3 * size, 0.0))
-        inner, outer = inner + int(min(power, 2 * _ONE)), outer + int(min(power, 12 * _ONE))
+        squares += int(power)
+        small += int(_ONE * max(1 - 3 * size, 0.0))
+        inner += int(min(power, 2 * _ONE))
+        outer += int(min(power, 12 * _ONE))
         slopes += int(_ONE * slope * slope)
-        calm_slopes += int(_ONE * min(own, calm[i]) * slope)
-        skew, bends = skew + int(_ONE * bend * abs(bend)), bends + int(_ONE * bend * bend)
-        calm[i] = own
+        calm_slopes += int(_ONE * min(inlying, calm[i]) * slope)
+        skew += int(_ONE * bend * abs(bend))
+        bends += int(_ONE * bend * bend)
+        calm[i] = inlying
     per_term = 1 / (_ONE * count)
-    out[0], out[1] = 2 * _log(calm_scale * inverse), 2 - 2 * calm_share
-    out[2], out[3] = 6 * small * per_term - 0.8, _log(squares * per_term + 1e-3)
+    out[0] = 2 * _log(calm_scale * inverse)
+    out[1] = 2 - 2 * calm_share
+    out[2] = 6 * small * per_term - 0.8
+    out[3] = _log(squares * per_term + 1e-3)
     out[4] = 6 * _log((outer + 0.1 * _ONE) / (1.35 * inner + 0.1 * _ONE))
     out[5] = _log(math.sqrt(slopes * per_term) + 1e-3)
     out[6] = _log(1.25 * calm_slopes * per_term / calm_share + 1e-3)
@@ -237,36 +281,45 @@ def _note_features(total: int, step: int, work: Scratch) -> None:
     """Mark the middle blocks of each third difference that stood out as less quiet."""
     count = 0
     for start in range(0, total, max(_WINDOW, total // _WINDOWS)):
-        own = work.rows[3][count : count + min(_WINDOW, total - start)]
+        window = work.rows[3][count : count + min(_WINDOW, total - start)]
         for shift in range(step, 3 * step, step):
             quiet = work.quiet[start + shift :]
-            for i in range(len(own)):
-                quiet[i] = min(quiet[i], own[i])
-        count += len(own)
+            for i in range(len(window)):
+                quiet[i] = min(quiet[i], window[i])
+        count += len(window)
 
 
 @leaf
 def _summarise_repeats(third: Floats, step: int, scale: float, work: Scratch, out: Floats) -> None:
     """Write autocorrelations, by which cycles and bursts differ from filtered noise."""
-    own = third[_WINDOW * ((len(third) // _WINDOW) // 2) :][:_WINDOW]
-    n, inverse = len(own), 1 / scale
+    window = third[_WINDOW * ((len(third) // _WINDOW) // 2) :][:_WINDOW]
+    n = len(window)
+    inverse = 1 / scale
     lags = min(_LAGS if step > 1 else _FIRST_LAGS, (2 * n) // 3)
     z, products = work.window[: n + _FIRST_LAGS + 8], work.window[-_FIRST_LAGS - 8 :]
-    products, total = products[: 32 * ((lags + 31) // 32) if lags > 8 else lags], 0  # whole vectors
+    products = products[: 32 * ((lags + 31) // 32) if lags > 8 else lags]
+    total = 0  # whole vectors
     for i in range(n):
-        z[i] = min(max(own[i] * inverse, -3.0), 3.0)
+        z[i] = min(max(window[i] * inverse, -3.0), 3.0)
         total += int(_ONE * abs(z[i]))
     fill(z[n : n + len(products)], 0.0)
     fill(products, 0.0)
     add_rows(z[:n], work.counter, z[1:], products)
-    squares, highest, lowest, near = dot(z[:n], z), 0.0, 0.0, 0.0
+    squares = dot(z[:n], z)
+    highest = 0.0
+    lowest = 0.0
+    near = 0.0
     for lag in range(1, lags + 1):
         squares -= 0.5 * (square(z[lag - 1]) + square(z[n - lag]))
         r = products[lag - 1] / (max(squares, 0.0) + 1e-3)
-        near = r + 0.75 if lag == step else near  # white noise has -0.75
+        if lag == step:
+            near = r + 0.75  # white noise has -0.75
         r = r if lag >= 4 * step else 0.0  # nearer differences overlap
-        highest, lowest = max(highest, r), min(lowest, r)
-    out[0], out[1], out[2] = 3 * near, -_log(max(1 - highest, 0.0) + 1e-4), 2 * lowest
+        highest = max(highest, r)
+        lowest = min(lowest, r)
+    out[0] = 3 * near
+    out[1] = -_log(max(1 - highest, 0.0) + 1e-4)
+    out[2] = 2 * lowest
     mean = total / _ONE / n
     for i in range(n):
         z[i] = abs(z[i]) - mean
@@ -276,11 +329,13 @@ def _summarise_repeats(third: Floats, step: int, scale: float, work: Scratch, ou
 @leaf
 def _join_blocks(y: Floats, mass: Floats, step: int, work: Scratch) -> int:
     """Write the blocks of the next scale, and count them."""
-    count, quiet = (len(y) - 1) >> (step - 1), work.quiet
+    count = len(y) - 1 >> step - 1
+    quiet = work.quiet
     for i in range(count):
         a, b = np.uint64(step * i), np.uint64(step * i + step)
         share = mass[b] / (mass[a] + mass[b]) if len(mass) else 0.5
-        work.means[i], quiet[i] = y[a] + share * (y[b] - y[a]), min(quiet[a], quiet[b])
+        work.means[i] = y[a] + share * (y[b] - y[a])
+        quiet[i] = min(quiet[a], quiet[b])
         if len(mass):
             work.masses[i] = 0.5 * mass[a] + 0.5 * mass[b]
     return count
@@ -293,27 +348,39 @@ def summarise(readings: Readings, work: Scratch, out: Floats) -> tuple[float, fl
     Return the unit that they are relative to, the usual length of a run, and how many were written.
     The scales that a series is too short for have none.
     """
-    y, mass, whole = readings.values, readings.masses, out[WHOLE:]
+    y = readings.values
+    mass = readings.masses
+    whole = out[WHOLE:]
     hold = summarise_runs(readings.lengths, out[RUNS:])
     usual = _summarise_steps(readings, work, whole[5:])
     spread, deviation = _summarise_levels(readings, usual, work, whole[8:])
-    unit, below, level, step = usual, usual, 0, 1
+    unit = usual
+    below = usual
+    level = 0
+    step = 1
     while level < SCALES and len(y) > 3 * step:
-        own, growth = out[FIRST_SCALE + level * PER_SCALE :], math.sqrt(1 << level)
+        at_scale = out[FIRST_SCALE + level * PER_SCALE :]
+        growth = math.sqrt(1 << level)
         count = _take_differences(y, mass, step, work)
-        scale = _summarise_sizes(count, _FINEST * usual / growth, work, own[3:])
+        scale = _summarise_sizes(count, _FINEST * usual / growth, work, at_scale[3:])
         _note_features(len(y) - 3 * step, step, work)
-        _summarise_repeats(work.rows[0][:count], step, scale, work, own[11:])
+        _summarise_repeats(work.rows[0][:count], step, scale, work, at_scale[11:])
         unit = unit if level else scale + _LEAST_UNIT * usual
-        own[0], own[1] = 1.0, _log(scale * growth / unit)  # white noise is the same on all scales
-        own[2], below = 2 * _log(scale * growth / below) * (level > 0), scale * growth
+        at_scale[0] = 1.0
+        at_scale[1] = _log(scale * growth / unit)  # white noise is the same on all scales
+        at_scale[2] = 2 * _log(scale * growth / below) * (level > 0)
+        below = scale * growth
         share = count / (count + 2.0 * step)  # so that a scale comes in gradually as a series grows
         for j in range(PER_SCALE):
-            own[j] *= share
-        count, level, step = _join_blocks(y, mass, step, work), level + 1, 2
-        y, mass = work.means[:count], work.masses[: count if len(mass) else 0]
+            at_scale[j] *= share
+        count = _join_blocks(y, mass, step, work)
+        level += 1
+        step = 2
+        y = work.means[:count]
+        mass = work.masses[: count if len(mass) else 0]
     m = min(len(readings.values), LONGEST)
-    whole[0], whole[1] = 0.5 * math.log(m / 200), 4 / math.sqrt(m)
+    whole[0] = 0.5 * math.log(m / 200)
+    whole[1] = 4 / math.sqrt(m)
     whole[2] = _log(usual / unit)
     whole[3] = _log(spread / unit)
     whole[4] = 2 * _log(deviation / unit)

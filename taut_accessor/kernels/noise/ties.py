@@ -7,7 +7,7 @@ import numpy as np
 from ..support.arrays import Flags, Floats, square
 from ..support.compiling import kernel, leaf
 from ..support.sample import Part, Sample, take_cells, weight_at
-from ..support.selection import GLANCE, typical_size
+from ..support.selection import SUBSAMPLE, typical_size
 from ..support.shuffle import advance
 from .spread import divide_by_profile
 from .white import root_mean_square
@@ -19,7 +19,8 @@ _DF_PER_ROW = 0.8
 @leaf
 def tie_deviations(sample: Sample, out: Floats, places: Floats) -> int:
     """Write the deviations of tied rows from their means, shuffled within each cell."""
-    count, state = 0, 1
+    count = 0
+    state = 1
     for cell in range(len(sample.mean)):
         first = count
         for i in range(sample.starts[cell], sample.starts[cell + 1]):
@@ -38,7 +39,9 @@ def tie_deviations(sample: Sample, out: Floats, places: Floats) -> int:
 def _trimmed_size(values: Floats, size: float) -> float:
     """Refine `size` as the root mean square of the values that are no outliers beside it."""
     for _ in range(2):
-        total, count, inverse = 0.0, 0, 1 / size
+        total = 0.0
+        count = 0
+        inverse = 1 / size
         for i in range(len(values)):
             power = square(values[i] * inverse)
             total += power if power < _TRIM * _TRIM else 0.0
@@ -51,19 +54,21 @@ def _trimmed_size(values: Floats, size: float) -> float:
 @kernel(small=30_000)
 def measure_ties(part: Part, wanted: Flags, sigma: Floats, dfs: Floats) -> None:
     """Write the scale of each cell in the wanted series; `dfs` stays as it is where that fails."""
-    glance = np.empty(GLANCE)
+    subsample = np.empty(SUBSAMPLE)
     for series in range(len(wanted)):
         if not wanted[series]:
             continue
         first, last = part.offsets[series], part.offsets[series + 1]
-        sample, own = take_cells(part.sample, first, last), sigma[first:last]
-        values, places = np.empty(len(sample.y)), np.empty(len(sample.y))
+        sample = take_cells(part.sample, first, last)
+        scales = sigma[first:last]
+        values = np.empty(len(sample.y))
+        places = np.empty(len(sample.y))
         count = tie_deviations(sample, values, places)
-        size = typical_size(values[:count], 0.0, glance) if count else 0.0
+        size = typical_size(values[:count], 0.0, subsample) if count else 0.0
         size = size if size > 0 else root_mean_square(values[:count])  # most ties agree exactly
         if size > 0:
-            df = divide_by_profile(values[:count], places, sample.mean, size, own)
+            df = divide_by_profile(values[:count], places, sample.mean, size, scales)
             size = _trimmed_size(values[:count], size)
-            for k in range(len(own)):
-                own[k] *= size
-            dfs[series] = 1 / (1 / df + 1 / (_DF_PER_ROW * (len(sample.y) - len(own))))
+            for k in range(len(scales)):
+                scales[k] *= size
+            dfs[series] = 1 / (1 / df + 1 / (_DF_PER_ROW * (len(sample.y) - len(scales))))

@@ -60,15 +60,18 @@ def _flat_scale(sample: Sample, deviations: Floats) -> float:
     n = len(sample.mean)
     if root_mean_square(deviations[n - 1 :]) > 0:
         return root_mean_square(deviations)
-    lengths, changes = np.empty(n), np.empty(n)
+    lengths = np.empty(n)
+    changes = np.empty(n)
     runs = start = blips = reversals = 0
     for k in range(n - 1):
         if deviations[k] != 0:
-            lengths[runs], changes[runs] = k + 1 - start, deviations[k]
+            lengths[runs] = k + 1 - start
+            changes[runs] = deviations[k]
             if runs > 0 and (changes[runs - 1] > 0) != (changes[runs] > 0):
                 blips += k == start
                 reversals += runs > 1 and changes[runs] != -changes[runs - 1]
-            runs, start = runs + 1, k + 1
+            runs += 1
+            start = k + 1
     size = root_mean_square(changes[:runs])
     lengths[runs] = n - start
     runs += 1

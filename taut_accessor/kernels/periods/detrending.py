@@ -62,11 +62,14 @@ def detrend(x: Floats, y: Floats, mass: Floats, window: float, out: Floats) -> f
         while passed <= last and places[passed] <= x[k]:
             passed += 1
         if passed == 0:
-            anchor, other = 0, min(2, last)
+            anchor = 0
+            other = min(2, last)
         elif passed > last:
-            anchor, other = last, max(last - 2, 0)
+            anchor = last
+            other = max(last - 2, 0)
         else:
-            anchor, other = passed - 1, passed
+            anchor = passed - 1
+            other = passed
         slope = (means[other] - means[anchor]) / max(abs(places[other] - places[anchor]), shortest)
         if other < anchor:
             slope = -slope

@@ -94,7 +94,8 @@ def _divide_by_floor(powers: Floats, bins_per_cycle: float, out: Floats) -> None
         for i in range(done, middle):
             share = (i - done) / (middle - done)
             out[i] = powers[i] / (floor_before + share * (floor - floor_before))
-        start, done = end, middle
+        start = end
+        done = middle
         floor_before = floor
     for i in range(done, len(powers)):
         out[i] = powers[i] / floor_before

@@ -26,7 +26,9 @@ def window_means(turns: Floats, y: Floats, mass: Floats, gap: float) -> tuple[Fl
 
     Sums are only ever added to, so a huge value spoils no window but its own.
     """
-    n, places, means = len(y), np.empty(len(y)), np.empty(len(y))
+    n = len(y)
+    places = np.empty(len(y))
+    means = np.empty(len(y))
     tails = np.empty((3, n + 1))  # the sums from each cell up to `middle`
     first = end = middle = 0
     weight = place = value = 0.0  # the sums from `middle` up to `end`
@@ -36,27 +38,35 @@ def window_means(turns: Floats, y: Floats, mass: Floats, gap: float) -> tuple[Fl
         while end < n and (
             end <= k - 1 or _share(turns, end, gap, start) == 1 or turns[end] < start + 0.5
         ):
-            own = weight_at(mass, end)
-            weight += own
-            place += own * turns[end]
-            value += own * y[end]
+            cell_weight = weight_at(mass, end)
+            weight += cell_weight
+            place += cell_weight * turns[end]
+            value += cell_weight * y[end]
             end += 1
         while first < end and turns[first] < start + 0.5 and _share(turns, first, gap, start) < 1:
             first += 1
         if first > middle:
-            middle, weight, place, value = end, 0.0, 0.0, 0.0
+            middle = end
+            weight = 0.0
+            place = 0.0
+            value = 0.0
             tails[0, end] = tails[1, end] = tails[2, end] = 0.0
             for j in range(end - 1, first - 1, -1):
-                own = weight_at(mass, j)
-                tails[0, j], tails[1, j] = tails[0, j + 1] + own, tails[1, j + 1] + own * turns[j]
-                tails[2, j] = tails[2, j + 1] + own * y[j]
+                cell_weight = weight_at(mass, j)
+                tails[0, j], tails[1, j] = (
+                    tails[0, j + 1] + cell_weight,
+                    tails[1, j + 1] + cell_weight * turns[j],
+                )
+                tails[2, j] = tails[2, j + 1] + cell_weight * y[j]
         total = tails[0, first] + weight
         across = tails[1, first] + place
         up = tails[2, first] + value
         for j in (first - 1, end):
             if 0 <= j < n:
-                own = weight_at(mass, j) * _share(turns, j, gap, start)
-                total, across, up = total + own, across + own * turns[j], up + own * y[j]
+                cell_weight = weight_at(mass, j) * _share(turns, j, gap, start)
+                total += cell_weight
+                across += cell_weight * turns[j]
+                up += cell_weight * y[j]
         places[k], means[k] = (across / total, up / total) if total > 0 else (turns[k], y[k])
     return places, means
 
@@ -65,7 +75,10 @@ def window_means(turns: Floats, y: Floats, mass: Floats, gap: float) -> tuple[Fl
 def _moving_mean(turns: Floats, y: Floats, mass: Floats, gap: float, out: Floats) -> None:
     """Write the line through the windows' means, so that no end, gap or weight bends a trend."""
     places, means = window_means(turns, y, mass, gap)
-    n, j, early, late = len(y), 0, 0, len(y) - 1
+    n = len(y)
+    j = 0
+    early = 0
+    late = len(y) - 1
     while early < n - 1 and places[early] < places[0] + 0.5:
         early += 1
     while late > 0 and places[late] > places[n - 1] - 0.5:
@@ -73,7 +86,9 @@ def _moving_mean(turns: Floats, y: Floats, mass: Floats, gap: float, out: Floats
     for k in range(n):
         while j < n - 2 and places[j + 1] <= turns[k]:
             j += 1
-        a, b, least = j, min(j + 1, n - 1), 1e-9
+        a = j
+        b = min(j + 1, n - 1)
+        least = 1e-9
         if turns[k] < places[0] or turns[k] > places[n - 1]:
             a, b = (0, early) if turns[k] < places[0] else (n - 1, late)
             least = 0.1  # of a span: a shorter base would magnify the noise
@@ -85,7 +100,8 @@ def _moving_mean(turns: Floats, y: Floats, mass: Floats, gap: float, out: Floats
 
 @helper
 def _remove_pattern(turns: Floats, y: Floats, mass: Floats, gap: float, out: Floats) -> None:
-    n, bins = len(y), int(1 / gap + 0.5)
+    n = len(y)
+    bins = int(1 / gap + 0.5)
     if bins < 2 or bins * _FEWEST > 2 * n:
         return
     starts = np.empty(bins + 2, np.int64)
@@ -108,11 +124,11 @@ def _remove_pattern(turns: Floats, y: Floats, mass: Floats, gap: float, out: Flo
             rest[slots[k]] = y[k] - trend[k]
         before = after = 0.0
         for phase in range(bins):
-            own = rest[starts[phase] : starts[phase + 1]]
-            level = median(own) if len(own) >= _FEWEST else 0.0
-            for value in own:
+            at_phase = rest[starts[phase] : starts[phase + 1]]
+            level = median(at_phase) if len(at_phase) >= _FEWEST else 0.0
+            for value in at_phase:
                 before, after = before + abs(value), after + abs(value - level)
-            fill(own, level)
+            fill(at_phase, level)
         total = weight = 0.0
         for k in range(n):
             total += weight_at(mass, k) * rest[slots[k]]
@@ -144,4 +160,5 @@ def average(
             _remove_pattern(turns, y, mass, gap, plain)
             _moving_mean(turns, plain, mass, gap, out[1][a:b])
             means = window_means(turns, plain, mass, gap)[1]
-            ends[s, 0], ends[s, 1] = means[0], means[-1]
+            ends[s, 0] = means[0]
+            ends[s, 1] = means[-1]

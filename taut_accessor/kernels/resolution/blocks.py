@@ -21,14 +21,15 @@ def cut_blocks(turns: Floats, offsets: Ints, starts: Flags) -> None:
     """Flag the first cell of each block. Less than half a span at an end joins its neighbour."""
     set_flags(starts, False)
     for s in range(len(offsets) - 1):
-        own, new = turns[offsets[s] : offsets[s + 1]], starts[offsets[s] : offsets[s + 1]]
-        if len(own) == 0:
+        places, new = turns[offsets[s] : offsets[s + 1]], starts[offsets[s] : offsets[s + 1]]
+        if len(places) == 0:
             continue
         # Cuts fall between the usual places, so that jitter and rounding move no cell across one.
-        slack, block = 0.499 * usual_gap(own), -np.inf
-        for k in range(len(own)):
-            number = np.floor(own[k] + slack)
-            inside = min(number - own[0], own[-1] - number + slack) + slack >= 0.49
+        slack = 0.499 * usual_gap(places)
+        block = -np.inf
+        for k in range(len(places)):
+            number = np.floor(places[k] + slack)
+            inside = min(number - places[0], places[-1] - number + slack) + slack >= 0.49
             new[k] = k == 0 or (number > block and inside) or (number > block + 1)
             block = number
 

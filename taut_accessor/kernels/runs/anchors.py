@@ -58,10 +58,14 @@ def _leads_on(y: Floats, left: Stretch, later: int, flip: int, k: int, reach: in
 @helper
 def choose_anchor(y: Floats, windows: Windows, left: Stretch, leg: Leg, target: int) -> int:
     """Choose a typical observation near `target` that can be joined to both sides."""
-    (previous, flip, later), n, reach = leg, len(y), windows.run_length
+    (previous, flip, later) = leg
+    n = len(y)
+    reach = windows.run_length
     typical = median(y[max(target - reach, 0) : target + reach + 1].copy())
     top = ceiling = flip * y[previous] if previous >= 0 else np.inf
-    best, best_distance, best_error = -1, n, np.inf
+    best = -1
+    best_distance = n
+    best_error = np.inf
     for k in range(previous + 1, n):
         if left.turns[k] < later - 1 or k - target > best_distance:
             break
@@ -72,9 +76,12 @@ def choose_anchor(y: Floats, windows: Windows, left: Stretch, leg: Leg, target: 
             ceiling = min(ceiling, high)
         value = flip * y[k]
         if value < top and value <= ceiling and _leads_on(y, left, later, flip, k, reach):
-            distance, error = max(abs(k - target), reach), abs(y[k] - typical)
+            distance = max(abs(k - target), reach)
+            error = abs(y[k] - typical)
             if distance < best_distance or (distance == best_distance and error < best_error):
-                best, best_distance, best_error = k, distance, error
+                best = k
+                best_distance = distance
+                best_error = error
     return best
 
 
@@ -83,15 +90,21 @@ def fit_between(
     y: Floats, windows: Windows, leg: Leg, anchor: int, outlook: Outlook, fit: Floats
 ) -> None:
     """Fit the cells between two anchors, as near the middle of the bounds as the runs allow."""
-    previous, flip, (floors, chances) = leg.previous, leg.flip, outlook
-    n, reach = len(y), windows.run_length
-    floor, chance = flip * y[anchor] if anchor < n else -np.inf, anchor
+    previous = leg.previous
+    flip = leg.flip
+    (floors, chances) = outlook
+    n = len(y)
+    reach = windows.run_length
+    floor = flip * y[anchor] if anchor < n else -np.inf
+    chance = anchor
     for k in range(anchor - 1, previous, -1):
         at = np.uint64(k)
         if k + reach < anchor:
             floor = max(floor, window_range(windows, k, flip)[0])
-        floors[at], chances[at] = floor, chance
-        chance = k if flip * y[at] >= floor else chance
+        floors[at] = floor
+        chances[at] = chance
+        if flip * y[at] >= floor:
+            chance = k
     level = ceiling = flip * y[previous] if previous >= 0 else np.inf
     if previous < 0:  # no bound holds at the very ends, so aim by the nearest one
         ceiling = window_range(windows, 0, flip)[1]
@@ -101,14 +114,18 @@ def fit_between(
         at = np.uint64(k)
         if k - reach > previous:
             ceiling = min(ceiling, window_range(windows, k - reach, flip)[1])
-        value, floor = flip * y[at], floors[at]
+        value = flip * y[at]
+        floor = floors[at]
         aim = 0.5 * ceiling + 0.5 * max(floor, lowest)
         if below + 1 + reach < anchor:
             floor = max(floor, window_range(windows, below + 1, flip)[0])
         level = min(level, max(aim, floor))
         if chances[at] > above + reach + 1:
             level = min(level, value)
-        above, below = k if value >= level else above, k if value <= level else below
+        if value >= level:
+            above = k
+        if value <= level:
+            below = k
         fit[at] = flip * level
     if anchor < n:
         fit[anchor] = y[anchor]

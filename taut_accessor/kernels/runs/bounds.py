@@ -19,17 +19,22 @@ class Stretch(NamedTuple):
 @leaf
 def stretch(windows: Windows, flip: int, step: int, out: Stretch) -> None:
     """Stretch to the right (`step` 1) or left (-1): equations (2.14) and (2.15)."""
-    n, reach = len(out.bound), windows.run_length
-    turns, bound = 0, np.inf
+    n = len(out.bound)
+    reach = windows.run_length
+    turns = 0
+    bound = np.inf
     for i in range(n):
         k = i if step > 0 else n - 1 - i
         if i >= reach:
             low, high = window_range(windows, k - reach if step > 0 else k, flip)
             if low > bound:
-                turns, flip, high = turns + 1, -flip, -low
+                turns += 1
+                flip = -flip
+                high = -low
                 bound = high
             bound = min(bound, high)
-        out.turns[np.uint64(k)], out.bound[np.uint64(k)] = turns, flip * bound
+        out.turns[np.uint64(k)] = turns
+        out.bound[np.uint64(k)] = flip * bound
 
 
 @leaf
@@ -45,7 +50,8 @@ def write_bounds(
         elif open_turns == 1:
             lower[k], upper[k] = (-np.inf, max(a, b)) if falling else (min(a, b), np.inf)
         else:
-            lower[k], upper[k] = -np.inf, np.inf
+            lower[k] = -np.inf
+            upper[k] = np.inf
 
 
 @helper
@@ -66,7 +72,8 @@ def narrow_bounds(
     """Use the knowledge that the fit is monotone from `first` to `last`."""
     reach = windows.run_length
     tops, bottoms = (upper, lower) if flip > 0 else (lower, upper)
-    ceiling, floor = np.inf, -np.inf
+    ceiling = np.inf
+    floor = -np.inf
     for i in range(last - first - reach + 1):
         a, b = first + reach + i, last - reach - i
         ceiling = min(ceiling, window_range(windows, a - reach, flip)[1])

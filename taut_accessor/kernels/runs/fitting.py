@@ -47,7 +47,8 @@ def _fit_constant(
             stretch(windows, flip * step, step, way)
         for k in range(len(y)):
             low, high = (left.bound, right.bound) if flip > 0 else (right.bound, left.bound)
-            out.lower[k], out.upper[k] = min(out.lower[k], low[k]), max(out.upper[k], high[k])
+            out.lower[k] = min(out.lower[k], low[k])
+            out.upper[k] = max(out.upper[k], high[k])
     for k in range(len(y)):
         out.fit[k] = y[k]
     level = median(out.fit)
@@ -79,26 +80,31 @@ def _fit_series(
             if not intervals[j, 0] <= positions[j] <= intervals[j, 1]:
                 return False
     anchors = np.empty(count + 1, np.int64)
-    previous, first_flip = -1, flip
+    previous = -1
+    first_flip = flip
     outlook = Outlook(right.bound, right.turns)  # `right` is spent, and fresh memory is slow
     for j in range(count + 1):
-        anchors[j], leg = n, Leg(previous, flip, count - 1 - j)
+        anchors[j] = n
+        leg = Leg(previous, flip, count - 1 - j)
         if j < count:
             bound = out.upper if flip > 0 else out.lower
             target = deepest_cell(bound, intervals[j, 0], intervals[j, 1], flip)
-            target = int(positions[j] + 0.5) if placed else target
+            if placed:
+                target = int(positions[j] + 0.5)
             anchors[j] = choose_anchor(y, windows, left, leg, target)
         fit_between(y, windows, leg, anchors[j], outlook, out.fit)
         if placed:
             narrow_bounds(
                 windows, flip, max(previous, 0), min(anchors[j], n - 1), out.lower, out.upper
             )
-        previous, flip = anchors[j], -flip
+        previous = anchors[j]
+        flip = -flip
     plateaus = find_plateaus(out.fit)
     for j in range(count):
         at = anchors[j] if placed else (plateaus[j + 1, FIRST] + plateaus[j + 1, END] - 1) // 2
         out.extreme[at] = first_flip if j % 2 else -first_flip
-        out.start[at], out.end[at] = intervals[j, 0], intervals[j, 1]
+        out.start[at] = intervals[j, 0]
+        out.end[at] = intervals[j, 1]
     return True
 
 
@@ -106,18 +112,23 @@ def _fit_series(
 def fit_runs(y: Floats, offsets: Ints, rule: RunRule, positions: Floats, report: RunReport) -> None:
     """Fit each series; `positions` has a row for each."""
     run_length, alpha, tighten, placed = rule
-    length, size = run_length, -1
+    length = run_length
+    size = -1
     for series in range(len(offsets) - 1):
         a, b = offsets[series], offsets[series + 1]
         if run_length == 0 and b - a != size:
-            length, size = default_run_length(b - a, alpha), b - a
+            length = default_run_length(b - a, alpha)
+            size = b - a
         report.run_length[series] = length
         if a == b:
             continue
-        lows, highs = np.empty(b - a), np.empty(b - a)
+        lows = np.empty(b - a)
+        highs = np.empty(b - a)
         windows = slide_windows(y[a:b], length, lows, highs)
         if tighten:
-            count, short, enough = fewest_turns(windows)[0], 0, min(length, b - a)
+            count = fewest_turns(windows)[0]
+            short = 0
+            enough = min(length, b - a)
             while enough - short > 1:
                 trial = (short + enough) // 2
                 if fewest_turns(slide_windows(y[a:b], trial, lows, highs))[0] > count:

@@ -25,18 +25,22 @@ class Windows(NamedTuple):
 @helper
 def slide_windows(y: Floats, run_length: int, lows: Floats, highs: Floats) -> Windows:
     """Join extremes from the right and from the left of fixed blocks (van Herk)."""
-    n, width = len(y), run_length + 1
+    n = len(y)
+    width = run_length + 1
     count = max(n - run_length, 0)
     for start in range(0, count, width):
         low, high = np.inf, -np.inf
         for i in range(start + run_length, start - 1, -1):
             low, high = min(low, y[np.uint64(i)]), max(high, y[np.uint64(i)])
-            lows[np.uint64(i)], highs[np.uint64(i)] = low, high
+            lows[np.uint64(i)] = low
+            highs[np.uint64(i)] = high
         low, high = np.inf, -np.inf
         for i in range(start + 1, min(start + width, count)):
-            at, value = np.uint64(i), y[np.uint64(i + run_length)]
+            at = np.uint64(i)
+            value = y[np.uint64(i + run_length)]
             low, high = min(low, value), max(high, value)
-            lows[at], highs[at] = min(lows[at], low), max(highs[at], high)
+            lows[at] = min(lows[at], low)
+            highs[at] = max(highs[at], high)
     return Windows(lows[:count], highs[:count], run_length)
 
 
@@ -49,18 +53,23 @@ def window_range(windows: Windows, start: int, flip: int) -> tuple[float, float]
 @leaf
 def fewest_turns(windows: Windows) -> tuple[int, int]:
     """Return the fewest extremes, and the first `flip` that has them: 1, -1, or 0 for both."""
-    ceiling, floor = np.inf, -np.inf
+    ceiling = np.inf
+    floor = -np.inf
     for i in range(len(windows.lows)):
         low, high = windows.lows[i], windows.highs[i]
         if low > ceiling or high < floor:
             first = flip = -1 if low > ceiling else 1
-            turns, bound = 0, np.inf
+            turns = 0
+            bound = np.inf
             for j in range(i, len(windows.lows)):
                 low, high = window_range(windows, j, flip)
                 if low > bound:
-                    turns, flip, high = turns + 1, -flip, -low
+                    turns += 1
+                    flip = -flip
+                    high = -low
                     bound = high
                 bound = min(bound, high)
             return turns, first
-        ceiling, floor = min(ceiling, high), max(floor, low)
+        ceiling = min(ceiling, high)
+        floor = max(floor, low)
     return 0, 0

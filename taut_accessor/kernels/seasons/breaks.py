@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, fill, square
+from ..support.arrays import Flags, Floats, fill, plain_int, square
 from ..support.compiling import helper, leaf
 from ..support.selection import select
 from .trend import Filter, set_gains, whiten, write_information
@@ -15,10 +15,9 @@ _FREE = 1e3  # a break's variance over its square, so that it is not shrunk
 _OUTLYING = 2.3  # standard deviations from which a cell counts less; that costs normal noise 2 %
 _FEW_OUTLIERS, _OUTLYING_SHARE = 3, 0.15  # cells, and of all if all move: their sum is the most
 _MOST_PASSES = 40
-_GROSS, _DRAWN = (
-    10.0,
-    4.0,
-)  # usual steps: a value so far out would spoil the season, and goes to that
+_PRUNED_TOGETHER = 8  # breaks
+_GROSS = 10.0  # usual steps: a value so far out would spoil the season
+_DRAWN = 4.0  # usual steps: how far out it is put instead
 
 
 @leaf
@@ -30,60 +29,117 @@ def _first_from(turns: Floats, turn: float) -> int:
     return low
 
 
+@leaf
+def _range_in_other_cycles(y: Floats, turns: Floats, t: int) -> tuple[float, float]:
+    """Return the range of y at about the phase of cell t, in the two cycles on either side."""
+    low, high = np.inf, -np.inf
+    for shift in (-2, -1, 1, 2):
+        k = _first_from(turns[: len(y)], turns[t] + shift)
+        for i in range(max(k - 1, 0), min(k + 2, len(y))):
+            if i != t:
+                low, high = min(low, y[i]), max(high, y[i])
+    return low, high
+
+
 @helper
 def draw_in_outliers(y: Floats, turns: Floats, used: Flags) -> None:
     """Bring each value within reach of its neighbours, or of its like in the cycles beside it.
 
     y is in usual steps. What is drawn in is still an outlier, and a spike that recurs is kept.
     """
-    n, seen = len(y), np.empty(len(y))
-    for t in range(n):
-        seen[t] = y[t]
+    n = len(y)
+    seen = y.copy()
     for t in range(n):
         before, after = seen[t - 1 if t else 2], seen[t + 1 if t < n - 1 else n - 3]
         low, high = min(before, after), max(before, after)
-        if not low - _GROSS < y[t] < high + _GROSS:
-            for j in range(len(used)):
-                for shift in range(-2, 3 if used[j] else -2):
-                    k = _first_from(turns[j][:n], turns[j, t] + shift)
-                    for i in range(max(k - 1, 0), min(k + 2, n) if shift else 0):
-                        if i != t:
-                            low, high = min(low, seen[i]), max(high, seen[i])
-            reach = _GROSS + high - low
-            if not low - reach < y[t] < high + reach:
-                y[t] = min(max(y[t], low - _DRAWN), high + _DRAWN)
+        if low - _GROSS < y[t] < high + _GROSS:
+            continue
+        for j in range(len(used)):
+            if used[j]:
+                lowest, highest = _range_in_other_cycles(seen, turns[j], t)
+                low, high = min(low, lowest), max(high, highest)
+        reach = _GROSS + high - low
+        if not low - reach < y[t] < high + reach:
+            y[t] = min(max(y[t], low - _DRAWN), high + _DRAWN)
 
 
 @leaf
 def _weakest(kalman: Filter, information: Floats, first: int, last: int, price: float) -> bool:
     """Remove the break from `first` to `last` that is least worth its price, if it is not."""
-    own, least, place, kind = kalman.setting, price, -1, 0
+    setting = kalman.setting
+    least = price
+    place = -1
+    kind = 0
     for t in range(first, last):
         for row in range(2):
-            variance = own.kinks[t] if row else own.jumps[t]
+            variance = setting.kinks[t] if row else setting.jumps[t]
             if variance > 0:
                 left = max(1 - variance * information[row, t], 1e-12)
                 gain = variance * square(kalman.scores[row, t]) / left
-                least, place, kind = (gain, t, row) if gain < least else (least, place, kind)
+                if gain < least:
+                    least = gain
+                    place = t
+                    kind = row
     if place >= 0:
-        (own.kinks if kind else own.jumps)[place] = 0.0
+        (setting.kinks if kind else setting.jumps)[place] = 0.0
     return place >= 0
 
 
 @leaf
 def _strongest(kalman: Filter, information: Floats, first: int, last: int, price: float) -> bool:
     """Add the break between two others that gains most, if that is more than its price."""
-    own, best, place, kind = kalman.setting, price, -1, 0
+    setting = kalman.setting
+    best = price
+    place = -1
+    kind = 0
     for t in range(first + _ROOM, last - _ROOM + 1):
-        for row in range(2 if first + _KINK_ROOM <= t <= last - _KINK_ROOM else 1):
+        kinds = 2 if first + _KINK_ROOM <= t <= last - _KINK_ROOM else 1  # a jump, and a kink
+        for row in range(kinds):
             gain = square(kalman.scores[row, t]) / max(information[row, t], 1e-300)
-            best, place, kind = (gain, t, row) if gain > best else (best, place, kind)
+            if gain > best:
+                best = gain
+                place = t
+                kind = row
     if place >= 0:
         size = kalman.scores[kind, place] / information[kind, place]
-        (own.kinks if kind else own.jumps)[place] = _FREE * (
+        (setting.kinks if kind else setting.jumps)[place] = _FREE * (
             square(size) + 1 / information[kind, place]
         )
     return place >= 0
+
+
+@leaf
+def _is_break(kalman: Filter, t: int) -> bool:
+    return bool(kalman.setting.jumps[t] > 0 or kalman.setting.kinks[t] > 0)
+
+
+@leaf
+def _add_breaks(kalman: Filter, information: Floats, price: float) -> int:
+    """Add the best break between each two, if it is worth its price. Count those added."""
+    n = len(kalman.gains)
+    first = plain_int(0)
+    added = 0
+    for t in range(1, n + 1):
+        if t == n or _is_break(kalman, t):
+            added += _strongest(kalman, information, first, t, price)
+            first = t
+    return added
+
+
+@leaf
+def _prune_breaks(kalman: Filter, information: Floats, price: float) -> int:
+    """Remove one of every few breaks at most, as each may stand in for another. Count them."""
+    n = len(kalman.gains)
+    first = plain_int(0)
+    seen = removed = 0
+    for t in range(1, n + 1):
+        if t < n and _is_break(kalman, t):
+            seen += 1
+        if t == n or seen == _PRUNED_TOGETHER:
+            removed += _weakest(kalman, information, first, t, price)
+            first = t
+            seen = 0
+    return removed
 
 
 @leaf
@@ -95,23 +151,20 @@ def find_breaks(
     Return their count, or give up past twice the `most`. `work` is left with the information, and
     in its last row the whitened data.
     """
-    own, n, adding, count = kalman.setting, len(y), True, 0
-    fill(own.jumps, 0.0)
-    fill(own.kinks, 0.0)
+    fill(kalman.setting.jumps, 0.0)
+    fill(kalman.setting.kinks, 0.0)
+    adding = True
+    count = 0
     for attempt in range(_MOST_PASSES + 1):
         set_gains(kalman, model)
         whiten(kalman, y, work[3])
         write_information(kalman, work)
-        before, first, seen = count, 0, 0
-        adding &= 2 * attempt < _MOST_PASSES
-        for t in range(1, n + 1 if adding else 0):
-            if t == n or own.jumps[t] > 0 or own.kinks[t] > 0:
-                count, first = count + _strongest(kalman, work, first, t, price), t
-        adding, first = count > before, 0
-        for t in range(1, n + 1 if count and not adding and attempt < _MOST_PASSES else 0):
-            seen += t < n and (own.jumps[t] > 0 or own.kinks[t] > 0)
-            if t == n or seen == 8:  # one of a few at a time, as each may stand in for another
-                count, first, seen = count - _weakest(kalman, work, first, t, price), t, 0
+        before = count
+        if adding and 2 * attempt < _MOST_PASSES:
+            count += _add_breaks(kalman, work, price)
+        adding = count > before
+        if not adding and count > 0 and attempt < _MOST_PASSES:
+            count -= _prune_breaks(kalman, work, price)
         if count == before or count > 2 * most:
             break
     return count

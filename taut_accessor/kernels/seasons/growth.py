@@ -76,18 +76,20 @@ def grow_noise(kalman: Filter, size: Floats, mass: Floats, work: Floats) -> None
 
     The power is regressed from the log sizes of the whitened data in `work`.
     """
-    own, n = kalman.setting, len(size)
+    setting = kalman.setting
+    n = len(size)
     mean = spread = moment = typical = 0.0
     for t in range(n):
         typical += abs(work[3, t]) / math.sqrt(max(work[2, t], 1e-300)) / n
         mean += math.log(size[t]) / n if size[t] != 1 else 0.0
-    for t in range(n if mean != 0 and typical > 0 else 0):
-        place = math.log(size[t]) - mean
-        seen = min(abs(work[3, t]) / (math.sqrt(max(work[2, t], 1e-300)) * typical), 5.0) - 1
-        spread += place * place
-        moment += place * (seen + 0.5 * math.log(own.growth[t]))
+    if mean != 0 and typical > 0:
+        for t in range(n):
+            place = math.log(size[t]) - mean
+            seen = min(abs(work[3, t]) / (math.sqrt(max(work[2, t], 1e-300)) * typical), 5.0) - 1
+            spread += place * place
+            moment += place * (seen + 0.5 * math.log(setting.growth[t]))
     prior = 3.0  # the precision of a guess of one half, over that of a cell
     power = min(max((moment + 0.5 * prior) / (spread + prior), 0.0), 1.0)
     for t in range(n):
-        own.growth[t] = math.exp(2 * power * math.log(size[t])) if size[t] != 1 else 1.0
-        own.loading[t] = math.sqrt(own.growth[t] / weight_at(mass, t))
+        setting.growth[t] = math.exp(2 * power * math.log(size[t])) if size[t] != 1 else 1.0
+        setting.loading[t] = math.sqrt(setting.growth[t] / weight_at(mass, t))

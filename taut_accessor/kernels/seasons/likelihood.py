@@ -23,11 +23,13 @@ _Cell = tuple[float, float, float, float, float, float, float]
 def _advance(lane: tuple[float, ...], cell: _Cell) -> tuple[float, ...]:
     """Return the rows of one lane up to `_PRODUCT`, a cell later. From Python they are arrays."""
     y, step, growth, loading, excess, jump, kink = cell
-    p, decay = (lane[0], lane[1], lane[2], lane[3], lane[4], lane[5]), lane[11]
+    p = (lane[0], lane[1], lane[2], lane[3], lane[4], lane[5])
+    decay = lane[11]
     p, gains = update(
         predict(p, step, decay, growth * lane[12], growth * lane[13], (jump, kink)), loading, excess
     )
-    level, noise = lane[6] + step * lane[7], decay * lane[8]
+    level = lane[6] + step * lane[7]
+    noise = decay * lane[8]
     miss = y - level - loading * noise
     state = level + gains[0] * miss, lane[7] + gains[1] * miss, noise + gains[2] * miss
     return p + state + (lane[9] + miss * miss * (1 / gains[3]), lane[10] * gains[3])
@@ -51,22 +53,33 @@ def _advance_all(z: Floats, cell: _Cell) -> None:
 
 
 @helper
-def log_posteriors(own: Setting, y: Floats, free: float, models: Floats, out: Floats) -> None:
+def log_posteriors(setting: Setting, y: Floats, free: float, models: Floats, out: Floats) -> None:
     """Write each model's log posterior, with the scale profiled out over `free` residuals."""
-    lanes, n, span = np.empty(_ROWS * _LANES), len(y), 0.0
-    rows, logs = lanes.reshape(_ROWS, _LANES), np.empty(_LANES)
+    lanes = np.empty(_ROWS * _LANES)
+    n = len(y)
+    span = 0.0
+    rows = lanes.reshape(_ROWS, _LANES)
+    logs = np.empty(_LANES)
     for t in range(n):
-        span += own.steps[t]
+        span += setting.steps[t]
     for first in range(0, len(models), _LANES):
-        some, last_step = models[first : first + _LANES], np.nan
+        some = models[first : first + _LANES]
+        last_step = np.nan
         fill(lanes, 0.0)
         for j in range(_LANES):
             model = some[min(j, len(some) - 1)]
-            rows[0, j], rows[3, j], rows[5, j], rows[_PRODUCT, j] = VAGUE, model[FIRST_SLOPE], 1, 1
-            rows[_WALK, j], rows[_BEND, j], logs[j] = model[WALK], model[BEND], 0.0
+            rows[0, j] = VAGUE
+            rows[3, j] = model[FIRST_SLOPE]
+            rows[5, j] = 1
+            rows[_PRODUCT, j] = 1
+            rows[_WALK, j] = model[WALK]
+            rows[_BEND, j] = model[BEND]
+            logs[j] = 0.0
         for t in range(n):
-            if own.steps[t] != last_step:
-                last_step, rho, decay = own.steps[t], np.nan, 0.0
+            if setting.steps[t] != last_step:
+                last_step = setting.steps[t]
+                rho = np.nan
+                decay = 0.0
                 for j in range(len(some)):
                     if some[j, CORRELATION] != rho:
                         rho = some[j, CORRELATION]
@@ -77,17 +90,18 @@ def log_posteriors(own: Setting, y: Floats, free: float, models: Floats, out: Fl
                 (
                     y[t],
                     last_step,
-                    own.growth[t],
-                    own.loading[t],
-                    own.excess[t],
-                    own.jumps[t],
-                    own.kinks[t],
+                    setting.growth[t],
+                    setting.loading[t],
+                    setting.excess[t],
+                    setting.jumps[t],
+                    setting.kinks[t],
                 ),
             )
-            for j in range(len(some) if t % 8 == 7 or t == n - 1 else 0):
-                if t == n - 1 or not 1e-100 < rows[_PRODUCT, j] < 1e100:
-                    logs[j] += math.log(max(rows[_PRODUCT, j], 1e-300))
-                    rows[_PRODUCT, j] = 1.0
+            if t % 8 == 7 or t == n - 1:
+                for j in range(len(some)):
+                    if t == n - 1 or not 1e-100 < rows[_PRODUCT, j] < 1e100:
+                        logs[j] += math.log(max(rows[_PRODUCT, j], 1e-300))
+                        rows[_PRODUCT, j] = 1.0
         for j in range(len(some)):
             model = some[j]
             value = -0.5 * (logs[j] + free * math.log(rows[_SQUARES, j] + 1e-20 * n))
@@ -102,7 +116,9 @@ def log_posteriors(own: Setting, y: Floats, free: float, models: Floats, out: Fl
 
 @leaf
 def _set(model: Floats, correlation: float, walk: float, bend: float, sloped: bool) -> None:
-    model[CORRELATION], model[WALK], model[BEND] = correlation, walk, bend
+    model[CORRELATION] = correlation
+    model[WALK] = walk
+    model[BEND] = bend
     model[FIRST_SLOPE] = VAGUE if sloped or bend > 0 else 0.0
 
 
@@ -144,12 +160,15 @@ def rigid_models() -> Floats:
 @helper
 def models_near(best: Floats, span: float, reach: float) -> Floats:
     """Return the models within so many rungs of one, each way."""
-    models, count, ratio = np.empty((27, 4)), 0, math.pow(_rung(span), 2 * reach)
+    models = np.empty((27, 4))
+    count = 0
+    ratio = math.pow(_rung(span), 2 * reach)
     for i in range(-1, 2):
         correlation = min(max(1 - (1 - best[CORRELATION]) * math.exp(0.5 * reach * i), 0.0), 0.9)
         for j in range(-1, 2):
             for k in range(-1, 2):
-                walk, bend = best[WALK] * math.pow(ratio, j), best[BEND] * math.pow(ratio, 2.0 * k)
+                walk = best[WALK] * math.pow(ratio, j)
+                bend = best[BEND] * math.pow(ratio, 2.0 * k)
                 _set(
                     models[count],
                     correlation,
@@ -170,5 +189,6 @@ def likeliest(values: Floats) -> int:
     """Return the place of the greatest value."""
     best = 0
     for j in range(len(values)):
-        best = j if values[j] > values[best] + 1e-7 else best
+        if values[j] > values[best] + 1e-7:
+            best = j
     return best

@@ -8,7 +8,7 @@ import numpy as np
 from ..periods.detrending import detrend
 from ..support.arrays import Floats, dot, fill, ramp, square
 from ..support.compiling import helper
-from ..support.selection import GLANCE, typical_size
+from ..support.selection import SUBSAMPLE, typical_size
 from .trend import Filter
 from .waves import Wave, add_wave, project, weigh_nodes
 
@@ -28,9 +28,10 @@ def write_lasting_jumps(
 
     Their sizes are those in the data last whitened.
     """
-    jumps, n = kalman.setting.jumps, len(out)
+    jumps = kalman.setting.jumps
+    n = len(out)
     detrend(places, trend, trend[:0], period, out)
-    swing = typical_size(out, 0.0, np.empty(GLANCE))
+    swing = typical_size(out, 0.0, np.empty(SUBSAMPLE))
     level = 0.0
     previous = -np.inf
     for t in range(n):

@@ -153,19 +153,26 @@ def _drift_rate(prior: Prior, raw: Floats, shape: Floats, slowest: float) -> flo
     for trial in range(_DRIFTS + 1):
         log = -_DRIFT_PRICE - math.log(_DRIFTS / 3) if trial else 0.0
         for j in range(width):
-            level[j], variance[j] = raw[0, j], prior.powers[j] / prior.weights[0]
-            squares[j], product[j] = 0.0, 1.0
+            level[j] = raw[0, j]
+            variance[j] = prior.powers[j] / prior.weights[0]
+            squares[j] = 0.0
+            product[j] = 1.0
         for node in range(1, nodes):
-            own, inverse = raw[node], 1 / prior.weights[node]
+            estimates = raw[node]
+            inverse = 1 / prior.weights[node]
             for j in range(width):
-                ahead, error = variance[j] + rate * shape[j], prior.powers[j] * inverse
-                miss, precision = own[j] - level[j], 1 / (ahead + error)
+                ahead = variance[j] + rate * shape[j]
+                error = prior.powers[j] * inverse
+                miss = estimates[j] - level[j]
+                precision = 1 / (ahead + error)
                 level[j] += ahead * precision * miss
                 variance[j] = ahead * precision * error
                 squares[j] += miss * miss * precision
                 product[j] *= error * precision
-            for j in range(width if node % 12 == 0 or node == nodes - 1 else 0):
-                log, product[j] = log + 0.5 * math.log(max(product[j], 1e-300)), 1.0
+            if node % 12 == 0 or node == nodes - 1:
+                for j in range(width):
+                    log += 0.5 * math.log(max(product[j], 1e-300))
+                    product[j] = 1.0
         for j in range(width):
             log -= 0.5 * squares[j]
         if log < best - 20:
@@ -185,7 +192,9 @@ def learn_prior(wave: Wave, prior: Prior, raw: Floats, largest: float) -> float:
 
     None passes the `largest`: under a supple trend, a slow harmonic could else take any size.
     """
-    k, width, total = len(wave.orders), len(wave.frequencies), 0.0
+    k = len(wave.orders)
+    width = len(wave.frequencies)
+    total = 0.0
     seen = np.empty(k)
     errors = np.empty(k)
     counts = np.empty(k)
@@ -225,22 +234,29 @@ def learn_prior(wave: Wave, prior: Prior, raw: Floats, largest: float) -> float:
 @leaf
 def solve_nodes(prior: Prior, sums: Floats, work: Floats, out: Floats) -> None:
     """Write the posterior means if each node's raw estimate times its precision is in `sums`."""
-    nodes, width = len(prior.weights), len(prior.powers)
+    nodes = len(prior.weights)
+    width = len(prior.powers)
     for node in range(nodes):
-        at, weight = node * width, prior.weights[node]
+        at = node * width
+        weight = prior.weights[node]
         for j in range(width):
-            own, before = np.uint64(at + j), np.uint64(max(at - width, 0) + j)
-            precision, total = weight / prior.powers[j] + 1 / (nodes * prior.sizes[j]), sums[own]
+            here = np.uint64(at + j)
+            before = np.uint64(max(at - width, 0) + j)
+            precision = weight / prior.powers[j] + 1 / (nodes * prior.sizes[j])
+            total = sums[here]
             if node:
                 kept = 1 / (1 + prior.drifts[j] * work[before])
-                precision, total = precision + kept * work[before], total + kept * out[before]
-            work[own], out[own] = precision, total
+                precision += kept * work[before]
+                total += kept * out[before]
+            work[here] = precision
+            out[here] = total
     for node in range(nodes - 1, -1, -1):
         for j in range(width):
-            own, drift = np.uint64(node * width + j), prior.drifts[j]
+            here = np.uint64(node * width + j)
+            drift = prior.drifts[j]
             if node == nodes - 1:
-                out[own] /= work[own]
+                out[here] /= work[here]
             else:
-                out[own] = (drift * out[own] + out[own + np.uint64(width)]) / (
-                    1 + drift * work[own]
+                out[here] = (drift * out[here] + out[here + np.uint64(width)]) / (
+                    1 + drift * work[here]
                 )

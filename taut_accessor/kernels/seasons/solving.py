@@ -63,7 +63,8 @@ def _precondition(season: Season, sums: Floats, out: Floats, prior_pull: Floats)
     """Solve as if the harmonics were independent; also write the prior's precision times that."""
     for i in range(len(season.priors)):
         wave = wave_at(season.waves, i)
-        first, prior = wave.first, prior_at(season.priors[i], wave)
+        first = wave.first
+        prior = prior_at(season.priors[i], wave)
         solve_nodes(prior, sums[first:], prior_pull[first:], out[first:])
         for node in range(len(prior.weights)):
             for j in range(len(prior.powers)):
@@ -88,20 +89,25 @@ def _relearn(
     sums: Floats,
 ) -> float:
     """Turn the pull in `sums` into raw estimates times their precision, and learn from those."""
-    weights, own, freedom = season.cells[0], kalman.setting, 0.0
+    weights = season.cells[0]
+    setting = kalman.setting
+    freedom = 0.0
     for t in range(len(weights)):
-        weights[t] = square(season.size[t]) / (square(own.loading[t]) + own.excess[t])
+        weights[t] = square(season.size[t]) / (square(setting.loading[t]) + setting.excess[t])
     for i in range(len(season.priors)):
         wave = wave_at(season.waves, i)
-        prior, width = prior_at(season.priors[i], wave), len(wave.frequencies)
+        prior = prior_at(season.priors[i], wave)
+        width = len(wave.frequencies)
         weigh_nodes(wave, weights, prior.weights)
         raw = np.empty((wave.nodes, width))
         for j in range(width):
             prior.powers[j] = spectrum_at(model, wave.frequencies[j - j % 2])
-            prior.sizes[j], prior.drifts[j] = _FREE, 0.0
+            prior.sizes[j] = _FREE
+            prior.drifts[j] = 0.0
         for node in range(wave.nodes):
             for j in range(width):
-                at, precision = wave.first + node * width + j, prior.weights[node] / prior.powers[j]
+                at = wave.first + node * width + j
+                precision = prior.weights[node] / prior.powers[j]
                 sums[at] += precision * season.coefficients[at]
                 raw[node, j] = sums[at] / (precision * scale)
         freedom += learn_prior(wave, prior, raw, largest) if learn and width else width
@@ -127,7 +133,8 @@ def fit_season(
     _synthesise(season, coefficients, season.shape)
     _pull_of_rest(season, kalman, y, residual)
     _move(residual, 1.0, -1.0, pulled)
-    before, change = np.inf, season.cells[2]
+    before = np.inf
+    change = season.cells[2]
     fill(direction, 0.0)
     fill(prior_pull, 0.0)
     for _ in range(_MOST_STEPS):

@@ -74,10 +74,14 @@ def update(
     p: Covariance, loading: float, excess: float
 ) -> tuple[Covariance, tuple[float, float, float, float]]:
     """Take in an observation; also return the three gains and the variance of its prediction."""
-    a, b, c = p[0] + loading * p[2], p[1] + loading * p[4], p[2] + loading * p[5]
+    a = p[0] + loading * p[2]
+    b = p[1] + loading * p[4]
+    c = p[2] + loading * p[5]
     variance = a + loading * c + excess + 1e-6 * loading * loading  # the last outweighs rounding
     inverse = 1 / variance
-    u, v, w = a * inverse, b * inverse, c * inverse
+    u = a * inverse
+    v = b * inverse
+    w = c * inverse
     after = p[0] - u * a, p[1] - u * b, p[2] - u * c, p[3] - v * b, p[4] - v * c, p[5] - w * c
     return after, (u, v, w, variance)
 
@@ -91,14 +95,20 @@ def decay_over(correlation: float, step: float) -> float:
 @leaf
 def set_gains(kalman: Filter, model: Floats) -> None:
     """Follow the covariance through the series."""
-    own, gains, p = kalman.setting, kalman.gains, (VAGUE, 0.0, 0.0, model[FIRST_SLOPE], 0.0, 1.0)
+    setting = kalman.setting
+    gains = kalman.gains
+    p = (VAGUE, 0.0, 0.0, model[FIRST_SLOPE], 0.0, 1.0)
     for t in range(len(gains)):
-        decay, growth = decay_over(model[CORRELATION], own.steps[t]), own.growth[t]
-        breaks = own.jumps[t], own.kinks[t]
-        p = predict(p, own.steps[t], decay, growth * model[WALK], growth * model[BEND], breaks)
-        p, found = update(p, own.loading[t], own.excess[t])
-        gains[t, _LEVEL], gains[t, _SLOPE], gains[t, _NOISE] = found[0], found[1], found[2]
-        gains[t, _PRECISION], gains[t, _DECAY] = 1 / found[3], decay
+        decay = decay_over(model[CORRELATION], setting.steps[t])
+        growth = setting.growth[t]
+        breaks = setting.jumps[t], setting.kinks[t]
+        p = predict(p, setting.steps[t], decay, growth * model[WALK], growth * model[BEND], breaks)
+        p, found = update(p, setting.loading[t], setting.excess[t])
+        gains[t, _LEVEL] = found[0]
+        gains[t, _SLOPE] = found[1]
+        gains[t, _NOISE] = found[2]
+        gains[t, _PRECISION] = 1 / found[3]
+        gains[t, _DECAY] = decay
 
 
 @leaf
@@ -110,28 +120,37 @@ def whiten(kalman: Filter, y: Floats, out: Floats) -> None:
     scores = kalman.scores
     level = slope = noise = 0.0
     for t in range(len(y)):
-        level, noise = level + steps[t] * slope, noise * gains[t, _DECAY]
+        level += steps[t] * slope
+        noise *= gains[t, _DECAY]
         miss = y[t] - level - loading[t] * noise
-        level, slope = level + gains[t, _LEVEL] * miss, slope + gains[t, _SLOPE] * miss
-        noise, out[t] = noise + gains[t, _NOISE] * miss, miss * gains[t, _PRECISION]
+        level += gains[t, _LEVEL] * miss
+        slope += gains[t, _SLOPE] * miss
+        noise += gains[t, _NOISE] * miss
+        out[t] = miss * gains[t, _PRECISION]
     level = slope = noise = 0.0
     for t in range(len(y) - 1, -1, -1):
-        own = (
+        whitened = (
             out[t] - gains[t, _LEVEL] * level - gains[t, _SLOPE] * slope - gains[t, _NOISE] * noise
         )
-        level, noise, out[t] = level + own, noise + loading[t] * own, own
-        scores[0, t], scores[1, t], scores[2, t] = level, slope, noise
-        slope, noise = slope + steps[t] * level, noise * gains[t, _DECAY]
+        level += whitened
+        noise += loading[t] * whitened
+        out[t] = whitened
+        scores[0, t] = level
+        scores[1, t] = slope
+        scores[2, t] = noise
+        slope += steps[t] * level
+        noise *= gains[t, _DECAY]
 
 
 @leaf
 def write_trend(kalman: Filter, y: Floats, whitened: Floats, out: Floats) -> None:
     """Write what is left of the y last whitened, without its noise and its outliers."""
-    own, noise = kalman.setting, 0.0
+    setting = kalman.setting
+    noise = 0.0
     for t in range(len(y)):
         decay = kalman.gains[t, _DECAY] if t else 0.0
         noise = decay * noise + (1 - decay * decay) * kalman.scores[2, t]
-        out[t] = y[t] - own.loading[t] * noise - own.excess[t] * whitened[t]
+        out[t] = y[t] - setting.loading[t] * noise - setting.excess[t] * whitened[t]
 
 
 @leaf
@@ -140,23 +159,38 @@ def write_information(kalman: Filter, out: Floats) -> None:
 
     A score over its variance estimates a shock there (de Jong and Penzer 1998).
     """
-    own, gains = kalman.setting, kalman.gains
+    setting, gains = kalman.setting, kalman.gains
     a = b = c = d = e = f = 0.0  # the upper triangle
     for t in range(len(gains) - 1, -1, -1):
-        u, v, w, loading = gains[t, _LEVEL], gains[t, _SLOPE], gains[t, _NOISE], own.loading[t]
-        p, q, r = a * u + b * v + c * w, b * u + d * v + e * w, c * u + e * v + f * w
+        u = gains[t, _LEVEL]
+        v = gains[t, _SLOPE]
+        w = gains[t, _NOISE]
+        loading = setting.loading[t]
+        p = a * u + b * v + c * w
+        q = b * u + d * v + e * w
+        r = c * u + e * v + f * w
         total = gains[t, _PRECISION] + u * p + v * q + w * r
-        a, b, c = a - 2 * p + total, b - q, c - r + loading * (total - p)
-        e, f = e - loading * q, f + loading * (loading * total - 2 * r)
-        out[0, t], out[1, t], out[2, t] = a, d, total
-        step, decay = own.steps[t], gains[t, _DECAY]
-        d, b = d + step * (2 * b + step * a), b + step * a
-        c, e, f = decay * c, decay * (e + step * c), decay * decay * f
+        a = a - 2 * p + total
+        b -= q
+        c = c - r + loading * (total - p)
+        e -= loading * q
+        f += loading * (loading * total - 2 * r)
+        out[0, t] = a
+        out[1, t] = d
+        out[2, t] = total
+        step = setting.steps[t]
+        decay = gains[t, _DECAY]
+        d += step * (2 * b + step * a)
+        b += step * a
+        e = decay * (e + step * c)
+        c = decay * c
+        f = decay * decay * f
 
 
 @leaf
 def spectrum_at(model: Floats, frequency: float) -> float:
     """Return the power of trend and noise at this many radians a step."""
-    chord, rho = 2 - 2 * math.cos(min(frequency, math.pi)) + 1e-18, model[CORRELATION]
+    chord = 2 - 2 * math.cos(min(frequency, math.pi)) + 1e-18
+    rho = model[CORRELATION]
     noise = (1 - rho * rho) / ((1 - rho) * (1 - rho) + rho * chord)
     return noise + (model[WALK] + model[BEND] * (1 - chord / 6) / chord) / chord

@@ -49,12 +49,19 @@ class Waves(NamedTuple):
 @helper
 def wave_at(waves: Waves, i: int) -> Wave:
     """Return one of them."""
-    own = waves.layout[i]
-    rows, width = own[_ROWS] + 1, 2 * own[_HARMONICS]
-    table = waves.tables[own[_TABLE] : own[_TABLE] + rows * width].reshape(rows, width)
-    harmonics = waves.frequencies[i][:width], waves.orders[i][: own[_HARMONICS]]
+    layout = waves.layout[i]
+    rows = layout[_ROWS] + 1
+    width = 2 * layout[_HARMONICS]
+    table = waves.tables[layout[_TABLE] : layout[_TABLE] + rows * width].reshape(rows, width)
+    harmonics = waves.frequencies[i][:width], waves.orders[i][: layout[_HARMONICS]]
     return Wave(
-        table, harmonics[0], harmonics[1], waves.phases[i], waves.times[i], own[_FIRST], own[_NODES]
+        table,
+        harmonics[0],
+        harmonics[1],
+        waves.phases[i],
+        waves.times[i],
+        layout[_FIRST],
+        layout[_NODES],
     )
 
 
@@ -74,13 +81,15 @@ def _tabulate(orders: Floats, seen: Floats, table: Floats) -> None:
     for i in range(rows):
         circle[0, i] = math.cos(2 * math.pi * i / rows)
         circle[1, i] = math.sin(2 * math.pi * i / rows)
-    means, total = table[rows], 0.0
+    means = table[rows]
+    total = 0.0
     fill(means, 0.0)
     for i in range(rows):
         weight = seen[int(i * len(seen) / rows + 0.5) % len(seen)]
         total += weight
         for j in range(len(orders)):
-            place, last = (i * int(orders[j])) % rows, 2 * orders[j] == rows
+            place = i * int(orders[j]) % rows
+            last = 2 * orders[j] == rows
             table[i, 2 * j] = circle[0, place] * (math.sqrt(0.5) if last else 1.0)
             table[i, 2 * j + 1] = 0.0 if last else circle[1, place]
         for j in range(len(means)):
@@ -95,7 +104,9 @@ def _tabulate(orders: Floats, seen: Floats, table: Floats) -> None:
 @leaf
 def _choose_harmonics(turns: Floats, lengths: Floats, orders: Floats) -> tuple[int, int]:
     """Write the orders that the last period has and no shorter one; count them and the phases."""
-    length, cycles, count = lengths[-1], turns[-1], 0
+    length = lengths[-1]
+    cycles = turns[-1]
+    count = 0
     steps = max(int(length + 0.5), 2)
     on_grid = steps <= 16 * MOST_HARMONICS and _is_on_grid(turns, steps)
     highest = min(steps // 2 if on_grid else max(int(0.5 * length), 1), MOST_HARMONICS)
@@ -106,19 +117,23 @@ def _choose_harmonics(turns: Floats, lengths: Floats, orders: Floats) -> tuple[i
             new &= not (
                 ratio > 0.5 and abs(ratio - np.floor(ratio + 0.5)) * length / shorter * cycles < 0.5
             )
-        orders[count], count = order, count + new
+        orders[count] = order
+        count += new
     return count, steps if on_grid else max(_PHASES, _PHASES_PER_HARMONIC * highest)
 
 
 @helper
 def _place(wave: Wave, cells: int, length: float) -> None:
     """Turn the places in cycles, which `phases` holds at first, into phases and times; tabulate."""
-    rows, cycles, steps = len(wave.table) - 1, wave.phases[cells - 1], max(int(length + 0.5), 2)
+    rows = len(wave.table) - 1
+    cycles = wave.phases[cells - 1]
+    steps = max(int(length + 0.5), 2)
     seen = np.empty(steps if rows == steps else max(min(steps, cells // 6, rows // 2), 1))
     fill(seen, 0.0)
     for t in range(len(wave.phases)):
         place = wave.phases[t] * rows
-        place = np.floor(place + 0.5) if abs(place - np.floor(place + 0.5)) < _ON_GRID else place
+        if abs(place - np.floor(place + 0.5)) < _ON_GRID:
+            place = np.floor(place + 0.5)
         wave.times[t] = min(max(wave.phases[t] / cycles, 0.0), 1 - 1e-13) * (wave.nodes - 1)
         wave.phases[t] = min(place % rows, rows - 1e-9)
         if t < cells:
@@ -136,17 +151,25 @@ def new_waves(turns: Floats, lengths: Floats, cells: int) -> Waves:
     `turns` has a row of places for each, in cycles from the first, and becomes the `phases`. Those
     after so many `cells` are only to be filled in.
     """
-    count, first, size = len(lengths), 0, 0
-    layout, orders = np.empty((count, 5), np.int64), np.empty((count, MOST_HARMONICS))
+    count = len(lengths)
+    first = 0
+    size = 0
+    layout = np.empty((count, 5), np.int64)
+    orders = np.empty((count, MOST_HARMONICS))
     for i in range(count):
         harmonics, rows = _choose_harmonics(turns[i][:cells], lengths[: i + 1], orders[i])
         cycles = turns[i, cells - 1]
         wanted = min(cycles, _NODES_PER_ROOT * math.sqrt(cycles))
         nodes = max(min(int(wanted + 0.5), cells // 2), 1) + 1
-        layout[i, _FIRST], layout[i, _TABLE], layout[i, _NODES] = first, size, nodes
-        layout[i, _HARMONICS], layout[i, _ROWS] = harmonics, rows
-        first, size = first + 2 * harmonics * nodes, size + 2 * harmonics * (rows + 1)
-    frequencies, times = np.empty((count, 2 * MOST_HARMONICS)), np.empty(turns.shape)
+        layout[i, _FIRST] = first
+        layout[i, _TABLE] = size
+        layout[i, _NODES] = nodes
+        layout[i, _HARMONICS] = harmonics
+        layout[i, _ROWS] = rows
+        first += 2 * harmonics * nodes
+        size += 2 * harmonics * (rows + 1)
+    frequencies = np.empty((count, 2 * MOST_HARMONICS))
+    times = np.empty(turns.shape)
     waves = Waves(layout, np.empty(size), frequencies, orders, turns, times, first)
     for i in range(count):
         _place(wave_at(waves, i), cells, lengths[i])
@@ -156,40 +179,51 @@ def new_waves(turns: Floats, lengths: Floats, cells: int) -> Waves:
 @leaf
 def add_wave(wave: Wave, coefficients: Floats, out: Floats) -> None:
     """Add the wave's values at the first places."""
-    table, width = wave.table, len(wave.frequencies)
+    table = wave.table
+    width = len(wave.frequencies)
     for t in range(len(out)):
         phase, time = wave.phases[t], wave.times[t]
-        row, node = np.uint64(phase), np.uint64(time)
-        beyond, at = phase - np.floor(phase), np.uint64(wave.first) + node * np.uint64(width)
-        later, a, b, c, d = at + np.uint64(width), 0.0, 0.0, 0.0, 0.0
+        row = np.uint64(phase)
+        node = np.uint64(time)
+        beyond = phase - np.floor(phase)
+        at = np.uint64(wave.first) + node * np.uint64(width)
+        later = at + np.uint64(width)
+        a = 0.0
+        b = 0.0
+        c = 0.0
+        d = 0.0
         for half in range(width // 2):
-            j, k = np.uint64(2 * half), np.uint64(2 * half + 1)
+            j = np.uint64(2 * half)
+            k = np.uint64(2 * half + 1)
             cosine, sine = table[row, j], table[row, k]
             if beyond > 0:
                 cosine += beyond * (table[row + np.uint64(1), j] - cosine)
                 sine += beyond * (table[row + np.uint64(1), k] - sine)
             a, b = a + cosine * coefficients[at + j], b + sine * coefficients[at + k]
-            c, d = c + cosine * coefficients[later + j], d + sine * coefficients[later + k]
+            c += cosine * coefficients[later + j]
+            d += sine * coefficients[later + k]
         out[t] += (a + b) + (time - np.floor(time)) * ((c + d) - (a + b))
 
 
 @leaf
 def project(wave: Wave, values: Floats, sums: Floats) -> None:
     """Write the product of a value for each cell with each coefficient's column."""
-    table, width = wave.table, len(wave.frequencies)
+    table = wave.table
+    width = len(wave.frequencies)
     fill(sums[wave.first : wave.first + wave.nodes * width], 0.0)
     for t in range(len(values)):
         phase, time = wave.phases[t], wave.times[t]
-        at, beyond = wave.first + int(time) * width, phase - np.floor(phase)
+        at = wave.first + int(time) * width
+        beyond = phase - np.floor(phase)
         late = values[t] * (time - np.floor(time))
         early = values[t] - late
         now = sums[at : at + width]
         then = sums[at + width : at + 2 * width]
         row, after = table[int(phase)], table[int(phase) + 1]
         for j in range(width):
-            own = row[j] + beyond * (after[j] - row[j])
-            now[j] += early * own
-            then[j] += late * own
+            harmonic = row[j] + beyond * (after[j] - row[j])
+            now[j] += early * harmonic
+            then[j] += late * harmonic
 
 
 @leaf
@@ -197,6 +231,7 @@ def weigh_nodes(wave: Wave, weights: Floats, out: Floats) -> None:
     """Write the weight that each node has for a harmonic, whose mean square is one half."""
     fill(out, 1e-9)
     for t in range(len(weights)):
-        node, late = int(wave.times[t]), wave.times[t] - np.floor(wave.times[t])
+        node = int(wave.times[t])
+        late = wave.times[t] - np.floor(wave.times[t])
         out[node] += 0.5 * weights[t] * (1 - late)
         out[node + 1] += 0.5 * weights[t] * late

@@ -2,20 +2,30 @@
 
 Each node has a level, the slope to the next node, and a curvature. Only the curvature takes random
 *innovations*, and the level may jump freely across marked gaps. Normal equations would lose every
-digit on a stiff curve or on near ties in x; rotations of weighted rows lose none.
+digit on a stiff curve or on near ties in x; rotations of weighted rows (Gentleman 1973) lose none.
+
+Going backwards, the cost of all later nodes is kept as three weighted squares in the level f, the
+slope d and the curvature c:
+
+    w0 (f + a d + b c - z0)² + w1 (d + e c - z1)² + w2 (c - z2)²
+
+The code uses these letters.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats
+from ..support.arrays import Flags, Floats, plain_int
 from ..support.compiling import helper, leaf
 
 _VAGUE = 1e-20  # the weight that makes a slope or a curvature zero where nothing else sets it
-# The columns of `Chain.notes`: an innovation's mean is a target less gains times the state; and the
-# row that sets the level after a gap.
-_TARGET, _BY_LEVEL, _BY_SLOPE, _BY_CURVE, _EVIDENCE, _LEVEL, _A, _B, _WEIGHT = range(9)
+#: The columns of `Chain.gains`. An innovation's mean is the target, less the next three times the
+#: state. The last is the precision that later nodes give it.
+_TARGET, _BY_LEVEL, _BY_SLOPE, _BY_CURVATURE, _PRECISION = range(5)
+#: The columns of `Chain.restarts`, and the entries of `Chain.first_cost`.
+_A, _B, _W0, _Z0 = range(4)
+_E, _W1, _W2 = range(3, 6)
 
 
 class Observations(NamedTuple):
@@ -25,22 +35,32 @@ class Observations(NamedTuple):
     weights: Floats
 
 
+class Derivatives(NamedTuple):
+    """Observations of the slopes or of the curvatures."""
+
+    seen: Observations  #: may be empty
+    order: int
+
+
 class Chain(NamedTuple):
     """The nodes of one series, scaled so that levels and the cells' spacing are about one."""
 
     gaps: Floats  #: from each node to the next; the last two repeat the one before
     stiffness: Floats  #: one over the variance of each innovation, which lies in the next gap
     free: Flags  #: whether the level may jump in each gap
-    levels: Floats  #: the solution
+    levels: Floats  #: the solution, as are the next three
     slopes: Floats
+    curvatures: Floats
     innovations: Floats
-    notes: Floats  #: what the backward pass leaves for the forward ones
+    gains: Floats  #: for each node, what the backward pass leaves for the forward ones
+    restarts: Floats  #: for each free gap, the square that sets the level after it
+    first_cost: Floats  #: the weights and factors of the three squares at the first node
 
 
 class Posterior(NamedTuple):
     """What the data leave open, for each gap."""
 
-    freedom: Floats  #: the degrees of freedom that its innovation takes
+    edf: Floats  #: the effective degrees of freedom that its innovation takes
     rise: Floats  #: the variance of the rise across it
     jump: Floats  #: if it is free, the square of its jump in standard errors
     level: Floats  #: the variance of the level at the node before it; may be empty
@@ -53,105 +73,177 @@ def new_chain(x: Floats, free: Flags) -> Chain:
     gaps = np.empty(m + 1)
     for i in range(m + 1):
         gaps[i] = x[min(i + 1, m - 1)] - x[min(i, m - 2)]
-    return Chain(gaps, np.empty(m), free, np.empty(m), np.empty(m), np.empty(m), np.empty((m, 9)))
+    rows = np.empty((5, m))
+    return Chain(
+        gaps=gaps,
+        stiffness=rows[0],
+        free=free,
+        levels=rows[1],
+        slopes=rows[2],
+        curvatures=rows[3],
+        innovations=rows[4],
+        gains=np.empty((m, 5)),
+        restarts=np.empty((m, 4)),
+        first_cost=np.empty(6),
+    )
 
 
-_Rows = tuple[float, float, float, float, float]
+_Squares = tuple[float, float, float, float, float]  # w1, e, z1, w2, z2
 
 
 @leaf
-def _absorb(rows: _Rows, weight: float, slope: float, curve: float, target: float) -> _Rows:
-    """Rotate an observation of slope and curvature into the two rows that describe them."""
-    w1, e, z1, w2, z2 = rows
-    total = w1 + weight * slope * slope
-    curve, target, share = curve - slope * e, target - slope * z1, weight / total
-    left = share * w1
-    last = w2 + left * curve * curve
-    z2 += left * curve * (target - curve * z2) / last
-    return total, e + share * slope * curve, z1 + share * slope * target, last, z2
+def _absorb(squares: _Squares, weight: float, on_d: float, on_c: float, target: float) -> _Squares:
+    """Rotate `weight * (on_d * d + on_c * c - target)²` into the last two squares."""
+    w1, e, z1, w2, z2 = squares
+    new_w1 = w1 + weight * on_d * on_d
+    share = weight / new_w1
+    on_c -= on_d * e
+    target -= on_d * z1
+    weight_left = share * w1
+    new_w2 = w2 + weight_left * on_c * on_c
+    z2 += weight_left * on_c * (target - on_c * z2) / new_w2
+    return new_w1, e + share * on_d * on_c, z1 + share * on_d * target, new_w2, z2
 
 
 @leaf
-def solve_chain(chain: Chain, levels: Observations, slopes: Observations) -> None:
-    """Write the solution. `slopes` may be empty.
-
-    The cost of all later nodes is kept as three weighted squares in level f, slope d and
-    curvature c: w0 (f + a d + b c - z0)², w1 (d + e c - z1)² and w2 (c - z2)².
-    """
-    gaps, notes, m = chain.gaps, chain.notes, len(chain.levels)
+def _filter_backwards(
+    chain: Chain, levels: Observations, derivatives: Derivatives
+) -> tuple[float, float, float]:
+    """Write the gains, and return the best level, slope and curvature at the first node."""
+    gaps, gains = chain.gaps, chain.gains
     w0 = a = b = z0 = e = z1 = z2 = 0.0
     w1 = w2 = _VAGUE
-    for i in range(m - 1, -1, -1):
+    for i in range(len(chain.levels) - 1, -1, -1):
         if chain.free[i]:
-            notes[i, _LEVEL], notes[i, _A], notes[i, _B], notes[i, _WEIGHT] = z0, a, b, w0
+            chain.restarts[i, _A] = a
+            chain.restarts[i, _B] = b
+            chain.restarts[i, _W0] = w0
+            chain.restarts[i, _Z0] = z0
             w0 = 0.0
-        # Eliminate the innovation, which enters each row as the curvature does.
-        prior, second, third = chain.stiffness[i], w1 * e * e, w0 * b * b
-        one, two, three = 1 / (prior + w2), 1 / (prior + w2 + second), w2 + second + third
-        notes[i, _EVIDENCE], three = three, 1 / (prior + three)
-        by_curve, by_slope, by_level = w2 * one, w1 * e * two, w0 * b * three
-        target = by_curve * z2
-        w0, w1, w2 = w0 * (prior + w2 + second) * three, w1 * (prior + w2) * two, by_curve * prior
-        z1, e = z1 - e * target, e * (prior * one)
-        target, by_curve = target + by_slope * z1, by_curve + by_slope * e
-        z0, a, b = z0 - b * target, a - b * by_slope, b - b * by_curve
-        notes[i, _TARGET], notes[i, _BY_LEVEL] = target + by_level * z0, by_level
-        notes[i, _BY_SLOPE], notes[i, _BY_CURVE] = by_slope + by_level * a, by_curve + by_level * b
-        # Step back over the gap, and take in this node's observations.
+
+        # Eliminate the innovation, which enters each square as the curvature does.
+        prior = chain.stiffness[i]
+        from_slope = w1 * e * e
+        precision = w2 + from_slope + w0 * b * b
+        variance_one = 1 / (prior + w2)  # given one, two and all three squares
+        variance_two = 1 / (prior + w2 + from_slope)
+        variance_all = 1 / (prior + precision)
+        by_curvature = w2 * variance_one
+        by_slope = w1 * e * variance_two
+        by_level = w0 * b * variance_all
+        w0 = w0 * (prior + w2 + from_slope) * variance_all
+        w1 = w1 * (prior + w2) * variance_two
+        w2 = by_curvature * prior
+        target = by_curvature * z2
+        z1 -= e * target
+        e *= prior * variance_one
+        target += by_slope * z1
+        by_curvature += by_slope * e
+        z0 -= b * target
+        a -= b * by_slope
+        b -= b * by_curvature
+        gains[i, _TARGET] = target + by_level * z0
+        gains[i, _BY_LEVEL] = by_level
+        gains[i, _BY_SLOPE] = by_slope + by_level * a
+        gains[i, _BY_CURVATURE] = by_curvature + by_level * b
+        gains[i, _PRECISION] = precision
+
+        # Step back over the gap.
         middle = 0.5 * (gaps[i] + gaps[i + 1])
-        a, b, e = a + gaps[i], b + a * middle, e + middle
-        total = w0 + levels.weights[i]
-        kept, miss = w0 / total, levels.targets[i] - z0
-        rows = _absorb((w1, e, z1, w2, z2), kept * levels.weights[i], -a, -b, miss)
-        w0, a, b, z0 = total, a * kept, b * kept, levels.targets[i] - kept * miss
-        if len(slopes.weights):
-            rows = _absorb(rows, slopes.weights[i], 1.0, 0.0, slopes.targets[i])
-        w1, e, z1, w2, z2 = rows
-    notes[m - 1, _A], notes[m - 1, _B], notes[m - 1, _WEIGHT] = a, b, w0  # for `assess`
-    notes[m - 1, _BY_LEVEL], notes[m - 1, _BY_SLOPE], notes[m - 1, _BY_CURVE] = e, w1, w2
-    c = z2
-    d = z1 - e * c
-    f = z0 - a * d - b * c
-    for i in range(m):
-        chain.levels[i], chain.slopes[i] = f, d
-        f, d = f + gaps[i] * d, d + 0.5 * (gaps[i] + gaps[i + 1]) * c
-        pulled = notes[i, _BY_LEVEL] * f + notes[i, _BY_SLOPE] * d + notes[i, _BY_CURVE] * c
-        chain.innovations[i] = notes[i, _TARGET] - pulled
+        b += a * middle
+        a += gaps[i]
+        e += middle
+
+        # Take in this node's observations.
+        kept = w0 / (w0 + levels.weights[i])
+        miss = levels.targets[i] - z0
+        squares = _absorb((w1, e, z1, w2, z2), kept * levels.weights[i], -a, -b, miss)
+        w0 += levels.weights[i]
+        a *= kept
+        b *= kept
+        z0 = levels.targets[i] - kept * miss
+        if len(derivatives.seen.weights):
+            on_d = 1.0 if derivatives.order == 1 else 0.0
+            weight = derivatives.seen.weights[i]
+            squares = _absorb(squares, weight, on_d, 1 - on_d, derivatives.seen.targets[i])
+        w1, e, z1, w2, z2 = squares
+    cost = chain.first_cost
+    cost[_A], cost[_B], cost[_E] = a, b, e
+    cost[_W0], cost[_W1], cost[_W2] = w0, w1, w2
+    d = z1 - e * z2
+    return z0 - a * d - b * z2, d, z2
+
+
+@leaf
+def solve_with_derivatives(chain: Chain, levels: Observations, derivatives: Derivatives) -> None:
+    """Write the solution."""
+    gaps, gains, restarts = chain.gaps, chain.gains, chain.restarts
+    f, d, c = _filter_backwards(chain, levels, derivatives)
+    for i in range(len(chain.levels)):
+        chain.levels[i] = f
+        chain.slopes[i] = d
+        chain.curvatures[i] = c
+        f += gaps[i] * d
+        d += 0.5 * (gaps[i] + gaps[i + 1]) * c
+        pulled = gains[i, _BY_LEVEL] * f + gains[i, _BY_SLOPE] * d + gains[i, _BY_CURVATURE] * c
+        chain.innovations[i] = gains[i, _TARGET] - pulled
         c += chain.innovations[i]
         if chain.free[i]:
-            f = notes[i, _LEVEL] - notes[i, _A] * d - notes[i, _B] * c
+            f = restarts[i, _Z0] - restarts[i, _A] * d - restarts[i, _B] * c
+
+
+@leaf
+def solve_chain(chain: Chain, levels: Observations) -> None:
+    """Write the solution, given observations of the levels alone."""
+    none = Observations(levels.targets[:0], levels.weights[:0])
+    solve_with_derivatives(chain, levels, Derivatives(none, plain_int(1)))
 
 
 @leaf
 def assess(chain: Chain, posterior: Posterior) -> None:
-    """Follow the covariance of level, slope and curvature along the last solution."""
-    gaps, notes, last = chain.gaps, chain.notes, len(chain.levels) - 1
-    e, cc = notes[last, _BY_LEVEL], 1 / notes[last, _BY_CURVE]
-    dc, dd = -e * cc, 1 / notes[last, _BY_SLOPE] + e * e * cc
+    """Follow the covariance of the state along the last solution. `fd` is that of f and d."""
+    gaps, gains, cost = chain.gaps, chain.gains, chain.first_cost
+    cc = 1 / cost[_W2]
+    dc = -cost[_E] * cc
+    dd = 1 / cost[_W1] + cost[_E] * cost[_E] * cc
     ff = fd = fc = 0.0
-    anew = last  # the notes that give the level from the slope and the curvature, or -1
-    for i in range(last):
-        if anew >= 0:
-            a, b = notes[anew, _A], notes[anew, _B]
-            fd, fc = -(a * dd + b * dc), -(a * dc + b * cc)
-            ff = 1 / notes[anew, _WEIGHT] - a * fd - b * fc
+    a, b, w0 = cost[_A], cost[_B], cost[_W0]
+    for i in range(len(chain.levels) - 1):
+        if i == 0 or chain.free[i - 1]:  # the first square gives the level from d and c
+            fd = -(a * dd + b * dc)
+            fc = -(a * dc + b * cc)
+            ff = 1 / w0 - a * fd - b * fc
         if len(posterior.level):
             posterior.level[i] = posterior.level[i + 1] = ff
-        h, g = gaps[i], 0.5 * (gaps[i] + gaps[i + 1])
-        posterior.rise[i] = h * h * max(dd, 0.0)
-        ff, fd, fc = ff + h * (2 * fd + h * dd), fd + h * dd, fc + h * dc
-        fd, dd, dc = fd + g * fc, dd + g * (2 * dc + g * cc), dc + g * cc
-        kf, kd, kc = notes[i, _BY_LEVEL], notes[i, _BY_SLOPE], notes[i, _BY_CURVE]
-        vf, vd = kf * ff + kd * fd + kc * fc, kf * fd + kd * dd + kc * dc
-        vc = kf * fc + kd * dc + kc * cc
-        spread, own = kf * vf + kd * vd + kc * vc, 1 / (chain.stiffness[i] + notes[i, _EVIDENCE])
-        freedom = notes[i, _EVIDENCE] * own - chain.stiffness[i] * spread
-        posterior.freedom[i] = min(freedom, 1.0) if freedom > 1e-12 else 1e-12
-        fc, dc, cc = fc - vf, dc - vd, cc - 2 * vc + spread + own
-        anew = i if chain.free[i] else -1
+        gap = gaps[i]
+        middle = 0.5 * (gaps[i] + gaps[i + 1])
+        posterior.rise[i] = gap * gap * max(dd, 0.0)
+
+        # Cross the gap: f gains `gap * d`, and then d gains `middle * c`.
+        ff += gap * (2 * fd + gap * dd)
+        fd += gap * dd
+        fc += gap * dc
+        fd += middle * fc
+        dd += middle * (2 * dc + middle * cc)
+        dc += middle * cc
+
+        # The innovation is a line in the state, plus an error of its own.
+        kf, kd, kc = gains[i, _BY_LEVEL], gains[i, _BY_SLOPE], gains[i, _BY_CURVATURE]
+        with_f = kf * ff + kd * fd + kc * fc
+        with_d = kf * fd + kd * dd + kc * dc
+        with_c = kf * fc + kd * dc + kc * cc
+        from_state = kf * with_f + kd * with_d + kc * with_c
+        given_state = 1 / (chain.stiffness[i] + gains[i, _PRECISION])
+        edf = gains[i, _PRECISION] * given_state - chain.stiffness[i] * from_state
+        posterior.edf[i] = min(edf, 1.0) if edf > 1e-12 else 1e-12
+        fc -= with_f
+        dc -= with_d
+        cc = cc - 2 * with_c + from_state + given_state
+
         if chain.free[i]:
-            a, b = notes[i, _A], notes[i, _B]
+            a, b, w0 = chain.restarts[i, _A], chain.restarts[i, _B], chain.restarts[i, _W0]
             variance = ff + 2 * (a * fd + b * fc) + a * (a * dd + 2 * b * dc) + b * b * cc
-            variance = max(variance, 0.0) + 1 / notes[i, _WEIGHT]
-            jump = chain.levels[i + 1] - chain.levels[i] - h * chain.slopes[i]
-            posterior.rise[i], posterior.jump[i] = variance, jump * jump / variance
+            variance = max(variance, 0.0) + 1 / w0
+            jump = chain.levels[i + 1] - chain.levels[i] - gap * chain.slopes[i]
+            posterior.rise[i] = variance
+            posterior.jump[i] = jump * jump / variance

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.model import Observed, widening_at
+from ..noise.model import Observed, inflation_at
 from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, range_of, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import KIND, count_slopes
@@ -14,7 +14,7 @@ from .hermite import cubic_at, write_curvatures, write_slopes
 from .monotone import Shape
 from .nodes import Nodes, ScaledSeries, make_nodes
 from .shaping import enforce, follow_steps
-from .stiffness import adapt, find_freedom, prefer_line
+from .stiffness import adapt, find_edf, prefer_line
 from .thinning import thin_nodes
 from .warping import find_warp, unwarp_curvature, write_warped
 
@@ -78,12 +78,12 @@ def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> float
     nodes = make_nodes(series)
     chain, posterior = _unsolved(nodes)
     logs = nodes.logs.copy()
-    find_freedom(chain, nodes.data, logs, posterior)
-    nodes = thin_nodes(nodes, posterior.freedom, logs)
+    find_edf(chain, nodes.data, logs, posterior)
+    nodes = thin_nodes(nodes, posterior.edf, logs)
     m = len(nodes.x)
     logs = logs[:m]
     chain, posterior = _unsolved(nodes)
-    adapt(chain, nodes.data, logs, posterior, widening_at(series.widening, 2.0) - 1)
+    adapt(chain, nodes.data, logs, posterior, inflation_at(series.inflation, 2.0) - 1)
     turns = np.empty(len(nodes.plateaus), np.int64)
     shape = Shape(turns, nodes.plateaus[1, KIND], low, high)
     straight = len(turns) == 2 and prefer_line(chain, nodes.x, nodes.data, posterior, shape.side)
@@ -91,14 +91,15 @@ def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> float
     if len(bends):  # now, as holding the curve to its shape leaves kinks
         write_curvatures(nodes.x, chain.levels, chain.free, bends)
     if straight:
-        turns[0], turns[1] = 0, m - 1
+        turns[0] = 0
+        turns[1] = m - 1
         enforce(chain.levels, shape)
         df = 2.0
     else:
         follow_steps(chain, nodes, logs, posterior, shape)
         df = 3.0  # of the parabola that costs no penalty
         for i in range(m - 1):
-            df += posterior.freedom[i] + chain.free[i]
+            df += posterior.edf[i] + chain.free[i]
     _write_cells(series.x, nodes, chain, posterior, bends, out)
     for k in range(len(out.values)):
         out.values[k] = min(max(out.values[k], low), high)
@@ -110,7 +111,7 @@ def _aic(series: ScaledSeries, curve: Floats, df: float) -> float:
     chi_square = 0.0
     for k in range(len(curve)):
         chi_square += square(series.values[k] - curve[k]) / series.variances[k]
-    return chi_square / widening_at(series.widening, len(curve) / df / series.block) + 2 * df
+    return chi_square / inflation_at(series.inflation, len(curve) / df / series.block) + 2 * df
 
 
 @leaf
@@ -180,14 +181,16 @@ def _scaled_series(guide: Guide, observed: Observed, s: int, a: int, b: int) -> 
     n = b - a
     low, high = range_of(guide.steps[a:b])
     size = high - low
-    values, variances, steps = np.empty(n), np.empty(n), np.empty(n)
+    values = np.empty(n)
+    variances = np.empty(n)
+    steps = np.empty(n)
     for k in range(n):
         values[k] = (observed.values[a + k] - low) / size
         steps[k] = (guide.steps[a + k] - low) / size
         variances[k] = square(min(max(observed.errors[a + k] / size, _LEAST_ERROR), _MOST_ERROR))
     raw = len(observed.skewness) == 0
-    widening = observed.widening[s]
-    return ScaledSeries(np.empty(n), values, variances, steps, widening, observed.blocks[s], raw)
+    inflation = observed.inflation[s]
+    return ScaledSeries(np.empty(n), values, variances, steps, inflation, observed.blocks[s], raw)
 
 
 @helper
@@ -241,7 +244,8 @@ def smooth_series(guide: Guide, observed: Observed, stop: Flags, out: Curves) ->
     Across a step that dwarfs those beside it, such as to a fill value, one side says nothing of the
     other and could only cost it digits, so each is smoothed alone.
     """
-    steps, errors = guide.steps, observed.errors
+    steps = guide.steps
+    errors = observed.errors
     for s in range(len(guide.offsets) - 1):
         first, last = guide.offsets[s], guide.offsets[s + 1]
         for k in range(first + 1, last + 1):

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..support.arrays import Floats, Ints
 from ..support.compiling import kernel
-from ..support.selection import GLANCE, median
+from ..support.selection import SUBSAMPLE, median
 
 _MOST_GROWTH = 2.0  # a grid may have so many times the cells; beyond, the order of x must do
 _EVEN = 1.02  # months are even, though their lengths differ
@@ -13,7 +13,7 @@ _EVEN = 1.02  # months are even, though their lengths differ
 @kernel(small=50_000)
 def count_grid_points(x: Floats, offsets: Ints, counts: Ints) -> None:
     """Write the points of each series' grid at its median gap, or 0 if it is to have none."""
-    gaps = np.empty(GLANCE // 16)
+    gaps = np.empty(SUBSAMPLE // 16)
     for s in range(len(counts)):
         first = offsets[s]
         n = offsets[s + 1] - first

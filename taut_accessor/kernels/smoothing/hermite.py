@@ -34,21 +34,26 @@ def write_slopes(x: Floats, y: Floats, slopes: Floats) -> None:
     for i in range(n):
         slopes[i] = _parabola_slope(x, y, i) if n > 2 else _secant(x, y, n - 2) if n > 1 else 0.0
     for i in range(n - 1):
-        left, right, secant = slopes[i], slopes[i + 1], _secant(x, y, i)
+        left = slopes[i]
+        right = slopes[i + 1]
+        secant = _secant(x, y, i)
         turns = 0 < i < n - 2 and _opposed(y[i] - y[i - 1], y[i + 2] - y[i + 1])
         if turns and _opposed(left, right) and _opposed(left, y[i + 2] - y[i + 1]):
             # A top lies between. This curbs its overshoot, and leaves any parabola as it is.
             slopes[i] = _limit(left, 3 * (_limit(secant, left) - right))
             slopes[i + 1] = _limit(right, 3 * (_limit(secant, right) - left))
         else:
-            slopes[i], slopes[i + 1] = _limit(left, 3 * secant), _limit(right, 3 * secant)
+            slopes[i] = _limit(left, 3 * secant)
+            slopes[i + 1] = _limit(right, 3 * secant)
 
 
 @leaf
 def cubic_at(x: Floats, y: Floats, slopes: Floats, i: int, place: float) -> tuple[float, float]:
     """Return the value and the slope at a place between points i and i + 1."""
     width = x[i + 1] - x[i]
-    t, rise, first = (place - x[i]) / width, y[i + 1] - y[i], width * slopes[i]
+    t = (place - x[i]) / width
+    rise = y[i + 1] - y[i]
+    first = width * slopes[i]
     third = first + width * slopes[i + 1] - 2 * rise
     second = rise - first - third
     slope = (first + t * (2 * second + 3 * t * third)) / width
@@ -58,16 +63,15 @@ def cubic_at(x: Floats, y: Floats, slopes: Floats, i: int, place: float) -> tupl
 @leaf
 def write_curvatures(x: Floats, y: Floats, free: Flags, out: Floats) -> None:
     """Write the second derivative at each point, without crossing the `free` gaps if any."""
-    n, first = len(x), 0
+    n = len(x)
+    first = 0
     for last in range(n):
         if last == n - 1 or (len(free) and free[last]):
             for i in range(first, last + 1):
                 j = min(max(i, first + 1), last - 1)
-                out[i] = (
-                    2 * (_secant(x, y, j) - _secant(x, y, j - 1)) / (x[j + 1] - x[j - 1])
-                    if last > first + 1
-                    else 0.0
-                )
+                out[i] = 0.0
+                if last > first + 1:
+                    out[i] = 2 * (_secant(x, y, j) - _secant(x, y, j - 1)) / (x[j + 1] - x[j - 1])
             first = last + 1
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, copy_scaled, fill, square
+from ..support.arrays import Floats, Ints, copy_scaled, fill, plain_int, square
 from ..support.compiling import helper, leaf
-from .chain import Chain, Observations, solve_chain
+from .chain import Chain, Derivatives, Observations, solve_with_derivatives
 
 _FIRST_BARRIER = 0.03  # in chi-square, for each constraint
 _MOST_STEPS = 80
@@ -37,18 +37,26 @@ class _Constraints(NamedTuple):
 
 @helper
 def _list_constraints(chain: Chain, shape: Shape) -> _Constraints:
-    turns, most = shape.turns, len(chain.levels) + len(shape.turns)
-    nodes, signs, bounds = np.empty(most, np.int64), np.empty(most), np.empty(most)
-    count, side = 0, shape.side
+    turns = shape.turns
+    most = len(chain.levels) + len(shape.turns)
+    nodes = np.empty(most, np.int64)
+    signs = np.empty(most)
+    bounds = np.empty(most)
+    count = 0
+    side = shape.side
     for j in range(len(turns) - 1):
         for i in range(turns[j], turns[j + 1]):
-            nodes[count], signs[count], bounds[count] = i, side, 0.0
+            nodes[count] = i
+            signs[count] = side
+            bounds[count] = 0.0
             count += 0 if chain.free[i] else 1
         side = -side
     side = shape.side
     for j in range(len(turns)):
-        nodes[count + j], signs[count + j] = turns[j], side
-        bounds[count + j], side = shape.low if side > 0 else shape.high, -side
+        nodes[count + j] = turns[j]
+        signs[count + j] = side
+        bounds[count + j] = shape.low if side > 0 else shape.high
+        side = -side
     return _Constraints(nodes[: count + len(turns)], signs, bounds, count)
 
 
@@ -71,9 +79,12 @@ def solve_monotone(
 
     The cost ends within about `tolerance` of the least, for each constraint. Free gaps have none.
     """
-    rules, m = _list_constraints(chain, shape), len(chain.levels)
+    rules = _list_constraints(chain, shape)
+    m = len(chain.levels)
     count = len(rules.nodes)
-    margins, slacks, prices = np.empty(count), np.empty(count), np.empty(count)
+    margins = np.empty(count)
+    slacks = np.empty(count)
+    prices = np.empty(count)
     if _margins(chain, rules, margins) >= 0:
         return
     for j in range(count):
@@ -81,33 +92,40 @@ def solve_monotone(
         error = rises[i] / square(chain.gaps[i]) if j < rules.slopes else 1 / data.weights[i]
         slacks[j] = abs(margins[j]) + math.sqrt(error) + 1e-30
         prices[j] = _FIRST_BARRIER / slacks[j]
-    levels, slopes = Observations(np.empty(m), np.empty(m)), Observations(np.empty(m), np.empty(m))
+    levels = Observations(np.empty(m), np.empty(m))
+    slopes = Observations(np.empty(m), np.empty(m))
     fill(slopes.weights, 0.0)
     fill(slopes.targets, 0.0)
-    barrier, step, unmet = _FIRST_BARRIER, 0.0, 1.0
+    barrier = _FIRST_BARRIER
+    step = 0.0
+    unmet = 1.0
     for _ in range(_MOST_STEPS):
         aim = barrier * (0.03 + 0.4 * square(1 - step))
         copy_scaled(data.targets, 1.0, levels.targets)
         copy_scaled(data.weights, 1.0, levels.weights)
         for j in range(count):
-            i, weight = rules.nodes[j], prices[j] / slacks[j]
+            i = rules.nodes[j]
+            weight = prices[j] / slacks[j]
             target = rules.bounds[j] + rules.signs[j] * (slacks[j] + aim / prices[j])
             if j < rules.slopes:
-                slopes.targets[i], slopes.weights[i] = target, weight
+                slopes.targets[i] = target
+                slopes.weights[i] = weight
             else:
                 levels.weights[i] += weight
                 levels.targets[i] += (target - levels.targets[i]) * (weight / levels.weights[i])
-        solve_chain(chain, levels, slopes)
+        solve_with_derivatives(chain, levels, Derivatives(slopes, plain_int(1)))
         _margins(chain, rules, margins)
         fall = 0.0  # the largest share that a full step would take off a slack or a price
         for j in range(count):
             growth = margins[j] / slacks[j] - 1
             fall = max(fall, -growth, 1 + growth - aim / (slacks[j] * prices[j]))
-        step, total = _NEAR_EDGE / max(fall, _NEAR_EDGE), 0.0
+        step = _NEAR_EDGE / max(fall, _NEAR_EDGE)
+        total = 0.0
         for j in range(count):
             prices[j] += step * (aim - prices[j] * margins[j]) / slacks[j]
             slacks[j] += step * (margins[j] - slacks[j])
             total += prices[j] * slacks[j]
-        barrier, unmet = total / count, unmet * (1 - step)
+        barrier = total / count
+        unmet *= 1 - step
         if not barrier > 1e-3 * tolerance or (barrier < tolerance and unmet < 1e-3 and step > 0.9):
             return

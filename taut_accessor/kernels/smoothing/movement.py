@@ -85,7 +85,8 @@ def _variance(curve: Floats, residuals: Floats, mass: Floats, unit: float) -> fl
 @leaf
 def _white_variance(residuals: Floats, mass: Floats) -> float:
     """Return the variance of a cell of the mean weight, from first differences."""
-    n, later = len(residuals), residuals[1:]
+    n = len(residuals)
+    later = residuals[1:]
     squares = 0.0
     if len(mass) == 0:
         for k in range(n - 1):
@@ -104,7 +105,8 @@ def _write_variances(sums: Floats, weights: Floats, out: Floats) -> int:
 
     The windows overlap by half. The weighted residuals in `sums` and their `weights` are used up.
     """
-    count, level = len(sums), 0
+    count = len(sums)
+    level = 0
     while count >= 4:
         level += 1
         squares = total = 0.0
@@ -117,7 +119,8 @@ def _write_variances(sums: Floats, weights: Floats, out: Floats) -> int:
             sums[i] = sums[2 * i] + sums[2 * i + 1]
             weights[i] = weights[2 * i] + weights[2 * i + 1]
         if count % 2:
-            sums[count // 2], weights[count // 2] = sums[count - 1], weights[count - 1]
+            sums[count // 2] = sums[count - 1]
+            weights[count // 2] = weights[count - 1]
         count -= count // 2
     return level
 
@@ -186,18 +189,22 @@ def _share_of_cycles_followed(values: Floats, curve: Floats, period: float) -> f
         sums[1, k + 1] = sums[1, k] + curve[k]
     margin = int(0.5 * period) + 2
     count = int((n - 2 * margin) / period)
-    powers, products = np.empty(count), np.empty(count)
-    quarter, stride = max(0.25 * period, 1.0), max(int(period / 8), 1)
+    powers = np.empty(count)
+    products = np.empty(count)
+    quarter = max(0.25 * period, 1.0)
+    stride = max(int(period / 8), 1)
     mean_size = 0.0
     for j in range(count):
-        powers[j], products[j] = 1e-300, 0.0
+        powers[j] = 1e-300
+        products[j] = 0.0
         for k in range(margin + int(j * period), margin + int((j + 1) * period), stride):
             swing = _window_mean(sums[0], k, quarter) - _window_mean(sums[0], k, period)
             drawn = _window_mean(sums[1], k, quarter) - _window_mean(sums[1], k, period)
             powers[j] += swing * swing
             products[j] += swing * drawn
         mean_size += math.sqrt(powers[j]) / count
-    followed, clear = 0.0, 1e-300
+    followed = 0.0
+    clear = 1e-300
     for j in range(count):
         clarity = ramp(math.sqrt(powers[j]) / mean_size, 0.35, 0.7)
         clear += clarity
@@ -230,10 +237,12 @@ def choose_following(data: Residuals, cycles: Cycles, out: Following) -> None:
         first, last = data.offsets[s], data.offsets[s + 1]
         values, curve, mass = data.values[first:last], data.curve[first:last], data.mass[first:last]
         n = last - first
-        out.amount[s], out.wavelength[s] = 0.0, np.inf
+        out.amount[s] = 0.0
+        out.wavelength[s] = np.inf
         if n < 4 << (_FIRST_LEVEL - 1):
             continue
-        residuals, weights = np.empty(n), np.empty(n)
+        residuals = np.empty(n)
+        weights = np.empty(n)
         mean, unit = _winsorise(values, curve, mass, residuals)
         if unit == 0:
             continue
@@ -257,4 +266,5 @@ def choose_following(data: Residuals, cycles: Cycles, out: Following) -> None:
             frequency = max(square(season) * _PASSED / cycles.period[s], amount / wavelength)
             amount = max(amount, season)
             wavelength = amount / frequency
-        out.amount[s], out.wavelength[s] = ramp(amount, _INVISIBLE, 1.0), wavelength
+        out.amount[s] = ramp(amount, _INVISIBLE, 1.0)
+        out.wavelength[s] = wavelength

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.model import widening_at
+from ..noise.model import inflation_at
 from ..noise.readings import third_difference
 from ..support.arrays import Flags, Floats, Ints, fill, square
 from ..support.compiling import helper, leaf
-from ..support.selection import GLANCE, median
+from ..support.selection import SUBSAMPLE, median
 from ..support.steps import END, FIRST, find_plateaus
 from .chain import Observations
 
 _PER_PIECE = 8
 _BANDWIDTH = 1.5  # pieces: the first guess
-_MEMORY = 2.0  # pieces: the length of the sums whose widening counts
+_MEMORY = 2.0  # pieces: the length of the sums whose inflation counts
 _JUMP, _PLAIN_JUMP = 2.0, 4.0  # noise scales: a step may be a jump if larger than those beside it
 _LASTING = 4  # cells: the second kind need only be larger than those that are nearer than this
 _UNEVEN, _LEAST_SHARE = 0.5, 1e-5  # the range of `_share_of_noise` that is acted on
@@ -36,7 +36,7 @@ class ScaledSeries(NamedTuple):
     values: Floats
     variances: Floats
     steps: Floats
-    widening: Floats  #: of sums of blocks
+    inflation: Floats  #: of sums of blocks
     block: int  #: the cells within the resolution
     raw: bool  #: whether the values are data; those made from signs are smooth whatever the noise
 
@@ -64,7 +64,8 @@ def ease(values: Floats, most: float) -> None:
 @leaf
 def _write_lengths(steps: Floats, least: float, lengths: Floats) -> None:
     """Write the length of each cell's piece, lowered so that it changes by at most one a cell."""
-    n, start = len(steps), 0
+    n = len(steps)
+    start = 0
     for k in range(1, n + 1):
         if k == n or steps[k] != steps[start]:
             fill(lengths[start:k], max(float(k - start), least))
@@ -75,8 +76,11 @@ def _write_lengths(steps: Floats, least: float, lengths: Floats) -> None:
 @leaf
 def _mark_jumps(series: ScaledSeries, jumps: Flags) -> None:
     """Flag the boundaries where a step is large beside the noise and the steps around it."""
-    steps, n = series.steps, len(series.steps)
-    before, last, start = 0.0, 0, 0  # the steps at `last` and before it, at `start`
+    steps = series.steps
+    n = len(series.steps)
+    before = 0.0
+    last = 0
+    start = 0  # the steps at `last` and before it, at `start`
     for k in range(n + 1):
         jumps[k] = False
         if k == n or (k > 0 and steps[k] != steps[k - 1]):
@@ -87,7 +91,9 @@ def _mark_jumps(series: ScaledSeries, jumps: Flags) -> None:
                 near = max(before * (last - start < _LASTING), after * (k - last < _LASTING))
                 jumps[last] = size > _JUMP * scale and size >= max(before, after)
                 jumps[last] |= size > _PLAIN_JUMP * scale and size >= near
-            before, start, last = size, last, k
+            before = size
+            start = last
+            last = k
 
 
 @leaf
@@ -96,31 +102,39 @@ def cut_nodes(lengths: Floats, per: float, jumps: Flags, plateaus: Ints, edges: 
 
     Put the plateaus in terms of nodes.
     """
-    n, count, j = len(lengths), 0, 0
+    n = len(lengths)
+    count = 0
+    j = 0
     for k in range(n):
-        starts, ends = k == plateaus[j, FIRST], k == plateaus[j, END]
+        starts = k == plateaus[j, FIRST]
+        ends = k == plateaus[j, END]
         alone = k <= 1 or k == n - 1 or jumps[k - 1] or jumps[k] or jumps[k + 1]
         if ends:
-            plateaus[j, END], j = count, j + 1
+            plateaus[j, END] = count
+            j += 1
             starts = k == plateaus[j, FIRST]
         if starts:
             plateaus[j, FIRST] = count
         if starts or ends or alone or (k + 1 - edges[count - 1]) * per > lengths[k]:
             edges[count] = k
             count += 1
-    edges[count], plateaus[j, END] = n, count
+    edges[count] = n
+    plateaus[j, END] = count
     return count
 
 
 @helper
 def _discount_misfit(nodes: Nodes) -> None:
     """Count as noise what the steps were told to leave out, as by `min_prominence`."""
-    (values, weights), m = nodes.data, len(nodes.x)
+    (values, weights) = nodes.data
+    m = len(nodes.x)
     squares = np.empty(m)
     for i in range(m):
         squares[i] = weights[i] * square(values[i] - nodes.steps[i])
     for i in range(m):
-        total, first, last = 0.0, max(i - _PER_PIECE // 2, 0), min(i + _PER_PIECE // 2 + 1, m)
+        total = 0.0
+        first = max(i - _PER_PIECE // 2, 0)
+        last = min(i + _PER_PIECE // 2 + 1, m)
         for j in range(first, last):
             total += squares[j]
         excess = total / (last - first) - _UNEXPLAINED
@@ -133,7 +147,9 @@ def _allow_for_swings(nodes: Nodes) -> None:
 
     A curve that starts too stiff for a short cycle takes it for noise, and only grows stiffer.
     """
-    x, weights, plateaus = nodes.x, nodes.data.weights, nodes.plateaus
+    x = nodes.x
+    weights = nodes.data.weights
+    plateaus = nodes.plateaus
     for j in range(1, len(plateaus)):
         first, end = plateaus[j - 1, FIRST], plateaus[j, END]
         a, b = (first + plateaus[j - 1, END]) // 2, (plateaus[j, FIRST] + end) // 2
@@ -151,49 +167,61 @@ def _share_of_noise(x: Floats, y: Floats) -> float:
 
     The noise is measured in the order of x alone, where uneven steps along a slope look like noise.
     """
-    count, uneven = min(len(x) - 3, GLANCE), False
+    count = min(len(x) - 3, SUBSAMPLE)
+    uneven = False
     for k in range(len(x)):
         uneven |= abs(x[k] - k) > _EVEN
     if not uneven:
         return 1.0
-    plain, divided = np.empty(count), np.empty(count)
+    plain = np.empty(count)
+    divided = np.empty(count)
     for j in range(count):
-        first, total, squares = j * (len(x) - 3) // count, 0.0, 0.0
+        first = j * (len(x) - 3) // count
+        total = 0.0
+        squares = 0.0
         for i in range(first, first + 4):
             factor = 1.0
             for k in range(first, first + 4):
                 factor /= x[i] - x[k] if k != i else 1.0
-            total, squares = total + factor * (y[i] - y[first]), squares + factor * factor
+            total += factor * (y[i] - y[first])
+            squares += factor * factor
         divided[j] = abs(total) / math.sqrt(squares)
         plain[j] = abs(third_difference(y, y[:0], first, 1))
-    real, seen = median(divided), median(plain)
+    real = median(divided)
+    seen = median(plain)
     return max(real / seen, _LEAST_SHARE) if real < _UNEVEN * seen and seen > _ROUNDING else 1.0
 
 
 @helper
 def make_nodes(series: ScaledSeries) -> Nodes:
     """Pool the cells of a series whose steps are not constant."""
-    x, n, plateaus = series.x, len(series.x), find_plateaus(series.steps)
-    lengths, jumps, edges = np.empty(n), np.empty(n + 1, np.bool_), np.empty(n + 1, np.int64)
+    x = series.x
+    n = len(series.x)
+    plateaus = find_plateaus(series.steps)
+    lengths = np.empty(n)
+    jumps = np.empty(n + 1, np.bool_)
+    edges = np.empty(n + 1, np.int64)
     _write_lengths(series.steps, 2.0 * series.block - 1, lengths)
     _mark_jumps(series, jumps)
     m = cut_nodes(lengths, float(_PER_PIECE), jumps, plateaus, edges)
     share = _share_of_noise(x, series.values) if series.raw else 1.0
-    widening = series.widening[: 1 if share < 1 else len(series.widening)]
+    inflation = series.inflation[: 1 if share < 1 else len(series.inflation)]
     data = Observations(np.empty(m), np.empty(m))
     nodes = Nodes(np.empty(m), data, np.empty(m), np.empty(m), np.empty(m, np.bool_), plateaus)
     for i in range(m):
         first, last = edges[i], edges[i + 1]
         weight = place = value = step = 0.0
         for k in range(first, last):
-            own = 1 / series.variances[k]
-            weight, place = weight + own, place + own * (x[k] - x[first])
-            value += own * series.values[k]
-            step += own * (series.steps[k] - series.steps[first])
+            precision = 1 / series.variances[k]
+            weight += precision
+            place += precision * (x[k] - x[first])
+            value += precision * series.values[k]
+            step += precision * (series.steps[k] - series.steps[first])
         nodes.x[i] = min(x[first] + place / weight, x[last - 1])
-        data.targets[i], nodes.steps[i] = value / weight, series.steps[first] + step / weight
+        data.targets[i] = value / weight
+        nodes.steps[i] = series.steps[first] + step / weight
         length = lengths[(first + last) // 2]
-        data.weights[i] = weight / widening_at(widening, _MEMORY * length / series.block)
+        data.weights[i] = weight / inflation_at(inflation, _MEMORY * length / series.block)
         nodes.free[i] = jumps[last]
         a, b = max(first - int(length), 0), min(last - 1 + int(length), n - 1)
         spacing = (x[b] - x[a]) / (b - a)
@@ -202,7 +230,8 @@ def make_nodes(series: ScaledSeries) -> Nodes:
         guess = -math.log(density * square(bandwidth * square(bandwidth)))
         nodes.logs[max(i - 1, 0)] = nodes.logs[i] = guess  # an innovation lies one gap on
     _discount_misfit(nodes)
-    for i in range(m if share < 1 else 0):
-        data.weights[i] /= share * share
+    if share < 1:
+        for i in range(m):
+            data.weights[i] /= share * share
     _allow_for_swings(nodes)
     return nodes

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..noise.model import Observed, widening_at
+from ..noise.model import Observed, inflation_at
 from ..support.arrays import Floats, Ints, plain_int, square
 from ..support.compiling import kernel, leaf
 from .hermite import cubic_at
@@ -38,8 +38,13 @@ class Curve(NamedTuple):
 
 @leaf
 def _place_top(curve: Curve, peak: Any) -> None:
-    x, y, slopes, first, last = curve.x, curve.y, curve.slopes, peak["first"], peak["last"]
-    peak["location"], peak["height"] = 0.5 * (first + last), y[first]
+    x = curve.x
+    y = curve.y
+    slopes = curve.slopes
+    first = peak["first"]
+    last = peak["last"]
+    peak["location"] = 0.5 * (first + last)
+    peak["height"] = y[first]
     i = first if slopes[first] > 0 else first - 1
     if slopes[i] > 0 > slopes[i + 1]:
         low, high = 0.0, 1.0
@@ -47,13 +52,16 @@ def _place_top(curve: Curve, peak: Any) -> None:
             middle = 0.5 * (low + high)
             height, slope = cubic_at(x, y, slopes, i, x[i] + middle * (x[i + 1] - x[i]))
             low, high = (middle, high) if slope >= 0 else (low, middle)
-            peak["location"], peak["height"] = i + low, max(height, y[first])
+            peak["location"] = i + low
+            peak["height"] = max(height, y[first])
 
 
 @leaf
 def _crossing(curve: Curve, start: int, step: int, end: int, level: float) -> tuple[int, float]:
     """Return the first cell after `start` that is at or below a level, and the level's x."""
-    x, y, i = curve.x, curve.y, start + step
+    x = curve.x
+    y = curve.y
+    i = start + step
     while i != end and y[i] > level:
         i += step
     share = min((level - y[i]) / (y[i - step] - y[i]), 1.0) if y[i] < level else 0.0
@@ -66,7 +74,10 @@ def _centre_flat_top(curve: Curve, peak: Any, error: float) -> tuple[int, int]:
 
     Noise alone would else decide where on the flat it lies. Return the first and last cell of that.
     """
-    back, ahead, first, last = plain_int(-1), plain_int(1), peak["first"], peak["last"]
+    back = plain_int(-1)
+    ahead = plain_int(1)
+    first = peak["first"]
+    last = peak["last"]
     depth = min(max(1.5 * error, 1e-3 * peak["prominence"]), 0.05 * peak["prominence"])
     left, start = _crossing(curve, first, back, peak["before"], peak["height"] - depth)
     right, end = _crossing(curve, last, ahead, peak["after"], peak["height"] - depth)
@@ -89,11 +100,14 @@ def _under_chord(curve: Curve, left: int, right: int, i: int) -> float:
 @leaf
 def _find_feet(curve: Curve, peak: Any, left: int, right: int, tolerance: float) -> None:
     """Lower a chord from these cells, for as long as the curve beyond it falls clearly under it."""
-    y, left, right = curve.y, max(left, peak["before"]), min(right, peak["after"])
+    y = curve.y
+    left = max(left, peak["before"])
+    right = min(right, peak["after"])
     back, ahead = peak["first"] - left, right - peak["last"]
     while True:
         old = left, right
-        i, j = max(left - back, peak["before"]), min(right + ahead, peak["after"])
+        i = max(left - back, peak["before"])
+        j = min(right + ahead, peak["after"])
         if min(_under_chord(curve, left, right, i), y[left] - y[i]) > tolerance * (
             i > peak["before"]
         ):
@@ -107,7 +121,9 @@ def _find_feet(curve: Curve, peak: Any, left: int, right: int, tolerance: float)
     area = 0.0
     for k in range(left + 1, right):
         area -= _under_chord(curve, left, right, k) * (0.5 * (curve.x[k + 1] - curve.x[k - 1]))
-    peak["left"], peak["right"], peak["area"] = left, right, area
+    peak["left"] = left
+    peak["right"] = right
+    peak["area"] = area
 
 
 @leaf
@@ -118,14 +134,19 @@ def _confidence_limit(curve: Curve, peak: Any, step: int, end: int, lean: float)
     peak `lean`s this way.
     """
     factor = step * (1 + _LEANING * max(lean, 0.0))
-    y, cumulative_error, top = curve.y, curve.cumulative_error, peak["location"]
+    y = curve.y
+    cumulative_error = curve.cumulative_error
+    top = peak["location"]
     below = int(top)
     origin = cumulative_error[below] + (top - below) * (
         cumulative_error[below + 1] - cumulative_error[below]
     )
-    i, place, room = below + (step > 0), top, 0.0
+    i = below + (step > 0)
+    place = top
+    room = 0.0
     while True:
-        fall, margin = peak["height"] - y[i], factor * (cumulative_error[i] - origin)
+        fall = peak["height"] - y[i]
+        margin = factor * (cumulative_error[i] - origin)
         # Near a round top the fall grows as the square of the distance, so compare rates.
         left = (margin - fall) / abs(i - top) if i != top else 0.0
         if left < 0:
@@ -133,7 +154,9 @@ def _confidence_limit(curve: Curve, peak: Any, step: int, end: int, lean: float)
             return place + share * (i - place)
         if i == end:
             return float(i)
-        i, place, room = i + step, float(i), left
+        place = float(i)
+        i += step
+        room = left
 
 
 @kernel(small=50_000)
@@ -141,22 +164,26 @@ def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) 
     """Fill in each `PEAK`."""
     back, ahead = plain_int(-1), plain_int(1)
     for p in range(len(peaks)):
-        peak, s = peaks[p], peaks[p]["series"]
+        peak = peaks[p]
+        s = peaks[p]["series"]
         a, b = offsets[s], offsets[s + 1]
         curve = Curve(
             curves.y[a:b], curves.x[a:b], curves.slopes[a:b], curves.cumulative_error[a:b]
         )
-        errors, level = observed.errors[a:b], curve.y[peak["first"]] - 0.5 * peak["prominence"]
+        errors = observed.errors[a:b]
+        level = curve.y[peak["first"]] - 0.5 * peak["prominence"]
         _place_top(curve, peak)
         left, start = _crossing(curve, peak["first"], back, plain_int(0), level)
         right, end = _crossing(curve, peak["last"], ahead, b - a - 1, level)
         peak["width"] = end - start
         first, last = max(left, peak["before"]) + 1, min(right, peak["after"])
-        unit, weight = errors[peak["first"]], 0.0
-        for k in range(first, last if unit > 0 else 0):
-            weight += square(unit / errors[k])
-        widening = widening_at(observed.widening[s], (last - first) / observed.blocks[s])
-        error = unit * math.sqrt(widening / weight) if unit > 0 else 0.0
+        unit = errors[peak["first"]]
+        weight = 0.0
+        if unit > 0:
+            for k in range(first, last):
+                weight += square(unit / errors[k])
+        inflation = inflation_at(observed.inflation[s], (last - first) / observed.blocks[s])
+        error = unit * math.sqrt(inflation / weight) if unit > 0 else 0.0
         peak["score"] = peak["prominence"] / error if error > 0 else np.inf
         _find_feet(curve, peak, left, right, max(_FOOT * peak["prominence"], _FOOT_ERRORS * error))
         lean = (first + last - 1 - 2 * peak["location"]) / (last + 1 - first)

@@ -20,24 +20,28 @@ _LOOSEN = 3.0  # the log of the factor by which each attempt frees the innovatio
 @leaf
 def _place_turns(levels: Floats, plateaus: Ints, lost: Ints, turns: Ints) -> None:
     """Turn where the unconstrained curve does, between the plateaus on either side."""
-    turns[0], turns[-1] = 0, len(levels) - 1
+    turns[0] = 0
+    turns[-1] = len(levels) - 1
     for j in range(1, len(turns) - 1):
         first = plateaus[j, FIRST] if lost[j] else max(plateaus[j - 1, END], turns[j - 1] + 1)
         last = plateaus[j, END] if lost[j] else plateaus[j + 1, FIRST]
         best = first = max(first, turns[j - 1] + 1)
         for i in range(first, last):
-            best = i if plateaus[j, KIND] * (levels[i] - levels[best]) > 0 else best
+            if plateaus[j, KIND] * (levels[i] - levels[best]) > 0:
+                best = i
         turns[j] = best
 
 
 @leaf
 def _close_wrong_jumps(chain: Chain, shape: Shape) -> bool:
     """Close the free gaps in which the curve goes the wrong way; tell whether there were any."""
-    found, side = False, shape.side
+    found = False
+    side = shape.side
     for j in range(len(shape.turns) - 1):
         for i in range(shape.turns[j], shape.turns[j + 1]):
             if chain.free[i] and side * (chain.levels[i + 1] - chain.levels[i]) < 0:
-                chain.free[i], found = False, True
+                chain.free[i] = False
+                found = True
         side = -side
     return found
 
@@ -70,7 +74,9 @@ def _kept(levels: Floats, nodes: Nodes, turns: Ints, j: int) -> float:
 def _restore(levels: Floats, nodes: Nodes, turns: Ints, j: int, most: float) -> None:
     """Draw turn j out towards the steps' level, and the stretches on both sides with it."""
     lift = nodes.steps[nodes.plateaus[j, FIRST]] - levels[turns[j]]
-    lift, top, x = min(max(lift, -most), most), turns[j], nodes.x
+    lift = min(max(lift, -most), most)
+    top = turns[j]
+    x = nodes.x
     if lift * nodes.plateaus[j, KIND] > 0:
         first, last = turns[max(j - 1, 0)], turns[min(j + 1, len(turns) - 1)]
         levels[top] += lift
@@ -85,7 +91,8 @@ def follow_steps(
     chain: Chain, nodes: Nodes, logs: Floats, posterior: Posterior, shape: Shape
 ) -> None:
     """Constrain the solution. Where that loses an extreme, free the innovations and try again."""
-    plateaus, turns = nodes.plateaus, shape.turns
+    plateaus = nodes.plateaus
+    turns = shape.turns
     lost = np.empty(len(turns), np.int64)
     for j in range(len(turns)):
         lost[j] = 0

@@ -19,8 +19,8 @@ _FIRST_ROUNDS, _ROUNDS = 2, 5  # before the nodes are thinned, and after
 _FIRST_WINDOW, _WINDOW, _WIDE, _COMPARED = 2.0, 0.5, 1.4, 16.0
 _STIFFER = 1.0  # than the first guess, in logs: the steps are short wherever the noise jumps
 _UNEVEN, _CLEARLY = 0.4, 3.0  # chi-square that a short window must gain: per freedom, and more
-_HASTE = 1.5  # the power of each update: the plain one converges slowly
-_THRIFT, _WIDE_THRIFT = 0.77, 0.5  # the likeliest stiffness is too supple for the least error
+_OVER_RELAXATION = 1.5  # the power of each update: the plain one converges slowly
+_SHRINKAGE, _WIDE_SHRINKAGE = 0.77, 0.5  # the likeliest stiffness is too supple for the least error
 _LOOSER, _END = 1.0, 0.6  # logs at an end, and the degrees of freedom over which that fades
 _REAL_JUMP = 40.0  # squared standard errors, in white noise
 _LEAST_SHARE = 0.3  # of that, under any correlation
@@ -38,23 +38,31 @@ def set_stiffness(chain: Chain, logs: Floats) -> None:
 
 @leaf
 def update_stiffness(
-    chain: Chain, freedom: Floats, window: float, thrift: float, logs: Floats, sums: Floats
+    chain: Chain, edf: Floats, window: float, shrinkage: float, logs: Floats, sums: Floats
 ) -> None:
     """Take one turn, in a window of so many degrees of freedom. `sums` is work space."""
     gaps = len(logs) - 1
     count = level = energy = 0.0
     for i in range(gaps):
-        decay = sums[3, i] = window / (window + freedom[i])
-        count, level = count * decay + freedom[i], level * decay + freedom[i] * logs[i]
+        decay = sums[3, i] = window / (window + edf[i])
+        count = count * decay + edf[i]
+        level = level * decay + edf[i] * logs[i]
         energy = energy * decay + chain.stiffness[i] * chain.innovations[i] * chain.innovations[i]
-        sums[0, i], sums[1, i], sums[2, i] = count, level, energy
+        sums[0, i] = count
+        sums[1, i] = level
+        sums[2, i] = energy
     count = level = energy = 0.0
     for i in range(gaps - 1, -1, -1):
-        count, level, energy = count * sums[3, i], level * sums[3, i], energy * sums[3, i]
+        count *= sums[3, i]
+        level *= sums[3, i]
+        energy *= sums[3, i]
         share = 1 / (count + sums[0, i])
-        change = math.log(thrift * (energy + sums[2, i]) * share + 1e-300)
-        new = (level + sums[1, i]) * share + _HASTE * min(max(change, -_MOST_CHANGE), _MOST_CHANGE)
-        count, level = count + freedom[i], level + freedom[i] * logs[i]
+        change = math.log(shrinkage * (energy + sums[2, i]) * share + 1e-300)
+        new = (level + sums[1, i]) * share + _OVER_RELAXATION * min(
+            max(change, -_MOST_CHANGE), _MOST_CHANGE
+        )
+        count += edf[i]
+        level += edf[i] * logs[i]
         energy += chain.stiffness[i] * chain.innovations[i] * chain.innovations[i]
         logs[i] = new
 
@@ -63,18 +71,18 @@ def update_stiffness(
 def solve_at(chain: Chain, data: Observations, logs: Floats, posterior: Posterior) -> None:
     """Solve and assess the chain at these log variances."""
     set_stiffness(chain, logs)
-    solve_chain(chain, data, Observations(logs[:0], logs[:0]))
+    solve_chain(chain, data)
     assess(chain, posterior)
 
 
 @leaf
 def _add_costs(
-    chain: Chain, data: Observations, freedom: Floats, price: float, side: float, out: Floats
+    chain: Chain, data: Observations, edf: Floats, price: float, side: float, out: Floats
 ) -> None:
     """Add `side` times each node's chi-square and the price of its degrees of freedom."""
     for i in range(len(out)):
-        own = data.weights[i] * square(data.targets[i] - chain.levels[i])
-        out[i] += side * (own + (price * freedom[i] if i < len(out) - 1 else 0.0))
+        chi_square = data.weights[i] * square(data.targets[i] - chain.levels[i])
+        out[i] += side * (chi_square + (price * edf[i] if i < len(out) - 1 else 0.0))
 
 
 @helper
@@ -86,42 +94,48 @@ def _even_out(
     A short window finds a cusp, but on a smooth curve it also finds detail in the noise, which
     shows most in the derivatives.
     """
-    m, uneven, excess = len(logs), logs.copy(), np.empty(len(logs))
+    m = len(logs)
+    uneven = logs.copy()
+    excess = np.empty(len(logs))
     fill(excess, 0.0)
-    _add_costs(chain, data, posterior.freedom, 2 + _UNEVEN, -1.0, excess)
-    update_stiffness(chain, posterior.freedom, _WIDE, _WIDE_THRIFT, logs, sums)
+    _add_costs(chain, data, posterior.edf, 2 + _UNEVEN, -1.0, excess)
+    update_stiffness(chain, posterior.edf, _WIDE, _WIDE_SHRINKAGE, logs, sums)
     solve_at(chain, data, logs, posterior)
-    _add_costs(chain, data, posterior.freedom, 2.0, 1.0, excess)
+    _add_costs(chain, data, posterior.edf, 2.0, 1.0, excess)
     total = 0.0
     for i in range(m):
-        sums[1, i] = _COMPARED / (_COMPARED + (posterior.freedom[i] if i < m - 1 else 0.0))
+        sums[1, i] = _COMPARED / (_COMPARED + (posterior.edf[i] if i < m - 1 else 0.0))
         sums[0, i] = total = total * sums[1, i] + excess[i]
     total = 0.0
     for i in range(m - 1, -1, -1):
         total *= sums[1, i]
         share = min(max(total + sums[0, i], 0.0) / _CLEARLY, 1.0)
-        logs[i], total = logs[i] + share * (uneven[i] - logs[i]), total + excess[i]
+        logs[i] += share * (uneven[i] - logs[i])
+        total += excess[i]
 
 
 @leaf
-def _loosen_ends(freedom: Floats, logs: Floats) -> None:
+def _loosen_ends(edf: Floats, logs: Floats) -> None:
     """Free the innovations near the ends, where a curve would else keep its curvature too long."""
-    last, behind, ahead = len(logs) - 2, 0.0, 0.0
+    last = len(logs) - 2
+    behind = 0.0
+    ahead = 0.0
     for i in range(last + 1):
-        behind, ahead = behind + freedom[i], ahead + freedom[last - i]
+        behind += edf[i]
+        ahead += edf[last - i]
         logs[i] += _LOOSER * max(1 - behind / _END, 0.0)
         logs[last - i] += _LOOSER * max(1 - ahead / _END, 0.0)
 
 
 @helper
-def find_freedom(chain: Chain, data: Observations, logs: Floats, posterior: Posterior) -> None:
+def find_edf(chain: Chain, data: Observations, logs: Floats, posterior: Posterior) -> None:
     """Improve the first guess in `logs` roughly, which shows where the curve needs freedom."""
     sums = np.empty((4, len(logs)))
     for i in range(len(logs)):
         logs[i] -= _STIFFER
     for _ in range(_FIRST_ROUNDS):
         solve_at(chain, data, logs, posterior)
-        update_stiffness(chain, posterior.freedom, _FIRST_WINDOW, _THRIFT, logs, sums)
+        update_stiffness(chain, posterior.edf, _FIRST_WINDOW, _SHRINKAGE, logs, sums)
 
 
 @helper
@@ -132,15 +146,17 @@ def adapt(
 
     A jump is one step, and so stands against what the noise adds in one.
     """
-    sums, needed = np.empty((4, len(logs))), _REAL_JUMP * max(1 - square(correlation), _LEAST_SHARE)
+    sums = np.empty((4, len(logs)))
+    needed = _REAL_JUMP * max(1 - square(correlation), _LEAST_SHARE)
     solve_at(chain, data, logs, posterior)
     for turn in range(_ROUNDS):
-        update_stiffness(chain, posterior.freedom, _WINDOW, _THRIFT, logs, sums)
-        for i in range(len(logs) if turn else 0):
-            chain.free[i] = chain.free[i] and posterior.jump[i] > needed
+        update_stiffness(chain, posterior.edf, _WINDOW, _SHRINKAGE, logs, sums)
+        if turn:
+            for i in range(len(logs)):
+                chain.free[i] = chain.free[i] and posterior.jump[i] > needed
         solve_at(chain, data, logs, posterior)
     _even_out(chain, data, logs, posterior, sums)
-    _loosen_ends(posterior.freedom, logs)
+    _loosen_ends(posterior.edf, logs)
     solve_at(chain, data, logs, posterior)
 
 
@@ -153,8 +169,10 @@ def prefer_line(
     total = centre = mean = spread = moment = gain = 0.0
     for i in range(len(x)):
         total += weights[i]
-        centre, mean = centre + weights[i] * x[i], mean + weights[i] * y[i]
-    centre, mean = centre / total, mean / total
+        centre += weights[i] * x[i]
+        mean += weights[i] * y[i]
+    centre = centre / total
+    mean = mean / total
     for i in range(len(x)):
         spread += weights[i] * square(x[i] - centre)
         moment += weights[i] * (x[i] - centre) * (y[i] - mean)
@@ -162,7 +180,7 @@ def prefer_line(
     for i in range(len(x)):
         miss = y[i] - mean - slope * (x[i] - centre)
         gain += weights[i] * (miss * miss - square(y[i] - chain.levels[i]))
-        gain -= 2 * (posterior.freedom[i] + chain.free[i] if i < len(x) - 1 else 1.0)
+        gain -= 2 * (posterior.edf[i] + chain.free[i] if i < len(x) - 1 else 1.0)
     if not (gain < _LINE and side * slope > 0):
         return False
     for i in range(len(x)):

@@ -8,17 +8,18 @@ from ..support.steps import END, FIRST
 from .chain import Observations
 from .nodes import Nodes, cut_nodes, ease
 
-_PER_FREEDOM, _FEWEST = 5.0, 30.0  # nodes for each degree of freedom, and so many more in all
+_PER_EDF, _FEWEST = 5.0, 30.0  # nodes for each degree of freedom, and so many more in all
 _PER_PLATEAU = 4.0  # nodes, as the curve may have to be freed to reach a narrow extreme
 _EASE = 0.25  # the most by which a pool may grow with each node further from a small one
 
 
 @leaf
-def _write_sizes(nodes: Nodes, freedom: Floats, sizes: Floats) -> None:
+def _write_sizes(nodes: Nodes, edf: Floats, sizes: Floats) -> None:
     """Write how many nodes may be pooled around each."""
-    m, plateaus = len(sizes), nodes.plateaus
+    m = len(sizes)
+    plateaus = nodes.plateaus
     for i in range(m):
-        wanted = _PER_FREEDOM * freedom[min(i, m - 2)] + _FEWEST / m
+        wanted = _PER_EDF * edf[min(i, m - 2)] + _FEWEST / m
         sizes[i] = 1.0 if nodes.free[i] else 1 + 1 / wanted
     for j in range(len(plateaus)):
         first = plateaus[j, FIRST]
@@ -30,18 +31,24 @@ def _write_sizes(nodes: Nodes, freedom: Floats, sizes: Floats) -> None:
 def _pool(values: Floats, weights: Floats, edges: Ints) -> None:
     """Replace the first values by the weighted means between the edges."""
     for j in range(len(edges) - 1):
-        origin, total, weight = values[edges[j]], 0.0, 0.0
+        origin = values[edges[j]]
+        total = 0.0
+        weight = 0.0
         for i in range(edges[j], edges[j + 1]):
-            total, weight = total + weights[i] * (values[i] - origin), weight + weights[i]
+            total += weights[i] * (values[i] - origin)
+            weight += weights[i]
         values[j] = origin + total / weight
 
 
 @helper
-def thin_nodes(nodes: Nodes, freedom: Floats, logs: Floats) -> Nodes:
+def thin_nodes(nodes: Nodes, edf: Floats, logs: Floats) -> Nodes:
     """Return fewer nodes in the place of these. `logs` is pooled too, into its first elements."""
-    (x, (targets, weights), steps, guesses, free, plateaus), m = nodes, len(logs)
-    sizes, jumps, edges = np.empty(m), np.empty(m + 1, np.bool_), np.empty(m + 1, np.int64)
-    _write_sizes(nodes, freedom, sizes)
+    (x, (targets, weights), steps, guesses, free, plateaus) = nodes
+    m = len(logs)
+    sizes = np.empty(m)
+    jumps = np.empty(m + 1, np.bool_)
+    edges = np.empty(m + 1, np.int64)
+    _write_sizes(nodes, edf, sizes)
     for i in range(m + 1):
         jumps[i] = i > 0 and free[i - 1]
     m = cut_nodes(sizes, 1.0, jumps, plateaus, edges)
@@ -51,6 +58,7 @@ def thin_nodes(nodes: Nodes, freedom: Floats, logs: Floats) -> Nodes:
         weight = 0.0
         for i in range(edges[j], edges[j + 1]):
             weight += weights[i]
-        weights[j], free[j] = weight, jumps[edges[j + 1]]
+        weights[j] = weight
+        free[j] = jumps[edges[j + 1]]
     data = Observations(targets[:m], weights[:m])
     return Nodes(x[:m], data, steps[:m], guesses[:m], free[:m], plateaus)

@@ -37,9 +37,12 @@ def _smooth(
     y: Floats, mass: Floats, x: Floats, wavelength: float, out: Floats, curvature: Floats
 ) -> None:
     n = len(y)
-    places, breaks, logs = np.empty(n), np.empty(n, np.bool_), np.empty(n)
+    places = np.empty(n)
+    breaks = np.empty(n, np.bool_)
+    logs = np.empty(n)
     spacing = _even_places(x, places)
-    size, mean_mass = 1e-300, 0.0
+    size = 1e-300
+    mean_mass = 0.0
     for k in range(n):
         size = max(size, abs(y[k]))
         mean_mass += weight_at(mass, k) / n
@@ -52,7 +55,7 @@ def _smooth(
     # The gain at an angle w for each row is 1 / (1 + stiffness * (2 sin(w / 2)) ** 6).
     fill(logs, 6 * math.log(2 * math.sin(math.pi / max(wavelength, 2.0))))
     set_stiffness(chain, logs)
-    solve_chain(chain, data, Observations(logs[:0], logs[:0]))
+    solve_chain(chain, data)
     for k in range(n):
         out[k] = size * chain.levels[k]
     if len(curvature):

@@ -51,6 +51,7 @@ def invert_factored(bands: Floats, out: Floats) -> None:
         reach = min(width, n - i)
         for j in range(width - 1, -1, -1):
             total = bands[i, 0] if j == 0 else 0.0
-            for k in range(1, reach if j < reach else 0):
-                total -= bands[i, k] * out[i + min(j, k), abs(j - k)]
+            if j < reach:
+                for k in range(1, reach):
+                    total -= bands[i, k] * out[i + min(j, k), abs(j - k)]
             out[i, j] = total

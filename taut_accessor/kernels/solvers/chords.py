@@ -26,7 +26,11 @@ def _tagged(value: float, i: int) -> int:
 @leaf
 def _worst_breaches(tube: Tube, span: Pinned, space: Space) -> tuple[int, float, int, float]:
     """Find where, and by how much, the floor is most above a span's chord and the roof below."""
-    sums, masses, radius, a, b = space.sums, space.masses, tube.radius, span.first, span.last
+    sums = space.sums
+    masses = space.masses
+    radius = tube.radius
+    a = span.first
+    b = span.last
     weighted = len(tube.mass) > 0
     height = sums[a] + span.enter
     slope = (sums[b] + span.leave - height) / (masses[b] - masses[a] if weighted else float(b - a))
@@ -48,18 +52,24 @@ def _worst_breaches(tube: Tube, span: Pinned, space: Space) -> tuple[int, float,
                 above = max(above, _tagged(gap - room[i], i))
                 below = max(below, _tagged(-gap - room[i], i))
         if above > floor:
-            floor, at_floor = above, start + (above & (_BLOCK - 1))
+            floor = above
+            at_floor = start + (above & _BLOCK - 1)
         if below > roof:
-            roof, at_roof = below, start + (below & (_BLOCK - 1))
+            roof = below
+            at_roof = start + (below & _BLOCK - 1)
     return at_floor, np.int64(floor).view(np.float64), at_roof, np.int64(roof).view(np.float64)
 
 
 @leaf
 def chord_knots(tube: Tube, span: Pinned, space: Space, count: int) -> int:
     """Append the knots of a span, given the running sums, and return the new count."""
-    (first, n, enter, leave), radius, knots = span, tube.radius, space.knots
-    pending, top = space.pending, 0
-    pending[0, 0], pending[0, 1] = n, 0
+    (first, n, enter, leave) = span
+    radius = tube.radius
+    knots = space.knots
+    pending = space.pending
+    top = 0
+    pending[0, 0] = n
+    pending[0, 1] = 0
     while True:
         knot, depth = pending[top, 0], pending[top, 1]
         last = abs(knot)
@@ -83,11 +93,13 @@ def chord_knots(tube: Tube, span: Pinned, space: Space, count: int) -> int:
                 for found in (rise, fall) if rise > -fall else (fall, rise):
                     if found:
                         top += 1
-                        pending[top, 0], pending[top, 1] = found, depth
+                        pending[top, 0] = found
+                        pending[top, 1] = depth
                 continue
         if top == 0:
             return count
         knots[count] = knot
         count += 1
-        first, enter = last, offset
+        first = last
+        enter = offset
         top -= 1

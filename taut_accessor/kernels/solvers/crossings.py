@@ -38,11 +38,13 @@ class Pending(NamedTuple):
 
 @leaf
 def _heaviest_cell(rows: Rows, span: Pinned) -> tuple[int, float]:
-    best, heaviest = span.first, 0.0
+    best = span.first
+    heaviest = 0.0
     for k in range(span.first, span.last):
         for i in range(first_row(rows.starts, k), first_row(rows.starts, k + 1)):
             if rows.weights[i] > heaviest:
-                best, heaviest = k, rows.weights[i]
+                best = k
+                heaviest = rows.weights[i]
     return best, heaviest
 
 
@@ -69,7 +71,8 @@ def _crossings(
             total -= weights[i] * slope_at(search.derivative, level - y[i])
         tails[k] = total
     start, total = (span.enter, 0.0) if len(tails) else (0.0, span.enter)
-    record, allowed = 0.0, slack
+    record = 0.0
+    allowed = slack
     count = knot = 0
     plain = search.derivative.kind == HUBER and not len(weights) + len(starts)
     delta = search.derivative.delta
@@ -80,16 +83,19 @@ def _crossings(
             for i in range(first_row(starts, k - 1), first_row(starts, k)):
                 total += weight_at(weights, i) * slope_at(search.derivative, level - y[i])
         else:
-            start, total = span.leave, tails[k]
+            start = span.leave
+            total = tails[k]
         if len(tails):
             allowed = min(slack, 64 * EPS * abs(total) + slack * (abs(total) / heaviest))
         over = (start - rows.rise[np.uint64(k)]) + total
         under = (start + rows.fall[np.uint64(k)]) + total
         side = 0
         if over > record + (0.0 if knot > 0 else allowed):
-            side, record = 1, over
+            side = 1
+            record = over
         elif under < record - (0.0 if knot < 0 else allowed):
-            side, record = -1, under
+            side = -1
+            record = under
         if side * knot < 0:
             found[count] = knot
             count += 1
@@ -104,9 +110,12 @@ def _crossings(
 @leaf
 def solve_crossings(search: LevelSearch, rows: Rows, pending: Pending, fit: Floats) -> None:
     """Write a minimiser with the fewest extremes."""
-    knots, guesses, n = pending.knots, pending.guesses, len(fit)
+    knots = pending.knots
+    guesses = pending.guesses
+    n = len(fit)
     tails = pending.tails[: n if is_lopsided(rows.weights) else 0]
-    knots[0], guesses[0] = n, min(max(0.0, search.low), search.high)
+    knots[0] = n
+    guesses[0] = min(max(0.0, search.low), search.high)
     top = first = side = 0
     enter = previous = 0.0
     while top >= 0:
@@ -116,7 +125,8 @@ def solve_crossings(search: LevelSearch, rows: Rows, pending: Pending, fit: Floa
         a, b = first_row(rows.starts, first), first_row(rows.starts, last)
         y, weights = rows.y[a:b], rows.weights[a:b]
         level, miss = best_level(search, y, weights, leave - enter, guesses[top])
-        span, found = Pinned(first, last, enter, leave), knots[top + 1 :]
+        span = Pinned(first, last, enter, leave)
+        found = knots[top + 1 :]
         count = _crossings(search, rows, span, level, 2 * miss, tails, found)
         if count > 0:
             for j in range(count // 2):
@@ -132,5 +142,8 @@ def solve_crossings(search: LevelSearch, rows: Rows, pending: Pending, fit: Floa
             if side * (level - previous) <= 4 * EPS * (abs(level) + abs(rows.centre)):
                 level = previous
         fill(fit[first:last], level + rows.centre)
-        first, enter, side, previous = last, leave, np.sign(knot), level
+        first = last
+        enter = leave
+        side = np.sign(knot)
+        previous = level
         top -= 1

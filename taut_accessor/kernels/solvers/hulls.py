@@ -19,19 +19,27 @@ def hull_knots(tube: Tube, span: Pinned, knots: Ints, count: int) -> int:
 
     Hull 0 runs along the top of the tube and has rising levels; hull 1 mirrors it.
     """
-    (y, mass, radius), (first, last, enter, leave) = tube, span
-    size, reached = last - first, first
+    (y, mass, radius) = tube
+    (first, last, enter, leave) = span
+    size = last - first
+    reached = first
     end = np.empty(2 * size, np.int64)
-    totals, weights, levels = np.empty(2 * size), np.empty(2 * size), np.empty(2 * size)
-    head, tail = np.empty(2, np.int64), np.empty(2, np.int64)
+    totals = np.empty(2 * size)
+    weights = np.empty(2 * size)
+    levels = np.empty(2 * size)
+    head = np.empty(2, np.int64)
+    tail = np.empty(2, np.int64)
     peak = 0.0  # the most weight in any difference since a first edge was last summed anew
     head[0] = tail[0] = 0
     head[1] = tail[1] = size
     centre = centre_of(y, first, last)
     # Beside far heavier cells, a light one can part the hulls by less than shows.
-    rounding, spread, most = 0.0, 0.0, _CANCELLATION
+    rounding = 0.0
+    spread = 0.0
+    most = _CANCELLATION
     if is_lopsided(mass[first:last]):
-        rounding, most = 64 * EPS, _LOPSIDED_CANCELLATION
+        rounding = 64 * EPS
+        most = _LOPSIDED_CANCELLATION
         for k in range(first, last):
             spread = max(spread, abs(y[k] - centre))
     for k in range(first + 1, last + 1):
@@ -50,29 +58,42 @@ def hull_knots(tube: Tube, span: Pinned, knots: Ints, count: int) -> int:
                 weight += weights[top]
             if top == head[hull]:
                 level = (total + (offset - enter)) / weight
-            end[top], totals[top], weights[top], levels[top] = k, total, weight, level
+            end[top] = k
+            totals[top] = total
+            weights[top] = weight
+            levels[top] = level
             tail[hull] = top + 1
         while levels[head[0]] < levels[head[1]] + rounding * (abs(levels[head[1]]) + spread):
             # The hulls cross. One is a single edge, and the other's first edge is final.
             hull = 0 if end[head[0]] < end[head[1]] else 1
-            side, done, rest = 1 - 2 * hull, head[hull], head[1 - hull]
+            side = 1 - 2 * hull
+            done = head[hull]
+            rest = head[1 - hull]
             if not reached < end[done] < end[rest]:
                 break
-            peak, offset = max(peak, weights[rest]), leave if k == last else -side * radius[k]
-            total, weight = totals[rest] - totals[done], weights[rest] - weights[done]
+            peak = max(peak, weights[rest])
+            offset = leave if k == last else -side * radius[k]
+            total = totals[rest] - totals[done]
+            weight = weights[rest] - weights[done]
             corner = side * radius[end[done]]
             cancelled = abs(totals[done]) > _CANCELLATION * (abs(total) + abs(corner))
             summed = cancelled or peak > most * weight
             if summed:
                 total = weight = 0.0
                 for edge in range(done + 1, tail[hull]):
-                    total, weight = total + totals[edge], weight + weights[edge]
+                    total += totals[edge]
+                    weight += weights[edge]
             level = (total + (offset - corner)) / weight
             if rounding and not side * (level - levels[done]) > 0:  # the light cells can tell
                 break
-            reached, enter, peak = end[done], corner, 0.0 if summed else peak
+            reached = end[done]
+            enter = corner
+            if summed:
+                peak = 0.0
             knots[count] = side * reached
             count += 1
             head[hull] += 1
-            totals[rest], weights[rest], levels[rest] = total, weight, level
+            totals[rest] = total
+            weights[rest] = weight
+            levels[rest] = level
     return count

@@ -83,18 +83,23 @@ def best_level(
 
     The level is bracketed, and then found by the Illinois method.
     """
-    a, step = guess, search.width
+    a = guess
+    step = search.width
     total, error = pull(search.derivative, y, weights, a)
-    b, at_a, at_b = a, total - target, total - target
+    b = a
+    at_a = total - target
+    at_b = total - target
     for _ in range(_HALVINGS):
         if not (abs(at_b) > error and (at_a > 0) == (at_b > 0)):
             break
-        a, at_a = b, at_b
+        a = b
+        at_a = at_b
         b = max(a - step, search.low) if at_a > 0 else min(a + step, search.high)
         if a == b and b == (search.low if at_a > 0 else search.high):
             return b, error + abs(at_b)
         total, error = pull(search.derivative, y, weights, b)
-        at_b, step = total - target, 4 * step
+        at_b = total - target
+        step = 4 * step
     for attempt in range(_HALVINGS):
         if not abs(at_b) > error:
             break
@@ -107,8 +112,10 @@ def best_level(
         if (total > target) == (at_b > 0):
             at_a *= 0.5
         else:
-            a, at_a = b, at_b
-        b, at_b = c, total - target
+            a = b
+            at_a = at_b
+        b = c
+        at_b = total - target
     return b, error + abs(at_b)
 
 

@@ -34,14 +34,19 @@ def _pool_descents(totals: Floats, weights: Floats, ends: Ints, count: int) -> i
     for i in range(1, count):
         next_total, next_weight = totals[i], weights[i]
         slot = np.uint64(kept)
-        totals[slot], weights[slot], ends[slot] = total, weight, ends[i - 1]
+        totals[slot] = total
+        weights[slot] = weight
+        ends[slot] = ends[i - 1]
         mean = next_total / next_weight  # cross products of weights could overflow
         rises = mean > last_mean
         kept += rises
         carry = 1.0 - rises
-        total, weight = carry * total + next_total, carry * weight + next_weight
+        total = carry * total + next_total
+        weight = carry * weight + next_weight
         last_mean = mean
-    totals[kept], weights[kept], ends[kept] = total, weight, ends[count - 1]
+    totals[kept] = total
+    weights[kept] = weight
+    ends[kept] = ends[count - 1]
     return kept + 1
 
 
@@ -49,7 +54,8 @@ def _pool_descents(totals: Floats, weights: Floats, ends: Ints, count: int) -> i
 def _pool(totals: Floats, weights: Floats, ends: Ints, count: int) -> int:
     """Pool blocks in place until their means rise, and return how many are left."""
     while count > 16:
-        before, count = count, _pool_descents(totals, weights, ends, count)
+        before = count
+        count = _pool_descents(totals, weights, ends, count)
         if 4 * count > 3 * before:
             break
     top = 0
@@ -59,7 +65,9 @@ def _pool(totals: Floats, weights: Floats, ends: Ints, count: int) -> int:
             top -= 1
             total += totals[top]
             weight += weights[top]
-        totals[top], weights[top], ends[top] = total, weight, ends[i]
+        totals[top] = total
+        weights[top] = weight
+        ends[top] = ends[i]
         top += 1
     return top
 
@@ -67,7 +75,8 @@ def _pool(totals: Floats, weights: Floats, ends: Ints, count: int) -> int:
 @leaf
 def monotone_means(y: Floats, mass: Floats, side: int, blocks: Pools, fit: Floats) -> None:
     """Write the rising (`side` 1) or falling (-1) fit."""
-    (totals, weights, ends), n = blocks, len(y)
+    (totals, weights, ends) = blocks
+    n = len(y)
     if n == 0:
         return
     centre = centre_of(y, 0, n)

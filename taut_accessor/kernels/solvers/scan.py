@@ -20,10 +20,13 @@ def scan_knots(
     boundary that last narrowed it is the next knot. Returns the boundary reached, the string's
     offset there and the new count of knots.
     """
-    (y, mass, radius), (first, last, enter, leave), most = tube, span, credit
+    (y, mass, radius) = tube
+    (first, last, enter, leave) = span
+    most = credit
     while True:
         centre = y[first]
-        total, weight = -enter, 0.0
+        total = -enter
+        weight = 0.0
         low, high = -np.inf, np.inf
         at_low = at_high = k = first
         stop = min(last, first + credit)
@@ -42,11 +45,14 @@ def scan_knots(
                     return last, leave, count
                 break
             room = radius[np.uint64(k)]
-            lowest, highest = (total - room) * share, (total + room) * share
+            lowest = (total - room) * share
+            highest = (total + room) * share
             if max(lowest, low) > min(highest, high):
                 break
-            at_low = k if lowest >= low else at_low
-            at_high = k if highest <= high else at_high
+            if lowest >= low:
+                at_low = k
+            if highest <= high:
+                at_high = k
             low, high = max(low, lowest), min(high, highest)
         side = 2 * int(lowest > high) - 1
         knot = at_high if side > 0 else at_low
@@ -55,4 +61,5 @@ def scan_knots(
         knots[np.uint64(count)] = side * knot
         count += 1
         credit = min(most, credit + _REVISITS * (knot - first) - (k - first))
-        first, enter = knot, side * radius[np.uint64(knot)]
+        first = knot
+        enter = side * radius[np.uint64(knot)]

@@ -39,14 +39,17 @@ def _pin(problem: Penalised, first: int, last: int) -> int:
     if is_lopsided(mass[first:last]):
         return 0
     total, weight = centred_sum(y, mass, first, last)
-    centre, slope = y[first], total / weight
+    centre = y[first]
+    slope = total / weight
     best = max(_penalty_before(penalty, first), _penalty_before(penalty, last))
-    gap, knot = 0.0, 0
+    gap = 0.0
+    knot = 0
     for k in range(first + 1, last):
         gap += weight_at(mass, k - 1) * (y[k - 1] - centre - slope)
         breach = abs(gap) - _penalty_before(penalty, k)
         if breach > best:
-            best, knot = breach, k if gap < 0 else -k
+            best = breach
+            knot = k if gap < 0 else -k
     precise = 1e6 * EPS * best <= _penalty_before(penalty, abs(knot)) if knot else False
     return knot if precise else 0
 

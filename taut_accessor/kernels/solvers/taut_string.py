@@ -31,7 +31,8 @@ def _take_sums(y: Floats, mass: Floats, sums: Floats, masses: Floats) -> float:
         for i in range(len(y)):
             total += mass[i] * (y[i] - centre)
             weight += mass[i]
-            sums[i + 1], masses[i + 1] = total, weight
+            sums[i + 1] = total
+            masses[i + 1] = weight
             widest = max(widest, abs(y[i] - centre))
         return 8 * EPS * weight * widest
     for i in range(len(y)):
@@ -52,7 +53,9 @@ def _all_above(values: Floats, limit: float) -> bool:
 @leaf
 def taut_string(tube: Tube, span: Pinned, space: Space, fit: Floats) -> None:
     """Write the fit of the string over a span."""
-    first, offset, count = span.first, span.enter, plain_int(0)
+    first = span.first
+    offset = span.enter
+    count = plain_int(0)
     if space.error[0] != np.inf:
         first, offset, count = scan_knots(tube, span, space.knots, count, plain_int(_SCAN_CREDIT))
     if first < span.last:

@@ -80,12 +80,17 @@ def write_pieces(tube: Tube, span: Pinned, knots: Ints, fit: Floats) -> None:
     A jump that is only rounding error is dropped, so later steps may compare fitted values.
     """
     y, mass, radius = tube
-    first, enter, side = span.first, span.enter, 0
+    first = span.first
+    enter = span.enter
+    side = 0
     previous = previous_error = 0.0
     for j in range(len(knots) + 1):
-        last, next_side, offset = span.last, 0, span.leave
+        last = span.last
+        next_side = 0
+        offset = span.leave
         if j < len(knots):
-            last, next_side = abs(knots[j]), 2 * int(knots[j] > 0) - 1
+            last = abs(knots[j])
+            next_side = 2 * int(knots[j] > 0) - 1
             offset = next_side * radius[last] if len(radius) else 0.0
         total, weight = centred_sum(y, mass, first, last)
         level = y[first] + (total + (offset - enter)) / weight
@@ -94,4 +99,8 @@ def write_pieces(tube: Tube, span: Pinned, knots: Ints, fit: Floats) -> None:
         if side != 0 and side * (level - previous) <= max(error, previous_error):
             level = previous
         fill(fit[first:last], level)
-        first, side, enter, previous, previous_error = last, next_side, offset, level, error
+        first = last
+        side = next_side
+        enter = offset
+        previous = level
+        previous_error = error

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..losses.loss import Scores
-from ..noise.model import Cycles, plainness, widening_at
+from ..noise.model import Cycles, inflation_at, plainness
 from ..support.arrays import Floats, Ints, square
 from ..support.compiling import kernel, leaf
 from ..support.sample import Part
@@ -17,7 +17,7 @@ from ..support.tails import normal_tail, student_bound, tail_excess
 
 #: The columns of a table of bounds, which has a row for each interval length in the order that
 #: they are tested. The second pair is for a last dyadic interval that is cut short.
-Z, WIDENING, LAST_Z, LAST_WIDENING = range(4)
+Z, INFLATION, LAST_Z, LAST_INFLATION = range(4)
 
 _FEWEST_TESTS = 20
 _MOST_ADAPTED = 16.0  # z²: the noise reading takes anything larger for a signal
@@ -52,7 +52,8 @@ def _length_term(criterion: Criterion, n: int, length: int) -> float:
 @leaf
 def _false_alarms(criterion: Criterion, n: int, margin: float, shortest: float) -> float:
     """Approximate the chance that white noise gets an extreme under this margin."""
-    total, length = 0.0, 1
+    total = 0.0
+    length = 1
     while length <= n:
         z = max(_length_term(criterion, n, length) + margin, 0.0)
         # Only an interval with room on both sides can make an extreme.
@@ -93,9 +94,9 @@ def _find_margin(criterion: Criterion, n: int, shortest: float) -> float:
 
 
 @leaf
-def memory_of(widening: Floats) -> float:
+def memory_of(inflation: Floats) -> float:
     """Return how many neighbouring cells make about one test."""
-    return max(0.5 * widening_at(widening, 8.0), 1.0)
+    return max(0.5 * inflation_at(inflation, 8.0), 1.0)
 
 
 @leaf
@@ -113,12 +114,14 @@ def _write_bounds(
     sizes: Ints,
     shortest: Floats,
     noise: tuple[Floats, Floats, Floats],
-    widening: Floats,
+    inflation: Floats,
 ) -> None:
-    (dfs, leverages, tails), margin, known = noise, 0.0, (-1, 0.0)
+    (dfs, leverages, tails) = noise
+    margin = 0.0
+    known = (-1, 0.0)
     for series in range(len(sizes)):
         n, table = sizes[series], out.table[series]
-        tests = min(n, max(int(n / memory_of(widening[series])), _FEWEST_TESTS))
+        tests = min(n, max(int(n / memory_of(inflation[series])), _FEWEST_TESTS))
         if n and (tests, shortest[series] * tests / n) != known:
             known = tests, shortest[series] * tests / n
             margin = _find_margin(criterion, tests, known[1] if tests < n else shortest[series])
@@ -138,7 +141,7 @@ def _write_bounds(
                         leverages[series],
                     )
                     excess = tail_excess(z, tails[series])
-                factor = widening_at(widening[series], float(size))
+                factor = inflation_at(inflation[series], float(size))
                 # Skewness fades as the root of the number of independent terms.
                 table[level, column] = z + excess / math.sqrt(max(size / factor, 1.0))
                 table[level, column + 1] = factor
@@ -161,7 +164,7 @@ def _expect_cycles(table: Floats, cycles: Cycles, scales: Floats, dyadic: bool) 
                 break
             octaves = math.log2(cycles.period[s] / length)
             weight = belief * min(octaves, 1.0, max(3 - octaves, 0.0))
-            error = scales[s] * math.sqrt(table[s, level, WIDENING] / length)
+            error = scales[s] * math.sqrt(table[s, level, INFLATION] / length)
             least = _LEAST_Z * math.sqrt(1 - min(cycles.share[s], 1.0))
             wanted = max(_WEAK_CYCLE * cycles.amplitude[s] / error, least)
             table[s, level, Z] -= weight * max(table[s, level, Z] - wanted, 0.0)
@@ -179,7 +182,7 @@ def find_bounds(criterion: Criterion, part: Part, scores: Scores) -> Bounds:
         sizes,
         scores.shortest,
         (noise.df, noise.leverage, noise.tail),
-        noise.widening,
+        noise.inflation,
     )
     if noise.cycles.belief.any() and np.isnan(criterion.threshold):
         cycles = noise.cycles._replace(belief=plainness(noise.cycles))

@@ -23,7 +23,7 @@ class Inputs(NamedTuple):
 
     scale: Floats  #: of each cell's score
     white: Floats  #: the white noise scale, if the loss needs it
-    widening: Floats
+    inflation: Floats
     exact: Flags  #: whether the fit is to be the data, for want of noise
     ahead: Flags  #: whether `gaps` is a tube to go on from
     bounds: Bounds
@@ -42,16 +42,21 @@ def _write_string(
     solver: Any, series: StringData, rule: Rule, gaps: Floats, work: Work, fit: Floats
 ) -> float:
     """Write the string of the rule's first tube, and return the most that its radius may be."""
-    radius, y, scale = work.radius[: len(fit) + 1], series.sample.mean, series.scale
+    radius = work.radius[: len(fit) + 1]
+    y = series.sample.mean
+    scale = series.scale
     usual, most = even_radius(solver, series, rule, work, fit)
     fill(radius, usual)
     for k in range(len(gaps)):
         radius[k + 1] = gaps[k] if rule.kind == GIVEN else min(usual, gaps[k])
-    steep, mass = rule.steep * math.sqrt(series.widening[-1]), series.sample.mass
+    steep = rule.steep * math.sqrt(series.inflation[-1])
+    mass = series.sample.mass
     narrowed = usual == most
-    for k in range(1, len(y) if steep < np.inf and not len(mass) else 0):
-        if abs(y[k] - y[k - 1]) > steep * max(scale[k - 1], scale[k]):
-            radius[k], narrowed = min(radius[k], scale[k]), True
+    if steep < np.inf and (not len(mass)):
+        for k in range(1, len(y)):
+            if abs(y[k] - y[k - 1]) > steep * max(scale[k - 1], scale[k]):
+                radius[k] = min(radius[k], scale[k])
+                narrowed = True
     if rule.kind != SQUEEZE or len(gaps) or narrowed:  # else it is the constant in `fit`
         solve(solver, series, radius, work, fit)
     return most
@@ -67,25 +72,27 @@ def fit_strings(
         first, last = part.offsets[i], part.offsets[i + 1]
         if first == last or work.stop[0]:
             continue
-        fit, widening = out.fit[first:last], inputs.widening[i]
+        fit = out.fit[first:last]
+        inflation = inputs.inflation[i]
         series = StringData(
-            take_cells(part.sample, first, last), inputs.scale[first:last], widening
+            take_cells(part.sample, first, last), inputs.scale[first:last], inflation
         )
-        own = given if inputs.exact[i] else rule
+        chosen = given if inputs.exact[i] else rule
         base.prepare(solver, series.sample, inputs.white[i] if len(inputs.white) else 0.0)
         gaps = inputs.gaps[first : first if inputs.exact[i] else last]
-        start = given if inputs.ahead[i] else own
+        start = given if inputs.ahead[i] else chosen
         most = _write_string(solver, series, start, gaps, work, fit)
         # After a head start, stepping down would double the rounds for features that need no help.
-        stepped = own.step_down_alpha == 0 or inputs.ahead[i]
-        while own.kind == SQUEEZE:
+        stepped = chosen.step_down_alpha == 0 or inputs.ahead[i]
+        while chosen.kind == SQUEEZE:
             bounds, margin = inputs.bounds.table[i], inputs.bounds.margins[i]
-            tighten(solver, series, bounds, own.squeezing, work, fit)
-            alpha, memory = own.step_down_alpha, memory_of(widening)
+            tighten(solver, series, bounds, chosen.squeezing, work, fit)
+            alpha = chosen.step_down_alpha
+            memory = memory_of(inflation)
             if stepped or not step_down(fit, alpha, margin, memory, bounds, work.terms[0]):
                 break
             stepped = True
-        if own.follows_trends and count_slopes(fit) == 0:
+        if chosen.follows_trends and count_slopes(fit) == 0:
             follow_trend(solver, series, work, fit)
         if len(out.penalty):
             copy_scaled(work.radius[1:], 1.0, out.penalty[first : last - 1])

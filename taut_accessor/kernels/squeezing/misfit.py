@@ -8,7 +8,7 @@ from ..losses import base
 from ..support.arrays import Flags, Floats, fill, set_flags
 from ..support.compiling import kernel, leaf, vectorised
 from ..support.sample import Part, take_cells
-from .criterion import LAST_WIDENING, LAST_Z, WIDENING, Z
+from .criterion import INFLATION, LAST_INFLATION, LAST_Z, Z
 
 
 @vectorised(lambda values, sums: np.add(sums[: len(values)], values, out=sums[: len(values)]))
@@ -42,11 +42,16 @@ def flag_dyadic(solver: Any, bounds: Floats, level: int, sums: Floats, flags: Fl
     """
     n = len(flags)
     while True:
-        length, whole, count, row = 1 << level, n >> level, ((n - 1) >> level) + 1, bounds[level]
-        intervals = base.Intervals(0, whole, length, length, row[Z], row[WIDENING])
+        length = 1 << level
+        whole = n >> level
+        count = (n - 1 >> level) + 1
+        row = bounds[level]
+        intervals = base.Intervals(0, whole, length, length, row[Z], row[INFLATION])
         base.flag_intervals(solver, sums, intervals, flags)
         if whole < count:
-            last = base.Intervals(whole, count, length, n % length, row[LAST_Z], row[LAST_WIDENING])
+            last = base.Intervals(
+                whole, count, length, n % length, row[LAST_Z], row[LAST_INFLATION]
+            )
             base.flag_intervals(solver, sums, last, flags)
         if count == 1:
             return
@@ -64,7 +69,7 @@ def flag_all(solver: Any, bounds: Floats, terms: Floats, sums: Floats, flags: Fl
     for i in range(n):
         for term in range(len(terms)):
             _add(terms[term][i:n], sums[term])
-        intervals = base.Intervals(0, n - i, 1, i + 1, bounds[i, Z], bounds[i, WIDENING])
+        intervals = base.Intervals(0, n - i, 1, i + 1, bounds[i, Z], bounds[i, INFLATION])
         base.flag_intervals(solver, sums, intervals, flags)
 
 
@@ -82,7 +87,8 @@ def flag_candidates(
 
     `work` holds the terms, and as much room for their sums unless intervals are dyadic.
     """
-    (white, scale), (terms, sums) = noise, work
+    (white, scale) = noise
+    (terms, sums) = work
     set_flags(flags, False)
     for series in range(len(part.offsets) - 1):
         a, b = part.offsets[series], part.offsets[series + 1]

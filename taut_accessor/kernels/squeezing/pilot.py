@@ -31,9 +31,10 @@ def half_cycles(pilot: Floats, offsets: Ints, out: Floats) -> None:
     """
     fill(out, np.inf)
     for series in range(len(offsets) - 1):
-        own = out[offsets[series] : offsets[series + 1]]
+        reaches = out[offsets[series] : offsets[series + 1]]
         plateaus = find_plateaus(pilot[offsets[series] : offsets[series + 1]])
-        count, beyond = len(plateaus) - 2, np.empty(len(own))
+        count = len(plateaus) - 2
+        beyond = np.empty(len(reaches))
         fill(beyond, np.inf)
         for j in range(1, count + 1):
             centre = (plateaus[j, FIRST] + plateaus[j, END]) // 2
@@ -41,13 +42,15 @@ def half_cycles(pilot: Floats, offsets: Ints, out: Floats) -> None:
             after = (plateaus[j + 1, FIRST] + plateaus[j + 1, END]) // 2 - centre
             reach = min(before, after)
             lasting = plateaus[j, END] - plateaus[j, FIRST] >= _WIDE and reach >= _APART
-            usual = count >= _MANY and reach >= max(len(own) / (count + 1) / _SPARSER, _SHORTEST)
+            usual = count >= _MANY and reach >= max(
+                len(reaches) / (count + 1) / _SPARSER, _SHORTEST
+            )
             if lasting or usual:
                 first = centre - (before if j == 1 else reach)
-                _lower(own[first : centre + (after if j == count else reach)], reach)
+                _lower(reaches[first : centre + (after if j == count else reach)], reach)
             if usual:
                 _lower(
                     beyond[max(centre - _OVERHANG * reach, 0) : centre + _OVERHANG * reach], reach
                 )
-        for k in range(len(own)):
-            own[k] = own[k] if own[k] < np.inf else beyond[k]
+        for k in range(len(reaches)):
+            reaches[k] = reaches[k] if reaches[k] < np.inf else beyond[k]

@@ -51,11 +51,14 @@ def _list_pieces(fit: Floats, mass: Floats, pieces: PieceList) -> int:
     for k in range(1, len(fit) + 1):
         if k == len(fit) or fit[k] != fit[k - 1]:
             weight = 0.0 if len(mass) else float(k - first)
-            for i in range(first, k if len(mass) else 0):
-                weight += weight_at(mass, i)
-            pieces.starts[count], pieces.levels[count] = first, fit[first]
+            if len(mass):
+                for i in range(first, k):
+                    weight += weight_at(mass, i)
+            pieces.starts[count] = first
+            pieces.levels[count] = fit[first]
             pieces.weights[count] = weight
-            count, first = count + 1, k
+            count += 1
+            first = k
     pieces.starts[count] = len(fit)
     return count
 
@@ -74,21 +77,30 @@ def _flatten_tops(pieces: PieceList, count: int, sigma: Floats, fit: Floats) -> 
 
     Noise alone would else decide where on a saturated top the extreme lies.
     """
-    starts, levels, weights = pieces.starts, pieces.levels[:count], pieces.weights
+    starts = pieces.starts
+    levels = pieces.levels[:count]
+    weights = pieces.weights
     for top in range(1, count - 1):
         if not _turns(levels, top):
             continue
-        level, weight, inverse, misfit = levels[top], weights[top], 1 / sigma[starts[top]], 0.0
-        ends, cliffs = (top, top), 0  # the first and the last piece of the top
+        level = levels[top]
+        weight = weights[top]
+        inverse = 1 / sigma[starts[top]]
+        misfit = 0.0
+        ends = (top, top)
+        cliffs = 0  # the first and the last piece of the top
         for step in (-1, 1):
             j = top + step
             while not _turns(levels, j):
-                gap, share = levels[j] - level, weights[j] / (weights[j] + weight)
+                gap = levels[j] - level
+                share = weights[j] / (weights[j] + weight)
                 contrast = (gap * inverse) * (gap * inverse) * share * weight
                 if contrast > _FLAT:
                     break
                 misfit += contrast - _PER_PIECE
-                level, weight, j = level + share * gap, weight + weights[j], j + step
+                level += share * gap
+                weight += weights[j]
+                j += step
             ends = (j + 1, top) if step < 0 else (ends[0], j - 1)
         first, last = starts[ends[0]], starts[ends[1] + 1]
         for j in (ends[0] - 1, ends[1] + 1):
@@ -103,7 +115,8 @@ def _flatten_tops(pieces: PieceList, count: int, sigma: Floats, fit: Floats) -> 
 @leaf
 def _sweep(levels: Floats, shares: Floats, bends: Bends) -> None:
     """Move all triples of pieces towards a line at once. `shares` are inverse weights."""
-    (places, limits, precisions, moves), count = bends, len(levels) - 2
+    (places, limits, precisions, moves) = bends
+    count = len(levels) - 2
     middles, rights = levels[1:], levels[2:]
     for j in range(count):
         bend = (middles[j] - levels[j]) - places[j] * (rights[j] - levels[j])
@@ -111,7 +124,8 @@ def _sweep(levels: Floats, shares: Floats, bends: Bends) -> None:
     behind = ahead = 0.0  # what the two triples before still owe this piece and the next
     for j in range(count):
         levels[j] += (behind + moves[j] * (1 - places[j])) * shares[j]
-        behind, ahead = ahead - moves[j], moves[j] * places[j]
+        behind = ahead - moves[j]
+        ahead = moves[j] * places[j]
     levels[count] += behind * shares[count]
     levels[count + 1] += ahead * shares[count + 1]
 
@@ -121,8 +135,12 @@ def _even_steps(
     pieces: PieceList, first: int, end: int, sigma: Floats, bends: Bends, fit: Floats
 ) -> None:
     """Even out the pieces between two extremes, where they bend by no more than noise explains."""
-    starts, levels, shares = pieces.starts[first:], pieces.levels[first:end], pieces.weights[first:]
-    before, after, count = pieces.levels[first - 1], pieces.levels[end], end - first
+    starts = pieces.starts[first:]
+    levels = pieces.levels[first:end]
+    shares = pieces.weights[first:]
+    before = pieces.levels[first - 1]
+    after = pieces.levels[end]
+    count = end - first
     for i in range(count):
         shares[i] = 1 / shares[i]
     for i in range(count - 2):
@@ -133,16 +151,22 @@ def _even_steps(
         bends.limits[i] = 1 / (sigma[starts[i + 1]] * math.sqrt(variance))
     for _ in range(_SWEEPS):
         _sweep(levels, shares, bends)
-    top, weights = 0, shares  # pool any pieces that have passed each other
+    top = 0
+    weights = shares  # pool any pieces that have passed each other
     for i in range(count):
-        start, level, weight = starts[i], levels[i], 1 / shares[i]
+        start = starts[i]
+        level = levels[i]
+        weight = 1 / shares[i]
         while top > 0 and (
             level <= levels[top - 1] if after > before else level >= levels[top - 1]
         ):
             top -= 1
-            start, weight = starts[top], weight + weights[top]
+            start = starts[top]
+            weight += weights[top]
             level += (levels[top] - level) * (weights[top] / weight)
-        starts[top], levels[top], weights[top] = start, level, weight
+        starts[top] = start
+        levels[top] = level
+        weights[top] = weight
         top += 1
     for i in range(top):
         level = min(max(levels[i], min(before, after)), max(before, after))
@@ -157,11 +181,16 @@ def _sign(value: float) -> int:
 @leaf
 def _drop_slight_steps(pieces: PieceList, count: int, sigma: Floats, fit: Floats) -> None:
     """Pool neighbours that differ by a fraction of a standard error, if no extreme goes."""
-    (starts, levels, weights), top = pieces, 0
+    (starts, levels, weights) = pieces
+    top = 0
     for j in range(count):
-        start, level, weight, last = starts[j], levels[j], weights[j], j + 1 == count
+        start = starts[j]
+        level = levels[j]
+        weight = weights[j]
+        last = j + 1 == count
         while top > 0:
-            step, share = level - levels[top - 1], weight / (weight + weights[top - 1])
+            step = level - levels[top - 1]
+            share = weight / (weight + weights[top - 1])
             scaled = step / sigma[start]
             if scaled * scaled * share * weights[top - 1] > _SLIGHT:
                 break
@@ -173,12 +202,17 @@ def _drop_slight_steps(pieces: PieceList, count: int, sigma: Floats, fit: Floats
             if not (keeps_into and keeps_out and (_sign(step) == into or _sign(step) == out)):
                 break
             top -= 1
-            start, level, weight = starts[top], pooled, weight + weights[top]
-        starts[top], levels[top], weights[top] = start, level, weight
+            start = starts[top]
+            level = pooled
+            weight += weights[top]
+        starts[top] = start
+        levels[top] = level
+        weights[top] = weight
         top += 1
     starts[top] = len(fit)
-    for j in range(top if top < count else 0):
-        fill(fit[starts[j] : starts[j + 1]], levels[j])
+    if top < count:
+        for j in range(top):
+            fill(fit[starts[j] : starts[j + 1]], levels[j])
 
 
 @kernel(small=20_000)

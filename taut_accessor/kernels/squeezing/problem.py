@@ -28,7 +28,7 @@ class StringData(NamedTuple):
 
     sample: Sample
     scale: Floats  #: of each cell's score
-    widening: Floats
+    inflation: Floats
 
 
 def new_work(cells: int, terms: int, dyadic: bool, stop: Flags) -> Work:

@@ -24,7 +24,9 @@ def _survivors(fit: Floats, least: float, turns: Ints) -> tuple[int, int]:
             if direction:
                 turns[count] = low if rises else high
                 count += 1
-            direction, low, high = 1 if rises else -1, k, k
+            direction = 1 if rises else -1
+            low = k
+            high = k
             first = first if first else direction
     return count, first if first else 1 if low < high else -1
 
@@ -32,12 +34,14 @@ def _survivors(fit: Floats, least: float, turns: Ints) -> tuple[int, int]:
 @helper
 def _cancel(fit: Floats, mass: Floats, least: float, keeps_bases: bool) -> None:
     n = len(fit)
-    turns, monotone = np.empty(n, np.int64), np.empty(n)
+    turns = np.empty(n, np.int64)
+    monotone = np.empty(n)
     blocks = Pools(np.empty(n), np.empty(n), np.empty(n, np.int64))
     count, side = _survivors(fit, least, turns)
     if count + 1 >= count_slopes(fit):
         return
-    start, turns[count] = 0, n
+    start = 0
+    turns[count] = n
     for j in range(count + 1):
         stretch = fit[start : min(turns[j] + 1, n)]
         if count_slopes(stretch) > 0:
@@ -50,7 +54,8 @@ def _cancel(fit: Floats, mass: Floats, least: float, keeps_bases: bool) -> None:
                 copy_scaled(monotone, 1.0, stretch)
             if owes and not keeps_bases:
                 stretch[0], stretch[-1] = (low, high) if side > 0 else (high, low)
-        start, side = turns[j], -side
+        start = turns[j]
+        side = -side
 
 
 @kernel(small=50_000)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..losses import base
 from ..losses.base import SCORE, VARIANCE
-from ..noise.model import widening_at
+from ..noise.model import inflation_at
 from ..support.arrays import Floats, Ints, fill, square
 from ..support.compiling import kernel, leaf
 from ..support.sample import Part, take_cells
@@ -27,7 +27,8 @@ def _write_plateau(
     """Write the terms of a plateau's cells, and return the standard deviation of its sum."""
     first, last = plateau[FIRST], plateau[END]
     unit = base.write_terms(solver, series.sample, fit, series.scale, first, last, terms)
-    factor, total = widening_at(series.widening, float(last - first)), 0.0
+    factor = inflation_at(series.inflation, float(last - first))
+    total = 0.0
     for k in range(last - first):
         terms[VARIANCE, k] *= factor
         total += terms[VARIANCE, k]
@@ -57,14 +58,16 @@ def _narrow(plateau: Ints, finer: Floats, terms: Floats) -> None:
     clear = square(pull - share * whole_pull) > square(_CONTRAST) * variance * (1 - share)
     # With this pull its level will lie beyond the string's, so the extreme survives.
     if clear and side * pull > 0:
-        plateau[FIRST], plateau[END] = start, end
+        plateau[FIRST] = start
+        plateau[END] = end
 
 
 @leaf
 def refit(solver: Any, series: StringData, work: Work, finer: Floats, fit: Floats) -> None:
     """Replace the string in `fit` by its refit. The tube is narrowed for a `finer` string."""
     count = write_plateaus(fit, work.plateaus)
-    plateaus, radius = work.plateaus[:count], work.radius[: len(fit) + 1]
+    plateaus = work.plateaus[:count]
+    radius = work.radius[: len(fit) + 1]
     if len(plateaus) == 1:
         return
     for k in range(len(radius)):
@@ -86,7 +89,9 @@ def refit(solver: Any, series: StringData, work: Work, finer: Floats, fit: Float
 def refit_cells(part: Part, solver: Any, white: Floats, blocks: Ints, fit: Floats) -> None:
     """Keep the shape of a fit of blocks of this many cells, and give each cell its own value."""
     for i in range(len(blocks)):
-        first, last, block = part.offsets[i], part.offsets[i + 1], blocks[i]
+        first = part.offsets[i]
+        last = part.offsets[i + 1]
+        block = blocks[i]
         plateaus = find_plateaus(fit[first:last])
         if block > 1 and len(plateaus) > 1:
             for j in range(len(plateaus)):  # a jump may lie within the block at a plateau's edge

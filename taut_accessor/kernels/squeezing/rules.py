@@ -69,13 +69,14 @@ def even_radius(
     total = widest = variance = 0.0
     for k in range(n):
         total += work.terms[SCORE, k]
-        widest, variance = max(widest, abs(total)), variance + work.terms[VARIANCE, k]
+        widest = max(widest, abs(total))
+        variance += work.terms[VARIANCE, k]
     widest = unit * (widest + abs(total)) * (1 + 1e-6)  # just wide enough for the constant
     widest = widest if widest < HUGE else HUGE
     if rule.kind == ROOT_N:
         return min(_ROOT_N * unit * math.sqrt(variance), HUGE) if variance > 0 else 0.0, HUGE
     if rule.kind == AT_MOST:
         return _limit_extremes(solver, series, rule.extremes, widest, work, fit), HUGE
-    most = rule.start * unit * math.sqrt(variance * series.widening[-1])
+    most = rule.start * unit * math.sqrt(variance * series.inflation[-1])
     most = most if 0 < most < HUGE else HUGE
     return min(_HEADROOM * widest, most), most

@@ -32,20 +32,24 @@ class Squeezing(NamedTuple):
 @leaf
 def _shrink(radius: Floats, flags: Flags, factor: float, floor: float) -> bool:
     """Shrink the radius on both sides of each flagged cell; tell whether any was above zero."""
-    gaps, after = radius[1 : len(flags)], flags[1:]
+    gaps = radius[1 : len(flags)]
+    after = flags[1:]
     moved = False
     for k in range(len(gaps)):
         hit = flags[k] | after[k]
         moved |= hit & (gaps[k] > 0)
         smaller = gaps[k] * factor
-        gaps[k] = (smaller if smaller > floor else 0.0) if hit else gaps[k]
+        if hit:
+            gaps[k] = smaller if smaller > floor else 0.0
     return moved
 
 
 @leaf
 def _flag_changes(solver: Any, series: StringData, bounds: Floats, work: Work, fit: Floats) -> None:
     """Test dyadic intervals, and those within a block only if its fit has changed."""
-    n, terms, blocks = len(fit), work.terms, ((len(fit) - 1) >> BLOCK_LEVEL) + 1
+    n = len(fit)
+    terms = work.terms
+    blocks = (len(fit) - 1 >> BLOCK_LEVEL) + 1
     for block in range(blocks):
         if work.blocks[block]:
             first, last = block << BLOCK_LEVEL, min((block + 1) << BLOCK_LEVEL, n)
@@ -65,7 +69,8 @@ def tighten(
 ) -> None:
     """Go on squeezing from the string in `fit`."""
     n = len(fit)
-    flags, blocks = work.flags[:n], work.blocks[: ((n - 1) >> BLOCK_LEVEL) + 1]
+    flags = work.flags[:n]
+    blocks = work.blocks[: (n - 1 >> BLOCK_LEVEL) + 1]
     floor = _VANISHED * series.scale[0] * min(1.0, weight_at(series.sample.mass, 0))
     set_flags(blocks, True)
     while not work.stop[0]:
@@ -103,22 +108,28 @@ def step_down(
             side = 0 if k == len(fit) else 1 if fit[k] > fit[k - 1] else -1
             turns = side != direction
             lengths[pieces] = start - k if turns else k - start  # negative for a plateau
-            pieces, extremes, total = pieces + 1, extremes + turns, total + turns * (k - start)
-            start, direction = k, side
-    lowered, shares = False, _SHARES if memory == 1 else _CORRELATED_SHARES
+            pieces += 1
+            extremes += turns
+            total += turns * (k - start)
+            start = k
+            direction = side
+    lowered = False
+    shares = _SHARES if memory == 1 else _CORRELATED_SHARES
     if total <= _NARROW * extremes:  # only the shortest intervals fit into such plateaus
         shares = _NARROW_SHARES
     levels = min(len(bounds), int(math.log2(len(fit))) + 2)
-    for level in range(levels if extremes >= 4 else 0):  # two of them are the ends
-        tests, length = 0.0, max(1 << level, memory)
-        for j in range(pieces):
-            if lengths[j] < 0 or lengths[j] > total / extremes:
-                tests += max(abs(lengths[j]) / length - 2, 0.0)
-            if tests > _FEW_TESTS:
-                break
-        ratio = max(normal_quantile(alpha / (2 * shares * max(tests, 1.0))), _LOWEST_Z) / margin
-        if tests <= _FEW_TESTS and ratio < _WORTH_A_ROUND:
-            bounds[level, Z] *= ratio
-            bounds[level, LAST_Z] *= ratio
-            lowered = True
+    if extremes >= 4:  # two of them are the ends
+        for level in range(levels):
+            tests = 0.0
+            length = max(1 << level, memory)
+            for j in range(pieces):
+                if lengths[j] < 0 or lengths[j] > total / extremes:
+                    tests += max(abs(lengths[j]) / length - 2, 0.0)
+                if tests > _FEW_TESTS:
+                    break
+            ratio = max(normal_quantile(alpha / (2 * shares * max(tests, 1.0))), _LOWEST_Z) / margin
+            if tests <= _FEW_TESTS and ratio < _WORTH_A_ROUND:
+                bounds[level, Z] *= ratio
+                bounds[level, LAST_Z] *= ratio
+                lowered = True
     return lowered

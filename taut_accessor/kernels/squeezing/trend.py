@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ..losses.base import SCORE, VARIANCE
-from ..noise.model import widening_at
+from ..noise.model import inflation_at
 from ..support.arrays import Floats, fill, square
 from ..support.compiling import leaf
 from ..support.steps import count_slopes
@@ -20,23 +20,28 @@ def follow_trend(solver: Any, series: StringData, work: Work, fit: Floats) -> No
 
     That goes on for as long as the string stays monotone.
     """
-    n, unit = len(fit), write_terms(solver, series, work, fit)
+    n = len(fit)
+    unit = write_terms(solver, series, work, fit)
     scores, variances = work.terms[SCORE], work.terms[VARIANCE]
     weight = centre = total = widest = 0.0
     for k in range(n):
-        weight, centre, total = weight + variances[k], centre + k * variances[k], total + scores[k]
+        weight += variances[k]
+        centre += k * variances[k]
+        total += scores[k]
         widest = max(widest, abs(total))
     if not (n > 1 and weight > 0 and widest > 0):
         return
     moment = spread = power = 0.0
     for k in range(n):
         place = k - centre / weight
-        moment, spread = moment + place * scores[k], spread + place * place * variances[k]
+        moment += place * scores[k]
+        spread += place * place * variances[k]
         power += square(scores[k]) / variances[k] if variances[k] > 0 else 0.0
     explained = min(square(moment) / (spread * power + 1e-300), 1 - 1e-9)
-    if not -n / widening_at(series.widening, 0.25 * n) * math.log1p(-explained) > _EVIDENCE:
+    if not -n / inflation_at(series.inflation, 0.25 * n) * math.log1p(-explained) > _EVIDENCE:
         return
-    radius, best = work.radius[: n + 1], unit * widest * (1 + 1e-6)
+    radius = work.radius[: n + 1]
+    best = unit * widest * (1 + 1e-6)
     for _ in range(_ROUNDS):
         fill(radius, _NARROWING * best)
         solve(solver, series, radius, work, fit)

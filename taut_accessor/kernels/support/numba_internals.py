@@ -54,9 +54,9 @@ class _Closed(Compiler):  # type: ignore[misc]
         optimise = library._optimize_final_module
 
         def close_and_optimise() -> None:
-            for own in library._final_module.functions:
-                if own.linkage.name == "linkonce_odr" and "taut_accessor" in own.name:
-                    own.linkage = "private"  # other code could bind to an "internal" symbol
+            for linked in library._final_module.functions:
+                if linked.linkage.name == "linkonce_odr" and "taut_accessor" in linked.name:
+                    linked.linkage = "private"  # other code could bind to an "internal" symbol
             optimise()
 
         library._optimize_final_module = close_and_optimise

@@ -96,7 +96,8 @@ def first_row(starts: Ints, cell: int) -> int:
 @helper
 def take_cells(sample: Sample, first: int, last: int) -> Sample:
     """Return cells `first` to `last - 1` as a sample of their own."""
-    top, end = first_row(sample.starts, first), first_row(sample.starts, last)
+    top = first_row(sample.starts, first)
+    end = first_row(sample.starts, last)
     tied = end - top > last - first
     starts = np.empty(last - first + 1 if tied else 0, np.int64)
     for k in range(len(starts)):
@@ -109,9 +110,11 @@ def take_cells(sample: Sample, first: int, last: int) -> Sample:
 @leaf
 def is_lopsided(weights: Floats) -> bool:
     """Tell whether the lightest weights would be lost in a sum with the heaviest."""
-    lightest, heaviest = np.inf, 0.0
+    lightest = np.inf
+    heaviest = 0.0
     for i in range(len(weights)):
-        lightest, heaviest = min(lightest, weights[i]), max(heaviest, weights[i])
+        lightest = min(lightest, weights[i])
+        heaviest = max(heaviest, weights[i])
     return heaviest > _LOPSIDED * lightest
 
 

@@ -9,7 +9,7 @@ from .shuffle import advance
 
 MAD = 1.482602218505602  # standard deviation of a normal variable over its median size
 #: The most values that `typical_size` looks at, which know it to 4 %.
-GLANCE = 1024
+SUBSAMPLE = 1024
 
 
 @leaf
@@ -17,7 +17,8 @@ def _partition(values: Floats, limit: float) -> int:
     """Move the values under `limit` to the front, without branches, and count them."""
     count = 0
     for i in range(len(values)):
-        value, slot = values[i], np.uint64(count)
+        value = values[i]
+        slot = np.uint64(count)
         values[i] = values[slot]
         values[slot] = value
         count += value < limit
@@ -27,11 +28,14 @@ def _partition(values: Floats, limit: float) -> int:
 @leaf
 def select(values: Floats, rank: int) -> float:
     """Return the value of this rank (from 0), leaving no larger one before its place."""
-    first, last, state = 0, len(values), 20010101
+    first = 0
+    last = len(values)
+    state = 20010101
     while last - first > 1:
         one = advance(state)
         two = advance(one)
-        state, size = advance(two), last - first
+        state = advance(two)
+        size = last - first
         # All three at random: the ends of a smooth series are often its largest values.
         a, b = values[first + ((one * size) >> 31)], values[first + ((two * size) >> 31)]
         c = values[first + ((state * size) >> 31)]
@@ -71,39 +75,45 @@ def quartiles_of_few(values: Floats) -> tuple[float, float]:
     """Return the lower quartile and the median by counting, which for a few dozen is fastest."""
     n, low, lower, upper = len(values), -np.inf, -np.inf, -np.inf
     for i in range(n):
-        own, rank = values[i], 0
+        candidate, rank = values[i], 0
         for j in range(n):
-            rank += values[j] < own
-        low = max(low, own if rank <= n // 4 else -np.inf)
-        lower = max(lower, own if rank <= (n - 1) // 2 else -np.inf)
-        upper = max(upper, own if rank <= n // 2 else -np.inf)
+            rank += values[j] < candidate
+        low = max(low, candidate if rank <= n // 4 else -np.inf)
+        lower = max(lower, candidate if rank <= (n - 1) // 2 else -np.inf)
+        upper = max(upper, candidate if rank <= n // 2 else -np.inf)
     return low, 0.5 * lower + 0.5 * upper
 
 
 @leaf
-def typical_size(values: Floats, centre: float, glance: Floats) -> float:
+def typical_size(values: Floats, centre: float, subsample: Floats) -> float:
     """Return the scale of a normal law with the median distance from `centre` that these have.
 
-    `glance` is work space; longer input is thinned to its length.
+    `subsample` is work space; longer input is thinned to its length.
     """
-    step = 1 + 2 * ((len(values) + len(glance) - 1) // (2 * len(glance)))  # odd: cycles seldom are
+    step = 1 + 2 * (
+        (len(values) + len(subsample) - 1) // (2 * len(subsample))
+    )  # odd: cycles seldom are
     count = (len(values) + step - 1) // step
     for i in range(count):
-        glance[i] = abs(values[i * step] - centre)
-    return MAD * median(glance[:count])
+        subsample[i] = abs(values[i * step] - centre)
+    return MAD * median(subsample[:count])
 
 
 @helper
 def sort_order(keys: Floats, order: Ints) -> None:
     """Write the positions of the keys from least to greatest, equal ones in their own order."""
-    n, width = len(keys), 1
-    positions, values = np.empty(2 * n, np.int64), np.empty(2 * n)
+    n = len(keys)
+    width = 1
+    positions = np.empty(2 * n, np.int64)
+    values = np.empty(2 * n)
     for i in range(n):
-        positions[i], values[i] = i, keys[i]
+        positions[i] = i
+        values[i] = keys[i]
     source = 0  # runs are merged from one half of these arrays into the other, by turns
     while width < n:
         for start in range(0, n, 2 * width):
-            left, out = source + start, n - source + start
+            left = source + start
+            out = n - source + start
             right = middle = source + min(start + width, n)
             end = source + min(start + 2 * width, n)
             for k in range(out, out + end - left):
@@ -112,8 +122,10 @@ def sort_order(keys: Floats, order: Ints) -> None:
                 )
                 late = (right < end) & (late | (left >= middle))
                 at = np.uint64(right if late else left)
-                positions[np.uint64(k)], values[np.uint64(k)] = positions[at], values[at]
+                positions[np.uint64(k)] = positions[at]
+                values[np.uint64(k)] = values[at]
                 left, right = left + 1 - late, right + late
-        source, width = n - source, 2 * width
+        source = n - source
+        width = 2 * width
     for i in range(n):
         order[i] = positions[source + i]

@@ -17,7 +17,8 @@ def count_slopes(fit: Floats) -> int:
     for i in range(len(later)):
         side = int(later[i] > fit[i]) - int(later[i] < fit[i])  # no branch to guess wrong
         count += side * (side - direction) != 0
-        direction = side if side else direction
+        if side:
+            direction = side
     return count
 
 
@@ -31,10 +32,16 @@ def write_plateaus(fit: Floats, found: Ints) -> int:
     for k in range(1, len(fit)):
         side = int(fit[k] > fit[k - 1]) - int(fit[k] < fit[k - 1])
         if side * (side - direction):
-            found[count, FIRST], found[count, END], found[count, KIND] = start, k, -side
-            count, direction = count + 1, side
-        start = k if side else start
-    found[count, FIRST], found[count, END], found[count, KIND] = start, len(fit), direction
+            found[count, FIRST] = start
+            found[count, END] = k
+            found[count, KIND] = -side
+            count += 1
+            direction = side
+        if side:
+            start = k
+    found[count, FIRST] = start
+    found[count, END] = len(fit)
+    found[count, KIND] = direction
     return count + 1
 
 
@@ -53,7 +60,8 @@ def prominences(values: Floats, kinds: Signs, offsets: Ints) -> Floats:
     The plateaus of each series include its end pieces, which are measured on their one side.
     """
     result = np.full(len(values), np.inf)
-    peaks, valleys = np.empty(len(values)), np.empty(len(values))
+    peaks = np.empty(len(values))
+    valleys = np.empty(len(values))
     for series in range(len(offsets) - 1):
         first, last = offsets[series], offsets[series + 1]
         for side in (1, -1):
@@ -64,7 +72,8 @@ def prominences(values: Floats, kinds: Signs, offsets: Ints) -> Floats:
                     while top > 0 and peaks[top - 1] <= height:
                         top -= 1
                         lowest = min(lowest, valleys[top])
-                    peaks[top], valleys[top] = height, lowest
+                    peaks[top] = height
+                    valleys[top] = lowest
                     top += 1
                     if kinds[i] == side and i != start:
                         result[i] = min(result[i], height - lowest)

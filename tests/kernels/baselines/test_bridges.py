@@ -4,7 +4,7 @@ import pytest
 from cases import bump
 from scipy.spatial import ConvexHull
 
-from taut_accessor.kernels.baselines.bridges import find_corners
+from taut_accessor.kernels.solvers.convex_hull import write_hull
 
 X = np.arange(1500.0)
 
@@ -17,7 +17,9 @@ def test_the_band_is_the_lower_convex_hull():
     y, corners = np.random.default_rng(1).normal(size=1500), np.empty(1500, np.int64)
     hull = ConvexHull(np.column_stack([X, y]))
     lower = np.unique(hull.simplices[hull.equations[:, 1] < 0])
-    np.testing.assert_array_equal(corners[: find_corners(X, y, corners)], lower)
+    hull = np.empty(len(X))
+    write_hull(X, y, -1, corners, hull)
+    np.testing.assert_allclose(hull, np.interp(X, X[lower], y[lower]))
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -100,14 +100,14 @@ def test_the_proposed_spread_follows_x_or_the_level():
 def test_any_magnitude(unit):
     found = read(unit * autoregressive(np.random.default_rng(4), 3000, 0.6))
     assert found.sigma[0] / unit == pytest.approx(1, rel=0.1)
-    assert found.widening[0, -1] == pytest.approx(4, rel=0.35)
+    assert found.inflation[0, -1] == pytest.approx(4, rel=0.35)
 
 
 def test_far_longer_series_than_were_simulated():
     rng = np.random.default_rng(5)
     white, correlated = read(rng.normal(size=10**7)), read(autoregressive(rng, 10**7, 0.8))
-    assert (white.sigma[0], white.widening[0, -1]) == pytest.approx((1, 1), rel=0.03)
-    assert (correlated.sigma[0], correlated.widening[0, -1]) == pytest.approx((1, 9), rel=0.4)
+    assert (white.sigma[0], white.inflation[0, -1]) == pytest.approx((1, 1), rel=0.03)
+    assert (correlated.sigma[0], correlated.inflation[0, -1]) == pytest.approx((1, 9), rel=0.4)
 
 
 @quietly

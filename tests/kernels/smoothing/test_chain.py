@@ -25,7 +25,7 @@ def draw(seed, jump=False):
     chain.stiffness[:] = rng.lognormal(1, 2, m)
     data = Observations(np.sin(x * 6 / x[-1]) + 0.5 * rng.normal(size=m), rng.lognormal(size=m))
     posterior = Posterior(*np.empty((4, m)))
-    solve_chain(chain, data, NOTHING)
+    solve_chain(chain, data)
     assess(chain, posterior)
     return x, chain, data, posterior
 
@@ -55,7 +55,7 @@ def test_solution_and_doubts(seed, jump):
     )
     np.testing.assert_allclose(chain.levels, levels @ solution, atol=1e-8)
     leverages = np.diag(design @ covariance @ design.T)
-    np.testing.assert_allclose(posterior.freedom[: m - 3], 1 - leverages[m:], atol=1e-7)
+    np.testing.assert_allclose(posterior.edf[: m - 3], 1 - leverages[m:], atol=1e-7)
     smooth = ~chain.free[:-1]
     rises = np.diff(x) ** 2 * np.diag(covariance)[1:m]
     np.testing.assert_allclose(posterior.rise[:-1][smooth], rises[smooth], rtol=1e-6)
@@ -93,5 +93,5 @@ def test_a_very_stiff_chain_on_near_ties_is_a_parabola():
     x, y = np.cumsum(10 ** rng.uniform(-7, 0.5, 3000)), rng.normal(size=3000)
     chain = new_chain(x, np.zeros(3000, bool))
     chain.stiffness[:] = 1e40
-    solve_chain(chain, Observations(y, np.ones(3000)), NOTHING)
+    solve_chain(chain, Observations(y, np.ones(3000)))
     np.testing.assert_allclose(chain.levels, np.polynomial.Polynomial.fit(x, y, 2)(x), atol=1e-9)

@@ -1,0 +1,193 @@
+"""Fitting the model of one series, by turns.
+
+Each round chooses the variances by restricted likelihood, finds breaks and outliers, lets the
+season's size follow the level, and fits the season. The constants were set on
+`benchmarks/seasons.py`.
+"""
+
+import math
+
+import numpy as np
+
+from ..support.arrays import (
+    Floats,
+    copy_scaled,
+    dot,
+    fill,
+    plain_int,
+    square,
+)
+from ..support.compiling import helper, leaf
+from ..support.sample import weight_at
+from ..support.selection import SUBSAMPLE, typical_size
+from .breaks import count_possible_outliers, find_breaks, weigh_outliers
+from .growth import grow_noise, grow_season
+from .likelihood import all_models, likeliest, log_posteriors, models_near, rigid_models
+from .solving import Season, fit_season
+from .trend import (
+    BEND,
+    VAGUE,
+    WALK,
+    Filter,
+    set_gains,
+    whiten,
+    write_information,
+    write_trend,
+)
+from .waves import wave_at
+
+_ROUNDS = 4
+_BREAK = 4.0  # a break must gain this chi-square more than 2 log n
+_LAX = 0.7  # the share of the usual standard errors that a break needs in the first round
+_FEW_BREAKS = 4  # a rigid trend that needs more is the wrong one
+_LONG = 2_000  # cells, from which the likeliest model is plain enough to be followed and not sought
+_AVERAGED = 6  # models whose trends are averaged
+
+
+@leaf
+def _noise_scale(kalman: Filter, model: Floats, rest: Floats, free: float, work: Floats) -> float:
+    """Smooth under a model. `work` is left as `find_breaks` leaves it."""
+    set_gains(kalman, model)
+    whiten(kalman, rest, work[3])
+    write_information(kalman, work)
+    return math.sqrt(max(dot(rest, work[3]) / free, 1e-14))
+
+
+@helper
+def _average_trends(
+    kalman: Filter, models: Floats, logs: Floats, rest: Floats, work: Floats, out: Floats
+) -> None:
+    """Write the mean trend of models drawn at even steps through their posterior."""
+    best = logs[likeliest(logs)]
+    total = 0.0
+    for j in range(len(logs)):
+        logs[j] = math.exp(logs[j] - best)
+        total += logs[j]
+    fill(out, 0.0)
+    passed = 0.5
+    drawn = 0
+    for j in range(len(logs)):
+        passed += _AVERAGED * logs[j] / total
+        share = (int(passed) - drawn) / _AVERAGED
+        if share > 0:
+            set_gains(kalman, models[j])
+            whiten(kalman, rest, work[3])
+            write_trend(kalman, rest, work[3], work[0])
+            for t in range(len(out)):
+                out[t] += share * work[0, t]
+            drawn = int(passed)
+
+
+@helper
+def _first_season(
+    y: Floats, span: float, kalman: Filter, season: Season, model: Floats, work: Floats
+) -> float:
+    """Fit a season that may drift under a trend that cannot follow it. Return as `fit_season`.
+
+    A supple trend would take the drift for its own, and no later round would get it back.
+    """
+    rest = np.empty(len(y))
+    trend = np.empty(len(y))
+    set_gains(kalman, model)
+    fit_season(season, kalman, model, y, 0.3, np.bool_(False))
+    for t in range(len(y)):
+        rest[t] = y[t] - season.shape[t]
+    scale = _noise_scale(kalman, model, rest, float(len(y)), work)
+    write_trend(kalman, rest, work[3], trend)
+    if len(season.priors):  # growth goes first, as drift can pass for it
+        grow_season(season, kalman, y, trend, scale)
+    for t in range(len(y)):
+        rest[t] = y[t] - season.size[t] * season.shape[t]
+    models = all_models(span)
+    logs = np.empty(256)  # so do breaks, as drift can hide them
+    log_posteriors(kalman.setting, rest, len(y) - 2.0, models, logs)
+    best = models[likeliest(logs[: len(models)])]
+    scale = _noise_scale(kalman, best, rest, float(len(y)), work)
+    _choose_breaks(kalman, best, rest, span, scale, work)
+    for t in range(len(y) - 1, -1, -1):
+        rest[t] -= rest[max(t - 1, 0)]
+    scale = max(typical_size(rest, 0.0, np.empty(SUBSAMPLE)) * math.sqrt(0.5), 1e-7)
+    for i in range(len(season.priors)):
+        model[WALK] = min(square(2 * (wave_at(season.waves, i).nodes - 1) / span), 0.1)
+    set_gains(kalman, model)
+    return fit_season(season, kalman, model, y, scale, np.bool_(True))
+
+
+@helper
+def _choose_breaks(
+    kalman: Filter, model: Floats, rest: Floats, span: float, scale: float, work: Floats
+) -> int:
+    """Do as `find_breaks`. A supple trend hides breaks, so try a rigid one; keep the likelier."""
+    n = len(rest)
+    setting = kalman.setting
+    logs = np.empty(8)
+    price = (2 * math.log(n) + _BREAK) * scale * scale
+    rigid = rigid_models()
+    if model[WALK] + model[BEND] > 0 and n < _LONG:
+        count = find_breaks(kalman, rigid[1], rest, price, plain_int(_FEW_BREAKS), work)
+        if 0 < count <= _FEW_BREAKS:
+            log_posteriors(setting, rest, n - 2.0, rigid, logs)
+            best = likeliest(logs)
+            before = logs[best] - count * math.log(n)
+            kept = (setting.jumps.copy(), setting.kinks.copy())
+            found = find_breaks(kalman, model, rest, price, n, work)
+            log_posteriors(setting, rest, n - 2.0, model.reshape(1, 4), logs)
+            if before < logs[0] - found * math.log(n):
+                return found
+            copy_scaled(kept[0], 1.0, setting.jumps)
+            copy_scaled(kept[1], 1.0, setting.kinks)
+            copy_scaled(rigid[best], 1.0, model)
+            _noise_scale(kalman, model, rest, 1.0, work)
+            return count
+    return find_breaks(kalman, model, rest, price, n, work)
+
+
+@helper
+def fit_in_rounds(
+    y: Floats,
+    mass: Floats,
+    span: float,
+    kalman: Filter,
+    season: Season,
+    trend: Floats,
+    noise: Floats,
+) -> None:
+    """Fit the season. Write the trend, and the noise about it without the outliers."""
+    n = len(y)
+    setting = kalman.setting
+    work = np.empty((4, n))
+    rest = np.empty(n)
+    model = np.array([0.0, 0.1, 0.0, VAGUE])
+    models = all_models(span)
+    logs = np.empty(256)
+    breaks = 0
+    most_outliers = count_possible_outliers(y)
+    for t in range(n):
+        setting.loading[t] = 1 / math.sqrt(weight_at(mass, t))
+    taken = _first_season(y, span, kalman, season, model, work)
+    for turn in range(_ROUNDS + 1):
+        for t in range(n):
+            rest[t] = y[t] - season.size[t] * season.shape[t]
+        free = max(n - 2.0 - breaks, 1.0)
+        near = turn % 2 == 1 if n < _LONG else turn > 0
+        trials = models_near(model, span, 0.5 if turn < 3 else 0.25) if near else models
+        log_posteriors(setting, rest, free, trials, logs)
+        copy_scaled(trials[likeliest(logs[: len(trials)])], 1.0, model)
+        if turn == _ROUNDS:
+            _average_trends(kalman, trials, logs[: len(trials)], rest, work, trend)
+            for t in range(n):
+                noise[t] = rest[t] - trend[t] - setting.excess[t] * work[3, t]
+            break
+        scale = _noise_scale(kalman, model, rest, max(free - taken, 0.2 * free), work)
+        # Until a break is allowed for, the season has taken up part of it.
+        breaks = _choose_breaks(kalman, model, rest, span, scale * (1.0 if turn else _LAX), work)
+        write_trend(kalman, rest, work[3], trend)
+        weigh_outliers(
+            kalman, work, scale * scale * max(free - taken, 0.2 * free) / free, most_outliers
+        )
+        if turn < _ROUNDS - 1 and len(season.priors):
+            set_gains(kalman, model)
+            grow_season(season, kalman, y, trend, scale)
+            grow_noise(kalman, season.size, mass, work)
+        set_gains(kalman, model)
+        taken = fit_season(season, kalman, model, y, scale, np.bool_(True))
