@@ -39,6 +39,10 @@ def _calls() -> Iterator[Callable[[], Any]]:
     yield partial(verbs.regimes, loss="huber")
     yield partial(verbs.peak_table, baseline="auto")
     yield verbs.decompose
+    yield verbs.period_table
+    yield verbs.track
+    yield partial(taut(counts + 500 * (counts.index == 70)).clean, x=x, period=None)
+    yield partial(taut(counts.where(x != 50)).smooth, shape="convex", fill=True)
     yield verbs.runs
     yield verbs.isotonic
     yield partial(verbs.isotonic, quantile=0.5)

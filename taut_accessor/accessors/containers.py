@@ -5,15 +5,17 @@ from typing import Any, overload
 
 import pandas as pd
 import xarray as xr
-from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
+from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
+from xarray.core.resample import DataArrayResample, DatasetResample
 
 from .groupby import DataFrameGroupByAccessor, SeriesGroupByAccessor
 from .pandas import DataFrameAccessor, SeriesAccessor
 from .registry import register
+from .resample import resampler_accessor
 from .verbs import Verbs
 from .xarray import DataArrayAccessor, DatasetAccessor
-
-_CONTAINERS = pd.Series, pd.DataFrame, SeriesGroupBy, DataFrameGroupBy, xr.DataArray, xr.Dataset
+from .xarray_groupby import DataArrayGroupByAccessor, DatasetGroupByAccessor
 
 register(pd.Series, SeriesAccessor, pd.api.extensions.register_series_accessor)
 register(pd.DataFrame, DataFrameAccessor, pd.api.extensions.register_dataframe_accessor)
@@ -21,6 +23,11 @@ register(SeriesGroupBy, SeriesGroupByAccessor)
 register(DataFrameGroupBy, DataFrameGroupByAccessor)
 register(xr.DataArray, DataArrayAccessor, xr.register_dataarray_accessor)
 register(xr.Dataset, DatasetAccessor, xr.register_dataset_accessor)
+register(Resampler, resampler_accessor)
+register(DataArrayGroupBy, DataArrayGroupByAccessor)
+register(DataArrayResample, DataArrayGroupByAccessor)
+register(DatasetGroupBy, DatasetGroupByAccessor)
+register(DatasetResample, DatasetGroupByAccessor)
 
 
 @overload
@@ -36,6 +43,10 @@ def taut(obj: "SeriesGroupBy[Any, Any]") -> SeriesGroupByAccessor: ...
 @overload
 def taut(obj: "DataFrameGroupBy[Any, Any]") -> DataFrameGroupByAccessor: ...
 @overload
+def taut(obj: DataArrayGroupBy | DataArrayResample) -> DataArrayGroupByAccessor: ...
+@overload
+def taut(obj: DatasetGroupBy | DatasetResample) -> DatasetGroupByAccessor: ...
+@overload
 def taut(obj: object) -> Verbs[Any, Any]: ...
 def taut(obj: Any) -> Any:
     """Return ``obj.taut``, typed for editors and type checkers.
@@ -47,9 +58,9 @@ def taut(obj: Any) -> Any:
     """
     if isinstance(obj, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ())):
         from . import dask  # noqa: F401 (importing registers it)
-    elif not isinstance(obj, _CONTAINERS):
+    elif not hasattr(type(obj), "taut"):
         raise TypeError(
-            f"taut() takes a Series, DataFrame, DataArray or Dataset, or a grouping from pandas, "
+            f"taut() takes a Series, DataFrame, DataArray or Dataset, or a grouping of one, "
             f"not {type(obj).__name__}"
         )
     return obj.taut

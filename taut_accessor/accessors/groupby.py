@@ -46,11 +46,16 @@ def _order_under_sorting(grouped: Any, records: list[Any]) -> _Order:
 def _input_order(grouped: Any) -> _Order:
     """pandas sorts the rows for a lone `Grouper`, and has no public record of that."""
     key: Any = grouped.keys
-    if not (isinstance(grouped.keys, pd.Grouper) and key.sort):
+    of_resampler = key is None and grouped.level is None  # as from resample(...)["column"]
+    if not (of_resampler or (isinstance(grouped.keys, pd.Grouper) and key.sort)):
         return _Order(None)
     try:
-        if key.freq is not None:  # bins keep a record of their own
-            taken = grouped._grouper.indexer
+        if of_resampler or key.freq is not None:  # bins keep a record of their own
+            taken = (
+                getattr(grouped._grouper, "indexer", None)
+                if of_resampler
+                else grouped._grouper.indexer
+            )
             return _Order(None if taken is None else np.argsort(taken))
         records = [r for r in (key._indexer, key._indexer_deprecated) if r is not None]
     except AttributeError:

@@ -9,6 +9,8 @@ Kind = Literal[
     "peaks",
     "changes",
     "decompose",
+    "track",
+    "outliers",
     "tube",
     "runs",
     "band",
@@ -71,6 +73,7 @@ class Details(String, total=False):
 
 class Smooth(Fit, total=False):
     strict: bool | None
+    shape: Literal["increasing", "decreasing", "convex", "concave", "unimodal"] | None
 
 
 class Slope(Smooth, total=False):
@@ -113,6 +116,21 @@ class Decompose(Choice, total=False):
 
 class PeriodTable(Choice, total=False):
     alpha: float
+
+
+class Track(Choice, total=False):
+    per: Any
+    fill: bool
+
+
+class Outliers(Choice, total=False):
+    alpha: float
+    period: Any
+    max_width: Any
+
+
+class Clean(Outliers, total=False):
+    fill: bool
 
 
 class Runs(Choice, total=False):

@@ -1,8 +1,7 @@
 """Registering an accessor."""
 
+from collections.abc import Callable
 from typing import Any
-
-from .verbs import Verbs
 
 
 class Stateless:
@@ -11,14 +10,14 @@ class Stateless:
     A cached accessor forms a reference cycle that keeps large data alive.
     """
 
-    def __init__(self, accessor: type[Verbs[Any, Any]]) -> None:
+    def __init__(self, accessor: Callable[[Any], Any]) -> None:
         self._accessor = accessor
 
     def __get__(self, data: Any, owner: Any) -> Any:
         return self._accessor if data is None else self._accessor(data)
 
 
-def register(container: type, accessor: type[Verbs[Any, Any]], announce: Any = None) -> None:
+def register(container: type, accessor: Callable[[Any], Any], announce: Any = None) -> None:
     """Add `.taut` to a container, through its library's own decorator `announce` if any."""
     if announce is not None:
         announce("taut")(accessor)

@@ -113,6 +113,7 @@ class Verbs(Generic[One, Many]):
 
         It is supple at a narrow peak, breaks at a true jump, and is stiff on a quiet stretch. It
         has the extremes of ``fit``, and unless it is ``strict`` also follows what plainly moves.
+        With ``shape`` it is monotone, convex, concave or unimodal instead.
 
         Returns
         -------
@@ -371,6 +372,61 @@ class Verbs(Generic[One, Many]):
         [Timedelta('7 days 00:00:00')]
         """
         return self._list("period_table", y, options)
+
+    def track(self, y: Any = None, **options: Unpack[hints.Track]) -> Many:
+        """Follow the data as they come: a row's result depends on no later row.
+
+        This is ``ewm`` with no span to choose. It follows a trend without lag and a jump within a
+        few rows, and ignores a lone spike. Rows with the same x count as their mean.
+
+        Returns
+        -------
+        aligned data
+            ``level``, the curve now; its ``slope``; ``expected``, the value foreseen from earlier
+            x alone; and ``score``, how surprising y was, as a standard normal deviate, or 0 until
+            the noise is known.
+
+        Examples
+        --------
+        >>> s = pd.Series([5.1, 4.9, 5.0, 5.2, 4.8, 5.1, 4.9, 50.0, 5.0, 5.1])
+        >>> s.taut.track()["level"].round().tolist()[6:]
+        [5.0, 5.0, 5.0, 5.0]
+        """
+        return self._many("track", y, options)
+
+    def outliers(self, y: Any = None, **options: Unpack[hints.Outliers]) -> One:
+        """Flag each row, or two in a row, that neither the neighbours nor the season explain.
+
+        A step, a peak with flanks and a spike that comes every December are no outliers.
+
+        Returns
+        -------
+        aligned bool data
+            True for an outlier; False for a row left out.
+
+        Examples
+        --------
+        >>> s = pd.Series([5.1, 4.9, 5.0, 5.2, 4.8, 5.1, 4.9, 50.0, 5.0, 5.1])
+        >>> s[s.taut.outliers()].to_dict()
+        {7: 50.0}
+        """
+        return self._one("outliers", y, options)
+
+    def clean(self, y: Any = None, **options: Unpack[hints.Clean]) -> One:
+        """Replace each of the ``outliers`` by what its neighbours and the season suggest.
+
+        Returns
+        -------
+        aligned data
+            y, unchanged in all other rows, and never outside their range.
+
+        Examples
+        --------
+        >>> s = pd.Series([5.1, 4.9, 5.0, 5.2, 4.8, 5.1, 4.8, 50.0, 5.0, 5.1])
+        >>> s.taut.clean().round(2).tolist()[6:]
+        [4.8, 4.9, 5.0, 5.1]
+        """
+        return self._one("clean", y, options)
 
     def runs(self, y: Any = None, **options: Unpack[hints.Runs]) -> Many:
         """Fit with the fewest extremes that leave no long run of residuals with one sign.

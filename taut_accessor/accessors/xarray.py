@@ -40,7 +40,7 @@ def _align_block(
 ) -> Any:
     """Return the outputs of one block."""
     with _in_block(warnings) as found:
-        outputs, y = align(layout.read(*operands), needs, method, found), operands[1]
+        outputs, y = align(layout.read(*operands)[0], needs, method, found), operands[1]
     arrays = [output.typed(is_single(y.dtype)).reshape(y.shape) for output in outputs.values()]
     return tuple(arrays) if len(arrays) > 1 else arrays[0]
 
@@ -50,8 +50,9 @@ def _tabulate_block(
 ) -> tuple[pd.DataFrame, Any]:
     """Return the table of one block, and the number of each row's series."""
     with _in_block(warnings) as found:
-        rows = tabulate(layout.read(*operands), needs, method, found)
-    return rows.frame, operands[0].reshape(-1)[rows.columns + rows.groups]
+        source, numbers = layout.read(*operands)
+        rows = tabulate(source, needs, method, found)
+    return rows.frame, numbers[rows.columns * layout.group_count + rows.groups]
 
 
 def _in_full(operands: list[xr.Variable]) -> list[Any]:
@@ -91,7 +92,9 @@ def _label(data: Any) -> str:
     return f"{text} [{attrs['units']}]".strip() if "units" in attrs else text
 
 
-class _XarrayVerbs(Verbs[One, Many]):
+class XarrayVerbs(Verbs[One, Many]):
+    """What DataArrays, Datasets and their groupings share."""
+
     def _x_with_units(self, y: Any, x: Any) -> Any:
         name = choose_dim(self._data, y, x) if x is None else x
         if not is_label(name):
@@ -137,8 +140,12 @@ class _XarrayVerbs(Verbs[One, Many]):
         needs = dataclasses.replace(needs, extras={})
         # A block of no series shows the outputs' names and types, and compiles nothing.
         nothing = [np.empty((0, array.sizes[dim]), operand.dtype) for operand in operands[1:]]
-        hollow = dataclasses.replace(layout, shares_x=layout.x is not None)
-        empty = align(hollow.read(np.empty(0, int), *nothing), needs, method, [])
+        hollow = dataclasses.replace(
+            layout,
+            shares_x=layout.shares_x and layout.x is not None,
+            groups=layout.groups if layout.x is not None else None,
+        )
+        empty = align(hollow.read(np.empty(0, int), *nothing)[0], needs, method, [])
         lazy = operands[1].chunks is not None
         results = xr.apply_ufunc(
             partial(_align_block, layout, needs, method, None if lazy else warnings),
@@ -194,13 +201,15 @@ class _XarrayVerbs(Verbs[One, Many]):
         warnings = list[str]()
         dim, arrays = self._arrays(selection, needs, warnings)
         others = list(dict.fromkeys(d for array in arrays for d in array.dims if d != dim))
-        frames, places, labels = [], [], {}
+        frames, places, groups, labels = [], [], [], {}
         for array in arrays:
             layout, operands = read_array(self._data, array, dim, selection, needs)
             frame, series = _tabulate_array(
                 layout, operands, dataclasses.replace(needs, extras={}), method, warnings
             )
+            series, group = np.divmod(series, layout.group_count)
             frames.append(frame)
+            groups.append(group)
             labels.update({index.name: index for index in layout.others})
             positions = dict(
                 zip((index.name for index in layout.others), layout.places(series), strict=True)
@@ -221,7 +230,9 @@ class _XarrayVerbs(Verbs[One, Many]):
         if isinstance(self._data, xr.Dataset):
             names = pd.Index([array.name for array in arrays], name="variable", tupleize_cols=False)
             keys.append(names.repeat([len(frame) for frame in frames]))
-        order = np.lexsort([np.arange(place.shape[1]), *place[::-1]])
+        group = np.concatenate(groups)
+        keys = [key.take(group) for key in layout.group_keys] + keys
+        order = np.lexsort([np.arange(place.shape[1]), *place[::-1], group])
         return with_keys(pd.concat(frames, ignore_index=True), keys, order)
 
     def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
@@ -234,16 +245,16 @@ class _XarrayVerbs(Verbs[One, Many]):
         found = []
         for array in arrays:
             layout, operands = read_array(self._data, array, dim, selection, needs)
-            source = layout.read(*_in_full([operand.compute() for operand in operands]))
+            source = layout.read(*_in_full([operand.compute() for operand in operands]))[0]
             source.warnings += warnings
             titles = [layout.title(i) if layout.shares_x else "" for i in range(len(source.y))]
             found.append(Drawable(source, x_label, _label(array), titles))
         return found
 
 
-class DataArrayAccessor(_XarrayVerbs[xr.DataArray, xr.Dataset], first="dim", groups=False):
+class DataArrayAccessor(XarrayVerbs[xr.DataArray, xr.Dataset], first="dim", groups=False):
     """Taut strings and related fits along one dimension of a DataArray."""
 
 
-class DatasetAccessor(_XarrayVerbs[xr.Dataset, xr.Dataset], first="dim", groups=False):
+class DatasetAccessor(XarrayVerbs[xr.Dataset, xr.Dataset], first="dim", groups=False):
     """Taut strings and related fits along one dimension of each variable of a Dataset."""

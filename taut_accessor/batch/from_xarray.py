@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,19 @@ from xarray.indexes import PandasIndex
 from ..estimators.base import Needs
 from .axis import as_index
 from .from_pandas import Selection, is_label, unknown_name
-from .groups import Groups, show
+from .groups import Groups, Key, find_groups, show
 from .source import Source
 from .units import plain, quantity_in
 from .values import as_floats, is_single
 
 Xarray = xr.DataArray | xr.Dataset
+
+
+class Grouping(NamedTuple):
+    """The groups of an xarray object."""
+
+    codes: xr.DataArray  #: the group of each position, or -1
+    keys: list[pd.Index]  #: each with a value per group
 
 
 @dataclass(slots=True)
@@ -33,6 +40,13 @@ class Layout:
     x: pd.Index | None  #: None if it is an operand: it is lazy, or differs between series
     shares_x: bool
     roles: list[str]  #: of the operands after the series' numbers and y
+    group_keys: list[pd.Index]  #: of a `Grouping`, if there is one
+    groups: Groups | None  #: if all series share those and x; else they are the operand "by"
+
+    @property
+    def group_count(self) -> int:
+        """Count the groups of a series, of which there is at least one."""
+        return max(len(self.group_keys[0]), 1) if self.group_keys else 1
 
     def places(self, series: NDArray[Any]) -> tuple[NDArray[Any], ...]:
         """Return the positions of these series in each other dimension."""
@@ -47,22 +61,38 @@ class Layout:
         """Tell a series from the others of its variable."""
         return ", ".join(f"{key.name}={show(key[0])}" for key in self.keys(np.array([series])))
 
-    def read(self, numbers: NDArray[Any], y: NDArray[Any], *operands: NDArray[Any]) -> Source:
-        """Return the source of a block whose last axis is the whole dimension."""
+    def _groups_of_all(
+        self, series: NDArray[Any], codes: Any, n: int
+    ) -> tuple[Groups, NDArray[Any]]:
+        """Return the groups of series that are laid end to end, and the number of each."""
+        if codes is None:
+            return Groups(self.keys(series), None, np.arange(len(series) + 1) * n), series
+        numbers = series.repeat(n) * self.group_count + codes
+        found = find_groups([Key(pd.Index(numbers[codes >= 0]))])
+        of_rows = np.full(len(codes), -1)
+        of_rows[codes >= 0] = found.of_rows()
+        numbers = found.keys[0].to_numpy()
+        keys = [key.take(numbers % self.group_count) for key in self.group_keys]
+        return Groups(keys + self.keys(numbers // self.group_count), of_rows, None), numbers
+
+    def read(
+        self, numbers: NDArray[Any], y: NDArray[Any], *operands: NDArray[Any]
+    ) -> tuple[Source, NDArray[Any]]:
+        """Return the source of a block whose last axis is the whole dimension.
+
+        Also number its series: by their place in the other dimensions, and then by their group.
+        """
         series, n = numbers.reshape(-1), y.shape[-1]
         shared = self.shares_x
         shape = (len(series), n) if shared else (1, y.size)
 
         def flat(values: NDArray[Any]) -> NDArray[Any]:
-            if shared and values.size == values.shape[-1] == n and values is not y:
+            if shared and values.size == values.shape[-1] == n:
                 return values.reshape(n)
-            return (
-                np.broadcast_to(values, y.shape).reshape(shape)
-                if values is not y
-                else y.reshape(shape)
-            )
+            return np.broadcast_to(values, y.shape).reshape(shape)
 
         given = dict(zip(self.roles, operands, strict=True))
+        codes = flat(given.pop("by")).reshape(-1) if "by" in given else None
         x = self.x if self.x is not None else as_index(flat(given.pop("x")).reshape(-1))
         what = "the array" if self.name is None else f"variable {show(self.name)}"
         values = as_floats(y, what).reshape(shape)
@@ -73,10 +103,12 @@ class Layout:
             return f"{what}, {self.title(series[column])}" if shared and self.others else what
 
         if shared:
-            return Source(values, single, x, None, aligned, self.labels, name)
-        groups = Groups(self.keys(series), None, np.arange(len(series) + 1) * n)
-        labels = self.labels.take(np.tile(np.arange(n), len(series)))
-        return Source(values, single, x, groups, aligned, labels, name)
+            numbers = (series[:, None] * self.group_count + np.arange(self.group_count)).reshape(-1)
+            return Source(values, single, x, self.groups, aligned, self.labels, name), numbers
+        groups, numbers = self._groups_of_all(series, codes, n)
+        rows = np.tile(np.arange(n), len(series))
+        x = x if self.x is None else x.take(rows)
+        return Source(values, single, x, groups, aligned, self.labels.take(rows), name), numbers
 
 
 def choose_dim(data: Xarray, dim: Any, x: Any) -> Hashable:
@@ -193,6 +225,14 @@ def _in_whole_series(operands: list[xr.Variable], dim: Hashable) -> list[xr.Vari
     ]
 
 
+def _in_runs(grouping: Grouping) -> Groups:
+    """Return the groups along one dimension; by their offsets if they come one after another."""
+    codes = grouping.codes.to_numpy()
+    if len(codes) and codes[0] == 0 and (np.diff(codes) >= 0).all():
+        return Groups(grouping.keys, None, np.searchsorted(codes, np.arange(codes[-1] + 2)))
+    return Groups(grouping.keys, codes, None)
+
+
 def read_array(
     owner: Xarray, array: xr.DataArray, dim: Hashable, selection: Selection, needs: Needs
 ) -> tuple[Layout, list[xr.Variable]]:
@@ -215,6 +255,12 @@ def read_array(
         raise ValueError(
             f"dimension {show(dim)} has a MultiIndex; unstack it, or name a level with x="
         )
+    shares_x, groups = x is not None or given["x"].ndim == 1, None
+    grouping: Grouping | None = selection.by
+    if grouping is not None and shares_x and grouping.codes.dims == (dim,):
+        groups = _in_runs(grouping)
+    elif grouping is not None:
+        shares_x, given["by"] = False, _resolve(owner, array, dim, grouping.codes, "the grouping")
     shape = [array.sizes[d] for d in others]
     operands = [
         xr.Variable(others, np.arange(np.prod(shape, dtype=int)).reshape(shape)),
@@ -230,7 +276,9 @@ def read_array(
         others=[_labels(array, d) for d in others],
         labels=_labels(array, dim),
         x=x,
-        shares_x=x is not None or given["x"].ndim == 1,
+        shares_x=shares_x,
         roles=list(given),
+        group_keys=[] if grouping is None else grouping.keys,
+        groups=groups,
     )
     return layout, _in_whole_series(operands, dim)

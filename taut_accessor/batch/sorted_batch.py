@@ -142,12 +142,14 @@ class SortedBatch:
 
     def restore(self, output: Output) -> NDArray[Any]:
         """Return an output as columns by input rows."""
-        values = output.values
+        values = output.values if output.rows is None else output.rows
         if self._cell_map is not None:
             hidden = None if self.needs.fill else self._missing
             values = self._cell_map.spread(output, hidden)
             if output.between is not None and len(rows := self._rows_between[0]):
                 values[rows] = output.between(self.gaps())
+            if output.rows is not None:
+                values[self._kept] = output.rows
         values = self._sorting.unsort(values, output.missing)
         return self.source.y - values if output.kind == "residual" else values
 

@@ -124,6 +124,7 @@ class Output:
     difference: bool = False  #: whether it is a difference of y, and so has no zero point
     rate: bool = False  #: whether it is in y's units for each unit of x, which no label says
     between: Callable[[Gaps], Floats] | None = None  #: for a curve: its values at other rows
+    rows: NDArray[Any] | None = None  #: values for the sample's own rows, if tied ones differ
 
 
 @dataclass(slots=True)

@@ -1,8 +1,11 @@
 """Every verb by name, and what each kind of plot computes."""
 
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from . import band, isotonic, runs
+from . import band, isotonic, outliers, runs, tracking
+from .base import Aligner, Batch, Output
 from .changes import results as changes
 from .curves import baseline, drawings
 from .curves import results as curves
@@ -31,6 +34,20 @@ def _plan_band(values: Values) -> Call:
     return Call(string.needs, partial(curves.band, string, values["alpha"]))
 
 
+def _with_curve(bounds: Aligner, curve: Aligner, batch: Batch) -> dict[Any, Output]:
+    return {**bounds(batch), "curve": curve(batch)["smooth"]}
+
+
+def _plan_drawn_band(values: Values) -> Call:
+    """Add the median's curve of a known shape, or the strict curve of the fit's."""
+    needs, bounds = _plan_band(values)
+    if values["shape"] == "auto":
+        curve = partial(curves.smooth, bounds.args[0])
+    else:
+        curve = curves.SMOOTH.read({"quantile": 0.5, "shape": values["shape"]}).method
+    return Call(needs, partial(_with_curve, bounds, curve))
+
+
 BAND = Verb("band", (band.SHAPE, band.ALPHA, *band.OPTIONS, *_OF_THE_FIT), _plan_band)
 
 VERBS = {
@@ -51,6 +68,9 @@ VERBS = {
         changes.REGIMES,
         seasons.DECOMPOSE,
         seasons.PERIOD_TABLE,
+        tracking.TRACK,
+        outliers.OUTLIERS,
+        outliers.CLEAN,
         runs.RUNS,
         runs.RUN_TABLE,
         isotonic.ISOTONIC,
@@ -64,9 +84,11 @@ _DRAWN = {
     "peaks": drawings.PEAKS,
     "changes": changes.DRAWN,
     "decompose": seasons.DECOMPOSE,
+    "track": tracking.TRACK,
+    "outliers": outliers.DRAWN,
     "tube": strings.TUBE,
     "runs": runs.DRAWN_RUNS,
-    "band": BAND,
+    "band": replace(BAND, plan=_plan_drawn_band),
     "isotonic": isotonic.ISOTONIC,
     "iterative_isotonic": isotonic.ITERATIVE_ISOTONIC,
 }

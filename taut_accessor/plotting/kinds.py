@@ -133,6 +133,28 @@ def remainder(panel: Panel) -> None:
     replace(panel, y=panel.outputs["remainder"]).points()
 
 
+def track(panel: Panel) -> None:
+    """Draw the level, and mark the rows that were a surprise."""
+    panel.points()
+    panel.frame(panel.outputs["level"])
+    panel.line(panel.outputs["level"], "level", False, color="C0")
+    _circle(panel, np.abs(panel.outputs["score"]) > 3, "score beyond 3")
+
+
+def outliers(panel: Panel) -> None:
+    """Draw the cleaned data, and mark the outliers."""
+    panel.points()
+    panel.frame(panel.outputs["clean"], panel.y[~np.isnan(panel.y)])
+    panel.line(panel.outputs["clean"], "clean", False, color="C0", linewidth=0.8)
+    _circle(panel, panel.outputs["outliers"], "outlier")
+
+
+def _circle(panel: Panel, rows: Any, label: str) -> None:
+    if rows.any():
+        style = {"color": "C3", "markerfacecolor": "none", "zorder": 4}
+        panel.ax.plot(panel.x[rows], panel.y[rows], "o", label=label, **style)
+
+
 def tube(panel: Panel) -> None:
     """Draw the running sum, the tube around it and the string."""
     centre, radius = panel.outputs["sum"], panel.outputs["radius"]
@@ -157,8 +179,10 @@ def _bounds(panel: Panel, label: str, *curves: Any) -> None:
 
 
 def band(panel: Panel) -> None:
-    """Draw a band, with infinite sides running out of view."""
-    _bounds(panel, "band")
+    """Draw a band, with infinite sides running out of view, and the median's curve of its shape."""
+    _bounds(panel, "band", panel.outputs["curve"])
+    if not np.isnan(panel.outputs["lower"]).all():
+        panel.line(panel.outputs["curve"], "curve", False, color="C0")
 
 
 def runs(panel: Panel) -> None:

@@ -69,6 +69,8 @@ def smooth(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output
     if options.quantiles:
         _refuse_band(band)
         return results.smooth(options, batch)
+    if band and options.shape:
+        raise checks.conflict("band", "shape", "draw that with kind='band'")
     _, curve, bounds, _ = _solve(batch, options, band, tests=options.strict)
     marks = strings.mark_extremes(batch, find_pieces(batch, curve), False, False)
     return {**Fan(batch, options, {"fit": curve}).outputs(), "extreme": marks, **bounds}

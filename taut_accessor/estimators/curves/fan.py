@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.smoothing.convex import find_convex_slopes, interpolate_convex
 from ...kernels.smoothing.hermite import find_slopes, interpolate
+from ...kernels.smoothing.known import bending_side
 from ...kernels.support.arrays import Floats
 from ..base import Batch, Gaps, Output
+from ..strings.fitting import uncrossing
 from ..strings.options import StringOptions
 
 
@@ -23,27 +26,43 @@ class Fan:
 
     def __init__(self, batch: Batch, options: StringOptions, curves: dict[Any, Floats]) -> None:
         self._batch, self._limits, self.curves = batch, options.loss.limits, curves
-        self._ranks = {name: rank for rank, name in enumerate(sorted(curves))}
+        self._levels, self._shape = sorted(curves), options.shape
+        self._side = bending_side(options.shape)
 
     def slopes(self, name: Any) -> Floats:
         """Return a curve's slope at each cell."""
         slopes = np.empty(len(self.curves[name]))
         if len(slopes):
-            find_slopes(self.curves[name], self._batch.axis().places, self._batch.offsets, slopes)
+            find = find_convex_slopes if self._side else find_slopes
+            find(self.curves[name], self._batch.axis().places, self._batch.offsets, slopes)
         refuse_infinite(self._batch, slopes)
         return slopes
 
+    def _at_gaps(self, name: Any, gaps: Gaps) -> Floats:
+        """Return a row of a curve's values, and one of its slopes.
+
+        Past an end it is flat, but runs straight on where a flat would break its convexity.
+        """
+        (cells, other, inside), x = gaps, self._batch.axis().places
+        curve, slopes = self.curves[name], self.slopes(name)
+        found, inner = np.zeros((2, len(cells))), np.empty((2, inside.sum()))
+        found[0] = curve[cells]
+        if self._side:
+            beyond = other.places - x[cells]
+            found[1] = np.where(self._side * beyond * slopes[cells] > 0, slopes[cells], 0.0)
+            found[0] += beyond * found[1]
+        join = interpolate_convex if self._side else interpolate
+        join(cells[inside], other.places[inside], (x, curve, slopes), inner)
+        found[:, inside] = inner
+        found[0] = found[0].clip(*self._limits)
+        return found
+
     def between(self, name: Any, row: int, gaps: Gaps) -> Floats:
         """Implement `Output.between` for a curve's values (`row` 0) or slopes (1)."""
-        cells, other, inside = gaps
-        x, found = self._batch.axis().places, np.empty((len(self.curves), 2, inside.sum()))
-        for out, (level, curve) in zip(found, self.curves.items(), strict=True):
-            interpolate(cells[inside], other.places[inside], (x, curve, self.slopes(level)), out)
-        found[:, 0] = found[:, 0].clip(*self._limits)
-        ranked = np.argsort(found[:, 0], axis=0, kind="stable")[self._ranks[name]]  # never crossing
-        result = np.zeros(len(cells)) if row else self.curves[name][cells]
-        result[inside] = found[ranked, row, np.arange(len(ranked))]
-        return result
+        found = np.array([self._at_gaps(level, gaps) for level in self._levels])
+        chosen = uncrossing(found[:, 0], self._shape)[self._levels.index(name)]
+        values: Floats = found[chosen, row, np.arange(len(chosen))]
+        return values
 
     def outputs(self) -> dict[Any, Output]:
         """Return the curves."""

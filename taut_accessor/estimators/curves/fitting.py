@@ -15,6 +15,7 @@ from ..strings.doubt import flattened, warn_flattened
 from ..strings.fitting import Place, for_each_part
 from ..strings.options import StringOptions
 from ..strings.stages import Job, Measured, fit_part, observe
+from . import shapes
 from .describing import DAMPING, describe
 
 
@@ -35,7 +36,7 @@ def _guide(job: Job, x: Floats, steps: Floats) -> Guide:
     part = job.part
     lowest = part.reduce(np.minimum, np.minimum(part.sample.mean, steps))
     highest = part.reduce(np.maximum, np.maximum(part.sample.mean, steps))
-    return Guide(steps, x, part.offsets, *job.loss.bound(part, lowest, highest))
+    return Guide(steps, x, part.offsets, *job.loss.bound(part, lowest, highest), job.options.shape)
 
 
 def smooth_part(job: Job, found: Measured, x: Floats, curvature: bool = False) -> Smoothed:
@@ -43,14 +44,16 @@ def smooth_part(job: Job, found: Measured, x: Floats, curvature: bool = False) -
     steps = np.empty(len(x))
     curves = Curves(np.empty(len(x)), np.empty(len(x)), np.empty(len(x) * curvature))
     limits = fit_part(job, found, Results(steps, NO_FLOATS))
-    guide, near = _guide(job, x, steps), steps
+    guide, near = _guide(job, x, shapes.in_shape(job, steps)), steps
     for step in range(job.loss.newton_steps):
-        near = near + DAMPING * (curves.values - near) if step else steps
+        near = near + DAMPING * (curves.values - near) if step else guide.steps
         observed = observe(job, found, near)
         observed = observed._replace(values=found.pooling.moving_mean(observed.values))
         smooth_series(guide, observed, job.stop, curves)
     described = curves
-    if not job.options.strict:
+    if job.options.shape:
+        shapes.hold(job, guide, observed, steps, curves)
+    elif not job.options.strict:
         described = describe(job, found, guide, curves, observed.values)
     return Smoothed(job, x, steps, curves, described, observed, limits)
 

@@ -11,7 +11,7 @@ from ...kernels.support.arrays import Floats
 from .. import checks
 from ..base import Batch, Gaps, Output
 from ..options import FILL, Option, choice
-from ..strings.fitting import Place, for_each_quantile
+from ..strings.fitting import Place, for_each_quantile, uncrossing
 from ..strings.options import CURVE_OPTIONS, STRING_OPTIONS, StringOptions
 from ..strings.results import string_verb
 from .baseline import BASELINE, MAX_WIDTH
@@ -73,7 +73,7 @@ def _curvatures(batch: Batch, options: StringOptions) -> dict[Any, Floats]:
 
     for row, of_level in enumerate(every):
         for_each_curve(batch, of_level, partial(keep, row), tests=options.strict, curvature=True)
-    ranked = np.take_along_axis(found[1], np.argsort(found[0], axis=0, kind="stable"), 0)
+    ranked = np.take_along_axis(found[1], uncrossing(found[0], options.shape), 0)
     refuse_infinite(batch, ranked.sum(axis=0))
     return {level: ranked[levels.index(level)] for level in options.quantiles} or {
         "slope": ranked[0]

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...kernels.losses.loss import Loss
 from ...kernels.losses.quantile import QuantileLoss
+from ...kernels.smoothing import known
 from ...kernels.squeezing import rules
 from ...kernels.squeezing.fitting import Results
-from ...kernels.support.arrays import HUGE, NO_FLOATS, Flags, Floats
+from ...kernels.support.arrays import HUGE, NO_FLOATS, Flags, Floats, Ints
 from ...kernels.support.sample import Part
 from .. import checks
 from ..base import Batch, name_some
@@ -119,6 +120,21 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
     return report
 
 
+def uncrossing(curves: Floats, shape: int) -> Ints:
+    """Return for each level and x which of these curves to take, so that none cross.
+
+    Sorting keeps monotone curves so. But only a maximum of convex curves is convex, and only a
+    minimum of concave or unimodal curves is that.
+    """
+    if shape not in (known.CONVEX, known.CONCAVE, known.UNIMODAL):
+        return np.argsort(curves, axis=0, kind="stable")
+    rows = np.arange(len(curves))[:, None]
+    if shape == known.CONVEX:
+        is_highest = curves == np.maximum.accumulate(curves)
+        return np.maximum.accumulate(np.where(is_highest, rows, 0))
+    return len(curves) - 1 - uncrossing(-curves[::-1], known.CONVEX)[::-1]
+
+
 def for_each_quantile(
     options: StringOptions, fit: Callable[[StringOptions], Floats]
 ) -> dict[float, Floats]:
@@ -127,7 +143,6 @@ def for_each_quantile(
     Sorting at each x uncrosses the curves, and moves none further from an ordered truth.
     """
     levels = sorted(options.quantiles)
-    curves = np.sort(
-        [fit(dataclasses.replace(options, loss=QuantileLoss(q))) for q in levels], axis=0
-    )
+    curves = np.array([fit(dataclasses.replace(options, loss=QuantileLoss(q))) for q in levels])
+    curves = np.take_along_axis(curves, uncrossing(curves, options.shape), axis=0)
     return {level: curves[levels.index(level)] for level in options.quantiles}

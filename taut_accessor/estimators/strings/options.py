@@ -11,6 +11,7 @@ from ...kernels.losses.loss import Loss
 from ...kernels.losses.quantile import QuantileLoss
 from ...kernels.losses.smooth import SmoothLoss
 from ...kernels.losses.squared import SquaredLoss
+from ...kernels.smoothing import known
 from ...kernels.solvers.levels import HUBER, SMOOTH_ABSOLUTE, Derivative
 from ...kernels.squeezing import rules
 from ...kernels.squeezing.criterion import Criterion
@@ -28,6 +29,11 @@ PENALTIES = ("local", "global", "root_n")
 # The running sum of noise leaves a tube half as wide as `_START` in 0.1 % of samples, and no noise
 # makes a step of `_STEEP` scales. Squeezing down to these would cost rounds and tell nothing.
 _START, _STEEP = 4.0, 100.0
+import os
+
+_ALPHA_OF_SHAPES = float(
+    os.environ.get("AL", 0.5)
+)  # false extremes do no harm there, and finer steps show a fainter curve
 _PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 
@@ -192,6 +198,19 @@ STRICT = Option(
     "is, as with ``alpha``, ``sigma`` or ``min_prominence``.",
     checks.switch,
 )
+_SHAPES = {
+    "increasing": known.INCREASING,
+    "decreasing": known.DECREASING,
+    "convex": known.CONVEX,
+    "concave": known.CONCAVE,
+    "unimodal": known.UNIMODAL,
+}
+SHAPE = choice(
+    "shape",
+    tuple(_SHAPES),
+    'A shape in x that the curve has whatever the data. "unimodal" is one maximum, which may be at '
+    "an end.",
+).but(default=None)
 
 _TESTS = (PERIOD, RESOLUTION, NOISE, SIGMA, ALPHA, THRESHOLD, INTERVALS, CRITERION)
 _RULES = (PENALTY, MAX_EXTREMES, MIN_PROMINENCE, SQUEEZE, REFIT)
@@ -199,7 +218,7 @@ _RULES = (PENALTY, MAX_EXTREMES, MIN_PROMINENCE, SQUEEZE, REFIT)
 CRITERION_OPTIONS = (LOSS, DELTA, QUANTILE, *_TESTS)
 STRING_OPTIONS = (*CRITERION_OPTIONS, *_RULES)
 FAN_OPTIONS = (QUANTILES, LOSS, DELTA, *_TESTS, *_RULES)
-CURVE_OPTIONS = (STRICT, *FAN_OPTIONS)
+CURVE_OPTIONS = (STRICT, SHAPE, *FAN_OPTIONS)
 
 _DEFAULTS = {option.name: option.default for option in STRING_OPTIONS}
 _OF_SQUEEZING = ("noise", "alpha", "threshold", "intervals", "criterion", "squeeze")
@@ -233,6 +252,7 @@ class StringOptions:
     prominence: tuple[float, bool] | None
     refit: bool
     strict: bool  #: whether a smooth curve may have the extremes of the fit alone
+    shape: int = known.OF_THE_STEPS
     keeps_bases: bool = False  #: for measuring peaks: `prominence` spares the dips that they need
 
     @property
@@ -303,8 +323,16 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
         raise checks.conflict("delta", named, "it is the width of 'huber' and 'smooth_absolute'")
     if "sigma" in given and loss in ("quantile", "poisson", "binary"):
         raise checks.conflict("sigma", named, "its criterion has no noise scale")
+    strict, shape = values.get("strict"), values.get("shape")
+    if shape is not None:
+        for name in sorted(_OF_THE_TEST.intersection(checked.named) - {"sigma"}) + [
+            "strict"
+        ] * bool(strict):
+            raise checks.conflict(
+                name, f"shape={shape!r}", "the shape says which extremes there are"
+            )
+        strict, values["alpha"] = False, _ALPHA_OF_SHAPES
     rule = _read_rule(values, given)
-    strict = values.get("strict")
     if strict is None:
         strict = values["noise"] == "white" or not _OF_THE_TEST.isdisjoint(checked.named)
     return StringOptions(
@@ -324,4 +352,5 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
         prominence=values["min_prominence"],
         refit=rule.kind != rules.GIVEN if values["refit"] is None else values["refit"],
         strict=strict,
+        shape=known.OF_THE_STEPS if shape is None else _SHAPES[shape],
     )

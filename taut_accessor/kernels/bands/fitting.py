@@ -49,8 +49,8 @@ def shuffle_ties(x: Floats, y: Floats, offsets: Ints) -> Floats:
 @kernel(small=1_000)
 def monotone_bands(points: SignData, out: BandLimits, stop: Flags) -> None:
     """Bound increasing curves. The lower bound is the upper one turned by half a circle."""
-    (x, y, offsets, kappas) = points
-    (lower, upper, rejected) = out
+    x, y, offsets, kappas = points
+    lower, upper, rejected = out
     for series in range(len(offsets) - 1):
         a, b = offsets[series], offsets[series + 1]
         turned_x = np.empty(b - a)
@@ -71,8 +71,8 @@ def convex_bands(
     points: SignData, methods: Ints, slopes: int, out: BandLimits, stop: Flags
 ) -> None:
     """Bound convex curves, each by its own method."""
-    (x, y, offsets, kappas) = points
-    (lower, upper, rejected) = out
+    x, y, offsets, kappas = points
+    lower, upper, rejected = out
     for series in range(len(offsets) - 1):
         a, b = offsets[series], offsets[series + 1]
         n = b - a

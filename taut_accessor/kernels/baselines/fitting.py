@@ -14,7 +14,7 @@ from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, ramp, range
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import centre_of
 from ..support.selection import MAD, SUBSAMPLE, median, typical_size
-from .activity import TAILS, activity_left, add_curvature, write_opening, write_tails
+from .activity import TAILS, add_curvature, write_opening, write_tails
 from .background import Background, Bins, fit_background, write_background
 from .bridges import bridge_ends
 from .widths import Widths, usual_width
@@ -104,10 +104,6 @@ def _refine(
     add_curvature(curve, bins.noise, widest, activity)
     write_opening(curve, int(_OPENING * widest), curve)
     for turn in range(_TURNS):
-        if turn and widest == width:
-            left = activity_left(bins.y, curve, bins.noise, width)
-            for i in range(m):  # the rest is only the background's own curvature
-                activity[i] = min(activity[i], left[i])
         for i in range(m):  # the peaks are what is above the curve where it bends
             height = max(bins.y[i] - curve[i], 0.0)
             peaks[i] = height * activity[i] / (activity[i] + square(height) + bins.noise[i])

@@ -8,7 +8,7 @@ from .lines import FLAT, SLOPE, SPREAD, WEIGHT, Points, X, line_of, value_at
 @leaf
 def mark_best_step(points: Points, least: int, marks: Signs) -> None:
     """Mark two regimes, for the step that adds most to a line."""
-    (x, y, weights) = points
+    x, y, weights = points
     n = len(marks)
     line = line_of(points, 0, n)
     best = 0.0

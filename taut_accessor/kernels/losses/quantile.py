@@ -135,7 +135,7 @@ def _solve_asymmetric(
     solver: Quantile, sample: Sample, rise: Floats, fall: Floats, fit: Floats
 ) -> None:
     """Write the fit when rises and falls have penalties of their own."""
-    (steps, words, levels) = solver.staircase
+    steps, words, levels = solver.staircase
     ceiling = solver.ceiling
     n = len(fit)
     left = right = 0.0  # the derivative's limits at minus and plus infinity, both as sizes

@@ -96,7 +96,7 @@ class SmoothLoss(RobustLoss):
 
 @leaf
 def _search(solver: Smooth) -> LevelSearch:
-    (kind, delta, address) = solver.derivative
+    kind, delta, address = solver.derivative
     width = solver.series[_WIDTH]
     if np.isnan(delta):
         delta = width * (_HUBER_WIDTH if kind == HUBER else _ABSOLUTE_WIDTH)

@@ -90,7 +90,12 @@ def _read(
         unit, hold, count = summarise(evened(readings, profile), scratch, outputs)
 
 
-@kernel(small=6_000)
+def _work(cells: tuple[Floats, Floats, Ints]) -> float:
+    """Count the cells in Python's terms: the loops over most of a long series have NumPy twins."""
+    return float(np.diff(cells[2]).clip(max=3_000).sum() + len(cells[0]) / 200)
+
+
+@kernel(small=6_000, size=_work)
 def read_noise(
     cells: tuple[Floats, Floats, Ints],
     network: Network,

@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Floats, copy_scaled, fill, square
-from ..support.compiling import helper, leaf
+from ..support.compiling import helper, leaf, vectorised
 from ..support.sample import middle_of
 from ..support.selection import sort_order
-from .readings import Readings, third_difference
+from .readings import Readings, write_third_differences
 
 BLOCK, _FEWEST = 16, 3  # deviations in a block, and the blocks that a trend in their size needs
 _BLOCK_VARIANCE = 0.103  # of the log size of a block of normal third differences
 _BLOCK_DF = 8.0  # that a block's size rests on
+_QUIET = 1e-4  # added to a block's power: one without noise says no more than a very quiet one
+_AT_A_TIME = 256  # blocks, whose differences stay in the cache
 _MOST_SORTED = 4096  # among more blocks, a spread that follows the level also shows along x
 _EVIDENCE = 10.0  # the fall in chi-square that even noise passes once in some hundred series
 
@@ -30,19 +32,31 @@ class Spread(NamedTuple):
     centres: Floats  #: its place
 
 
-@leaf
-def _log_size(values: Floats, inverse: float) -> float:
-    """Return the log size of a block without its four largest: a spike spoils four differences."""
-    a = b = c = d = 0.0
-    total = 1e-4  # a block without noise says no more than a very quiet one
-    for i in range(BLOCK):
-        power = square(min(abs(values[i]) * inverse, 1e100))
-        a, power = max(a, power), min(a, power)
-        b, power = max(b, power), min(b, power)
-        c, power = max(c, power), min(c, power)
-        d, power = max(d, power), min(d, power)
+def _write_log_sizes_at_once(values: Floats, inverse: float, out: Floats) -> None:
+    largest, total = np.zeros((4, len(out))), np.full(len(out), _QUIET)
+    sizes = np.minimum(np.abs(values[: len(out) * BLOCK]) * inverse, 1e100)
+    for power in np.square(sizes).reshape(-1, BLOCK).T:
+        for rank in largest:
+            rank[:], power = np.maximum(rank, power), np.minimum(rank, power)
         total += power
-    return 0.5 * math.log(total)
+    out[:] = [0.5 * math.log(value) for value in total]
+
+
+@vectorised(_write_log_sizes_at_once)
+def _write_log_sizes(values: Floats, inverse: float, out: Floats) -> None:
+    """Write each block's log size without its four largest: a spike spoils four differences."""
+    for j in range(len(out)):
+        block = values[j * BLOCK : (j + 1) * BLOCK]
+        a = b = c = d = 0.0
+        total = _QUIET
+        for i in range(BLOCK):
+            power = square(min(abs(block[i]) * inverse, 1e100))
+            a, power = max(a, power), min(a, power)
+            b, power = max(b, power), min(b, power)
+            c, power = max(c, power), min(c, power)
+            d, power = max(d, power), min(d, power)
+            total += power
+        out[j] = 0.5 * math.log(total)
 
 
 @leaf
@@ -138,11 +152,13 @@ def propose_for_readings(readings: Readings, unit: float, out: Floats) -> Spread
     if m < _FEWEST:
         return Spread(out[:0], out[:0], out[:0])
     blocks = Spread(np.empty(m), np.empty(m), np.empty(m))
-    values = np.empty(BLOCK)
+    values = np.empty(min(m, _AT_A_TIME) * BLOCK)
+    for j in range(0, m, _AT_A_TIME):
+        logs = blocks.logs[j : j + _AT_A_TIME]
+        some = values[: len(logs) * BLOCK]
+        write_third_differences(y[j * BLOCK :], readings.masses[j * BLOCK :], 1, some)
+        _write_log_sizes(some, 1 / unit, logs)
     for j in range(m):
-        for i in range(BLOCK):
-            values[i] = third_difference(y, readings.masses, j * BLOCK + i, 1)
-        blocks.logs[j] = _log_size(values, 1 / unit)
         blocks.centres[j] = (j + 0.5) * BLOCK + 1
         # Equal levels are put in an order that neither the sign of y nor its rounding changes.
         blocks.levels[j] = _level(y[j * BLOCK + 2 :]) - 5 * y[0] + 1e-6 * (y[1] - y[0]) * (j / m)
@@ -189,11 +205,11 @@ def divide_by_profile(
     if m < _FEWEST:
         return np.inf
     blocks = Spread(np.empty(m), np.empty(m), np.empty(m))
+    _write_log_sizes(values, 1 / size, blocks.logs)
     for j in range(m):
         block_places = places[j * BLOCK : (j + 1) * BLOCK]
         for i in range(BLOCK):
             levels[i] = y[int(block_places[i])]
-        blocks.logs[j] = _log_size(values[j * BLOCK :], 1 / size)
         blocks.levels[j] = _level(levels)
         blocks.centres[j] = 0.5 * (block_places[0] + block_places[-1])
     gain, width = propose(blocks)

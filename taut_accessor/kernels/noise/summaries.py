@@ -11,11 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, add_rows, dot, fill, square
+from ..support.arrays import Floats, Ints, add_rows, copy_scaled, dot, fill, square
 from ..support.compiling import helper, leaf
 from ..support.sample import middle_of, weight_at
 from ..support.selection import MAD, quartiles_of_few
-from .readings import RUN_SUMMARIES, Readings, first_difference, summarise_runs, third_difference
+from .readings import (
+    RUN_SUMMARIES,
+    Readings,
+    first_difference,
+    summarise_runs,
+    write_lower_differences,
+    write_third_differences,
+)
+from .sums import ONE, inlying_sums, join_blocks, lower_to, shape_sums, write_inlying
 
 SCALES, PER_SCALE = 13, 15
 #: Where the summaries of the runs, the whole series, its spread and its scales begin.
@@ -25,13 +33,9 @@ LONGEST = 2**16  #: readings in a simulated series; a longer one is described as
 
 _WINDOW, _WINDOWS = 512, 48  # differences of one scale that are looked at; they know it to 0.6 %
 _SUBSAMPLE = 64  # values whose median starts a robust mean
-_OUTLYING = 4.0  # scales from which a value counts less than half; normal noise hardly gets there
 _FINEST = 1e-3  # of the usual step between readings: smaller noise can make no extreme
 _LEAST_UNIT = 0.02  # the same, for the unit: interpolated noise has no third differences
 _LAGS, _FIRST_LAGS = 24, 56  # on the first scale they reach a year of weeks
-# Terms up to the square of `_FAR` are summed as whole numbers of `1 / _ONE`. Unlike floats, those
-# add up the same in any order, so the compiler may use vector instructions.
-_FAR, _ONE = 1e4, 1e6 * math.pi
 
 
 class Scratch(NamedTuple):
@@ -66,13 +70,7 @@ def _log(ratio: float) -> float:
 
 
 @leaf
-def _inlying(scaled: float) -> float:
-    """Return a weight that falls smoothly from 1 to 0 as a value passes `_OUTLYING` scales."""
-    return 1 / (1 + square(square(square(min(abs(scaled), _FAR) * (1 / _OUTLYING)))))
-
-
-@leaf
-def _glance(count: int, most: int) -> tuple[int, int]:
+def _thinned(count: int, most: int) -> tuple[int, int]:
     """Return the stride and the number of at most so many places among `count`."""
     stride = (count + most - 1) // most
     return stride, count // stride
@@ -89,7 +87,7 @@ def _summarise_steps(readings: Readings, work: Scratch, out: Floats) -> float:
     """Write whether the steps between readings lie on a grid, and return their usual size."""
     y = readings.values
     m = len(readings.values)
-    (stride, count) = _glance(m - 1, _SUBSAMPLE)
+    stride, count = _thinned(m - 1, _SUBSAMPLE)
     least = np.inf
     for j in range(count):
         i = _place(j, stride)
@@ -121,7 +119,7 @@ def _summarise_levels(
     mass = readings.masses
     m = len(readings.values)
     window = work.window
-    stride, count = _glance(m, _SUBSAMPLE)
+    stride, count = _thinned(m, _SUBSAMPLE)
     for j in range(count):
         window[j] = y[_place(j, stride)]
     centre = quartiles_of_few(window[:count])[1]
@@ -129,7 +127,7 @@ def _summarise_levels(
         window[j] = abs(window[j] - centre) * math.sqrt(weight_at(mass, _place(j, stride)))
     spread = max(MAD * quartiles_of_few(window[:count])[1], 0.1 * step)
     inverse = 1 / spread
-    (stride, count) = _glance(m, _WINDOW)
+    stride, count = _thinned(m, _WINDOW)
     total = squares = sizes = signed = along = bent = 0.0
     for j in range(count):
         i = _place(j, stride)
@@ -153,9 +151,7 @@ def _summarise_levels(
     out[1] = abs(signed) / (squares + 1e-9)
     out[2] = _log(left / variance)
     out[3] = _log(max(1 - curved / left, 1e-6))
-    quiet = work.quiet[:m]
-    for i in range(m):
-        quiet[i] = _inlying((y[i] - centre) * (math.sqrt(mass[i]) if len(mass) else 1.0) * inverse)
+    write_inlying(y, mass, centre, inverse, work.quiet[:m])
     return spread, spread * math.sqrt(variance / count)
 
 
@@ -173,10 +169,10 @@ def _summarise_spikes(readings: Readings, unit: float, out: Floats) -> None:
     for i in range(len(middle)):
         size = abs(middle[i] - middle_of(before[i], middle[i], after[i])) * inverse
         size *= math.sqrt(mass[i + 1]) if len(mass) else 1.0
-        near += int(_ONE * min(max(size - 1.7, 0.0), 1.0))
-        far += int(_ONE * min(max(size - 3.0, 0.0), 1.0))
-    out[0] = 10 * math.sqrt(near / _ONE / len(y))
-    out[1] = 15 * math.sqrt(far / _ONE / len(y))
+        near += int(ONE * min(max(size - 1.7, 0.0), 1.0))
+        far += int(ONE * min(max(size - 3.0, 0.0), 1.0))
+    out[0] = 10 * math.sqrt(near / ONE / len(y))
+    out[1] = 15 * math.sqrt(far / ONE / len(y))
 
 
 @leaf
@@ -186,44 +182,26 @@ def _take_differences(y: Floats, mass: Floats, step: int, work: Scratch) -> int:
     count = 0
     for start in range(0, total, max(_WINDOW, total // _WINDOWS)):
         end = count + min(_WINDOW, total - start)
-        window = y[start:]
-        weights = mass[start:]
-        third = work.rows[0][count:end]
-        second = work.rows[1][count:end]
-        first = work.rows[2][count:end]
-        for i in range(len(third)):
-            third[i] = third_difference(window, weights, i, step)
-        for i in range(len(third)):
-            first[i] = first_difference(window, weights, i + step, step)
-        for i in range(len(third)):
-            second[i] = first[i] - first_difference(window, weights, i, step)
+        window, weights = y[start:], mass[start:]
+        write_third_differences(window, weights, step, work.rows[0][count:end])
+        lower = work.rows[2][count:end], work.rows[1][count:end]
+        write_lower_differences(window, weights, step, lower)
         calm = work.rows[3][count:end]
-        a = work.quiet[start:]
-        b = work.quiet[start + step :]
-        c = work.quiet[start + 2 * step :]
-        d = work.quiet[start + 3 * step :]
+        copy_scaled(work.quiet[start:], 1.0, calm)
+        for block in range(1, 4):
+            lower_to(work.quiet[start + block * step :], calm)
         count = end
-        for i in range(len(calm)):
-            calm[i] = min(min(a[i], b[i]), min(c[i], d[i]))
     return count
 
 
 @leaf
 def _robust_scales(third: Floats, calm: Floats, start: float) -> tuple[float, float, float]:
     """Refine a scale without the outliers; also return that of the calm parts, and their share."""
-    inverse = 1 / start
-    weight = 1
-    power = 0
-    calm_weight = int(0.5 * _ONE)
-    calm_size = int(0.4 * _ONE)
-    for i in range(len(third)):
-        size = min(abs(third[i]) * inverse, _FAR)
-        inlying = _ONE * _inlying(size)
-        weight += int(inlying)
-        power += int(inlying * size * size)
-        calm_weight += int(inlying * calm[i])
-        calm_size += int(inlying * calm[i] * size)
-    share = calm_weight / _ONE / (len(third) + 0.5)
+    weight, power, calm_weight, calm_size = inlying_sums(third, calm, 1 / start)
+    weight += 1
+    calm_weight += int(0.5 * ONE)  # as if half a calm value had been seen
+    calm_size += int(0.4 * ONE)
+    share = calm_weight / ONE / (len(third) + 0.5)
     return start * math.sqrt(power / weight), 1.25 * start * (calm_size / calm_weight), share
 
 
@@ -234,45 +212,28 @@ def _summarise_sizes(count: int, floor: float, work: Scratch, out: Floats) -> fl
     The last row of the work space is left with how far each third difference is from standing out.
     """
     third = work.rows[0][:count]
-    second = work.rows[1]
-    first = work.rows[2]
     calm = work.rows[3]
-    stride, taken = _glance(count, _SUBSAMPLE)
+    stride, taken = _thinned(count, _SUBSAMPLE)
     for j in range(taken):
         work.window[j] = abs(third[_place(j, stride)])
     scale = MAD * quartiles_of_few(work.window[:taken])[1] + floor
-    if stride > 1:  # so that the result owes little to which values were glanced at
+    if stride > 1:  # so that the result owes little to which values were in the subsample
         scale = _robust_scales(third, calm, scale)[0] + floor
     scale, calm_scale, calm_share = _robust_scales(third, calm, scale)
     scale += floor
     calm_scale += floor
     inverse = 1 / scale
-    per_calm = 0.8 / calm_scale
-    squares = small = inner = outer = slopes = calm_slopes = skew = bends = 0
-    for i in range(count):
-        size = min(abs(third[i]) * inverse, _FAR)
-        slope = min(abs(first[i]) * inverse, _FAR)
-        bend = min(max(second[i] * inverse, -6.0), 6.0)
-        inlying = _inlying(third[i] * per_calm)
-        power = _ONE * size * size
-        squares += int(power)
-        small += int(_ONE * max(1 - 3 * size, 0.0))
-        inner += int(min(power, 2 * _ONE))
-        outer += int(min(power, 12 * _ONE))
-        slopes += int(_ONE * slope * slope)
-        calm_slopes += int(_ONE * min(inlying, calm[i]) * slope)
-        skew += int(_ONE * bend * abs(bend))
-        bends += int(_ONE * bend * bend)
-        calm[i] = inlying
-    per_term = 1 / (_ONE * count)
+    sums = shape_sums(work.rows, count, inverse, 0.8 / calm_scale)
+    squares, small, inner, outer, slopes, calm_slopes, skew, bends = sums
+    per_term = 1 / (ONE * count)
     out[0] = 2 * _log(calm_scale * inverse)
     out[1] = 2 - 2 * calm_share
     out[2] = 6 * small * per_term - 0.8
     out[3] = _log(squares * per_term + 1e-3)
-    out[4] = 6 * _log((outer + 0.1 * _ONE) / (1.35 * inner + 0.1 * _ONE))
+    out[4] = 6 * _log((outer + 0.1 * ONE) / (1.35 * inner + 0.1 * ONE))
     out[5] = _log(math.sqrt(slopes * per_term) + 1e-3)
     out[6] = _log(1.25 * calm_slopes * per_term / calm_share + 1e-3)
-    out[7] = 3 * abs(skew) / (bends + _ONE)
+    out[7] = 3 * abs(skew) / (bends + ONE)
     return scale
 
 
@@ -283,9 +244,7 @@ def _note_features(total: int, step: int, work: Scratch) -> None:
     for start in range(0, total, max(_WINDOW, total // _WINDOWS)):
         window = work.rows[3][count : count + min(_WINDOW, total - start)]
         for shift in range(step, 3 * step, step):
-            quiet = work.quiet[start + shift :]
-            for i in range(len(window)):
-                quiet[i] = min(quiet[i], window[i])
+            lower_to(window, work.quiet[start + shift :][: len(window)])
         count += len(window)
 
 
@@ -301,7 +260,7 @@ def _summarise_repeats(third: Floats, step: int, scale: float, work: Scratch, ou
     total = 0  # whole vectors
     for i in range(n):
         z[i] = min(max(window[i] * inverse, -3.0), 3.0)
-        total += int(_ONE * abs(z[i]))
+        total += int(ONE * abs(z[i]))
     fill(z[n : n + len(products)], 0.0)
     fill(products, 0.0)
     add_rows(z[:n], work.counter, z[1:], products)
@@ -320,25 +279,10 @@ def _summarise_repeats(third: Floats, step: int, scale: float, work: Scratch, ou
     out[0] = 3 * near
     out[1] = -_log(max(1 - highest, 0.0) + 1e-4)
     out[2] = 2 * lowest
-    mean = total / _ONE / n
+    mean = total / ONE / n
     for i in range(n):
         z[i] = abs(z[i]) - mean
     out[3] = 3 * dot(z[min(4 * step, n) : n], z) / (dot(z[:n], z) + 0.1)
-
-
-@leaf
-def _join_blocks(y: Floats, mass: Floats, step: int, work: Scratch) -> int:
-    """Write the blocks of the next scale, and count them."""
-    count = len(y) - 1 >> step - 1
-    quiet = work.quiet
-    for i in range(count):
-        a, b = np.uint64(step * i), np.uint64(step * i + step)
-        share = mass[b] / (mass[a] + mass[b]) if len(mass) else 0.5
-        work.means[i] = y[a] + share * (y[b] - y[a])
-        quiet[i] = min(quiet[a], quiet[b])
-        if len(mass):
-            work.masses[i] = 0.5 * mass[a] + 0.5 * mass[b]
-    return count
 
 
 @leaf
@@ -373,7 +317,8 @@ def summarise(readings: Readings, work: Scratch, out: Floats) -> tuple[float, fl
         share = count / (count + 2.0 * step)  # so that a scale comes in gradually as a series grows
         for j in range(PER_SCALE):
             at_scale[j] *= share
-        count = _join_blocks(y, mass, step, work)
+        count = (len(y) - 1) // step
+        join_blocks(y, mass, step, (work.means[:count], work.masses, work.quiet))
         level += 1
         step = 2
         y = work.means[:count]

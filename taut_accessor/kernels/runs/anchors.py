@@ -58,7 +58,7 @@ def _leads_on(y: Floats, left: Stretch, later: int, flip: int, k: int, reach: in
 @helper
 def choose_anchor(y: Floats, windows: Windows, left: Stretch, leg: Leg, target: int) -> int:
     """Choose a typical observation near `target` that can be joined to both sides."""
-    (previous, flip, later) = leg
+    previous, flip, later = leg
     n = len(y)
     reach = windows.run_length
     typical = median(y[max(target - reach, 0) : target + reach + 1].copy())
@@ -92,7 +92,7 @@ def fit_between(
     """Fit the cells between two anchors, as near the middle of the bounds as the runs allow."""
     previous = leg.previous
     flip = leg.flip
-    (floors, chances) = outlook
+    floors, chances = outlook
     n = len(y)
     reach = windows.run_length
     floor = flip * y[anchor] if anchor < n else -np.inf

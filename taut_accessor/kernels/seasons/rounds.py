@@ -38,10 +38,9 @@ from .waves import wave_at
 
 _ROUNDS = 4
 _BREAK = 4.0  # a break must gain this chi-square more than 2 log n
-_LAX = 0.7  # the share of the usual standard errors that a break needs in the first round
 _FEW_BREAKS = 4  # a rigid trend that needs more is the wrong one
 _LONG = 2_000  # cells, from which the likeliest model is plain enough to be followed and not sought
-_AVERAGED = 6  # models whose trends are averaged
+_AVERAGED = 6  # models whose trends are averaged; the likeliest alone has 1 % more error
 
 
 @leaf
@@ -117,7 +116,10 @@ def _first_season(
 def _choose_breaks(
     kalman: Filter, model: Floats, rest: Floats, span: float, scale: float, work: Floats
 ) -> int:
-    """Do as `find_breaks`. A supple trend hides breaks, so try a rigid one; keep the likelier."""
+    """Do as `find_breaks`. A supple trend hides breaks, so try a rigid one; keep the likelier.
+
+    Without that trial, trends have 3 % more error.
+    """
     n = len(rest)
     setting = kalman.setting
     logs = np.empty(8)
@@ -179,8 +181,7 @@ def fit_in_rounds(
                 noise[t] = rest[t] - trend[t] - setting.excess[t] * work[3, t]
             break
         scale = _noise_scale(kalman, model, rest, max(free - taken, 0.2 * free), work)
-        # Until a break is allowed for, the season has taken up part of it.
-        breaks = _choose_breaks(kalman, model, rest, span, scale * (1.0 if turn else _LAX), work)
+        breaks = _choose_breaks(kalman, model, rest, span, scale, work)
         write_trend(kalman, rest, work[3], trend)
         weigh_outliers(
             kalman, work, scale * scale * max(free - taken, 0.2 * free) / free, most_outliers

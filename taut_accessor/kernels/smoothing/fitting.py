@@ -6,11 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ..noise.model import Observed, inflation_at
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, range_of, square
+from ..support.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    copy_scaled,
+    fill,
+    plain_int,
+    range_of,
+    set_flags,
+    square,
+)
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import KIND, count_slopes
 from .chain import Chain, Posterior, new_chain
+from .convex import quadratic_at, write_parabola_slopes
 from .hermite import cubic_at, write_curvatures, write_slopes
+from .known import OF_THE_STEPS, bending_side, follow_shape
 from .monotone import Shape
 from .nodes import Nodes, ScaledSeries, make_nodes
 from .shaping import enforce, follow_steps
@@ -34,6 +46,7 @@ class Guide(NamedTuple):
     offsets: Ints
     lowest: Floats  #: per series
     highest: Floats
+    known: int  #: the shape
 
 
 class Curves(NamedTuple):
@@ -53,10 +66,20 @@ def _unsolved(nodes: Nodes) -> tuple[Chain, Posterior]:
 
 @leaf
 def _write_cells(
-    x: Floats, nodes: Nodes, chain: Chain, posterior: Posterior, bends: Floats, out: Curves
+    series: ScaledSeries,
+    nodes: Nodes,
+    chain: Chain,
+    posterior: Posterior,
+    bends: Floats,
+    out: Curves,
 ) -> None:
     """Interpolate the solution at the nodes, whose second derivatives are `bends`."""
-    write_slopes(nodes.x, chain.levels, chain.slopes)
+    x = series.x
+    convex = bending_side(series.known) != 0
+    if convex:
+        write_parabola_slopes(nodes.x, chain.levels, chain.slopes)
+    else:
+        write_slopes(nodes.x, chain.levels, chain.slopes)
     i = 0
     error_so_far = 0.0
     rise_error = math.sqrt(posterior.rise[0])
@@ -66,7 +89,10 @@ def _write_cells(
             error_so_far += rise_error
             rise_error = math.sqrt(posterior.rise[i])
         distance = x[k] - nodes.x[i]
-        out.values[k] = cubic_at(nodes.x, chain.levels, chain.slopes, i, x[k])[0]
+        if convex:
+            out.values[k] = quadratic_at(nodes.x, chain.levels, chain.slopes, i, x[k])[0]
+        else:
+            out.values[k] = cubic_at(nodes.x, chain.levels, chain.slopes, i, x[k])[0]
         out.cumulative_error[k] = error_so_far + rise_error * distance / chain.gaps[i]
         if len(bends):
             out.curvature[k] = bends[i] + (bends[i + 1] - bends[i]) * (distance / chain.gaps[i])
@@ -76,6 +102,8 @@ def _write_cells(
 def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> float:
     """Write the curve, within these limits, and return its effective degrees of freedom."""
     nodes = make_nodes(series)
+    if bending_side(series.known):
+        set_flags(nodes.free, False)
     chain, posterior = _unsolved(nodes)
     logs = nodes.logs.copy()
     find_edf(chain, nodes.data, logs, posterior)
@@ -85,7 +113,7 @@ def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> float
     chain, posterior = _unsolved(nodes)
     adapt(chain, nodes.data, logs, posterior, inflation_at(series.inflation, 2.0) - 1)
     turns = np.empty(len(nodes.plateaus), np.int64)
-    shape = Shape(turns, nodes.plateaus[1, KIND], low, high)
+    shape = Shape(turns, nodes.plateaus[1, KIND], low, high, plain_int(1))
     straight = len(turns) == 2 and prefer_line(chain, nodes.x, nodes.data, posterior, shape.side)
     bends = np.empty(m if len(out.curvature) else 0)
     if len(bends):  # now, as holding the curve to its shape leaves kinks
@@ -96,11 +124,16 @@ def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> float
         enforce(chain.levels, shape)
         df = 2.0
     else:
-        follow_steps(chain, nodes, logs, posterior, shape)
+        if series.known == OF_THE_STEPS:
+            follow_steps(chain, nodes, logs, posterior, shape)
+        else:
+            follow_shape(chain, nodes, logs, posterior, series.known, shape)
+            if len(bends):
+                write_curvatures(nodes.x, chain.levels, chain.free, bends)
         df = 3.0  # of the parabola that costs no penalty
         for i in range(m - 1):
             df += posterior.edf[i] + chain.free[i]
-    _write_cells(series.x, nodes, chain, posterior, bends, out)
+    _write_cells(series, nodes, chain, posterior, bends, out)
     for k in range(len(out.values)):
         out.values[k] = min(max(out.values[k], low), high)
     return df
@@ -134,7 +167,7 @@ def _smooth_on_best_scale(
     df = _smooth(series, low, high, out)
     copy_scaled(out.curvature, 1 / spacing / spacing, out.curvature)
     warp = find_warp(x)
-    if warp.shift == 0:
+    if warp.shift == 0 or bending_side(series.known):  # a warp would not keep it convex
         return
     n = len(x)
     warped = Curves(np.empty(n), np.empty(n), np.empty(len(out.curvature)))
@@ -190,7 +223,9 @@ def _scaled_series(guide: Guide, observed: Observed, s: int, a: int, b: int) -> 
         variances[k] = square(min(max(observed.errors[a + k] / size, _LEAST_ERROR), _MOST_ERROR))
     raw = len(observed.skewness) == 0
     inflation = observed.inflation[s]
-    return ScaledSeries(np.empty(n), values, variances, steps, inflation, observed.blocks[s], raw)
+    return ScaledSeries(
+        np.empty(n), values, variances, steps, inflation, observed.blocks[s], raw, guide.known
+    )
 
 
 @helper
@@ -215,7 +250,7 @@ def _try_smoothing(guide: Guide, observed: Observed, s: int, a: int, b: int, out
         finite &= math.isfinite(curve[k])
     copy_scaled(out.cumulative_error, size, out.cumulative_error)
     copy_scaled(out.curvature, size, out.curvature)
-    return finite and count_slopes(curve) == slopes
+    return finite and (guide.known != OF_THE_STEPS or count_slopes(curve) == slopes)
 
 
 @helper

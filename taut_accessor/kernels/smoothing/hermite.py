@@ -10,8 +10,10 @@ def _secant(x: Floats, y: Floats, i: int) -> float:
 
 
 @leaf
-def _parabola_slope(x: Floats, y: Floats, i: int) -> float:
+def parabola_slope(x: Floats, y: Floats, i: int) -> float:
     """Return the slope at point i of the parabola through the nearest three."""
+    if len(x) < 3:
+        return _secant(x, y, len(x) - 2) if len(x) == 2 else 0.0
     j = min(max(i, 1), len(x) - 2)
     before, after = _secant(x, y, j - 1), _secant(x, y, j)
     return before + (after - before) * (((x[i] - x[j - 1]) + (x[i] - x[j])) / (x[j + 1] - x[j - 1]))
@@ -32,7 +34,7 @@ def write_slopes(x: Floats, y: Floats, slopes: Floats) -> None:
     """Write the slope at each point: a parabola's, limited as by Fritsch and Carlson."""
     n = len(x)
     for i in range(n):
-        slopes[i] = _parabola_slope(x, y, i) if n > 2 else _secant(x, y, n - 2) if n > 1 else 0.0
+        slopes[i] = parabola_slope(x, y, i)
     for i in range(n - 1):
         left = slopes[i]
         right = slopes[i + 1]

@@ -1,4 +1,4 @@
-"""The best curve that rises and falls between given turns, by a primal-dual interior point method.
+"""The best curve whose slope or curvature has given signs, by a primal-dual interior point method.
 
 Each step is one solve of the chain, in which every constraint acts as one more observation.
 """
@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, copy_scaled, fill, plain_int, square
+from ..support.arrays import Floats, Ints, copy_scaled, fill, square
 from ..support.compiling import helper, leaf
 from .chain import Chain, Derivatives, Observations, solve_with_derivatives
 
 _FIRST_BARRIER = 0.03  # in chi-square, for each constraint
+_BENDING_GAPS = 2.0  # pairs of gaps, over which a slope changes by its error; only for the start
 _MOST_STEPS = 80
 _NEAR_EDGE = 0.995  # the share of the way to a boundary that a step may go
 
@@ -24,48 +25,53 @@ class Shape(NamedTuple):
     side: int  #: 1 if it rises first, else -1
     low: float  #: no level may be less
     high: float
+    order: int = 1  #: 2 if it is the slope that rises or falls; then the turns are the two ends
 
 
 class _Constraints(NamedTuple):
-    """Each says that `sign * (slope or level - bound)` is not negative. Slopes come first."""
+    """Each says that `sign * (derivative or level - bound)` is not negative."""
 
     nodes: Ints
     signs: Floats
     bounds: Floats
-    slopes: int  #: how many are on slopes
+    derivatives: int  #: how many are on derivatives; they come first
+    order: int  #: of those
 
 
 @helper
 def _list_constraints(chain: Chain, shape: Shape) -> _Constraints:
     turns = shape.turns
-    most = len(chain.levels) + len(shape.turns)
+    most = len(chain.levels) + len(turns)
     nodes = np.empty(most, np.int64)
     signs = np.empty(most)
     bounds = np.empty(most)
     count = 0
     side = shape.side
     for j in range(len(turns) - 1):
-        for i in range(turns[j], turns[j + 1]):
-            nodes[count] = i
-            signs[count] = side
-            bounds[count] = 0.0
-            count += 0 if chain.free[i] else 1
+        for i in range(turns[j], turns[j + 1] + 1 - shape.order):
+            if not chain.free[i]:
+                nodes[count] = i
+                signs[count] = side
+                bounds[count] = 0.0
+                count += 1
         side = -side
-    side = shape.side
     for j in range(len(turns)):
+        # A turn is a bottom or a top by turns, but both ends of a convex curve are tops.
+        is_bottom = (shape.side > 0) == (j % 2 == 0) if shape.order == 1 else shape.side < 0
         nodes[count + j] = turns[j]
-        signs[count + j] = side
-        bounds[count + j] = shape.low if side > 0 else shape.high
-        side = -side
-    return _Constraints(nodes[: count + len(turns)], signs, bounds, count)
+        signs[count + j] = 1.0 if is_bottom else -1.0
+        bounds[count + j] = shape.low if is_bottom else shape.high
+    return _Constraints(nodes[: count + len(turns)], signs, bounds, count, shape.order)
 
 
 @leaf
 def _margins(chain: Chain, rules: _Constraints, out: Floats) -> float:
     """Write how well the solution meets each constraint, and return the least."""
     least = np.inf
+    derivatives = chain.slopes if rules.order == 1 else chain.curvatures
     for j in range(len(out)):
-        value = chain.slopes[rules.nodes[j]] if j < rules.slopes else chain.levels[rules.nodes[j]]
+        i = rules.nodes[j]
+        value = derivatives[i] if j < rules.derivatives else chain.levels[i]
         out[j] = rules.signs[j] * (value - rules.bounds[j])
         least = min(least, out[j])
     return least
@@ -89,13 +95,17 @@ def solve_monotone(
         return
     for j in range(count):
         i = rules.nodes[j]
-        error = rises[i] / square(chain.gaps[i]) if j < rules.slopes else 1 / data.weights[i]
+        error = 1 / data.weights[i]
+        if j < rules.derivatives:
+            error = rises[i] / square(chain.gaps[i])
+        if j < rules.derivatives and rules.order == 2:
+            error /= square(_BENDING_GAPS * (chain.gaps[i] + chain.gaps[i + 1]))
         slacks[j] = abs(margins[j]) + math.sqrt(error) + 1e-30
         prices[j] = _FIRST_BARRIER / slacks[j]
     levels = Observations(np.empty(m), np.empty(m))
-    slopes = Observations(np.empty(m), np.empty(m))
-    fill(slopes.weights, 0.0)
-    fill(slopes.targets, 0.0)
+    derivatives = Observations(np.empty(m), np.empty(m))
+    fill(derivatives.weights, 0.0)
+    fill(derivatives.targets, 0.0)
     barrier = _FIRST_BARRIER
     step = 0.0
     unmet = 1.0
@@ -107,13 +117,13 @@ def solve_monotone(
             i = rules.nodes[j]
             weight = prices[j] / slacks[j]
             target = rules.bounds[j] + rules.signs[j] * (slacks[j] + aim / prices[j])
-            if j < rules.slopes:
-                slopes.targets[i] = target
-                slopes.weights[i] = weight
+            if j < rules.derivatives:
+                derivatives.targets[i] = target
+                derivatives.weights[i] = weight
             else:
                 levels.weights[i] += weight
                 levels.targets[i] += (target - levels.targets[i]) * (weight / levels.weights[i])
-        solve_with_derivatives(chain, levels, Derivatives(slopes, plain_int(1)))
+        solve_with_derivatives(chain, levels, Derivatives(derivatives, rules.order))
         _margins(chain, rules, margins)
         fall = 0.0  # the largest share that a full step would take off a slack or a price
         for j in range(count):

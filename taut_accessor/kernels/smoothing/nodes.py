@@ -26,7 +26,6 @@ _UNEVEN, _LEAST_SHARE = 0.5, 1e-5  # the range of `_share_of_noise` that is acte
 _ROUNDING, _EVEN = 1e-13, 1e-6  # in the units of y and of x
 _SWING = 30.0  # the variance of innovations for a swing of one in a unit of x
 _CLEAR_SWING = 16.0  # squared standard errors of a swing that are not allowed for
-_UNEXPLAINED = 4.0  # mean chi-square of nodes, above which the steps have left something out
 
 
 class ScaledSeries(NamedTuple):
@@ -39,6 +38,7 @@ class ScaledSeries(NamedTuple):
     inflation: Floats  #: of sums of blocks
     block: int  #: the cells within the resolution
     raw: bool  #: whether the values are data; those made from signs are smooth whatever the noise
+    known: int  #: the shape, as in `known.py`
 
 
 class Nodes(NamedTuple):
@@ -123,24 +123,6 @@ def cut_nodes(lengths: Floats, per: float, jumps: Flags, plateaus: Ints, edges: 
     return count
 
 
-@helper
-def _discount_misfit(nodes: Nodes) -> None:
-    """Count as noise what the steps were told to leave out, as by `min_prominence`."""
-    (values, weights) = nodes.data
-    m = len(nodes.x)
-    squares = np.empty(m)
-    for i in range(m):
-        squares[i] = weights[i] * square(values[i] - nodes.steps[i])
-    for i in range(m):
-        total = 0.0
-        first = max(i - _PER_PIECE // 2, 0)
-        last = min(i + _PER_PIECE // 2 + 1, m)
-        for j in range(first, last):
-            total += squares[j]
-        excess = total / (last - first) - _UNEXPLAINED
-        weights[i] /= 1 + max(excess, 0.0) * _PER_PIECE / 2
-
-
 @leaf
 def _allow_for_swings(nodes: Nodes) -> None:
     """Raise the first guess to what a wave needs that swings between each two extremes.
@@ -166,6 +148,7 @@ def _share_of_noise(x: Floats, y: Floats) -> float:
     """Return the size of third divided differences over that of plain ones, if it is small.
 
     The noise is measured in the order of x alone, where uneven steps along a slope look like noise.
+    Without this, a clean sine on random x has six times the error.
     """
     count = min(len(x) - 3, SUBSAMPLE)
     uneven = False
@@ -229,7 +212,6 @@ def make_nodes(series: ScaledSeries) -> Nodes:
         bandwidth = _BANDWIDTH * length * spacing
         guess = -math.log(density * square(bandwidth * square(bandwidth)))
         nodes.logs[max(i - 1, 0)] = nodes.logs[i] = guess  # an innovation lies one gap on
-    _discount_misfit(nodes)
     if share < 1:
         for i in range(m):
             data.weights[i] /= share * share

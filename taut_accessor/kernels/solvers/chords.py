@@ -63,7 +63,7 @@ def _worst_breaches(tube: Tube, span: Pinned, space: Space) -> tuple[int, float,
 @leaf
 def chord_knots(tube: Tube, span: Pinned, space: Space, count: int) -> int:
     """Append the knots of a span, given the running sums, and return the new count."""
-    (first, n, enter, leave) = span
+    first, n, enter, leave = span
     radius = tube.radius
     knots = space.knots
     pending = space.pending

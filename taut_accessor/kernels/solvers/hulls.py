@@ -19,8 +19,8 @@ def hull_knots(tube: Tube, span: Pinned, knots: Ints, count: int) -> int:
 
     Hull 0 runs along the top of the tube and has rising levels; hull 1 mirrors it.
     """
-    (y, mass, radius) = tube
-    (first, last, enter, leave) = span
+    y, mass, radius = tube
+    first, last, enter, leave = span
     size = last - first
     reached = first
     end = np.empty(2 * size, np.int64)

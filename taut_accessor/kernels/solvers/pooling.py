@@ -75,7 +75,7 @@ def _pool(totals: Floats, weights: Floats, ends: Ints, count: int) -> int:
 @leaf
 def monotone_means(y: Floats, mass: Floats, side: int, blocks: Pools, fit: Floats) -> None:
     """Write the rising (`side` 1) or falling (-1) fit."""
-    (totals, weights, ends) = blocks
+    totals, weights, ends = blocks
     n = len(y)
     if n == 0:
         return

@@ -20,8 +20,8 @@ def scan_knots(
     boundary that last narrowed it is the next knot. Returns the boundary reached, the string's
     offset there and the new count of knots.
     """
-    (y, mass, radius) = tube
-    (first, last, enter, leave) = span
+    y, mass, radius = tube
+    first, last, enter, leave = span
     most = credit
     while True:
         centre = y[first]

@@ -116,7 +116,7 @@ def _write_bounds(
     noise: tuple[Floats, Floats, Floats],
     inflation: Floats,
 ) -> None:
-    (dfs, leverages, tails) = noise
+    dfs, leverages, tails = noise
     margin = 0.0
     known = (-1, 0.0)
     for series in range(len(sizes)):

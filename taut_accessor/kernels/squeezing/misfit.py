@@ -87,8 +87,8 @@ def flag_candidates(
 
     `work` holds the terms, and as much room for their sums unless intervals are dyadic.
     """
-    (white, scale) = noise
-    (terms, sums) = work
+    white, scale = noise
+    terms, sums = work
     set_flags(flags, False)
     for series in range(len(part.offsets) - 1):
         a, b = part.offsets[series], part.offsets[series + 1]

@@ -14,7 +14,6 @@ from ..support.steps import END, FIRST, find_plateaus
 # next, or else if the series is full of its like: so many, and at most so much sparser on average.
 _WIDE, _APART = 8, 16
 _MANY, _SPARSER, _SHORTEST = 5, 2.5, 3
-_OVERHANG = 4  # half cycles: so far, a cycle is taken to go on where the pilot lost it
 
 
 @leaf
@@ -34,23 +33,14 @@ def half_cycles(pilot: Floats, offsets: Ints, out: Floats) -> None:
         reaches = out[offsets[series] : offsets[series + 1]]
         plateaus = find_plateaus(pilot[offsets[series] : offsets[series + 1]])
         count = len(plateaus) - 2
-        beyond = np.empty(len(reaches))
-        fill(beyond, np.inf)
         for j in range(1, count + 1):
             centre = (plateaus[j, FIRST] + plateaus[j, END]) // 2
             before = centre - (plateaus[j - 1, FIRST] + plateaus[j - 1, END]) // 2
             after = (plateaus[j + 1, FIRST] + plateaus[j + 1, END]) // 2 - centre
             reach = min(before, after)
             lasting = plateaus[j, END] - plateaus[j, FIRST] >= _WIDE and reach >= _APART
-            usual = count >= _MANY and reach >= max(
-                len(reaches) / (count + 1) / _SPARSER, _SHORTEST
-            )
+            least = max(len(reaches) / (count + 1) / _SPARSER, _SHORTEST)
+            usual = count >= _MANY and reach >= least
             if lasting or usual:
                 first = centre - (before if j == 1 else reach)
                 _lower(reaches[first : centre + (after if j == count else reach)], reach)
-            if usual:
-                _lower(
-                    beyond[max(centre - _OVERHANG * reach, 0) : centre + _OVERHANG * reach], reach
-                )
-        for k in range(len(reaches)):
-            reaches[k] = reaches[k] if reaches[k] < np.inf else beyond[k]

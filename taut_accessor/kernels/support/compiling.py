@@ -15,7 +15,7 @@ import numba
 from numba.extending import overload, register_jitable
 
 from .caching import cache_name, clear_stale
-from .deferring import defer
+from .deferring import defer, first_size
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -37,6 +37,7 @@ def _dispatcher(function: Callable[..., Any], variant: type, cached: bool) -> An
     """Return numba's version of an entry point, `cached` on disk wherever that is possible."""
     named = types.FunctionType(function.__code__, function.__globals__, function.__name__)
     named.__qualname__ = cache_name(function, variant)
+    named.is_taut_kernel = True  # type: ignore[attr-defined]
     options = numba_internals.kernel_options() if _INTERNALS else {}
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(named)
@@ -51,17 +52,21 @@ def _dispatcher(function: Callable[..., Any], variant: type, cached: bool) -> An
     return dispatcher
 
 
-def kernel(small: int) -> Callable[[F], F]:
+def kernel(small: int, size: Callable[[Any], float] = first_size) -> Callable[[F], F]:
     """Mark an entry point, which runs uncompiled at first on input up to this size.
 
-    The size is that of the first argument, or of the first array in it. Choose `small` so that
-    such a call takes a second or two in Python. Only the second argument may vary in its type.
+    The size is that of the first argument, or of the first array in it, unless `size` measures
+    that argument. Choose `small` so that such a call takes a second or two in Python. Only the
+    second argument may vary in its type.
     """
+
+    def is_small(first: Any) -> bool:
+        return size(first) <= small
 
     def decorate(function: F) -> F:
         if numba.config.DISABLE_JIT:
-            return cast(F, defer(function, None, small))
-        return cast(F, defer(function, partial(_dispatcher, function), small))
+            return cast(F, defer(function, None, is_small))
+        return cast(F, defer(function, partial(_dispatcher, function), is_small))
 
     return decorate
 

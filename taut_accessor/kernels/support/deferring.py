@@ -1,5 +1,6 @@
 """Running small work in Python until a process has done enough of it to make compiling pay."""
 
+import gc
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 
 _ALLOWANCE = 4.0  # seconds in Python, about a third of what compiling a fit takes
 _LEAST_CHARGE = 0.01  # seconds for each call, so that a loop over tiny groups soon switches over
@@ -37,7 +39,35 @@ def eagerly() -> Iterator[None]:
         _local.eager = before
 
 
-def _size(first: Any) -> int:
+class _CollectorPause(event.Listener):  # type: ignore[misc]
+    """Pauses Python's garbage collector while one of our kernels compiles.
+
+    The compiler makes millions of objects that stay alive, and sweeping them takes a fifth of the
+    time. numba compiles under one lock, so these calls never overlap, whatever the thread.
+    """
+
+    paused = False
+
+    def on_start(self, compiling: Any) -> None:
+        if self._is_ours(compiling):
+            self.paused = gc.isenabled()
+            gc.disable()
+
+    def on_end(self, compiling: Any) -> None:
+        if self._is_ours(compiling) and self.paused:
+            self.paused = False
+            gc.enable()
+
+    @staticmethod
+    def _is_ours(compiling: Any) -> bool:
+        return hasattr(compiling.data["dispatcher"].py_func, "is_taut_kernel")
+
+
+event.register("numba:compile", _CollectorPause())
+
+
+def first_size(first: Any) -> int:
+    """Return the size of an array, or of the first array in a tuple."""
     while isinstance(first, tuple):
         first = next(field for field in first if isinstance(field, tuple | np.ndarray))
     return int(np.size(first))
@@ -70,7 +100,9 @@ def _recover(dispatcher: Any, args: tuple[Any, ...], uncached: Callable[[], Any]
     return dispatcher if _has_code_for(dispatcher, args) else uncached()
 
 
-def defer(function: Callable[..., Any], make: Maker | None, small: int) -> Callable[..., Any]:
+def defer(
+    function: Callable[..., Any], make: Maker | None, is_small: Callable[[Any], bool]
+) -> Callable[..., Any]:
     """Return a function that runs compiled code if there is any, or if making it would pay."""
     ready: dict[type, Any] = {}
 
@@ -99,7 +131,7 @@ def defer(function: Callable[..., Any], make: Maker | None, small: int) -> Calla
         dispatcher = make(variant, True)
         start = time.perf_counter()
         may_wait = Budget.left > 0 and not getattr(_local, "eager", False)
-        if may_wait and _size(args[0]) <= small and not _cached_files(dispatcher, "*.nbi"):
+        if may_wait and is_small(args[0]) and not _cached_files(dispatcher, "*.nbi"):
             try:
                 return uncompiled(*args)
             except (ArithmeticError, ValueError):  # where compiled code goes on with inf or NaN

@@ -9,8 +9,9 @@ import pytest
 from cases import autoregressive
 
 from taut_accessor import TautWarning
-from taut_accessor.kernels.noise import network, readings, spread, summaries
+from taut_accessor.kernels.noise import network, reading, readings, spread, summaries
 from taut_accessor.kernels.noise.measuring import Request, measure_noise
+from taut_accessor.kernels.support.deferring import eagerly
 from taut_accessor.kernels.support.sample import Part, untied
 from taut_accessor.kernels.support.selection import quartiles_of_few
 
@@ -31,7 +32,7 @@ def summarise(y):
 def test_the_shipped_network_reads_fresh_draws():
     rng, errors = np.random.default_rng(271828), []
     while len(errors) < 1500:
-        y, truth, _ = noise_model.draw(rng, round(noise_model.between(rng, 100, 3000)))
+        y, truth, _ = noise_model.draw_general(rng, round(noise_model.between(rng, 100, 3000)))
         if truth.covariance[0] > 1e-3:
             errors.append(
                 np.median(np.log(read(y).sigma / (truth.spread * np.sqrt(truth.covariance[0]))))
@@ -181,3 +182,17 @@ def test_the_warning_falls_on_many_of_the_few_walks_that_stay_flat():
     with warnings.catch_warnings(record=True, action="always") as caught:
         flat.apply(lambda s: s.taut.fit())
     assert 0.2 * flat.shape[1] <= len(caught) <= flat.shape[1] < 60
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_long_series_is_read_the_same_without_compiling(weighted):
+    rng, n = np.random.default_rng(0), 40_000
+    y = np.sin(np.arange(n) / 900) + np.linspace(0.1, 1, n) * rng.standard_t(5, n)
+    cells = y, rng.lognormal(size=n * weighted), np.array([0, n])
+    results = []
+    for run in reading.read_noise, reading.read_noise.__wrapped__:
+        out = np.empty(n), np.empty((1, 17)), np.empty(1, reading.READ)
+        with eagerly():
+            run(cells, network.load_network(), *out)
+        results.append([values.tobytes() for values in out])
+    assert results[0] == results[1]

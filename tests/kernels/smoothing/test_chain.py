@@ -13,8 +13,6 @@ from taut_accessor.kernels.smoothing.chain import (
 )
 from taut_accessor.kernels.smoothing.monotone import Shape, solve_monotone
 
-NOTHING = Observations(np.empty(0), np.empty(0))
-
 
 def draw(seed, jump=False):
     rng = np.random.default_rng(seed)
@@ -75,6 +73,22 @@ def test_constrained_solution(seed, jump):
     bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
     best = lsq_linear(design, targets, bounds, "bvls", tol=1e-14).x
     np.testing.assert_allclose(chain.levels, levels @ best, atol=1e-5)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("seed", range(12))
+def test_convex_solution(seed, side):
+    x, chain, data, posterior = draw(seed)
+    (design, targets, levels), m = dense(x, chain, data), len(x)
+    solve_monotone(
+        chain, data, Shape(np.array([0, m - 1]), side, -1e3, 1e3, 2), posterior.rise, 1e-12
+    )
+    sums = np.eye(m)  # from the first level, the first slope and the changes of slope
+    sums[1:, 1:] = np.tril(np.ones((m - 1, m - 1)))
+    sums[:, 2:] *= side
+    lowest = [-np.inf, -np.inf, *[0] * (m - 2)]
+    best = lsq_linear(design @ sums, targets, (lowest, np.inf), "bvls", tol=1e-14).x
+    np.testing.assert_allclose(chain.levels, levels @ sums @ best, atol=1e-5)
 
 
 def test_a_bound_on_the_level():

@@ -61,6 +61,9 @@ def use_every_verb():
             s.taut.slope(order=2),
             s[s.index < 60].taut.decompose(period=7),
             s.taut.period_table(alpha=0.9),
+            s.taut.track(),
+            s.mask(s == s.max(), 900).taut.clean(period=None),
+            s.taut.smooth(shape="convex"),
             s.taut.runs(),
             s.taut.isotonic(),
             s.taut.iterative_isotonic(iterations=3),
@@ -183,3 +186,22 @@ Budget.left = 0
 pd.testing.assert_series_equal(s.taut.fit(x=range(4), penalty=0), s)
 """
     run(code, TAUT_ACCESSOR_PUBLIC_API="1")
+
+
+def test_the_collector_pauses_for_a_compile_and_is_left_as_it_was(tmp_path):
+    code = """
+import gc, threading
+class Seen(event.Listener):
+    states = set()
+    def on_start(self, compiling): self.states.add(gc.isenabled())
+    def on_end(self, compiling): pass
+event.register("numba:compile", Seen())
+Budget.left = 0
+(thread := threading.Thread(target=pd.Series([1.0, 3, 2]).taut.isotonic)).start()
+thread.join()
+assert Seen.states == {False} and gc.isenabled()
+gc.disable()
+pd.Series([1.0, 3, 2]).taut.runs()
+assert not gc.isenabled()
+"""
+    run(code, NUMBA_CACHE_DIR=str(tmp_path))

@@ -1,0 +1,65 @@
+"""`.taut` on pandas' `resample`: the accessor of the resampled object, with the bins as `by`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..batch.axis import as_index
+from ..batch.from_pandas import Selection
+from ..batch.groups import Key
+from ..estimators.base import Needs
+from ..estimators.options import Verb
+from .pandas import PandasVerbs
+from .verbs import Many, One
+
+
+def _bins(resampler: Any) -> pd.Index:
+    """Return the bin of each row of `resampler.obj`, which is sorted, with missing times first."""
+    sizes, times = resampler.size(), resampler.ax
+    if sizes.isna().any() or sizes.sum() != times.notna().sum():
+        raise ValueError(
+            "these bins are finer than the periods of the index, so no row lies in just one. "
+            "Resample to longer periods, or call to_timestamp() first"
+        )
+    bins = np.full(len(times), -1)
+    bins[times.notna()] = np.arange(len(sizes)).repeat(sizes.to_numpy(np.int64))
+    return as_index(sizes.index.array.take(bins, allow_fill=True), times.name)
+
+
+class _ResampledVerbs(PandasVerbs[One, Many]):
+    def __init__(self, resampler: Any) -> None:
+        if not hasattr(resampler, "_indexer"):
+            raise TypeError(
+                "this version of pandas does not say how it sorted the rows to resample them. "
+                "Pass by=pd.Grouper(freq=...) instead"
+            )
+        data, self._bins = resampler.obj, _bins(resampler)
+        if resampler._indexer is not None:
+            order = np.argsort(resampler._indexer)
+            data, self._bins = data.take(order), self._bins.take(order)
+        super().__init__(data)
+
+    def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
+        selection, needs, method = super()._read(verb, y, options)
+        return selection._replace(by=[Key(self._bins)]), needs, method
+
+
+class SeriesResamplerAccessor(_ResampledVerbs[pd.Series, pd.DataFrame], first=None, groups=False):
+    """Taut strings and related fits of each bin of a Series."""
+
+
+class DataFrameResamplerAccessor(_ResampledVerbs[Any, pd.DataFrame], first="y", groups=False):
+    """Taut strings and related fits of each bin of a DataFrame's columns."""
+
+
+def resampler_accessor(resampler: Any) -> Any:
+    """Return the accessor that suits the resampled object."""
+    if "groupby" in type(resampler).__name__.lower():
+        raise TypeError(
+            "taut does not follow groupby(...).resample(...). Group by both at once, as in "
+            "groupby([key, pd.Grouper(freq=...)])"
+        )
+    is_series = isinstance(resampler.obj, pd.Series)
+    return (SeriesResamplerAccessor if is_series else DataFrameResamplerAccessor)(resampler)

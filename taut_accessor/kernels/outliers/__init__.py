@@ -1,0 +1,1 @@
+"""Rows that neither their neighbours nor the season explain."""

@@ -1,0 +1,1 @@
+"""Following a series as it comes, without a look at later rows."""
