@@ -1,6 +1,10 @@
 """Filling the kernel cache ahead of use."""
 
-from collections.abc import Callable, Iterator
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -9,47 +13,84 @@ import pandas as pd
 
 from .accessors.containers import taut
 from .estimators.progress import counting
-from .estimators.threads import single_threaded
+from .estimators.threads import single_threaded, thread_count
 from .kernels.support.deferring import eagerly
 
 __all__: list[str] = []
 
 _LONG = 2**17  # cells, from which a fixed penalty cuts a series for the threads
+_HELPER = f"import sys; from {__name__} import _help; _help(*map(int, sys.argv[1:]))"
+
+_Calls = list[Callable[[], Any]]
 
 
-def _calls() -> Iterator[Callable[[], Any]]:
-    """Yield calls that together reach every kernel."""
+def _families() -> list[_Calls]:
+    """Return calls that together reach every kernel, in families that share few kernels.
+
+    Their order gives each of two processes, taking them by turns, about the same work.
+    """
     rng, x = np.random.default_rng(0), np.arange(300) // 3
     counts = pd.Series(rng.poisson(30 + 20 * np.sin(x / 8)))
-    verbs = taut(counts)
-    losses: list[dict[str, Any]] = [{}, {"loss": "poisson"}, {"loss": "huber"}, {"quantile": 0.5}]
-    for loss in losses:
-        yield partial(verbs.extreme_table, x=x, **loss, min_prominence=1)
-        yield partial(verbs.fit, **loss, resolution=3)
-        yield partial(verbs.misfit, **loss, candidate=counts)
-    yield partial(taut(counts.repeat(2).reset_index(drop=True)).fit)
-    yield partial(taut(pd.Series(rng.normal(size=_LONG))).fit, penalty=1)
-    yield verbs.peak_table
-    yield partial(verbs.band, shape="auto")
-    yield partial(taut(counts.where(x != 50)).smooth, fill=True)
-    yield partial(verbs.smooth, quantile=0.9)
-    cycles = np.sin(np.arange(600) / 2) * np.linspace(1, 3, 600) + rng.normal(size=600)
-    yield partial(taut(pd.Series(cycles).where(np.arange(600) % 30 > 2)).smooth)
-    yield partial(taut(pd.Series(cycles)).smooth)
-    yield partial(verbs.regimes, loss="huber")
-    yield partial(verbs.peak_table, baseline="auto")
-    yield verbs.decompose
-    yield verbs.period_table
-    yield verbs.track
-    yield partial(taut(counts + 500 * (counts.index == 70)).clean, x=x, period=None)
-    yield partial(taut(counts.where(x != 50)).smooth, shape="convex", fill=True)
-    yield verbs.runs
-    yield verbs.isotonic
-    yield partial(verbs.isotonic, quantile=0.5)
-    yield verbs.iterative_isotonic
+    cycles = pd.Series(np.sin(np.arange(600) / 2) * np.linspace(1, 3, 600) + rng.normal(size=600))
+    verbs, gappy = taut(counts), taut(counts.where(x != 50))
     short = taut(pd.Series(np.arange(12.0), np.arange(12) // 2).rename_axis("x"))
-    yield partial(short.band, shape="convex", alpha=0.07)
-    yield partial(short.band, shape="increasing")
+
+    def of_loss(**loss: Any) -> _Calls:
+        return [
+            partial(verbs.extreme_table, x=x, **loss, min_prominence=1),
+            partial(verbs.fit, **loss, resolution=3),
+            partial(verbs.misfit, **loss, candidate=counts),
+        ]
+
+    curves: _Calls = [
+        *of_loss(),
+        taut(counts.repeat(2).reset_index(drop=True)).fit,
+        partial(taut(pd.Series(rng.normal(size=_LONG))).fit, penalty=1),
+        verbs.peak_table,
+        partial(verbs.band, shape="auto"),
+        partial(gappy.smooth, fill=True),
+        partial(gappy.smooth, shape="convex", fill=True),
+        taut(cycles.where(np.arange(600) % 30 > 2)).smooth,
+        taut(cycles).smooth,
+    ]
+    others: _Calls = [
+        verbs.track,
+        partial(taut(counts + 500 * (counts.index == 70)).clean, x=x, period=None),
+        verbs.runs,
+        verbs.isotonic,
+        partial(verbs.isotonic, quantile=0.5),
+        verbs.iterative_isotonic,
+        partial(short.band, shape="convex", alpha=0.07),
+        partial(short.band, shape="increasing"),
+    ]
+    return [
+        curves,
+        [verbs.period_table, partial(verbs.decompose, period=50)],
+        [*of_loss(quantile=0.5), partial(verbs.smooth, quantile=0.9)],
+        others,
+        of_loss(loss="poisson"),
+        [verbs.regimes, partial(verbs.peak_table, baseline="auto")],
+        of_loss(loss="huber"),
+    ]
+
+
+def _help(number: int, processes: int) -> None:
+    """Compile one process's share of the families."""
+    with eagerly(), single_threaded():
+        for family in _families()[number::processes]:
+            for call in family:
+                call()
+
+
+def _start_helpers(processes: int) -> list[subprocess.Popen[bytes]]:
+    """Start all processes but this one. They are new interpreters, so no script runs twice."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    helpers = []
+    for number in range(1, processes):
+        command = [sys.executable, "-c", _HELPER, str(number), str(processes)]
+        with suppress(OSError):  # then this process does that share too
+            helpers.append(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
+    return helpers
 
 
 def precompile() -> None:
@@ -57,16 +98,27 @@ def precompile() -> None:
 
     Without this, a method runs in Python while its input is small, and compiles once that pays.
     Call it when building a container image, or before starting the workers of a cluster. It takes
-    a few minutes, runs on the calling thread, shows its progress in terminals and notebooks,
-    and does nothing if the cache is full.
+    a process for each core, or as many as the option ``threads`` says, and about two minutes on
+    two. It shows its progress in terminals and notebooks, and compiles nothing twice.
 
     Examples
     --------
     >>> taut_accessor.precompile()  # doctest: +SKIP
     """
-    with eagerly(), single_threaded():
-        calls = list(_calls())
-        with counting(len(calls), "compiling") as advance:
-            for call in calls:
-                call()
+    families = _families()
+    can_start = bool(sys.executable) and not getattr(sys, "frozen", False)
+    processes = min(thread_count(), len(families)) if can_start else 1
+    helpers = _start_helpers(processes)
+    try:
+        with eagerly(), single_threaded(), counting(len(families), "compiling") as advance:
+            # This process's own share comes first. The rest is then only loaded from the cache.
+            for number in sorted(range(len(families)), key=lambda j: j % processes > 0):
+                for helper in helpers if number % processes else ():
+                    helper.wait()
+                for call in families[number]:
+                    call()
                 advance()
+    finally:
+        for helper in helpers:
+            helper.kill()
+            helper.wait()

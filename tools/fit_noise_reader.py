@@ -144,7 +144,7 @@ def write(layers, options):
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
     head = {
         "made by": "tools/fit_noise_reader.py",
-        **{name: getattr(options, name) for name in ("seed", "series", "epochs")},
+        **{name: getattr(options, name) for name in ("seed", "start", "series", "epochs")},
         "versions": f"Python {platform.python_version()}, {versions}",
         "model digest": model_digest(),
         "summaries checksum": f"{summaries_checksum():.4f}",
@@ -157,7 +157,8 @@ def write(layers, options):
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=0, help="of the simulated series")
+    parser.add_argument("--start", type=int, default=0, help="the seed of the first weights")
     parser.add_argument("--series", type=int, default=960_000)
     parser.add_argument("--epochs", type=int, default=36)
     parser.add_argument("--out", type=Path, default=Path(str(net.FILE)))
@@ -169,7 +170,7 @@ def main(arguments=None):
         with ProcessPoolExecutor() as pool:
             chunks = list(pool.map(simulate, seeds, repeat(CHUNK)))
         data = [np.concatenate(column) for column in zip(*chunks, strict=True)]
-    write(fit(np.random.default_rng(options.seed), data, options.epochs), options)
+    write(fit(np.random.default_rng(options.start), data, options.epochs), options)
 
 
 if __name__ == "__main__":

@@ -69,7 +69,8 @@ def single_threaded() -> Iterator[None]:
         _local.single = before
 
 
-def _thread_count(main: bool) -> int:
+def thread_count(main: bool = True) -> int:
+    """Return how many threads a call may use, from the main thread or from another."""
     if (spare := getattr(_local, "spare", None)) is not None:  # within a task
         return int(spare)
     if _SETTINGS["threads"] is not None:
@@ -142,7 +143,7 @@ def run_in_parts(task: Task, offsets: Ints, cost: float, power: float = 1.0) -> 
     costs = np.cumsum(cost * (np.diff(offsets) + 10.0) ** power)
     main = threading.current_thread() is threading.main_thread()
     single = getattr(_local, "single", False)
-    workers = 1 if single else _thread_count(main)
+    workers = 1 if single else thread_count(main)
     wanted = min(8 * workers, costs[-1] / _SHORTEST_PART) if workers > 1 else 1
     parts = int(min(max(wanted, costs[-1] / _LONGEST_PART), count))
     cuts = np.searchsorted(costs, np.arange(1, parts) * (costs[-1] / parts)) + 1

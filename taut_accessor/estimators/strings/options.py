@@ -29,11 +29,7 @@ PENALTIES = ("local", "global", "root_n")
 # The running sum of noise leaves a tube half as wide as `_START` in 0.1 % of samples, and no noise
 # makes a step of `_STEEP` scales. Squeezing down to these would cost rounds and tell nothing.
 _START, _STEEP = 4.0, 100.0
-import os
-
-_ALPHA_OF_SHAPES = float(
-    os.environ.get("AL", 0.5)
-)  # false extremes do no harm there, and finer steps show a fainter curve
+_ALPHA_OF_SHAPES = 0.5  # false extremes do no harm there, and finer steps show a fainter curve
 _PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 

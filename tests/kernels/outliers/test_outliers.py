@@ -48,7 +48,10 @@ def test_the_flags_are_those_of_a_slow_definition():
     y[10::37] += np.linspace(-30, 30, 16) + np.sign(np.linspace(-1, 1, 16)) * 8
     off_line = np.abs(y - (np.roll(y, 1) + np.roll(y, -1)) / 2)
     is_largest = (off_line > np.roll(off_line, 1)) & (off_line > np.roll(off_line, -1))
-    assert flagged(y, period=None) == np.flatnonzero(is_largest & (off_line > 5.5 * np.sqrt(1.5))).tolist()
+    assert (
+        flagged(y, period=None)
+        == np.flatnonzero(is_largest & (off_line > 5.5 * np.sqrt(1.5))).tolist()
+    )
 
 
 @pytest.mark.parametrize("n", [10, 30, 100, 3000])
