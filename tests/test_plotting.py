@@ -40,7 +40,7 @@ def test_fit_with_its_extremes():
         ({"quantile": [0.1, 0.5, 0.9]}, {"data", "quantile 0.1", "quantile 0.5", "quantile 0.9"}),
         ({"kind": "tube"}, {"running sum", "string"}),
         ({"kind": "runs", "alpha": 0.01}, {"data", "fit", "maximum"}),
-        ({"kind": "band", "shape": "concave"}, {"data"}),
+        ({"kind": "band", "shape": "concave"}, {"data", "curve"}),
         ({"kind": "isotonic", "increasing": False}, {"data", "fit"}),
         ({"kind": "iterative_isotonic"}, {"data", "fit", "increasing", "decreasing + mean"}),
     ],

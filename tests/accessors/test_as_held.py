@@ -106,7 +106,9 @@ def test_units_are_kept(verb, lazy):
     units = dict.fromkeys(["residual", "sigma", "decreasing", "season", "remainder"], "delta_degC")
     for name, values in xr.merge([found]).items():
         values = values.compute()
-        if verb in ("extremes", "slope") or name in (
+        if verb in ("extremes", "slope", "outliers") or name in (
+            "slope",
+            "score",
             "regime",
             "extreme",
             "segment",

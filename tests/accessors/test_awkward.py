@@ -44,7 +44,7 @@ def test_rows_in_any_order(verb, options, weighted):
     ]
     assert results[0].index.equals(df.index)
     assert_frame_equal(results[0], results[1].loc[df.index], check_exact=True)
-    assert (
+    assert verb in ("outliers", "clean") or (  # those judge each row
         results[0]
         .drop(columns=["residual", "remainder"], errors="ignore")
         .groupby([df.store, df.day])
@@ -310,7 +310,7 @@ def test_degenerate_groups(verb, options):
     np.testing.assert_array_equal(
         result.loc["usual"], pd.DataFrame(getattr(groups["usual"].taut, verb)(**options))
     )
-    if verb not in ("extremes", "band", "slope"):
+    if verb not in ("extremes", "band", "slope", "outliers"):
         fit = result.get("fit", result.iloc[:, 0])
         assert fit.isna().equals(s.isna())
         assert_series_equal(
@@ -340,7 +340,7 @@ def test_shift_and_scale(verb, options, shift, scale):
     if verb == "slope":  # x runs from 0 to 1
         plain, moved, shift = plain / 400, moved / 400, 0
     np.testing.assert_allclose(
-        moved if verb == "extremes" else (moved - shift) / scale, plain, atol=2e-5
+        moved if verb in ("extremes", "outliers") else (moved - shift) / scale, plain, atol=2e-5
     )
 
 

@@ -17,6 +17,7 @@ OUTPUTS = {
     "decompose": ["trend", "season", "remainder"],
     "period_table": ["period", "strength", "score"],
     "regimes": ["regime", "fit"],
+    "track": ["level", "slope", "expected", "score"],
     "peak_table": [
         *("location", "height", "prominence", "width", "left", "right", "area"),
         *("earliest", "latest", "score"),

@@ -27,7 +27,8 @@ every_seed = pytest.mark.parametrize("seed", range(3))
 #: How results change with y and x: the power of y's unit, that of x's, and which origin they have.
 LEVEL, DIFFERENCE, PLACE, PLAIN = (1, 0, "y"), (1, 0, ""), (0, 1, "x"), (0, 0, "")
 KINDS = {
-    LEVEL: "fit smooth isotonic lower upper increasing value height before after trend baseline",
+    LEVEL: "fit smooth isotonic lower upper increasing value height before after trend baseline "
+    "level expected clean",
     DIFFERENCE: "residual sigma penalty decreasing prominence jump season remainder",
     PLACE: "location start end left right earliest latest",
     (1, -1, ""): "slope slope_before slope_after",

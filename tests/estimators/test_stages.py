@@ -11,7 +11,7 @@ from taut_accessor.estimators.options import Values
 from taut_accessor.estimators.strings import stages
 from taut_accessor.estimators.strings.doubt import slow_share
 from taut_accessor.estimators.strings.options import read_string
-from taut_accessor.estimators.strings.pilot import pilot_data
+from taut_accessor.estimators.strings.pilot import pilot_data, with_spike_remnants
 from taut_accessor.estimators.strings.pooling import Pooling
 from taut_accessor.kernels.changes.lines import Points
 from taut_accessor.kernels.changes.tilting import mark_best_step, remove_common_slope
@@ -47,6 +47,13 @@ def test_only_a_bounded_loss_starts_from_a_narrowed_tube():
     assert np.median(stages.first_tube(*measured(cycle, quantile=0.5))) == pytest.approx(
         0.6, rel=0.2
     )
+
+
+def test_the_pilot_counts_the_stubs_of_spikes_as_noise():
+    noise, part = measured()[1].noise, Part(untied(Y), np.array([0, 600]))
+    np.testing.assert_allclose(with_spike_remnants(noise, part).sigma, noise.sigma, rtol=0.1)
+    quiet = noise._replace(sigma=noise.sigma / 100)
+    np.testing.assert_allclose(with_spike_remnants(quiet, part).sigma, 0.5, rtol=0.15)
 
 
 @pytest.mark.parametrize("side", [1, -1])

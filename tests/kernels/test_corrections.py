@@ -47,10 +47,9 @@ def slope_of_a_line():
     return error(noisy(3 * T, 0.4, x=T).taut.slope(), 3 + 0 * T)
 
 
-def heights_of_faint_peaks():
-    truth = np.sin(T * 150) * np.where(T < 0.5, 3, 0.9)
-    df = noisy(truth, 0.3)
-    return error(df.taut.smooth(strict=True, sigma=0.3, alpha=0.5), truth)
+def narrow_peak_on_a_steep_line():
+    truth = 20 * T + 4 * bump(T, 0.5, 0.01)
+    return error(noisy(truth, 0.4).taut.smooth(strict=True), truth)
 
 
 def steps_of_a_line():
@@ -97,7 +96,7 @@ CORRECTIONS = [
     (SMOOTH, stiffness, "_loosen_ends", nothing, clean_sine_on_random_x),
     (SMOOTH, nodes, "_share_of_noise", lambda x, y: 1.0, clean_sine_on_random_x),
     (SMOOTH, smoothing, "prefer_line", nothing, slope_of_a_line),
-    (SMOOTH, shaping, "_ATTEMPTS", 1, heights_of_faint_peaks),
+    (SMOOTH, shaping, "_ATTEMPTS", 1, narrow_peak_on_a_steep_line),
     (POLISH, polish, "_even_steps", nothing, steps_of_a_line),
     (POLISH, polish, "_drop_slight_steps", nothing, pieces_of_a_sine),
     (POLISH, polish, "_flatten_tops", nothing, middle_of_a_saturated_top),

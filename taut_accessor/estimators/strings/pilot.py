@@ -8,6 +8,20 @@ from ...kernels.noise.spikes import fill_dips, remove_spikes
 from ...kernels.support.arrays import NO_FLOATS
 from ...kernels.support.sample import Part, untied
 
+_MEAN_THIRD = 3.57  # the mean size of white noise's third differences
+
+
+def with_spike_remnants(noise: Noise, clean: Part) -> Noise:
+    """Count as noise what is left of the spikes, or on a quiet curve each would be an extreme.
+
+    Without this, the upper quantile of a clean curve with dips has 70 % more error.
+    """
+    third = np.abs(np.diff(clean.sample.mean, 3, prepend=np.zeros(3)))
+    third[np.arange(len(third)) - clean.per_cell(clean.offsets[:-1]) < 3] = 0.0
+    least = clean.reduce(np.add, third) / (_MEAN_THIRD * np.maximum(clean.sizes, 1))
+    usual = clean.reduce(np.add, noise.sigma) / np.maximum(clean.sizes, 1)
+    return noise._replace(sigma=noise.sigma * clean.per_cell(np.fmax(least / usual, 1.0)))
+
 
 def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
     """Return the blocks without what the loss pays no heed, and the noise that is left.
@@ -21,4 +35,6 @@ def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
         fill_dips(envelope * clean, rows, offsets, clean)
         clean *= envelope
     part = Part(untied(clean, rows), offsets)
-    return part, measure_noise(part, Request(True)) if envelope else noise
+    if envelope:
+        noise = measure_noise(part, Request(True))
+    return part, with_spike_remnants(noise, part)

@@ -11,7 +11,7 @@ _FOOT = 1e-3  # of its height: a peak that has fallen to this has met the baseli
 _FOOT_ERRORS = 2.0  # the same, in standard errors of a mean over its width
 #: The error from the end of a flank, over its level there: in widths, and beside a far larger or
 #: smaller peak also in lengths of the larger one's tail. Set on Gaussian and tailing pairs.
-_HIDDEN, _SWAPPED = 0.1, 0.5
+_HIDDEN, _SWAPPED = 0.06, 0.4
 # A flank is level if it is under the first share of the height, and keeps the second over a width.
 # A Lorentzian does so only from twelve widths out.
 _LOW, _LEVEL = 0.1, 0.85

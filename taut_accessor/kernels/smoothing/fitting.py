@@ -272,6 +272,16 @@ def _smooth_cells(guide: Guide, observed: Observed, s: int, a: int, b: int, out:
         write_curvatures(guide.x[a:b], steps, np.empty(0, np.bool_), out.curvature)
 
 
+@leaf
+def _check_joins(guide: Guide, s: int, out: Curves) -> None:
+    """Fall back on the steps if pieces that were smoothed alone meet in a turn of their own."""
+    a, b = guide.offsets[s], guide.offsets[s + 1]
+    steps = guide.steps[a:b]
+    if guide.known == OF_THE_STEPS and count_slopes(out.values[a:b]) != count_slopes(steps):
+        copy_scaled(steps, 1.0, out.values[a:b])
+        fill(out.curvature[a:b], 0.0)
+
+
 @kernel(small=2_500)
 def smooth_series(guide: Guide, observed: Observed, stop: Flags, out: Curves) -> None:
     """Write a curve for each series.
@@ -283,11 +293,15 @@ def smooth_series(guide: Guide, observed: Observed, stop: Flags, out: Curves) ->
     errors = observed.errors
     for s in range(len(guide.offsets) - 1):
         first, last = guide.offsets[s], guide.offsets[s + 1]
+        in_pieces = False
         for k in range(first + 1, last + 1):
             if k == last or _dwarfs(steps[first:last], k - first, min(errors[k - 1], errors[k])):
                 if not stop[0]:
                     _smooth_cells(guide, observed, s, first, k, out)
                 if first > guide.offsets[s]:
+                    in_pieces = True
                     for j in range(first, k):
                         out.cumulative_error[j] += out.cumulative_error[first - 1]
                 first = k
+        if in_pieces and not stop[0]:
+            _check_joins(guide, s, out)

@@ -75,7 +75,7 @@ def follow_steps(
 ) -> None:
     """Constrain the solution. Where that loses an extreme, free the innovations and try again.
 
-    Without the further attempts, curves have 1 % more error, and some lose an extreme altogether.
+    Without the further attempts, a narrow peak on a steep line has twice the error.
     """
     plateaus = nodes.plateaus
     turns = shape.turns

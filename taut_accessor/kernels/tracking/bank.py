@@ -45,7 +45,8 @@ _FURTHEST = 1e30  # scales
 #: The rows. The state and the scale are in y's units; the covariances are over the squared scale.
 LEVEL, SLOPE, NOISE, SCALE, WEIGHT = range(0, 5 * FILTERS, FILTERS)
 LL, LS, LN, SS, SN, NN = range(5 * FILTERS, 11 * FILTERS, FILTERS)
-#: The chance that the last row was a surprise, with its sign; and the columns of `MODELS`.
+#: The last row's squared error, signed, times the chance that it was a surprise; and the columns
+#: of `MODELS`.
 _PENDING, _WALK, _BEND, _FIRST_SLOPE, _FADES, _CORRELATED = range(
     11 * FILTERS, 17 * FILTERS, FILTERS
 )
@@ -176,7 +177,10 @@ def update(bank: Floats, y: float, loading: float, rate: float, least: float) ->
         squared = scaled * scaled / variance
         shrunk = 1 + rate * (min(squared, _WINSORISED) - 1)
 
-        jump = max(side * bank[_PENDING + j], 0.0) * max(squared - _CHANCE, 0.0) * variance
+        # A jump is as large as both rows agree on, so a usual row lets no spike in after it.
+        pending = max(side * bank[_PENDING + j], 0.0)
+        jump = min(pending, max(squared - _CHANCE, 0.0)) * variance
+        unexplained = 1 - jump / max(scaled * scaled, 1e-300)
         inverse = 1 / (variance + jump)
         squared = scaled * scaled * inverse
 
@@ -187,7 +191,7 @@ def update(bank: Floats, y: float, loading: float, rate: float, least: float) ->
         density = (usual + surprising) * math.sqrt(inverse) * (unit / scale)
         bank[WEIGHT + j] *= density
 
-        doubt = (1 - belief) * variance * inverse  # a jump leaves none
+        doubt = (1 - belief) * unexplained
         gain = (1 - doubt) * inverse
         # This is `jump - gain * (with_level + jump)²`, in a form that keeps its digits.
         change = doubt * jump + gain * (jump * (variance - 2 * with_level) - square(with_level))
@@ -201,7 +205,7 @@ def update(bank: Floats, y: float, loading: float, rate: float, least: float) ->
         bank[SS + j] -= gain * with_slope * with_slope
         bank[SN + j] -= gain * with_slope * with_noise
         bank[NN + j] -= gain * with_noise * with_noise
-        bank[_PENDING + j] = side * doubt
+        bank[_PENDING + j] = side * doubt * scaled * scaled / variance
         bank[SCALE + j] = max(scale * math.sqrt(shrunk), least * math.sqrt(inverse))
     total = 0.0
     for j in range(FILTERS):
