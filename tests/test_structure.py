@@ -91,3 +91,10 @@ def test_estimators_do_not_ask_which_loss_it_is():
 def test_public_names():
     assert taut_accessor.__all__ == ["TautWarning", "precompile", "set_options", "signals", "taut"]
     assert {name for name in dir(Verbs) if not name.startswith("_")} == {*VERBS, "plot"}
+
+
+@pytest.mark.parametrize("name", [*VERBS, "plot"])
+def test_help_points_to_related_verbs(name):
+    related = re.findall(r"^ +([\w.]+) : ", getattr(Verbs, name).__doc__.split("See Also")[1], re.M)
+    assert related
+    assert all(other in VERBS or "." in other for other in related)

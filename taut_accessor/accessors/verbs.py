@@ -91,6 +91,20 @@ class Verbs(Generic[One, Many]):
         aligned data
             The fit. A list of quantiles gives a column each, or a ``quantile`` dimension.
 
+        See Also
+        --------
+        smooth : A curve without steps.
+        details : The fit with its residuals, penalties and noise.
+        extreme_table : Its peaks and troughs.
+
+        References
+        ----------
+        Davies and Kovac (2001). Local extremes, runs, strings and multiresolution. Annals of
+        Statistics 29, 1-65.
+
+        Dümbgen and Kovac (2009). Extensions of smoothing via taut strings. Electronic Journal of
+        Statistics 3, 41-75.
+
         Examples
         --------
         >>> pd.Series([0.0, 0.0, 4.0, 4.0]).taut.fit(penalty=1).tolist()
@@ -120,6 +134,20 @@ class Verbs(Generic[One, Many]):
         aligned data
             The curve. A list of quantiles gives a column each, or a ``quantile`` dimension.
 
+        See Also
+        --------
+        slope : Its derivative.
+        band : How sure it is.
+        track : A curve that sees no later rows.
+        pandas.Series.rolling : Means over a window that you choose.
+
+        References
+        ----------
+        Ruppert and Carroll (2000). Spatially-adaptive penalties for spline fitting. Australian &
+        New Zealand Journal of Statistics 42, 205-223.
+
+        Eilers (2003). A perfect smoother. Analytical Chemistry 75, 3631-3636.
+
         Examples
         --------
         >>> s = pd.Series([0.1, 0.9, 2.1, None, 4.1, 4.9, 6.1, 6.9])
@@ -146,6 +174,12 @@ class Verbs(Generic[One, Many]):
         aligned data
             The slope. A list of quantiles gives a column each, or a ``quantile`` dimension.
 
+        See Also
+        --------
+        smooth : The curve itself.
+        track : A slope that sees no later rows.
+        change_table : Where the slope changes for good.
+
         Examples
         --------
         >>> s = pd.Series(range(6), pd.date_range("2024", periods=6, freq="12h"))
@@ -170,6 +204,17 @@ class Verbs(Generic[One, Many]):
             where the peak meets it, or else a drop line in the trough next to a neighbour.
             ``area_error`` follows: a standard error, which counts the doubt about the baseline.
 
+        See Also
+        --------
+        baseline : The background under the peaks.
+        extreme_table : Peaks and troughs of the step function.
+        scipy.signal.find_peaks : All local maxima, with limits that you choose.
+
+        References
+        ----------
+        Davies and Kovac (2001). Local extremes, runs, strings and multiresolution. Annals of
+        Statistics 29, 1-65.
+
         Examples
         --------
         >>> s = pd.Series([0, 0, 0, 0, 0, 2, 4, 2, 0, 0, 0, 0, 0])
@@ -187,6 +232,15 @@ class Verbs(Generic[One, Many]):
         aligned data
             The baseline. A series without peaks is its own smooth curve.
 
+        See Also
+        --------
+        peak_table : Heights and areas above the baseline.
+        clean : Take cosmic spikes out first.
+
+        References
+        ----------
+        Eilers (2003). A perfect smoother. Analytical Chemistry 75, 3631-3636.
+
         Examples
         --------
         >>> s = pd.Series(range(30)).add(pd.Series({14: 5, 15: 9, 16: 5}), fill_value=0)
@@ -202,6 +256,16 @@ class Verbs(Generic[One, Many]):
         -------
         aligned int8 data
             1 at a local maximum, -1 at a local minimum, else 0.
+
+        See Also
+        --------
+        extreme_table : The same as a table.
+        peak_table : Peaks with widths and areas.
+
+        References
+        ----------
+        Davies and Kovac (2001). Local extremes, runs, strings and multiresolution. Annals of
+        Statistics 29, 1-65.
 
         Examples
         --------
@@ -220,6 +284,16 @@ class Verbs(Generic[One, Many]):
             number from 0 (-1 for a row left out); ``penalty`` for the gap after each x; and
             ``sigma``, the noise scale of a row of unit weight.
 
+        See Also
+        --------
+        fit : The fit alone.
+        summary_table : One row for each series.
+
+        References
+        ----------
+        Davies and Kovac (2001). Local extremes, runs, strings and multiresolution. Annals of
+        Statistics 29, 1-65.
+
         Examples
         --------
         >>> pd.Series([0, 0, 5, 5, 5, 1, 1]).taut.details()["segment"].tolist()
@@ -237,6 +311,17 @@ class Verbs(Generic[One, Many]):
             plateau, as x values; its ``size`` in rows; its ``value``; and its ``prominence``,
             as ``scipy.signal.peak_prominences`` would find it on the fit.
 
+        See Also
+        --------
+        peak_table : Peaks with widths and areas.
+        extremes : The same as marks on the rows.
+        run_table : Extremes that withstand wild outliers.
+
+        References
+        ----------
+        Davies and Kovac (2001). Local extremes, runs, strings and multiresolution. Annals of
+        Statistics 29, 1-65.
+
         Examples
         --------
         >>> pd.Series([0, 0, 5, 5, 5, 1, 1]).taut.extreme_table()
@@ -253,6 +338,11 @@ class Verbs(Generic[One, Many]):
         pandas.DataFrame
             ``start`` and ``end`` (inclusive) as x values, ``size`` in rows, ``value``, and the
             ``jump`` from the piece before, which is missing for the first.
+
+        See Also
+        --------
+        change_table : Lasting changes of level or slope.
+        fit : The same pieces, row by row.
 
         Examples
         --------
@@ -272,6 +362,11 @@ class Verbs(Generic[One, Many]):
             ``size`` in rows used, ``n_extremes``, ``n_segments``, the mean noise scale ``sigma``,
             and the lag-1 ``autocorrelation`` that was allowed for (0 under the white model).
 
+        See Also
+        --------
+        details : The fit and the noise, row by row.
+        extreme_table : The extremes that are counted.
+
         Examples
         --------
         >>> pd.Series([0, 0, 5, 5, 5, 1, 1]).taut.summary_table()
@@ -289,6 +384,16 @@ class Verbs(Generic[One, Many]):
         -------
         aligned bool data
             True for the rows of every interval that fails the multiresolution criterion.
+
+        See Also
+        --------
+        fit : The simplest step function that leaves only noise.
+        outliers : Single rows that stand off.
+
+        References
+        ----------
+        Davies and Kovac (2001). Local extremes, runs, strings and multiresolution. Annals of
+        Statistics 29, 1-65.
 
         Examples
         --------
@@ -311,6 +416,19 @@ class Verbs(Generic[One, Many]):
             ``latest``, which hold the true place with confidence ``1 - alpha``; and ``score``,
             the evidence for the change in standard deviations.
 
+        See Also
+        --------
+        regimes : The stretches between the changes, row by row.
+        segment_table : Every step of ``fit``.
+
+        References
+        ----------
+        Jackson and others (2005). An algorithm for optimal partitioning of data on an interval.
+        IEEE Signal Processing Letters 12, 105-108.
+
+        Killick, Fearnhead and Eckley (2012). Optimal detection of changepoints with a linear
+        computational cost. JASA 107, 1590-1598.
+
         Examples
         --------
         >>> s = pd.Series([1.1, 0.9, 1.0, 1.2, 0.8, 5.1, 4.8, 5.2, 5.0, 4.9])
@@ -327,6 +445,16 @@ class Verbs(Generic[One, Many]):
         -------
         aligned data
             ``regime``, numbered from 0 (-1 for a row left out), and ``fit``, a level or a line.
+
+        See Also
+        --------
+        change_table : The changes themselves.
+        smooth : A curve that bends freely.
+
+        References
+        ----------
+        Jackson and others (2005). An algorithm for optimal partitioning of data on an interval.
+        IEEE Signal Processing Letters 12, 105-108.
 
         Examples
         --------
@@ -348,6 +476,17 @@ class Verbs(Generic[One, Many]):
             ``trend``, ``season`` and ``remainder``. With a list of periods ``season`` is their
             total, and ``season_{period}`` follows it for each.
 
+        See Also
+        --------
+        period_table : The periods that it finds.
+        smooth : With ``period``, a curve without the season.
+        statsmodels.tsa.seasonal.STL : The same parts, by loess.
+
+        References
+        ----------
+        Harvey (1989). Forecasting, Structural Time Series Models and the Kalman Filter. Cambridge
+        University Press.
+
         Examples
         --------
         >>> s = pd.Series([10, 14, 12, 8] * 4) + pd.Series(range(16))
@@ -364,6 +503,15 @@ class Verbs(Generic[One, Many]):
         pandas.DataFrame
             ``period``, a span of x; ``strength``, its season's share of the variance around the
             trend; and ``score``, the evidence for it in standard deviations.
+
+        See Also
+        --------
+        decompose : The seasons themselves.
+        scipy.signal.lombscargle : A periodogram on uneven x.
+
+        References
+        ----------
+        Kass and Raftery (1995). Bayes factors. JASA 90, 773-795.
 
         Examples
         --------
@@ -386,6 +534,20 @@ class Verbs(Generic[One, Many]):
             x alone; and ``score``, how surprising y was, as a standard normal deviate, or 0 until
             the noise is known.
 
+        See Also
+        --------
+        smooth : A closer curve, which also uses later rows.
+        outliers : Flags that also use later rows.
+        pandas.Series.ewm : A weighted mean with a span that you choose.
+
+        References
+        ----------
+        Blom and Bar-Shalom (1988). The interacting multiple model algorithm for systems with
+        Markovian switching coefficients. IEEE Transactions on Automatic Control 33, 780-783.
+
+        Harvey (1989). Forecasting, Structural Time Series Models and the Kalman Filter. Cambridge
+        University Press.
+
         Examples
         --------
         >>> s = pd.Series([5.1, 4.9, 5.0, 5.2, 4.8, 5.1, 4.9, 50.0, 5.0, 5.1])
@@ -404,6 +566,11 @@ class Verbs(Generic[One, Many]):
         aligned bool data
             True for an outlier; False for a row left out.
 
+        See Also
+        --------
+        clean : Replace them.
+        track : A ``score`` for each row as it comes.
+
         Examples
         --------
         >>> s = pd.Series([5.1, 4.9, 5.0, 5.2, 4.8, 5.1, 4.9, 50.0, 5.0, 5.1])
@@ -419,6 +586,11 @@ class Verbs(Generic[One, Many]):
         -------
         aligned data
             y, unchanged in all other rows, and never outside their range.
+
+        See Also
+        --------
+        outliers : The rows that it replaces.
+        smooth : With ``loss="huber"``, a curve that ignores them.
 
         Examples
         --------
@@ -438,6 +610,16 @@ class Verbs(Generic[One, Many]):
         aligned data
             ``fit``; ``lower`` and ``upper``, which hold every such fit; and ``extreme``.
 
+        See Also
+        --------
+        run_table : Its extremes.
+        fit : With ``quantile=0.5``, a robust fit that finds shorter features.
+
+        References
+        ----------
+        Davies and Kovac (2001). Local extremes, runs, strings and multiresolution. Annals of
+        Statistics 29, 1-65.
+
         Examples
         --------
         >>> s = pd.Series([1, 2, 3, 99, 5, 6, 7, 8])
@@ -453,6 +635,16 @@ class Verbs(Generic[One, Many]):
         -------
         pandas.DataFrame
             ``kind``; ``location``, ``start`` and ``end`` (inclusive) as x values; ``run_length``.
+
+        See Also
+        --------
+        runs : The fit and its bounds.
+        extreme_table : The extremes of ``fit``.
+
+        References
+        ----------
+        Davies and Kovac (2001). Local extremes, runs, strings and multiresolution. Annals of
+        Statistics 29, 1-65.
 
         Examples
         --------
@@ -471,6 +663,16 @@ class Verbs(Generic[One, Many]):
         aligned data
             The fit.
 
+        See Also
+        --------
+        smooth : With ``shape``, a monotone curve without steps.
+        band : Bounds for a monotone curve.
+
+        References
+        ----------
+        Barlow, Bartholomew, Bremner and Brunk (1972). Statistical Inference under Order
+        Restrictions. Wiley.
+
         Examples
         --------
         >>> pd.Series([1, 3, 2, 4]).taut.isotonic().tolist()
@@ -486,6 +688,16 @@ class Verbs(Generic[One, Many]):
         aligned data
             ``fit``, the sum of ``increasing`` and ``decreasing`` (which has mean zero), and the
             count of ``iterations``.
+
+        See Also
+        --------
+        isotonic : One monotone fit.
+        fit : A step function with the fewest extremes.
+
+        References
+        ----------
+        Guyader, Hengartner, Jégou and Matzner-Løber (2015). Iterative isotonic regression. ESAIM:
+        Probability and Statistics 19, 1-23.
 
         Examples
         --------
@@ -509,6 +721,18 @@ class Verbs(Generic[One, Many]):
         aligned data
             ``lower`` and ``upper``, infinite where the data set no bound.
 
+        See Also
+        --------
+        smooth : The curve to put inside it; it takes ``shape`` too.
+
+        References
+        ----------
+        Dümbgen (2007). Confidence bands for convex median curves using sign-tests. IMS Lecture
+        Notes - Monograph Series 55, 85-100.
+
+        Davies, Kovac and Meise (2009). Nonparametric regression, confidence regions and
+        regularization. Annals of Statistics 37, 2597-2625.
+
         Examples
         --------
         >>> pd.Series(range(40)).taut.band(shape="increasing").loc[20].tolist()
@@ -526,6 +750,10 @@ class Verbs(Generic[One, Many]):
         matplotlib Axes
             Or an array of them if there are several series, or three panels for each as with
             ``kind="decompose"``.
+
+        See Also
+        --------
+        pandas.Series.plot : The data alone.
         """
         from ..plotting.figure import draw
 
