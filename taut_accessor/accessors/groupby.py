@@ -51,11 +51,8 @@ def _input_order(grouped: Any) -> _Order:
         return _Order(None)
     try:
         if of_resampler or key.freq is not None:  # bins keep a record of their own
-            taken = (
-                getattr(grouped._grouper, "indexer", None)
-                if of_resampler
-                else grouped._grouper.indexer
-            )
+            bins = grouped._grouper
+            taken = getattr(bins, "indexer", None) if of_resampler else bins.indexer
             return _Order(None if taken is None else np.argsort(taken))
         records = [r for r in (key._indexer, key._indexer_deprecated) if r is not None]
     except AttributeError:

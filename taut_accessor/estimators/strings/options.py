@@ -155,7 +155,12 @@ SIGMA = Option(
     _sigma,
 )
 ALPHA = Option(
-    "alpha", 0.05, "float", "The chance of reporting any extreme in pure noise.", checks.fraction
+    "alpha",
+    0.05,
+    "float",
+    "The chance of reporting any extreme in pure noise. It does not hold for short, strongly "
+    "correlated series, most of which get a false one.",
+    checks.fraction,
 )
 THRESHOLD = Option(
     "threshold",

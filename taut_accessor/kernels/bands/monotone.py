@@ -21,7 +21,12 @@ def increasing_upper(x: Floats, y: Floats, kappa: float, upper: Floats, stop: Fl
     first = count = 0
     while first < n and not stop[0]:
         count = most_accepted(test, order[: n - first], count, first > 0)
-        height = -np.inf if count < 0 else y[order[count]] if count < n - first else np.inf
+        if count < 0:
+            height = -np.inf
+        elif count < n - first:
+            height = y[order[count]]
+        else:
+            height = np.inf
         last = first
         while last < n and (x[last] == x[first] or not np.isfinite(height)):
             upper[last] = height

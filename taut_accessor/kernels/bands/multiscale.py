@@ -133,10 +133,8 @@ def _bound(series: _Series, plateaus: Ints, bounds: Floats) -> None:
         zones[j, 0] = _zone_edge(series, first, middle, side, top) if j else 0
         zones[j, 1] = _zone_edge(series, last, middle, side, top) if j < count - 1 else n - 1
     for row in range(2):
-        fill(
-            bounds[row][:n],
-            -np.inf if count > 1 else _cap(series, plain_int(0), n - 1, 2 * row - 1),
-        )
+        cap = -np.inf if count > 1 else _cap(series, plain_int(0), n - 1, 2 * row - 1)
+        fill(bounds[row][:n], cap)
     if count > 1:
         for j in range(count):
             side = plateaus[j, KIND]

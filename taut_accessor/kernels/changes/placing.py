@@ -47,9 +47,10 @@ class _Limits(NamedTuple):
 
 @leaf
 def _variance_at(line: Line, sloped: bool, x: float) -> float:
-    return 1 / (line[WEIGHT] + 1e-300) + (
-        square(x - line[X]) / (line[SPREAD] + 1e-300) if sloped else 0.0
-    )
+    variance = 1 / (line[WEIGHT] + 1e-300)
+    if sloped:
+        variance += square(x - line[X]) / (line[SPREAD] + 1e-300)
+    return variance
 
 
 @leaf

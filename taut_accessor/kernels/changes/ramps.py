@@ -146,10 +146,11 @@ def soften_jumps(cells: Cells, regimes: Any, most: int, critical_value: float, o
             regime = regimes[j]
             out[count] = out[count + 1] = regime
             if regime["location"] > cells.offsets[s] and regime["jumps"] and spare > 0:
+                following = regimes[j + 1]["location"] if j + 1 < end else cells.offsets[s + 1]
                 sides = _Sides(
                     out[count - 1]["location"],
                     regime["location"],
-                    regimes[j + 1]["location"] if j + 1 < end else cells.offsets[s + 1],
+                    following,
                     out[count - 1]["sloped"] != 0,
                     regime["sloped"] != 0,
                 )

@@ -110,11 +110,12 @@ def _by_information(
         if 2 * pieces > rows:
             break
         share = pieces / rows
-        price = (
-            -2 * math.log1p(-share)
-            if rule == GCV
-            else share * (2 if rule == AIC else math.log(rows))
-        )
+        if rule == GCV:
+            price = -2 * math.log1p(-share)
+        elif rule == AIC:
+            price = 2 * share
+        else:
+            price = share * math.log(rows)
         score = math.log(max(error, square(EPS))) + price
         if score < best_score - 1e-9:
             best = count

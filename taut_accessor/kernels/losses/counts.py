@@ -67,15 +67,13 @@ class CountLoss(Loss):
         starts = np.append(True, curve[1:] != curve[:-1])
         starts[part.offsets[:-1][part.sizes > 0]] = True
         firsts = np.flatnonzero(starts)
-        least = (0.5 / (np.add.reduceat(mass, firsts) + self.binary)).repeat(
-            np.diff(firsts, append=len(curve))
-        )
-        variance = self.variance(
-            np.clip(curve, least, np.maximum(1 - least, 0.5) if self.binary else None)
-        )
-        skewness = (
-            noise.scale * noise.scale / mass * (np.abs(1 - 2 * curve) if self.binary else 1.0)
-        )
+        exposure = np.add.reduceat(mass, firsts) + self.binary
+        least = (0.5 / exposure).repeat(np.diff(firsts, append=len(curve)))
+        most = np.maximum(1 - least, 0.5) if self.binary else None
+        variance = self.variance(np.clip(curve, least, most))
+        skewness = noise.scale * noise.scale / mass
+        if self.binary:
+            skewness = skewness * np.abs(1 - 2 * curve)
         return WorkingData(part.sample.mean, noise.scale * np.sqrt(variance / mass), skewness)
 
     def bound(self, part: Part, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:

@@ -88,9 +88,8 @@ class Loss:
     def observe(self, part: Part, noise: CellNoise, curve: Floats) -> WorkingData:
         """Return the working data near a curve."""
         mass = part.sample.mass
-        return WorkingData(
-            part.sample.mean, noise.sigma / np.sqrt(mass) if len(mass) else noise.sigma
-        )
+        errors = noise.sigma / np.sqrt(mass) if len(mass) else noise.sigma
+        return WorkingData(part.sample.mean, errors)
 
     # Starting and bounding.
 

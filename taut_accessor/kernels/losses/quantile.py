@@ -66,12 +66,14 @@ class QuantileLoss(RobustLoss):
         rows, cells = longest(part.row_counts), longest(part.sizes)
         ordered = len(part.offsets) == 2 and rows >= _LONG  # then NumPy sorts faster
         kind: Any = "stable" if len(part.sample.weights) else None
+        if ordered:
+            order = np.argsort(part.sample.y, kind=kind).astype(np.int64, copy=False)
+        else:
+            order = np.empty(rows, np.int64)
         return Quantile(
             level=self.level,
             ranks=np.empty(rows, np.int64),
-            rows=np.argsort(part.sample.y, kind=kind).astype(np.int64, copy=False)
-            if ordered
-            else np.empty(rows, np.int64),
+            rows=order,
             ordered=ordered,
             staircase=Staircase(np.empty(rows), *new_queue(rows)),
             ceiling=np.empty(cells),
@@ -170,7 +172,12 @@ def _solve_asymmetric(
         low = max(low, fit[k])
         high = min(high, ceiling[k])
         k -= 1
-    level = 0.5 * low + 0.5 * high if k < 0 else high if fit[k] > high else low
+    if k < 0:
+        level = 0.5 * low + 0.5 * high
+    elif fit[k] > high:
+        level = high
+    else:
+        level = low
     for k in range(n - 1, -1, -1):
         level = min(max(level, fit[k]), ceiling[k])
         fit[k] = level

@@ -116,7 +116,12 @@ def _prepare(solver: Smooth, sample: Sample, sigma: float) -> None:
     series[_CENTRE] = centre
     series[_LOW] = low + solver.root
     series[_HIGH] = high + solver.root
-    series[_WIDTH] = sigma if sigma > 0 else high - low if high > low else 1.0
+    if sigma > 0:
+        series[_WIDTH] = sigma
+    elif high > low:
+        series[_WIDTH] = high - low
+    else:
+        series[_WIDTH] = 1.0
 
 
 @leaf

@@ -88,8 +88,11 @@ def _solve(solver: Squared, sample: Sample, penalties: base.Penalties, fit: Floa
         for j in range(count):
             if stale[j]:
                 a, b = abs(pins[j]), abs(pins[j + 1])
-                enter = 0.0 if a == 0 else radius[a] if pins[j] > 0 else -radius[a]
-                leave = 0.0 if b == n else radius[b] if pins[j + 1] > 0 else -radius[b]
+                enter = leave = 0.0
+                if a != 0:
+                    enter = radius[a] if pins[j] > 0 else -radius[a]
+                if b != n:
+                    leave = radius[b] if pins[j + 1] > 0 else -radius[b]
                 taut_string(tube, Pinned(a, b, enter, leave), solver.space, fit)
                 set_flags(penalties.blocks[a >> BLOCK_LEVEL : ((b - 1) >> BLOCK_LEVEL) + 1], True)
         kept = 1

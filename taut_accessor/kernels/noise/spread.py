@@ -97,11 +97,11 @@ def _smooth(logs: Floats, out: Floats) -> tuple[float, float]:
             error += square((logs[j] - trial[j]) / (1 - share))
         error *= 1 + 2 / m  # the price of the slope
         variance = 2 * max(_BLOCK_VARIANCE, min(least, error) / m)
-        kept, alternative = (
-            (math.exp((error - least) / variance), 1.0)
-            if error < least
-            else (1.0, math.exp((least - error) / variance))
-        )
+        kept = alternative = 1.0
+        if error < least:
+            kept = math.exp((error - least) / variance)
+        else:
+            alternative = math.exp((least - error) / variance)
         weight = kept * weight + alternative
         least = min(least, error)
         widths += (min(2 * reach + 1, 0.5 * m) - widths) * (alternative / weight)

@@ -132,9 +132,8 @@ def _summarise_levels(
     for j in range(count):
         i = _place(j, stride)
         t = (j - 0.5 * (count - 1)) * (1 / count)
-        z = min(
-            max((y[i] - centre) * (math.sqrt(mass[i]) if len(mass) else 1.0) * inverse, -1e9), 1e9
-        )
+        root_weight = math.sqrt(mass[i]) if len(mass) else 1.0
+        z = min(max((y[i] - centre) * root_weight * inverse, -1e9), 1e9)
         total += z
         squares += z * z
         sizes += abs(z)

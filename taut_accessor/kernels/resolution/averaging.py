@@ -53,10 +53,8 @@ def window_means(turns: Floats, y: Floats, mass: Floats, gap: float) -> tuple[Fl
             tails[0, end] = tails[1, end] = tails[2, end] = 0.0
             for j in range(end - 1, first - 1, -1):
                 cell_weight = weight_at(mass, j)
-                tails[0, j], tails[1, j] = (
-                    tails[0, j + 1] + cell_weight,
-                    tails[1, j + 1] + cell_weight * turns[j],
-                )
+                tails[0, j] = tails[0, j + 1] + cell_weight
+                tails[1, j] = tails[1, j + 1] + cell_weight * turns[j]
                 tails[2, j] = tails[2, j + 1] + cell_weight * y[j]
         total = tails[0, first] + weight
         across = tails[1, first] + place
@@ -93,9 +91,9 @@ def _moving_mean(turns: Floats, y: Floats, mass: Floats, gap: float, out: Floats
             a, b = (0, early) if turns[k] < places[0] else (n - 1, late)
             least = 0.1  # of a span: a shorter base would magnify the noise
         width = places[b] - places[a]
-        out[k] = means[a] + (
-            (means[b] - means[a]) * ((turns[k] - places[a]) / width) if abs(width) > least else 0.0
-        )
+        out[k] = means[a]
+        if abs(width) > least:
+            out[k] += (means[b] - means[a]) * ((turns[k] - places[a]) / width)
 
 
 @helper

@@ -7,7 +7,7 @@ import numpy as np
 from ..support.arrays import Flags, Floats, fill, plain_int, square
 from ..support.compiling import helper, leaf
 from ..support.selection import select
-from .trend import Filter, set_gains, whiten, write_information
+from .trend import OF_DATA, WHITENED, Filter, set_gains, whiten, write_information
 
 _ROOM = 3  # cells that a level must last for, or else they are outliers
 _KINK_ROOM = 6  # the same for a slope
@@ -25,7 +25,10 @@ def _first_from(turns: Floats, turn: float) -> int:
     low, high = 0, len(turns)
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if turns[middle] < turn else (low, middle)
+        if turns[middle] < turn:
+            low = middle + 1
+        else:
+            high = middle
     return low
 
 
@@ -50,7 +53,8 @@ def draw_in_outliers(y: Floats, turns: Floats, used: Flags) -> None:
     n = len(y)
     seen = y.copy()
     for t in range(n):
-        before, after = seen[t - 1 if t else 2], seen[t + 1 if t < n - 1 else n - 3]
+        before = seen[t - 1 if t else 2]  # at an end, the next but one stands in
+        after = seen[t + 1 if t < n - 1 else n - 3]
         low, high = min(before, after), max(before, after)
         if low - _GROSS < y[t] < high + _GROSS:
             continue
@@ -81,7 +85,8 @@ def _weakest(kalman: Filter, information: Floats, first: int, last: int, price: 
                     place = t
                     kind = row
     if place >= 0:
-        (setting.kinks if kind else setting.jumps)[place] = 0.0
+        variances = setting.kinks if kind else setting.jumps
+        variances[place] = 0.0
     return place >= 0
 
 
@@ -102,9 +107,8 @@ def _strongest(kalman: Filter, information: Floats, first: int, last: int, price
                 kind = row
     if place >= 0:
         size = kalman.scores[kind, place] / information[kind, place]
-        (setting.kinks if kind else setting.jumps)[place] = _FREE * (
-            square(size) + 1 / information[kind, place]
-        )
+        variances = setting.kinks if kind else setting.jumps
+        variances[place] = _FREE * (square(size) + 1 / information[kind, place])
     return place >= 0
 
 
@@ -157,7 +161,7 @@ def find_breaks(
     count = 0
     for attempt in range(_MOST_PASSES + 1):
         set_gains(kalman, model)
-        whiten(kalman, y, work[3])
+        whiten(kalman, y, work[WHITENED])
         write_information(kalman, work)
         before = count
         if adding and 2 * attempt < _MOST_PASSES:
@@ -194,9 +198,11 @@ def weigh_outliers(kalman: Filter, work: Floats, variance: float, most: int) -> 
     usual, ratios, ranked = rows[0], rows[1], rows[2]
     beyond = 0
     for t in range(n):
-        information = max(work[2, t], 1e-300)
+        information = max(work[OF_DATA, t], 1e-300)
         usual[t] = max(1 / information - excess[t], 1e-3 * square(loading[t]))
-        ratios[t] = square(work[3, t] / information) / (usual[t] * variance * square(_OUTLYING))
+        ratios[t] = square(work[WHITENED, t] / information) / (
+            usual[t] * variance * square(_OUTLYING)
+        )
         ranked[t] = ratios[t]
         beyond += ratios[t] > 1
     limit = select(ranked, n - 1 - most) if beyond > most else 1.0

@@ -9,7 +9,7 @@ from ..support.arrays import Floats, dot, ramp
 from ..support.compiling import helper, leaf
 from ..support.sample import weight_at
 from .solving import Season
-from .trend import Filter, whiten
+from .trend import OF_DATA, WHITENED, Filter, whiten
 
 _EVIDENCE = 5.0  # the chi-square at which growth is as likely as none
 #: The most that the size gains when the level rises by the swing of season and noise. Positive data
@@ -81,12 +81,18 @@ def grow_noise(kalman: Filter, size: Floats, mass: Floats, work: Floats) -> None
     n = len(size)
     mean = spread = moment = typical = 0.0
     for t in range(n):
-        typical += abs(work[3, t]) / math.sqrt(max(work[2, t], 1e-300)) / n
+        typical += abs(work[WHITENED, t]) / math.sqrt(max(work[OF_DATA, t], 1e-300)) / n
         mean += math.log(size[t]) / n if size[t] != 1 else 0.0
     if mean != 0 and typical > 0:
         for t in range(n):
             place = math.log(size[t]) - mean
-            seen = min(abs(work[3, t]) / (math.sqrt(max(work[2, t], 1e-300)) * typical), 5.0) - 1
+            seen = (
+                min(
+                    abs(work[WHITENED, t]) / (math.sqrt(max(work[OF_DATA, t], 1e-300)) * typical),
+                    5.0,
+                )
+                - 1
+            )
             spread += place * place
             moment += place * (seen + 0.5 * math.log(setting.growth[t]))
     prior = 3.0  # the precision of a guess of one half, over that of a cell

@@ -9,7 +9,8 @@ from ..support.compiling import helper, leaf, vectorised
 from .trend import BEND, CORRELATION, FIRST_SLOPE, VAGUE, WALK, Setting, decay_over, predict, update
 
 _LANES = 32  # candidates whose filters run side by side, on vector instructions
-# The rows of the lanes: the covariance from 0, the state from 6, then these.
+# The rows of the lanes, in the order in which `_advance` names them.
+_LL, _SS, _NN = 0, 3, 5
 _SQUARES, _PRODUCT, _DECAY, _WALK, _BEND, _ROWS = 9, 10, 11, 12, 13, 14
 _CORRELATIONS = 0.0, 0.3, 0.55, 0.75  # higher ones are left to the walk, unless refining finds them
 _RUNGS = 6  # of each variance above zero
@@ -23,16 +24,15 @@ _Cell = tuple[float, float, float, float, float, float, float]
 def _advance(lane: tuple[float, ...], cell: _Cell) -> tuple[float, ...]:
     """Return the rows of one lane up to `_PRODUCT`, a cell later. From Python they are arrays."""
     y, step, growth, loading, excess, jump, kink = cell
-    p = (lane[0], lane[1], lane[2], lane[3], lane[4], lane[5])
-    decay = lane[11]
-    p, gains = update(
-        predict(p, step, decay, growth * lane[12], growth * lane[13], (jump, kink)), loading, excess
-    )
-    level = lane[6] + step * lane[7]
-    noise = decay * lane[8]
+    ll, ls, ln, ss, sn, nn, level, slope, noise, squares, product, decay, walk, bend = lane
+    before = (ll, ls, ln, ss, sn, nn)
+    ahead = predict(before, step, decay, growth * walk, growth * bend, (jump, kink))
+    after, (level_gain, slope_gain, noise_gain, variance) = update(ahead, loading, excess)
+    level = level + step * slope
+    noise = decay * noise
     miss = y - level - loading * noise
-    state = level + gains[0] * miss, lane[7] + gains[1] * miss, noise + gains[2] * miss
-    return p + state + (lane[9] + miss * miss * (1 / gains[3]), lane[10] * gains[3])
+    state = level + level_gain * miss, slope + slope_gain * miss, noise + noise_gain * miss
+    return after + state + (squares + miss * miss * (1 / variance), product * variance)
 
 
 def _advance_at_once(lanes: Floats, cell: _Cell) -> None:
@@ -52,66 +52,85 @@ def _advance_all(z: Floats, cell: _Cell) -> None:
         # fmt: on
 
 
+@leaf
+def _start_lanes(rows: Floats, models: Floats) -> None:
+    """Give each lane a model; the spare ones repeat the last."""
+    for j in range(_LANES):
+        model = models[min(j, len(models) - 1)]
+        rows[_LL, j] = VAGUE
+        rows[_SS, j] = model[FIRST_SLOPE]
+        rows[_NN, j] = 1
+        rows[_PRODUCT, j] = 1
+        rows[_WALK, j] = model[WALK]
+        rows[_BEND, j] = model[BEND]
+
+
+@leaf
+def _set_decays(rows: Floats, models: Floats, step: float) -> None:
+    correlation = np.nan
+    decay = 0.0
+    for j in range(len(models)):
+        if models[j, CORRELATION] != correlation:
+            correlation = models[j, CORRELATION]
+            decay = decay_over(correlation, step)
+        rows[_DECAY, j] = decay
+
+
+@leaf
+def _cell_at(setting: Setting, y: Floats, t: int) -> _Cell:
+    return (
+        y[t],
+        setting.steps[t],
+        setting.growth[t],
+        setting.loading[t],
+        setting.excess[t],
+        setting.jumps[t],
+        setting.kinks[t],
+    )
+
+
+@leaf
+def _log_posterior(log_likelihood: float, model: Floats, span: float) -> float:
+    """Add the log prior."""
+    value = log_likelihood
+    if model[FIRST_SLOPE]:  # as if its variance were not vague, but plausible
+        plausible = square(_PLAIN_SLOPE / span) + model[WALK] / span + model[BEND] * span
+        value += 0.5 * math.log(VAGUE / plausible)
+    kinds = 0
+    for column in (CORRELATION, WALK, BEND):
+        if model[column] > 0:
+            kinds += 1
+    value -= _PRICE * kinds
+    return value if abs(value) < np.inf else -np.inf
+
+
 @helper
 def log_posteriors(setting: Setting, y: Floats, free: float, models: Floats, out: Floats) -> None:
     """Write each model's log posterior, with the scale profiled out over `free` residuals."""
-    lanes = np.empty(_ROWS * _LANES)
     n = len(y)
-    span = 0.0
+    lanes = np.empty(_ROWS * _LANES)
     rows = lanes.reshape(_ROWS, _LANES)
-    logs = np.empty(_LANES)
+    log_determinants = np.empty(_LANES)
+    span = 0.0
     for t in range(n):
         span += setting.steps[t]
     for first in range(0, len(models), _LANES):
         some = models[first : first + _LANES]
-        last_step = np.nan
         fill(lanes, 0.0)
-        for j in range(_LANES):
-            model = some[min(j, len(some) - 1)]
-            rows[0, j] = VAGUE
-            rows[3, j] = model[FIRST_SLOPE]
-            rows[5, j] = 1
-            rows[_PRODUCT, j] = 1
-            rows[_WALK, j] = model[WALK]
-            rows[_BEND, j] = model[BEND]
-            logs[j] = 0.0
+        fill(log_determinants, 0.0)
+        _start_lanes(rows, some)
         for t in range(n):
-            if setting.steps[t] != last_step:
-                last_step = setting.steps[t]
-                rho = np.nan
-                decay = 0.0
-                for j in range(len(some)):
-                    if some[j, CORRELATION] != rho:
-                        rho = some[j, CORRELATION]
-                        decay = decay_over(some[j, CORRELATION], last_step)
-                    rows[_DECAY, j] = decay
-            _advance_all(
-                lanes,
-                (
-                    y[t],
-                    last_step,
-                    setting.growth[t],
-                    setting.loading[t],
-                    setting.excess[t],
-                    setting.jumps[t],
-                    setting.kinks[t],
-                ),
-            )
-            if t % 8 == 7 or t == n - 1:
+            if t == 0 or setting.steps[t] != setting.steps[t - 1]:
+                _set_decays(rows, some, setting.steps[t])
+            _advance_all(lanes, _cell_at(setting, y, t))
+            if t % 8 == 7 or t == n - 1:  # logarithms are slow, so variances are multiplied first
                 for j in range(len(some)):
                     if t == n - 1 or not 1e-100 < rows[_PRODUCT, j] < 1e100:
-                        logs[j] += math.log(max(rows[_PRODUCT, j], 1e-300))
+                        log_determinants[j] += math.log(max(rows[_PRODUCT, j], 1e-300))
                         rows[_PRODUCT, j] = 1.0
         for j in range(len(some)):
-            model = some[j]
-            value = -0.5 * (logs[j] + free * math.log(rows[_SQUARES, j] + 1e-20 * n))
-            if model[FIRST_SLOPE]:  # as if its variance were not vague, but plausible
-                plausible = square(_PLAIN_SLOPE / span) + model[WALK] / span + model[BEND] * span
-                value += 0.5 * math.log(VAGUE / plausible)
-            value -= _PRICE * (
-                (model[CORRELATION] > 0) + 1.0 * (model[WALK] > 0) + (model[BEND] > 0)
-            )
-            out[first + j] = value if abs(value) < np.inf else -np.inf
+            deviance = log_determinants[j] + free * math.log(rows[_SQUARES, j] + 1e-20 * n)
+            out[first + j] = _log_posterior(-0.5 * deviance, some[j], span)
 
 
 @leaf
@@ -137,11 +156,13 @@ def all_models(span: float) -> Floats:
     for correlation in _CORRELATIONS:
         long_run = (1 + correlation) / (1 - correlation)
         for i in range(_RUNGS + 1):
-            walk = long_run * square(3 * math.pow(ratio, i - 1.0) / span) if i else 0.0
-            for j in range(-1, _RUNGS + 1):
-                bend = (
-                    long_run * square(square(3 * math.pow(ratio, j - 1.0) / span)) if j > 0 else 0.0
-                )
+            walk = 0.0
+            if i > 0:
+                walk = long_run * square(3 * math.pow(ratio, i - 1.0) / span)
+            for j in range(-1, _RUNGS + 1):  # the first has no slope, and the second a fixed one
+                bend = 0.0
+                if j > 0:
+                    bend = long_run * square(square(3 * math.pow(ratio, j - 1.0) / span))
                 if i == 0 or j <= 0 or (i <= j + 3 and j <= i + 1):  # else one kind hides the other
                     _set(models[count], correlation, walk, bend, j >= 0)
                     count += 1
@@ -169,18 +190,12 @@ def models_near(best: Floats, span: float, reach: float) -> Floats:
             for k in range(-1, 2):
                 walk = best[WALK] * math.pow(ratio, j)
                 bend = best[BEND] * math.pow(ratio, 2.0 * k)
-                _set(
-                    models[count],
-                    correlation,
-                    min(walk, 100.0),
-                    min(bend, 100.0),
-                    best[FIRST_SLOPE] > 0,
-                )
-                count += (
-                    (j == 0 or walk > 0)
-                    and (k == 0 or bend > 0)
-                    and (i <= 0 or best[CORRELATION] > 0)
-                )
+                repeated = (j != 0 and walk == 0) or (k != 0 and bend == 0)
+                newly_correlated = i > 0 and best[CORRELATION] == 0
+                if not (repeated or newly_correlated):
+                    sloped = best[FIRST_SLOPE] > 0
+                    _set(models[count], correlation, min(walk, 100.0), min(bend, 100.0), sloped)
+                    count += 1
     return models[:count]
 
 

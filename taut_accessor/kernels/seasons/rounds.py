@@ -28,6 +28,7 @@ from .trend import (
     BEND,
     VAGUE,
     WALK,
+    WHITENED,
     Filter,
     set_gains,
     whiten,
@@ -40,6 +41,7 @@ _ROUNDS = 4
 _BREAK = 4.0  # a break must gain this chi-square more than 2 log n
 _FEW_BREAKS = 4  # a rigid trend that needs more is the wrong one
 _LONG = 2_000  # cells, from which the likeliest model is plain enough to be followed and not sought
+_LEAST_FREE = 0.2  # of the residuals' degrees of freedom: what the season must leave
 _AVERAGED = 6  # models whose trends are averaged; the likeliest alone has 1 % more error
 
 
@@ -47,9 +49,26 @@ _AVERAGED = 6  # models whose trends are averaged; the likeliest alone has 1 % m
 def _noise_scale(kalman: Filter, model: Floats, rest: Floats, free: float, work: Floats) -> float:
     """Smooth under a model. `work` is left as `find_breaks` leaves it."""
     set_gains(kalman, model)
-    whiten(kalman, rest, work[3])
+    whiten(kalman, rest, work[WHITENED])
     write_information(kalman, work)
-    return math.sqrt(max(dot(rest, work[3]) / free, 1e-14))
+    return math.sqrt(max(dot(rest, work[WHITENED]) / free, 1e-14))
+
+
+@leaf
+def _write_rest(y: Floats, season: Season, out: Floats) -> None:
+    """Write y without the season."""
+    for t in range(len(y)):
+        out[t] = y[t] - season.size[t] * season.shape[t]
+
+
+@helper
+def _candidates(last: Floats, span: float, cells: int, turn: int) -> Floats:
+    """Return the models for one round: by turns the whole grid, and those near the last choice."""
+    whole_grid = turn == 0 or (turn % 2 == 0 and cells < _LONG)
+    if whole_grid:
+        return all_models(span)
+    reach = 0.5 if turn < 3 else 0.25
+    return models_near(last, span, reach)
 
 
 @helper
@@ -70,8 +89,8 @@ def _average_trends(
         share = (int(passed) - drawn) / _AVERAGED
         if share > 0:
             set_gains(kalman, models[j])
-            whiten(kalman, rest, work[3])
-            write_trend(kalman, rest, work[3], work[0])
+            whiten(kalman, rest, work[WHITENED])
+            write_trend(kalman, rest, work[WHITENED], work[0])
             for t in range(len(out)):
                 out[t] += share * work[0, t]
             drawn = int(passed)
@@ -87,22 +106,27 @@ def _first_season(
     """
     rest = np.empty(len(y))
     trend = np.empty(len(y))
+
+    # A fixed season, and its growth with the level.
     set_gains(kalman, model)
     fit_season(season, kalman, model, y, 0.3, np.bool_(False))
     for t in range(len(y)):
         rest[t] = y[t] - season.shape[t]
     scale = _noise_scale(kalman, model, rest, float(len(y)), work)
-    write_trend(kalman, rest, work[3], trend)
+    write_trend(kalman, rest, work[WHITENED], trend)
     if len(season.priors):  # growth goes first, as drift can pass for it
         grow_season(season, kalman, y, trend, scale)
-    for t in range(len(y)):
-        rest[t] = y[t] - season.size[t] * season.shape[t]
+
+    # The breaks, which drift could hide.
+    _write_rest(y, season, rest)
     models = all_models(span)
-    logs = np.empty(256)  # so do breaks, as drift can hide them
+    logs = np.empty(len(models))
     log_posteriors(kalman.setting, rest, len(y) - 2.0, models, logs)
-    best = models[likeliest(logs[: len(models)])]
+    best = models[likeliest(logs)]
     scale = _noise_scale(kalman, best, rest, float(len(y)), work)
     _choose_breaks(kalman, best, rest, span, scale, work)
+
+    # The drift, under a trend that wanders no faster than the season's nodes can.
     for t in range(len(y) - 1, -1, -1):
         rest[t] -= rest[max(t - 1, 0)]
     scale = max(typical_size(rest, 0.0, np.empty(SUBSAMPLE)) * math.sqrt(0.5), 1e-7)
@@ -160,32 +184,30 @@ def fit_in_rounds(
     work = np.empty((4, n))
     rest = np.empty(n)
     model = np.array([0.0, 0.1, 0.0, VAGUE])
-    models = all_models(span)
-    logs = np.empty(256)
     breaks = 0
     most_outliers = count_possible_outliers(y)
     for t in range(n):
         setting.loading[t] = 1 / math.sqrt(weight_at(mass, t))
     taken = _first_season(y, span, kalman, season, model, work)
     for turn in range(_ROUNDS + 1):
-        for t in range(n):
-            rest[t] = y[t] - season.size[t] * season.shape[t]
+        _write_rest(y, season, rest)
         free = max(n - 2.0 - breaks, 1.0)
-        near = turn % 2 == 1 if n < _LONG else turn > 0
-        trials = models_near(model, span, 0.5 if turn < 3 else 0.25) if near else models
-        log_posteriors(setting, rest, free, trials, logs)
-        copy_scaled(trials[likeliest(logs[: len(trials)])], 1.0, model)
+        models = _candidates(model, span, n, turn)
+        logs = np.empty(len(models))
+        log_posteriors(setting, rest, free, models, logs)
+        copy_scaled(models[likeliest(logs)], 1.0, model)
         if turn == _ROUNDS:
-            _average_trends(kalman, trials, logs[: len(trials)], rest, work, trend)
+            _average_trends(kalman, models, logs, rest, work, trend)
             for t in range(n):
-                noise[t] = rest[t] - trend[t] - setting.excess[t] * work[3, t]
+                noise[t] = rest[t] - trend[t] - setting.excess[t] * work[WHITENED, t]
             break
-        scale = _noise_scale(kalman, model, rest, max(free - taken, 0.2 * free), work)
+
+        left_free = max(free - taken, _LEAST_FREE * free)
+        scale = _noise_scale(kalman, model, rest, left_free, work)
         breaks = _choose_breaks(kalman, model, rest, span, scale, work)
-        write_trend(kalman, rest, work[3], trend)
-        weigh_outliers(
-            kalman, work, scale * scale * max(free - taken, 0.2 * free) / free, most_outliers
-        )
+        write_trend(kalman, rest, work[WHITENED], trend)
+        residual_variance = scale * scale * left_free / free
+        weigh_outliers(kalman, work, residual_variance, most_outliers)
         if turn < _ROUNDS - 1 and len(season.priors):
             set_gains(kalman, model)
             grow_season(season, kalman, y, trend, scale)

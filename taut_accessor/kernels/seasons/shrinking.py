@@ -215,18 +215,24 @@ def learn_prior(wave: Wave, prior: Prior, raw: Floats, largest: float) -> float:
     for j in range(k):
         mean += sizes[j] / k
     for j in range(width):  # large harmonics drift more, but not in proportion
-        shape[j] = (
-            math.sqrt(sizes[j // 2] * mean) + 0.3 * errors[j // 2] / wave.orders[j // 2]
-        ) * (wave.frequencies[j] > 0)
-        clearest = max(clearest, shape[j] / errors[j // 2])
-    rate = _drift_rate(prior, raw, shape, 1 / (clearest * wave.nodes)) if clearest > 0 else 0.0
+        harmonic = j // 2
+        shape[j] = 0.0
+        if wave.frequencies[j] > 0:
+            least = 0.3 * errors[harmonic] / wave.orders[harmonic]
+            shape[j] = math.sqrt(sizes[harmonic] * mean) + least
+        clearest = max(clearest, shape[j] / errors[harmonic])
+    rate = 0.0
+    if clearest > 0:
+        rate = _drift_rate(prior, raw, shape, 1 / (clearest * wave.nodes))
     for j in range(width):
-        prior.drifts[j] = rate * shape[j]
-        prior.sizes[j] = sizes[j // 2] + prior.drifts[j] * wave.nodes / 3 + 1e-9 * errors[j // 2]
-        prior.drifts[j] = min(prior.drifts[j], largest / wave.nodes)
-        prior.sizes[j] = min(prior.sizes[j], largest)
-        clarity = prior.drifts[j] / (errors[j // 2] * wave.nodes)
-        freedom += (wave.frequencies[j] > 0) * prior.sizes[j] / (prior.sizes[j] + errors[j // 2])
+        error = errors[j // 2]
+        drift = rate * shape[j]
+        size = sizes[j // 2] + drift * wave.nodes / 3 + 1e-9 * error
+        prior.drifts[j] = min(drift, largest / wave.nodes)
+        prior.sizes[j] = min(size, largest)
+        if wave.frequencies[j] > 0:
+            freedom += prior.sizes[j] / (prior.sizes[j] + error)
+        clarity = prior.drifts[j] / (error * wave.nodes)
         freedom += max(wave.nodes * math.sqrt(clarity / (clarity + 4)) - 0.5, 0.0)
     return freedom
 
@@ -257,6 +263,5 @@ def solve_nodes(prior: Prior, sums: Floats, work: Floats, out: Floats) -> None:
             if node == nodes - 1:
                 out[here] /= work[here]
             else:
-                out[here] = (drift * out[here] + out[here + np.uint64(width)]) / (
-                    1 + drift * work[here]
-                )
+                following = out[here + np.uint64(width)]
+                out[here] = (drift * out[here] + following) / (1 + drift * work[here])

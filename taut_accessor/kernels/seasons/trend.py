@@ -19,7 +19,12 @@ CORRELATION, WALK, BEND, FIRST_SLOPE = range(4)
 # The columns of `Filter.gains`.
 _LEVEL, _SLOPE, _NOISE, _PRECISION, _DECAY = range(5)
 
-Covariance = tuple[float, float, float, float, float, float]  # the upper triangle, row by row
+#: The upper triangle, row by row. Its entries are named by the initials of level, slope and noise:
+#: ll, ls, ln, ss, sn, nn.
+Covariance = tuple[float, float, float, float, float, float]
+#: The rows of work space that `write_information` and `whiten` fill: the variances of the scores of
+#: the level, of the slope and of the whitened data; and those data.
+OF_LEVEL, OF_SLOPE, OF_DATA, WHITENED = range(4)
 
 
 class Setting(NamedTuple):
@@ -57,15 +62,16 @@ def predict(
     p: Covariance, step: float, decay: float, walk: float, bend: float, breaks: tuple[float, float]
 ) -> Covariance:
     """Carry the state's covariance over a step. From Python, some arguments may be arrays."""
-    cross = p[1] + step * p[3]
-    level = p[0] + step * (p[1] + cross) + step * (walk + bend * (step * step / 3)) + breaks[0]
+    ll, ls, ln, ss, sn, nn = p
+    jump, kink = breaks
+    cross = ls + step * ss
     return (
-        level,
+        ll + step * (ls + cross) + step * (walk + bend * (step * step / 3)) + jump,
         cross + bend * (0.5 * step * step),
-        decay * (p[2] + step * p[4]),
-        p[3] + bend * step + breaks[1],
-        decay * p[4],
-        1 + decay * decay * (p[5] - 1),
+        decay * (ln + step * sn),
+        ss + bend * step + kink,
+        decay * sn,
+        1 + decay * decay * (nn - 1),
     )
 
 
@@ -74,16 +80,25 @@ def update(
     p: Covariance, loading: float, excess: float
 ) -> tuple[Covariance, tuple[float, float, float, float]]:
     """Take in an observation; also return the three gains and the variance of its prediction."""
-    a = p[0] + loading * p[2]
-    b = p[1] + loading * p[4]
-    c = p[2] + loading * p[5]
-    variance = a + loading * c + excess + 1e-6 * loading * loading  # the last outweighs rounding
+    ll, ls, ln, ss, sn, nn = p
+    with_level = ll + loading * ln  # the observation's covariances
+    with_slope = ls + loading * sn
+    with_noise = ln + loading * nn
+    nugget = 1e-6 * loading * loading  # it outweighs rounding
+    variance = with_level + loading * with_noise + excess + nugget
     inverse = 1 / variance
-    u = a * inverse
-    v = b * inverse
-    w = c * inverse
-    after = p[0] - u * a, p[1] - u * b, p[2] - u * c, p[3] - v * b, p[4] - v * c, p[5] - w * c
-    return after, (u, v, w, variance)
+    level_gain = with_level * inverse
+    slope_gain = with_slope * inverse
+    noise_gain = with_noise * inverse
+    after = (
+        ll - level_gain * with_level,
+        ls - level_gain * with_slope,
+        ln - level_gain * with_noise,
+        ss - slope_gain * with_slope,
+        sn - slope_gain * with_noise,
+        nn - noise_gain * with_noise,
+    )
+    return after, (level_gain, slope_gain, noise_gain, variance)
 
 
 @leaf
@@ -129,9 +144,9 @@ def whiten(kalman: Filter, y: Floats, out: Floats) -> None:
         out[t] = miss * gains[t, _PRECISION]
     level = slope = noise = 0.0
     for t in range(len(y) - 1, -1, -1):
-        whitened = (
-            out[t] - gains[t, _LEVEL] * level - gains[t, _SLOPE] * slope - gains[t, _NOISE] * noise
-        )
+        whitened = out[t] - gains[t, _LEVEL] * level
+        whitened -= gains[t, _SLOPE] * slope
+        whitened -= gains[t, _NOISE] * noise
         level += whitened
         noise += loading[t] * whitened
         out[t] = whitened
@@ -160,31 +175,37 @@ def write_information(kalman: Filter, out: Floats) -> None:
     A score over its variance estimates a shock there (de Jong and Penzer 1998).
     """
     setting, gains = kalman.setting, kalman.gains
-    a = b = c = d = e = f = 0.0  # the upper triangle
+    ll = ls = ln = ss = sn = nn = 0.0  # the information that later cells hold on the state
     for t in range(len(gains) - 1, -1, -1):
-        u = gains[t, _LEVEL]
-        v = gains[t, _SLOPE]
-        w = gains[t, _NOISE]
+        level_gain = gains[t, _LEVEL]
+        slope_gain = gains[t, _SLOPE]
+        noise_gain = gains[t, _NOISE]
         loading = setting.loading[t]
-        p = a * u + b * v + c * w
-        q = b * u + d * v + e * w
-        r = c * u + e * v + f * w
-        total = gains[t, _PRECISION] + u * p + v * q + w * r
-        a = a - 2 * p + total
-        b -= q
-        c = c - r + loading * (total - p)
-        e -= loading * q
-        f += loading * (loading * total - 2 * r)
-        out[0, t] = a
-        out[1, t] = d
-        out[2, t] = total
+
+        # Add what this cell holds.
+        on_level = ll * level_gain + ls * slope_gain + ln * noise_gain
+        on_slope = ls * level_gain + ss * slope_gain + sn * noise_gain
+        on_noise = ln * level_gain + sn * slope_gain + nn * noise_gain
+        total = gains[t, _PRECISION] + level_gain * on_level
+        total += slope_gain * on_slope
+        total += noise_gain * on_noise
+        ll = ll - 2 * on_level + total
+        ls -= on_slope
+        ln = ln - on_noise + loading * (total - on_level)
+        sn -= loading * on_slope
+        nn += loading * (loading * total - 2 * on_noise)
+        out[OF_LEVEL, t] = ll
+        out[OF_SLOPE, t] = ss
+        out[OF_DATA, t] = total
+
+        # Carry it back over the step.
         step = setting.steps[t]
         decay = gains[t, _DECAY]
-        d += step * (2 * b + step * a)
-        b += step * a
-        e = decay * (e + step * c)
-        c = decay * c
-        f = decay * decay * f
+        ss += step * (2 * ls + step * ll)
+        ls += step * ll
+        sn = decay * (sn + step * ln)
+        ln = decay * ln
+        nn = decay * decay * nn
 
 
 @leaf

@@ -191,7 +191,5 @@ def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) 
         peak["latest"] = _confidence_limit(curve, peak, ahead, peak["after"], -lean)
         first, last = _centre_flat_top(curve, peak, unit)
         if first < last:
-            peak["earliest"], peak["latest"] = (
-                min(peak["earliest"], first),
-                max(peak["latest"], last),
-            )
+            peak["earliest"] = min(peak["earliest"], first)
+            peak["latest"] = max(peak["latest"], last)

@@ -73,7 +73,9 @@ def chord_knots(tube: Tube, span: Pinned, space: Space, count: int) -> int:
     while True:
         knot, depth = pending[top, 0], pending[top, 1]
         last = abs(knot)
-        offset = leave if last == n else radius[last] if knot > 0 else -radius[last]
+        offset = leave
+        if last != n:
+            offset = radius[last] if knot > 0 else -radius[last]
         part = Pinned(first, last, enter, offset)
         if last - first <= _SHORT:
             count = scan_knots(tube, part, knots, count, plain_int(_SHORT * _SHORT))[2]

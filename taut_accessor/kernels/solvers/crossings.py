@@ -121,7 +121,9 @@ def solve_crossings(search: LevelSearch, rows: Rows, pending: Pending, fit: Floa
     while top >= 0:
         knot = knots[top]
         last = abs(knot)
-        leave = 0.0 if last == n else rows.rise[last] if knot > 0 else -rows.fall[last]
+        leave = 0.0
+        if last != n:
+            leave = rows.rise[last] if knot > 0 else -rows.fall[last]
         a, b = first_row(rows.starts, first), first_row(rows.starts, last)
         y, weights = rows.y[a:b], rows.weights[a:b]
         level, miss = best_level(search, y, weights, leave - enter, guesses[top])

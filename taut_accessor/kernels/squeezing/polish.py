@@ -178,7 +178,9 @@ def _even_steps(
 
 @leaf
 def _sign(value: float) -> int:
-    return 1 if value > 0 else -1 if value < 0 else 0
+    if value > 0:
+        return 1
+    return -1 if value < 0 else 0
 
 
 @leaf

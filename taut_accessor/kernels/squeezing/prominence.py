@@ -17,7 +17,10 @@ def _survivors(fit: Floats, least: float, turns: Ints) -> tuple[int, int]:
     """
     low = high = count = first = direction = 0
     for k in range(1, len(fit)):
-        low, high = k if fit[k] < fit[low] else low, k if fit[k] > fit[high] else high
+        if fit[k] < fit[low]:
+            low = k
+        if fit[k] > fit[high]:
+            high = k
         rises = direction <= 0 and fit[k] - fit[low] >= least and fit[k] > fit[low]
         falls = direction >= 0 and fit[high] - fit[k] >= least and fit[k] < fit[high]
         if rises or falls:
@@ -27,8 +30,11 @@ def _survivors(fit: Floats, least: float, turns: Ints) -> tuple[int, int]:
             direction = 1 if rises else -1
             low = k
             high = k
-            first = first if first else direction
-    return count, first if first else 1 if low < high else -1
+            if first == 0:
+                first = direction
+    if first == 0:
+        first = 1 if low < high else -1
+    return count, first
 
 
 @helper

@@ -46,7 +46,10 @@ def _narrow(plateau: Ints, finer: Floats, terms: Floats) -> None:
     end = start + 1
     while end < last and finer[end] == finer[start]:
         end += 1
-    start, end = first if first == 0 else start, last if last == len(finer) else end
+    if first == 0:
+        start = first
+    if last == len(finer):
+        end = last
     pull = variance = whole_pull = whole_variance = 0.0
     for k in range(last - first):
         whole_pull += terms[SCORE, k]

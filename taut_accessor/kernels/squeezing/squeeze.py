@@ -105,7 +105,9 @@ def step_down(
     total = 0.0
     for k in range(1, len(fit) + 1):
         if k == len(fit) or fit[k] != fit[k - 1]:
-            side = 0 if k == len(fit) else 1 if fit[k] > fit[k - 1] else -1
+            side = 0
+            if k < len(fit):
+                side = 1 if fit[k] > fit[k - 1] else -1
             turns = side != direction
             lengths[pieces] = start - k if turns else k - start  # negative for a plateau
             pieces += 1
