@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import one_pass, percent, publish, run_parts, seconds
+from common import ms, percent, publish, run_parts, seconds
 from pybaselines import Baseline
 from scipy.stats import exponnorm, norm
 
@@ -74,8 +74,7 @@ def speed():
         '`peak_table(baseline="auto")`': partial(taut.peak_table, baseline="auto"),
         **{f"`{name}`": partial(peer, name, y) for name in PEERS},
     }
-    unit, *times = seconds(one_pass, *calls.values())
-    row = ["passes", *(f"{took / unit:.1f}" for took in times)]
+    row = ["ms", *map(ms, seconds(*calls.values()))]
     publish("speed_baselines", ["10⁵ points", *calls], [row])
 
 

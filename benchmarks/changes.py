@@ -5,7 +5,7 @@ import timeit
 import numpy as np
 import pandas as pd
 import ruptures
-from common import autoregressive, one_pass, percent, publish, seconds, signal
+from common import autoregressive, ms, percent, publish, seconds, signal
 
 N, SAMPLES = 600, 500
 T = np.arange(N)[:, None]
@@ -68,12 +68,10 @@ def speed(rng):
         "a random walk": noise.cumsum(),
     }
     for name, y in inputs.items():
-        unit, ours = seconds(one_pass, pd.Series(y).taut.change_table)
+        (ours,) = seconds(pd.Series(y).taut.change_table)
         times = ours, timeit.timeit(lambda y=y: exact(y, 1.0), number=1)
-        rows.append([name, *(f"{took / unit:,.1f}" for took in times)])
-    publish(
-        "speed_changes", ["10⁵ points, passes", "`change_table`", "`ruptures`' `KernelCPD`"], rows
-    )
+        rows.append([name, *map(ms, times)])
+    publish("speed_changes", ["10⁵ points, ms", "`change_table`", "`ruptures`' `KernelCPD`"], rows)
 
 
 if __name__ == "__main__":

@@ -51,6 +51,21 @@ def percent(flags, digits=0):
     return f"{100 * np.mean(flags):.{digits}f} %"
 
 
+def geometric_mean(values):
+    return np.exp(np.mean(np.log(np.asarray(values, float))))
+
+
+def best_ewm_error(s, truth, ahead=0, power=2):
+    """Return the least mean error, from the tenth row on, that `ewm` has with any span."""
+    fits = (s.ewm(alpha=alpha).mean().shift(ahead) for alpha in np.geomspace(0.005, 1, 25))
+    return min((abs(fit - truth)[10:] ** power).mean() for fit in fits)
+
+
+def ms(took):
+    """Return seconds as milliseconds, with no more digits than a timing has."""
+    return f"{1e3 * took:,.{0 if took >= 0.01 else 1}f}"
+
+
 def seconds(*calls, rounds=9, budget=3.0, warm=True):
     """Return the best time of each call. They take turns, so they share any slow spell."""
     best, spent = np.full(len(calls), np.inf), 0.0

@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from common import autoregressive, one_pass, percent, publish, run_parts, seconds
+from common import autoregressive, ms, one_pass, percent, publish, run_parts, seconds
 from statsmodels.tsa.seasonal import MSTL, STL
 
 
@@ -108,15 +108,15 @@ def speed():
     for name, data, period, peer in cases:
         (ours,) = seconds(partial(data.taut.decompose, period=period), rounds=3)
         (theirs,) = seconds(peer, rounds=1, warm=False)
-        rows.append([name, f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}"])
-    publish("speed_seasons", ["`decompose`; peer", "s", "peer's s", "speed-up"], rows)
+        rows.append([name, ms(ours), ms(theirs), f"{theirs / ours:.1f}"])
+    publish("speed_seasons", ["`decompose`; peer", "ms", "peer's ms", "speed-up"], rows)
     minutes = hourly(10**6, 1440, 10080).set_axis(pd.date_range("2020", periods=10**6, freq="min"))
     searches = {"10⁶ minutes, two periods": minutes, "10⁶ rows, one period": longer}
     rows = []
     for name, data in searches.items():
         ours, unit = seconds(data.taut.period_table, one_pass, rounds=3)
-        rows.append([name, f"{ours:.2f}", f"{ours / unit:.0f}"])
-    publish("speed_periods", ["`period_table`", "s", "passes"], rows)
+        rows.append([name, ms(ours), f"{ours / unit:.0f}"])
+    publish("speed_periods", ["`period_table`", "ms", "passes"], rows)
 
 
 if __name__ == "__main__":

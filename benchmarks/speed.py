@@ -1,6 +1,6 @@
 """Time the package beside its peers in one run, and write the tables of docs/speed.md.
 
-Usage: python benchmarks/speed.py [fixed] [calls] [small] [scaling] [startup]
+Usage: python benchmarks/speed.py [fixed] [calls] [small] [groupings] [scaling] [startup]
 """
 
 import os
@@ -16,7 +16,7 @@ import condat_tv
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import NOISE, machine, one_pass, publish, run_parts, seconds
+from common import NOISE, machine, ms, one_pass, publish, run_parts, seconds
 from scipy.optimize import isotonic_regression
 
 from taut_accessor import set_options, signals
@@ -146,10 +146,10 @@ def calls():
     rows = []
     for name, call in cases:
         unit, one, every = seconds(one_pass, on_threads(1, call), call)
-        rows.append([name, f"{one / unit:.1f}", f"{every / unit:.1f}", f"{1e3 * every:.0f}"])
+        rows.append([name, ms(one), ms(every), f"{every / unit:.1f}"])
     publish(
         "speed_calls",
-        ["Call", "passes, one thread", "passes, all threads", "ms, all threads"],
+        ["Call", "ms, one thread", "ms, all threads", "passes"],
         rows,
     )
 
@@ -174,9 +174,7 @@ def calls():
             lambda: short.transform(lambda s: s.ewm(5).mean()),
         ),
     ]
-    rows = [
-        [name, peer, *(f"{1e3 * t:.1f}" for t in seconds(*both))] for name, peer, *both in pairs
-    ]
+    rows = [[name, peer, *map(ms, seconds(*both))] for name, peer, *both in pairs]
     publish("speed_pairs", ["Call", "Peer", "ms", "peer's ms"], rows)
 
 
@@ -185,9 +183,30 @@ def small():
     calls = [lambda: s.ewm(5).mean(), s.taut.fit, s.taut.smooth, s.taut.peak_table]
     for call in calls:  # past the time for which small calls run in Python
         timeit.timeit(call, number=2000)
-    unit, *times = seconds(*(partial(timeit.timeit, call, number=100) for call in calls), rounds=30)
-    row = ["calls of `ewm(5).mean()`", *(f"{took / unit:.1f}" for took in times)]
-    publish("speed_small", ["100 points", "`fit`", "`smooth`", "`peak_table`"], [row])
+    times = seconds(*(partial(timeit.timeit, call, number=100) for call in calls), rounds=30)
+    header = ["100 points", "`ewm(5).mean()`", "`fit`", "`smooth`", "`peak_table`"]
+    publish("speed_small", header, [["ms", *(f"{10 * took:.2f}" for took in times)]])
+
+
+def groupings():
+    days = xr.date_range("2001", periods=20 * 365, calendar="noleap", use_cftime=True)
+    season = 3 * np.sin(np.arange(len(days)) * 2 * np.pi / 365)[:, None]
+    values = season + RNG.normal(size=(len(days), 400))
+    grid = xr.DataArray(values, {"time": days}, ("time", "pixel"))
+    dates = pd.date_range("2001", "2020-12-31")
+    real = grid.assign_coords(time=dates[(dates.month != 2) | (dates.day != 29)])
+    laid_out = xr.DataArray(values.reshape(20, 365, 400), dims=("year", "day", "pixel"))
+    rows = []
+    for verb in ("fit", "smooth", "peak_table"):
+        plain, *others = seconds(
+            lambda verb=verb: getattr(laid_out.taut, verb)("day"),
+            lambda verb=verb: getattr(real.groupby("time.year").taut, verb)("time"),
+            lambda verb=verb: getattr(real.resample(time="YE").taut, verb)("time"),
+            lambda verb=verb: getattr(grid.groupby("time.year").taut, verb)("time"),
+        )
+        rows.append([f"`{verb}`", ms(plain), *(f"{took / plain:.2f}" for took in others)])
+    header = ["Verb", "ms, years as a dimension", "`groupby`", "`resample`", "`groupby`, cftime"]
+    publish("speed_groupings", header, rows)
 
 
 MEMORY = """
@@ -278,4 +297,4 @@ def startup():
 
 
 if __name__ == "__main__":
-    run_parts(fixed, calls, small, scaling, startup)
+    run_parts(fixed, calls, small, groupings, scaling, startup)

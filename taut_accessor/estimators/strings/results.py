@@ -159,7 +159,10 @@ def string_verb(
     shared: tuple[Option, ...],
     check: Callable[[Values], None] | None = None,
 ) -> Verb:
-    """Return a verb whose `method` takes the string's options, its `own` but fill, and a batch."""
+    """Return a verb whose `method` takes the string's options, the `extra` ones, and a batch.
+
+    `fill` and `candidate` are left out of the extra ones, as the batch deals with them.
+    """
 
     def plan(values: Values) -> Call:
         string = read_string(values)

@@ -200,9 +200,8 @@ def weigh_outliers(kalman: Filter, work: Floats, variance: float, most: int) -> 
     for t in range(n):
         information = max(work[OF_DATA, t], 1e-300)
         usual[t] = max(1 / information - excess[t], 1e-3 * square(loading[t]))
-        ratios[t] = square(work[WHITENED, t] / information) / (
-            usual[t] * variance * square(_OUTLYING)
-        )
+        miss = work[WHITENED, t] / information
+        ratios[t] = square(miss) / (usual[t] * variance * square(_OUTLYING))
         ranked[t] = ratios[t]
         beyond += ratios[t] > 1
     limit = select(ranked, n - 1 - most) if beyond > most else 1.0

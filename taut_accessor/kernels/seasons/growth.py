@@ -86,13 +86,8 @@ def grow_noise(kalman: Filter, size: Floats, mass: Floats, work: Floats) -> None
     if mean != 0 and typical > 0:
         for t in range(n):
             place = math.log(size[t]) - mean
-            seen = (
-                min(
-                    abs(work[WHITENED, t]) / (math.sqrt(max(work[OF_DATA, t], 1e-300)) * typical),
-                    5.0,
-                )
-                - 1
-            )
+            error = math.sqrt(max(work[OF_DATA, t], 1e-300))
+            seen = min(abs(work[WHITENED, t]) / (error * typical), 5.0) - 1
             spread += place * place
             moment += place * (seen + 0.5 * math.log(setting.growth[t]))
     prior = 3.0  # the precision of a guess of one half, over that of a cell
