@@ -157,7 +157,8 @@ def score(chosen):
     found = spikes[0].astype(bool)
     note = (
         "`outliers` finds a planted spike of eight standard deviations of the moves in "
-        f"{found.sum()} of the {len(found)} series, and flags {percent(spikes[1], 2)} of the other rows."
+        f"{found.sum()} of the {len(found)} series, "
+        f"and flags {percent(spikes[1], 2)} of the other rows."
     )
     if not found.all():
         note += f" It misses it in {', '.join(found.index[~found])}."

@@ -15,7 +15,7 @@ from typing import Any
 
 _PACKAGE = __name__.rsplit(".", 2)[0]
 _IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_CACHED = re.compile(r"(\w+)\.(\w+)_([A-Za-z]+)_([0-9a-f]{12})-\d+\.py.*\.nb[ic]")
+_CACHED = re.compile(r"(\w+)\.(\w+)_([A-Za-z]+)_([0-9a-f]{12})-\d+\.py.*\.(nb[ic]|tally)")
 
 
 def _read(folder: Any, prefix: str = "") -> Iterator[tuple[str, bytes]]:

@@ -15,6 +15,9 @@ from numba.core import event
 
 _ALLOWANCE = 4.0  # seconds in Python, about a third of what compiling a fit takes
 _LEAST_CHARGE = 0.01  # seconds for each call, so that a loop over tiny groups soon switches over
+#: Seconds that one kernel may spend in Python over all processes. A script that is run again and
+#: again would else be slow every time.
+_LIFETIME_ALLOWANCE = 8
 
 #: Makes numba's version of a kernel for one type of its second argument, with a cache or without.
 Maker = Callable[[type, bool], Any]
@@ -81,6 +84,29 @@ def _cached_files(dispatcher: Any, pattern: str) -> list[Path]:
         return []
 
 
+def _tally(dispatcher: Any) -> Path:
+    """Return the file that has a byte for each whole second that a kernel has run in Python."""
+    function = dispatcher.py_func
+    name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}-0.python.tally"
+    return Path(dispatcher.stats.cache_path, name)
+
+
+def _charge(dispatcher: Any, seconds: float) -> None:
+    Budget.left -= max(seconds, _LEAST_CHARGE)
+    if seconds >= 1 and dispatcher.stats.cache_path is not None:
+        with suppress(OSError), _tally(dispatcher).open("ab") as file:
+            file.write(b"." * int(seconds))
+
+
+def _is_due(dispatcher: Any) -> bool:
+    """Tell whether a kernel has code in the cache, or has run in Python for long enough."""
+    tallied = 0
+    if dispatcher.stats.cache_path is not None:
+        with suppress(OSError):
+            tallied = _tally(dispatcher).stat().st_size
+    return tallied >= _LIFETIME_ALLOWANCE or bool(_cached_files(dispatcher, "*.nbi"))
+
+
 def _has_code_for(dispatcher: Any, args: tuple[Any, ...]) -> bool:
     return tuple(map(numba.typeof, args)) in dispatcher.signatures
 
@@ -131,13 +157,13 @@ def defer(
         dispatcher = make(variant, True)
         start = time.perf_counter()
         may_wait = Budget.left > 0 and not getattr(_local, "eager", False)
-        if may_wait and is_small(args[0]) and not _cached_files(dispatcher, "*.nbi"):
+        if may_wait and is_small(args[0]) and not _is_due(dispatcher):
             try:
                 return uncompiled(*args)
             except (ArithmeticError, ValueError):  # where compiled code goes on with inf or NaN
                 pass
             finally:
-                Budget.left -= max(time.perf_counter() - start, _LEAST_CHARGE)
+                _charge(dispatcher, time.perf_counter() - start)
         ready[variant] = dispatcher
         return compiled(variant, args)
 

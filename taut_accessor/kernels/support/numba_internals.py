@@ -3,10 +3,12 @@
 Import this only on the versions in `compiling`. `benchmarks/speed.py startup` measures the waits.
 """
 
+from functools import cache
 from typing import Any
 
 from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 
@@ -23,7 +25,20 @@ class _Unemitted:
         pass
 
 
-class _Deferring(Compiler):  # type: ignore[misc]
+@cache
+def _size_of(llvm_type: Any) -> int:
+    return int(cpu_target.target_context.get_abi_sizeof(llvm_type))
+
+
+class _Remembering(Compiler):  # type: ignore[misc]
+    """Asks once for the size of each type. numba has LLVM parse a module for every variable."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.state.targetctx.get_abi_sizeof = _size_of  # the context is this compiler's own copy
+
+
+class _Deferring(_Remembering):
     """Leaves the optimisation of a helper to the kernel that links it in.
 
     numba optimises and emits each function together with everything it calls, so code eight
@@ -40,7 +55,7 @@ class _Deferring(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-class _Closed(Compiler):  # type: ignore[misc]
+class _Closed(_Remembering):
     """Tells LLVM that a kernel's helpers have no other callers.
 
     It can then drop the arguments that they do not use, of which a tuple of arrays has dozens.

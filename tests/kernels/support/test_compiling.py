@@ -112,6 +112,18 @@ assert 10 < calls < 500
     run(code, NUMBA_CACHE_DIR=str(tmp_path))
 
 
+def test_a_script_that_is_slow_in_python_compiles_after_a_few_runs(tmp_path):
+    code = """
+import itertools, types
+from taut_accessor.kernels.support import deferring
+deferring.time = types.SimpleNamespace(perf_counter=itertools.count(step=4.5).__next__)
+pd.Series([1.0, 3, 2]).taut.isotonic()
+print(bool(compiled.buffer))
+"""
+    runs = [run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(3)]
+    assert runs == [b"False", b"False", b"True"]
+
+
 @pytest.mark.parametrize(("zipped", "public"), [(True, ""), (False, "1")])
 def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped, public):
     source, ignored = tmp_path / "source", shutil.ignore_patterns("__pycache__")
