@@ -1,6 +1,4 @@
-"""The default fit on the four test beds, beside the authors' R package, and the squeeze factor."""
-
-import time
+"""The default fit on the four test beds, beside the authors' R package."""
 
 import numpy as np
 import pandas as pd
@@ -48,17 +46,3 @@ if __name__ == "__main__":
         "error, `pmreg`",
     ]
     publish("accuracy", header, rows)
-
-    rows = []
-    for squeeze in (0.1, 0.25, 0.5, 0.75, 0.9, 0.95):
-        start = time.perf_counter()
-        errors = [error(name, squeeze=squeeze) for name in SIGNALS]
-        took = time.perf_counter() - start
-        right = percent([exact(name, squeeze=squeeze) for name in TRUE_COUNTS], 1)
-        rows.append([squeeze, right, f"{np.mean(errors):.4f}", took])
-    unit = rows[2][-1]
-    publish(
-        "squeeze",
-        ["`squeeze`", "true count", "mean error", "time"],
-        [[*row[:-1], f"{row[-1] / unit:.1f}"] for row in rows],
-    )

@@ -1,43 +1,12 @@
-"""Stopping rules of iterative isotonic regression, the run method, and the bands' coverage."""
+"""The run method, and the bands' coverage."""
 
 import warnings
 
 import numpy as np
 import pandas as pd
-from common import NOISES, SIGNALS, percent, publish, signal
-from scipy.optimize import isotonic_regression
+from common import percent, publish
 
 from taut_accessor import TautWarning
-
-RULES = ("holdout", "aic", "bic", "gcv")
-
-
-def best_in_hindsight(y, truth):
-    down, errors = np.zeros(len(y)), []
-    for _ in range(len(y) // 2):
-        up = isotonic_regression(y - down).x
-        down = isotonic_regression(y - up, increasing=False).x
-        errors.append(np.mean((up + down - truth) ** 2))
-    return min(errors), 1 + np.argmin(errors)
-
-
-def stopping_rules():
-    rng, rows = np.random.default_rng(0), []
-    for name in SIGNALS:
-        data, found = signal(name) + NOISES["white"](rng, (2048, 30)), []
-        for rule in RULES:
-            result = pd.DataFrame(data).taut.iterative_isotonic(iterations=rule).swaplevel(axis=1)
-            found.append(
-                (
-                    ((result["fit"] - signal(name)) ** 2).to_numpy().mean(),
-                    result["iterations"].to_numpy().mean(),
-                )
-            )
-        found.append(np.mean([best_in_hindsight(y, signal(name)[:, 0]) for y in data.T], axis=0))
-        rows.append([name.capitalize(), *(f"{error:.4f} ({count:.0f})" for error, count in found)])
-    publish(
-        "stopping_rules", ["Signal", *(f"`{rule}`" for rule in RULES), "best in hindsight"], rows
-    )
 
 
 def runs():
@@ -116,6 +85,5 @@ def bands():
 
 
 if __name__ == "__main__":
-    stopping_rules()
     runs()
     bands()

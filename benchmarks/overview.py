@@ -23,7 +23,7 @@ def table(name):
 def against_smoothers(label, noise, column):
     own = {row["Method"]: row[column] for row in table("peers") if row["Noise"] == noise}
     best = min(["Savitzky-Golay", "LOWESS", "wavelets", "`ruptures`"], key=lambda m: float(own[m]))
-    return [label, own["`smooth`"], own[best], best]
+    return [label, own["`smooth`"], own[best], f"{best}, untuned"]
 
 
 if __name__ == "__main__":
@@ -39,12 +39,12 @@ if __name__ == "__main__":
         *(
             [f"Error of the {part}", seasons[part], seasons[f"{part}, {column}"], name]
             for part in ("trend", "season")
-            for column, name in [("STL", "STL"), ("best STL", "STL, tuned in hindsight")]
+            for column, name in [("STL", "STL, untuned"), ("best STL", "STL, tuned in hindsight")]
         ),
         *(
             ["Error of the baseline", baselines["`baseline`"], baselines[column], name]
             for column, name in [
-                (default, default),
+                (default, f"{default}, untuned"),
                 ("best `arpls`", "`arpls`, tuned in hindsight"),
             ]
         ),

@@ -50,13 +50,9 @@ def medians(name, n):
 if __name__ == "__main__":
     found = {bed: medians(*bed) for bed in PAPER}
     close = np.abs(np.subtract(list(found.values()), list(PAPER.values()))) <= 2
-    notes = {
-        "table_1": f"{close.sum()} of the {close.size} medians are within 2 of the paper's.",
-        "table_1_paper": "",
-    }
-    for (name, note), table in zip(notes.items(), (found, PAPER), strict=True):
-        rows = [
-            [bed.capitalize(), n, *(f"{value:g}" for value in row)]
-            for (bed, n), row in table.items()
-        ]
-        publish(name, ["Signal", "n", *METHODS], rows, note)
+    rows = [
+        [bed.capitalize(), n, *(f"{a:g} / {b}" for a, b in zip(row, PAPER[bed, n], strict=True))]
+        for (bed, n), row in found.items()
+    ]
+    note = f"{close.sum()} of the {close.size} medians are within 2 of the paper's."
+    publish("table_1", ["Signal", "n", *METHODS], rows, note)

@@ -180,7 +180,12 @@ CRITERION = choice(
     '"scaled" is stricter on long intervals, and more lenient on short ones.',
 )
 SQUEEZE = Option(
-    "squeeze", 0.5, "float", "The factor by which the tube shrinks in each round.", checks.fraction
+    "squeeze",
+    0.5,
+    "float",
+    "The factor by which the tube shrinks in each round. A larger one only costs time, and a much "
+    "smaller one overshoots.",
+    checks.fraction,
 )
 REFIT = Option(
     "refit",

@@ -20,9 +20,8 @@ from .tilting import mark_best_step, remove_common_slope
 
 _STEP = 3.0  # by this factor the allowance for wandering falls in each round, or more
 _ORDER, _CELLS_PER_LAG = 12, 8  # of the autoregression
-_SHORTEST = (
-    8  # autocorrelation times of the residuals: shorter regimes, on average, only follow a curve
-)
+#: In autocorrelation times of the residuals: shorter regimes, on average, only follow a curve.
+_SHORTEST = 8
 _EXACT, _SHORTEST_EXACT = 1e-20, 3  # a partition that leaves no variance may be finer
 _GRACE = 32  # cells that are credited to steps on a slope, as few cells overstate the memory
 _HOPELESS = 100  # regimes: if so many still leave wandering, more will too

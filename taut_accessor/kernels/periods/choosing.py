@@ -23,9 +23,8 @@ _SETTLED = 0.004  # cycles over the whole series: a smaller correction ends the 
 #: A period is a usual one if they part by under so many cycles over the whole series; or by under
 #: the second many, if they also differ by under that share.
 _CLOSE, _NEAR, _NEAR_SHARE = 0.15, 0.5, 0.005
-_RESOLVED = (
-    0.15  # cycles over the whole series: the share of the prior that a found period stands for
-)
+#: In cycles over the whole series: the share of the prior that a found period stands for.
+_RESOLVED = 0.15
 _WHOLE_STEPS = math.log(10)  # the log odds for a whole number of steps, against a period close by
 _LEAST_SHARE = 0.03  # of the power: harmonics that have less do not make a period longer
 _LEAST_EVIDENCE = 1.0  # nor do those with a lower log Bayes factor

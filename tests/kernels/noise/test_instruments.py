@@ -36,7 +36,7 @@ def test_typed_and_exact_series(y, wanted):
 
 def test_the_lines_of_a_spectrum_stand_over_its_rounding_error():
     spectrum = np.abs(np.fft.rfft(np.sin(X * np.pi / 10) + np.sin(X * np.pi / 4)))
-    assert maxima(spectrum, min_prominence=1e-9) == [50, 125]
+    assert maxima(spectrum, min_prominence=1e-11) == [50, 125]  # 2e-14 of their height
 
 
 def test_a_line_comes_back_as_itself():
