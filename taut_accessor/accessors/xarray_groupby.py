@@ -26,7 +26,7 @@ def _grouping(groupers: Any) -> Grouping:
     sizes = [max(len(grouper.full_index), 1) for grouper in groupers]
     kept = (each >= 0).all(axis=0)
     used, numbers = np.unique(np.ravel_multi_index(each[:, kept], sizes), return_inverse=True)
-    codes = np.full(len(kept), -1, np.int64)
+    codes = np.full(each.shape[1], -1, np.int64)
     codes[kept] = numbers
     keys = []
     for grouper, at in zip(groupers, np.unravel_index(used, sizes), strict=True):

@@ -75,7 +75,8 @@ def dates(x: pd.Index) -> Dates | None:
     start = month.astype("M8[D]")
     end = (month + np.timedelta64(1, "M")).astype("M8[D]")
     days = (day - start) / _DAY + (times - day) / _DAY
-    return Dates(12.0 * 1970 + month.astype(np.int64), days, (end - start) / _DAY)
+    months = month.astype(np.int64).astype(np.float64)
+    return Dates(12 * 1970 + months, days, (end - start) / _DAY)
 
 
 def days_from_monday(x: pd.Index) -> Floats | None:

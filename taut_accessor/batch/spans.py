@@ -41,7 +41,8 @@ def _of_offset(offset: Any) -> Span:
     if isinstance(offset, offsets.Tick):
         return Span(pd.Timedelta(offset) / _DAY)
     if isinstance(offset, offsets.Week):  # a week is named by its last day
-        return Span(7.0 * offset.n, start=None if offset.weekday is None else offset.weekday + 1)
+        last_day = offset.kwds.get("weekday")
+        return Span(7.0 * offset.n, start=None if last_day is None else last_day + 1)
     if isinstance(offset, offsets.BusinessDay):  # holidays aside, as a week still takes seven days
         week = getattr(offset, "calendar", None) or np.busdaycalendar()
         return Span(offset.n * 7 / int(week.weekmask.sum()))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.bands.fitting import shuffle_ties
-from ..kernels.outliers.finding import Readings, bridge_outliers, flag_outliers
+from ..kernels.outliers.finding import Adjusted, bridge_outliers, flag_outliers
 from ..kernels.support.arrays import NO_FLOATS, Flags, Floats
 from ..kernels.support.sample import Part, pool_ties
 from . import checks
@@ -106,7 +106,7 @@ class Outliers:
             return _Found(flags, sample.y, NO_FLOATS)
         axis, season = batch.axis(), _season(batch, self.period)
         widest = 0.0 if self.max_width is None else axis.span(self.max_width, "max_width").length
-        rows = Readings(sample.y, sample.weights, axis.places, NO_FLOATS)
+        rows = Adjusted(sample.y, sample.weights, axis.places, NO_FLOATS)
         if len(season):
             excuses = _excuses(whole, season[:cells]).repeat(whole.rows_per_cell)
             rows = rows._replace(y=whole.less(season[:cells]).y, excuses=excuses)
@@ -115,7 +115,7 @@ class Outliers:
         if len(sample.starts):  # tied rows come sorted by y, which would make a saw of them
             rows = rows._replace(x=rows.x.repeat(whole.rows_per_cell))
             order = shuffle_ties(rows.x, np.arange(len(flags), dtype=float), offsets).astype(int)
-            rows = Readings(*(values[order] if len(values) else values for values in rows))
+            rows = Adjusted(*(values[order] if len(values) else values for values in rows))
 
         def task(a: int, b: int, stop: Flags) -> None:
             flag_outliers(rows, offsets[a : b + 1], self.alpha, widest * (1 - 1e-9), stop, flags)

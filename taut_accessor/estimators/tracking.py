@@ -28,7 +28,8 @@ def track(per: Any, batch: Batch) -> dict[Any, Output]:
         other_cells, other_x = gaps.cells, gaps.axis.places
     other_offsets = np.searchsorted(other_cells, offsets)
     data = Stream(sample.mean, sample.mass, x, offsets, other_cells, other_x, other_offsets)
-    out = Tracks(*np.empty((4, cells)), np.empty(len(other_x)))
+    level, slope, expected, score = np.empty((4, cells))
+    out = Tracks(level, slope, expected, score, np.empty(len(other_x)))
 
     def task(a: int, b: int, stop: Flags) -> None:
         some = data._replace(offsets=offsets[a : b + 1], other_offsets=other_offsets[a : b + 1])

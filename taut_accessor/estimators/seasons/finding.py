@@ -76,7 +76,7 @@ def _propose_from(data: _Data, series: Ints, steps: Floats, of_steps: bool) -> F
 
 def _propose(data: _Data, series: Ints) -> Floats:
     """Return the proposals of both grids. The second adds nothing on even x without weights."""
-    first, last, gap, lattice, finest = (values[series] for values in data.spacing)
+    first, last, gap, lattice, finest = Spacing._make(values[series] for values in data.spacing)
     proposals = np.zeros((len(series), 2 * PROPOSALS))
     proposals[:, :PROPOSALS] = _propose_from(data, series, np.maximum(gap, finest), True)
     complete = (lattice > 0) & (data.spans[series] < 1.1 * (last - first) * lattice)
@@ -110,8 +110,8 @@ def _search(data: _Data, calendar: Calendar, offsets: Ints, odds: float) -> Foun
             if not len(series):
                 return
             part = Usual(calendar.usual.lengths[a:b], priors / odds, calendar.usual.clocks)
-            spacing = Spacing(*(values[a:b] for values in data.spacing))
-            so_far = Found(*(values[a:b] for values in found))
+            spacing = Spacing._make(values[a:b] for values in data.spacing)
+            so_far = Found._make(values[a:b] for values in found)
             proposals = _propose(data, series)
             clocks = data.places.clocks
             rows = series - a
@@ -139,7 +139,7 @@ def _without_harmonics(found: Found) -> Found:
     order = np.argsort(np.where(lengths > 0, lengths, np.inf), axis=1)
     order = order[:, : max(int((lengths > 0).sum(axis=1).max(initial=0)), 1)]
     kept = found._replace(lengths=lengths, log_odds=log_odds)
-    return Found(*(np.take_along_axis(values, order, axis=1) for values in kept))
+    return Found._make(np.take_along_axis(values, order, axis=1) for values in kept)
 
 
 def _as_periods(found: Found, calendar: Calendar, monthly: Flags) -> Periods:

@@ -119,8 +119,8 @@ def decompose(
     if only is not None:
         data = data._replace(counts=data.counts * only)
     places = len(data.x)
-    parts = Components(
-        *np.zeros((3, places)), np.zeros(data.turns.shape), np.zeros(data.used.shape)
+    parts = Components._make(
+        [*np.zeros((3, places)), np.zeros(data.turns.shape), np.zeros(data.used.shape)]
     )
 
     def task(a: int, b: int, stop: Flags) -> None:
@@ -131,7 +131,7 @@ def decompose(
 
     run_in_parts(task, data.offsets, _COST)
     cells = back if isinstance(back, slice) else back[: batch.offsets[-1]]
-    at_cells = Components(*(values[cells] for values in parts[:3]), parts.seasons, parts.lengths)
+    at_cells = Components._make([*(values[cells] for values in parts[:3]), *parts[3:]])
     parts.trend[cells] = _level(Part(batch.sample, batch.offsets), data.x[cells], at_cells)
     fill_in(data, parts.trend)
     return Decomposition(parts.trend[back], parts.seasons[:, back])

@@ -27,7 +27,7 @@ _AT_AN_END = 2.0  # the factor on the limit there, where only one side can speak
 _ROUNDING = 1e-12  # of y
 
 
-class Readings(NamedTuple):
+class Adjusted(NamedTuple):
     """Series laid end to end, or one of them. x may have ties."""
 
     y: Floats  #: without the season
@@ -47,7 +47,7 @@ class _Run(NamedTuple):
 
 
 @leaf
-def _run_of(rows: Readings, first: int, last: int) -> _Run:
+def _run_of(rows: Adjusted, first: int, last: int) -> _Run:
     left = first - 1 if first > 0 else last
     right = last if last < len(rows.y) else first - 1
     width = rows.x[right] - rows.x[left]
@@ -56,7 +56,7 @@ def _run_of(rows: Readings, first: int, last: int) -> _Run:
 
 
 @leaf
-def _off_line(rows: Readings, run: _Run, k: int) -> float:
+def _off_line(rows: Adjusted, run: _Run, k: int) -> float:
     """Return how far a row lies above the line through a run's neighbours."""
     from_left = rows.y[k] - rows.y[run.left] - run.slope * (rows.x[k] - rows.x[run.left])
     from_right = rows.y[k] - rows.y[run.right] - run.slope * (rows.x[k] - rows.x[run.right])
@@ -64,7 +64,7 @@ def _off_line(rows: Readings, run: _Run, k: int) -> float:
 
 
 @leaf
-def _relative_error(rows: Readings, run: _Run, k: int) -> float:
+def _relative_error(rows: Adjusted, run: _Run, k: int) -> float:
     """Return the standard error of that, over its value for rows of unit weight."""
     if len(rows.weights) == 0:
         return 1.0
@@ -73,7 +73,7 @@ def _relative_error(rows: Readings, run: _Run, k: int) -> float:
 
 
 @leaf
-def _stands_out(rows: Readings, run: _Run, scale: float, limit: float, gap: float) -> bool:
+def _stands_out(rows: Adjusted, run: _Run, scale: float, limit: float, gap: float) -> bool:
     """Tell whether all rows of a run are so many scales beyond what the flanks explain."""
     x, n = rows.x, len(rows.y)
     side = math.copysign(1.0, _off_line(rows, run, run.first))
@@ -129,7 +129,7 @@ def _usual_gap(x: Floats) -> float:
 
 
 @helper
-def _flag(rows: Readings, alpha: float, max_width: float, flags: Flags) -> None:
+def _flag(rows: Adjusted, alpha: float, max_width: float, flags: Flags) -> None:
     """Flag the outliers of one series. Each is put on its line at once, so it hides no other."""
     y, x, n = rows.y, rows.x, len(rows.y)
     sizes = np.empty(n)
@@ -161,7 +161,7 @@ def _flag(rows: Readings, alpha: float, max_width: float, flags: Flags) -> None:
 
 @kernel(small=20_000)
 def flag_outliers(
-    rows: Readings, offsets: Ints, alpha: float, max_width: float, stop: Flags, flags: Flags
+    rows: Adjusted, offsets: Ints, alpha: float, max_width: float, stop: Flags, flags: Flags
 ) -> None:
     """Flag the outliers. A run spans less than `max_width`, or two rows if that is 0."""
     for s in range(len(offsets) - 1):
@@ -169,16 +169,16 @@ def flag_outliers(
         if b - a >= _FEWEST and not stop[0]:
             y = np.empty(b - a)
             copy_scaled(rows.y[a:b], 1.0, y)
-            series = Readings(y, rows.weights[a:b], rows.x[a:b], rows.excuses[a:b])
+            series = Adjusted(y, rows.weights[a:b], rows.x[a:b], rows.excuses[a:b])
             _flag(series, alpha, max_width, flags[a:b])
 
 
 @kernel(small=50_000)
-def bridge_outliers(rows: Readings, offsets: Ints, flags: Flags, out: Floats) -> None:
+def bridge_outliers(rows: Adjusted, offsets: Ints, flags: Flags, out: Floats) -> None:
     """Write at each flagged row the line between the nearest rows that are not."""
     for s in range(len(offsets) - 1):
         a, b = offsets[s], offsets[s + 1]
-        series = Readings(rows.y[a:b], rows.weights[:0], rows.x[a:b], rows.excuses[:0])
+        series = Adjusted(rows.y[a:b], rows.weights[:0], rows.x[a:b], rows.excuses[:0])
         first = 0
         while first < b - a:
             last = first
