@@ -1,4 +1,4 @@
-"""The untuned verbs on 60 real series that no default was shaped on, beside tuned peers.
+"""The untuned verbs on 55 real series that no default was shaped on, beside tuned peers.
 
 The series follow from the rule in `series`, which was fixed before any of them was drawn or scored.
 Never tune to them: to keep this a test, change the defaults only for reasons found elsewhere.
@@ -29,7 +29,7 @@ MISS = 1.25  # times the peer's error
 
 
 def spaced(items, count):
-    """Return so many items, evenly spread over the list."""
+    """Return so many items, evenly spread over the list. A shorter list repeats some."""
     return [items[int((k + 0.5) * len(items) / count)] for k in range(count)]
 
 
@@ -130,8 +130,9 @@ def planted_spike(s, rng):
 
 
 def draw(chosen):
-    figure, axes = plt.subplots(len(chosen) // 4, 4, figsize=(16, 24), layout="constrained")
-    for (name, (s, _)), ax in zip(chosen.items(), axes.flat, strict=True):
+    rows = -(-len(chosen) // 5)
+    figure, axes = plt.subplots(rows, 5, figsize=(18, 20), layout="constrained")
+    for (name, (s, _)), ax in zip(chosen.items(), axes.flat, strict=False):
         ax.plot(s, ".", color="0.6", markersize=3)
         ax.plot(s.taut.smooth(fill=True), linewidth=1.2)
         ax.set(title=name, xticks=[], yticks=[])
