@@ -98,7 +98,7 @@ def precompile() -> None:
 
     Without this, a method runs in Python while its input is small, and compiles once that pays.
     Call it when building a container image, or before starting the workers of a cluster. It takes
-    a process for each core, or as many as the option ``threads`` says, and about two minutes on
+    a process for each core, or as many as the option ``threads`` says, and a few minutes on
     two. It shows its progress in terminals and notebooks, and compiles nothing twice.
 
     Examples
