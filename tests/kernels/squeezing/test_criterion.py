@@ -162,15 +162,14 @@ def test_test_beds(name, error):
         assert (data.taut.summary_table()["n_extremes"] == TRUE_COUNTS[name]).mean() >= 0.95
 
 
-@pytest.mark.parametrize(("n", "share"), [(200, 0.88), (2048, 0.98)])
-def test_a_single_spike_is_found_alone(n, share):
-    """In a short series, heavy tails may also explain it."""
+@pytest.mark.parametrize("n", [200, 2048])
+def test_a_single_spike_is_found_alone(n):
     data = columns(np.random.default_rng(4).standard_normal, n, 300)
     data.loc[n // 3] = 8.0
     marks = data.taut.extremes()
-    assert (marks.loc[n // 3 - 3 : n // 3 + 3].abs().sum() == 1).mean() > share
-    assert (marks.loc[n // 3] == 1).mean() > share
-    assert (marks.abs().sum() == 1).mean() > share - 0.06  # alpha allows a few, anywhere
+    assert (marks.loc[n // 3 - 3 : n // 3 + 3].abs().sum() == 1).mean() > 0.98
+    assert (marks.loc[n // 3] == 1).mean() > 0.98
+    assert (marks.abs().sum() == 1).mean() > 0.94  # alpha allows a few, anywhere
 
 
 @pytest.mark.parametrize("name", TRUE_COUNTS)
