@@ -17,11 +17,20 @@ from .xarray import XarrayVerbs
 _RESAMPLED = "__resample_dim__"  # what xarray calls the key of `resample`
 
 
-def _grouping(groupers: Any) -> Grouping:
+def _codes(grouper: Any, sizes: Mapping[Any, int]) -> xr.DataArray:
+    """Return a key's codes without labels. Older xarray stacks those of several dimensions."""
+    codes, first = grouper.codes, grouper.codes.dims[0]
+    if first in sizes:
+        return xr.DataArray(codes.variable)
+    dims = list(codes.indexes[first].names)
+    return xr.DataArray(codes.to_numpy().reshape([sizes[dim] for dim in dims]), dims=dims)
+
+
+def _grouping(groupers: Any, lengths: Mapping[Any, int]) -> Grouping:
     """Number the combinations of keys that occur, in the order of the keys."""
     if any(grouper.codes.chunks is not None for grouper in groupers):
         raise ValueError("the group keys must be in memory; compute() them before grouping")
-    every = xr.broadcast(*(xr.DataArray(grouper.codes.variable) for grouper in groupers))
+    every = xr.broadcast(*(_codes(grouper, lengths) for grouper in groupers))
     each = np.array([codes.to_numpy().reshape(-1) for codes in every], np.int64)
     sizes = [max(len(grouper.full_index), 1) for grouper in groupers]
     kept = (each >= 0).all(axis=0)
@@ -45,10 +54,11 @@ class _GroupedVerbs(XarrayVerbs[One, Many]):
             )
         super().__init__(grouped._original_obj)
         self._groupers = grouped.groupers
+        self._lengths = grouped._original_obj.sizes
 
     def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
         selection, needs, method = super()._read(verb, y, options)
-        return selection._replace(by=_grouping(self._groupers)), needs, method
+        return selection._replace(by=_grouping(self._groupers, self._lengths)), needs, method
 
 
 class DataArrayGroupByAccessor(_GroupedVerbs[xr.DataArray, xr.Dataset], first="dim", groups=False):

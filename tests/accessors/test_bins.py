@@ -121,6 +121,7 @@ def test_pandas_resample(rule, shuffled):
     assert table.set_index("time")["size"].to_dict() == sizes[sizes > 0].to_dict()
 
 
+@pytest.mark.filterwarnings("ignore:Resampling with a PeriodIndex")  # pandas 2
 def test_periods_and_missing_times():
     s = pd.Series(np.arange(24.0), pd.period_range("2001", periods=24, freq="M"))
     assert s.resample("Y").taut.summary_table()["size"].tolist() == [12, 12]

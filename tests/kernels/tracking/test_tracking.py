@@ -64,9 +64,9 @@ def test_a_prefix_gives_the_same_bits_in_any_batch(seed):
 
 @pytest.mark.parametrize("x", [K, np.sort(np.random.default_rng(0).uniform(0, 400, 400))])
 def test_a_trend_is_followed_without_lag(x):
-    exact = pd.Series(0.5 * x, x).taut.track(per=2)
-    np.testing.assert_allclose(exact[["level", "expected"]][60:].T, [0.5 * x[60:]] * 2, atol=0.01)
-    np.testing.assert_allclose(exact["slope"][60:], 1, atol=0.01)
+    exact = pd.Series(0.5 * x, x).taut.track(per=2).iloc[60:]
+    np.testing.assert_allclose(exact[["level", "expected"]].T, [0.5 * x[60:]] * 2, atol=0.01)
+    np.testing.assert_allclose(exact["slope"], 1, atol=0.01)
     assert abs((pd.Series(0.5 * x + noise(), x).taut.track()["level"] - 0.5 * x).mean()) < 0.15
 
 
