@@ -54,11 +54,10 @@ class _GroupedVerbs(XarrayVerbs[One, Many]):
             )
         super().__init__(grouped._original_obj)
         self._groupers = grouped.groupers
-        self._lengths = grouped._original_obj.sizes
 
     def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
         selection, needs, method = super()._read(verb, y, options)
-        return selection._replace(by=_grouping(self._groupers, self._lengths)), needs, method
+        return selection._replace(by=_grouping(self._groupers, self._data.sizes)), needs, method
 
 
 class DataArrayGroupByAccessor(_GroupedVerbs[xr.DataArray, xr.Dataset], first="dim", groups=False):
