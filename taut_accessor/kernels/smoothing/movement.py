@@ -126,14 +126,11 @@ def _write_variances(sums: Floats, weights: Floats, out: Floats) -> int:
 
 
 @leaf
-def _allowance(window: int, n: int) -> float:
-    """Return the variance that means of mild AR(1) noise seldom pass, over that of white noise.
-
-    The white noise has the same first differences.
-    """
+def _mild_variance(window: int, white: float) -> float:
+    """Return the variance of means of mild AR(1) noise with the first differences of this white."""
     phi = _CORRELATION
     inflation = (1 + phi) / (1 - phi) - 2 * phi / (window * square(1 - phi))
-    return inflation / (1 - phi) * (1 + _CHANCE * math.sqrt(window / n))
+    return inflation * white / (1 - phi) / window
 
 
 @leaf
@@ -141,15 +138,22 @@ def _follow_movement(
     variances: Floats, last: int, n: int, white: float, total: float
 ) -> tuple[float, float]:
     """Return the amount and the wavelength for movement, given the variances of means by level."""
-    amount = most = 0.0
+    amount = 0.0
+    most_visible = 0.0
+    most = 0.0
     for level in range(_FIRST_LEVEL, last + 1):
         window = 1 << level
-        evidence = variances[level] / (_allowance(window, n) * white / window + 1e-300)
-        variances[level] -= white / window
-        lasting = ramp(variances[level] / max(most, 1e-300), 0.5, 0.8)
+        mild = _mild_variance(window, white)
+        allowance = mild * (1 + _CHANCE * math.sqrt(window / n))
+        evidence = variances[level] / (allowance + 1e-300)
+        visible = variances[level] - white / window
+        lasting = ramp(visible / max(most_visible, 1e-300), 0.5, 0.8)
         duration = 1 + lasting * (max(window / _BRIEF, 1.0) - 1)
-        plain = ramp(duration * variances[level] / total, _SOME_MOVEMENT, _PLAIN_MOVEMENT)
+        plain = ramp(duration * visible / total, _SOME_MOVEMENT, _PLAIN_MOVEMENT)
         amount = max(amount, plain * ramp(evidence, 1.0, _FULL_EVIDENCE))
+        most_visible = max(most_visible, visible)
+        # Mild noise is no movement here either, or a slow wave would have the curve follow it too.
+        variances[level] -= mild
         most = max(most, variances[level])
     if amount == 0:
         return 0.0, np.inf

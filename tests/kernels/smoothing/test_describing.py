@@ -163,3 +163,12 @@ def test_the_curvature_on_a_log_scale_is_that_by_x():
     np.testing.assert_allclose(
         s.taut.slope(order=2).to_numpy()[20:-20], -(x[20:-20] ** -2), rtol=0.2
     )
+
+
+@pytest.mark.parametrize("phi", [0.0, 0.15, 0.3])
+def test_a_slow_wave_is_followed_without_the_mild_noise_on_it(phi):
+    rng, wave = np.random.default_rng(8), np.sin(2 * np.pi * np.arange(4000) / 300)
+    noise = pd.DataFrame({k: autoregressive(rng, 4000, phi) for k in range(20)})
+    curves = (noise / noise.std()).add(wave, axis=0).taut.smooth(strict=False, max_extremes=0)
+    assert rms(curves.sub(wave, axis=0)) < 0.22
+    assert np.median([len(turns(curves[k])) for k in curves]) < 1.2 * len(turns(wave))
