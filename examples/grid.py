@@ -1,5 +1,7 @@
 """Every cell of a gridded data set at once: when the equatorial oceans were warmest.
 
+A few cells hardly have a season. Their fits are flat, and a warning may name some of them.
+
 Data: monthly OSTIA sea surface temperatures from the UK Met Office (Open Government Licence),
 through iris-sample-data.
 """

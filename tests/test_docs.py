@@ -5,6 +5,7 @@ import re
 import runpy
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -57,6 +58,9 @@ def test_example(script, capsys, monkeypatch):
         printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     else:
         monkeypatch.setattr(sys, "argv", [script.name])
-        runpy.run_path(str(script))
+        with warnings.catch_warnings():
+            if script.stem == "grid":  # up to five of its 5,721 series may be named as flat
+                warnings.filterwarnings("ignore", r"The fit is flat for (?!.*\d more)")
+            runpy.run_path(str(script))
         printed = capsys.readouterr().out
     assert EXPECTED[script.stem] in printed
