@@ -1,6 +1,6 @@
 """Fit the network that reads the noise to draws from `noise_model`, and write its file.
 
-    python tools/fit_noise_reader.py
+    OPENBLAS_NUM_THREADS=1 python tools/fit_noise_reader.py
 
 This is a neural Bayes estimator (Sainsbury-Dale, Zammit-Mangion and Huser 2024): under the check
 loss each output tends to a quantile of its posterior under the model. The file's head records how
@@ -18,13 +18,15 @@ from pathlib import Path
 
 import numpy as np
 from noise_examples import simulate, summarise
+from optimiser import Soap
 from scipy.special import expit
 
 from taut_accessor.kernels.noise import network as net
 
 HIDDEN = 128, 128, 64
-CHUNK, BATCH = 5_000, 512  # series with one seed, and examples in one step
-RATE, DECAY = 3e-3, 0.05  # of AdamW (Loshchilov and Hutter 2019)
+CHUNK, BATCH = 5_000, 1024  # series with one seed, and examples in one step
+RATE, DECAY = 5e-3, 0.02  # the top step size and the weight decay, set on the loss of fresh draws
+WARM_UP = 0.03  # the share of the steps in which the rate rises
 
 #: For each output, its weight in the loss, and its posterior quantile with a signal and without.
 #: Too little noise makes false peaks, most of all where there is no signal; too much only costs the
@@ -95,31 +97,25 @@ def new_layers(rng, inputs):
 
 
 def schedule(progress):
-    """Return the rate and the momentum: the one cycle of Smith and Topin (2019)."""
-    rising = progress < 0.1
-    height = float(0.5 - 0.5 * np.cos(np.pi * min(progress / 0.1, (1 - progress) / 0.9)))
-    return RATE * (0.04 + 0.96 * height if rising else height), 0.95 - 0.1 * height
+    """Return the rate, which rises quickly and then falls to zero."""
+    return RATE * min(progress / WARM_UP, (1 - progress) / (1 - WARM_UP))
 
 
 def fit(rng, data, epochs):
     """Return the fitted layers."""
     layers = new_layers(rng, data[0].shape[1])
-    means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
+    optimisers = [Soap(layer) for layer in layers]
     batches, step = len(data[0]) // BATCH, 0
     for epoch in range(epochs):
         total = 0.0
         for rows in rng.permutation(len(data[0]))[: BATCH * batches].reshape(batches, BATCH):
             cost, found = gradients(layers, *(part[rows] for part in data))
-            rate, momentum = schedule(step / (epochs * batches))
+            rate = schedule((step + 0.5) / (epochs * batches))
             step += 1
             total += cost / batches
-            for layer, mean, square, gradient in zip(layers, means, squares, found, strict=True):
-                gradient += 1e-15  # a dead unit's moments would else sink to slow subnormal numbers
-                mean += (1 - momentum) * (gradient - mean)
-                square += 0.001 * (gradient * gradient - square)
+            for layer, optimiser, gradient in zip(layers, optimisers, found, strict=True):
                 layer *= 1 - rate * DECAY
-                size = np.sqrt(square / (1 - 0.999**step)) + 1e-8
-                layer -= rate / (1 - momentum**step) * mean / size
+                layer -= rate * optimiser.direction(gradient)
         print(f"epoch {epoch + 1}: loss {total:.4f}", flush=True)
     return layers
 
@@ -159,8 +155,8 @@ def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="of the simulated series")
     parser.add_argument("--start", type=int, default=0, help="the seed of the first weights")
-    parser.add_argument("--series", type=int, default=960_000)
-    parser.add_argument("--epochs", type=int, default=36)
+    parser.add_argument("--series", type=int, default=1_920_000)
+    parser.add_argument("--epochs", type=int, default=24)
     parser.add_argument("--out", type=Path, default=Path(str(net.FILE)))
     options = parser.parse_args(arguments)
     if options.series <= CHUNK:

@@ -7,8 +7,9 @@
 walk is both: its slow part is signal, and its fast part noise. *Recording* may round, hold, clip or
 count the values, and what that adds is noise too.
 
-The prior is one mixture. Five series in six are a general draw: a length, a noise, up to three
-signals and a recording, each by the shares in its table. The sixth is a kind from `borders.py`.
+The prior is one mixture. Four series in five are a general draw: a length, a noise, up to three
+signals and a recording, each by the shares in its table. The fifth is a kind from `borders.py`.
+Either may then lose some of its rows.
 
 `fit_noise_reader.py` fits the package's reading of the noise to these draws and to nothing else. If
 the default misreads some kind of series, add that kind here, and fit again.
@@ -19,10 +20,21 @@ from dataclasses import replace
 from .base import FEW_STEPS, TURNOVERS, between, pick
 from .borders import BORDERS
 from .noises import draw_noise
-from .recording import RECORDINGS, clipped, counted, exact, held, metered, on_change, plain
+from .recording import (
+    RECORDINGS,
+    clipped,
+    counted,
+    exact,
+    held,
+    metered,
+    on_change,
+    plain,
+    with_gaps,
+)
 from .signals import changing_spread, draw_signal
 
 LENGTHS = {(3, 20): 9, (20, 400): 50, (400, 4000): 33, (4000, 16000): 7, (16000, 70000): 1}
+GAPS = 0.08  # the share of noisy series that lose some rows
 
 
 def draw_general(rng, n):
@@ -42,7 +54,11 @@ def draw_general(rng, n):
 
 def draw(rng):
     """Return as `draw_general`, from the whole prior."""
-    if rng.random() < 5 / 6:
-        return draw_general(rng, round(between(rng, *pick(rng, LENGTHS))))
-    curve, noise = pick(rng, BORDERS)(rng)
-    return rng.choice([-1, 1]) * (curve + noise.values), noise, curve.var()
+    if rng.random() < 4 / 5:
+        y, noise, signal = draw_general(rng, round(between(rng, *pick(rng, LENGTHS))))
+    else:
+        curve, noise = pick(rng, BORDERS)(rng)
+        y, signal = rng.choice([-1, 1]) * (curve + noise.values), curve.var()
+    if rng.random() < GAPS and len(y) > 60 and noise.covariance[0] > 0:
+        y, noise = with_gaps(rng, y, noise)
+    return y, noise, signal

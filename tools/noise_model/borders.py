@@ -4,6 +4,8 @@ The general draw makes these too seldom for the border to be learnt. Each kind r
 its noise.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -125,6 +127,38 @@ def sales(rng):
     return curve, normal(rng, n) + level.fast * size
 
 
+def decades(rng):
+    """Many years of months in which the level, the season and the noise all grow together."""
+    n = 12 * length(rng, 12, 50)
+    level = walk(rng, n)
+    pattern = rng.standard_t(4, 12) + rng.uniform(0, 3) * np.cos(np.arange(12) * np.pi / 6)
+    season = between(rng, 2.5, 12) * np.resize(pattern / pattern.std(), n)
+    size = between(rng, 3, 25)
+    logs = size * level.values + season + between(rng, 30, 250) * np.linspace(0, 1, n)
+    rate = between(rng, 0.7, 3.5) / np.ptp(logs)
+    spread = np.exp(rate * (logs - np.median(logs)))
+    noise = normal(rng, n) + level.fast * size
+    return spread / rate, replace(noise, values=noise.values * spread, spread=spread)
+
+
+def routines(rng):
+    """Days of traffic or load: a smooth shape with rush hours, which differs from day to day."""
+    period = pick(rng, {24: 4, 48: 3, 96: 2, 144: 1, 288: 1})
+    days = length(rng, 7, 12_000 / period)
+    t = np.arange(days * period) / period
+    weekend = (np.arange(days + 1) + rng.integers(7)) % 7 < 2
+    decay = rng.uniform(1.2, 2.2)
+    weekly, daily = rng.uniform(0, 0.8), between(rng, 0.04, 0.3)
+    curve = np.zeros(len(t))
+    for k in range(1, min(period // 3, 16) + 1):
+        usual, change, *chance = rng.normal(size=days + 3) + 1j * rng.normal(size=days + 3)
+        sizes = k**-decay * (usual + weekly * change * weekend + daily * np.array(chance))
+        curve += (np.interp(t, np.arange(days + 1), sizes) * np.exp(2j * np.pi * k * t)).real
+    level = between(rng, 0.05, 0.8) * np.interp(t, np.arange(days + 1), rng.normal(size=days + 1))
+    curve = between(rng, 4, 40) * (curve / curve.std() + level)
+    return curve, spells(rng, len(t), between(rng, 1.01, period / 8))
+
+
 def uneven_years(rng):
     """A few cycles of unequal height, some faint, on a level that wanders or shifts."""
     period = between(rng, 12, 40)
@@ -172,12 +206,17 @@ def fill_value(rng):
 
 
 def weather(rng):
-    """Spells of days and of weeks on a few years."""
+    """Spells of days and of weeks on a few years, often recorded in coarse steps."""
     n = length(rng, 600, 5000)
     period = n / between(rng, 2, 10)
     curve = between(rng, 1.5, 6) * np.cos(2 * np.pi * np.arange(n) / period + rng.uniform(0, 7))
     slow = spells(rng, n, max(period / between(rng, 15, 40), 3)) * rng.uniform(0, 0.6)
-    return curve, spells(rng, n, between(rng, 1.8, 5)) + slow
+    noise = spells(rng, n, between(rng, 1.8, 5)) + slow
+    if rng.random() < 0.5:
+        return curve, noise
+    step, exact_values = between(rng, 0.03, 0.4), curve + noise.values
+    error = step * np.round(exact_values / step) - exact_values
+    return curve, noise + Noise(error, np.array([step**2 / 12]))
 
 
 def few_values(rng):
@@ -203,6 +242,19 @@ def two_stages(rng):
     return draw_signal(rng, n, rng.integers(2), noise)[:2]
 
 
+def aliased(rng):
+    """Something quicker than the rows, which shows as a restless zigzag about any slow signal."""
+    n = length(rng, 200, 6000)
+    noise = normal(rng, n) * between(rng, 0.15, 1)
+    for _ in range(rng.integers(1, 5)):
+        memory, period = between(rng, 2, n / 25), rng.uniform(2, 3.3)
+        t = np.arange(int(5 * memory))
+        ringing = np.exp(-t / memory) * np.cos(2 * np.pi * t / period)
+        noise += filtered(rng, n, ringing) * between(rng, 0.3, 1)
+    size = rng.choice([0, 1, 1]) * between(rng, 2, 20)
+    return size * pick(rng, {steps: 1, slow_waves: 1})(rng, n, 6), noise
+
+
 def short_memory(rng):
     """Mild correlation alone, in a series that is only just long enough to show it."""
     n = length(rng, 45, 110)
@@ -211,6 +263,7 @@ def short_memory(rng):
 
 BORDERS = {
     typed: 18, clockwork: 8, short_steps: 13, bursts: 5, spikes: 8, tides: 6, fill_value: 5,
-    weather: 9, few_values: 8, heavy_tails: 19, short_memory: 13, lone_spikes: 8, chirp: 6,
-    shifts: 15, sales: 20, two_stages: 15, uneven_years: 20, clean_spectra: 10,
+    weather: 16, few_values: 8, heavy_tails: 19, short_memory: 13, lone_spikes: 8, chirp: 6,
+    shifts: 15, sales: 20, two_stages: 15, uneven_years: 24, clean_spectra: 10, decades: 8,
+    routines: 14, aliased: 6,
 }  # fmt: skip

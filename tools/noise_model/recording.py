@@ -127,6 +127,17 @@ def counted(rng, curve, noise):
     return y.astype(float), truth
 
 
+def with_gaps(rng, y, noise):
+    """Runs of rows are missing. The reader sees only the order of the rest, and so sees jumps."""
+    share = between(rng, 0.02, 0.3)
+    run = round(between(rng, 1, min(30, len(y) / 30)))
+    kept = (rng.random(len(y) // run + 1) > share).repeat(run)[: len(y)]
+    lags = np.arange(0, len(noise.covariance), 1 / kept.mean())
+    covariance = np.interp(lags, np.arange(len(noise.covariance)), noise.covariance)
+    spread = np.broadcast_to(noise.spread, len(y))[kept]
+    return y[kept], Noise(np.zeros(0), covariance, noise.cumulant, spread)
+
+
 RECORDINGS = {
     plain: 62, rounded: 11, grown: 7, counted: 6, held: 5, exact: 5, clipped: 2, on_change: 2,
     metered: 2,

@@ -25,7 +25,8 @@ _HEAVIEST = 0.3  # tails; from 0.5 a Student law has no variance
 # them. The scale's degrees of freedom grow as the square of the independent values, and faster
 # under a sure signal, which is no pure noise. And the reading has itself seen the excursions that
 # are to be tested, and has grown with them, the more so in a short series.
-_DF, _SURE, _ADAPTS = 1 / 30, 0.7, 0.4
+_DF, _SURE = 1 / 30, 0.7
+_ADAPTS, _PRIOR_CELLS = 0.8, 55  # set on white noise of 8 to 1,000 rows, for the shipped weights
 
 
 @helper
@@ -146,4 +147,4 @@ def read_noise(
         reading["signal"] = 1 / (1 + math.exp(min(-outputs[net.SIGNAL], 99.0)))
         free = (b - offsets[s]) / inflation_at(inflation[s], (b - offsets[s]) / 16)
         reading["df"] = _DF * free * free / (1 - _SURE * reading["signal"])
-        reading["leverage"] = _ADAPTS / (b - offsets[s] + 10)
+        reading["leverage"] = _ADAPTS / (b - offsets[s] + _PRIOR_CELLS)
