@@ -37,7 +37,7 @@ def test_the_shipped_network_reads_fresh_draws():
             errors.append(
                 np.median(np.log(read(y).sigma / (truth.spread * np.sqrt(truth.covariance[0]))))
             )
-    assert np.median(np.abs(errors)) < 0.075
+    assert np.median(np.abs(errors)) < 0.07
     assert np.mean(np.abs(errors) > 0.7) < 0.07
 
 
