@@ -159,6 +159,8 @@ def main(arguments=None):
     parser.add_argument("--epochs", type=int, default=24)
     parser.add_argument("--out", type=Path, default=Path(str(net.FILE)))
     options = parser.parse_args(arguments)
+    if options.series < BATCH or options.epochs < 1:
+        parser.error(f"a fit needs at least {BATCH} series and one epoch")
     if options.series <= CHUNK:
         data = simulate([options.seed, 0], options.series)
     else:

@@ -40,6 +40,14 @@ def test_the_same_options_give_the_same_file(tmp_path):
     assert files[0] == files[1] != files[2]
 
 
+@pytest.mark.parametrize("budget", [["--series", "500"], ["--epochs", "0"]], ids=str)
+def test_a_budget_without_a_step_writes_nothing(budget, tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        trainer.main([*budget, "--out", str(tmp_path / "weights.csv")])
+    assert "at least" in capsys.readouterr().err
+    assert not (tmp_path / "weights.csv").exists()
+
+
 def test_the_optimiser_solves_least_squares_with_collinear_inputs():
     rng = np.random.default_rng(0)
     rotation = np.linalg.qr(rng.normal(size=(8, 8))).Q
