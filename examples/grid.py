@@ -1,6 +1,6 @@
 """Every cell of a gridded data set at once: when the equatorial oceans were warmest.
 
-A few cells hardly have a season. Their fits are flat, and a warning may name some of them.
+About one cell in 25 gets a flat fit, and a warning may name a few of those.
 
 Data: monthly OSTIA sea surface temperatures from the UK Met Office (Open Government Licence),
 through iris-sample-data.
