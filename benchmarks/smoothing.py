@@ -55,23 +55,25 @@ def error(fits, truth):
     return ((np.asarray(fits) - truth) ** 2).mean()
 
 
+#: The rows and the noise scale of each column. The curves have a standard deviation of 2.2.
+SETTINGS = (40, 1.0), (100, 1.5), (1000, 1.5), (300, 0.4), (2048, 0.4)
+
+
 def errors():
-    rng, rows, ratios = np.random.default_rng(11), [], []
-    for name in (*SIGNALS, *SMOOTH):
-        row, own = [name[0].upper() + name[1:]], []
-        for n in (300, 2048):
+    rng, ratios = np.random.default_rng(11), {}
+    for name in (*SMOOTH, *SIGNALS):
+        ratios[name] = []
+        for n, scale in SETTINGS:
             truth = curve(name, np.arange(1, n + 1) / n)
-            data = truth + 0.4 * rng.normal(size=(n, SAMPLES))
+            data = truth + scale * rng.normal(size=(n, SAMPLES))
             ours = error(pd.DataFrame(data).taut.smooth(), truth)
-            own.append(ours / best_whittaker(data, truth))
-            row += [f"{ours:.4f}", f"{own[-1]:.2f}"]
-        rows.append(row)
-        ratios += [own] * (name != "blocks")
-    means = np.exp(np.log(ratios).mean(axis=0))
-    rows.append(
-        ["geometric mean, without Blocks", "", f"**{means[0]:.2f}**", "", f"**{means[1]:.2f}**"]
-    )
-    header = ["Curve", "error, n = 300", "over Whittaker's", "error, n = 2048", "over Whittaker's"]
+            ratios[name].append(ours / best_whittaker(data, truth))
+    rows = [
+        [name[0].upper() + name[1:], *(f"{r:.2f}" for r in own)] for name, own in ratios.items()
+    ]
+    means = np.exp(np.log([ratios[name] for name in (*SMOOTH, "doppler")]).mean(axis=0))
+    rows.insert(len(SMOOTH) + 1, ["geometric mean of those", *(f"**{m:.2f}**" for m in means)])
+    header = ["Curve", *(f"n = {n:,}, σ = {scale}" for n, scale in SETTINGS)]
     publish("smooth_errors", header, rows)
 
 

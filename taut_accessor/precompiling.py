@@ -47,11 +47,16 @@ def _families() -> list[_Calls]:
         taut(counts.repeat(2).reset_index(drop=True)).fit,
         partial(taut(pd.Series(rng.normal(size=_LONG))).fit, penalty=1),
         verbs.peak_table,
-        partial(verbs.band, shape="auto"),
+        partial(verbs.band, shape="auto", noise="white"),
+        taut(cycles).fit,
+    ]
+    default_curves: _Calls = [
         partial(gappy.smooth, fill=True),
         partial(gappy.smooth, shape="convex", fill=True),
-        taut(cycles.where(np.arange(600) % 30 > 2)).smooth,
-        taut(cycles).smooth,
+        partial(taut(counts + 40 * (counts.index % 7 == 0)).slope, order=2),
+        taut(counts * (rng.random(300) < 0.1)).smooth,
+        partial(verbs.smooth, quantile=0.9),
+        partial(verbs.smooth, loss="huber"),
     ]
     others: _Calls = [
         verbs.track,
@@ -66,11 +71,12 @@ def _families() -> list[_Calls]:
     return [
         curves,
         [verbs.period_table, partial(verbs.decompose, period=50)],
-        [*of_loss(quantile=0.5), partial(verbs.smooth, quantile=0.9)],
+        [*of_loss(quantile=0.5), partial(verbs.smooth, quantile=0.9, strict=True)],
         others,
         of_loss(loss="poisson"),
         [verbs.regimes, partial(verbs.peak_table, baseline="auto")],
-        of_loss(loss="huber"),
+        [*of_loss(loss="huber"), partial(verbs.smooth, loss="huber", strict=True)],
+        default_curves,
     ]
 
 

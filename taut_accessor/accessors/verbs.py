@@ -123,11 +123,14 @@ class Verbs(Generic[One, Many]):
     ) -> Any: ...
 
     def smooth(self, y: Any = None, **options: Any) -> Any:
-        """Describe what the data do with a smooth curve.
+        """Estimate the smooth curve under the noise.
 
-        It is supple at a narrow peak, breaks at a true jump, and is stiff on a quiet stretch. It
-        has the extremes of ``fit``, and unless it is ``strict`` also follows what plainly moves.
-        With ``shape`` it is monotone, convex, concave or unimodal instead.
+        It follows slow movement, waves of more than about eight rows, peaks that have flanks, and
+        jumps that last. It leaves out one or two rows that stand alone, and patterns that repeat
+        within eight rows, such as weekdays. It stays within the range of the data.
+
+        With ``shape`` it is monotone, convex, concave or unimodal. With ``strict=True`` it has
+        exactly the extremes of ``fit`` instead, and so keeps spikes and quick cycles.
 
         Returns
         -------
@@ -146,7 +149,8 @@ class Verbs(Generic[One, Many]):
         Ruppert and Carroll (2000). Spatially-adaptive penalties for spline fitting. Australian &
         New Zealand Journal of Statistics 42, 205-223.
 
-        Eilers (2003). A perfect smoother. Analytical Chemistry 75, 3631-3636.
+        Wood and Fasiolo (2017). A generalized Fellner-Schall method for smoothing parameter
+        optimization. Biometrics 73, 1071-1081.
 
         Examples
         --------
@@ -230,7 +234,7 @@ class Verbs(Generic[One, Many]):
         Returns
         -------
         aligned data
-            The baseline. A series without peaks is its own smooth curve.
+            The baseline. A series without peaks is its own strict curve.
 
         See Also
         --------

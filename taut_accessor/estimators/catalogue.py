@@ -30,7 +30,7 @@ def _plan_band(values: Values) -> Call:
         return band.Band.plan(values)
     of_fit = Values({option.name: values[option.name] for option in allowed})
     of_fit.given, of_fit.named = values.given - {"alpha"}, values.named - {"alpha"}
-    string = read_string(of_fit)
+    string = replace(read_string(of_fit), idle=())  # the band uses them all
     return Call(string.needs, partial(curves.band, string, values["alpha"]))
 
 

@@ -17,7 +17,7 @@ from taut_accessor.kernels.changes.lines import FLAT, Points
 from taut_accessor.kernels.seasons import fitting as seasons
 from taut_accessor.kernels.seasons import rounds
 from taut_accessor.kernels.smoothing import fitting as smoothing
-from taut_accessor.kernels.smoothing import nodes, shaping, stiffness
+from taut_accessor.kernels.smoothing import hermite, nodes, shaping, stiffness
 from taut_accessor.kernels.squeezing import polish
 
 
@@ -35,16 +35,16 @@ X = np.sort(np.random.default_rng(0).random(300))
 
 
 def curvature_of_a_sine():
-    found = noisy(np.sin(9 * T), 0.1, x=T).taut.slope(order=2)
+    found = noisy(np.sin(9 * T), 0.1, x=T).taut.slope(order=2, strict=True)
     return error(found, -81 * np.sin(9 * T))
 
 
 def clean_sine_on_random_x():
-    return error(noisy(50 * np.sin(6 * X), 0.05, x=X).taut.smooth(), 50 * np.sin(6 * X))
+    return error(noisy(50 * np.sin(6 * X), 0.05, x=X).taut.smooth(strict=True), 50 * np.sin(6 * X))
 
 
 def slope_of_a_line():
-    return error(noisy(3 * T, 0.4, x=T).taut.slope(), 3 + 0 * T)
+    return error(noisy(3 * T, 0.4, x=T).taut.slope(strict=True), 3 + 0 * T)
 
 
 def narrow_peak_on_a_steep_line():
@@ -129,6 +129,6 @@ def test_a_change_that_the_residuals_could_have_made_is_dropped():
 
 def test_ripples_of_rounding_are_levelled():
     curve = np.array([0, 1, 1 + 2e-16, 1, 2, 1.0])
-    smoothing._drop_ripples(curve, 1e-14)
+    hermite.drop_ripples(curve, 1e-14)
     assert (np.diff(curve[:5]) >= 0).all()
     assert curve[-1] == 1

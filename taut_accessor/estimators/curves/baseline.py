@@ -52,7 +52,7 @@ class Baselines(NamedTuple):
 
 
 def estimate(batch: Batch, side: int, max_width: Any) -> Baselines:
-    """Find the baseline of every series. One without peaks is its own smooth curve."""
+    """Find the baseline of every series. One without peaks is its own strict curve."""
     out = np.zeros((2, len(batch.sample.mean)))
     if not out.size:
         return Baselines(*out)

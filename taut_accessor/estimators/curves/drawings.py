@@ -1,4 +1,4 @@
-"""What the plots of a fit, a smooth curve and its peaks need, each from one solve."""
+"""What the plots of a fit, a smooth curve and its peaks need."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,6 +15,7 @@ from ..strings.fitting import Place, solve
 from ..strings.options import CURVE_OPTIONS, FAN_OPTIONS, STRING_OPTIONS, StringOptions
 from . import results
 from .baseline import BASELINE, MAX_WIDTH, Baselines, subtract
+from .estimating import estimate
 from .fan import Fan
 from .fitting import Smoothed, for_each_curve, write_band
 from .peaks import find_peaks, read_baseline
@@ -32,20 +33,22 @@ def _solve(
 ) -> tuple[Floats, Floats, dict[Any, Output], list[Any]]:
     """Return the steps, the curve, the band if it is wanted, and the peaks on a `side` if any.
 
-    If the drawing `tests`, the curve is the strict one.
+    The curve is the strict one. If the drawing `tests`, it warns of flat fits.
     """
     (steps, curve), bounds = np.empty((2, 2, len(batch.sample.mean)))
     peaks = []
 
     def keep(smoothed: Smoothed, place: Place) -> None:
         steps[place.cells] = smoothed.steps
-        curve[place.cells] = (smoothed.curves if tests else smoothed.described).values
+        curve[place.cells] = smoothed.curves.values
         if band:
             write_band(smoothed, options.criterion.alpha, bounds[:, place.cells])
         if side:
             peaks.extend(find_peaks(smoothed, side, place, under))
 
     for_each_curve(batch, replace(options, keeps_bases=side != 0), keep, tests=tests)
+    if band and not options.strict:
+        results.widen_to_hold(bounds, estimate(batch, options).values)
     return steps, curve, results.bounds_as_outputs(bounds) if band else {}, peaks
 
 
@@ -71,7 +74,13 @@ def smooth(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output
         return results.smooth(options, batch)
     if band and options.shape:
         raise checks.conflict("band", "shape", "draw that with kind='band'")
-    _, curve, bounds, _ = _solve(batch, options, band, tests=options.strict)
+    bounds: dict[Any, Output] = {}
+    if options.strict or band:
+        _, curve, bounds, _ = _solve(batch, options, band, tests=options.strict)
+    else:
+        results.warn_of_idle_options(batch, options)
+    if not options.strict:
+        curve = estimate(batch, options).values
     marks = strings.mark_extremes(batch, find_pieces(batch, curve), False, False)
     return {**Fan(batch, options, {"fit": curve}).outputs(), "extreme": marks, **bounds}
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...kernels.smoothing.convex import find_convex_slopes, interpolate_convex
 from ...kernels.smoothing.hermite import find_slopes, interpolate
-from ...kernels.smoothing.known import bending_side
-from ...kernels.support.arrays import Floats
+from ...kernels.spline import known
+from ...kernels.support.arrays import Floats, Ints
+from ...kernels.support.sample import Part
 from ..base import Batch, Gaps, Output
 from ..strings.fitting import uncrossing
 from ..strings.options import StringOptions
@@ -27,7 +28,7 @@ class Fan:
     def __init__(self, batch: Batch, options: StringOptions, curves: dict[Any, Floats]) -> None:
         self._batch, self._limits, self.curves = batch, options.loss.limits, curves
         self._levels, self._shape = sorted(curves), options.shape
-        self._side = bending_side(options.shape)
+        self._side, self._strict = known.bending_side(options.shape), options.strict
 
     def slopes(self, name: Any) -> Floats:
         """Return a curve's slope at each cell."""
@@ -37,6 +38,15 @@ class Fan:
             find(self.curves[name], self._batch.axis().places, self._batch.offsets, slopes)
         refuse_infinite(self._batch, slopes)
         return slopes
+
+    def _keep_in_range(self, curve: Floats, cells: Ints, found: Floats) -> None:
+        """Level a top that would pass the range of the data, in the gaps after these cells."""
+        whole = Part(self._batch.sample, self._batch.offsets)
+        series = np.searchsorted(whole.offsets, cells, "right") - 1
+        lowest = whole.reduce(np.minimum, np.minimum(curve, whole.sample.mean))[series]
+        highest = whole.reduce(np.maximum, np.maximum(curve, whole.sample.mean))[series]
+        found[1, (found[0] < lowest) | (found[0] > highest)] = 0.0
+        found[0] = found[0].clip(lowest, highest)
 
     def _at_gaps(self, name: Any, gaps: Gaps) -> Floats:
         """Return a row of a curve's values, and one of its slopes.
@@ -53,8 +63,13 @@ class Fan:
             found[0] += beyond * found[1]
         join = interpolate_convex if self._side else interpolate
         join(cells[inside], other.places[inside], (x, curve, slopes), inner)
+        if not self._strict:
+            self._keep_in_range(curve, cells[inside], inner)
         found[:, inside] = inner
         found[0] = found[0].clip(*self._limits)
+        if self._shape in (known.INCREASING, known.DECREASING):  # rounding may flip a slope of zero
+            side = 1 if self._shape == known.INCREASING else -1
+            found[1, side * found[1] < 0] = 0.0
         return found
 
     def between(self, name: Any, row: int, gaps: Gaps) -> Floats:

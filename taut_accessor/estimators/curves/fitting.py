@@ -1,4 +1,4 @@
-"""The stages that follow a string fit: observe the data near it, smooth, and bound."""
+"""The strict curve, which follows a string fit: observe the data near it, smooth, and bound."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,8 +15,7 @@ from ..strings.doubt import flattened, warn_flattened
 from ..strings.fitting import Place, for_each_part
 from ..strings.options import StringOptions
 from ..strings.stages import Job, Measured, fit_part, observe
-from . import shapes
-from .describing import DAMPING, describe
+from .working import DAMPING
 
 
 class Smoothed(NamedTuple):
@@ -25,8 +24,7 @@ class Smoothed(NamedTuple):
     job: Job
     x: Floats
     steps: Floats
-    curves: Curves  #: the strict ones
-    described: Curves  #: the same if the options are strict
+    curves: Curves
     observed: Observed
     least_prominence: Floats  #: per series, if there is a limit
 
@@ -36,26 +34,21 @@ def _guide(job: Job, x: Floats, steps: Floats) -> Guide:
     part = job.part
     lowest = part.reduce(np.minimum, np.minimum(part.sample.mean, steps))
     highest = part.reduce(np.maximum, np.maximum(part.sample.mean, steps))
-    return Guide(steps, x, part.offsets, *job.loss.bound(part, lowest, highest), job.options.shape)
+    return Guide(steps, x, part.offsets, *job.loss.bound(part, lowest, highest))
 
 
 def smooth_part(job: Job, found: Measured, x: Floats, curvature: bool = False) -> Smoothed:
-    """Fit the steps, then the curve with their extremes, and then any description."""
+    """Fit the steps, and then the curve with their extremes."""
     steps = np.empty(len(x))
     curves = Curves(np.empty(len(x)), np.empty(len(x)), np.empty(len(x) * curvature))
     limits = fit_part(job, found, Results(steps, NO_FLOATS))
-    guide, near = _guide(job, x, shapes.in_shape(job, steps)), steps
+    guide, near = _guide(job, x, steps), steps
     for step in range(job.loss.newton_steps):
         near = near + DAMPING * (curves.values - near) if step else guide.steps
         observed = observe(job, found, near)
         observed = observed._replace(values=found.pooling.moving_mean(observed.values))
         smooth_series(guide, observed, job.stop, curves)
-    described = curves
-    if job.options.shape:
-        shapes.hold(job, guide, observed, steps, curves)
-    elif not job.options.strict:
-        described = describe(job, found, guide, curves, observed.values)
-    return Smoothed(job, x, steps, curves, described, observed, limits)
+    return Smoothed(job, x, steps, curves, observed, limits)
 
 
 def for_each_curve(
@@ -81,9 +74,9 @@ def for_each_curve(
 
 
 def write_band(smoothed: Smoothed, alpha: float, out: Floats) -> None:
-    """Write a row of lower bounds and one of upper bounds, which hold the steps and both curves."""
-    job, _, steps, curves, described, observed, _ = smoothed
+    """Write a row of lower bounds and one of upper bounds, which hold the steps and the curve."""
+    job, _, steps, curves, observed, _ = smoothed
     bounds, (low, high) = np.empty((2, len(steps))), job.loss.limits
     shape_bands(steps, observed, job.part.offsets, alpha, job.stop, bounds)
-    out[0] = np.minimum.reduce([steps, curves.values, described.values, bounds[0]]).clip(low)
-    out[1] = np.maximum.reduce([steps, curves.values, described.values, bounds[1]]).clip(None, high)
+    out[0] = np.minimum.reduce([steps, curves.values, bounds[0]]).clip(low)
+    out[1] = np.maximum.reduce([steps, curves.values, bounds[1]]).clip(None, high)

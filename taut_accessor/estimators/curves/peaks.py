@@ -36,7 +36,7 @@ def find_peaks(smoothed: Smoothed, side: int, place: Place, under: Baselines | N
 
     If baselines were taken from `under` them, peaks are integrated down to zero.
     """
-    job, x, _, curves, _, observed, least = smoothed
+    job, x, _, curves, observed, least = smoothed
     y, offsets = side * curves.values, job.part.offsets
     turns, heights = turning_pieces(pieces_of(offsets, y), len(offsets) - 1)
     at = np.flatnonzero(turns.inner & (turns.kind > 0))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels.losses.quantile import QuantileLoss
+from ...kernels.spline.fitting import Estimate
 from ...kernels.support.arrays import Floats
 from .. import checks
 from ..base import Batch, Gaps, Output
@@ -15,6 +16,7 @@ from ..strings.fitting import Place, for_each_quantile, uncrossing
 from ..strings.options import CURVE_OPTIONS, STRING_OPTIONS, StringOptions
 from ..strings.results import string_verb
 from .baseline import BASELINE, MAX_WIDTH
+from .estimating import estimate
 from .fan import Fan, refuse_infinite
 from .fitting import Smoothed, for_each_curve, write_band
 from .peaks import peak_table, read_baseline
@@ -41,17 +43,37 @@ ORDER = Option("order", 1, "{1, 2}", "2 gives the second derivative, for ``per``
 KIND = choice("kind", ("max", "min"), "List the peaks, or the troughs.")
 
 
-def _curve(batch: Batch, options: StringOptions) -> Floats:
-    curve = np.empty(len(batch.sample.mean))
+def warn_of_idle_options(batch: Batch, options: StringOptions) -> None:
+    """Say which options the default curve has no use for."""
+    if options.idle and not options.strict:
+        verb = "has" if len(options.idle) == 1 else "have"
+        batch.warn(
+            f"{' and '.join(options.idle)} {verb} no effect on the default curve, which is an "
+            "estimate and not a test. Pass strict=True for the curve of the test."
+        )
+
+
+def _estimate(batch: Batch, options: StringOptions, curvature: bool = False) -> Estimate:
+    """Return the default curve or the strict one."""
+    if not options.strict:
+        return estimate(batch, options, curvature)
+    cells = len(batch.sample.mean)
+    found = Estimate(np.empty(cells), np.empty(cells * curvature))
 
     def keep(smoothed: Smoothed, place: Place) -> None:
-        curve[place.cells] = smoothed.described.values
+        found.values[place.cells] = smoothed.curves.values
+        found.curvature[place.cells] = smoothed.curves.curvature
 
-    for_each_curve(batch, options, keep, tests=options.strict)
-    return curve
+    for_each_curve(batch, options, keep, curvature=curvature)
+    return found
+
+
+def _curve(batch: Batch, options: StringOptions) -> Floats:
+    return _estimate(batch, options).values
 
 
 def _fan(batch: Batch, options: StringOptions, name: str) -> Fan:
+    warn_of_idle_options(batch, options)
     if options.quantiles:
         return Fan(batch, options, for_each_quantile(options, partial(_curve, batch)))
     return Fan(batch, options, {name: _curve(batch, options)})
@@ -66,13 +88,8 @@ def _curvatures(batch: Batch, options: StringOptions) -> dict[Any, Floats]:
     """Return the second derivative of the curve, or of each of a fan whose curves were sorted."""
     levels = sorted(options.quantiles)
     every = [replace(options, loss=QuantileLoss(level)) for level in levels] or [options]
-    found = np.empty((2, len(every), len(batch.sample.mean)))
-
-    def keep(row: int, smoothed: Smoothed, place: Place) -> None:
-        found[:, row, place.cells] = smoothed.described.values, smoothed.described.curvature
-
-    for row, of_level in enumerate(every):
-        for_each_curve(batch, of_level, partial(keep, row), tests=options.strict, curvature=True)
+    warn_of_idle_options(batch, options)
+    found = np.stack([_estimate(batch, of_level, True) for of_level in every], axis=1)
     ranked = np.take_along_axis(found[1], uncrossing(found[0], options.shape), 0)
     refuse_infinite(batch, ranked.sum(axis=0))
     return {level: ranked[levels.index(level)] for level in options.quantiles} or {
@@ -121,10 +138,18 @@ def bounds_as_outputs(bounds: Floats) -> dict[Any, Output]:
     }
 
 
+def widen_to_hold(bounds: Floats, curve: Floats) -> None:
+    """Widen a band in place, so that it holds the default curve too."""
+    np.minimum(bounds[0], curve, out=bounds[0])
+    np.maximum(bounds[1], curve, out=bounds[1])
+
+
 def band(options: StringOptions, alpha: float, batch: Batch) -> dict[Any, Output]:
     """Return the band for the fit's shape."""
     bounds = np.empty((2, len(batch.sample.mean)))
     for_each_curve(batch, options, lambda found, at: write_band(found, alpha, bounds[:, at.cells]))
+    if not options.strict:
+        widen_to_hold(bounds, estimate(batch, options).values)
     return bounds_as_outputs(bounds)
 
 

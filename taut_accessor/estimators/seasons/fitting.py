@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.noise.model import no_cycles
 from ...kernels.seasons.fitting import Components, Timed, decompose_series, fill_in
 from ...kernels.smoothing.movement import Following, Residuals, choose_following
 from ...kernels.smoothing.whittaker import whittaker
@@ -74,7 +73,7 @@ def _smoothed(whole: Part, x: Floats, values: Floats, wavelengths: Floats) -> Fl
     out, mass, offsets = values.copy(), whole.sample.mass, whole.offsets
 
     def task(a: int, b: int, stop: Flags) -> None:
-        whittaker((values, mass, x, offsets[a : b + 1]), wavelengths[a:b], stop, out, NO_FLOATS)
+        whittaker((values, mass, x, offsets[a : b + 1]), wavelengths[a:b], stop, out)
 
     if (wavelengths < np.inf).any():
         run_in_parts(task, offsets, 0.05 * _COST)
@@ -105,7 +104,7 @@ def _level(whole: Part, x: Floats, parts: Components) -> Floats:
     level, rest = slow + breaks, noise + (trend - slow)
     following = Following(*np.empty((2, count)))
     residuals = Residuals(level + rest, level, whole.sample.mass, whole.offsets)
-    choose_following(residuals, no_cycles(count), following)
+    choose_following(residuals, following)
     wavelengths = np.maximum(following.wavelength, _SHORTEST_MOVEMENT * longest)
     moving = _smoothed(whole, x, rest, np.where(following.amount > 0, wavelengths, np.inf))
     return _within_range(whole, level + moving * whole.per_cell(following.amount))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels.losses.loss import Loss
 from ...kernels.losses.quantile import QuantileLoss
-from ...kernels.smoothing import known
+from ...kernels.spline import known
 from ...kernels.squeezing import rules
 from ...kernels.squeezing.fitting import Results
 from ...kernels.support.arrays import HUGE, NO_FLOATS, Flags, Floats, Ints

@@ -11,8 +11,8 @@ from ...kernels.losses.loss import Loss
 from ...kernels.losses.quantile import QuantileLoss
 from ...kernels.losses.smooth import SmoothLoss
 from ...kernels.losses.squared import SquaredLoss
-from ...kernels.smoothing import known
 from ...kernels.solvers.levels import HUBER, SMOOTH_ABSOLUTE, Derivative
+from ...kernels.spline import known
 from ...kernels.squeezing import rules
 from ...kernels.squeezing.criterion import Criterion
 from ...kernels.squeezing.squeeze import Squeezing
@@ -29,7 +29,6 @@ PENALTIES = ("local", "global", "root_n")
 # The running sum of noise leaves a tube half as wide as `_START` in 0.1 % of samples, and no noise
 # makes a step of `_STEEP` scales. Squeezing down to these would cost rounds and tell nothing.
 _START, _STEEP = 4.0, 100.0
-_ALPHA_OF_SHAPES = 0.5  # false extremes do no harm there, and finer steps show a fainter curve
 _PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 
@@ -199,9 +198,10 @@ STRICT = Option(
     "strict",
     None,
     "bool",
-    "True keeps the curve to the extremes of ``fit``. False also follows what plainly moves, and "
-    "all cycles of a season. Default: True if the call says which extremes count or what the noise "
-    "is, as with ``alpha``, ``sigma`` or ``min_prominence``.",
+    "False estimates the curve, leaving out lone spikes and patterns that repeat within eight "
+    "rows. True draws the curve that has exactly the extremes of ``fit``. Default: True if the "
+    "call says which extremes count or what the noise is, as with ``alpha``, ``sigma`` or "
+    "``min_prominence``.",
     checks.switch,
 )
 _SHAPES = {
@@ -241,6 +241,7 @@ _OF_THE_TEST = frozenset(
         "min_prominence",
     ]
 )
+_ONLY_OF_THE_TEST = (_OF_THE_TEST - {"sigma"}) | {"squeeze", "refit"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -258,7 +259,9 @@ class StringOptions:
     prominence: tuple[float, bool] | None
     refit: bool
     strict: bool  #: whether a smooth curve may have the extremes of the fit alone
-    shape: int = known.OF_THE_STEPS
+    white: bool  #: whether the caller says that the noise is
+    idle: tuple[str, ...]  #: the options given that only a test uses
+    shape: int = known.ANY
     keeps_bases: bool = False  #: for measuring peaks: `prominence` spares the dips that they need
 
     @property
@@ -337,7 +340,7 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
             raise checks.conflict(
                 name, f"shape={shape!r}", "the shape says which extremes there are"
             )
-        strict, values["alpha"] = False, _ALPHA_OF_SHAPES
+        strict = False
     rule = _read_rule(values, given)
     if strict is None:
         strict = values["noise"] == "white" or not _OF_THE_TEST.isdisjoint(checked.named)
@@ -358,5 +361,7 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
         prominence=values["min_prominence"],
         refit=rule.kind != rules.GIVEN if values["refit"] is None else values["refit"],
         strict=strict,
-        shape=known.OF_THE_STEPS if shape is None else _SHAPES[shape],
+        white=values["noise"] == "white",
+        idle=tuple(sorted(_ONLY_OF_THE_TEST & checked.named)),
+        shape=known.ANY if shape is None else _SHAPES[shape],
     )

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from ...kernels.losses.loss import Loss
 from ...kernels.noise.measuring import measure_noise
 from ...kernels.noise.model import Noise, Request
 from ...kernels.noise.spikes import fill_dips, remove_spikes
-from ...kernels.support.arrays import NO_FLOATS
+from ...kernels.spline.series import Cells
+from ...kernels.support.arrays import NO_FLOATS, Floats
 from ...kernels.support.sample import Part, untied
+from ..curves.cleaning import find_ties, without_spikes
 
 _MEAN_THIRD = 3.57  # the mean size of white noise's third differences
 
@@ -38,3 +41,19 @@ def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
     if envelope:
         noise = measure_noise(part, Request(True))
     return part, with_spike_remnants(noise, part)
+
+
+def let_go_of_spikes(part: Part, loss: Loss, sigma: Floats, fit: Floats) -> None:
+    """Level in place the lone spikes that the fit has followed, though the loss bounds their pull.
+
+    A tube that is narrow enough for a short cycle gives way to the pull of a single row. That row
+    then takes the fit with it, however far off it lies.
+    """
+    y = part.sample.mean
+    drawn = without_spikes(Cells(y, y, np.ones(len(y)), part.offsets), find_ties(part)).y
+    cells = np.flatnonzero(np.abs(fit - y) < 0.5 * np.abs(drawn - y))
+    heights, spread = (y - drawn)[cells], sigma[cells]
+    saturated = np.abs(loss.score(heights, spread)) < 1.5 * np.abs(loss.score(heights / 2, spread))
+    for cell in cells[saturated]:
+        first = part.offsets[np.searchsorted(part.offsets, cell, "right") - 1]
+        fit[cell] = fit[cell - 1] if cell > first else fit[cell + 2]

@@ -21,7 +21,7 @@ from ...kernels.squeezing.refit import refit_cells
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, longest
 from ...kernels.support.sample import Part
 from .options import StringOptions
-from .pilot import pilot_data
+from .pilot import let_go_of_spikes, pilot_data
 from .pooling import Pooling
 from .sections import Squeeze, with_head_start
 
@@ -148,6 +148,8 @@ def fit_part(job: Job, found: Measured, out: Results) -> Floats:
     pooling.unpool(coarse, out)
     if wanted:
         refit(job, found, out.fit)
+    if job.options.adaptive and len(job.loss.pull(found.scores)):
+        let_go_of_spikes(job.part, job.loss, pooling.per_cell(found.noise.sigma), out.fit)
     return limit_prominence(job, out.fit)
 
 

@@ -58,6 +58,9 @@ class CountLoss(Loss):
         """Return the variance that the law gives one unit of exposure or one trial."""
         return fit * (1 - fit) if self.binary else fit
 
+    def least_noise(self, curve: Floats) -> Floats:
+        return np.sqrt(self.variance(curve).clip(0))
+
     def reported_sigma(self, noise: CellNoise, fit: Floats) -> Floats:
         return noise.scale * np.sqrt(self.variance(fit))
 

@@ -51,7 +51,8 @@ class Loss:
     limits = (-math.inf, math.inf)  #: the range in which a fit has a meaning
     least_squares = True  #: whether its fit for given penalties is the least squares string
     normal = True  #: whether the working data are the data themselves, near any curve
-    newton_steps = 1  #: that a smooth curve takes on the working data
+    newton_steps = 1  #: that a strict curve takes on the working data
+    root = 0.0  #: the value of fit - y at which the loss is least
 
     # Solving.
 
@@ -90,6 +91,19 @@ class Loss:
         mass = part.sample.mass
         errors = noise.sigma / np.sqrt(mass) if len(mass) else noise.sigma
         return WorkingData(part.sample.mean, errors)
+
+    @property
+    def breakdown(self) -> float:
+        """The share of the rows on the sparser side of the fit."""
+        return 0.5
+
+    def least_noise(self, curve: Floats) -> Floats:
+        """Return the noise scale at unit weight that the law of the data implies, if it has one."""
+        return NO_FLOATS
+
+    def score(self, residuals: Floats, spread: Floats) -> Floats:
+        """Return minus the derivative at each y - fit, where residuals have this mean size."""
+        return residuals
 
     # Starting and bounding.
 

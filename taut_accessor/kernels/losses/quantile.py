@@ -62,6 +62,13 @@ class QuantileLoss(RobustLoss):
     level: float
     terms = 5
 
+    @property
+    def breakdown(self) -> float:
+        return min(self.level, 1 - self.level)
+
+    def score(self, residuals: Floats, spread: Floats) -> Floats:
+        return np.where(residuals < 0, self.level - 1, self.level * (residuals > 0))
+
     def solver(self, part: Part) -> Quantile:
         rows, cells = longest(part.row_counts), longest(part.sizes)
         ordered = len(part.offsets) == 2 and rows >= _LONG  # then NumPy sorts faster

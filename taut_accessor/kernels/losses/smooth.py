@@ -21,6 +21,7 @@ from .working import RobustLoss
 
 #: The default `delta` of each, in units of the noise scale.
 _HUBER_WIDTH, _ABSOLUTE_WIDTH = 1.345, 0.5
+_SCALE_PER_SPREAD = 1.25  # a normal law's standard deviation, over its mean size
 _DIGITS = 16  # of a float
 _FAR = 10.0  # noise scales: a difference beyond this spans a jump
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
@@ -78,6 +79,11 @@ class SmoothLoss(RobustLoss):
     def noise_request(self, adaptive: bool) -> Request:
         return Request(adaptive, robust=True, white=True)
 
+    def score(self, residuals: Floats, spread: Floats) -> Floats:
+        scores = np.empty(len(residuals))
+        _write_scores(residuals, self.derivative, spread, scores)
+        return scores
+
     def pull(self, scores: Scores) -> Floats:
         return 0.5 * scores.scale
 
@@ -92,6 +98,15 @@ class SmoothLoss(RobustLoss):
         normal = np.isinf(noise.df) | (noise.inflation[:, -1] > _CORRELATED)
         _measure_scores(rows, self.solver(rows), noise.white, noise.sigma, normal, scores[:2])
         return scores
+
+
+@kernel(small=200_000)
+def _write_scores(residuals: Floats, derivative: Derivative, spread: Floats, out: Floats) -> None:
+    kind, delta, address = derivative
+    width = _SCALE_PER_SPREAD * (_HUBER_WIDTH if kind == HUBER else _ABSOLUTE_WIDTH)
+    for i in range(len(out)):
+        local = Derivative(kind, width * spread[i] if np.isnan(delta) else delta, address)
+        out[i] = -slope_at(local, -residuals[i])
 
 
 @leaf

@@ -1,8 +1,9 @@
 """Least squares with a penalty on third differences, by a square-root information smoother.
 
 Each node has a level, the slope to the next node, and a curvature. Only the curvature takes random
-*innovations*, and the level may jump freely across marked gaps. Normal equations would lose every
-digit on a stiff curve or on near ties in x; rotations of weighted rows (Gentleman 1973) lose none.
+*innovations*, and the level may jump freely across marked gaps. Slopes and curvatures may be
+penalised too. Normal equations would lose every digit on a stiff curve or on near ties in x;
+rotations of weighted rows (Gentleman 1973) lose none.
 
 Going backwards, the cost of all later nodes is kept as three weighted squares in the level f, the
 slope d and the curvature c:
@@ -47,6 +48,8 @@ class Chain(NamedTuple):
 
     gaps: Floats  #: from each node to the next; the last two repeat the one before
     stiffness: Floats  #: one over the variance of each innovation, which lies in the next gap
+    slope_penalty: Floats  #: the weight on the square of each slope; may be empty
+    curvature_penalty: Floats  #: the same for each curvature; empty if the other is
     free: Flags  #: whether the level may jump in each gap
     levels: Floats  #: the solution, as are the next three
     slopes: Floats
@@ -69,6 +72,12 @@ class Posterior(NamedTuple):
 @helper
 def new_chain(x: Floats, free: Flags) -> Chain:
     """Return a chain on at least two rising places, whose stiffness is yet to be set."""
+    return new_penalised_chain(x, free, np.empty((2, 0)))
+
+
+@helper
+def new_penalised_chain(x: Floats, free: Flags, penalties: Floats) -> Chain:
+    """Like `new_chain`, with a row of penalties on the slopes and one on the curvatures."""
     m = len(x)
     gaps = np.empty(m + 1)
     for i in range(m + 1):
@@ -77,6 +86,8 @@ def new_chain(x: Floats, free: Flags) -> Chain:
     return Chain(
         gaps=gaps,
         stiffness=rows[0],
+        slope_penalty=penalties[0],
+        curvature_penalty=penalties[1],
         free=free,
         levels=rows[1],
         slopes=rows[2],
@@ -166,7 +177,12 @@ def _filter_backwards(
             on_d = 1.0 if derivatives.order == 1 else 0.0
             weight = derivatives.seen.weights[i]
             squares = _absorb(squares, weight, on_d, 1 - on_d, derivatives.seen.targets[i])
+        if len(chain.slope_penalty):
+            squares = _absorb(squares, chain.slope_penalty[i], 1.0, 0.0, 0.0)
         w1, e, z1, w2, z2 = squares
+        if len(chain.curvature_penalty):
+            z2 *= w2 / (w2 + chain.curvature_penalty[i])
+            w2 += chain.curvature_penalty[i]
     cost = chain.first_cost
     cost[_A], cost[_B], cost[_E] = a, b, e
     cost[_W0], cost[_W1], cost[_W2] = w0, w1, w2

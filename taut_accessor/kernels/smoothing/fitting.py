@@ -1,4 +1,4 @@
-"""The entry point that smooths many series: pool, choose the stiffness, constrain, interpolate."""
+"""The entry point for strict curves: pool, choose the stiffness, constrain, interpolate."""
 
 import math
 from typing import NamedTuple
@@ -14,24 +14,20 @@ from ..support.arrays import (
     fill,
     plain_int,
     range_of,
-    set_flags,
     square,
 )
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import KIND, count_slopes
 from .chain import Chain, Posterior, new_chain
-from .convex import quadratic_at, write_parabola_slopes
-from .hermite import cubic_at, write_curvatures, write_slopes
-from .known import OF_THE_STEPS, bending_side, follow_shape
+from .hermite import cubic_at, drop_ripples, write_curvatures, write_slopes
 from .monotone import Shape
 from .nodes import Nodes, ScaledSeries, make_nodes
 from .shaping import enforce, follow_steps
 from .stiffness import adapt, find_edf, prefer_line
 from .thinning import thin_nodes
-from .warping import find_warp, unwarp_curvature, write_warped
+from .warping import find_warp, unwarp_curvature, write_places, write_warped
 
 _LEAST_ERROR, _MOST_ERROR = 1e-11, 1e6  # of a cell, over the range of the steps
-_NEAREST = 1e-7  # of the mean spacing: closer cells are moved this far apart
 _DWARFS = 1e7  # standard errors, and times the steps nearby
 _FEWEST = 4  # cells
 #: AIC in favour of the logarithm: who spaces x so expects y to change on that scale.
@@ -46,7 +42,6 @@ class Guide(NamedTuple):
     offsets: Ints
     lowest: Floats  #: per series
     highest: Floats
-    known: int  #: the shape
 
 
 class Curves(NamedTuple):
@@ -75,11 +70,7 @@ def _write_cells(
 ) -> None:
     """Interpolate the solution at the nodes, whose second derivatives are `bends`."""
     x = series.x
-    convex = bending_side(series.known) != 0
-    if convex:
-        write_parabola_slopes(nodes.x, chain.levels, chain.slopes)
-    else:
-        write_slopes(nodes.x, chain.levels, chain.slopes)
+    write_slopes(nodes.x, chain.levels, chain.slopes)
     i = 0
     error_so_far = 0.0
     rise_error = math.sqrt(posterior.rise[0])
@@ -89,10 +80,7 @@ def _write_cells(
             error_so_far += rise_error
             rise_error = math.sqrt(posterior.rise[i])
         distance = x[k] - nodes.x[i]
-        if convex:
-            out.values[k] = quadratic_at(nodes.x, chain.levels, chain.slopes, i, x[k])[0]
-        else:
-            out.values[k] = cubic_at(nodes.x, chain.levels, chain.slopes, i, x[k])[0]
+        out.values[k] = cubic_at(nodes.x, chain.levels, chain.slopes, i, x[k])[0]
         out.cumulative_error[k] = error_so_far + rise_error * distance / chain.gaps[i]
         if len(bends):
             out.curvature[k] = bends[i] + (bends[i + 1] - bends[i]) * (distance / chain.gaps[i])
@@ -102,8 +90,6 @@ def _write_cells(
 def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> float:
     """Write the curve, within these limits, and return its effective degrees of freedom."""
     nodes = make_nodes(series)
-    if bending_side(series.known):
-        set_flags(nodes.free, False)
     chain, posterior = _unsolved(nodes)
     logs = nodes.logs.copy()
     find_edf(chain, nodes.data, logs, posterior)
@@ -124,12 +110,7 @@ def _smooth(series: ScaledSeries, low: float, high: float, out: Curves) -> float
         enforce(chain.levels, shape)
         df = 2.0
     else:
-        if series.known == OF_THE_STEPS:
-            follow_steps(chain, nodes, logs, posterior, shape)
-        else:
-            follow_shape(chain, nodes, logs, posterior, series.known, shape)
-            if len(bends):
-                write_curvatures(nodes.x, chain.levels, chain.free, bends)
+        follow_steps(chain, nodes, logs, posterior, shape)
         df = 3.0  # of the parabola that costs no penalty
         for i in range(m - 1):
             df += posterior.edf[i] + chain.free[i]
@@ -147,33 +128,22 @@ def _aic(series: ScaledSeries, curve: Floats, df: float) -> float:
     return chi_square / inflation_at(series.inflation, len(curve) / df / series.block) + 2 * df
 
 
-@leaf
-def _write_places(x: Floats, out: Floats) -> float:
-    """Write x from 0, in units of its mean spacing and without near ties. Return that unit."""
-    origin = x[0]
-    spacing = (x[-1] - origin) / (len(x) - 1)
-    out[0] = 0.0
-    for k in range(1, len(x)):
-        out[k] = max((x[k] - origin) / spacing, out[k - 1] + _NEAREST)
-    return spacing
-
-
 @helper
 def _smooth_on_best_scale(
     x: Floats, series: ScaledSeries, low: float, high: float, out: Curves
 ) -> None:
     """Smooth along x. If that crowds at one end, try its logarithm too, and choose by AIC."""
-    spacing = _write_places(x, series.x)
+    spacing = write_places(x, series.x)
     df = _smooth(series, low, high, out)
     copy_scaled(out.curvature, 1 / spacing / spacing, out.curvature)
     warp = find_warp(x)
-    if warp.shift == 0 or bending_side(series.known):  # a warp would not keep it convex
+    if warp.shift == 0:
         return
     n = len(x)
     warped = Curves(np.empty(n), np.empty(n), np.empty(len(out.curvature)))
     places = np.empty(n)
     write_warped(warp, x, places)
-    spacing = _write_places(places, series.x)
+    spacing = write_places(places, series.x)
     warped_df = _smooth(series, low, high, warped)
     if not _aic(series, warped.values, warped_df) < _aic(series, out.values, df) + _DESIGNED:
         return
@@ -185,18 +155,6 @@ def _smooth_on_best_scale(
         copy_scaled(slopes, 1 / spacing, slopes)
         copy_scaled(warped.curvature, 1 / spacing / spacing, out.curvature)
         unwarp_curvature(warp, x, slopes, out.curvature)
-
-
-@leaf
-def _drop_ripples(curve: Floats, size: float) -> None:
-    """Level the turns that rounding makes, which are no larger than `size`."""
-    side = 0.0
-    for k in range(1, len(curve)):
-        change = curve[k] - curve[k - 1]
-        if change * side <= 0 and abs(change) <= size:
-            curve[k] = curve[k - 1]
-        else:
-            side = change
 
 
 @leaf
@@ -223,9 +181,7 @@ def _scaled_series(guide: Guide, observed: Observed, s: int, a: int, b: int) -> 
         variances[k] = square(min(max(observed.errors[a + k] / size, _LEAST_ERROR), _MOST_ERROR))
     raw = len(observed.skewness) == 0
     inflation = observed.inflation[s]
-    return ScaledSeries(
-        np.empty(n), values, variances, steps, inflation, observed.blocks[s], raw, guide.known
-    )
+    return ScaledSeries(np.empty(n), values, variances, steps, inflation, observed.blocks[s], raw)
 
 
 @helper
@@ -243,14 +199,14 @@ def _try_smoothing(guide: Guide, observed: Observed, s: int, a: int, b: int, out
     lowest, highest = guide.lowest[s], guide.highest[s]
     _smooth_on_best_scale(guide.x[a:b], series, (lowest - low) / size, (highest - low) / size, out)
     curve = out.values
-    _drop_ripples(curve, 1e-14)
+    drop_ripples(curve, 1e-14)
     finite = True
     for k in range(len(curve)):
         curve[k] = min(max(low + size * curve[k], lowest), highest)
         finite &= math.isfinite(curve[k])
     copy_scaled(out.cumulative_error, size, out.cumulative_error)
     copy_scaled(out.curvature, size, out.curvature)
-    return finite and (guide.known != OF_THE_STEPS or count_slopes(curve) == slopes)
+    return finite and count_slopes(curve) == slopes
 
 
 @helper
@@ -277,7 +233,7 @@ def _check_joins(guide: Guide, s: int, out: Curves) -> None:
     """Fall back on the steps if pieces that were smoothed alone meet in a turn of their own."""
     a, b = guide.offsets[s], guide.offsets[s + 1]
     steps = guide.steps[a:b]
-    if guide.known == OF_THE_STEPS and count_slopes(out.values[a:b]) != count_slopes(steps):
+    if count_slopes(out.values[a:b]) != count_slopes(steps):
         copy_scaled(steps, 1.0, out.values[a:b])
         fill(out.curvature[a:b], 0.0)
 

@@ -77,6 +77,18 @@ def write_curvatures(x: Floats, y: Floats, free: Flags, out: Floats) -> None:
             first = last + 1
 
 
+@leaf
+def drop_ripples(curve: Floats, size: float) -> None:
+    """Level the turns that rounding makes, which are no larger than `size`."""
+    side = 0.0
+    for k in range(1, len(curve)):
+        change = curve[k] - curve[k - 1]
+        if change * side <= 0 and abs(change) <= size:
+            curve[k] = curve[k - 1]
+        else:
+            side = change
+
+
 @kernel(small=50_000)
 def find_slopes(y: Floats, x: Floats, offsets: Ints, slopes: Floats) -> None:
     """Write the slopes of each series."""

@@ -1,7 +1,7 @@
-"""What a strict curve leaves that a reader would miss: slow movement, or some cycles of a season.
+"""Slow movement that a trend leaves in its residuals, and that a reader would miss.
 
-Both are answered by a *wavelength*, down to which the residuals are to be followed, and by the
-*amount* of that to add to the curve. The amount rises from 0 to 1 with the evidence.
+The answer is a *wavelength*, down to which the residuals are to be followed, and the *amount* of
+that to add to the trend. The amount rises from 0 to 1 with the evidence.
 """
 
 import math
@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.model import QUICK_CYCLE, SLOW_CYCLE, Cycles
 from ..support.arrays import Floats, Ints, ramp, square
-from ..support.compiling import helper, kernel, leaf
+from ..support.compiling import kernel, leaf
 from ..support.sample import weight_at
 
 # The constants were set on some hundred real series from many fields, and on pure noise.
@@ -26,16 +25,11 @@ _SOME_MOVEMENT, _PLAIN_MOVEMENT = 0.13, 0.2
 _BRIEF = 4.0  # rows: the eye weighs a miss that lasts longer by its length
 _LEFT = 0.1  # of the movement: that which the curve need not follow
 _WAVELENGTH_PER_WINDOW = 2.26  # a moving mean halves the power of a wave so many windows long
-_PASSED = 2.5  # cycles of the shortest wave that is followed, in one cycle of a season
-#: The share of a season's clear cycles from which it matters, in part and in full, that a curve
-#: follows them or drops them.
-_FEW_CYCLES, _MANY_CYCLES = 0.03, 0.09
-_FAINT_SEASON, _CLEAR_SEASON = 0.25, 0.4  # `Cycles.share`
 _INVISIBLE = 0.1  # a smaller amount would add turns, and none that can be seen
 
 
 class Residuals(NamedTuple):
-    """Some series beside their strict curves."""
+    """Some series beside their trends."""
 
     values: Floats
     curve: Floats
@@ -168,73 +162,8 @@ def _follow_movement(
     return amount, _WAVELENGTH_PER_WINDOW * math.pow(2.0, octaves) / amount
 
 
-@leaf
-def _window_mean(sums: Floats, centre: int, length: float) -> float:
-    """Return the mean over this length around a row, from running sums. It need not be whole."""
-    reach = 0.5 * (length - 1)
-    whole = int(reach)
-    inner = sums[centre + whole + 1] - sums[centre - whole]
-    outer = sums[centre + whole + 2] - sums[centre - whole - 1]
-    return (inner + (reach - whole) * (outer - inner)) / length
-
-
-@helper
-def _share_of_cycles_followed(values: Floats, curve: Floats, period: float) -> float:
-    """Return the share of the clear cycles in the values that the curve follows.
-
-    A swing is a mean over a quarter of a cycle, less the mean over the whole. In each cycle, the
-    curve's swings are regressed on the data's.
-    """
-    n = len(values)
-    sums = np.empty((2, n + 1))
-    sums[0, 0] = sums[1, 0] = 0.0
-    for k in range(n):
-        sums[0, k + 1] = sums[0, k] + values[k]
-        sums[1, k + 1] = sums[1, k] + curve[k]
-    margin = int(0.5 * period) + 2
-    count = int((n - 2 * margin) / period)
-    powers = np.empty(count)
-    products = np.empty(count)
-    quarter = max(0.25 * period, 1.0)
-    stride = max(int(period / 8), 1)
-    mean_size = 0.0
-    for j in range(count):
-        powers[j] = 1e-300
-        products[j] = 0.0
-        for k in range(margin + int(j * period), margin + int((j + 1) * period), stride):
-            swing = _window_mean(sums[0], k, quarter) - _window_mean(sums[0], k, period)
-            drawn = _window_mean(sums[1], k, quarter) - _window_mean(sums[1], k, period)
-            powers[j] += swing * swing
-            products[j] += swing * drawn
-        mean_size += math.sqrt(powers[j]) / count
-    followed = 0.0
-    clear = 1e-300
-    for j in range(count):
-        clarity = ramp(math.sqrt(powers[j]) / mean_size, 0.35, 0.7)
-        clear += clarity
-        followed += clarity * ramp(products[j] / powers[j], 0.3, 0.55)
-    return followed / clear
-
-
-@helper
-def _follow_season(
-    values: Floats, curve: Floats, cycles: Cycles, s: int, share_of_variance: float
-) -> float:
-    """Return the amount for the season of series s: of use if the curve drops some of its cycles.
-
-    A curve that follows none is left so, unless the season is plain movement.
-    """
-    period = cycles.period[s]
-    followed = _share_of_cycles_followed(values, curve, period)
-    some_dropped = ramp(1 - followed, _FEW_CYCLES, _MANY_CYCLES)
-    some_followed = ramp(followed, _FEW_CYCLES, _MANY_CYCLES)
-    plain = ramp(share_of_variance, _SOME_MOVEMENT, _PLAIN_MOVEMENT)
-    plain *= ramp(period, QUICK_CYCLE, SLOW_CYCLE)
-    return some_dropped * max(some_followed, plain)
-
-
 @kernel(small=20_000)
-def choose_following(data: Residuals, cycles: Cycles, out: Following) -> None:
+def choose_following(data: Residuals, out: Following) -> None:
     """Write how closely to follow the residuals of each series."""
     variances = np.empty(64)
     for s in range(len(data.offsets) - 1):
@@ -259,16 +188,5 @@ def choose_following(data: Residuals, cycles: Cycles, out: Following) -> None:
             residuals[k] = weights[k] * (residuals[k] - mean)
         levels = _write_variances(residuals, weights, variances)
         amount, wavelength = _follow_movement(variances, levels, n, white, total)
-        season = cycles.belief[s] * ramp(cycles.share[s], _FAINT_SEASON, _CLEAR_SEASON)
-        if season > 0:
-            for k in range(n):
-                residuals[k] = (values[k] - curve[0]) / unit
-                weights[k] = (curve[k] - curve[0]) / unit
-            share = 0.5 * square(cycles.amplitude[s] / unit) / total
-            season *= _follow_season(residuals, weights, cycles, s, share)
-        if season > 0:  # each reason counts by its amount, so that neither comes in abruptly
-            frequency = max(square(season) * _PASSED / cycles.period[s], amount / wavelength)
-            amount = max(amount, season)
-            wavelength = amount / frequency
         out.amount[s] = ramp(amount, _INVISIBLE, 1.0)
         out.wavelength[s] = wavelength

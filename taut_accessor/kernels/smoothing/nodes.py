@@ -38,7 +38,6 @@ class ScaledSeries(NamedTuple):
     inflation: Floats  #: of sums of blocks
     block: int  #: the cells within the resolution
     raw: bool  #: whether the values are data; those made from signs are smooth whatever the noise
-    known: int  #: the shape, as in `known.py`
 
 
 class Nodes(NamedTuple):

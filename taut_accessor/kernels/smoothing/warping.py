@@ -1,4 +1,4 @@
-"""A logarithmic scale for x that crowds at one end, as doses and dilutions do."""
+"""The scales of x on which curves are drawn: its own, or a logarithm if it crowds at one end."""
 
 import math
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from ..support.compiling import leaf
 
 #: The share of the range within which half of the cells must lie. Exponential draws have 0.1.
 _CROWDED = 0.2
+_NEAREST = 1e-7  # of the mean spacing: closer cells are moved this far apart
 
 
 class Warp(NamedTuple):
@@ -16,6 +17,17 @@ class Warp(NamedTuple):
     end: float
     shift: float  #: negative if the last end is the crowded one; zero if neither is
     factor: float
+
+
+@leaf
+def write_places(x: Floats, out: Floats) -> float:
+    """Write x from 0, in units of its mean spacing and without near ties. Return that unit."""
+    origin = x[0]
+    spacing = (x[-1] - origin) / (len(x) - 1)
+    out[0] = 0.0
+    for k in range(1, len(x)):
+        out[k] = max((x[k] - origin) / spacing, out[k - 1] + _NEAREST)
+    return spacing
 
 
 @leaf

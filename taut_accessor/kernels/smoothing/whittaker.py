@@ -9,7 +9,6 @@ from ..support.compiling import helper, kernel
 from ..support.sample import weight_at
 from ..support.selection import median
 from .chain import Observations, new_chain, solve_chain
-from .hermite import write_curvatures
 from .stiffness import set_stiffness
 
 _NEAREST = 1e-7  # of the median gap: closer cells are moved this far apart
@@ -17,8 +16,8 @@ _LONGEST = 16.0  # median gaps: a longer one is crossed as if it were so long
 
 
 @helper
-def _even_places(x: Floats, places: Floats) -> float:
-    """Write x without its long gaps, in units of the mean gap that is left. Return that unit."""
+def _even_places(x: Floats, places: Floats) -> None:
+    """Write x without its long gaps, in units of the mean gap that is left."""
     n = len(x)
     for k in range(n - 1):
         places[k] = x[k + 1] - x[k]
@@ -29,18 +28,15 @@ def _even_places(x: Floats, places: Floats) -> float:
     mean_gap = places[n - 1] / (n - 1)
     for k in range(n):
         places[k] /= mean_gap
-    return usual * mean_gap
 
 
 @helper
-def _smooth(
-    y: Floats, mass: Floats, x: Floats, wavelength: float, out: Floats, curvature: Floats
-) -> None:
+def _smooth(y: Floats, mass: Floats, x: Floats, wavelength: float, out: Floats) -> None:
     n = len(y)
     places = np.empty(n)
     breaks = np.empty(n, np.bool_)
     logs = np.empty(n)
-    spacing = _even_places(x, places)
+    _even_places(x, places)
     size = 1e-300
     mean_mass = 0.0
     for k in range(n):
@@ -58,10 +54,6 @@ def _smooth(
     solve_chain(chain, data)
     for k in range(n):
         out[k] = size * chain.levels[k]
-    if len(curvature):
-        write_curvatures(places, chain.levels, breaks, curvature)
-        for k in range(n):
-            curvature[k] *= size / spacing / spacing
 
 
 @kernel(small=5_000)
@@ -70,14 +62,13 @@ def whittaker(
     wavelengths: Floats,
     stop: Flags,
     out: Floats,
-    curvature: Floats,
 ) -> None:
     """Smooth each series of values, masses, x and offsets whose wavelength is finite.
 
-    Waves of that many cells keep half their size. `curvature` may be empty.
+    Waves of that many cells keep half their size.
     """
     y, mass, x, offsets = data
     for s in range(len(wavelengths)):
         a, b = offsets[s], offsets[s + 1]
         if wavelengths[s] < np.inf and not stop[0]:
-            _smooth(y[a:b], mass[a:b], x[a:b], wavelengths[s], out[a:b], curvature[a:b])
+            _smooth(y[a:b], mass[a:b], x[a:b], wavelengths[s], out[a:b])

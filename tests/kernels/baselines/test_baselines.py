@@ -119,7 +119,7 @@ def test_a_dip_is_passed_and_adds_no_area():
 @pytest.mark.parametrize("background", BACKGROUNDS.values(), ids=BACKGROUNDS)
 def test_a_series_without_peaks_is_its_own_smooth_baseline(background):
     s = spectrum(background, peaks=0)
-    pd.testing.assert_series_equal(s.taut.baseline(), s.taut.smooth())
+    pd.testing.assert_series_equal(s.taut.baseline(), s.taut.smooth(strict=True))
 
 
 def test_troughs_mirror_peaks():

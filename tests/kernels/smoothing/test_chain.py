@@ -9,6 +9,7 @@ from taut_accessor.kernels.smoothing.chain import (
     Posterior,
     assess,
     new_chain,
+    new_penalised_chain,
     solve_chain,
 )
 from taut_accessor.kernels.smoothing.monotone import Shape, solve_monotone
@@ -109,3 +110,24 @@ def test_a_very_stiff_chain_on_near_ties_is_a_parabola():
     chain.stiffness[:] = 1e40
     solve_chain(chain, Observations(y, np.ones(3000)))
     np.testing.assert_allclose(chain.levels, np.polynomial.Polynomial.fit(x, y, 2)(x), atol=1e-9)
+
+
+@pytest.mark.parametrize("jump", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_penalties_on_slopes_and_curvatures(seed, jump):
+    x, plain, data, posterior = draw(seed, jump)
+    (design, targets, levels), m = dense(x, plain, data), len(x)
+    penalties = np.random.default_rng(seed).lognormal(size=(2, m))
+    penalties[0, -1] = penalties[1, -2:] = 0
+    chain = new_penalised_chain(x, plain.free, penalties)
+    chain.stiffness[:] = plain.stiffness
+    solve_chain(chain, data)
+    assess(chain, posterior)
+    slopes = np.eye(levels.shape[1])[1:m]
+    curvatures = np.diff(slopes, axis=0) / (0.5 * (x[2:] - x[:-2]))[:, None]
+    roots = np.sqrt(penalties)[:, :, None]
+    design = np.vstack([design, roots[0, :-1] * slopes, roots[1, :-2] * curvatures])
+    solution = np.linalg.lstsq(design, np.append(targets, np.zeros(2 * m - 3)), None)[0]
+    np.testing.assert_allclose(chain.levels, levels @ solution, atol=1e-8)
+    variances = np.diag(levels @ np.linalg.inv(design.T @ design) @ levels.T)
+    np.testing.assert_allclose(posterior.level[:-1], variances[:-1], rtol=1e-6)

@@ -126,11 +126,21 @@ def test_fill_follows_the_curve_and_is_flat_past_the_ends():
     s = pd.Series(1 - x**2, x)
     gaps = s.mask((np.abs(x) < 0.2) | (np.abs(x) > 0.92))
     assert gaps.taut.smooth().isna().equals(gaps.isna())
-    filled, slopes = gaps.taut.smooth(fill=True), gaps.taut.slope(fill=True)
+    filled, slopes = (verb(fill=True, strict=True) for verb in (gaps.taut.smooth, gaps.taut.slope))
     np.testing.assert_allclose(filled.iloc[2:-2], s.iloc[2:-2], atol=1e-6)
     np.testing.assert_allclose(slopes.iloc[2:-2], -2 * x[2:-2], atol=1e-5)
     assert filled.iloc[:3].nunique() == 1
     assert (slopes.iloc[[0, 1, -2, -1]] == 0).all()
+
+
+def test_the_default_curve_fills_a_gap_likewise_but_within_the_range_of_the_data():
+    x = np.linspace(-1, 1, 41)
+    s = pd.Series(1 - x**2, x)
+    gaps = s.mask((np.abs(x) < 0.2) | (np.abs(x - 0.6) < 0.12) | (np.abs(x) > 0.92))
+    filled, slopes = gaps.taut.smooth(fill=True), gaps.taut.slope(fill=True)
+    np.testing.assert_allclose(filled.iloc[2:-2], s.clip(upper=gaps.max()).iloc[2:-2], atol=1e-6)
+    np.testing.assert_allclose(slopes.iloc[26:-2], -2 * x[26:-2], atol=1e-5)
+    assert (slopes.iloc[[0, 1, 18, 20, 22, -2, -1]] == 0).all()
 
 
 def test_slope_on_uneven_x():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from taut_accessor.kernels.smoothing.known import OF_THE_STEPS
+
 from taut_accessor.kernels.smoothing.nodes import ScaledSeries, make_nodes
 from taut_accessor.kernels.smoothing.thinning import thin_nodes
 from taut_accessor.kernels.support.steps import END, FIRST

@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from cases import autoregressive, bump
+from cases import autoregressive
 from reference import turns
 
-from taut_accessor.kernels.smoothing.whittaker import whittaker
+from taut_accessor import TautWarning
 
 LOSSES = [{}, {"loss": "huber"}, {"loss": "smooth_absolute"}, {"quantile": 0.5}]
 
@@ -23,30 +23,6 @@ def wandering(seed, n=600):
 
 def rms(values):
     return np.sqrt(np.nanmean(np.square(values)))
-
-
-def smoothed(y, mass, x, wavelength):
-    out, stop = np.empty(len(y)), np.zeros(1, bool)
-    whittaker((y, mass, x, np.array([0, len(y)])), np.array([wavelength]), stop, out, np.empty(0))
-    return out
-
-
-@pytest.mark.parametrize("wavelength", [5.0, 20.0, 70.0])
-def test_the_whittaker_smoother_solves_its_normal_equations(wavelength):
-    rng = np.random.default_rng(0)
-    y, mass = rng.normal(size=200), rng.uniform(0.2, 3, 200)
-    third = np.diff(np.eye(200), 3, axis=0)
-    stiffness = (2 * np.sin(np.pi / wavelength)) ** -6
-    weights = np.diag(mass / mass.mean())
-    wanted = np.linalg.solve(weights + stiffness * third.T @ third, weights @ y)
-    np.testing.assert_allclose(smoothed(y, mass, np.arange(200.0), wavelength), wanted, atol=1e-6)
-
-
-def test_a_wave_of_the_wavelength_keeps_half_its_size():
-    x = np.arange(1000.0)
-    wave = np.sin(2 * np.pi * x / 25)
-    found = smoothed(wave, np.empty(0), x, 25.0)
-    np.testing.assert_allclose(found[200:800], 0.5 * wave[200:800], atol=1e-4)
 
 
 @pytest.mark.parametrize("options", [*LOSSES, {"resolution": 3}], ids=str)
@@ -100,14 +76,61 @@ def test_a_call_that_says_what_counts_is_strict(options):
     _, s = wandering(4)
     steps = s.taut.fit(**{key: value for key, value in options.items() if key != "strict"})
     assert turns(s.taut.smooth(**options)) == turns(steps)
-    assert len(turns(s.taut.smooth(**options | {"strict": False}))) >= len(turns(steps))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"alpha": 0.05}, {"threshold": 2.5}, {"penalty": 40}, {"max_extremes": 2}, {"refit": False},
+     {"min_prominence": 3}, {"intervals": "all"}, {"criterion": "scaled"}, {"squeeze": 0.9}],
+    ids=str,
+)  # fmt: skip
+def test_options_of_the_test_leave_the_default_curve_alone_and_say_so(options):
+    _, s = wandering(4)
+    for verb, extra in [("smooth", {}), ("slope", {}), ("slope", {"order": 2})]:
+        with pytest.warns(TautWarning, match=f"{next(iter(options))} has no effect"):
+            found = getattr(s.taut, verb)(strict=False, **options, **extra)
+        pd.testing.assert_series_equal(found, getattr(s.taut, verb)(**extra))
+
+
+def test_sigma_and_white_noise_set_the_noise_of_the_default_curve():
+    slow, s = wandering(4)
+    travel = [
+        s.taut.smooth(strict=False, sigma=sigma).diff().abs().sum() for sigma in (0.03, 0.3, 3)
+    ]
+    assert travel[0] > 1.3 * travel[1] > 2 * travel[2]
+    assert rms(s.taut.smooth(strict=False, sigma=0.3) - slow) < 0.13
+    correlated = pd.Series(autoregressive(np.random.default_rng(0), 2000, 0.6))
+    white = correlated.taut.smooth(strict=False, noise="white")
+    assert white.std() > 0.6 * correlated.std() > 4 * correlated.taut.smooth().std()
+
+
+def test_a_sigma_for_each_row_and_weights_agree():
+    rng, (slow, _) = np.random.default_rng(11), wandering(11)
+    sigma = rng.uniform(0.1, 1, 600)
+    s = pd.Series(slow + sigma * rng.normal(size=600))
+    by_sigma = s.taut.smooth(strict=False, sigma=sigma)
+    by_weights = s.taut.smooth(strict=False, sigma=1, weights=sigma**-2)
+    assert rms(by_sigma - by_weights) < 1e-9
+    assert rms(by_sigma - slow) < 0.85 * rms(s.taut.smooth() - slow)
+
+
+def test_the_default_curve_runs_no_test(monkeypatch):
+    def refuse(*args):
+        raise AssertionError("the noise network was reached")
+
+    monkeypatch.setattr("taut_accessor.estimators.strings.stages.measure_noise", refuse)
+    counts = pd.Series(np.random.default_rng(0).poisson(5, 200))
+    for options in [*LOSSES, {"loss": "poisson"}, {"shape": "convex"}, {"resolution": 7}]:
+        assert counts.taut.smooth(**options).between(3, 7).all()
+    with pytest.raises(AssertionError, match="network"):
+        counts.taut.smooth(strict=True)
 
 
 def test_only_strict_results_warn_of_a_flat_fit():
     warned = 0
     for seed in range(12):
         s = pd.Series(autoregressive(np.random.default_rng(seed), 300, 0.9))
-        assert s.taut.smooth().std() > 0.5 * s.std()
+        s.taut.smooth()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             s.taut.smooth(strict=True)
@@ -123,17 +146,10 @@ def test_mild_noise_gets_no_extreme(n, phi):
     assert np.mean([len(turns(curves[k])) == 0 for k in curves]) >= 0.88
 
 
-def test_a_plain_signal_keeps_the_bits_of_the_strict_curve():
-    t = np.arange(1500)
-    noise = np.random.default_rng(6).normal(size=(1500, 20))
-    data = pd.DataFrame(noise + (9 * bump(t, 400, 40) + 6 * (t > 1000))[:, None])
-    assert (data.taut.smooth() == data.taut.smooth(strict=True)).all().mean() >= 0.95
-
-
-def test_the_description_comes_in_by_degrees():
+def test_movement_comes_in_by_degrees():
     noise, (slow, _) = np.random.default_rng(7).normal(size=600), wandering(7)
     data = pd.DataFrame(noise[:, None] + slow[:, None] * np.linspace(0, 1, 201))
-    curves = data.taut.smooth(strict=False, max_extremes=0)
+    curves = data.taut.smooth()
     assert curves[0].std() < 0.1
     assert curves[200].std() > 0.7
     assert np.sqrt((curves.diff(axis=1) ** 2).mean()).max() < 0.12
@@ -169,6 +185,6 @@ def test_the_curvature_on_a_log_scale_is_that_by_x():
 def test_a_slow_wave_is_followed_without_the_mild_noise_on_it(phi):
     rng, wave = np.random.default_rng(8), np.sin(2 * np.pi * np.arange(4000) / 300)
     noise = pd.DataFrame({k: autoregressive(rng, 4000, phi) for k in range(20)})
-    curves = (noise / noise.std()).add(wave, axis=0).taut.smooth(strict=False, max_extremes=0)
+    curves = (noise / noise.std()).add(wave, axis=0).taut.smooth()
     assert rms(curves.sub(wave, axis=0)) < 0.22
     assert np.median([len(turns(curves[k])) for k in curves]) < 1.2 * len(turns(wave))

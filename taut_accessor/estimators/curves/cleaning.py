@@ -1,0 +1,94 @@
+"""The stages before the spline: quick cycles and lone spikes are taken out of each series."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.spline.cycles import find_quick_periods, remove_patterns
+from ...kernels.spline.series import Cells
+from ...kernels.spline.spikes import Cleaned, Ties, draw_in_spikes, spread_spikes
+from ...kernels.support.arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from ...kernels.support.sample import Part
+
+_SCALE_PER_SIZE = 1.25  # a normal law's standard deviation, over its mean size
+
+
+class Counted(Enum):
+    """The spikes that count towards the mean."""
+
+    NONE = "for the start of a robust fit"
+    COMMON = "for data"
+    ALL = "for counts, and for the working data of a robust fit"
+
+
+class Clean(NamedTuple):
+    """Series that are ready for the spline."""
+
+    cells: Cells  #: in parts: a series is parted at any step that dwarfs the others
+    series: Ints  #: of each part
+    periods: Ints  #: per series: that of its quick cycle in rows, or zero
+    added: Floats  #: to y, for the spikes that count; may be empty
+    noise: Floats  #: the scale that common spikes have; may be empty
+
+
+def find_ties(part: Part) -> Ties:
+    """Return the scatter of tied rows. It comes from distances, as squares may overflow."""
+    y, weights, starts, mean, mass = part.sample
+    if not len(starts):
+        return Ties(NO_INTS, NO_FLOATS)
+    rows = np.diff(starts)
+    shares = (weights if len(weights) else 1.0) / mass.repeat(rows)
+    distances = np.add.reduceat(np.sqrt(shares) * np.abs(y - mean.repeat(rows)), starts[:-1])
+    return Ties(rows, _SCALE_PER_SIZE * distances / np.sqrt(np.maximum(rows * (rows - 1), 1)))
+
+
+def tie_noise(part: Part, ties: Ties, mass: Floats) -> tuple[Floats, Floats]:
+    """Return for each series the noise scale that its ties show, and how far to believe that.
+
+    Between a few cells, differences are mostly signal. Between many, they show the noise that the
+    rows of a cell share too, and are the better guide.
+    """
+    if not len(ties.rows):
+        return np.zeros(len(part.sizes)), np.zeros(len(part.sizes))
+    scales = np.sqrt(mass) * ties.scatter
+    unit = part.reduce(np.maximum, scales)
+    shares = scales / part.per_cell(np.where(unit > 0, unit, 1.0))
+    freedom = part.reduce(np.add, ties.rows - 1.0)
+    variance = part.reduce(np.add, (ties.rows - 1) * shares**2) / np.maximum(freedom, 1)
+    belief = np.where(unit > 0, freedom / (freedom + (0.5 * part.sizes.clip(1)) ** 2), 0.0)
+    return unit * np.sqrt(variance), belief
+
+
+def without_spikes(cells: Cells, ties: Ties) -> Cleaned:
+    """Draw in the cells that stand alone."""
+    size, count = len(cells.y), len(cells.offsets) - 1
+    breaks = np.zeros(size, np.bool_)
+    cleaned = Cleaned(np.empty(size), breaks, np.empty(count, np.int64), np.empty(count))
+    draw_in_spikes(cells, ties, cleaned)
+    return cleaned
+
+
+def clean(cells: Cells, ties: Ties, counted: Counted) -> Clean:
+    """Run the stages. Each that finds nothing to do is skipped, and so not compiled."""
+    size, count = len(cells.y), len(cells.offsets) - 1
+    find_quick_periods(cells, periods := np.empty(count, np.int64))
+    if periods.any():
+        remove_patterns(cells, periods, y := cells.y.copy())
+        cells = cells._replace(y=y)
+
+    cleaned = without_spikes(cells, ties)
+    if counted is Counted.ALL:
+        cleaned.common[cleaned.spikes > 0] = np.inf
+    added = noise = NO_FLOATS
+    if cleaned.common.any():
+        added, noise = np.zeros((2, size))
+        spread_spikes(cells, cleaned, added, noise)
+    if counted is Counted.NONE:
+        added = NO_FLOATS
+
+    offsets, series = cells.offsets, np.arange(count)
+    if cleaned.breaks.any():
+        offsets = np.union1d(offsets, np.flatnonzero(cleaned.breaks))
+        series = np.searchsorted(cells.offsets, offsets[:-1], "right") - 1
+    return Clean(Cells(cells.x, cleaned.y, cells.mass, offsets), series, periods, added, noise)

@@ -1,0 +1,1 @@
+"""The default curve: a penalised spline whose window adapts to the data."""

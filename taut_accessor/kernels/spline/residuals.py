@@ -1,0 +1,32 @@
+"""The local size of residuals, in which a robust loss measures its steps."""
+
+import numpy as np
+
+from ..support.arrays import Floats, Ints
+from ..support.compiling import kernel
+from ..support.selection import select
+from .series import moving_mean
+
+_REACH = 8.0  # cells beyond the quantile, on each side
+_LEAST_SHARE = 0.02  # of the mean size in the series
+
+
+@kernel(small=50_000)
+def write_spread(sizes: Floats, offsets: Ints, level: float, out: Floats) -> None:
+    """Write moving means of the sizes, each counted up to twice their quantile at this level."""
+    for s in range(len(offsets) - 1):
+        first, last = offsets[s], offsets[s + 1]
+        n = last - first
+        if n == 0:
+            continue
+        clipped = np.empty(n)
+        for k in range(n):
+            clipped[k] = sizes[first + k]
+        most = 2 * select(clipped, int(level * (n - 1)))
+        mean = 0.0
+        for k in range(n):
+            clipped[k] = min(sizes[first + k], most)
+            mean += clipped[k] / n
+        moving_mean(clipped, _REACH / (1 - level), out[first:last])
+        for k in range(first, last):
+            out[k] = max(out[k], _LEAST_SHARE * mean)

@@ -1,0 +1,80 @@
+"""One series as the spline sees it, and the filters that several steps run along it."""
+
+import math
+from typing import NamedTuple
+
+from ..support.arrays import Floats, Ints
+from ..support.compiling import leaf
+from ..support.sample import middle_of
+from ..support.selection import median
+
+SAMPLED_STEPS = 512  #: they give their median size to 5 %
+
+
+class Series(NamedTuple):
+    """The cells of one series."""
+
+    x: Floats  #: from zero, with a mean spacing of one
+    y: Floats
+    mass: Floats  #: with a mean of about one
+
+
+class Cells(NamedTuple):
+    """Many such series, end to end."""
+
+    x: Floats
+    y: Floats
+    mass: Floats
+    offsets: Ints
+
+
+@leaf
+def sampling_step(count: int, most: int) -> int:
+    """Return a stride that takes at most so many of these. It is odd, as cycles seldom are."""
+    return 1 + 2 * ((count + most - 1) // (2 * most))
+
+
+@leaf
+def typical_step(values: Floats, work: Floats) -> float:
+    """Return the median size of the steps between neighbours, from as many as `work` holds."""
+    stride = sampling_step(len(values) - 1, len(work))
+    count = (len(values) - 2) // stride + 1
+    for j in range(count):
+        work[j] = abs(values[j * stride + 1] - values[j * stride])
+    return median(work[:count])
+
+
+@leaf
+def median_of_five(values: Floats, k: int) -> float:
+    """Return the median of the five values nearest to number k, or of all if there are fewer."""
+    n = len(values)
+    if n < 5:
+        return middle_of(values[0], 0.5 * values[(n - 1) // 2] + 0.5 * values[n // 2], values[-1])
+    k = min(max(k, 2), n - 3)
+    a, b, c, d = values[k - 2], values[k - 1], values[k + 1], values[k + 2]
+    return middle_of(values[k], max(min(a, b), min(c, d)), min(max(a, b), max(c, d)))
+
+
+@leaf
+def moving_mean(values: Floats, reach: float, out: Floats) -> None:
+    """Write means whose weights fall by a factor e in about `reach` places on either side.
+
+    The values are mirrored at both ends, so their sum is kept. `out` must be another array.
+    """
+    n = len(values)
+    decay = reach / (reach + 1)
+    from_first = from_last = 0.0
+    for k in range(min(n, int(40 * (reach + 1))) - 1, -1, -1):
+        from_first = decay * from_first + values[k]
+        from_last = decay * from_last + values[n - 1 - k]
+    across = math.exp(-n * math.log1p(1 / reach))
+    before = (from_first + across * from_last) / (1 - across * across)
+    after = (from_last + across * from_first) / (1 - across * across)
+    for k in range(n):
+        before = decay * before + values[k]
+        out[k] = before
+    share = 1 / (2 * reach + 1)
+    for k in range(n - 1, -1, -1):
+        after *= decay
+        out[k] = share * (out[k] + after)
+        after += values[k]

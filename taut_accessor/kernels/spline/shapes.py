@@ -1,0 +1,117 @@
+"""Holding the spline to a shape that the caller knows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..smoothing.chain import assess, solve_chain
+from ..smoothing.monotone import Shape, solve_monotone
+from ..smoothing.shaping import TOLERANCE, close_wrong_jumps, enforce
+from ..solvers.convex_hull import write_hull
+from ..support.arrays import Floats, Ints, copy_scaled, fill, plain_int, square
+from ..support.compiling import helper, implements, kernel
+from .adapting import Spline, set_windows
+from .constraints import constrain
+from .known import DECREASING, UNIMODAL, bending_side
+from .nodes import Nodes
+from .projecting import best_split, write_projection
+
+_ATTEMPTS = 4  # each closes the jumps that went the wrong way in the last
+
+
+class KnownShape(NamedTuple):
+    """One of the shapes of `known.py`."""
+
+    kind: int
+    bending: int  #: its `bending_side`
+
+
+@helper
+def _constraints(known: int, levels: Floats, weights: Floats, low: float, high: float) -> Shape:
+    """Return the constraints. A lone maximum is put where that costs these levels least."""
+    last = len(levels) - 1
+    top = 0 if known == DECREASING else last
+    if known == UNIMODAL:
+        top = min(best_split(levels, weights), last)
+        if top > 0 and levels[top - 1] > levels[top]:
+            top -= 1
+    turns = np.empty(3 if 0 < top < last else 2, np.int64)
+    turns[0] = 0
+    turns[1] = top
+    turns[-1] = last
+    if bending_side(known):
+        return Shape(turns, bending_side(known), low, high, plain_int(2))
+    return Shape(turns, plain_int(1 if top > 0 else -1), low, high, plain_int(1))
+
+
+@helper
+def _remove_breaches(x: Floats, levels: Floats, shape: Shape) -> None:
+    if shape.order == 1:
+        enforce(levels, shape)
+        return
+    for i in range(len(levels)):
+        levels[i] = min(max(levels[i], shape.low), shape.high)
+    write_hull(x, levels, -shape.side, np.empty(len(x), np.int64), levels)
+
+
+@helper
+def _solve_within(spline: Spline, x: Floats, shape: Shape) -> None:
+    chain, data, posterior, _ = spline
+    for _ in range(_ATTEMPTS):
+        solve_chain(chain, data)
+        assess(chain, posterior)
+        solve_monotone(chain, data, shape, posterior.rise, TOLERANCE)
+        if not close_wrong_jumps(chain, shape):
+            break
+    _remove_breaches(x, chain.levels, shape)
+
+
+@helper
+def _hold(
+    known: int, spline: Spline, nodes: Nodes, spectrum: Floats, low: float, high: float
+) -> None:
+    """Constrain the solution.
+
+    Where the data contradict the shape, most of what the curve misses is misfit and not noise.
+    It is then solved again, with the misfit added to each node's variance.
+    """
+    chain, data, _, _ = spline
+    m = len(nodes.x)
+    unconstrained = np.empty(m)
+    copy_scaled(chain.levels, 1.0, unconstrained)
+    shape = _constraints(known, unconstrained, data.weights, low, high)
+    _solve_within(spline, nodes.x, shape)
+    misfit = 0.0
+    for i in range(m):
+        misfit += (square(chain.levels[i] - unconstrained[i]) - 1 / data.weights[i]) / m
+    if misfit > 0:
+        extent = nodes.x[-1] - nodes.x[0]
+        for i in range(m):
+            width = 0.5 * (nodes.x[min(i + 1, m - 1)] - nodes.x[max(i - 1, 0)])
+            cells = min(max(width / nodes.spacing[i], 1.0), extent)
+            factor = 1 + misfit * data.weights[i] * (extent / m) / cells
+            nodes.variance[i] *= factor
+            nodes.precision[i] /= factor
+        fill(chain.slope_penalty, 0.0)
+        fill(chain.curvature_penalty, 0.0)
+        set_windows(spline, nodes, spectrum)
+        _solve_within(spline, nodes.x, shape)
+
+
+@implements(constrain, KnownShape)
+def _constrain(
+    shape: KnownShape, spline: Spline, nodes: Nodes, spectrum: Floats, low: float, high: float
+) -> None:
+    _hold(shape.kind, spline, nodes, spectrum, low, high)
+
+
+@kernel(small=30_000)
+def hold_to_shape(curves: Floats, x: Floats, offsets: Ints, known: int) -> None:
+    """Remove in place any breach that is left: by rounding, or in a series too short to smooth."""
+    for s in range(len(offsets) - 1):
+        first, last = offsets[s], offsets[s + 1]
+        if last - first > 1:
+            curve = curves[first:last]
+            write_projection(curve, known)
+            shape = _constraints(known, curve, np.empty(0), -np.inf, np.inf)
+            _remove_breaches(x[first:last], curve, shape)
