@@ -187,7 +187,7 @@ class Verbs(Generic[One, Many]):
         Examples
         --------
         >>> s = pd.Series(range(6), pd.date_range("2024", periods=6, freq="12h"))
-        >>> s.taut.slope(per="7D").tolist()
+        >>> s.taut.slope(per="7D").round(6).tolist()
         [14.0, 14.0, 14.0, 14.0, 14.0, 14.0]
         """
         return self._one("slope", y, options)

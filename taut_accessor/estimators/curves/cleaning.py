@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.spline.cycles import find_quick_periods, remove_patterns
-from ...kernels.spline.series import Cells
+from ...kernels.spline.series import SplineCells
 from ...kernels.spline.spikes import Cleaned, Ties, draw_in_spikes, spread_spikes
 from ...kernels.support.arrays import NO_FLOATS, NO_INTS, Floats, Ints
 from ...kernels.support.sample import Part
@@ -25,7 +25,7 @@ class Counted(Enum):
 class Clean(NamedTuple):
     """Series that are ready for the spline."""
 
-    cells: Cells  #: in parts: a series is parted at any step that dwarfs the others
+    cells: SplineCells  #: in parts: a series is parted at any step that dwarfs the others
     series: Ints  #: of each part
     periods: Ints  #: per series: that of its quick cycle in rows, or zero
     added: Floats  #: to y, for the spikes that count; may be empty
@@ -60,7 +60,7 @@ def tie_noise(part: Part, ties: Ties, mass: Floats) -> tuple[Floats, Floats]:
     return unit * np.sqrt(variance), belief
 
 
-def without_spikes(cells: Cells, ties: Ties) -> Cleaned:
+def without_spikes(cells: SplineCells, ties: Ties) -> Cleaned:
     """Draw in the cells that stand alone."""
     size, count = len(cells.y), len(cells.offsets) - 1
     breaks = np.zeros(size, np.bool_)
@@ -69,7 +69,7 @@ def without_spikes(cells: Cells, ties: Ties) -> Cleaned:
     return cleaned
 
 
-def clean(cells: Cells, ties: Ties, counted: Counted) -> Clean:
+def clean(cells: SplineCells, ties: Ties, counted: Counted) -> Clean:
     """Run the stages. Each that finds nothing to do is skipped, and so not compiled."""
     size, count = len(cells.y), len(cells.offsets) - 1
     find_quick_periods(cells, periods := np.empty(count, np.int64))
@@ -91,4 +91,6 @@ def clean(cells: Cells, ties: Ties, counted: Counted) -> Clean:
     if cleaned.breaks.any():
         offsets = np.union1d(offsets, np.flatnonzero(cleaned.breaks))
         series = np.searchsorted(cells.offsets, offsets[:-1], "right") - 1
-    return Clean(Cells(cells.x, cleaned.y, cells.mass, offsets), series, periods, added, noise)
+    return Clean(
+        SplineCells(cells.x, cleaned.y, cells.mass, offsets), series, periods, added, noise
+    )

@@ -10,7 +10,7 @@ from ...kernels.spline.constraints import AnyShape
 from ...kernels.spline.fitting import Estimate, Problem, estimate_curves
 from ...kernels.spline.known import ANY, bending_side
 from ...kernels.spline.placing import curvature_by_x, place_cells
-from ...kernels.spline.series import Cells
+from ...kernels.spline.series import SplineCells
 from ...kernels.spline.shapes import KnownShape, hold_to_shape
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
 from ...kernels.support.sample import Part, untied
@@ -73,7 +73,7 @@ class _Fitter:
         self, data: Part, least_noise: Floats, counted: Counted, limits: _Limits
     ) -> Problem:
         ties, y = find_ties(data), self._at_resolution(data.sample.mean)
-        found = clean(Cells(self._places, y, self._mass, data.offsets), ties, counted)
+        found = clean(SplineCells(self._places, y, self._mass, data.offsets), ties, counted)
         tie_scale, tie_belief = tie_noise(data, ties, self._mass)
         noise = fitting.WHITE if self.options.white else fitting.UNKNOWN
         if len(self._given.sigma):

@@ -6,7 +6,7 @@ from ...kernels.losses.loss import Loss
 from ...kernels.noise.measuring import measure_noise
 from ...kernels.noise.model import Noise, Request
 from ...kernels.noise.spikes import fill_dips, remove_spikes
-from ...kernels.spline.series import Cells
+from ...kernels.spline.series import SplineCells
 from ...kernels.support.arrays import NO_FLOATS, Floats
 from ...kernels.support.sample import Part, untied
 from ..curves.cleaning import find_ties, without_spikes
@@ -50,7 +50,7 @@ def let_go_of_spikes(part: Part, loss: Loss, sigma: Floats, fit: Floats) -> None
     then takes the fit with it, however far off it lies.
     """
     y = part.sample.mean
-    drawn = without_spikes(Cells(y, y, np.ones(len(y)), part.offsets), find_ties(part)).y
+    drawn = without_spikes(SplineCells(y, y, np.ones(len(y)), part.offsets), find_ties(part)).y
     cells = np.flatnonzero(np.abs(fit - y) < 0.5 * np.abs(drawn - y))
     heights, spread = (y - drawn)[cells], sigma[cells]
     saturated = np.abs(loss.score(heights, spread)) < 1.5 * np.abs(loss.score(heights / 2, spread))

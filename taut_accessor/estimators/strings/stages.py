@@ -146,10 +146,10 @@ def fit_part(job: Job, found: Measured, out: Results) -> Floats:
     coarse = pooling.room_for(out)
     _squeeze(job, pooling.blocks, found.scores, first_tube(job, found), wanted, coarse)
     pooling.unpool(coarse, out)
-    if wanted:
-        refit(job, found, out.fit)
     if job.options.adaptive and len(job.loss.pull(found.scores)):
         let_go_of_spikes(job.part, job.loss, pooling.per_cell(found.noise.sigma), out.fit)
+    if wanted:
+        refit(job, found, out.fit)
     return limit_prominence(job, out.fit)
 
 

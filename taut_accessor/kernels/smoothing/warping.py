@@ -40,6 +40,8 @@ def find_warp(x: Floats) -> Warp:
     if not 1e-30 * length < distance < _CROWDED * length:
         return Warp(0.0, 0.0, 0.0)
     shift = square(distance) / (length - 2 * distance)
+    if not 0 < shift < math.inf:
+        return Warp(0.0, 0.0, 0.0)
     factor = length / math.log1p(length / shift)
     if middle - x[0] == distance:
         return Warp(x[0], shift, factor)

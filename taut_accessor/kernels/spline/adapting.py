@@ -25,38 +25,40 @@ from ..smoothing.chain import (
 )
 from ..support.arrays import Flags, Floats, ramp, square
 from ..support.compiling import helper, leaf
-from .nodes import Nodes
+from .nodes import SplineNodes
 
 #: Stopping early is part of the estimator: with more rounds, short series get too stiff.
 _ROUNDS = 8
 #: The degrees of freedom on each side, over which the window is chosen. They grow with this power
 #: of the noise's caution. They also grow, up to a factor, once the range of the data is so many
 #: noise scales: without that, second derivatives of clean data have 13 % more error.
-_NEIGHBOURHOOD = 0.9
-_BY_CAUTION = 1.3
+_NEIGHBOURHOOD = 0.85
+_BY_CAUTION = 1.9
 _CLEAN = 18.0
-_MOST_BY_CLEANNESS = 1.8
+_MOST_BY_CLEANNESS = 1.9
 #: The share of the roughness that counts at a window of one cell, and the power of the window by
 #: which it falls. The likeliest window is too short for the least error, the more so if it is long.
-_ROUGHNESS = 1.1
+_ROUGHNESS = 1.0
 _BY_WINDOW = 0.1
 _OVER_RELAXATION = 1.5  # the power of each update: the plain one converges slowly
 _MOST_CHANGE = 6.0  # in the logarithm of λ₃, before that
 _BLOCK_WINDOW = 1.1  # the window that meets the noise of a band, in its blocks
 #: The weight of the penalty on a slope, and that of its posterior variance in its square. A slope
 #: that is about to change is not flat, so its square also has a share of that change.
-_FLATNESS = 0.55
+_FLATNESS = 0.7
 _SLOPE_DOUBT = 0.1
-_TURNING = 0.12
+_TURNING = 0.045
+_FULL_WINDOW = 25.0  # cells: under shorter windows the penalty fades, as it would make stairs
 #: The chi-square that a jump needs, the share of it in the first round, and the rounds to reach it.
-_REAL_JUMP = 37.0
-_FIRST_SHARE = 0.2
+_REAL_JUMP = 32.0
+_FIRST_SHARE = 0.12
 _JUMP_ROUNDS = 3.8
+_JUMP_CAUTION = 3.0  # the power of the noise's caution by which that chi-square grows
 #: The AIC by which a curve must beat a line to keep any bend, and the further gain to keep all.
 _BENT = 2.5
-_BENT_DOUBT = 4.3
-_LINE_CAUTION = 0.88  # the power of the noise's caution by which its gain is divided
-_MOST_FREEDOM = 7.0  # that it is charged for; else a faint season would lose to the line
+_BENT_DOUBT = 2.3
+_LINE_CAUTION = 0.84  # the power of the noise's caution by which its gain is divided
+_MOST_FREEDOM = 9.4  # that it is charged for; else a faint season would lose to the line
 #: At an end, the log window is shortened by so much, which fades over so many degrees of freedom.
 #: Without this, slopes have 3 % more error.
 _LOOSER = 0.28
@@ -85,7 +87,7 @@ def _noise_at(spectrum: Floats, log_window: float) -> float:
 
 
 @leaf
-def set_windows(spline: Spline, nodes: Nodes, spectrum: Floats) -> None:
+def set_windows(spline: Spline, nodes: SplineNodes, spectrum: Floats) -> None:
     """Set the weights and λ₃ from the nodes' windows."""
     chain = spline.chain
     m = len(nodes.x)
@@ -153,12 +155,13 @@ def _leverage(spline: Spline, i: int) -> float:
 
 
 @leaf
-def _update_slope_penalty(spline: Spline, extent: float) -> None:
+def _update_slope_penalty(spline: Spline, spacing: Floats, extent: float) -> None:
     """Set λ₁, integrated over each gap."""
     chain, _, posterior, lengths = spline
     m = len(lengths)
     for i in range(m - 1):
         freedom = 0.5 * (_leverage(spline, i) + _leverage(spline, i + 1))
+        freedom *= ramp(math.pi * lengths[i] / spacing[i], 0.3 * _FULL_WINDOW, _FULL_WINDOW)
         bend = square(chain.curvatures[min(i, m - 3)]) + square(chain.curvatures[max(i - 1, 0)])
         turning = _TURNING * 0.5 * bend * square(min(lengths[i], extent / 6))
         doubt = _SLOPE_DOUBT * posterior.rise[i] / square(chain.gaps[i])
@@ -198,7 +201,7 @@ def _favour_line(spline: Spline, caution: float, x: Floats) -> None:
 
 
 @leaf
-def _prepare_last_round(spline: Spline, caution: float, nodes: Nodes) -> None:
+def _prepare_last_round(spline: Spline, caution: float, nodes: SplineNodes) -> None:
     """Set λ₂, and correct for the pooling and the ends."""
     chain = spline.chain
     last = len(nodes.x) - 1
@@ -219,7 +222,7 @@ def _prepare_last_round(spline: Spline, caution: float, nodes: Nodes) -> None:
 
 
 @helper
-def new_spline(nodes: Nodes) -> Spline:
+def new_spline(nodes: SplineNodes) -> Spline:
     """Return room for the spline on these nodes."""
     rows = np.empty((8, len(nodes.x)))
     for i in range(len(nodes.x)):
@@ -232,7 +235,7 @@ def new_spline(nodes: Nodes) -> Spline:
 @leaf
 def adapt(
     spline: Spline,
-    nodes: Nodes,
+    nodes: SplineNodes,
     spectrum: Floats,
     caution: float,
     limits: tuple[float, float],
@@ -252,8 +255,12 @@ def adapt(
             break
         assess(spline.chain, spline.posterior)
         _update_windows(spline, _neighbourhood(spline, extent, caution), logs, work)
-        _update_slope_penalty(spline, extent)
-        needed = _REAL_JUMP * min(_FIRST_SHARE + (1 - _FIRST_SHARE) * turn / _JUMP_ROUNDS, 1.0)
+        _update_slope_penalty(spline, nodes.spacing, extent)
+        needed = (
+            _REAL_JUMP
+            * math.pow(caution, _JUMP_CAUTION)
+            * min(_FIRST_SHARE + (1 - _FIRST_SHARE) * turn / _JUMP_ROUNDS, 1.0)
+        )
         for i in range(len(logs)):
             free[i] = free[i] and spline.posterior.jump[i] > needed
             logs[i] = min(max(logs[i], limits[0]), limits[1])

@@ -19,6 +19,9 @@ from .series import sampling_step
 #: their mass.
 X, Y, VARIANCE, MASS = range(4)
 LEAST_POWER = 1e-6
+#: The local scale puts the noise near one. A flat stretch has no power, but says nothing of the
+#: rest, so no less than this is believed.
+LEAST_LEVEL = 0.82
 
 _STRETCH = 1024  # blocks that are joined at a time, so that they stay in the processor's cache
 _SAMPLED = 2048  # values of a band, from which its typical power is taken
@@ -146,9 +149,10 @@ def tail_weight(bands: Bands) -> float:
     b = min(1, len(bands.power) - 1)
     values = bands.values[bands.starts[b] : bands.starts[b + 1]]
     stride = sampling_step(len(values), 4 * _SAMPLED)
+    typical = max(bands.power[b], LEAST_LEVEL)
     total = count = 0.0
     for j in range(0, len(values), stride):
-        total += min(values[j] / bands.power[b], 5 * _CLIP)
+        total += min(values[j] / typical, 5 * _CLIP)
         count += 1
     return max(total / count, 1.0)
 

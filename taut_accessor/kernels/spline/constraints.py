@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from ..support.arrays import Floats
 from ..support.compiling import generic, implements
 from .adapting import Spline
-from .nodes import Nodes
+from .nodes import SplineNodes
 
 
 class AnyShape(NamedTuple):
@@ -16,13 +16,13 @@ class AnyShape(NamedTuple):
 
 @generic
 def constrain(
-    shape: Any, spline: Spline, nodes: Nodes, spectrum: Floats, low: float, high: float
+    shape: Any, spline: Spline, nodes: SplineNodes, spectrum: Floats, low: float, high: float
 ) -> None:
     """Replace the solution by the best one that has this shape, between these limits."""
 
 
 @implements(constrain, AnyShape)
 def _leave(
-    shape: AnyShape, spline: Spline, nodes: Nodes, spectrum: Floats, low: float, high: float
+    shape: AnyShape, spline: Spline, nodes: SplineNodes, spectrum: Floats, low: float, high: float
 ) -> None:
     return

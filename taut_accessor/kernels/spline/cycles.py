@@ -7,7 +7,7 @@ import numpy as np
 from ..support.arrays import Floats, Ints, plain_int
 from ..support.compiling import helper, kernel, leaf
 from ..support.selection import select
-from .series import Cells, median_of_five, moving_mean, typical_step
+from .series import SplineCells, median_of_five, moving_mean, typical_step
 
 _LONGEST = 8  # rows
 _FEWEST_CYCLES = 4
@@ -94,7 +94,7 @@ def _best_period(correlation: Floats, n: int) -> int:
 
 
 @kernel(small=20_000)
-def find_quick_periods(cells: Cells, periods: Ints) -> None:
+def find_quick_periods(cells: SplineCells, periods: Ints) -> None:
     """Write the period of each series in rows, or zero if it has none."""
     slots = np.empty(_SEARCHED + 1, np.int64)
     work = np.empty((3, _SEARCHED + 1))
@@ -138,7 +138,7 @@ def _remove_pattern(slots: Ints, y: Floats, period: int, out: Floats) -> None:
 
 
 @kernel(small=20_000)
-def remove_patterns(cells: Cells, periods: Ints, out: Floats) -> None:
+def remove_patterns(cells: SplineCells, periods: Ints, out: Floats) -> None:
     """Write y without its pattern, for the series that have a period."""
     work = np.empty(_SEARCHED + 1)
     for s in range(len(periods)):

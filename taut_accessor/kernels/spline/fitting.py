@@ -16,9 +16,9 @@ from .adapting import Spline, adapt, new_spline
 from .bands import MASS, VARIANCE, X, Y, measure_bands
 from .constraints import constrain
 from .jumps import propose_jumps
-from .nodes import Nodes, pool_cells
+from .nodes import SplineNodes, pool_cells
 from .scale import rounding_scale, write_scale
-from .series import Cells, Series
+from .series import SplineCells, SplineSeries
 from .spectrum import caution, white_level, write_noise
 from .windows import longest_window, shortest_window, write_first_windows
 
@@ -33,7 +33,7 @@ _PLAIN_JUMP = 2.5  # standard errors of a cell: a smaller step is left in the ba
 class Problem(NamedTuple):
     """Series without their spikes and quick cycles, and what is known of them."""
 
-    cells: Cells
+    cells: SplineCells
     added: Floats  #: to y, for the common spikes; may be empty
     least_noise: Floats  #: a scale at unit mass that y need not show; may be empty
     noise: int  #: if it is `KNOWN`, it has that scale
@@ -111,9 +111,18 @@ def _total_variance(rows: Floats) -> float:
 
 @helper
 def _read_bands(
-    noise: int, span: int, tie_belief: float, certain: float, rows: Floats, windows: Floats
+    noise: int,
+    span: int,
+    tie_belief: float,
+    certain: float,
+    allowed: float,
+    rows: Floats,
+    windows: Floats,
 ) -> _Reading:
-    """Measure the bands, and write the window with which each cell starts."""
+    """Measure the bands, and write the window with which each cell starts.
+
+    A window as long as `allowed` stays so, whatever the bands say.
+    """
     n = len(windows)
     bands = measure_bands(rows)
     white = max(math.pow(white_level(bands), 1 - tie_belief), certain)
@@ -128,7 +137,7 @@ def _read_bands(
         careful = 1.0
         total = np.inf
     shortest = shortest_window(n, careful, span)
-    longest = max(longest_window(bands, spectrum, total, n), shortest)
+    longest = max(longest_window(bands, spectrum, total, n), shortest, allowed)
     write_first_windows(bands, spectrum, longest, windows)
     return _Reading(spectrum, careful, shortest, longest)
 
@@ -143,7 +152,7 @@ def _take_off_jumps(steps: Floats, rows: Floats) -> None:
 
 
 @leaf
-def _write_cells(x: Floats, nodes: Nodes, spline: Spline, out: Estimate) -> None:
+def _write_cells(x: Floats, nodes: SplineNodes, spline: Spline, out: Estimate) -> None:
     """Interpolate the solution by cubics that add no extreme, and its curvature by lines."""
     levels, slopes, bends = spline.chain.levels, spline.chain.slopes, spline.chain.curvatures
     drop_ripples(levels, 1e-14)
@@ -204,7 +213,7 @@ def estimate_curves(problem: Problem, shape: Any, stop: Flags, out: Estimate) ->
             rows[X, k] = x[k]
             rows[Y, k] = (y[k] - low) / unit
             rows[MASS, k] = cells.mass[first + k]
-        series = Series(x, rows[Y], rows[MASS])
+        series = SplineSeries(x, rows[Y], rows[MASS])
 
         # The noise: a scale along x, times a factor for each band.
         write_scale(series, rows[VARIANCE])
@@ -216,10 +225,12 @@ def estimate_curves(problem: Problem, shape: Any, stop: Flags, out: Estimate) ->
         windows, steps = curve.values, np.empty(n)
         span, belief = problem.spans[s], problem.tie_belief[s]
         lasting = n if shape.bending else span  # a convex curve has no jump
-        reading = _read_bands(problem.noise, span, belief, certain, rows, windows)
-        if propose_jumps(series.y, rows[VARIANCE], reading.spectrum[0], windows, lasting, steps):
+        reading = _read_bands(problem.noise, span, belief, certain, 0.0, rows, windows)
+        if propose_jumps(series, rows[VARIANCE], reading.spectrum[0], windows, lasting, steps):
             _take_off_jumps(steps, rows)
-            reading = _read_bands(problem.noise, span, belief, certain, rows, windows)
+            reading = _read_bands(
+                problem.noise, span, belief, certain, reading.longest, rows, windows
+            )
         for k in range(n):
             series.y[k] = (y[k] + added[k] - low if len(added) else y[k] - low) / unit
         spectrum, careful, shortest, longest = reading

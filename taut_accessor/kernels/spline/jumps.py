@@ -8,18 +8,19 @@ from ..solvers.hulls import hull_knots
 from ..solvers.tube import Pinned, Tube, write_pieces
 from ..support.arrays import Floats, fill, plain_int
 from ..support.compiling import helper, leaf
+from .series import SplineSeries
 
 #: The string's penalty and the least step, in standard errors of a cell.
 _PENALTY = 2.9
-_LEAST_STEP = 1.7
+_LEAST_STEP = 1.3
 _DOMINANCE = 1.3  # a step must be this share of the sum of the two on either side
 _LASTS = 3  # cells
 _LONGEST_WINDOW = 64.0  # cells: where nothing shorter stands out, no jump could pass its test
 
 
 @leaf
-def _is_clear(string: Floats, k: int) -> bool:
-    """Tell whether the step after cell k stands out from those beside it."""
+def _is_clear(x: Floats, string: Floats, k: int) -> bool:
+    """Tell whether the step after cell k stands out from those beside it, and from their slope."""
     step = abs(string[k + 1] - string[k])
     if not step > _LEAST_STEP:
         return False
@@ -29,11 +30,12 @@ def _is_clear(string: Floats, k: int) -> bool:
         if j != k and beside >= step:
             return False
         others += beside
-    return step > _DOMINANCE * (others - step)
+    beside_gap = (x[k + _LASTS] - x[k + 1] + x[k] - x[k + 1 - _LASTS]) / (2 * _LASTS - 2)
+    return step > _DOMINANCE * (others - step) * max((x[k + 1] - x[k]) / beside_gap, 1.0)
 
 
 @helper
-def _propose_within(y: Floats, variance: Floats, level: float, steps: Floats) -> None:
+def _propose_within(x: Floats, y: Floats, variance: Floats, level: float, steps: Floats) -> None:
     n = len(y)
     scores = np.empty(n)
     radius = np.empty(n + 1)
@@ -49,20 +51,21 @@ def _propose_within(y: Floats, variance: Floats, level: float, steps: Floats) ->
     string = np.empty(n)
     write_pieces(tube, span, knots[: hull_knots(tube, span, knots, plain_int(0))], string)
     for k in range(_LASTS - 1, n - _LASTS):
-        if _is_clear(string, k):
+        if _is_clear(x, string, k):
             error = math.sqrt(level * max(variance[k], variance[k + 1]))
             steps[k] = (string[k + 1] - string[k]) * error
 
 
 @helper
 def propose_jumps(
-    y: Floats, variance: Floats, level: float, windows: Floats, span: int, steps: Floats
+    series: SplineSeries, variance: Floats, level: float, windows: Floats, span: int, steps: Floats
 ) -> int:
     """Write the size of the jump to try after each cell, or zero, and count those that are not.
 
     The noise is `level` times `variance`, and `windows` are those with which the search starts.
     Two jumps within `span` cells cancel each other.
     """
+    x, y, _ = series
     n = len(y)
     fill(steps, 0.0)
     first = count = 0
@@ -71,7 +74,7 @@ def propose_jumps(
             if k > first:
                 a = max(first - _LASTS, 0)
                 b = min(k + _LASTS, n)
-                _propose_within(y[a:b], variance[a:b], level, steps[a:b])
+                _propose_within(x[a:b], y[a:b], variance[a:b], level, steps[a:b])
             first = k + 1
     previous = -span
     for k in range(n):

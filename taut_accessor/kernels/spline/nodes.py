@@ -7,14 +7,14 @@ import numpy as np
 
 from ..support.arrays import Flags, Floats, Ints, square
 from ..support.compiling import helper, leaf
-from .series import Series, median_of_five, moving_mean
+from .series import SplineSeries, median_of_five, moving_mean
 
 _PER_WINDOW = 4.0
 _FEWEST = 64.0  # nodes, if there are that many cells
 _DENSITY_REACH = 7.0  # nodes on each side, over which the spacing and the mass are averaged
 
 
-class Nodes(NamedTuple):
+class SplineNodes(NamedTuple):
     """Runs of cells."""
 
     x: Floats  #: weighted means, as are the next two
@@ -47,7 +47,7 @@ def _cut(windows: Floats, steps: Floats, shortest: float, starts: Ints) -> int:
 
 
 @leaf
-def _write_densities(nodes: Nodes, starts: Ints, mass: Floats, work: Floats) -> None:
+def _write_densities(nodes: SplineNodes, starts: Ints, mass: Floats, work: Floats) -> None:
     """Write the spacing and the precision. One long gap, or one light cell, changes neither."""
     m = len(nodes.x)
     gaps, each, usual_mass = work[0][: m - 1], work[1], work[2]
@@ -65,14 +65,14 @@ def _write_densities(nodes: Nodes, starts: Ints, mass: Floats, work: Floats) -> 
 
 @helper
 def pool_cells(
-    series: Series, variance: Floats, windows: Floats, steps: Floats, shortest: float
-) -> Nodes:
+    series: SplineSeries, variance: Floats, windows: Floats, steps: Floats, shortest: float
+) -> SplineNodes:
     """Return the nodes, given each cell's variance, first window and proposed jump."""
     x, y, mass = series
     starts = np.empty(len(x) + 1, np.int64)
     m = _cut(windows, steps, shortest, starts)
     rows = np.empty((11, m))
-    nodes = Nodes(
+    nodes = SplineNodes(
         rows[0], rows[1], rows[2], rows[3], np.empty(m, np.bool_), rows[4], rows[5], rows[6]
     )
     for i in range(m):

@@ -7,7 +7,7 @@ import numpy as np
 from ..support.arrays import Floats, fill, ramp, square
 from ..support.compiling import helper, leaf
 from ..support.selection import median
-from .series import Series, median_of_five, moving_mean
+from .series import SplineSeries, median_of_five, moving_mean
 
 _MEAN_SIZE = 0.798  # of a standard normal variable
 _ONE_STEP = 1.8  # a size counts up to so many times the second largest of its three steps
@@ -15,7 +15,6 @@ _CHUNK = 4  # sizes that are averaged before anything else
 _CLIP = 2.0  # a chunk counts up to this multiple of the median of five
 _REACH = 11.0  # cells on each side, over which the scale is averaged
 _CHANCE = 1.2  # the variance of its logarithm that chance alone may give, times that reach
-_MOST_BELIEF = 0.72  # in that logarithm: with more, tall and noisy peaks weigh too little
 _LEAST_SHARE = 0.01  # of the scale of the whole series
 #: In a burst of noise, the scale moves half way, in logs, to this share of the mean size within so
 #: many cells.
@@ -46,7 +45,7 @@ def third_difference(
 
 
 @leaf
-def _write_sizes(series: Series, out: Floats) -> None:
+def _write_sizes(series: SplineSeries, out: Floats) -> None:
     """Write the size of each third difference. One step alone is a jump, and so no noise."""
     x, y, mass = series
     for k in range(len(out)):
@@ -85,14 +84,14 @@ def _chunk_scales(sizes: Floats) -> Floats:
     for j in range(count):
         means[j] = math.log(max(means[j] / whole, _LEAST_SHARE))
         variance += square(means[j]) / count
-    belief = _MOST_BELIEF * max(1 - _CHANCE / _REACH / variance, 0.0)
+    belief = max(1 - _CHANCE / _REACH / variance, 0.0)
     for j in range(count):
         means[j] = whole * math.exp(belief * means[j])
     return means
 
 
 @helper
-def write_scale(series: Series, out: Floats) -> None:
+def write_scale(series: SplineSeries, out: Floats) -> None:
     """Write the scale of at least four cells."""
     n = len(out)
     sizes = np.empty(n)

@@ -11,7 +11,7 @@ from ..support.selection import median
 SAMPLED_STEPS = 512  #: they give their median size to 5 %
 
 
-class Series(NamedTuple):
+class SplineSeries(NamedTuple):
     """The cells of one series."""
 
     x: Floats  #: from zero, with a mean spacing of one
@@ -19,7 +19,7 @@ class Series(NamedTuple):
     mass: Floats  #: with a mean of about one
 
 
-class Cells(NamedTuple):
+class SplineCells(NamedTuple):
     """Many such series, end to end."""
 
     x: Floats

@@ -13,7 +13,7 @@ from ..support.compiling import helper, implements, kernel
 from .adapting import Spline, set_windows
 from .constraints import constrain
 from .known import DECREASING, UNIMODAL, bending_side
-from .nodes import Nodes
+from .nodes import SplineNodes
 from .projecting import best_split, write_projection
 
 _ATTEMPTS = 4  # each closes the jumps that went the wrong way in the last
@@ -68,7 +68,7 @@ def _solve_within(spline: Spline, x: Floats, shape: Shape) -> None:
 
 @helper
 def _hold(
-    known: int, spline: Spline, nodes: Nodes, spectrum: Floats, low: float, high: float
+    known: int, spline: Spline, nodes: SplineNodes, spectrum: Floats, low: float, high: float
 ) -> None:
     """Constrain the solution.
 
@@ -100,7 +100,7 @@ def _hold(
 
 @implements(constrain, KnownShape)
 def _constrain(
-    shape: KnownShape, spline: Spline, nodes: Nodes, spectrum: Floats, low: float, high: float
+    shape: KnownShape, spline: Spline, nodes: SplineNodes, spectrum: Floats, low: float, high: float
 ) -> None:
     _hold(shape.kind, spline, nodes, spectrum, low, high)
 

@@ -6,28 +6,25 @@ import numpy as np
 
 from ..support.arrays import Floats, plain_int, ramp, square
 from ..support.compiling import leaf
-from .bands import LEAST_POWER, Bands, own_power, tail_weight
+from .bands import LEAST_LEVEL, LEAST_POWER, Bands, own_power, tail_weight
 
-#: The limits of the first band's noise. The local scale puts it near one, but a flat stretch has no
-#: power, and jumps without noise have any amount.
-_LEAST_LEVEL = 0.82
-_MOST_LEVEL = 3.0
+_MOST_LEVEL = 3.0  # of the first band's noise: jumps without noise may have any power
 _FROM_CURVE = 0.005  # the share of the second band's excess that is taken off the first
 _CEILING = 2.2  # standard errors by which noise may exceed the power of a longer band
 #: Noise lasts for blocks of up to so many cells in a series of a thousand. That length grows with
 #: this power of the series' own.
 _LASTS = 14.0
-_LASTS_GROWTH = 0.88
-_WALK = 0.26  # the share of a random walk's power that counts as signal
+_LASTS_GROWTH = 0.84
+_WALK = 0.75  # the share of a random walk's power that counts as signal
 #: Noise rises as a power of the block's length. That power is this much, plus so much for each
 #: factor e by which the third band exceeds the first. So what is white at first stays white.
 _LEAST_RISE = 0.3
 _RISE_PER_LOG = 3.1
 #: For `caution`: the spill of a smooth curve, the most that correlation counts, and the power of
 #: the weight of the tails.
-_SPILL = 0.2
-_MOST_CORRELATION = 1.9
-_BY_TAILS = 0.7
+_SPILL = 0.11
+_MOST_CORRELATION = 1.5
+_BY_TAILS = 0.54
 
 
 @leaf
@@ -45,7 +42,7 @@ def white_level(bands: Bands) -> float:
     """Return the power of the first band, less what a smooth curve adds to it."""
     power = bands.power
     from_curve = _FROM_CURVE * max(power[min(1, len(power) - 1)] - power[0], 0.0)
-    level = max(min(power[0], _ceiling(bands, plain_int(0))), _LEAST_LEVEL)
+    level = max(min(power[0], _ceiling(bands, plain_int(0))), LEAST_LEVEL)
     return max(min(level - from_curve, _MOST_LEVEL), LEAST_POWER)
 
 
@@ -81,5 +78,6 @@ def caution(bands: Bands) -> float:
 
     Such noise makes features of its own more often than its variance suggests.
     """
-    correlation = own_power(bands, min(2, len(bands.power) - 1), _SPILL) / bands.power[0]
+    correlation = own_power(bands, min(2, len(bands.power) - 1), _SPILL)
+    correlation /= max(bands.power[0], LEAST_LEVEL)
     return min(max(correlation, 1.0), _MOST_CORRELATION) * math.pow(tail_weight(bands), _BY_TAILS)

@@ -13,12 +13,19 @@ from ..support.arrays import Flags, Floats, Ints, square
 from ..support.compiling import kernel, leaf
 from ..support.sample import middle_of
 from ..support.selection import median, select
-from .series import SAMPLED_STEPS, Cells, Series, median_of_five, moving_mean, typical_step
+from .series import (
+    SAMPLED_STEPS,
+    SplineCells,
+    SplineSeries,
+    median_of_five,
+    moving_mean,
+    typical_step,
+)
 
 #: A row stands alone this many typical steps from the median of five, and further by a multiple
 #: of the height of its flanks.
 _STEPS = 4.2
-_FLANKS = 3.5
+_FLANKS = 1.6
 _AROUND = 5  # cells on each side, which show the steps and the level beyond the flanks
 _END_STEPS = 4.0  # an end may go on this many times as steeply as the step before it
 #: A spike is rare if it is thrice the size that so many rows reach, or that this share of them
@@ -76,7 +83,7 @@ def _local_limit(y: Floats, k: int, near: float, step: float, work: Floats) -> f
 
 
 @leaf
-def _draw_in(series: Series, ties: Ties, work: Floats, out: Floats, excesses: Floats) -> int:
+def _draw_in(series: SplineSeries, ties: Ties, work: Floats, out: Floats, excesses: Floats) -> int:
     """Write y and the size of what each spike loses, and count those.
 
     The further a spike lies beyond its limit, the less of it is left.
@@ -126,7 +133,7 @@ def _flag_breaks(y: Floats, step: float, breaks: Flags) -> None:
 
 
 @kernel(small=20_000)
-def draw_in_spikes(cells: Cells, ties: Ties, out: Cleaned) -> None:
+def draw_in_spikes(cells: SplineCells, ties: Ties, out: Cleaned) -> None:
     """Clean each series."""
     work = np.empty(SAMPLED_STEPS)
     excesses = np.empty(len(cells.y))
@@ -137,7 +144,7 @@ def draw_in_spikes(cells: Cells, ties: Ties, out: Cleaned) -> None:
         if b - a == 1:
             out.y[a] = cells.y[a]
         if b - a > 1:
-            series = Series(cells.x[a:b], cells.y[a:b], cells.mass[a:b])
+            series = SplineSeries(cells.x[a:b], cells.y[a:b], cells.mass[a:b])
             tied = Ties(ties.rows[a:b], ties.scatter[a:b])
             out.spikes[s] = _draw_in(series, tied, work, out.y[a:b], excesses)
             step = typical_step(out.y[a:b], work)
@@ -146,7 +153,7 @@ def draw_in_spikes(cells: Cells, ties: Ties, out: Cleaned) -> None:
 
 
 @kernel(small=50_000)
-def spread_spikes(cells: Cells, cleaned: Cleaned, added: Floats, noise: Floats) -> None:
+def spread_spikes(cells: SplineCells, cleaned: Cleaned, added: Floats, noise: Floats) -> None:
     """Write what common spikes add to the mean, and their noise scale, for series that have any."""
     for s in range(len(cells.offsets) - 1):
         first, last = cells.offsets[s], cells.offsets[s + 1]

@@ -8,9 +8,9 @@ from .bands import Bands, own_power, tail_weight
 
 #: The shortest window. It grows with these powers of the noise's `caution` and of the length of the
 #: series, from 100 cells to 5,000.
-_SHORTEST = 1.2
-_BY_CAUTION = 0.29
-_BY_LENGTH = 0.26
+_SHORTEST = 2.2
+_BY_CAUTION = 0.21
+_BY_LENGTH = 0.12
 #: In lengths of the series: the first window where nothing stands out, and the longest window.
 _FIRST_LONGEST = 0.11
 _LONGEST = 6.0
@@ -26,14 +26,14 @@ _HOLDS = 0.33
 _OVER_WHITE = 4.4
 _MOST_BLOCKS = 150.0
 _SPILL = 0.1  # as for `own_power`
-_FEWEST_BLOCKS = 10.0  # in the series; fewer make a feature of it, not a wave
-_WAVE_WINDOW = 1.1  # in blocks: the longest window that follows a band that moves
+_FEWEST_BLOCKS = 6.4  # in the series; fewer make a feature of it, not a wave
+_WAVE_WINDOW = 1.3  # in blocks: the longest window that follows a band that moves
 
 #: One value stands out from this multiple of the noise, plus so much for each factor e of values.
 _STANDS_OUT = 6.3
 _PER_LOG = 3.9
-_IN_PART = 0.54  # the share of that from which it begins to count
-_FIRST_WINDOW = 0.35  # in blocks: the window with which the search starts there
+_IN_PART = 0.46  # the share of that from which it begins to count
+_FIRST_WINDOW = 0.4  # in blocks: the window with which the search starts there
 
 
 @leaf

@@ -61,7 +61,7 @@ def test_a_season_that_grows_keeps_its_early_peaks():
 def test_typed_spikes():
     s = pd.Series([0, 0, 0, 10, 0, 0, 0, 0, 0, 12, 0, 0, 0])
     assert s.taut.peak_table()["location"].round().tolist() == [3, 9]
-    np.testing.assert_allclose(s.taut.smooth(), s, atol=1e-6)
+    np.testing.assert_allclose(s.taut.smooth(strict=True), s, atol=1e-6)
 
 
 @pytest.mark.parametrize("n", [50, 100, 200, 500, 2000])

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from taut_accessor.kernels.smoothing.known import OF_THE_STEPS
 
 from taut_accessor.kernels.smoothing.nodes import ScaledSeries, make_nodes
 from taut_accessor.kernels.smoothing.thinning import thin_nodes
@@ -11,7 +10,7 @@ def test_thinning_keeps_the_sums_the_jumps_and_the_plateaus():
     x = np.arange(600.0)
     steps = np.sin(x // 4 / 25) + 5 * (x >= 400)
     variances = np.random.default_rng(0).uniform(0.01, 0.02, 600)
-    nodes = make_nodes(ScaledSeries(x, steps, variances, steps, np.ones(1), 1, True, OF_THE_STEPS))
+    nodes = make_nodes(ScaledSeries(x, steps, variances, steps, np.ones(1), 1, True))
     (targets, weights), freedom = nodes.data, np.where(nodes.x < 50, 0.5, 0.001)
     sums = weights.sum(), weights @ targets, weights @ nodes.x
     tops = nodes.steps[nodes.plateaus[:, FIRST]]

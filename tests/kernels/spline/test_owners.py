@@ -140,6 +140,13 @@ def months_in_noise_are_followed_in_every_year(rng):
 
 
 @case
+def a_gap_in_a_steep_slope_is_no_jump(rng):
+    x = np.linspace(-3, 3, 600)
+    y = np.where(np.abs(x - 1) < 0.15, np.nan, 20 * x * x + rng.normal(size=600))
+    return rms(smooth(y, x, fill=True) - 20 * x * x) < 0.15
+
+
+@case
 def a_hump_shows_through_skewed_and_correlated_noise(rng):
     level = np.where(np.abs(np.arange(116) - 60) < 26, 60, 25)
     curve = smooth(level * np.exp(0.6 * autoregressive(rng, 116, 0.45)))

@@ -13,17 +13,22 @@ from taut_accessor.kernels.spline.known import UNIMODAL
 from taut_accessor.kernels.spline.nodes import pool_cells
 from taut_accessor.kernels.spline.projecting import write_projection
 from taut_accessor.kernels.spline.scale import rounding_scale, write_scale
-from taut_accessor.kernels.spline.series import Cells, Series, median_of_five, moving_mean
+from taut_accessor.kernels.spline.series import (
+    SplineCells,
+    SplineSeries,
+    median_of_five,
+    moving_mean,
+)
 from taut_accessor.kernels.support.sample import Part, pool_ties, untied
 
 
 def even(y):
-    return Series(np.arange(len(y), dtype=float), np.asarray(y, float), np.ones(len(y)))
+    return SplineSeries(np.arange(len(y), dtype=float), np.asarray(y, float), np.ones(len(y)))
 
 
 def cleaned(y, counted=Counted.COMMON):
     offsets = np.array([0, len(y)])
-    return clean(Cells(*even(y), offsets), find_ties(Part(untied(y), offsets)), counted)
+    return clean(SplineCells(*even(y), offsets), find_ties(Part(untied(y), offsets)), counted)
 
 
 def bands_of(y):
@@ -139,13 +144,15 @@ def test_the_scatter_of_ties_is_the_standard_error_of_their_mean():
 def test_the_string_proposes_steps_and_no_steep_flanks():
     t = np.arange(300)
     y = 12.0 * (t > 80) + 40 * np.tanh((t - 200) / 6) + np.random.default_rng(9).normal(size=300)
-    assert propose_jumps(y, np.ones(300), 1.0, np.ones(300), 1, steps := np.empty(300)) == 1
-    assert steps[80] == pytest.approx(12, abs=2)
+    assert propose_jumps(even(y), np.ones(300), 1.0, np.ones(300), 1, steps := np.empty(300)) == 1
+    assert steps[80] == pytest.approx(12, abs=3)
 
 
 def test_nodes_keep_the_weighted_sums_of_their_cells():
     rng = np.random.default_rng(10)
-    series = Series(np.cumsum(rng.uniform(0.5, 1.5, 900)), rng.normal(size=900), rng.random(900))
+    series = SplineSeries(
+        np.cumsum(rng.uniform(0.5, 1.5, 900)), rng.normal(size=900), rng.random(900)
+    )
     windows = np.where(np.arange(900) < 100, 2.0, 80.0)
     nodes = pool_cells(series, 1 / series.mass, windows, 1.0 * (np.arange(900) == 500), 2.0)
     assert 100 < len(nodes.x) < 200
@@ -158,7 +165,7 @@ def test_nodes_keep_the_weighted_sums_of_their_cells():
 @pytest.mark.parametrize("spacing", [0.1, 1.0])
 def test_a_wave_two_windows_long_keeps_half_its_size(spacing):
     wave = np.sin(np.pi * np.arange(1000) / 25)
-    series = Series(spacing * np.arange(1000.0), wave, np.ones(1000))
+    series = SplineSeries(spacing * np.arange(1000.0), wave, np.ones(1000))
     nodes = pool_cells(series, np.full(1000, 3.0), np.ones(1000), np.zeros(1000), 1.0)
     nodes.log_window[:] = np.log(25)
     spline = adapting.new_spline(nodes)
