@@ -50,7 +50,7 @@ _SLOPE_DOUBT = 0.1
 _TURNING = 0.045
 _FULL_WINDOW = 25.0  # cells: under shorter windows the penalty fades, as it would make stairs
 #: The chi-square that a jump needs, the share of it in the first round, and the rounds to reach it.
-_REAL_JUMP = 32.0
+_REAL_JUMP = 36.0
 _FIRST_SHARE = 0.12
 _JUMP_ROUNDS = 3.8
 _JUMP_CAUTION = 3.0  # the power of the noise's caution by which that chi-square grows
@@ -256,11 +256,8 @@ def adapt(
         assess(spline.chain, spline.posterior)
         _update_windows(spline, _neighbourhood(spline, extent, caution), logs, work)
         _update_slope_penalty(spline, nodes.spacing, extent)
-        needed = (
-            _REAL_JUMP
-            * math.pow(caution, _JUMP_CAUTION)
-            * min(_FIRST_SHARE + (1 - _FIRST_SHARE) * turn / _JUMP_ROUNDS, 1.0)
-        )
+        share = min(_FIRST_SHARE + (1 - _FIRST_SHARE) * turn / _JUMP_ROUNDS, 1.0)
+        needed = share * _REAL_JUMP * math.pow(caution, _JUMP_CAUTION)
         for i in range(len(logs)):
             free[i] = free[i] and spline.posterior.jump[i] > needed
             logs[i] = min(max(logs[i], limits[0]), limits[1])

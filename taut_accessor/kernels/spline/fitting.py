@@ -78,9 +78,8 @@ def _scale_to_variance(
     for k in range(n):
         measured = scale[k] if problem.noise == UNKNOWN else mean
         if belief > 0:
-            measured = math.pow(measured, 1 - belief) * math.pow(
-                problem.tie_scale[s] / unit, belief
-            )
+            from_ties = problem.tie_scale[s] / unit
+            measured = math.pow(measured, 1 - belief) * math.pow(from_ties, belief)
         least = max(rounding, least_noise[k] / unit if len(least_noise) else 0.0)
         used = min(max(measured, least), 1 / _LEAST_SCALE)
         certain += square(min(least / used, 1.0))
@@ -100,13 +99,14 @@ class _Reading(NamedTuple):
 @leaf
 def _total_variance(rows: Floats) -> float:
     """Return the variance of y, over the mean variance of a cell's noise."""
-    y = rows[Y]
-    total = squares = noise = 0.0
+    y, mass = rows[Y], rows[MASS]
+    weight = total = squares = noise = 0.0
     for k in range(len(y)):
-        total += y[k] - y[0]
-        squares += square(y[k] - y[0])
-        noise += rows[VARIANCE, k]
-    return max(squares - square(total) / len(y), 1e-300) / noise
+        weight += mass[k]
+        total += mass[k] * (y[k] - y[0])
+        squares += mass[k] * square(y[k] - y[0])
+        noise += mass[k] * rows[VARIANCE, k]
+    return max(squares - square(total) / weight, 1e-300) / noise
 
 
 @helper

@@ -13,7 +13,7 @@ from .series import SplineSeries
 #: The string's penalty and the least step, in standard errors of a cell.
 _PENALTY = 2.9
 _LEAST_STEP = 1.3
-_DOMINANCE = 1.3  # a step must be this share of the sum of the two on either side
+_DOMINANCE = 1.3  # a step must be this many times the sum of the two on either side
 _LASTS = 3  # cells
 _LONGEST_WINDOW = 64.0  # cells: where nothing shorter stands out, no jump could pass its test
 

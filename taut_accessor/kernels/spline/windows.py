@@ -8,9 +8,10 @@ from .bands import Bands, own_power, tail_weight
 
 #: The shortest window. It grows with these powers of the noise's `caution` and of the length of the
 #: series, from 100 cells to 5,000.
-_SHORTEST = 2.2
+_SHORTEST = 2.6
 _BY_CAUTION = 0.21
-_BY_LENGTH = 0.12
+_BY_LENGTH = 0.08
+_SPANS = 1.5  # of the resolution, or periods of a quick cycle, that a window must cover
 #: In lengths of the series: the first window where nothing stands out, and the longest window.
 _FIRST_LONGEST = 0.11
 _LONGEST = 6.0
@@ -40,7 +41,9 @@ _FIRST_WINDOW = 0.4  # in blocks: the window with which the search starts there
 def shortest_window(n: int, caution: float, span: int) -> float:
     """Return the shortest window for n cells, if all that moves within `span` cells is noise."""
     by_length = math.pow(min(max(n / 100, 1.0), 50.0), _BY_LENGTH)
-    return max(_SHORTEST * by_length * math.pow(caution, _BY_CAUTION), float(span))
+    return max(
+        _SHORTEST * by_length * math.pow(caution, _BY_CAUTION), _SPANS * span if span > 1 else 0.0
+    )
 
 
 @leaf

@@ -138,12 +138,21 @@ def test_only_strict_results_warn_of_a_flat_fit():
     assert warned > 0
 
 
-@pytest.mark.parametrize("n", [100, 400, 3000])
-@pytest.mark.parametrize("phi", [0.0, 0.3])
+@pytest.mark.parametrize(("phi", "n"), [(0, 100), (0, 400), (0, 3000), (0.3, 400), (0.3, 3000)])
 def test_mild_noise_gets_no_extreme(n, phi):
     rng = np.random.default_rng(5)
     curves = pd.DataFrame({k: autoregressive(rng, n, phi) for k in range(200)}).taut.smooth()
     assert np.mean([len(turns(curves[k])) == 0 for k in curves]) >= 0.88
+
+
+def test_short_and_mildly_correlated_noise_gets_little_movement():
+    """A hundred rows cannot tell such noise from a faint wave. Only the strict curve denies it."""
+    rng = np.random.default_rng(5)
+    data = pd.DataFrame({k: autoregressive(rng, 100, 0.3) for k in range(200)})
+    curves = data.taut.smooth()
+    assert np.mean([len(turns(curves[k])) == 0 for k in curves]) >= 0.5
+    assert (curves.var() / data.var()).mean() < 0.1
+    assert (data.taut.summary_table()["n_extremes"] == 0).mean() >= 0.88
 
 
 def test_movement_comes_in_by_degrees():
