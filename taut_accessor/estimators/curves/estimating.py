@@ -20,7 +20,7 @@ from ..strings.options import StringOptions
 from ..strings.pooling import pool_to_resolution
 from ..threads import run_in_parts
 from .cleaning import Counted, clean, find_ties, tie_noise
-from .working import DAMPING, along_envelope, newton_step, shifted_to_balance
+from .working import DAMPING, along_envelope, newton_step, shifted_to_balance, without_wild_values
 
 _COST = 500.0  # nanoseconds for a cell, in one fit
 _NEWTON_STEPS = 4  # each fits the spline once
@@ -151,7 +151,7 @@ def _fit_robustly(fitter: _Fitter, loss: Loss) -> Estimate:
         data = Part(untied(values, part.sample.mass), part.offsets)
         return fitter.solve(data, noise, Counted.ALL, limits, shaped)
 
-    start = fitter.solve(part, NO_FLOATS, Counted.NONE, (lowest, highest))
+    start = fitter.solve(without_wild_values(part), NO_FLOATS, Counted.NONE, (lowest, highest))
     base = Estimate(0 * start.values, 0 * start.curvature)
     if loss.envelope():
         filled, noise = along_envelope(part, loss, start.values)

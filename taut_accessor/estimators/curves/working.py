@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.losses.loss import Loss
 from ...kernels.noise.spikes import fill_dips
-from ...kernels.spline.residuals import write_spread
+from ...kernels.spline.residuals import drop_wild_values, write_spread
 from ...kernels.support.arrays import NO_FLOATS, Floats
 from ...kernels.support.sample import Part, pool_ties
 
@@ -14,7 +14,7 @@ DAMPING = 0.65  #: of Newton steps, which overshoot under skewed noise
 _REACH = 0.4  # spreads on each side of the curve, over which the scores' slope is measured
 _LEAST_SLOPE = 0.1  # over the scores' size, so that a step stays short where no rows lie near
 _FURTHEST = 8.0  # the inverse hyperbolic sine of the largest shift, in spreads
-_HIGHEST = 3.0  # spreads: the most that a row counts towards an envelope
+_DEEPEST, _HIGHEST = 10.0, 3.0  # spreads: the most that a row counts under and over an envelope
 _HALVINGS = 16  # of the range of shifts
 
 
@@ -47,11 +47,21 @@ def _residuals(part: Part, loss: Loss, curve: Floats) -> _Residuals:
     rows = Part(sample, sample.starts[part.offsets]) if len(sample.starts) else part
     values = sample.y - curve.repeat(repeats)
     spread = np.empty(len(values))
-    write_spread(np.abs(values + loss.root), rows.offsets, 1 - loss.breakdown / 2, spread)
+    level = 1 - loss.breakdown / 2
+    write_spread(values + loss.root, rows.offsets, level, loss.envelope(), spread)
     cell_spread = pool_ties(spread, sample.weights, sample.starts).mean
     spread = np.where(cell_spread > 0, cell_spread, 1.0).repeat(repeats)
     unit = loss.score(spread - loss.root, spread) - loss.score(-spread - loss.root, spread)
     return _Residuals(values, cell_spread, spread, np.where(unit > 0, unit, np.inf), rows)
+
+
+def without_wild_values(part: Part) -> Part:
+    """Return the rows from which a robust fit starts."""
+    y, weights, starts, _, _ = part.sample
+    drop_wild_values(
+        y, starts[part.offsets] if len(starts) else part.offsets, kept := np.empty(len(y))
+    )
+    return Part(pool_ties(kept, weights, starts), part.offsets)
 
 
 def shifted_to_balance(part: Part, loss: Loss, curve: Floats) -> Floats:
@@ -71,7 +81,7 @@ def along_envelope(part: Part, loss: Loss, curve: Floats) -> tuple[Floats, Float
     Dips may be too many to pass for spikes, as clouds are in a satellite's record.
     """
     side, spread = loss.envelope(), _residuals(part, loss, curve).cell_spread
-    heights = (side * (part.sample.mean - curve)).clip(None, _HIGHEST * spread)
+    heights = (side * (part.sample.mean - curve)).clip(-_DEEPEST * spread, _HIGHEST * spread)
     fill_dips(heights, NO_FLOATS, part.offsets, filled := np.empty(len(curve)))
     mass = part.sample.mass
     return curve + side * filled, spread * np.sqrt(mass) if len(mass) else spread

@@ -7,10 +7,11 @@ from ...kernels.noise.measuring import measure_noise
 from ...kernels.noise.model import Noise, Request
 from ...kernels.noise.spikes import fill_dips, remove_spikes
 from ...kernels.spline.series import SplineCells
-from ...kernels.support.arrays import NO_FLOATS, Floats
+from ...kernels.support.arrays import NO_FLOATS, NO_INTS, Floats, Ints
 from ...kernels.support.sample import Part, untied
 from ..curves.cleaning import find_ties, without_spikes
 
+_WILD = 30.0  # noise scales: further than heavy tails often go
 _MEAN_THIRD = 3.57  # the mean size of white noise's third differences
 
 
@@ -43,17 +44,25 @@ def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
     return part, with_spike_remnants(noise, part)
 
 
-def let_go_of_spikes(part: Part, loss: Loss, sigma: Floats, fit: Floats) -> None:
-    """Level in place the lone spikes that the fit has followed, though the loss bounds their pull.
+def wild_spikes(part: Part, loss: Loss, sigma: Floats, tube: Floats) -> tuple[Ints, Floats]:
+    """Return the wild cells that a narrowed tube may give way to, and their values when drawn in.
 
-    A tube that is narrow enough for a short cycle gives way to the pull of a single row. That row
-    then takes the fit with it, however far off it lies.
+    Those are lone cells that lie so far off that the loss has long since bounded their pull.
     """
+    if np.isinf(tube).all():
+        return NO_INTS, NO_FLOATS
     y = part.sample.mean
     drawn = without_spikes(SplineCells(y, y, np.ones(len(y)), part.offsets), find_ties(part)).y
-    cells = np.flatnonzero(np.abs(fit - y) < 0.5 * np.abs(drawn - y))
+    cells = np.flatnonzero((np.abs(y - drawn) > _WILD * sigma) & (tube < np.inf))
     heights, spread = (y - drawn)[cells], sigma[cells]
-    saturated = np.abs(loss.score(heights, spread)) < 1.5 * np.abs(loss.score(heights / 2, spread))
-    for cell in cells[saturated]:
-        first = part.offsets[np.searchsorted(part.offsets, cell, "right") - 1]
-        fit[cell] = fit[cell - 1] if cell > first else fit[cell + 2]
+    bounded = np.abs(loss.score(heights, spread)) < 1.5 * np.abs(loss.score(heights / 2, spread))
+    return cells[bounded], drawn[cells[bounded]]
+
+
+def with_values(part: Part, cells: Ints, values: Floats) -> Part:
+    """Return the series with a new value in all rows of each of these cells."""
+    mean, changed = part.sample.mean.copy(), np.zeros(len(part.sample.mean), np.bool_)
+    mean[cells], changed[cells] = values, True
+    repeats = part.rows_per_cell
+    rows = np.where(changed.repeat(repeats), mean.repeat(repeats), part.sample.y)
+    return Part(part.sample._replace(y=rows, mean=mean), part.offsets)

@@ -21,7 +21,7 @@ from ...kernels.squeezing.refit import refit_cells
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, longest
 from ...kernels.support.sample import Part
 from .options import StringOptions
-from .pilot import let_go_of_spikes, pilot_data
+from .pilot import pilot_data, wild_spikes, with_values
 from .pooling import Pooling
 from .sections import Squeeze, with_head_start
 
@@ -114,6 +114,24 @@ def first_tube(job: Job, found: Measured) -> Floats:
     return _PILOT_RADIUS * reach * pull * (mass if len(mass) else 1.0)
 
 
+def _without_followed_spikes(job: Job, found: Measured, tube: Floats) -> Part:
+    """Return the blocks, with the wild spikes drawn in that a string in this tube would follow.
+
+    A short cycle widens a robust loss and narrows its tube, which then gives way to a single row.
+    That row takes the fit with it, however far off it lies.
+    """
+    blocks = found.pooling.blocks
+    if tube is job.gaps:
+        return blocks
+    cells, drawn = wild_spikes(blocks, job.loss, found.noise.sigma, tube)
+    if not len(cells):
+        return blocks
+    string = np.empty(len(tube))
+    _squeeze(job, blocks, found.scores, tube, False, Results(string, NO_FLOATS))
+    followed = np.abs(string[cells] - blocks.sample.mean[cells]) < np.abs(string[cells] - drawn)
+    return with_values(blocks, cells[followed], drawn[followed]) if followed.any() else blocks
+
+
 def refit(job: Job, found: Measured, fit: Floats) -> None:
     """Give the cells of a block their own values, and take the noise out of the steps."""
     (pooling, noise, scores), options = found, job.options
@@ -144,10 +162,12 @@ def fit_part(job: Job, found: Measured, out: Results) -> Floats:
     """Write the fit, and its penalties if they are wanted. Return as `limit_prominence`."""
     pooling, wanted = found.pooling, job.options.refit
     coarse = pooling.room_for(out)
-    _squeeze(job, pooling.blocks, found.scores, first_tube(job, found), wanted, coarse)
+    tube = first_tube(job, found)
+    blocks = _without_followed_spikes(job, found, tube)
+    _squeeze(job, blocks, found.scores, tube, wanted, coarse)
+    if blocks is not pooling.blocks and pooling.blocks is job.part:
+        job, found = job._replace(part=blocks), found._replace(pooling=Pooling(blocks))
     pooling.unpool(coarse, out)
-    if job.options.adaptive and len(job.loss.pull(found.scores)):
-        let_go_of_spikes(job.part, job.loss, pooling.per_cell(found.noise.sigma), out.fit)
     if wanted:
         refit(job, found, out.fit)
     return limit_prominence(job, out.fit)

@@ -95,7 +95,7 @@ def _draw_in(series: SplineSeries, ties: Ties, work: Floats, out: Floats, excess
     for k in range(n):
         out[k] = y[k]
         near = middle = median_of_five(y, k)
-        if n <= _AROUND or not abs(y[k] - near) > _STEPS * step:
+        if n < _AROUND or not abs(y[k] - near) > _STEPS * step:
             continue
         if k < 2 or k > n - 3:
             near = _end_median(y, k, _STEPS * step)

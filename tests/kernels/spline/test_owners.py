@@ -89,6 +89,20 @@ def robust_losses_pass_by_a_fill_value_in_a_short_cycle(rng):
 
 
 @case
+def robust_losses_pass_by_fill_values_in_every_tenth_row(rng):
+    truth = 3 * sine(500, 250)
+    y = np.where(rng.random(500) < 0.1, -9999, truth + 0.5 * rng.normal(size=500))
+    losses = {"loss": "huber"}, {"quantile": 0.5}, {"quantile": 0.8}
+    return all(np.abs(smooth(y, **loss) - truth).max() < 1.2 for loss in losses)
+
+
+@case
+def a_robust_curve_keeps_a_tall_peak_with_flanks(rng):
+    y = 500 * bump(np.arange(300), 150, 3) + rng.normal(size=300)
+    return smooth(y, loss="huber").max() > 480
+
+
+@case
 def occasional_sales_keep_their_total(rng):
     sales = rng.lognormal(3, 0.5, 1000) * (rng.random(1000) < 0.05)
     return smooth(sales).sum() == pytest.approx(sales.sum(), rel=0.15)

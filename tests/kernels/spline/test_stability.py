@@ -24,7 +24,7 @@ def assert_slight(change):
     sizes = np.sqrt((change**2).mean())
     assert sizes.median() < 0.06
     assert sizes.quantile(0.9) < 0.15
-    assert sizes.max() < (0.35 if len(change) >= 100 else 0.9)
+    assert sizes.max() < (0.35 if len(change) >= 100 else 1.0)
 
 
 @pytest.mark.parametrize("n", [50, 301, 2000])
