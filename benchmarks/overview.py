@@ -23,7 +23,8 @@ def table(name):
 def against_smoothers(label, noise, column):
     own = {row["Method"]: row[column] for row in table("peers") if row["Noise"] == noise}
     best = min(["Savitzky-Golay", "LOWESS", "wavelets", "`ruptures`"], key=lambda m: float(own[m]))
-    return [label, own["`smooth`"], own[best], f"{best}, untuned"]
+    ours = "`smooth(strict=True)`" if "peaks" in column else "`smooth`"
+    return [label, own[ours], own[best], f"{best}, untuned"]
 
 
 if __name__ == "__main__":

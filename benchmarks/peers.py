@@ -39,6 +39,7 @@ METHODS = {
     "taut string": (lambda y: pd.Series(y).taut.fit().to_numpy(), 0),
     'taut string, `noise="white"`': (lambda y: pd.Series(y).taut.fit(noise="white").to_numpy(), 0),
     "`smooth`": (lambda y: pd.Series(y).taut.smooth().to_numpy(), 0),
+    "`smooth(strict=True)`": (lambda y: pd.Series(y).taut.smooth(strict=True).to_numpy(), 0),
     "Savitzky-Golay": (lambda y: savgol_filter(y, 21, 3), 2),
     "LOWESS": (lambda y: lowess(y, np.arange(len(y)), frac=0.01, it=0, return_sorted=False), 2),
     "wavelets": (wavelet, 2),
