@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, square
+from ..support.arrays import Flags, Floats, Ints, ramp, square
 from ..support.compiling import helper, leaf
 from .series import SplineSeries, median_of_five, moving_mean
 
+#: Nodes to a first window. A long series gets half as many, for speed: the search mostly starts
+#: with windows that are too short.
 _PER_WINDOW = 4.0
+_LONG, _VERY_LONG = 20_000, 100_000  # cells
 _FEWEST = 64.0  # nodes, if there are that many cells
 _DENSITY_REACH = 7.0  # nodes on each side, over which the spacing and the mass are averaged
 
@@ -32,9 +35,10 @@ def _cut(windows: Floats, steps: Floats, shortest: float, starts: Ints) -> int:
     """Write the first cell of each node, and count them. Ends and sides of jumps stay single."""
     n = len(windows)
     count = 0
+    per_window = _PER_WINDOW / (1 + ramp(n, _LONG, _VERY_LONG))
     room = 0.0  # for more cells in the current node
     for k in range(n):
-        size = min(max(windows[k], shortest) / _PER_WINDOW, n / _FEWEST)
+        size = min(max(windows[k], shortest) / per_window, n / _FEWEST)
         single = k < 2 or k == n - 1 or steps[k] != 0 or steps[k - 1] != 0 or steps[k - 2] != 0
         room = min(room, size)
         if single or room < 0.5:
