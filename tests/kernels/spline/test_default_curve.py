@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from cases import autoregressive
+from cases import autoregressive, bump
 from reference import turns
 
 from taut_accessor import TautWarning
@@ -65,7 +65,7 @@ def test_movement_under_a_period_and_its_slope():
     assert np.corrcoef(s.taut.slope(), np.gradient(slow))[0, 1] > 0.85
 
 
-@pytest.mark.filterwarnings("ignore:.*flat")
+@pytest.mark.filterwarnings("ignore:.*flat", "ignore:.*no effect")
 @pytest.mark.parametrize(
     "options",
     [{"alpha": 0.05}, {"threshold": 2.5}, {"sigma": 3}, {"noise": "white"}, {"penalty": 40},
@@ -76,6 +76,7 @@ def test_a_call_that_says_what_counts_is_strict(options):
     _, s = wandering(4)
     steps = s.taut.fit(**{key: value for key, value in options.items() if key != "strict"})
     assert turns(s.taut.smooth(**options)) == turns(steps)
+    assert len(turns(s.taut.smooth(**options | {"strict": False}))) >= len(turns(steps))
 
 
 @pytest.mark.parametrize(
@@ -130,7 +131,7 @@ def test_only_strict_results_warn_of_a_flat_fit():
     warned = 0
     for seed in range(12):
         s = pd.Series(autoregressive(np.random.default_rng(seed), 300, 0.9))
-        s.taut.smooth()
+        assert s.taut.smooth().std() > 0.5 * s.std()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             s.taut.smooth(strict=True)
@@ -153,6 +154,15 @@ def test_short_and_mildly_correlated_noise_gets_little_movement():
     assert np.mean([len(turns(curves[k])) == 0 for k in curves]) >= 0.5
     assert (curves.var() / data.var()).mean() < 0.1
     assert (data.taut.summary_table()["n_extremes"] == 0).mean() >= 0.88
+
+
+def test_a_plain_signal_is_near_the_strict_curve_and_no_worse():
+    t = np.arange(1500)
+    truth = 9 * bump(t, 400, 40) + 6 * (t > 1000)
+    data = pd.DataFrame(np.random.default_rng(6).normal(size=(1500, 20)) + truth[:, None])
+    default, strict = data.taut.smooth(), data.taut.smooth(strict=True)
+    assert max(rms(default[k] - strict[k]) for k in data) < 0.3
+    assert rms(default.sub(truth, axis=0)) <= rms(strict.sub(truth, axis=0))
 
 
 def test_movement_comes_in_by_degrees():
