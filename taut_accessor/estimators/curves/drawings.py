@@ -33,7 +33,7 @@ def _solve(
 ) -> tuple[Floats, Floats, dict[Any, Output], list[Any]]:
     """Return the steps, the curve, the band if it is wanted, and the peaks on a `side` if any.
 
-    The curve is the strict one. If the drawing `tests`, it warns of flat fits.
+    If the drawing `tests`, the curve is the strict one. If not, it must have a `band`.
     """
     (steps, curve), bounds = np.empty((2, 2, len(batch.sample.mean)))
     peaks = []
@@ -48,7 +48,10 @@ def _solve(
 
     for_each_curve(batch, replace(options, keeps_bases=side != 0), keep, tests=tests)
     if band and not options.strict:
-        results.widen_to_hold(bounds, estimate(batch, options).values)
+        default = estimate(batch, options).values
+        results.widen_to_hold(bounds, default)
+        if not tests:
+            curve = default
     return steps, curve, results.bounds_as_outputs(bounds) if band else {}, peaks
 
 
@@ -79,7 +82,6 @@ def smooth(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output
         _, curve, bounds, _ = _solve(batch, options, band, tests=options.strict)
     else:
         results.warn_of_idle_options(batch, options)
-    if not options.strict:
         curve = estimate(batch, options).values
     marks = strings.mark_extremes(batch, find_pieces(batch, curve), False, False)
     return {**Fan(batch, options, {"fit": curve}).outputs(), "extreme": marks, **bounds}

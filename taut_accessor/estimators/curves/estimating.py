@@ -20,11 +20,18 @@ from ..strings.options import StringOptions
 from ..strings.pooling import pool_to_resolution
 from ..threads import run_in_parts
 from .cleaning import Counted, clean, find_ties, tie_noise
-from .working import DAMPING, along_envelope, newton_step, shifted_to_balance, without_wild_values
+from .working import (
+    DAMPING,
+    along_envelope,
+    by_row,
+    newton_step,
+    shifted_to_balance,
+    without_wild_values,
+)
 
 _COST = 500.0  # nanoseconds for a cell, in one fit
 _NEWTON_STEPS = 4  # each fits the spline once
-_FEWEST_SPANS = 3
+_FEWEST_SPANS = 3  # of the resolution, to show a pattern that repeats in each
 _LEAST_MASS = 1e-12  # of the mean mass of a cell
 
 _Limits = tuple[Floats, Floats]  # the least and the greatest value that each curve may take
@@ -118,9 +125,7 @@ class _Fitter:
 
 def _limits(part: Part, loss: Loss) -> _Limits:
     """Keep each curve within the range of its rows."""
-    rows = part
-    if len(part.sample.starts):
-        rows = Part(part.sample, part.sample.starts[part.offsets])
+    rows = by_row(part)
     lowest = rows.reduce(np.minimum, part.sample.y)
     highest = rows.reduce(np.maximum, part.sample.y)
     return loss.bound(part, lowest, highest)

@@ -42,9 +42,15 @@ class _Residuals(NamedTuple):
         return means
 
 
+def by_row(part: Part) -> Part:
+    """Return the series with offsets that count rows, for reducing a value for each row."""
+    starts = part.sample.starts
+    return Part(part.sample, starts[part.offsets]) if len(starts) else part
+
+
 def _residuals(part: Part, loss: Loss, curve: Floats) -> _Residuals:
     sample, repeats = part.sample, part.rows_per_cell
-    rows = Part(sample, sample.starts[part.offsets]) if len(sample.starts) else part
+    rows = by_row(part)
     values = sample.y - curve.repeat(repeats)
     spread = np.empty(len(values))
     level = 1 - loss.breakdown / 2
@@ -58,9 +64,7 @@ def _residuals(part: Part, loss: Loss, curve: Floats) -> _Residuals:
 def without_wild_values(part: Part) -> Part:
     """Return the rows from which a robust fit starts."""
     y, weights, starts, _, _ = part.sample
-    drop_wild_values(
-        y, starts[part.offsets] if len(starts) else part.offsets, kept := np.empty(len(y))
-    )
+    drop_wild_values(y, by_row(part).offsets, kept := np.empty(len(y)))
     return Part(pool_ties(kept, weights, starts), part.offsets)
 
 
