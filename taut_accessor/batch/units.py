@@ -10,7 +10,7 @@ import xarray as xr
 from ..estimators.base import Output
 from .values import as_floats, is_numeric, is_single
 
-_SPANS = frozenset({"period", "resolution", "per", "max_width"})
+_SPANS = frozenset({"period", "resolution", "per", "max_width", "window", "max_gap", "at"})
 
 
 def quantity_in(data: Any) -> Any:

@@ -42,7 +42,7 @@ def _plan_drawn_band(values: Values) -> Call:
     """Add the median's curve of a known shape, or the strict curve of the fit's."""
     needs, bounds = _plan_band(values)
     if values["shape"] == "auto":
-        curve = partial(curves.smooth, bounds.args[0])
+        curve = partial(curves.smooth, bounds.args[0], None)
     else:
         curve = curves.SMOOTH.read({"quantile": 0.5, "shape": values["shape"]}).method
     return Call(needs, partial(_with_curve, bounds, curve))

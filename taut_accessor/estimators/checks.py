@@ -41,6 +41,11 @@ def span(name: str, value: Any) -> Any:
     return number(name, value) if is_number(value) or isinstance(value, bool) else value
 
 
+def span_or_infinity(name: str, value: Any) -> Any:
+    """Like `span`, but let it be `math.inf`, whatever x is."""
+    return math.inf if is_number(value) and value == math.inf else span(name, value)
+
+
 def integer(name: str, value: Any, least: int) -> int:
     """Return `value` if it is a whole number of at least `least`."""
     if not isinstance(value, numbers.Integral) or isinstance(value, bool):

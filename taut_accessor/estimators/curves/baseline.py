@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.baselines.fitting import Traces, find_baselines
+from ...kernels.spline.estimate import Estimate
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
 from ...kernels.support.sample import Part, pool_ties
 from .. import checks
@@ -131,7 +132,8 @@ def subtract(batch: Batch, baseline: Any, side: int, max_width: Any) -> Baseline
 
 def baseline(side: int, max_width: Any, batch: Batch) -> dict[Any, Output]:
     """Return the baseline."""
-    return Fan(batch, _PLAIN, {"baseline": estimate(batch, side, max_width).values}).outputs()
+    found = Estimate(estimate(batch, side, max_width).values)
+    return Fan(batch, _PLAIN, {"baseline": found}).outputs()
 
 
 def _plan(values: Values) -> Call:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.spline.estimate import Estimate
 from ...kernels.support.arrays import Floats
 from .. import checks
 from ..base import Batch, Output
@@ -84,7 +85,7 @@ def smooth(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output
         results.warn_of_idle_options(batch, options)
         curve = estimate(batch, options).values
     marks = strings.mark_extremes(batch, find_pieces(batch, curve), False, False)
-    return {**Fan(batch, options, {"fit": curve}).outputs(), "extreme": marks, **bounds}
+    return {**Fan(batch, options, {"fit": Estimate(curve)}).outputs(), "extreme": marks, **bounds}
 
 
 def peaks(
@@ -114,7 +115,7 @@ def peaks(
             values += under.values
         more = {"baseline": Output(under.values), "drop": Output(drops, "mark", False, False)}
     return {
-        **Fan(batch, options, {"fit": curve}).outputs(),
+        **Fan(batch, options, {"fit": Estimate(curve)}).outputs(),
         "floor": Output(floor),
         "half": Output(half),
         "extreme": Output(marks, "mark", 0, False),

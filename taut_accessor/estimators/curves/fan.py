@@ -8,6 +8,7 @@ import numpy as np
 from ...kernels.smoothing.convex import find_convex_slopes, interpolate_convex
 from ...kernels.smoothing.hermite import find_slopes, interpolate
 from ...kernels.spline import known
+from ...kernels.spline.estimate import Estimate
 from ...kernels.support.arrays import Floats, Ints
 from ...kernels.support.sample import Part
 from ..base import Batch, Gaps, Output
@@ -25,15 +26,18 @@ def refuse_infinite(batch: Batch, rates: Floats) -> None:
 class Fan:
     """One curve, or one for each quantile, at the cells and between them."""
 
-    def __init__(self, batch: Batch, options: StringOptions, curves: dict[Any, Floats]) -> None:
-        self._batch, self._limits, self.curves = batch, options.loss.limits, curves
+    def __init__(self, batch: Batch, options: StringOptions, curves: dict[Any, Estimate]) -> None:
+        self._batch, self._limits, self._found = batch, options.loss.limits, curves
+        self.curves = {name: found.values for name, found in curves.items()}
         self._levels, self._shape = sorted(curves), options.shape
-        self._side, self._strict = known.bending_side(options.shape), options.strict
+        self._side = known.bending_side(options.shape)
+        self._in_range = not options.strict and options.window is None
 
     def slopes(self, name: Any) -> Floats:
         """Return a curve's slope at each cell."""
-        slopes = np.empty(len(self.curves[name]))
-        if len(slopes):
+        slopes = self._found[name].slopes
+        if len(slopes) < len(self.curves[name]):
+            slopes = np.empty(len(self.curves[name]))
             find = find_convex_slopes if self._side else find_slopes
             find(self.curves[name], self._batch.axis().places, self._batch.offsets, slopes)
         refuse_infinite(self._batch, slopes)
@@ -63,7 +67,7 @@ class Fan:
             found[0] += beyond * found[1]
         join = interpolate_convex if self._side else interpolate
         join(cells[inside], other.places[inside], (x, curve, slopes), inner)
-        if not self._strict:
+        if self._in_range:
             self._keep_in_range(curve, cells[inside], inner)
         found[:, inside] = inner
         found[0] = found[0].clip(*self._limits)
@@ -72,16 +76,34 @@ class Fan:
             found[1, side * found[1] < 0] = 0.0
         return found
 
-    def between(self, name: Any, row: int, gaps: Gaps) -> Floats:
+    def _between(self, name: Any, row: int, gaps: Gaps) -> Floats:
         """Implement `Output.between` for a curve's values (`row` 0) or slopes (1)."""
         found = np.array([self._at_gaps(level, gaps) for level in self._levels])
         chosen = uncrossing(found[:, 0], self._shape)[self._levels.index(name)]
         values: Floats = found[chosen, row, np.arange(len(chosen))]
         return values
 
-    def outputs(self) -> dict[Any, Output]:
-        """Return the curves."""
-        return {
-            name: Output(curve, between=partial(self.between, name, 0))
-            for name, curve in self.curves.items()
-        }
+    def _along_lines(self, values: Floats, gaps: Gaps) -> Floats:
+        """Implement `Output.between` for a curvature, which is zero past the ends."""
+        (cells, other, inside), x = gaps, self._batch.axis().places
+        later = cells + inside
+        share = (other.places - x[cells]) / np.where(inside, x[later] - x[cells], 1.0)
+        return np.where(inside, values[cells] + share * (values[later] - values[cells]), 0.0)
+
+    def at_cells(self, name: Any, order: int) -> Floats:
+        """Return a curve, or its derivative of this order."""
+        if order == 2:
+            refuse_infinite(self._batch, self._found[name].curvature)
+            return self._found[name].curvature
+        return self.slopes(name) if order else self.curves[name]
+
+    def outputs(self, order: int = 0) -> dict[Any, Output]:
+        """Return the curves, or their derivatives of this order."""
+        outputs = {}
+        for name in self.curves:
+            values = self.at_cells(name, order)
+            between = partial(self._between, name, order)
+            if order == 2:
+                between = partial(self._along_lines, values)
+            outputs[name] = Output(values, rate=order > 0, between=between)
+        return outputs

@@ -7,22 +7,32 @@ from typing import Any
 import numpy as np
 
 from ...kernels.losses.quantile import QuantileLoss
-from ...kernels.spline.fitting import Estimate
+from ...kernels.spline.estimate import Estimate, new_estimate
 from ...kernels.support.arrays import Floats
 from .. import checks
 from ..base import Batch, Gaps, Output
-from ..options import FILL, Option, choice
-from ..strings.fitting import Place, for_each_quantile, uncrossing
+from ..options import FILL, Option, Values, choice
+from ..strings.fitting import Place, uncrossing
 from ..strings.options import CURVE_OPTIONS, STRING_OPTIONS, StringOptions
 from ..strings.results import string_verb
 from .baseline import BASELINE, MAX_WIDTH
 from .estimating import estimate
-from .fan import Fan, refuse_infinite
+from .fan import Fan
 from .fitting import Smoothed, for_each_curve, write_band
+from .intervals import interval, wants_errors
 from .peaks import peak_table, read_baseline
 
 CURVE_FILL = FILL.but(
     help="Give rows with a missing y the curve's value at their x; it is flat past the ends."
+)
+INTERVAL = Option(
+    "interval",
+    None,
+    "float",
+    "A probability, such as 0.95. It adds ``lower`` and ``upper``, which hold the truth at that "
+    "share of the rows on average. With a ``window``, they allow for the noise alone, and not for "
+    "what that window smooths away.",
+    checks.fraction,
 )
 PER = Option(
     "per",
@@ -53,12 +63,11 @@ def warn_of_idle_options(batch: Batch, options: StringOptions) -> None:
         )
 
 
-def _estimate(batch: Batch, options: StringOptions, curvature: bool = False) -> Estimate:
-    """Return the default curve or the strict one."""
+def _estimate(batch: Batch, options: StringOptions, curvature: bool, errors: bool) -> Estimate:
+    """Return the estimated curve or the strict one."""
     if not options.strict:
-        return estimate(batch, options, curvature)
-    cells = len(batch.sample.mean)
-    found = Estimate(np.empty(cells), np.empty(cells * curvature))
+        return estimate(batch, options, curvature, errors)
+    found = new_estimate(len(batch.sample.mean), False, curvature, False)
 
     def keep(smoothed: Smoothed, place: Place) -> None:
         found.values[place.cells] = smoothed.curves.values
@@ -68,61 +77,60 @@ def _estimate(batch: Batch, options: StringOptions, curvature: bool = False) -> 
     return found
 
 
-def _curve(batch: Batch, options: StringOptions) -> Floats:
-    return _estimate(batch, options).values
+def _quantile_curves(batch: Batch, options: StringOptions, curvature: bool) -> dict[Any, Estimate]:
+    """Return a curve for each of a list of quantiles, sorted at each x so that none cross."""
+    levels = sorted(options.quantiles)
+    every = [replace(options, loss=QuantileLoss(level)) for level in levels]
+    found = [_estimate(batch, of_level, curvature, False)[:3] for of_level in every]
+    fields = [np.array(field) for field in zip(*found, strict=True)]
+    ranks = uncrossing(fields[0], options.shape)
+    fields = [np.take_along_axis(field, ranks, 0) if field.size else field for field in fields]
+    return {
+        level: Estimate(*(field[levels.index(level)] for field in fields))
+        for level in options.quantiles
+    }
 
 
-def _fan(batch: Batch, options: StringOptions, name: str) -> Fan:
+def _derivatives(
+    batch: Batch, options: StringOptions, name: str, order: int, probability: float | None
+) -> dict[Any, Output]:
+    """Return this derivative of the curve with any interval, or of one for each quantile."""
     warn_of_idle_options(batch, options)
     if options.quantiles:
-        return Fan(batch, options, for_each_quantile(options, partial(_curve, batch)))
-    return Fan(batch, options, {name: _curve(batch, options)})
+        return Fan(batch, options, _quantile_curves(batch, options, order == 2)).outputs(order)
+    found = _estimate(batch, options, order == 2, wants_errors(options, probability))
+    outputs = Fan(batch, options, {name: found}).outputs(order)
+    if probability is not None:
+        outputs |= interval(batch, options, probability, found, order, outputs[name])
+    return outputs
 
 
-def smooth(options: StringOptions, batch: Batch) -> dict[Any, Output]:
-    """Return the curve, or one for each quantile."""
-    return _fan(batch, options, "smooth").outputs()
+def smooth(options: StringOptions, probability: float | None, batch: Batch) -> dict[Any, Output]:
+    """Return the curve with any interval, or one for each quantile."""
+    return _derivatives(batch, options, "smooth", 0, probability)
 
 
-def _curvatures(batch: Batch, options: StringOptions) -> dict[Any, Floats]:
-    """Return the second derivative of the curve, or of each of a fan whose curves were sorted."""
-    levels = sorted(options.quantiles)
-    every = [replace(options, loss=QuantileLoss(level)) for level in levels] or [options]
-    warn_of_idle_options(batch, options)
-    found = np.stack([_estimate(batch, of_level, True) for of_level in every], axis=1)
-    ranked = np.take_along_axis(found[1], uncrossing(found[0], options.shape), 0)
-    refuse_infinite(batch, ranked.sum(axis=0))
-    return {level: ranked[levels.index(level)] for level in options.quantiles} or {
-        "slope": ranked[0]
-    }
+def _times(factor: float, output: Output) -> Output:
+    between = output.between
+    assert between is not None
+    return replace(
+        output, values=factor * output.values, between=lambda gaps: factor * between(gaps)
+    )
 
 
-def _along_lines(batch: Batch, values: Floats, gaps: Gaps) -> Floats:
-    """Implement `Output.between` for a rate, which is zero past the ends."""
-    (cells, other, inside), x = gaps, batch.axis().places
-    later = cells + inside
-    share = (other.places - x[cells]) / np.where(inside, x[later] - x[cells], 1.0)
-    return np.where(inside, values[cells] + share * (values[later] - values[cells]), 0.0)
-
-
-def slope(options: StringOptions, per: Any, order: int, batch: Batch) -> dict[Any, Output]:
-    """Return a derivative of the curve, or of one for each quantile."""
+def slope(
+    options: StringOptions, probability: float | None, per: Any, order: int, batch: Batch
+) -> dict[Any, Output]:
+    """Return a derivative of the curve with any interval, or of one for each quantile."""
     span = 1.0 if per is None or not batch.offsets[-1] else batch.axis().span(per, "per").length
-    if order == 2:
-        found = {name: span * span * bends for name, bends in _curvatures(batch, options).items()}
-        return {
-            name: Output(bends, rate=True, between=partial(_along_lines, batch, bends))
-            for name, bends in found.items()
-        }
-    fan = _fan(batch, options, "slope")
+    found = _derivatives(batch, options, "slope", order, probability)
+    return {name: _times(span * span if order == 2 else span, one) for name, one in found.items()}
 
-    def between(name: Any, gaps: Gaps) -> Floats:
-        return span * fan.between(name, 1, gaps)
 
-    return {
-        name: Output(span * fan.slopes(name), rate=True, between=partial(between, name))
-        for name in fan.curves
-    }
+def read_interval(values: Values) -> None:
+    """Refuse an interval beside several curves."""
+    if values["interval"] is not None and isinstance(values["quantile"], tuple):
+        raise checks.conflict("interval", "a list of quantiles", "it needs one curve")
 
 
 def bounds_as_outputs(bounds: Floats) -> dict[Any, Output]:
@@ -153,8 +161,8 @@ def band(options: StringOptions, alpha: float, batch: Batch) -> dict[Any, Output
     return bounds_as_outputs(bounds)
 
 
-SMOOTH = string_verb("smooth", smooth, (CURVE_FILL,), CURVE_OPTIONS)
-SLOPE = string_verb("slope", slope, (CURVE_FILL, PER, ORDER), CURVE_OPTIONS)
+SMOOTH = string_verb("smooth", smooth, (INTERVAL, CURVE_FILL), CURVE_OPTIONS, read_interval)
+SLOPE = string_verb("slope", slope, (INTERVAL, CURVE_FILL, PER, ORDER), CURVE_OPTIONS, read_interval)
 PEAK_TABLE = string_verb(
     "peak_table", peak_table, (KIND, BASELINE, MAX_WIDTH), STRING_OPTIONS, read_baseline
 )

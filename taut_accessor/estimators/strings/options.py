@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -204,6 +204,22 @@ STRICT = Option(
     "``min_prominence``.",
     checks.switch,
 )
+SMOOTHNESS = Option(
+    "smoothness",
+    1.0,
+    "float",
+    "A factor on the window that the data chose, everywhere: 2 is twice as smooth.",
+    checks.number,
+)
+WINDOW = Option(
+    "window",
+    None,
+    "float, Timedelta or str",
+    'One span of x, such as "30D", in place of the windows that the data choose. The curve is then '
+    "the cubic smoothing spline in which a wave two windows long keeps half its size. It follows "
+    "spikes too. ``np.inf`` gives a straight line.",
+    checks.span_or_infinity,
+)
 _SHAPES = {
     "increasing": known.INCREASING,
     "decreasing": known.DECREASING,
@@ -224,7 +240,7 @@ _RULES = (PENALTY, MAX_EXTREMES, MIN_PROMINENCE, SQUEEZE, REFIT)
 CRITERION_OPTIONS = (LOSS, DELTA, QUANTILE, *_TESTS)
 STRING_OPTIONS = (*CRITERION_OPTIONS, *_RULES)
 FAN_OPTIONS = (QUANTILES, LOSS, DELTA, *_TESTS, *_RULES)
-CURVE_OPTIONS = (STRICT, SHAPE, *FAN_OPTIONS)
+CURVE_OPTIONS = (SMOOTHNESS, WINDOW, STRICT, SHAPE, *FAN_OPTIONS)
 
 _DEFAULTS = {option.name: option.default for option in STRING_OPTIONS}
 _OF_SQUEEZING = ("noise", "alpha", "threshold", "intervals", "criterion", "squeeze")
@@ -262,6 +278,8 @@ class StringOptions:
     white: bool  #: whether the caller says that the noise is
     idle: tuple[str, ...]  #: the options given that only a test uses
     shape: int = known.ANY
+    smoothness: float = 1.0
+    window: Any = None
     keeps_bases: bool = False  #: for measuring peaks: `prominence` spares the dips that they need
 
     @property
@@ -319,6 +337,37 @@ def _read_rule(values: dict[str, Any], given: frozenset[str]) -> rules.Rule:
     return rule
 
 
+def steering(values: Mapping[str, Any]) -> str | None:
+    """Name the option that says how smooth the curve is to be, if one does."""
+    is_scaled, has_window = values.get("smoothness", 1) != 1, values.get("window") is not None
+    if is_scaled and has_window:
+        raise checks.conflict("smoothness", "window", "each says how smooth the curve is")
+    if has_window:
+        return "window"
+    return "smoothness" if is_scaled else None
+
+
+def _read_strict(values: dict[str, Any], named: frozenset[str]) -> bool:
+    """Tell whether the curve is that of the test, and refuse what only an estimate can do."""
+    strict, shape = values.get("strict"), values.get("shape")
+    testing = sorted(_OF_THE_TEST & named)
+    if shape is not None:
+        for name in [*testing, *["strict"] * bool(strict)]:
+            if name != "sigma":
+                reason = "the shape says which extremes there are"
+                raise checks.conflict(name, f"shape={shape!r}", reason)
+        strict = False
+    if values["noise"] == "white":
+        testing.append("noise='white'")
+    if (name := steering(values)) is not None:
+        if strict:
+            raise checks.conflict(name, "strict=True", "the test says how smooth that curve is")
+        if strict is None and testing:
+            reason = "that asks for the curve of the test. Pass strict=False for an estimate"
+            raise checks.conflict(name, testing[0], reason)
+    return bool(testing if strict is None else strict)
+
+
 def read_string(checked: Values, **fixed: Any) -> StringOptions:
     """Refuse string options that do not go together. `fixed` ones are set by the verb."""
     values, given = {**_DEFAULTS, **checked, **fixed}, checked.given
@@ -332,18 +381,8 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
         raise checks.conflict("delta", named, "it is the width of 'huber' and 'smooth_absolute'")
     if "sigma" in given and loss in ("quantile", "poisson", "binary"):
         raise checks.conflict("sigma", named, "its criterion has no noise scale")
-    strict, shape = values.get("strict"), values.get("shape")
-    if shape is not None:
-        for name in sorted(_OF_THE_TEST.intersection(checked.named) - {"sigma"}) + [
-            "strict"
-        ] * bool(strict):
-            raise checks.conflict(
-                name, f"shape={shape!r}", "the shape says which extremes there are"
-            )
-        strict = False
+    strict, shape = _read_strict(values, checked.named), values.get("shape")
     rule = _read_rule(values, given)
-    if strict is None:
-        strict = values["noise"] == "white" or not _OF_THE_TEST.isdisjoint(checked.named)
     return StringOptions(
         loss=_read_loss(loss, values["delta"], levels),
         quantiles=levels if isinstance(levels, tuple) else (),
@@ -364,4 +403,6 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
         white=values["noise"] == "white",
         idle=tuple(sorted(_ONLY_OF_THE_TEST & checked.named)),
         shape=known.ANY if shape is None else _SHAPES[shape],
+        smoothness=values.get("smoothness", 1.0),
+        window=values.get("window"),
     )

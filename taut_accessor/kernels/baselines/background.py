@@ -105,7 +105,7 @@ def fit_background(
     sums = np.empty((4, m))
     set_flags(free, False)
     chain = new_chain(fit.x, free)
-    posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), fit.variances)
+    posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), fit.variances, np.empty(m))
     most = math.log(
         bins.noise[len(bins.noise) // 2] * (bins.x[-1] - bins.x[0]) / len(bins.x)
     ) - 6 * math.log(supplest)

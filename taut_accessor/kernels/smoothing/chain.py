@@ -66,7 +66,8 @@ class Posterior(NamedTuple):
     edf: Floats  #: the effective degrees of freedom that its innovation takes
     rise: Floats  #: the variance of the rise across it
     jump: Floats  #: if it is free, the square of its jump in standard errors
-    level: Floats  #: the variance of the level at the node before it; may be empty
+    level: Floats  #: the variance of the level at each node; may be empty
+    bend: Floats  #: that of the curvature; empty if the other is
 
 
 @helper
@@ -224,16 +225,19 @@ def assess(chain: Chain, posterior: Posterior) -> None:
     dd = 1 / cost[_W1] + cost[_E] * cost[_E] * cc
     ff = fd = fc = 0.0
     a, b, w0 = cost[_A], cost[_B], cost[_W0]
-    for i in range(len(chain.levels) - 1):
+    for i in range(len(chain.levels)):
         if i == 0 or chain.free[i - 1]:  # the first square gives the level from d and c
             fd = -(a * dd + b * dc)
             fc = -(a * dc + b * cc)
             ff = 1 / w0 - a * fd - b * fc
         if len(posterior.level):
-            posterior.level[i] = posterior.level[i + 1] = ff
+            posterior.level[i] = ff
+            posterior.bend[i] = cc
         gap = gaps[i]
         middle = 0.5 * (gaps[i] + gaps[i + 1])
         posterior.rise[i] = gap * gap * max(dd, 0.0)
+        if i == len(chain.levels) - 1:
+            break
 
         # Cross the gap: f gains `gap * d`, and then d gains `middle * c`.
         ff += gap * (2 * fd + gap * dd)

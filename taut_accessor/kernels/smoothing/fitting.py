@@ -55,7 +55,7 @@ class Curves(NamedTuple):
 @helper
 def _unsolved(nodes: Nodes) -> tuple[Chain, Posterior]:
     m = len(nodes.x)
-    posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), np.empty(0))
+    posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), np.empty(0), np.empty(0))
     return new_chain(nodes.x, nodes.free), posterior
 
 

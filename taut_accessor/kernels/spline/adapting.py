@@ -149,9 +149,10 @@ def _update_windows(spline: Spline, reach: float, logs: Floats, work: Floats) ->
 
 
 @leaf
-def _leverage(spline: Spline, i: int) -> float:
-    """Return the degrees of freedom that node i takes."""
-    return min(max(spline.posterior.level[i] * spline.data.weights[i], 0.0), 1.0)
+def leverage(spline: Spline, i: int) -> float:
+    """Return the degrees of freedom that node i takes. The last has its neighbour's variance."""
+    variance = spline.posterior.level[min(i, len(spline.lengths) - 2)]
+    return min(max(variance * spline.data.weights[i], 0.0), 1.0)
 
 
 @leaf
@@ -160,7 +161,7 @@ def _update_slope_penalty(spline: Spline, spacing: Floats, extent: float) -> Non
     chain, _, posterior, lengths = spline
     m = len(lengths)
     for i in range(m - 1):
-        freedom = 0.5 * (_leverage(spline, i) + _leverage(spline, i + 1))
+        freedom = 0.5 * (leverage(spline, i) + leverage(spline, i + 1))
         freedom *= ramp(math.pi * lengths[i] / spacing[i], 0.3 * _FULL_WINDOW, _FULL_WINDOW)
         bend = square(chain.curvatures[min(i, m - 3)]) + square(chain.curvatures[max(i - 1, 0)])
         turning = _TURNING * 0.5 * bend * square(min(lengths[i], extent / 6))
@@ -170,8 +171,11 @@ def _update_slope_penalty(spline: Spline, spacing: Floats, extent: float) -> Non
 
 
 @leaf
-def _favour_line(spline: Spline, caution: float, x: Floats) -> None:
-    """Set λ₂ everywhere, as far as a straight line fits about as well as the curve."""
+def _favour_line(spline: Spline, caution: float, smoothness: float, x: Floats) -> None:
+    """Set λ₂ everywhere, as far as a straight line fits about as well as the curve.
+
+    No factor would shorten a line's infinite window, so a `smoothness` under one casts doubt on it.
+    """
     chain = spline.chain
     y, weights = spline.data
     total = centre = mean = spread = moment = 0.0
@@ -188,10 +192,11 @@ def _favour_line(spline: Spline, caution: float, x: Floats) -> None:
     for i in range(len(x)):
         miss = y[i] - mean - moment / spread * (x[i] - centre)
         gain += weights[i] * (square(miss) - square(y[i] - chain.levels[i])) * discount
-        freedom += _leverage(spline, i)
+        freedom += leverage(spline, i)
     gain -= 2 * (min(freedom, _MOST_FREEDOM) - 2)
     belief = ramp(-gain, -_BENT - _BENT_DOUBT, -_BENT)
-    odds = belief / (1 - belief + 1e-8)
+    kept = belief * math.pow(min(smoothness, 1.0), 0.25)
+    odds = kept / (1 - kept + 1e-8)
     extent = x[-1] - x[0]
     halving = total / extent * square(square(extent / 4.7))  # the λ₂ that halves the slowest bend
     for i in range(len(x) - 1):
@@ -201,35 +206,41 @@ def _favour_line(spline: Spline, caution: float, x: Floats) -> None:
 
 
 @leaf
-def _prepare_last_round(spline: Spline, caution: float, nodes: SplineNodes) -> None:
-    """Set λ₂, and correct for the pooling and the ends."""
+def _prepare_last_round(
+    spline: Spline, caution: float, smoothness: float, nodes: SplineNodes
+) -> None:
+    """Set λ₂, correct for the pooling and the ends, and stretch each penalty's window."""
     chain = spline.chain
     last = len(nodes.x) - 1
-    _favour_line(spline, caution, nodes.x)
+    _favour_line(spline, caution, smoothness, nodes.x)
     behind = ahead = 0.0
     for i in range(last + 1):
         # The mean of a bent curve over a node is not its value there.
         nodes.y[i] -= 0.5 * nodes.spread[i] * chain.curvatures[max(i - 1, 0)]
         nodes.log_window[i] -= _LOOSER * max(1 - behind / _END, 0.0)
         nodes.log_window[last - i] -= _LOOSER * max(1 - ahead / _END, 0.0)
-        behind += _leverage(spline, i)
-        ahead += _leverage(spline, last - i)
+        behind += leverage(spline, i)
+        ahead += leverage(spline, last - i)
     for i in range(0, last + 1, last):
         # An end that overshoots the data is tied to their limit, since clipping would flatten it.
         if not 0 <= chain.levels[i] <= 1:
             nodes.y[i] = min(max(chain.levels[i], 0.0), 1.0)
-            nodes.variance[i] *= 1e-3 * _leverage(spline, i) + 1e-12
+            nodes.variance[i] *= 1e-3 * leverage(spline, i) + 1e-12
+    for i in range(last + 1):
+        nodes.log_window[i] += math.log(smoothness)
+        chain.slope_penalty[i] *= square(smoothness)
+        chain.curvature_penalty[i] *= square(square(smoothness))
 
 
 @helper
-def new_spline(nodes: SplineNodes) -> Spline:
+def new_spline(x: Floats, y: Floats, free: Flags) -> Spline:
     """Return room for the spline on these nodes."""
-    rows = np.empty((8, len(nodes.x)))
-    for i in range(len(nodes.x)):
+    rows = np.empty((9, len(x)))
+    for i in range(len(x)):
         rows[0, i] = rows[1, i] = 0.0
-    chain = new_penalised_chain(nodes.x, nodes.free, rows[:2])
-    posterior = Posterior(rows[2], rows[3], rows[4], rows[5])
-    return Spline(chain, Observations(nodes.y, rows[6]), posterior, rows[7])
+    chain = new_penalised_chain(x, free, rows[:2])
+    posterior = Posterior(rows[2], rows[3], rows[4], rows[5], rows[6])
+    return Spline(chain, Observations(y, rows[7]), posterior, rows[8])
 
 
 @leaf
@@ -239,12 +250,13 @@ def adapt(
     spectrum: Floats,
     caution: float,
     limits: tuple[float, float],
+    smoothness: float,
     work: Floats,
     stop: Flags,
 ) -> None:
     """Settle the jumps, and the log windows within these limits, and solve the spline.
 
-    The data span 0 to 1. `work` has six rows.
+    The last solve has `smoothness` times those windows. The data span 0 to 1. `work` has six rows.
     """
     logs, free = nodes.log_window, nodes.free
     extent = nodes.x[-1] - nodes.x[0]
@@ -262,4 +274,4 @@ def adapt(
             free[i] = free[i] and spline.posterior.jump[i] > needed
             logs[i] = min(max(logs[i], limits[0]), limits[1])
         if turn == _ROUNDS - 1:
-            _prepare_last_round(spline, caution, nodes)
+            _prepare_last_round(spline, caution, smoothness, nodes)

@@ -15,6 +15,8 @@ from ..support.compiling import helper, kernel, leaf
 from .adapting import Spline, adapt, new_spline
 from .bands import MASS, VARIANCE, X, Y, measure_bands
 from .constraints import constrain
+from .errors import write_errors
+from .estimate import Estimate
 from .jumps import propose_jumps
 from .nodes import SplineNodes, pool_cells
 from .scale import rounding_scale, write_scale
@@ -25,7 +27,7 @@ from .windows import longest_window, shortest_window, write_first_windows
 #: What the caller knows of the noise: nothing, that it is white, or also its scale.
 UNKNOWN, WHITE, KNOWN = range(3)
 
-_FEWEST = 4  # cells; fewer are their own curve
+FEWEST = 4  #: cells; fewer are their own curve
 _LEAST_SCALE = 1e-9  # of the range of the data
 _PLAIN_JUMP = 2.5  # standard errors of a cell: a smaller step is left in the bands
 
@@ -37,18 +39,12 @@ class Problem(NamedTuple):
     added: Floats  #: to y, for the common spikes; may be empty
     least_noise: Floats  #: a scale at unit mass that y need not show; may be empty
     noise: int  #: if it is `KNOWN`, it has that scale
+    smoothness: float  #: a factor on the windows that the data choose
     spans: Ints  #: per series, as are the rest: the cells within which all is noise
     tie_scale: Floats  #: the noise scale that tied rows show
     tie_belief: Floats  #: its weight beside that of the differences, from 0 to 1
     lowest: Floats  #: the limits of the curve
     highest: Floats
-
-
-class Estimate(NamedTuple):
-    """Where results go, for each cell."""
-
-    values: Floats
-    curvature: Floats  #: the second derivative, if it is wanted
 
 
 @leaf
@@ -201,11 +197,13 @@ def estimate_curves(problem: Problem, shape: Any, stop: Flags, out: Estimate) ->
         if n == 0 or stop[0]:
             continue
         x, y, added = cells.x[first:last], cells.y[first:last], problem.added[first:last]
-        curve = Estimate(out.values[first:last], out.curvature[first:last])
+        curve = Estimate(
+            out.values[first:last], out.slopes, out.curvature[first:last], out.errors[first:last]
+        )
         low, high, unit = _ranges(y, added)
         lowest = min(max(low, problem.lowest[s]), problem.highest[s])
         highest = max(min(high, problem.highest[s]), lowest)
-        if n < _FEWEST or unit == 0:
+        if n < FEWEST or unit == 0:
             _write_data(y, added, lowest, highest, curve)
             continue
         rows = np.empty((4, n))
@@ -234,11 +232,14 @@ def estimate_curves(problem: Problem, shape: Any, stop: Flags, out: Estimate) ->
         for k in range(n):
             series.y[k] = (y[k] + added[k] - low if len(added) else y[k] - low) / unit
         spectrum, careful, shortest, longest = reading
-        nodes = pool_cells(series, rows[VARIANCE], windows, steps, shortest)
+        nodes = pool_cells(series, rows[VARIANCE], windows, steps, shortest, problem.smoothness)
 
-        spline = new_spline(nodes)
+        spline = new_spline(nodes.x, nodes.y, nodes.free)
         limits = (math.log(shortest), math.log(longest))
-        adapt(spline, nodes, spectrum, careful, limits, np.empty((6, len(nodes.x))), stop)
+        work = np.empty((6, len(nodes.x)))
+        adapt(spline, nodes, spectrum, careful, limits, problem.smoothness, work, stop)
         constrain(shape, spline, nodes, spectrum, (lowest - low) / unit, (highest - low) / unit)
         _write_cells(x, nodes, spline, curve)
         _restore_units(low, unit, lowest, highest, curve)
+        if len(curve.errors):
+            write_errors(spline, nodes, x, rows[VARIANCE], unit, curve.errors)

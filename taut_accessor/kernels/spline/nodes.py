@@ -31,14 +31,14 @@ class SplineNodes(NamedTuple):
 
 
 @leaf
-def _cut(windows: Floats, steps: Floats, shortest: float, starts: Ints) -> int:
+def _cut(windows: Floats, steps: Floats, shortest: float, scale: float, starts: Ints) -> int:
     """Write the first cell of each node, and count them. Ends and sides of jumps stay single."""
     n = len(windows)
     count = 0
     per_window = _PER_WINDOW / (1 + ramp(n, _LONG, _VERY_LONG))
     room = 0.0  # for more cells in the current node
     for k in range(n):
-        size = min(max(windows[k], shortest) / per_window, n / _FEWEST)
+        size = scale * min(max(windows[k], shortest) / per_window, n / _FEWEST)
         single = k < 2 or k == n - 1 or steps[k] != 0 or steps[k - 1] != 0 or steps[k - 2] != 0
         room = min(room, size)
         if single or room < 0.5:
@@ -69,12 +69,20 @@ def _write_densities(nodes: SplineNodes, starts: Ints, mass: Floats, work: Float
 
 @helper
 def pool_cells(
-    series: SplineSeries, variance: Floats, windows: Floats, steps: Floats, shortest: float
+    series: SplineSeries,
+    variance: Floats,
+    windows: Floats,
+    steps: Floats,
+    shortest: float,
+    smoothness: float = 1.0,
 ) -> SplineNodes:
-    """Return the nodes, given each cell's variance, first window and proposed jump."""
+    """Return the nodes, given each cell's variance, first window and proposed jump.
+
+    The usual nodes can carry half of the window, so only a lower `smoothness` needs more.
+    """
     x, y, mass = series
     starts = np.empty(len(x) + 1, np.int64)
-    m = _cut(windows, steps, shortest, starts)
+    m = _cut(windows, steps, shortest, min(2 * smoothness, 1.0), starts)
     rows = np.empty((11, m))
     nodes = SplineNodes(
         rows[0], rows[1], rows[2], rows[3], np.empty(m, np.bool_), rows[4], rows[5], rows[6]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..smoothing.hermite import write_slopes
 from ..smoothing.warping import find_warp, unwarp_curvature, write_places, write_warped
-from ..support.arrays import Floats, Ints, copy_scaled
+from ..support.arrays import Floats, Ints, copy_scaled, fill
 from ..support.compiling import kernel
 
 
@@ -23,6 +23,18 @@ def place_cells(x: Floats, offsets: Ints, may_warp: bool, places: Floats, units:
                 write_warped(warp, source, out)
                 source = out
             units[s] = write_places(source, out)
+
+
+@kernel(small=50_000)
+def write_rates(x: Floats, offsets: Ints, may_warp: bool, units: Floats, out: Floats) -> None:
+    """Write the derivative of the places by x."""
+    for s in range(len(offsets) - 1):
+        a, b = offsets[s], offsets[s + 1]
+        fill(out[a:b], 1 / units[s])
+        if b - a > 1 and may_warp:
+            warp = find_warp(x[a:b])
+            for k in range(a, b if warp.shift != 0 else a):
+                out[k] *= warp.factor / (x[k] - warp.end + warp.shift)
 
 
 @kernel(small=50_000)

@@ -5,18 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..smoothing.chain import assess, solve_chain
+from ..smoothing.hermite import write_curvatures
 from ..smoothing.monotone import Shape, solve_monotone
 from ..smoothing.shaping import TOLERANCE, close_wrong_jumps, enforce
 from ..solvers.convex_hull import write_hull
-from ..support.arrays import Floats, Ints, copy_scaled, fill, plain_int, square
+from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, plain_int, range_of, set_flags, square
 from ..support.compiling import helper, implements, kernel
-from .adapting import Spline, set_windows
+from .adapting import Spline, new_spline, set_windows
 from .constraints import constrain
+from .estimate import Estimate
 from .known import DECREASING, UNIMODAL, bending_side
 from .nodes import SplineNodes
 from .projecting import best_split, write_projection
+from .series import SplineCells
 
 _ATTEMPTS = 4  # each closes the jumps that went the wrong way in the last
+#: For a cubic spline, which has no noise scale. The first sets how closely the constraints are met
+#: on data that span 0 to 1. The others stand for no penalty on third differences, and no limits.
+_PRECISION, _LEAST_STIFFNESS, _FAR = 1e4, 1e-12, 1e3
 
 
 class KnownShape(NamedTuple):
@@ -115,3 +121,37 @@ def hold_to_shape(curves: Floats, x: Floats, offsets: Ints, known: int) -> None:
             write_projection(curve, known)
             shape = _constraints(known, curve, np.empty(0), -np.inf, np.inf)
             _remove_breaches(x[first:last], curve, shape)
+
+
+@kernel(small=3_000)
+def hold_cubic(
+    cells: SplineCells, known: int, lengths: Floats, stop: Flags, out: Estimate
+) -> None:
+    """Write the best curve of this shape under the penalty of a cubic spline.
+
+    The `lengths` are the windows over π, and the penalty is on second divided differences.
+    """
+    for s in range(len(lengths)):
+        first, last = cells.offsets[s], cells.offsets[s + 1]
+        m = last - first
+        x, y = cells.x[first:last], cells.y[first:last]
+        low, high = range_of(y)
+        if m < 3 or not lengths[s] > 0 or low == high or stop[0]:
+            continue
+        free = np.empty(m, np.bool_)
+        set_flags(free, False)
+        spline = new_spline(x, np.empty(m), free)
+        chain, data, _, _ = spline
+        penalty = square(square(lengths[s])) * m / (m - 1)
+        for i in range(m):
+            data.targets[i] = (y[i] - low) / (high - low)
+            data.weights[i] = _PRECISION * cells.mass[first + i]
+            chain.stiffness[i] = _LEAST_STIFFNESS
+            if i < m - 2:
+                chain.curvature_penalty[i] = _PRECISION * penalty * 0.5 * (x[i + 2] - x[i])
+        solve_chain(chain, data)
+        _solve_within(spline, x, _constraints(known, chain.levels, data.weights, -_FAR, _FAR))
+        for i in range(m):
+            out.values[first + i] = low + (high - low) * chain.levels[i]
+        if len(out.curvature):
+            write_curvatures(x, out.values[first:last], free, out.curvature[first:last])

@@ -23,7 +23,7 @@ def draw(seed, jump=False):
     chain = new_chain(x, free)
     chain.stiffness[:] = rng.lognormal(1, 2, m)
     data = Observations(np.sin(x * 6 / x[-1]) + 0.5 * rng.normal(size=m), rng.lognormal(size=m))
-    posterior = Posterior(*np.empty((4, m)))
+    posterior = Posterior(*np.empty((5, m)))
     solve_chain(chain, data)
     assess(chain, posterior)
     return x, chain, data, posterior

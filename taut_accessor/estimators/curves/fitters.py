@@ -1,0 +1,236 @@
+"""Least squares curves on the cells of some series: with windows that adapt, or with a given one."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels.spline import fitting
+from ...kernels.spline.constraints import AnyShape
+from ...kernels.spline.cubic import cubic_errors, cubic_splines
+from ...kernels.spline.estimate import (
+    CURVATURE,
+    FREEDOM,
+    LEVEL,
+    NOISE,
+    SLOPE,
+    Estimate,
+    new_estimate,
+)
+from ...kernels.spline.fitting import Problem, estimate_curves
+from ...kernels.spline.known import ANY, bending_side
+from ...kernels.spline.leftover import measure_leftover
+from ...kernels.spline.placing import curvature_by_x, place_cells, write_rates
+from ...kernels.spline.series import SplineCells
+from ...kernels.spline.shapes import KnownShape, hold_cubic, hold_to_shape
+from ...kernels.support.arrays import Flags, Floats
+from ...kernels.support.sample import Part
+from ..strings.options import StringOptions
+from ..strings.pooling import pool_to_resolution
+from .cleaning import Counted, clean, find_ties, tie_noise
+
+_FEWEST_SPANS = 3  # of the resolution, to show a pattern that repeats in each
+_LEAST_MASS = 1e-12  # of the mean mass of a cell
+_SMOOTHNESS = 1e-4, 1e6  # beyond these the curve is the data, or as stiff as can be
+_LONGEST_LENGTH = 100.0  # in extents: under a known shape, this stands for an infinite window
+
+Limits = tuple[Floats, Floats]  #: the least and the greatest value that each curve may take
+
+
+class Given(NamedTuple):
+    """What the caller gives and wants, beside the options."""
+
+    x: Floats
+    sigma: Floats  #: for each cell; may be empty
+    turns: Floats  #: each cell's place in units of the resolution; may be empty
+    window: float  #: in units of x, if there is one
+    curvature: bool
+    errors: bool
+
+
+class Fitter:
+    """What stays the same in all the least squares fits that a loss needs."""
+
+    adapts: bool  #: whether the data choose the windows
+    cost: float  #: nanoseconds for a cell, in one fit
+    newton_steps: int  #: for a robust loss; each is one fit
+
+    def __init__(self, part: Part, given: Given, options: StringOptions, stop: Flags) -> None:
+        self.part, self.options, self._stop = part, options, stop
+        self._pooling = pool_to_resolution(part, given.turns)
+        mass = part.sample.mass
+        if len(given.sigma):  # rows that are known to be noisier weigh less
+            least = part.per_cell(part.reduce(np.minimum, given.sigma))
+            mass = (mass if len(mass) else 1.0) * (least / given.sigma) ** 2
+            given = given._replace(sigma=least)
+        self._given = given
+        self._mass_unit: Any = 1.0
+        if len(mass):
+            self._mass_unit = part.per_cell(part.reduce(np.add, mass) / part.sizes.clip(1))
+            mass = mass / self._mass_unit
+        self._mass = mass  # with a mean of one; empty if all are that
+
+    def _whole_mass(self) -> Floats:
+        return np.maximum(self._mass, _LEAST_MASS) if len(self._mass) else np.ones(len(self._given.x))
+
+    def _at_resolution(self, y: Floats) -> Floats:
+        """Take off what repeats in each span. Where spans are too few to show that, average it."""
+        pooling, plain = self._pooling, self._pooling.without_pattern(y)
+        if plain is y or not (few := self.part.sizes < _FEWEST_SPANS * pooling.lengths).any():
+            return plain
+        return np.where(self.part.per_cell(few), pooling.moving_mean(y), plain)
+
+    def _places(self, may_warp: bool) -> tuple[Floats, Floats]:
+        """Return places with a mean spacing of one, and the unit of each series."""
+        places, units = np.empty(len(self._given.x)), np.empty(len(self.part.offsets) - 1)
+        place_cells(self._given.x, self.part.offsets, may_warp, places, units)
+        return places, units
+
+    def _cubic_errors(self, data: Part, curve: Floats, least: Floats, window: float) -> Floats:
+        """Return the errors of a curve with this window, whose noise is at `least` so large."""
+        given, offsets, mass = self._given, self.part.offsets, self._whole_mass()
+        errors = new_estimate(len(curve), False, False, True).errors
+        cubic_errors(SplineCells(given.x, curve, mass, offsets), window, self._stop, errors)
+        noise, freedom = errors[:, NOISE], errors[:, FREEDOM]
+        if len(given.sigma):
+            noise[:], freedom[:] = given.sigma / np.sqrt(self._mass_unit), np.inf
+        else:
+            residuals = (data.sample.mean - curve) * np.sqrt(mass)
+            measure_leftover(residuals, offsets, self.options.white, errors)
+            if len(data.sample.starts):
+                scale, belief = map(data.per_cell, tie_noise(data, find_ties(data), mass))
+                of_cells = np.where((freedom > 0) | (belief == 0), noise, scale)
+                noise[:] = np.hypot(np.sqrt(belief) * scale, np.sqrt(1 - belief) * of_cells)
+                freedom += belief * data.per_cell(data.row_counts - data.sizes)
+            if len(least):
+                least = least / np.sqrt(self._mass_unit)
+                noise[:] = np.where(freedom > 0, np.maximum(noise, least), least)
+                freedom[noise == least] = np.inf
+        for column in (LEVEL, SLOPE, CURVATURE):
+            errors[:, column] *= np.sqrt(mass)
+        noise /= np.sqrt(mass)
+        return errors
+
+    def solve(
+        self, data: Part, least_noise: Floats, counted: Counted, limits: Limits, last: bool = False
+    ) -> Estimate:
+        """Return the curves of these data. The `last` fit has the known shape, if there is one."""
+        raise NotImplementedError
+
+    def write(self, found: Estimate, out: Estimate) -> None:
+        """Write the result, with derivatives by x."""
+        raise NotImplementedError
+
+
+class AdaptiveFitter(Fitter):
+    """The default curve."""
+
+    adapts, cost, newton_steps = True, 500.0, 4
+
+    def __init__(self, part: Part, given: Given, options: StringOptions, stop: Flags) -> None:
+        super().__init__(part, given, options, stop)
+        self._may_warp = not bending_side(options.shape)  # a warp would not keep a curve convex
+        self._x, self._units = self._places(self._may_warp)
+        self._mass = self._whole_mass()
+
+    def _problem(self, data: Part, least_noise: Floats, counted: Counted, limits: Limits) -> Problem:
+        ties, y = find_ties(data), self._at_resolution(data.sample.mean)
+        found = clean(SplineCells(self._x, y, self._mass, data.offsets), ties, counted)
+        tie_scale, tie_belief = tie_noise(data, ties, self._mass)
+        noise = fitting.WHITE if self.options.white else fitting.UNKNOWN
+        if len(self._given.sigma):
+            noise, least_noise = fitting.KNOWN, self._given.sigma / np.sqrt(self._mass_unit)
+            tie_belief = np.zeros(len(tie_belief))
+        elif len(least_noise):
+            least_noise = least_noise / np.sqrt(self._mass_unit)
+            if len(found.noise):
+                least_noise = np.maximum(least_noise, found.noise)
+        else:
+            least_noise = found.noise
+        smoothness = min(max(self.options.smoothness, _SMOOTHNESS[0]), _SMOOTHNESS[1])
+        spans = np.maximum(self._pooling.lengths, found.periods)
+        of_parts = (values[found.series] for values in (spans, tie_scale, tie_belief, *limits))
+        return Problem(found.cells, found.added, least_noise, noise, smoothness, *of_parts)
+
+    def _complete_errors(self, data: Part, least_noise: Floats, out: Estimate) -> None:
+        """Make them errors of derivatives by x, and add those of series that had no spline.
+
+        A constant gets the errors of a line, and a few cells those of a curve that joins them.
+        """
+        rates, errors = np.empty(len(self._x)), out.errors
+        write_rates(self._given.x, data.offsets, self._may_warp, self._units, rates)
+        errors[:, SLOPE] *= rates
+        errors[:, CURVATURE] *= rates * rates
+        lacking, few = errors[:, LEVEL] == 0, data.per_cell(data.sizes < fitting.FEWEST)
+        for cells, window in ((lacking & ~few, math.inf), (lacking & few, 1e-300)):
+            if cells.any():
+                errors[cells] = self._cubic_errors(data, out.values, least_noise, window)[cells]
+
+    def solve(
+        self, data: Part, least_noise: Floats, counted: Counted, limits: Limits, last: bool = False
+    ) -> Estimate:
+        known = self.options.shape if last else ANY
+        shape = KnownShape(known, bending_side(known)) if known else AnyShape()
+        out = new_estimate(len(self._x), False, self._given.curvature, self._given.errors)
+        estimate_curves(self._problem(data, least_noise, counted, limits), shape, self._stop, out)
+        if len(out.errors):
+            self._complete_errors(data, least_noise, out)
+        return out
+
+    def write(self, found: Estimate, out: Estimate) -> None:
+        known, x, offsets = self.options.shape, self._given.x, self.part.offsets
+        out.values[:] = found.values
+        if known:
+            hold_to_shape(out.values, x, offsets, known)
+        if len(out.curvature):
+            curves = (x, self._x, out.values, found.curvature)
+            curvature_by_x(curves, offsets, self._may_warp, self._units, out.curvature)
+            out.curvature[bending_side(known) * out.curvature < 0] = 0.0
+        if len(out.errors):
+            out.errors[:] = found.errors
+
+
+class WindowFitter(Fitter):
+    """The cubic smoothing spline."""
+
+    adapts, cost, newton_steps = False, 30.0, 12
+
+    def _hold(self, y: Floats, found: Estimate) -> None:
+        """Solve again under the known shape, where the spline lacks it."""
+        part, known, held = self.part, self.options.shape, found.values.copy()
+        hold_to_shape(held, self._given.x, part.offsets, known)
+        rounding = 1e-12 * part.reduce(np.maximum, np.abs(held))
+        breaks = part.reduce(np.maximum, np.abs(held - found.values)) > rounding
+        if not breaks.any():
+            return
+        places, units = self._places(False)
+        lengths = np.minimum(self._given.window / units / math.pi, _LONGEST_LENGTH * part.sizes)
+        cells = SplineCells(places, y, self._whole_mass(), part.offsets)
+        hold_cubic(cells, known, lengths * breaks, self._stop, found)
+        if len(found.curvature):
+            found.curvature[:] /= part.per_cell(np.where(breaks, units * units, 1.0))
+
+    def solve(
+        self, data: Part, least_noise: Floats, counted: Counted, limits: Limits, last: bool = False
+    ) -> Estimate:
+        given, y = self._given, self._at_resolution(data.sample.mean)
+        out = new_estimate(len(y), last, last and given.curvature, False)
+        cubic_splines(SplineCells(given.x, y, self._mass, data.offsets), given.window, self._stop, out)
+        if last and given.errors:
+            out = out._replace(errors=self._cubic_errors(data, out.values, least_noise, given.window))
+        if last and self.options.shape:
+            self._hold(y, out)
+        if np.isfinite(limits).any():
+            clipped = out.values.clip(*map(data.per_cell, limits))
+            for derivative in filter(len, (out.slopes, out.curvature)):
+                derivative[clipped != out.values] = 0.0
+            out.values[:] = clipped
+        return out
+
+    def write(self, found: Estimate, out: Estimate) -> None:
+        for values, room in zip(found, out, strict=True):
+            if len(room):
+                room[:] = values
+        if known := self.options.shape:
+            hold_to_shape(out.values, self._given.x, self.part.offsets, known)
+            out.curvature[bending_side(known) * out.curvature < 0] = 0.0

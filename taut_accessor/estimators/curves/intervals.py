@@ -1,0 +1,174 @@
+"""Intervals that hold the true curve, or a derivative of it, at a given share of the cells."""
+
+from dataclasses import replace
+from functools import partial
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels.spline import known
+from ...kernels.spline.errors import write_bounds, write_local_sizes
+from ...kernels.spline.estimate import LEVEL, NOISE, SLOPE, Estimate
+from ...kernels.support.arrays import HUGE, Floats
+from ...kernels.support.sample import Part
+from ..base import Batch, Gaps, Output
+from ..strings.options import StringOptions
+from .estimating import estimate
+from .fan import Fan
+
+#: These were set on the curves of `benchmarks/intervals.py`. A curve with this share of the window
+#: has little bias. So much of the distance from it counts as an error, over this share of the
+#: length within which the slope's error adds up to the level's.
+_ROUGHER, _BIAS, _BIAS_REACH = 0.5, 0.8, 0.7
+#: In a gap, the variance grows by these multiples of the second and the fourth power of the depth,
+#: in such lengths. It stops at that of the difference between two random places on the curve.
+_BY_SQUARE, _BY_FOURTH = 1.0, 0.3
+_SCORE_STEPS = 5
+
+
+class _Widths(NamedTuple):
+    """An interval at each cell."""
+
+    sides: Floats  #: a row for its width below the curve, and one for that above
+    lengths: Floats  #: of x, within which the slope's error adds up to the level's
+    unknown: Floats  #: the width where nothing is known of the place
+
+
+def _derivative(batch: Batch, options: StringOptions, found: Estimate, order: int) -> Floats:
+    return Fan(batch, options, {None: found}).at_cells(None, order)
+
+
+def _product(one: Floats, other: Floats) -> Floats:
+    """Multiply, and let zero outweigh infinity."""
+    return np.where((one > 0) & (other > 0), one * other, 0.0)
+
+
+def _bias(
+    batch: Batch, options: StringOptions, shown: Floats, order: int, lengths: Floats
+) -> Floats:
+    """Return how far what is shown may be off, to judge by a rougher curve."""
+    rough_options = replace(options, strict=False, smoothness=_ROUGHER)
+    rough = _derivative(batch, rough_options, estimate(batch, rough_options, order == 2), order)
+    sizes = np.empty((2, len(shown)))
+    x = batch.axis().places
+    write_local_sizes(shown - rough, x, _BIAS_REACH * lengths, batch.offsets, sizes)
+    bias: Floats = _BIAS * sizes[0]
+    return bias
+
+
+def _widen_by_law(
+    batch: Batch, options: StringOptions, curve: Floats, shares: Floats, sides: Floats
+) -> None:
+    """Take the noise of counts at each bound, as Wilson's interval does, where that is larger.
+
+    `shares` are the widths over the noise of a cell.
+    """
+    loss, mass = options.loss, batch.sample.mass
+    if not len(loss.least_noise(curve)):
+        return
+    shares = shares / np.sqrt(mass) if len(mass) else shares
+    for sign, side in zip((-1, 1), sides, strict=True):
+        width = np.minimum(side + shares * shares, HUGE)
+        for _ in range(_SCORE_STEPS):
+            inside = (curve + sign * width).clip(*loss.limits)
+            by_law = shares * loss.least_noise(inside)
+            width = np.where(inside == curve + sign * width, by_law, 0.5 * abs(inside - curve))
+        np.maximum(side, width, out=side)
+
+
+def _spread(batch: Batch, values: Floats) -> Floats:
+    """Return for each cell the standard deviation of its series' values."""
+    whole = Part(batch.sample, batch.offsets)
+    sizes = whole.sizes.clip(1)
+    distances = values - whole.per_cell(whole.reduce(np.add, values) / sizes)
+    spread: Floats = whole.per_cell(whole.reduce(np.hypot, np.abs(distances)) / np.sqrt(sizes))
+    return spread
+
+
+def _widths(
+    batch: Batch, options: StringOptions, found: Estimate, order: int, probability: float
+) -> _Widths:
+    errors, shown = found.errors, _derivative(batch, options, found, order)
+    if not len(errors):
+        errors = estimate(batch, replace(options, strict=False, smoothness=1.0), errors=True).errors
+    z = -NormalDist().inv_cdf((1 - probability) / 2)
+    write_bounds(errors, z, bounds := np.empty(len(shown)))
+    lengths = np.nan_to_num(errors[:, LEVEL] / errors[:, SLOPE], nan=HUGE).clip(1 / HUGE, HUGE)
+    error = _product(errors[:, order], errors[:, NOISE])
+    if options.window is None:
+        error = np.hypot(error, _bias(batch, options, shown, order, lengths))
+    sides = np.stack([_product(bounds, error)] * 2)
+    if order == 0:
+        _widen_by_law(batch, options, shown, z * errors[:, LEVEL], sides)
+    unknown = np.hypot(z * np.sqrt(2) * _spread(batch, shown), 2 * sides.max(axis=0))
+    return _Widths(sides, lengths, unknown)
+
+
+def _widths_in_gaps(batch: Batch, widths: _Widths, drift: Floats, row: int, gaps: Gaps) -> Floats:
+    """Return one side's width. Past an end, the curve leaves out this `drift`."""
+    (cells, other, inside), x = gaps, batch.axis().places
+    later, distance = cells + inside, np.abs(other.places - x[cells])
+    share = np.where(inside, distance / (x[later] - x[cells]), 0.0)
+
+    def between(values: Floats) -> Floats:
+        return _product(1 - share, values[cells]) + _product(share, values[later])
+
+    depth = distance * (1 - share) / between(widths.lengths)
+    width = between(widths.sides[row])
+    growth = _product(width, depth * np.sqrt(_BY_SQUARE + _BY_FOURTH * depth * depth))
+    growth = np.minimum(growth, between(widths.unknown))
+    return np.hypot(width, growth) + np.where(inside, 0.0, np.abs(drift))
+
+
+def _limits(options: StringOptions, order: int) -> tuple[float, float]:
+    """Return the range that the loss leaves to the curve, or the known shape to a derivative."""
+    if order == 0:
+        return options.loss.limits
+    rising = {known.INCREASING: 1, known.DECREASING: -1}.get(options.shape, 0)
+    side = rising if order == 1 else known.bending_side(options.shape)
+    return 0.0 if side > 0 else -np.inf, 0.0 if side < 0 else np.inf
+
+
+def wants_errors(options: StringOptions, probability: float | None) -> bool:
+    """Tell whether an interval rests on the errors of the very curve that is shown."""
+    return probability is not None and options.smoothness == 1 and not options.strict
+
+
+def interval(
+    batch: Batch,
+    options: StringOptions,
+    probability: float,
+    found: Estimate,
+    order: int,
+    centre: Output,
+) -> dict[Any, Output]:
+    """Return the bounds around `centre`, which is this derivative of the curve that was `found`."""
+    if not len(found.values):
+        return {name: replace(centre, kind=name) for name in ("lower", "upper")}
+    with np.errstate(all="ignore"):
+        widths = _widths(batch, options, found, order, probability)
+
+    def bound(row: int, values: Floats, width: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return (values + width if row else values - width).clip(*_limits(options, order))
+
+    def between(row: int, gaps: Gaps) -> Floats:
+        assert centre.between is not None
+        values = centre.between(gaps)
+        drift = centre.values[gaps.cells] - values
+        with np.errstate(all="ignore"):
+            if order == 0 and not gaps.inside.all():
+                beyond = gaps.axis.places - batch.axis().places[gaps.cells]
+                drift += beyond * _derivative(batch, options, found, 1)[gaps.cells]
+            return bound(row, values, _widths_in_gaps(batch, widths, drift, row, gaps))
+
+    return {
+        name: replace(
+            centre,
+            values=bound(row, centre.values, widths.sides[row]),
+            kind=name,
+            between=partial(between, row),
+        )
+        for row, name in enumerate(("lower", "upper"))
+    }
