@@ -128,7 +128,9 @@ def losses():
             for name in SMOOTH:
                 shape = curve(name, np.arange(1, n + 1) / n) / 2.2
                 data, truth, options = draw(shape - shape.mean())
-                judged.append(judge(pd.DataFrame(data).taut.smooth(interval=0.95, **options), truth))
+                judged.append(
+                    judge(pd.DataFrame(data).taut.smooth(interval=0.95, **options), truth)
+                )
             row.append(summary(judged))
         rows.append(row)
     publish("interval_losses", ["Data", *(f"n = {n:,}" for n in lengths)], rows)

@@ -156,7 +156,11 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
 
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
         frame, call = self._job(selection, needs, method)
-        meta = tasks.run(call, "_aligned", tasks.tag(call, frame._meta)).set_axis(frame._meta.index)
+        meta = tasks.run(call, "_aligned", tasks.tag(call, frame._meta))
+        if needs.at is not None:  # the result has rows of its own, so none go back
+            meta = meta.iloc[:0]
+            return _map(partial(tasks.align_at, call, meta), _gather(call, frame), meta=meta)
+        meta = meta.set_axis(frame._meta.index)
         return _graph().across_partitions(frame, partial(_plan, call, meta), meta)
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:

@@ -108,7 +108,7 @@ def untag(call: LazyCall, tagged: pd.DataFrame) -> pd.DataFrame:
 def run(call: LazyCall, verb: str, tagged: pd.DataFrame) -> Any:
     """Call the pandas accessor on whole groups."""
     frame, selection = untag(call, tagged), call.selection
-    if not len(frame) and selection.x is None and verb == "_aligned":
+    if not len(frame) and selection.x is None and verb == "_aligned" and call.needs.at is None:
         selection = selection._replace(x=np.empty(0))  # no values show which level is time
     with single_threaded():
         return getattr(DataFrameAccessor(frame), verb)(selection, call.needs, call.method)
@@ -119,6 +119,12 @@ def align(call: LazyCall, tagged: pd.DataFrame) -> pd.DataFrame:
     result = pd.DataFrame(run(call, "_aligned", tagged)).reset_index(drop=True)
     result.columns = [str(i) for i in range(result.shape[1])]
     return result.assign(**{name: tagged[name].to_numpy() for name in (PART, ROW, CONTENT)})
+
+
+def align_at(call: LazyCall, meta: Any, tagged: pd.DataFrame) -> Any:
+    """Return the results at the places of `at`, for the groups that are here."""
+    has_groups = meta.index.nlevels > 1
+    return meta if has_groups and not len(tagged) else run(call, "_aligned", tagged)
 
 
 def keep_wanted(call: LazyCall, results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:

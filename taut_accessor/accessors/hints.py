@@ -27,6 +27,17 @@ class Choice(TypedDict, total=False):
     weights: Any
 
 
+class _Filling(TypedDict, total=False):
+    fill: bool
+    max_gap: Any
+    at: Any
+
+
+class _Steering(TypedDict, total=False):
+    smoothness: float
+    window: Any
+
+
 class _Noise(Choice, total=False):
     period: Any
     resolution: Any
@@ -51,8 +62,8 @@ class _Rules(_Criterion, total=False):
     refit: bool | None
 
 
-class Fit(_Rules, total=False):
-    fill: bool
+class Fit(_Rules, _Filling, total=False):
+    pass
 
 
 class String(_Rules, total=False):
@@ -67,11 +78,11 @@ class Extremes(ExtremeTable, total=False):
     mark: Literal["location", "interval"]
 
 
-class Details(String, total=False):
-    fill: bool
+class Details(String, _Filling, total=False):
+    pass
 
 
-class Smooth(Fit, total=False):
+class Smooth(Fit, _Steering, total=False):
     strict: bool | None
     shape: Literal["increasing", "decreasing", "convex", "concave", "unimodal"] | None
 
@@ -81,16 +92,17 @@ class Slope(Smooth, total=False):
     order: Literal[1, 2]
 
 
-class PeakTable(String, total=False):
+class PeakTable(String, _Steering, total=False):
+    strict: bool | None
+    crossing: float | str | None
     kind: Literal["max", "min"]
     baseline: Any
     max_width: Any
 
 
-class Baseline(Choice, total=False):
+class Baseline(Choice, _Filling, total=False):
     kind: Literal["max", "min"]
     max_width: Any
-    fill: bool
 
 
 class Misfit(_Criterion, total=False):
@@ -105,22 +117,20 @@ class ChangeTable(_Noise, total=False):
     loss: Literal["squared", "poisson", "binary", "huber"]
 
 
-class Regimes(ChangeTable, total=False):
-    fill: bool
+class Regimes(ChangeTable, _Filling, total=False):
+    pass
 
 
-class Decompose(Choice, total=False):
+class Decompose(Choice, _Filling, _Steering, total=False):
     period: Any
-    fill: bool
 
 
 class PeriodTable(Choice, total=False):
     alpha: float
 
 
-class Track(Choice, total=False):
+class Track(Choice, _Filling, total=False):
     per: Any
-    fill: bool
 
 
 class Outliers(Choice, total=False):
@@ -129,8 +139,8 @@ class Outliers(Choice, total=False):
     max_width: Any
 
 
-class Clean(Outliers, total=False):
-    fill: bool
+class Clean(Outliers, _Filling, total=False):
+    pass
 
 
 class Runs(Choice, total=False):
@@ -140,19 +150,17 @@ class Runs(Choice, total=False):
     positions: Any
 
 
-class Isotonic(Choice, total=False):
+class Isotonic(Choice, _Filling, total=False):
     increasing: bool | Literal["auto"]
     quantile: float | None
-    fill: bool
 
 
-class IterativeIsotonic(Choice, total=False):
+class IterativeIsotonic(Choice, _Filling, total=False):
     iterations: int | Literal["holdout", "aic", "bic", "gcv"]
     seed: int
-    fill: bool
 
 
-class Band(String, total=False):
+class Band(String, _Filling, total=False):
     shape: Required[Literal["convex", "concave", "increasing", "decreasing", "auto"]]
     method: Literal["auto", "exact", "outer", "inner"]
     critical_value: float | None

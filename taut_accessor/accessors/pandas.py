@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..batch.from_pandas import Selection, read_pandas
-from ..batch.results import Aligned, align, tabulate, with_keys
+from ..batch.groups import Groups
+from ..batch.places import Places
+from ..batch.results import Aligned, align, align_at, free_name, tabulate, with_keys
 from ..batch.source import Drawable, Source
 from ..estimators.base import Aligner, Needs, Tabulator
 from ..kernels.support.compiling import PUBLIC_ONLY
@@ -30,8 +32,21 @@ def _like(data: Any, values: Any) -> pd.Series:
     return result
 
 
+def _index_of(places: Places, groups: Groups | None) -> pd.Index:
+    """Return the group keys and x, as `groupby(...).resample(...)` has them."""
+    if groups is None:
+        return places.x
+    keys = pd.MultiIndex.from_arrays(groups.keys)
+    x = pd.MultiIndex.from_arrays([places.x])
+    return pd.MultiIndex(
+        [*keys.levels, *x.levels],
+        [*(codes[places.groups] for codes in keys.codes), *x.codes],
+        names=[*(free_name(name, x.names) for name in keys.names), *x.names],
+    )
+
+
 def _wide(
-    source: Source, labels: pd.Index, outputs: dict[Any, Aligned], flat: bool
+    source: Source, index: pd.Index, labels: pd.Index, outputs: dict[Any, Aligned], flat: bool
 ) -> pd.DataFrame:
     """Return a column for each y, or unless `flat` one for each y and output."""
     blocks, places = [], []
@@ -44,7 +59,7 @@ def _wide(
     frame = blocks[0]
     if len(blocks) > 1:
         frame = pd.concat(blocks, axis=1).take(np.argsort(np.concatenate(places)), axis=1)
-    frame.index = source.labels
+    frame.index = index
     levels = [labels.get_level_values(i).repeat(len(outputs)) for i in range(labels.nlevels)]
     frame.columns = (
         labels if flat else pd.MultiIndex.from_arrays([*levels, list(outputs) * len(labels)])
@@ -58,23 +73,27 @@ class PandasVerbs(Verbs[One, Many]):
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
         data, warnings = self._data, list[str]()
         source, labels = read_pandas(data, selection, needs)
-        outputs = align(source, needs, method, warnings)
+        if needs.at is None:
+            outputs, index = align(source, needs, method, warnings), source.labels
+        else:
+            outputs, places = align_at(source, needs, method, warnings)
+            index = _index_of(places, source.groups)
         _warn(warnings)
         flat, single = len(outputs) == 1 and not needs.quantiles, source.single
         result: Any
         if labels is not None:
-            result = _wide(source, labels, outputs, flat)
+            result = _wide(source, index, labels, outputs, flat)
         elif flat:
             (output,) = outputs.values()
             values = output.typed(single[0], 0)
-            result = (
-                _like(data, values)
-                if selection.y is None
-                else pd.Series(values, data.index, name=selection.y, copy=False)
-            )
+            if selection.y is None and needs.at is None:
+                result = _like(data, values)
+            else:
+                name = data.name if selection.y is None else selection.y
+                result = pd.Series(values, index, name=name, copy=False)
         else:
             columns = {name: output.typed(single[0], 0) for name, output in outputs.items()}
-            result = pd.DataFrame(columns, source.labels, copy=False)
+            result = pd.DataFrame(columns, index, copy=False)
         if needs.quantiles:
             result.columns = result.columns.set_names([*result.columns.names[:-1], "quantile"])
         if data.attrs:

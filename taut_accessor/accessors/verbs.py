@@ -114,8 +114,23 @@ class Verbs(Generic[One, Many]):
 
     @overload
     def smooth(
-        self, y: Any = None, *, quantile: float | None = None, **options: Unpack[hints.Smooth]
+        self,
+        y: Any = None,
+        *,
+        quantile: float | None = None,
+        interval: None = None,
+        **options: Unpack[hints.Smooth],
     ) -> One: ...
+
+    @overload
+    def smooth(
+        self,
+        y: Any = None,
+        *,
+        quantile: float | None = None,
+        interval: float,
+        **options: Unpack[hints.Smooth],
+    ) -> Many: ...
 
     @overload
     def smooth(
@@ -162,8 +177,23 @@ class Verbs(Generic[One, Many]):
 
     @overload
     def slope(
-        self, y: Any = None, *, quantile: float | None = None, **options: Unpack[hints.Slope]
+        self,
+        y: Any = None,
+        *,
+        quantile: float | None = None,
+        interval: None = None,
+        **options: Unpack[hints.Slope],
     ) -> One: ...
+
+    @overload
+    def slope(
+        self,
+        y: Any = None,
+        *,
+        quantile: float | None = None,
+        interval: float,
+        **options: Unpack[hints.Slope],
+    ) -> Many: ...
 
     @overload
     def slope(
@@ -768,4 +798,4 @@ class Verbs(Generic[One, Many]):
         selection, needs, method = self._read(verb, y, options)
         drawables = self._drawable(selection, needs)
         check_panels(sum(drawable.source.series_count for drawable in drawables))
-        return draw(drawables, kind, needs, method, ax)
+        return draw(drawables, kind, needs, method, ax, options.get("interval") is not None)

@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ import xarray as xr
 
 from ..batch.from_pandas import Selection, is_label
 from ..batch.from_xarray import Layout, choose_dim, read_array
-from ..batch.results import align, tabulate, with_keys
+from ..batch.results import align, align_at, tabulate, with_keys
 from ..batch.source import Drawable
 from ..batch.units import quantity_in, with_unit
 from ..batch.values import describe_skipped, is_numeric, is_single, may_hide_numbers
@@ -21,6 +21,7 @@ from ..estimators.base import Aligner, Needs, Tabulator
 from ..estimators.threads import single_threaded
 from ..options import _warn
 from .verbs import Many, One, Verbs, check_panels
+from .xarray_frames import Frame, frame_at
 
 
 @contextmanager
@@ -42,6 +43,31 @@ def _align_block(
     with _in_block(warnings) as found:
         outputs, y = align(layout.read(*operands)[0], needs, method, found), operands[1]
     arrays = [output.typed(is_single(y.dtype)).reshape(y.shape) for output in outputs.values()]
+    return tuple(arrays) if len(arrays) > 1 else arrays[0]
+
+
+def _align_block_at(
+    keeps_groups: bool,
+    layout: Layout,
+    needs: Needs,
+    method: Aligner,
+    warnings: list[str] | None,
+    *operands: Any,
+) -> Any:
+    """Return the outputs of one block, with an axis for the groups and one for the places."""
+    with _in_block(warnings) as found:
+        source, numbers = layout.read(*operands)
+        outputs = align_at(source, needs, method, found)[0]
+    every, y, count = operands[0].reshape(-1), operands[1], len(needs.at)
+    series, groups = np.divmod(numbers, layout.group_count)
+    rows, slots = np.searchsorted(every, series), layout.group_count if keeps_groups else 1
+    arrays = []
+    for output in outputs.values():
+        values = output.typed(is_single(y.dtype))
+        array = np.full((len(every), slots, count), output.output.missing, values.dtype)
+        if values.size:
+            array[rows, groups * keeps_groups] = values.reshape(-1, count)
+        arrays.append(array.reshape(*y.shape[:-1], slots, count))
     return tuple(arrays) if len(arrays) > 1 else arrays[0]
 
 
@@ -145,28 +171,33 @@ class XarrayVerbs(Verbs[One, Many]):
             shares_x=layout.shares_x and layout.x is not None,
             groups=layout.groups if layout.x is not None else None,
         )
-        empty = align(hollow.read(np.empty(0, int), *nothing)[0], needs, method, [])
+        source = hollow.read(np.empty(0, int), *nothing)[0]
+        empty = align(source, dataclasses.replace(needs, at=None), method, [])
         lazy = operands[1].chunks is not None
+        task: Callable[..., Any] = _align_block
+        frame = Frame(array, dim)
+        if needs.at is not None:
+            frame = frame_at(array, layout, operands, selection, needs.at)
+            needs = dataclasses.replace(needs, at=frame.places)
+            task = partial(_align_block_at, frame.keeps_groups)
         results = xr.apply_ufunc(
-            partial(_align_block, layout, needs, method, None if lazy else warnings),
+            partial(task, layout, needs, method, None if lazy else warnings),
             *operands,
             input_core_dims=[[]] + [[dim]] * (len(operands) - 1),
-            output_core_dims=[[dim]] * len(empty),
+            output_core_dims=[frame.core_dims] * len(empty),
             dask="parallelized",
             output_dtypes=[output.typed(is_single(array.dtype)).dtype for output in empty.values()],
+            dask_gufunc_kwargs={"output_sizes": frame.new_sizes},
         )
         arrays = {}
-        for (name, output), result in zip(
+        for (name, (_, output)), result in zip(
             empty.items(), results if len(empty) > 1 else [results], strict=True
         ):
-            values = with_unit(
-                result.transpose(*array.dims).data, output.output, quantity_in(array)
-            )
-            arrays[name] = array.copy(deep=False, data=values)
-            keep = output.output.in_units or len(empty) == 1
+            labelled = frame.label(result, output.missing)
+            values = with_unit(labelled.data, output, quantity_in(array))
+            arrays[name] = labelled.copy(deep=False, data=values)
+            keep = (output.in_units or len(empty) == 1) and not output.rate
             arrays[name].attrs = copy.deepcopy(array.attrs) if keep else {}
-            if output.output.rate:
-                arrays[name].attrs = {}
             arrays[name].encoding = {}  # packing that suited the data would spoil the results
         if not needs.quantiles:
             return arrays
@@ -186,7 +217,11 @@ class XarrayVerbs(Verbs[One, Many]):
             variables = results[data.name]
             if len(variables) == 1:
                 return next(iter(variables.values()))
+        if needs.at is not None:  # what lies along the old dimension has no place on the new one
+            data = data.drop_vars([name for name in data.coords if dim in data[name].dims])
         for name in getattr(data, "data_vars", ()):
+            if needs.at is not None and name not in results and dim in data[name].dims:
+                continue
             outputs = results.get(name, {None: data[name]})
             for output, values in outputs.items():
                 key = name if len(outputs) == 1 else f"{name}_{output}"

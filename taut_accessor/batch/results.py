@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..estimators.base import Aligner, Needs, Output, Tabulator
 from ..kernels.support.arrays import Ints
+from .places import Places, choose_places, with_places
 from .sorted_batch import SortedBatch
 from .source import Source
 
@@ -48,6 +49,25 @@ def align(source: Source, needs: Needs, method: Aligner, warnings: list[str]) ->
     return {name: Aligned(batch.restore(output), output) for name, output in outputs.items()}
 
 
+def align_at(
+    source: Source, needs: Needs, method: Aligner, warnings: list[str]
+) -> tuple[dict[Any, Aligned], Places]:
+    """Like `align`, with the places of `needs.at` for the rows."""
+    places = choose_places(source, needs.at)
+    outputs = align(with_places(source, places), needs, method, warnings)
+    return {
+        name: Aligned(values[:, values.shape[1] - len(places.x) :].copy(), output)
+        for name, (values, output) in outputs.items()
+    }, places
+
+
+def free_name(name: Any, taken: Any) -> Any:
+    """Return the name of a key, with the suffix "_key" if it is taken."""
+    while name in taken:
+        name = f"{name}_key"
+    return name
+
+
 def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str]) -> TableRows:
     """Run a table verb, adding to `warnings`."""
     batch = SortedBatch(source, needs)
@@ -73,16 +93,10 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
 
 
 def with_keys(frame: pd.DataFrame, keys: list[pd.Index], order: Any) -> pd.DataFrame:
-    """Put `keys` before a table's own columns and its rows in `order`.
-
-    A key whose name is taken gets the suffix "_key".
-    """
+    """Put `keys` before a table's own columns and its rows in `order`."""
     if not keys and frame.index.equals(pd.RangeIndex(len(frame))):
         return frame
     frame = frame.reset_index(drop=True)
     for key in reversed(keys):
-        name = key.name
-        while name in frame.columns:
-            name = f"{name}_key"
-        frame.insert(0, name, pd.Series(key.array, dtype=key.dtype))
+        frame.insert(0, free_name(key.name, frame.columns), pd.Series(key.array, dtype=key.dtype))
     return frame.take(order).reset_index(drop=True) if keys else frame

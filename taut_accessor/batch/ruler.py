@@ -50,7 +50,7 @@ class Ruler:
     def __init__(self, x: pd.Index) -> None:
         self.x, self._present = x, ~np.asarray(x.isna()) if x.hasnans else None
         present = x if self._present is None else x[self._present]
-        values, self._per_unit = self._plain(present), 1.0
+        values, self._per_unit = self.plain(present), 1.0
         self.is_time = (
             values is not None
             and values.dtype.kind not in "biuf"
@@ -103,7 +103,7 @@ class Ruler:
         return found if found is None else self._for_rows(found)
 
     @staticmethod
-    def _plain(x: pd.Index) -> pd.Index | None:
+    def plain(x: pd.Index) -> pd.Index | None:
         """Return the numbers or times that x stands for, or None if it has only an order."""
         if isinstance(x, pd.CategoricalIndex):
             plain = as_index(x.astype(x.categories.dtype))

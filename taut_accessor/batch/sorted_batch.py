@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimators.base import Gaps, Needs, Output
-from ..kernels.support.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
+from ..estimators.base import Clock, Gaps, Needs, Output, Span
+from ..kernels.support.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ..kernels.support.grouping import order_by_code
 from ..kernels.support.sample import pool_ties, untied
 from .axis import distances, exact_places
@@ -49,6 +49,10 @@ class SortedBatch:
         if len(weights):
             weights = self._in_range(weights, y)
         self.sample = pool_ties(y, weights, starts) if len(starts) else untied(y, weights)
+        self._means = self.sample.mean  # a stage may replace the sample
+        self._max_gap: Span | None = None
+        if needs.max_gap is not None and needs.max_gap != np.inf and len(y):
+            self._max_gap = self.axis().span(needs.max_gap, "max_gap")
 
     def _in_range(self, weights: Floats, y: Floats) -> Floats:
         if self.needs.domain == "real":  # exposures and trials have a meaning of their own
@@ -144,27 +148,74 @@ class SortedBatch:
         """Return an output as columns by input rows."""
         values = output.values if output.rows is None else output.rows
         if self._cell_map is not None:
-            hidden = None if self.needs.fill else self._missing
-            values = self._cell_map.spread(output, hidden)
+            values = self._cell_map.spread(output, self._hidden)
             if output.between is not None and len(rows := self._rows_between[0]):
                 values[rows] = output.between(self.gaps())
             if output.rows is not None:
                 values[self._kept] = output.rows
         values = self._sorting.unsort(values, output.missing)
-        return self.source.y - values if output.kind == "residual" else values
+        return self._observed() - values if output.kind == "residual" else values
+
+    def _are_places(self) -> Flags:
+        """Flag the sorted rows that are places, and not the caller's own."""
+        count = self.source.y.shape[1]
+        return self._sorting.sort(np.arange(count) >= count - self.source.places)
+
+    def _observed(self) -> Floats:
+        """Return y. A place at which there are observations gets their mean."""
+        if not self.source.places or self._cell_map is None:
+            return self.source.y
+        hidden = ~(self._are_places() & self._cell_map.on_cell)
+        means = self._sorting.unsort(self._cell_map.spread(Output(self._means), hidden), np.nan)
+        return np.where(np.isnan(self.source.y), means, self.source.y)
+
+    def _beside_cells(self, wanted: Flags) -> tuple[Ints, Ints, Flags]:
+        """Return those of these sorted rows that have no cell, though their series has some.
+
+        Also return the cells as `Gaps` has them, and whether each row lies between two.
+        """
+        assert self._cell_map is not None
+        (first, last), cells = self._cell_map.limits(), self._cell_map.cells
+        rows = np.flatnonzero(wanted & ~self._cell_map.on_cell & (first <= last))
+        first, last, cells = first[rows], last[rows], cells[rows]
+        return rows, np.maximum(cells, first), (first <= cells) & (cells < last)
+
+    def _is_too_far(self, rows: Ints, cells: Ints, inside: Flags, most: Span) -> Flags:
+        """Tell which of these rows lie in a longer gap than this, or further past an end."""
+        axis = self.axis()
+        other = axis.beside(self._sorting.input_rows(rows), cells)
+        x, ends = axis.places, other.places
+        if most.months:
+            x, ends = axis.clock(Clock.MONTHS), other.clock(Clock.MONTHS)
+        if not self.needs.forecasts:
+            ends = np.where(inside, x[cells + inside], ends)
+        limit = (most.months or most.length) * (1 + 1e-9) + 4 * EPS * np.abs(ends)
+        far: Flags = np.abs(ends - x[cells]) > limit
+        return far
+
+    @cached_property
+    def _hidden(self) -> Flags | None:
+        """The sorted rows that stay missing."""
+        missing = self._missing
+        if missing is None or (self._max_gap is None and not self.source.places):
+            return None if self.needs.fill else missing
+        places = self._are_places()
+        hidden = np.zeros(len(missing), np.bool_) if self.needs.fill else missing & ~places
+        rows, cells, inside = self._beside_cells(missing & ~hidden)
+        if not self.needs.forecasts:
+            hidden[rows] = places[rows] & ~inside
+        elif self._cell_map is not None:
+            hidden[rows] = places[rows] & (cells > self._cell_map.cells[rows])
+        if self._max_gap is not None:
+            hidden[rows] |= self._is_too_far(rows, cells, inside, self._max_gap)
+        return hidden
 
     @cached_property
     def _rows_between(self) -> tuple[Ints, Ints, Flags]:
         """The sorted rows of `gaps`, their cells, and whether they lie between two."""
         if self._cell_map is None:
             return NO_INTS, NO_INTS, np.empty(0, np.bool_)
-        (first, last), cells = self._cell_map.limits(), self._cell_map.cells
-        wanted = ~self._cell_map.on_cell & (first <= last)
-        rows = np.flatnonzero(
-            wanted if self.needs.fill or self._missing is None else wanted & ~self._missing
-        )
-        first, last, cells = first[rows], last[rows], cells[rows]
-        return rows, np.maximum(cells, first), (first <= cells) & (cells < last)
+        return self._beside_cells(np.ones(1, np.bool_) if self._hidden is None else ~self._hidden)
 
     def x_at(self, cells: Ints) -> Any:
         """Return the caller's own x values of these cells."""

@@ -28,6 +28,7 @@ class Source:
     name: Callable[[int], str]  #: names a column
     warnings: list[str] = field(default_factory=list)  #: from reading the data
     x_is_index: bool = False
+    places: int = 0  #: so many of the last rows are not the caller's, but places to be filled
 
     @property
     def series_count(self) -> int:

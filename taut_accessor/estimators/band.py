@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..kernels.bands import fitting as bands
-from ..kernels.support.arrays import Flags, Ints
+from ..kernels.support.arrays import Flags, Floats, Ints
 from . import checks
-from .base import Batch, Needs, Output, name_some
+from .base import Batch, Gaps, Needs, Output, name_some
 from .critical_values import critical_values
 from .options import Call, Option, Values, choice
 from .threads import run_in_parts
@@ -57,6 +57,39 @@ ALPHA = Option(
     "The greatest chance that the curve leaves the band anywhere.",
     checks.fraction,
 )
+
+
+def _monotone_between(batch: Batch, lower: Floats, upper: Floats, gaps: Gaps) -> list[Floats]:
+    """Bound a rising curve by the lower bound before each gap, and the upper one after it."""
+    cells, other, inside = gaps
+    is_early = ~inside & (other.places < batch.axis().places[cells])
+    unbounded = np.where(np.isnan(lower[cells]), np.nan, np.inf)
+    return [
+        np.where(is_early, -unbounded, lower[cells]),
+        np.where(inside | is_early, upper[cells + inside], unbounded),
+    ]
+
+
+def _convex_between(batch: Batch, lower: Floats, upper: Floats, gaps: Gaps) -> list[Floats]:
+    """A convex curve lies under the chord of a gap, and over the lines that run into it."""
+    (cells, other, inside), x = gaps, batch.axis().places
+    series = np.searchsorted(batch.offsets, cells, "right") - 1
+    first, last = batch.offsets[series], batch.offsets[series + 1] - 1
+    is_early, later = ~inside & (other.places < x[cells]), cells + inside
+
+    def line(one: Ints, other_cell: Ints, values: Floats) -> Floats:
+        share = (other.places - x[one]) / (x[other_cell] - x[one])
+        return (1 - share) * values + share * upper[other_cell]
+
+    least = np.where(np.isnan(lower[cells]), np.nan, -np.inf)
+    with np.errstate(all="ignore"):
+        most = np.where(inside, line(cells, later, upper[cells]), -least)
+        for reach in 2 ** np.arange(16):
+            before, after = np.maximum(cells - reach, first), np.minimum(later + reach, last)
+            from_left = np.where(is_early, np.nan, line(cells, before, lower[cells]))
+            from_right = np.where(inside | is_early, line(later, after, lower[later]), np.nan)
+            least = np.fmax(least, np.fmax(from_left, from_right))
+    return [least, most]
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,6 +173,15 @@ class Band:
             lower[np.repeat(rejected, sizes)] = upper[np.repeat(rejected, sizes)] = np.nan
         if len(starts):
             lower, upper = lower[starts[:-1]], upper[starts[:-1]]
-        if mirrored:
-            lower, upper = -upper, -lower
-        return {"lower": Output(lower, "lower"), "upper": Output(upper, "upper")}
+        between = _monotone_between if monotone else _convex_between
+
+        def output(name: Literal["lower", "upper"]) -> Output:
+            row, sign = (name == "upper") != mirrored, -1.0 if mirrored else 1.0
+            values = upper if row else lower
+            return Output(
+                sign * values,
+                name,
+                between=lambda gaps: sign * between(batch, lower, upper, gaps)[row],
+            )
+
+        return {"lower": output("lower"), "upper": output("upper")}

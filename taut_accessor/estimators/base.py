@@ -149,6 +149,9 @@ class Needs:
     )  #: aligned options, as the caller gave them
     weights: bool = True
     fill: bool = False
+    max_gap: Any = None  #: as the caller gave it, as is the next
+    at: Any = None
+    forecasts: bool = False  #: whether a gap is filled from the rows before it alone
     domain: Literal["real", "poisson", "binary"] = "real"
     quantiles: bool = False  #: whether the outputs are one curve at several levels
 

@@ -7,13 +7,13 @@ from typing import Any
 from . import band, isotonic, outliers, runs, tracking
 from .base import Aligner, Batch, Output
 from .changes import results as changes
-from .curves import baseline, drawings
+from .curves import baseline, drawings, peaks
 from .curves import results as curves
-from .options import Call, Values, Verb, unknown_option
+from .options import AT, FILL, MAX_GAP, Call, Values, Verb, unknown_option
 from .seasons import results as seasons
 from .seasons.aside import with_period
 from .strings import results as strings
-from .strings.options import STRING_OPTIONS, read_string
+from .strings.options import STRING_OPTIONS, StringOptions, read_string
 
 _OF_THE_FIT = tuple(option for option in STRING_OPTIONS if option.name != "alpha")
 
@@ -38,20 +38,33 @@ def _with_curve(bounds: Aligner, curve: Aligner, batch: Batch) -> dict[Any, Outp
     return {**bounds(batch), "curve": curve(batch)["smooth"]}
 
 
+def _with_own_curve(options: StringOptions, alpha: float, batch: Batch) -> dict[Any, Output]:
+    found = curves.bounded(batch, options, alpha)
+    return {**found.bounds, "curve": found.curve}
+
+
 def _plan_drawn_band(values: Values) -> Call:
-    """Add the median's curve of a known shape, or the strict curve of the fit's."""
+    """Add the median's curve of a known shape, or the curve that goes with the fit's."""
     needs, bounds = _plan_band(values)
     if values["shape"] == "auto":
-        curve = partial(curves.smooth, bounds.args[0], None)
-    else:
-        curve = curves.SMOOTH.read({"quantile": 0.5, "shape": values["shape"]}).method
+        return Call(needs, partial(_with_own_curve, *bounds.args))
+    curve = curves.SMOOTH.read({"quantile": 0.5, "shape": values["shape"]}).method
     return Call(needs, partial(_with_curve, bounds, curve))
 
 
-BAND = Verb("band", (band.SHAPE, band.ALPHA, *band.OPTIONS, *_OF_THE_FIT), _plan_band)
+def _completed(verb: Verb) -> Verb:
+    """Add the stage for `period`, and the options that go with `fill`."""
+    if "fill" in verb.by_name:
+        after = list(verb.by_name).index("fill") + 1
+        verb = replace(verb, options=(*verb.options[:after], MAX_GAP, AT, *verb.options[after:]))
+    return with_period(verb)
+
+
+_BAND_FILL = FILL.but(help="Give rows with a missing y the bounds that hold at their x.")
+BAND = Verb("band", (band.SHAPE, band.ALPHA, _BAND_FILL, *band.OPTIONS, *_OF_THE_FIT), _plan_band)
 
 VERBS = {
-    verb.name: with_period(verb)
+    verb.name: _completed(verb)
     for verb in (
         strings.FIT,
         strings.EXTREMES,
@@ -62,7 +75,7 @@ VERBS = {
         strings.MISFIT,
         curves.SMOOTH,
         curves.SLOPE,
-        curves.PEAK_TABLE,
+        peaks.PEAK_TABLE,
         baseline.VERB,
         changes.CHANGE_TABLE,
         changes.REGIMES,
@@ -92,4 +105,4 @@ _DRAWN = {
     "isotonic": isotonic.ISOTONIC,
     "iterative_isotonic": isotonic.ITERATIVE_ISOTONIC,
 }
-DRAWINGS = {kind: with_period(verb) for kind, verb in _DRAWN.items()}
+DRAWINGS = {kind: _completed(verb) for kind, verb in _DRAWN.items()}

@@ -1,14 +1,18 @@
 """Checks on the values of options."""
 
+import datetime
 import math
 import numbers
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterator, Mapping, Set, Sized
 from typing import Any
 
 import numpy as np
 
 from ..kernels.support.arrays import Ints
 from .base import Batch
+
+_PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 
 def is_number(value: object) -> bool:
@@ -36,9 +40,30 @@ def fraction(name: str, value: Any) -> float:
     return number(name, value, 0, 1)
 
 
+def percentage(name: str, text: str) -> float:
+    """Return the share that text such as "20%" stands for."""
+    if not (found := _PERCENTAGE.fullmatch(text)) or float(found[1]) > 100:
+        raise ValueError(f"{name} must be a number, or '0%' to '100%', not {text!r}")
+    return float(found[1]) / 100
+
+
 def span(name: str, value: Any) -> Any:
     """Return a span of x; what else than a number it may be depends on x."""
     return number(name, value) if is_number(value) or isinstance(value, bool) else value
+
+
+def is_span(value: Any) -> bool:
+    """Tell whether `value` is one thing, and not a sequence of places."""
+    return isinstance(value, str) or not isinstance(value, Sized) or getattr(value, "ndim", 1) == 0
+
+
+def places(name: str, value: Any) -> Any:
+    """Return a span of x or a sequence of its values; the batch checks them against x."""
+    if isinstance(value, Set | Mapping | Iterator):
+        raise TypeError(f"{name} must be a span of x or an array, not a {type(value).__name__}")
+    if isinstance(value, datetime.date | np.datetime64):
+        raise TypeError(f"{name} must be a span of x or an array; for one place, give [{value!r}]")
+    return span(name, value) if is_span(value) else value
 
 
 def span_or_infinity(name: str, value: Any) -> Any:

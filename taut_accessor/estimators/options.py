@@ -51,6 +51,23 @@ def choice(name: str, words: tuple[str, ...], help: str, required: bool = False)
 
 
 FILL = switch("fill", False, "Give rows with a missing y the step function's value.")
+#: Every verb that has `fill` gets these, and the batch deals with all three.
+MAX_GAP = Option(
+    "max_gap",
+    None,
+    "float, Timedelta or str",
+    "Fill, but leave a gap wholly missing if the observations on its two sides are further apart "
+    "than this span of x. Past an end, and in ``track``, the distance from the last one counts.",
+    checks.span_or_infinity,
+)
+AT = Option(
+    "at",
+    None,
+    "array or span of x",
+    'Give the result at these x, in place of the rows. A span such as "1D" gives a regular grid '
+    "over each series. Places outside the range of a series are missing, but ``track`` forecasts.",
+    checks.places,
+)
 
 
 class Values(dict[str, Any]):
@@ -111,8 +128,10 @@ def _read(verb: Verb, /, **given: Any) -> Call:
         elif values[name] is Marker.REQUIRED:
             raise TypeError(f"{verb.name} needs {name}=. {option.help}")
     needs, method = verb.plan(values)
-    fill = values.get("fill", False)
-    return Call(replace(needs, verb=verb.name, extras=extras, fill=fill), method)
+    max_gap, at = values.get("max_gap"), values.get("at")
+    fill = values.get("fill", False) or max_gap is not None or at is not None
+    needs = replace(needs, verb=verb.name, extras=extras, fill=fill, max_gap=max_gap, at=at)
+    return Call(needs, method)
 
 
 _remembered = lru_cache(maxsize=128, typed=True)(_read)

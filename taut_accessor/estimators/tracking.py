@@ -50,7 +50,7 @@ def track(per: Any, batch: Batch) -> dict[Any, Output]:
 
 
 def _plan(values: Values) -> Call:
-    return Call(Needs(), partial(track, values["per"]))
+    return Call(Needs(forecasts=True), partial(track, values["per"]))
 
 
 TRACK = Verb("track", (PER, _FILL), _plan)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..batch.places import choose_places, even_places, with_places
 from ..batch.results import align
 from ..batch.sorting import sort_rows
 from ..batch.source import Drawable
@@ -23,6 +24,8 @@ except ImportError as error:
         "plot needs matplotlib: run `pip install matplotlib`, or install this package's "
         "'plot' extra, as in `pip install \".[plot]\"`"
     ) from error
+
+_FINE = 400  # places
 
 
 def _make_axes(count: int, stacked: int, ax: Any) -> Any:
@@ -90,8 +93,23 @@ def _legend_above(ax: Any, legend: Any) -> None:
         ax.set_title(ax.get_title(), fontsize=ax.title.get_fontsize(), pad=pad, **PLAIN)
 
 
-def draw(drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax: Any) -> Any:
-    """Draw every series, and return the Axes or an array of them."""
+def _with_places(drawable: Drawable, at: Any, finely: bool) -> Drawable:
+    """Add the places at which the results are drawn too, beside the rows."""
+    source = drawable.source
+    if at is None and not finely:
+        return drawable
+    places = even_places(source, _FINE) if at is None else choose_places(source, at)
+    return drawable._replace(source=with_places(source, places))
+
+
+def draw(
+    drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax: Any, finely: bool
+) -> Any:
+    """Draw every series, and return the Axes or an array of them.
+
+    If it is drawn `finely`, a curve is evaluated between the rows too.
+    """
+    drawables = [_with_places(drawable, needs.at, finely) for drawable in drawables]
     count = sum(drawable.source.series_count for drawable in drawables)
     warnings: list[str] = []
     results = [align(drawable.source, needs, method, warnings) for drawable in drawables]
@@ -105,7 +123,9 @@ def draw(drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax
         for group, column, part in np.ndindex(len(offsets) - 1, len(source.y), len(parts)):
             axis, unit = next(free), ""
             rows = order[offsets[group] : offsets[group + 1]]
-            rows = rows if needs.fill else rows[~np.isnan(source.y[column, rows])]
+            if not needs.fill:
+                is_place = rows >= source.y.shape[1] - source.places
+                rows = rows[is_place | ~np.isnan(source.y[column, rows])]
             if not np.isnan(source.y[column, rows]).all():
                 x, unit = _place(source.x, rows, axis)
                 values = {name: output.values[column, rows] for name, output in outputs.items()}

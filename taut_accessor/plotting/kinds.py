@@ -64,6 +64,17 @@ def _fan(panel: Panel, steps: bool) -> None:
         panel.line(panel.outputs[level], f"quantile {level:g}", steps, **style)
 
 
+def _ribbon(panel: Panel) -> None:
+    lower, curve, upper = (panel.outputs[name] for name in ("lower", "fit", "upper"))
+    panel.points()
+    reach = 0.25 * (np.nanmax(panel.y) - np.nanmin(panel.y))  # of the ribbon, beyond the curve
+    shown = np.maximum(lower, curve - reach), np.minimum(upper, curve + reach)
+    low, high = panel.frame(curve, *shown)
+    far = high - low
+    panel.shade(lower.clip(low - far), upper.clip(None, high + far), "interval", alpha=0.28)
+    panel.line(curve, "smooth", False, color="C0", linewidth=2.0)
+
+
 def fit(panel: Panel) -> None:
     """Draw a fit with its extremes, or a fan of quantiles."""
     if "fit" in panel.outputs:
@@ -74,10 +85,12 @@ def fit(panel: Panel) -> None:
 
 
 def smooth(panel: Panel) -> None:
-    """Draw a smooth curve with its extremes, or a fan of quantiles."""
-    if "fit" in panel.outputs:
+    """Draw a smooth curve with its extremes or its interval, or a fan of quantiles."""
+    if "extreme" in panel.outputs:
         _curve(panel, "smooth", False)
         _mark(panel)
+    elif "fit" in panel.outputs:
+        _ribbon(panel)
     else:
         _fan(panel, False)
 
@@ -92,6 +105,7 @@ def peaks(panel: Panel) -> None:
         panel.ax.vlines(
             panel.x[drops], baseline[drops], curve[drops], "0.2", linewidth=0.7, label="drop line"
         )
+    _circle(replace(panel, y=curve), panel.outputs.get("crossing", np.False_), "start and end")
     if not np.isnan(floor).all():
         panel.shade(floor, curve, "area", color="C1", alpha=0.25)
         panel.line(panel.outputs["half"], "width", False, color="C3", linewidth=1.0)

@@ -19,7 +19,8 @@ class Counted(Enum):
 
     NONE = "for the start of a robust fit"
     COMMON = "for data"
-    ALL = "for counts, and for the working data of a robust fit"
+    ALL = "for the working data of a robust fit"
+    EVENTS = "for counts: all count, and a few events are no spike"
 
 
 class Clean(NamedTuple):
@@ -60,16 +61,16 @@ def tie_noise(part: Part, ties: Ties, mass: Floats) -> tuple[Floats, Floats]:
     return unit * np.sqrt(variance), belief
 
 
-def without_spikes(cells: SplineCells, ties: Ties) -> Cleaned:
+def without_spikes(cells: SplineCells, ties: Ties, allowed: Floats = NO_FLOATS) -> Cleaned:
     """Draw in the cells that stand alone."""
     size, count = len(cells.y), len(cells.offsets) - 1
     breaks = np.zeros(size, np.bool_)
     cleaned = Cleaned(np.empty(size), breaks, np.empty(count, np.int64), np.empty(count))
-    draw_in_spikes(cells, ties, cleaned)
+    draw_in_spikes(cells, ties, allowed, cleaned)
     return cleaned
 
 
-def clean(cells: SplineCells, ties: Ties, counted: Counted) -> Clean:
+def clean(cells: SplineCells, ties: Ties, counted: Counted, allowed: Floats = NO_FLOATS) -> Clean:
     """Run the stages. Each that finds nothing to do is skipped, and so not compiled."""
     size, count = len(cells.y), len(cells.offsets) - 1
     find_quick_periods(cells, periods := np.empty(count, np.int64))
@@ -77,8 +78,8 @@ def clean(cells: SplineCells, ties: Ties, counted: Counted) -> Clean:
         remove_patterns(cells, periods, y := cells.y.copy())
         cells = cells._replace(y=y)
 
-    cleaned = without_spikes(cells, ties)
-    if counted is Counted.ALL:
+    cleaned = without_spikes(cells, ties, allowed)
+    if counted in (Counted.ALL, Counted.EVENTS):
         cleaned.common[cleaned.spikes > 0] = np.inf
     added = noise = NO_FLOATS
     if cleaned.common.any():

@@ -1,59 +1,23 @@
 """What the plots of a fit, a smooth curve and its peaks need."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...kernels.spline.estimate import Estimate
-from ...kernels.support.arrays import Floats
 from .. import checks
 from ..base import Batch, Output
 from ..options import FILL, switch
 from ..pieces import find_pieces
 from ..strings import results as strings
-from ..strings.fitting import Place, solve
-from ..strings.options import CURVE_OPTIONS, FAN_OPTIONS, STRING_OPTIONS, StringOptions
+from ..strings.fitting import solve
+from ..strings.options import CURVE_OPTIONS, FAN_OPTIONS, StringOptions
 from . import results
-from .baseline import BASELINE, MAX_WIDTH, Baselines, subtract
-from .estimating import estimate
+from .baseline import subtract
 from .fan import Fan
-from .fitting import Smoothed, for_each_curve, write_band
-from .peaks import find_peaks, read_baseline
+from .peaks import Search, peak_verb
 
 BAND = switch("band", False, 'Show ``band(shape="auto")`` too.')
-
-
-def _solve(
-    batch: Batch,
-    options: StringOptions,
-    band: bool,
-    side: int = 0,
-    under: Baselines | None = None,
-    tests: bool = True,
-) -> tuple[Floats, Floats, dict[Any, Output], list[Any]]:
-    """Return the steps, the curve, the band if it is wanted, and the peaks on a `side` if any.
-
-    If the drawing `tests`, the curve is the strict one. If not, it must have a `band`.
-    """
-    (steps, curve), bounds = np.empty((2, 2, len(batch.sample.mean)))
-    peaks = []
-
-    def keep(smoothed: Smoothed, place: Place) -> None:
-        steps[place.cells] = smoothed.steps
-        curve[place.cells] = smoothed.curves.values
-        if band:
-            write_band(smoothed, options.criterion.alpha, bounds[:, place.cells])
-        if side:
-            peaks.extend(find_peaks(smoothed, side, place, under))
-
-    for_each_curve(batch, replace(options, keeps_bases=side != 0), keep, tests=tests)
-    if band and not options.strict:
-        default = estimate(batch, options).values
-        results.widen_to_hold(bounds, default)
-        if not tests:
-            curve = default
-    return steps, curve, results.bounds_as_outputs(bounds) if band else {}, peaks
 
 
 def _refuse_band(band: bool) -> None:
@@ -66,54 +30,70 @@ def fit(options: StringOptions, edges: bool, band: bool, batch: Batch) -> dict[A
     if options.quantiles:
         _refuse_band(band)
         return strings.fit(options, batch)
-    steps, bounds = _solve(batch, options, True)[::2] if band else (solve(batch, options).fit, {})
+    if band:
+        steps, _, bounds = results.bounded(batch, options, options.criterion.alpha)
+    else:
+        steps, bounds = solve(batch, options).fit, {}
     marks = strings.mark_extremes(batch, find_pieces(batch, steps), edges, False)
     return {"fit": Output(steps), "extreme": marks, **bounds}
 
 
-def smooth(options: StringOptions, band: bool, batch: Batch) -> dict[Any, Output]:
-    """Return the curve, and marks at its extremes unless there are several."""
+def smooth(
+    options: StringOptions, probability: float | None, band: bool, batch: Batch
+) -> dict[Any, Output]:
+    """Return the curve with its interval, or else with marks at its extremes, or several curves."""
     if options.quantiles:
         _refuse_band(band)
-        return results.smooth(options, batch)
+        return results.smooth(options, None, batch)
     if band and options.shape:
         raise checks.conflict("band", "shape", "draw that with kind='band'")
-    bounds: dict[Any, Output] = {}
-    if options.strict or band:
-        _, curve, bounds, _ = _solve(batch, options, band, tests=options.strict)
+    if band and probability is not None:
+        raise checks.conflict("band", "interval", "they would hide each other")
+    if band:
+        _, curve, bounds = results.bounded(batch, options, options.criterion.alpha, options.strict)
     else:
-        results.warn_of_idle_options(batch, options)
-        curve = estimate(batch, options).values
-    marks = strings.mark_extremes(batch, find_pieces(batch, curve), False, False)
-    return {**Fan(batch, options, {"fit": Estimate(curve)}).outputs(), "extreme": marks, **bounds}
+        bounds = results.smooth(options, probability, batch)
+        curve = bounds.pop("smooth")
+    if probability is not None:
+        return {"fit": curve, **bounds}
+    marks = strings.mark_extremes(batch, find_pieces(batch, curve.values), False, False)
+    return {"fit": curve, "extreme": marks, **bounds}
 
 
 def peaks(
-    options: StringOptions, band: bool, baseline: Any, max_width: Any, batch: Batch
+    options: StringOptions,
+    band: bool,
+    crossing: float | None,
+    baseline: Any,
+    max_width: Any,
+    batch: Batch,
 ) -> dict[Any, Output]:
     """Return the curve, with each peak's top, floor and half height, to the nearest cell.
 
-    With a baseline, also that, and the cells of the drop lines.
+    With a baseline, also that, and the cells of the drop lines. With a `crossing`, also its cells.
     """
     under = None if baseline is None else subtract(batch, baseline, 1, max_width)
-    _, curve, bounds, found = _solve(batch, options, band, 1, under)
+    curve, found = Search(options, 1, crossing, under).run(batch)
+    bounds = results.bounded(batch, options, options.criterion.alpha, False).bounds if band else {}
     marks, (floor, half) = np.zeros(len(curve), np.int8), np.full((2, len(curve)), np.nan)
-    x, drops = batch.axis().places if found else curve, np.zeros(len(curve), np.bool_)
+    drops, crossings = np.zeros((2, len(curve)), np.bool_)
     for peak in found:
-        left, top, right = (
+        x = batch.axis().places
+        left, top, right, start, end = (
             batch.offsets[peak["series"]] + round(peak[name])
-            for name in ("left", "location", "right")
+            for name in ("left", "location", "right", "start", "end")
         )
         feet = [left, right]
         extent, level = slice(left, right + 1), curve[top] - 0.5 * peak["prominence"]
-        marks[top], drops[feet] = 1, True
+        marks[top], drops[feet], crossings[[start, end]] = 1, True, True
         floor[extent] = np.interp(x[extent], x[feet], curve[feet]) if under is None else 0.0
         half[extent][1:-1] = np.where(curve[extent] >= level, level, np.nan)[1:-1]
-    more = {}
+    more = {} if crossing is None else {"crossing": Output(crossings, "mark", False, False)}
     if under is not None:
-        for values in (curve, floor, half, *(bound.values for bound in bounds.values())):
+        for values in (curve, floor, half):
             values += under.values
-        more = {"baseline": Output(under.values), "drop": Output(drops, "mark", False, False)}
+        bounds = {name: Output(bound.values + under.values) for name, bound in bounds.items()}
+        more |= {"baseline": Output(under.values), "drop": Output(drops, "mark", False, False)}
     return {
         **Fan(batch, options, {"fit": Estimate(curve)}).outputs(),
         "floor": Output(floor),
@@ -125,7 +105,11 @@ def peaks(
 
 
 FIT = strings.string_verb("fit", fit, (FILL, strings.EDGES, BAND), FAN_OPTIONS)
-SMOOTH = strings.string_verb("smooth", smooth, (results.CURVE_FILL, BAND), CURVE_OPTIONS)
-PEAKS = strings.string_verb(
-    "peaks", peaks, (BAND, BASELINE, MAX_WIDTH), STRING_OPTIONS, read_baseline
+SMOOTH = strings.string_verb(
+    "smooth",
+    smooth,
+    (results.INTERVAL, results.CURVE_FILL, BAND),
+    CURVE_OPTIONS,
+    results.read_interval,
 )
+PEAKS = peak_verb("peaks", peaks, BAND)

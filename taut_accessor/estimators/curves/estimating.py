@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.losses.loss import Loss
 from ...kernels.spline.estimate import LEVEL, NOISE, Estimate, new_estimate
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
+from ...kernels.support.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ...kernels.support.sample import Part, untied
 from ..base import Batch
 from ..strings import inputs
@@ -22,6 +22,10 @@ from .working import (
     shifted_to_balance,
     without_wild_values,
 )
+
+#: The rate that sets the noise of counts moves this share of the way to their mean, by at most so
+#: many events. Set on counts of about 0.2 and on single trials.
+_PULL, _MOST_PULL = 0.3, 0.1
 
 
 def _limits(fitter: Fitter, loss: Loss) -> Limits:
@@ -41,8 +45,12 @@ def _fit_mean(fitter: Fitter, loss: Loss) -> Estimate:
         return fitter.solve(part, NO_FLOATS, Counted.COMMON, limits, last=True)
     mass = part.sample.mass if len(part.sample.mass) else np.ones(len(part.sample.mean))
     mean = part.reduce(np.add, mass * part.sample.mean) / part.reduce(np.add, mass, 1.0)
-    first = fitter.solve(part, loss.least_noise(part.per_cell(mean)), Counted.ALL, limits)
-    return fitter.solve(part, loss.least_noise(first.values), Counted.ALL, limits, last=True)
+    mean = part.per_cell(mean)
+    first = fitter.solve(part, loss.least_noise(mean), Counted.EVENTS, limits).values
+    # Where the first curve is nearly zero, one event would else weigh as much as a jump.
+    most = _MOST_PULL / mass
+    pulled = first + (_PULL * (mean - first)).clip(-most, most)
+    return fitter.solve(part, loss.least_noise(pulled), Counted.EVENTS, limits, last=True)
 
 
 def _fit_robustly(fitter: Fitter, loss: Loss) -> Estimate:
@@ -82,6 +90,16 @@ def _fit_robustly(fitter: Fitter, loss: Loss) -> Estimate:
     )
 
 
+def warn_of_idle_options(batch: Batch, options: StringOptions) -> None:
+    """Say which options the default curve has no use for."""
+    if options.idle and not options.strict:
+        verb = "has" if len(options.idle) == 1 else "have"
+        batch.warn(
+            f"{' and '.join(options.idle)} {verb} no effect on the default curve, which is an "
+            "estimate and not a test. Pass strict=True for the curve of the test."
+        )
+
+
 def _window(batch: Batch, window: object) -> float:
     if window is None:
         return math.nan
@@ -91,9 +109,16 @@ def _window(batch: Batch, window: object) -> float:
 
 
 def estimate(
-    batch: Batch, options: StringOptions, curvature: bool = False, errors: bool = False
+    batch: Batch,
+    options: StringOptions,
+    curvature: bool = False,
+    errors: bool = False,
+    spans: Ints = NO_INTS,
 ) -> Estimate:
-    """Return the curve of every series, with its second derivative and its errors if wanted."""
+    """Return the curve of every series, with its second derivative and its errors if wanted.
+
+    `spans` may give for each series the cells within which all that moves is noise.
+    """
     cells, has_window = len(batch.sample.mean), options.window is not None
     kind = WindowFitter if has_window else AdaptiveFitter
     found = new_estimate(cells, has_window and not options.shape, curvature, errors)
@@ -109,7 +134,9 @@ def estimate(
             if at.start == at.stop:
                 return
             with np.errstate(all="ignore"):
-                given = Given(places[at], sigma[at], turns[at], window, curvature, errors)
+                given = Given(
+                    places[at], sigma[at], turns[at], spans[a:b], window, curvature, errors
+                )
                 fitter = kind(whole.cut(a, b), given, options, stop)
                 fit = _fit_mean if loss.least_squares else _fit_robustly
                 fitter.write(fit(fitter, loss), Estimate(*(values[at] for values in found)))

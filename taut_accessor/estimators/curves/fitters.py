@@ -23,7 +23,7 @@ from ...kernels.spline.leftover import measure_leftover
 from ...kernels.spline.placing import curvature_by_x, place_cells, write_rates
 from ...kernels.spline.series import SplineCells
 from ...kernels.spline.shapes import KnownShape, hold_cubic, hold_to_shape
-from ...kernels.support.arrays import Flags, Floats
+from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...kernels.support.sample import Part
 from ..strings.options import StringOptions
 from ..strings.pooling import pool_to_resolution
@@ -43,6 +43,7 @@ class Given(NamedTuple):
     x: Floats
     sigma: Floats  #: for each cell; may be empty
     turns: Floats  #: each cell's place in units of the resolution; may be empty
+    spans: Ints  #: for each series, the cells within which all is noise; may be empty
     window: float  #: in units of x, if there is one
     curvature: bool
     errors: bool
@@ -71,7 +72,9 @@ class Fitter:
         self._mass = mass  # with a mean of one; empty if all are that
 
     def _whole_mass(self) -> Floats:
-        return np.maximum(self._mass, _LEAST_MASS) if len(self._mass) else np.ones(len(self._given.x))
+        return (
+            np.maximum(self._mass, _LEAST_MASS) if len(self._mass) else np.ones(len(self._given.x))
+        )
 
     def _at_resolution(self, y: Floats) -> Floats:
         """Take off what repeats in each span. Where spans are too few to show that, average it."""
@@ -133,9 +136,15 @@ class AdaptiveFitter(Fitter):
         self._x, self._units = self._places(self._may_warp)
         self._mass = self._whole_mass()
 
-    def _problem(self, data: Part, least_noise: Floats, counted: Counted, limits: Limits) -> Problem:
+    def _problem(
+        self, data: Part, least_noise: Floats, counted: Counted, limits: Limits
+    ) -> Problem:
         ties, y = find_ties(data), self._at_resolution(data.sample.mean)
-        found = clean(SplineCells(self._x, y, self._mass, data.offsets), ties, counted)
+        allowed = NO_FLOATS
+        if counted is Counted.EVENTS:
+            one_event = 1 / (self._mass * self._mass_unit)
+            allowed = np.maximum(least_noise * np.sqrt(one_event), one_event)
+        found = clean(SplineCells(self._x, y, self._mass, data.offsets), ties, counted, allowed)
         tie_scale, tie_belief = tie_noise(data, ties, self._mass)
         noise = fitting.WHITE if self.options.white else fitting.UNKNOWN
         if len(self._given.sigma):
@@ -149,6 +158,8 @@ class AdaptiveFitter(Fitter):
             least_noise = found.noise
         smoothness = min(max(self.options.smoothness, _SMOOTHNESS[0]), _SMOOTHNESS[1])
         spans = np.maximum(self._pooling.lengths, found.periods)
+        if len(self._given.spans):
+            spans = np.maximum(spans, self._given.spans)
         of_parts = (values[found.series] for values in (spans, tie_scale, tie_belief, *limits))
         return Problem(found.cells, found.added, least_noise, noise, smoothness, *of_parts)
 
@@ -215,9 +226,13 @@ class WindowFitter(Fitter):
     ) -> Estimate:
         given, y = self._given, self._at_resolution(data.sample.mean)
         out = new_estimate(len(y), last, last and given.curvature, False)
-        cubic_splines(SplineCells(given.x, y, self._mass, data.offsets), given.window, self._stop, out)
+        cubic_splines(
+            SplineCells(given.x, y, self._mass, data.offsets), given.window, self._stop, out
+        )
         if last and given.errors:
-            out = out._replace(errors=self._cubic_errors(data, out.values, least_noise, given.window))
+            out = out._replace(
+                errors=self._cubic_errors(data, out.values, least_noise, given.window)
+            )
         if last and self.options.shape:
             self._hold(y, out)
         if np.isfinite(limits).any():

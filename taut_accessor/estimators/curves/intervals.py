@@ -21,9 +21,10 @@ from .fan import Fan
 #: has little bias. So much of the distance from it counts as an error, over this share of the
 #: length within which the slope's error adds up to the level's.
 _ROUGHER, _BIAS, _BIAS_REACH = 0.5, 0.8, 0.7
-#: In a gap, the variance grows by these multiples of the second and the fourth power of the depth,
-#: in such lengths. It stops at that of the difference between two random places on the curve.
-_BY_SQUARE, _BY_FOURTH = 1.0, 0.3
+#: In a gap, the error of the level grows by the first multiple of the depth, in such lengths, and
+#: by the second of its square. That of a derivative grows more slowly. Both stop at the difference
+#: between two random places on the curve.
+_LEVEL_GROWTH, _RATE_GROWTH = (1.5, 3.5), (0.5, 1.0)
 _SCORE_STEPS = 5
 
 
@@ -33,6 +34,7 @@ class _Widths(NamedTuple):
     sides: Floats  #: a row for its width below the curve, and one for that above
     lengths: Floats  #: of x, within which the slope's error adds up to the level's
     unknown: Floats  #: the width where nothing is known of the place
+    growth: tuple[float, float]
 
 
 def _derivative(batch: Batch, options: StringOptions, found: Estimate, order: int) -> Floats:
@@ -102,7 +104,7 @@ def _widths(
     if order == 0:
         _widen_by_law(batch, options, shown, z * errors[:, LEVEL], sides)
     unknown = np.hypot(z * np.sqrt(2) * _spread(batch, shown), 2 * sides.max(axis=0))
-    return _Widths(sides, lengths, unknown)
+    return _Widths(sides, lengths, unknown, _RATE_GROWTH if order else _LEVEL_GROWTH)
 
 
 def _widths_in_gaps(batch: Batch, widths: _Widths, drift: Floats, row: int, gaps: Gaps) -> Floats:
@@ -116,7 +118,7 @@ def _widths_in_gaps(batch: Batch, widths: _Widths, drift: Floats, row: int, gaps
 
     depth = distance * (1 - share) / between(widths.lengths)
     width = between(widths.sides[row])
-    growth = _product(width, depth * np.sqrt(_BY_SQUARE + _BY_FOURTH * depth * depth))
+    growth = _product(width, depth * np.hypot(widths.growth[0], widths.growth[1] * depth))
     growth = np.minimum(growth, between(widths.unknown))
     return np.hypot(width, growth) + np.where(inside, 0.0, np.abs(drift))
 

@@ -1,8 +1,7 @@
 """What each verb makes of the smooth curve."""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,16 +10,14 @@ from ...kernels.spline.estimate import Estimate, new_estimate
 from ...kernels.support.arrays import Floats
 from .. import checks
 from ..base import Batch, Gaps, Output
-from ..options import FILL, Option, Values, choice
+from ..options import FILL, Option, Values
 from ..strings.fitting import Place, uncrossing
-from ..strings.options import CURVE_OPTIONS, STRING_OPTIONS, StringOptions
+from ..strings.options import CURVE_OPTIONS, StringOptions
 from ..strings.results import string_verb
-from .baseline import BASELINE, MAX_WIDTH
-from .estimating import estimate
+from .estimating import estimate, warn_of_idle_options
 from .fan import Fan
 from .fitting import Smoothed, for_each_curve, write_band
 from .intervals import interval, wants_errors
-from .peaks import peak_table, read_baseline
 
 CURVE_FILL = FILL.but(
     help="Give rows with a missing y the curve's value at their x; it is flat past the ends."
@@ -50,17 +47,6 @@ def _order(name: str, value: Any) -> int:
 
 
 ORDER = Option("order", 1, "{1, 2}", "2 gives the second derivative, for ``per`` squared.", _order)
-KIND = choice("kind", ("max", "min"), "List the peaks, or the troughs.")
-
-
-def warn_of_idle_options(batch: Batch, options: StringOptions) -> None:
-    """Say which options the default curve has no use for."""
-    if options.idle and not options.strict:
-        verb = "has" if len(options.idle) == 1 else "have"
-        batch.warn(
-            f"{' and '.join(options.idle)} {verb} no effect on the default curve, which is an "
-            "estimate and not a test. Pass strict=True for the curve of the test."
-        )
 
 
 def _estimate(batch: Batch, options: StringOptions, curvature: bool, errors: bool) -> Estimate:
@@ -133,36 +119,45 @@ def read_interval(values: Values) -> None:
         raise checks.conflict("interval", "a list of quantiles", "it needs one curve")
 
 
-def bounds_as_outputs(bounds: Floats) -> dict[Any, Output]:
-    """Return a band. Between two cells it is as wide as both."""
+class Bounded(NamedTuple):
+    """The band for the fit's shape, with what it holds."""
 
-    def between(row: int, gaps: Gaps) -> Floats:
-        wider = np.maximum if row else np.minimum
-        return wider(bounds[row, gaps.cells], bounds[row, gaps.cells + gaps.inside])
-
-    return {
-        "lower": Output(bounds[0], "lower", between=partial(between, 0)),
-        "upper": Output(bounds[1], "upper", between=partial(between, 1)),
-    }
+    steps: Floats
+    curve: Output  #: the one that `smooth` gives
+    bounds: dict[Any, Output]
 
 
-def widen_to_hold(bounds: Floats, curve: Floats) -> None:
-    """Widen a band in place, so that it holds the default curve too."""
-    np.minimum(bounds[0], curve, out=bounds[0])
-    np.maximum(bounds[1], curve, out=bounds[1])
+def bounded(batch: Batch, options: StringOptions, alpha: float, tests: bool = True) -> Bounded:
+    """Return the band, which holds the strict curve and the estimate. Only a test warns."""
+    (steps, strict), bounds = np.empty((2, 2, len(batch.sample.mean)))
+
+    def keep(smoothed: Smoothed, place: Place) -> None:
+        steps[place.cells], strict[place.cells] = smoothed.steps, smoothed.curves.values
+        write_band(smoothed, alpha, bounds[:, place.cells])
+
+    for_each_curve(batch, options, keep, tests=tests)
+    curves = [Fan(batch, replace(options, strict=True), {0: Estimate(strict)}).outputs()[0]]
+    if not options.strict:
+        curves.append(Fan(batch, options, {0: estimate(batch, options)}).outputs()[0])
+
+    def side(name: Literal["lower", "upper"], wider: np.ufunc, at_cells: Floats) -> Output:
+        def between(gaps: Gaps) -> Any:
+            held = [curve.between(gaps) for curve in curves if curve.between]
+            return wider.reduce([values[gaps.cells], values[gaps.cells + gaps.inside], *held])
+
+        values = wider(at_cells, curves[-1].values)
+        return Output(values, name, between=between)
+
+    sides = side("lower", np.minimum, bounds[0]), side("upper", np.maximum, bounds[1])
+    return Bounded(steps, curves[-1], {output.kind: output for output in sides})
 
 
 def band(options: StringOptions, alpha: float, batch: Batch) -> dict[Any, Output]:
-    """Return the band for the fit's shape."""
-    bounds = np.empty((2, len(batch.sample.mean)))
-    for_each_curve(batch, options, lambda found, at: write_band(found, alpha, bounds[:, at.cells]))
-    if not options.strict:
-        widen_to_hold(bounds, estimate(batch, options).values)
-    return bounds_as_outputs(bounds)
+    """Return the band for the fit's shape. Between two cells it is as wide as both."""
+    return bounded(batch, options, alpha).bounds
 
 
 SMOOTH = string_verb("smooth", smooth, (INTERVAL, CURVE_FILL), CURVE_OPTIONS, read_interval)
-SLOPE = string_verb("slope", slope, (INTERVAL, CURVE_FILL, PER, ORDER), CURVE_OPTIONS, read_interval)
-PEAK_TABLE = string_verb(
-    "peak_table", peak_table, (KIND, BASELINE, MAX_WIDTH), STRING_OPTIONS, read_baseline
+SLOPE = string_verb(
+    "slope", slope, (INTERVAL, CURVE_FILL, PER, ORDER), CURVE_OPTIONS, read_interval
 )

@@ -31,7 +31,7 @@ def _without_season(period: Any, counts: bool, method: Any, batch: Batch) -> Any
         return method(batch)
     periods = choose_periods(batch, period)
     seasonal = periods.lengths.sum(axis=1) > 0
-    trend, seasons = decompose(batch, periods, only=seasonal)
+    trend, seasons, _ = decompose(batch, periods, only=seasonal)
     season, whole = seasons.sum(axis=0), Part(batch.sample, batch.offsets)
     factor: Any = 1.0
     if counts:

@@ -25,6 +25,7 @@ class Decomposition(NamedTuple):
 
     trend: Floats
     seasons: Floats  #: a row for each period
+    longest: Floats  #: for each series, its longest period in cells, or zero
 
 
 def _places(axis: Axis, series: Any) -> Floats:
@@ -133,4 +134,4 @@ def decompose(
     at_cells = Components._make([*(values[cells] for values in parts[:3]), *parts[3:]])
     parts.trend[cells] = _level(Part(batch.sample, batch.offsets), data.x[cells], at_cells)
     fill_in(data, parts.trend)
-    return Decomposition(parts.trend[back], parts.seasons[:, back])
+    return Decomposition(parts.trend[back], parts.seasons[:, back], parts.lengths.max(axis=1))

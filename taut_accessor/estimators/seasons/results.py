@@ -6,11 +6,17 @@ from typing import Any
 import numpy as np
 
 from ...kernels.support.arrays import Floats
+from ...kernels.support.sample import Part
 from .. import checks
 from ..base import DAYS_IN_A_MONTH, Batch, Needs, Output, Table
+from ..curves.estimating import estimate
+from ..curves.fan import Fan
 from ..options import FILL, Call, Option, Values, Verb
+from ..strings.options import SMOOTHNESS, WINDOW, StringOptions, read_string, steering
 from . import finding, fitting
 from .periods import AUTO, check_period
+
+_NOISE_SPAN = 0.5  # of the longest period: what moves within it is no trend
 
 
 def _period(name: str, value: Any) -> Any:
@@ -34,17 +40,31 @@ ALPHA = Option(
     "The chance of any period in a series with none.",
     checks.fraction,
 )
+TREND_SMOOTHNESS = SMOOTHNESS.but(help="A factor on the trend's window: 2 is twice as smooth.")
+TREND_WINDOW = WINDOW.but(help="One span of x for the trend, as in ``smooth``.")
 SEASON_FILL = FILL.but(
     help="Give rows with a missing y their trend and season; the trend is flat past the ends."
 )
 
 
-def decompose(period: Any, batch: Batch) -> dict[Any, Output]:
+def _steered_trend(batch: Batch, options: StringOptions, parts: fitting.Decomposition) -> Floats:
+    """Return the estimated curve of y less its season, at the cells and then at the gaps."""
+    season = parts.seasons.sum(axis=0)[: batch.offsets[-1]]
+    batch.sample = Part(batch.sample, batch.offsets).less(season)
+    found = estimate(batch, options, spans=(_NOISE_SPAN * parts.longest).astype(np.int64))
+    trend = Fan(batch, options, {"trend": found}).outputs()["trend"]
+    assert trend.between is not None
+    return np.append(trend.values, trend.between(batch.gaps()))
+
+
+def decompose(period: Any, steered: StringOptions | None, batch: Batch) -> dict[Any, Output]:
     """Return the parts, with each season's own if the periods came as a list."""
     listed, cells = period if isinstance(period, tuple) else (), batch.offsets[-1]
     trend, seasons = np.empty(0), np.empty((max(len(listed), 1), 0))
     if cells:
-        trend, seasons = fitting.decompose(batch, finding.choose_periods(batch, period), gaps=True)
+        parts = fitting.decompose(batch, finding.choose_periods(batch, period), gaps=True)
+        trend = parts.trend if steered is None else _steered_trend(batch, steered, parts)
+        seasons = parts.seasons
 
     def output(values: Floats, **options: Any) -> Output:
         return Output(values[:cells], between=lambda gaps: values[cells:], **options)
@@ -74,12 +94,15 @@ def period_table(alpha: float, batch: Batch) -> Table:
 
 
 def _plan_decompose(values: Values) -> Call:
-    return Call(Needs(), partial(decompose, values["period"]))
+    steered = read_string(values) if steering(values) else None
+    return Call(Needs(), partial(decompose, values["period"], steered))
 
 
 def _plan_period_table(values: Values) -> Call:
     return Call(Needs(), partial(period_table, values["alpha"]))
 
 
-DECOMPOSE = Verb("decompose", (PERIOD, SEASON_FILL), _plan_decompose)
+DECOMPOSE = Verb(
+    "decompose", (PERIOD, TREND_SMOOTHNESS, TREND_WINDOW, SEASON_FILL), _plan_decompose
+)
 PERIOD_TABLE = Verb("period_table", (ALPHA,), _plan_period_table)

@@ -1,7 +1,6 @@
 """The options of the taut string verbs, checked once."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +28,6 @@ PENALTIES = ("local", "global", "root_n")
 # The running sum of noise leaves a tube half as wide as `_START` in 0.1 % of samples, and no noise
 # makes a step of `_STEEP` scales. Squeezing down to these would cost rounds and tell nothing.
 _START, _STEEP = 4.0, 100.0
-_PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 
 def _loss(name: str, value: Any) -> Any:
@@ -73,9 +71,7 @@ def _sigma(name: str, value: Any) -> Any:
 def _prominence(name: str, value: Any) -> tuple[float, bool]:
     """Return the number, and whether it is a share of the fitted range."""
     if isinstance(value, str):
-        if not (found := _PERCENTAGE.fullmatch(value)) or float(found[1]) > 100:
-            raise ValueError(f"{name} must be a number, or '0%' to '100%', not {value!r}")
-        return float(found[1]) / 100, True
+        return checks.percentage(name, value), True
     return (0.0 if checks.is_number(value) and value == 0 else checks.number(name, value)), False
 
 

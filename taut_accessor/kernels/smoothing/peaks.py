@@ -16,6 +16,7 @@ PEAK = np.dtype(
         *((name, "i8") for name in ("series", "first", "last", "before", "after")),
         *((name, "f8") for name in ("prominence", "location", "height", "width", "left", "right")),
         *((name, "f8") for name in ("area", "earliest", "latest", "score", "area_error")),
+        *((name, "f8") for name in ("start", "end")),
     ]
 )
 # `first` and `last` are the cells of its top; `before` and `after` the nearest of the troughs.
@@ -193,3 +194,58 @@ def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) 
         if first < last:
             peak["earliest"] = min(peak["earliest"], first)
             peak["latest"] = max(peak["latest"], last)
+
+
+@leaf
+def _lowest(y: Floats, start: int, step: int, end: int) -> int:
+    """Return the lowest cell from `start` to `end`, and of equal ones the nearest."""
+    best = start
+    for k in range(start, end + step, step):
+        if y[k] < y[best]:
+            best = k
+    return best
+
+
+@kernel(small=100_000)
+def find_bases(y: Floats, offsets: Ints, peaks: Any) -> None:
+    """Move the troughs of each `PEAK` to the lowest cells between it and its listed neighbours."""
+    for p in range(len(peaks)):
+        peak = peaks[p]
+        s = peak["series"]
+        curve = y[offsets[s] : offsets[s + 1]]
+        left, right = 0, len(curve) - 1
+        if p > 0 and peaks[p - 1]["series"] == s:
+            left = peaks[p - 1]["last"]
+        if p < len(peaks) - 1 and peaks[p + 1]["series"] == s:
+            right = peaks[p + 1]["first"]
+        peak["before"] = _lowest(curve, peak["first"], plain_int(-1), left)
+        peak["after"] = _lowest(curve, peak["last"], plain_int(1), right)
+
+
+@leaf
+def _passing(curve: Curve, peak: Any, step: int, base: int, share: float) -> float:
+    """Return where the curve first falls to this share of the way from a base to the top."""
+    x, y, slopes, _ = curve
+    level = y[base] + share * (peak["height"] - y[base])
+    inner, outer = peak["location"], float(peak["last"] if step > 0 else peak["first"])
+    while outer != base and (y[int(outer)] > level or (outer - peak["location"]) * step < 0):
+        inner, outer = outer, outer + step
+    for _ in range(40):
+        middle = 0.5 * (inner + outer)
+        i = min(int(middle), len(x) - 2)
+        if cubic_at(x, y, slopes, i, x[i] + (middle - i) * (x[i + 1] - x[i]))[0] > level:
+            inner = middle
+        else:
+            outer = middle
+    return outer
+
+
+@kernel(small=50_000)
+def find_crossings(curves: Curve, offsets: Ints, share: float, peaks: Any) -> None:
+    """Write the `start` and the `end` of each `PEAK`, whose troughs are its bases."""
+    for p in range(len(peaks)):
+        peak = peaks[p]
+        a, b = offsets[peak["series"]], offsets[peak["series"] + 1]
+        curve = Curve(curves.y[a:b], curves.x[a:b], curves.slopes[a:b], curves.y[:0])
+        peak["start"] = _passing(curve, peak, plain_int(-1), peak["before"], share)
+        peak["end"] = _passing(curve, peak, plain_int(1), peak["after"], share)

@@ -112,7 +112,10 @@ def cubic_splines(cells: SplineCells, window: float, stop: Flags, out: Estimate)
         n = last - first
         if n == 0 or stop[0]:
             continue
-        y, series = cells.y[first:last], _scaled(cells.x[first:last], cells.mass[first:last], window)
+        y, series = (
+            cells.y[first:last],
+            _scaled(cells.x[first:last], cells.mass[first:last], window),
+        )
         low, high = range_of(y)
         unit = high - low if high > low else 1.0
         sides = np.empty((n, 5))

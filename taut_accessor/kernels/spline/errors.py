@@ -76,3 +76,13 @@ def write_local_sizes(
             decay = 1 / (1 + (x[k] - x[max(k - 1, first)]) / lengths[k])
             total = decay * (total + square(values[k] / unit))
             count = decay * (count + 1)
+
+
+@kernel(small=200_000)
+def write_running_sums(values: Floats, offsets: Ints, out: Floats) -> None:
+    """Start anew in each series, so that none loses digits to another."""
+    for s in range(len(offsets) - 1):
+        total = 0.0
+        for k in range(offsets[s], offsets[s + 1]):
+            total += values[k]
+            out[k] = total

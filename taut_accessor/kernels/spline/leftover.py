@@ -16,9 +16,9 @@ from .series import moving_mean
 
 #: These were set on lines and sines in white, AR(1) and mixed noise, of 30 to 3,000 rows.
 _LEAST_REACH = 20.0  # residuals on each side, over which the scale is averaged
-_BLOCKS = 64  # at least, and so many for each degree of freedom that the curve takes:
+_BLOCKS = 40.0  # at least, and so many for each degree of freedom that the curve takes:
 _BLOCKS_PER_FREEDOM = 8.0
-_WHITE = 0.5  # the prior chance of no correlation; the rest is spread evenly from 0 to 1
+_WHITE = 0.5  # the prior chance of no correlation; the rest has the density (1 - ρ)^1.5
 _PASSED = 0.6  # of the frequencies that the residuals lack: those that make the curve's error
 
 _CORRELATIONS = 24
@@ -41,8 +41,7 @@ def _slow_power(z: Floats, taken: float) -> tuple[float, float]:
 
     The curve has `taken` so many degrees of freedom. The likelihood is the restricted one.
     """
-    length = max(int(len(z) / max(_BLOCKS, _BLOCKS_PER_FREEDOM * taken)), 1)
-    count = len(z) // length
+    count = min(int(max(_BLOCKS, _BLOCKS_PER_FREEDOM * taken)), len(z))
     squares = steps = ends = previous = 0.0
     for j in range(count):
         first, last = j * len(z) // count, (j + 1) * len(z) // count
@@ -60,7 +59,7 @@ def _slow_power(z: Floats, taken: float) -> tuple[float, float]:
     for j in range(_CORRELATIONS):
         root = 1 - j / _CORRELATIONS  # the grid is finer towards a correlation of one
         rho = 1 - square(root)
-        prior = _WHITE if j == 0 else (1 - _WHITE) * 2 * root / _CORRELATIONS
+        prior = _WHITE if j == 0 else (1 - _WHITE) * 5 * square(square(root)) / _CORRELATIONS
         innovations = square(1 - rho) * squares + rho * steps + rho * (1 - rho) * ends
         log_variance = math.log(innovations / left + 1e-300)
         logs[j] = log_variance + _log_power(rho, _PASSED * cut)

@@ -14,6 +14,7 @@ from .series import SplineSeries, median_of_five, moving_mean
 _PER_WINDOW = 4.0
 _LONG, _VERY_LONG = 20_000, 100_000  # cells
 _FEWEST = 64.0  # nodes, if there are that many cells
+_LONG_GAP = 8.0  # usual gaps, at least
 _DENSITY_REACH = 7.0  # nodes on each side, over which the spacing and the mass are averaged
 
 
@@ -31,15 +32,33 @@ class SplineNodes(NamedTuple):
 
 
 @leaf
-def _cut(windows: Floats, steps: Floats, shortest: float, scale: float, starts: Ints) -> int:
-    """Write the first cell of each node, and count them. Ends and sides of jumps stay single."""
+def _is_long_gap(x: Floats, k: int, size: float) -> bool:
+    """Tell whether the gap after cell k is longer than a node of this size on either side."""
+    gap = x[k + 1] - x[k]
+    if not gap > _LONG_GAP * (x[k] - x[k - 1]):
+        return False
+    cells = int(max(size, _LONG_GAP))
+    return gap > max(x[k] - x[max(k - cells, 0)], x[min(k + 1 + cells, len(x) - 1)] - x[k + 1])
+
+
+@leaf
+def _cut(
+    x: Floats, windows: Floats, steps: Floats, shortest: float, scale: float, starts: Ints
+) -> int:
+    """Write the first cell of each node, and count them.
+
+    The cells at the ends, and on either side of a jump or a long gap, stay single.
+    """
     n = len(windows)
     count = 0
     per_window = _PER_WINDOW / (1 + ramp(n, _LONG, _VERY_LONG))
     room = 0.0  # for more cells in the current node
+    last_single = 1
     for k in range(n):
         size = scale * min(max(windows[k], shortest) / per_window, n / _FEWEST)
-        single = k < 2 or k == n - 1 or steps[k] != 0 or steps[k - 1] != 0 or steps[k - 2] != 0
+        if 0 < k < n - 1 and (steps[k] != 0 or _is_long_gap(x, k, size)):
+            last_single = k + 2
+        single = k <= last_single or k == n - 1
         room = min(room, size)
         if single or room < 0.5:
             starts[count] = k
@@ -82,7 +101,7 @@ def pool_cells(
     """
     x, y, mass = series
     starts = np.empty(len(x) + 1, np.int64)
-    m = _cut(windows, steps, shortest, min(2 * smoothness, 1.0), starts)
+    m = _cut(x, windows, steps, shortest, min(2 * smoothness, 1.0), starts)
     rows = np.empty((11, m))
     nodes = SplineNodes(
         rows[0], rows[1], rows[2], rows[3], np.empty(m, np.bool_), rows[4], rows[5], rows[6]

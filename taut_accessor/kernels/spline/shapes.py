@@ -9,7 +9,17 @@ from ..smoothing.hermite import write_curvatures
 from ..smoothing.monotone import Shape, solve_monotone
 from ..smoothing.shaping import TOLERANCE, close_wrong_jumps, enforce
 from ..solvers.convex_hull import write_hull
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, plain_int, range_of, set_flags, square
+from ..support.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    copy_scaled,
+    fill,
+    plain_int,
+    range_of,
+    set_flags,
+    square,
+)
 from ..support.compiling import helper, implements, kernel
 from .adapting import Spline, new_spline, set_windows
 from .constraints import constrain
@@ -124,9 +134,7 @@ def hold_to_shape(curves: Floats, x: Floats, offsets: Ints, known: int) -> None:
 
 
 @kernel(small=3_000)
-def hold_cubic(
-    cells: SplineCells, known: int, lengths: Floats, stop: Flags, out: Estimate
-) -> None:
+def hold_cubic(cells: SplineCells, known: int, lengths: Floats, stop: Flags, out: Estimate) -> None:
     """Write the best curve of this shape under the penalty of a cubic spline.
 
     The `lengths` are the windows over π, and the penalty is on second divided differences.

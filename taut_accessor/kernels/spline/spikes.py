@@ -83,7 +83,9 @@ def _local_limit(y: Floats, k: int, near: float, step: float, work: Floats) -> f
 
 
 @leaf
-def _draw_in(series: SplineSeries, ties: Ties, work: Floats, out: Floats, excesses: Floats) -> int:
+def _draw_in(
+    series: SplineSeries, ties: Ties, allowed: Floats, work: Floats, out: Floats, excesses: Floats
+) -> int:
     """Write y and the size of what each spike loses, and count those.
 
     The further a spike lies beyond its limit, the less of it is left.
@@ -103,6 +105,8 @@ def _draw_in(series: SplineSeries, ties: Ties, work: Floats, out: Floats, excess
         if len(ties.rows) and ties.rows[k] > 2 and abs(distance) > 3 * ties.scatter[k]:
             continue  # several rows agree
         limit = _local_limit(y, k, near, step, work) / math.sqrt(min(mass[k], 1.0))
+        if len(allowed):
+            limit = max(limit, _STEPS * allowed[k])
         if abs(distance) > limit:
             edge = near + math.copysign(limit, distance)
             out[k] = middle + (edge - middle) * square(limit / distance)
@@ -133,8 +137,8 @@ def _flag_breaks(y: Floats, step: float, breaks: Flags) -> None:
 
 
 @kernel(small=20_000)
-def draw_in_spikes(cells: SplineCells, ties: Ties, out: Cleaned) -> None:
-    """Clean each series."""
+def draw_in_spikes(cells: SplineCells, ties: Ties, allowed: Floats, out: Cleaned) -> None:
+    """Clean each series. Steps of the `allowed` size, if there is one, are typical at a cell."""
     work = np.empty(SAMPLED_STEPS)
     excesses = np.empty(len(cells.y))
     for s in range(len(cells.offsets) - 1):
@@ -146,7 +150,7 @@ def draw_in_spikes(cells: SplineCells, ties: Ties, out: Cleaned) -> None:
         if b - a > 1:
             series = SplineSeries(cells.x[a:b], cells.y[a:b], cells.mass[a:b])
             tied = Ties(ties.rows[a:b], ties.scatter[a:b])
-            out.spikes[s] = _draw_in(series, tied, work, out.y[a:b], excesses)
+            out.spikes[s] = _draw_in(series, tied, allowed[a:b], work, out.y[a:b], excesses)
             step = typical_step(out.y[a:b], work)
             out.common[s] = _largest_common(excesses[: out.spikes[s]], b - a, step)
             _flag_breaks(out.y[a:b], step, out.breaks[a:b])

@@ -1,0 +1,88 @@
+"""The dimensions and coordinates that an aligned result gets in xarray: its input's, or `at`'s."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..batch.axis import as_index
+from ..batch.from_pandas import Selection, is_label
+from ..batch.from_xarray import Layout
+from ..batch.grids import check_size
+from ..batch.places import choose_places
+from ..batch.results import free_name
+from ..batch.source import Source
+from ..estimators.checks import is_span
+
+_GROUPS, _PLACES = "__taut_groups", "__taut_places"
+
+
+@dataclass
+class Frame:
+    """The labels of one variable's results."""
+
+    array: xr.DataArray
+    dim: Hashable
+    places: pd.Index | None = None
+    x_names: tuple[Hashable, ...] = ()  #: of the coordinates that get the places
+    keys: tuple[pd.Index, ...] = ()  #: of groups that lie along the dimension
+
+    @property
+    def keeps_groups(self) -> bool:
+        """Whether each key becomes a dimension, as a series then has several groups."""
+        return bool(self.keys)
+
+    @property
+    def new_sizes(self) -> dict[Hashable, int]:
+        """The dimensions that the input lacks."""
+        if self.places is None:
+            return {}
+        return {_GROUPS: max(len(self.keys[0]), 1) if self.keys else 1, _PLACES: len(self.places)}
+
+    @property
+    def core_dims(self) -> list[Hashable]:
+        """The last dimensions of a block's result."""
+        return list(self.new_sizes) or [self.dim]
+
+    def label(self, result: xr.Variable, missing: Any) -> xr.DataArray:
+        """Return a result with its labels."""
+        array, dim = self.array, self.dim
+        if self.places is None:
+            return array.copy(deep=False, data=result.transpose(*array.dims).data)
+        order = [_PLACES if d == dim else d for d in array.dims]
+        kept = array.drop_vars([name for name in array.coords if dim in array[name].dims]).coords
+        values = result.transpose(_GROUPS, *order).data
+        found = xr.DataArray(values, kept, [_GROUPS, *array.dims], array.name)
+        for name in self.x_names:
+            attrs = array[name].attrs if name in array.coords and name == self.x_names[-1] else {}
+            found = found.assign_coords({name: xr.Variable(dim, self.places.rename(None), attrs)})
+        if not self.keys or not len(self.keys[0]):
+            return found.isel({_GROUPS: 0})
+        names = [free_name(key.name, [*found.dims, *found.coords]) for key in self.keys]
+        if len(names) == 1:
+            return found.rename({_GROUPS: names[0]}).assign_coords({names[0]: self.keys[0].array})
+        index = pd.MultiIndex.from_arrays(self.keys, names=names)
+        found = found.assign_coords(xr.Coordinates.from_pandas_multiindex(index, _GROUPS))
+        return found.unstack(_GROUPS, fill_value=missing).transpose(*names, ...)
+
+
+def frame_at(
+    array: xr.DataArray, layout: Layout, operands: list[xr.Variable], selection: Selection, at: Any
+) -> Frame:
+    """Choose one set of places for all series. Only a span needs the values of a lazy x."""
+    x = layout.x
+    if x is None:
+        operand = operands[2 + layout.roles.index("x")]
+        is_needed = is_span(at) or operand.chunks is None
+        x = as_index(operand.to_numpy().reshape(-1) if is_needed else np.empty(0, operand.dtype))
+    places = choose_places(Source(np.zeros((1, len(x))), [False], x, None, {}, x, str), at).x
+    has_groups = selection.by is not None and layout.dim in selection.by.codes.dims
+    if operands[1].chunks is None:
+        series = operands[0].size * (layout.group_count if has_groups else 1)
+        check_size(series * len(places))
+    name = selection.x if is_label(selection.x) else getattr(selection.x, "name", None)
+    names = (layout.dim,) if name in (None, layout.dim) else (layout.dim, name)
+    return Frame(array, layout.dim, places, names, tuple(layout.group_keys) if has_groups else ())
