@@ -36,8 +36,8 @@ def _index_of(places: Places, groups: Groups | None) -> pd.Index:
     """Return the group keys and x, as `groupby(...).resample(...)` has them."""
     if groups is None:
         return places.x
-    keys = pd.MultiIndex.from_arrays(groups.keys)
-    x = pd.MultiIndex.from_arrays([places.x])
+    keys: Any = pd.MultiIndex.from_arrays(groups.keys)
+    x: Any = pd.MultiIndex.from_arrays([places.x])
     return pd.MultiIndex(
         [*keys.levels, *x.levels],
         [*(codes[places.groups] for codes in keys.codes), *x.codes],

@@ -1,4 +1,4 @@
-"""Regular grids over each series: multiples of a step, or on a time axis the labels of `resample`."""
+"""A regular grid over each series: multiples of a step, or for times the labels of `resample`."""
 
 import re
 from decimal import Decimal
@@ -16,7 +16,7 @@ from .axis import as_index, is_cftime
 from .ruler import Ruler
 
 _MOST_VALUES = 10**8
-_UNITS = ("s", "ms", "us", "ns")
+_UNITS: Any = ("s", "ms", "us", "ns")
 
 Grids = tuple[pd.Index, Ints]  #: all of them, one after another, and the size of each
 

@@ -1,4 +1,4 @@
-"""The option `at`: its places become rows without a y, which the batch then fills like any other."""
+"""The option `at`: its places become rows without a y, which the batch fills like any other."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple

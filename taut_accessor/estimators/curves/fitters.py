@@ -1,4 +1,4 @@
-"""Least squares curves on the cells of some series: with windows that adapt, or with a given one."""
+"""Least squares curves on the cells of some series, with adaptive windows or a given one."""
 
 import math
 from typing import Any, NamedTuple
@@ -160,7 +160,7 @@ class AdaptiveFitter(Fitter):
         spans = np.maximum(self._pooling.lengths, found.periods)
         if len(self._given.spans):
             spans = np.maximum(spans, self._given.spans)
-        of_parts = (values[found.series] for values in (spans, tie_scale, tie_belief, *limits))
+        of_parts: Any = (values[found.series] for values in (spans, tie_scale, tie_belief, *limits))
         return Problem(found.cells, found.added, least_noise, noise, smoothness, *of_parts)
 
     def _complete_errors(self, data: Part, least_noise: Floats, out: Estimate) -> None:

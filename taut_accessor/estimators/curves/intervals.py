@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _ROUGHER, _BIAS, _BIAS_REACH = 0.5, 0.8, 0.7
 #: between two random places on the curve.
 _LEVEL_GROWTH, _RATE_GROWTH = (1.5, 3.5), (0.5, 1.0)
 _SCORE_STEPS = 5
+_SIDES: tuple[Literal["lower", "upper"], ...] = ("lower", "upper")
 
 
 class _Widths(NamedTuple):
@@ -53,8 +54,8 @@ def _bias(
     rough_options = replace(options, strict=False, smoothness=_ROUGHER)
     rough = _derivative(batch, rough_options, estimate(batch, rough_options, order == 2), order)
     sizes = np.empty((2, len(shown)))
-    x = batch.axis().places
-    write_local_sizes(shown - rough, x, _BIAS_REACH * lengths, batch.offsets, sizes)
+    reach = _BIAS_REACH * min(max(options.smoothness, 1.0), 1e3) ** 2 * lengths
+    write_local_sizes(shown - rough, batch.axis().places, reach, batch.offsets, sizes)
     bias: Floats = _BIAS * sizes[0]
     return bias
 
@@ -93,7 +94,7 @@ def _widths(
 ) -> _Widths:
     errors, shown = found.errors, _derivative(batch, options, found, order)
     if not len(errors):
-        errors = estimate(batch, replace(options, strict=False, smoothness=1.0), errors=True).errors
+        errors = estimate(batch, replace(options, strict=False), errors=True).errors
     z = -NormalDist().inv_cdf((1 - probability) / 2)
     write_bounds(errors, z, bounds := np.empty(len(shown)))
     lengths = np.nan_to_num(errors[:, LEVEL] / errors[:, SLOPE], nan=HUGE).clip(1 / HUGE, HUGE)
@@ -132,11 +133,6 @@ def _limits(options: StringOptions, order: int) -> tuple[float, float]:
     return 0.0 if side > 0 else -np.inf, 0.0 if side < 0 else np.inf
 
 
-def wants_errors(options: StringOptions, probability: float | None) -> bool:
-    """Tell whether an interval rests on the errors of the very curve that is shown."""
-    return probability is not None and options.smoothness == 1 and not options.strict
-
-
 def interval(
     batch: Batch,
     options: StringOptions,
@@ -147,7 +143,7 @@ def interval(
 ) -> dict[Any, Output]:
     """Return the bounds around `centre`, which is this derivative of the curve that was `found`."""
     if not len(found.values):
-        return {name: replace(centre, kind=name) for name in ("lower", "upper")}
+        return {name: replace(centre, kind=name) for name in _SIDES}
     with np.errstate(all="ignore"):
         widths = _widths(batch, options, found, order, probability)
 
@@ -172,5 +168,5 @@ def interval(
             kind=name,
             between=partial(between, row),
         )
-        for row, name in enumerate(("lower", "upper"))
+        for row, name in enumerate(_SIDES)
     }

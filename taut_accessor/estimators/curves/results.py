@@ -17,7 +17,7 @@ from ..strings.results import string_verb
 from .estimating import estimate, warn_of_idle_options
 from .fan import Fan
 from .fitting import Smoothed, for_each_curve, write_band
-from .intervals import interval, wants_errors
+from .intervals import interval
 
 CURVE_FILL = FILL.but(
     help="Give rows with a missing y the curve's value at their x; it is flat past the ends."
@@ -84,7 +84,7 @@ def _derivatives(
     warn_of_idle_options(batch, options)
     if options.quantiles:
         return Fan(batch, options, _quantile_curves(batch, options, order == 2)).outputs(order)
-    found = _estimate(batch, options, order == 2, wants_errors(options, probability))
+    found = _estimate(batch, options, order == 2, probability is not None)
     outputs = Fan(batch, options, {name: found}).outputs(order)
     if probability is not None:
         outputs |= interval(batch, options, probability, found, order, outputs[name])

@@ -355,12 +355,12 @@ def _read_strict(values: dict[str, Any], named: frozenset[str]) -> bool:
         strict = False
     if values["noise"] == "white":
         testing.append("noise='white'")
-    if (name := steering(values)) is not None:
+    if (steers := steering(values)) is not None:
         if strict:
-            raise checks.conflict(name, "strict=True", "the test says how smooth that curve is")
+            raise checks.conflict(steers, "strict=True", "the test says how smooth that curve is")
         if strict is None and testing:
             reason = "that asks for the curve of the test. Pass strict=False for an estimate"
-            raise checks.conflict(name, testing[0], reason)
+            raise checks.conflict(steers, testing[0], reason)
     return bool(testing if strict is None else strict)
 
 

@@ -225,7 +225,7 @@ def find_bases(y: Floats, offsets: Ints, peaks: Any) -> None:
 @leaf
 def _passing(curve: Curve, peak: Any, step: int, base: int, share: float) -> float:
     """Return where the curve first falls to this share of the way from a base to the top."""
-    x, y, slopes, _ = curve
+    y, x, slopes, _ = curve
     level = y[base] + share * (peak["height"] - y[base])
     inner, outer = peak["location"], float(peak["last"] if step > 0 else peak["first"])
     while outer != base and (y[int(outer)] > level or (outer - peak["location"]) * step < 0):

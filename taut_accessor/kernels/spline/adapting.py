@@ -209,7 +209,7 @@ def _favour_line(spline: Spline, caution: float, smoothness: float, x: Floats) -
 def _prepare_last_round(
     spline: Spline, caution: float, smoothness: float, nodes: SplineNodes
 ) -> None:
-    """Set λ₂, correct for the pooling and the ends, and stretch each penalty's window."""
+    """Set λ₂, and correct for the pooling and the ends."""
     chain = spline.chain
     last = len(nodes.x) - 1
     _favour_line(spline, caution, smoothness, nodes.x)
@@ -226,10 +226,6 @@ def _prepare_last_round(
         if not 0 <= chain.levels[i] <= 1:
             nodes.y[i] = min(max(chain.levels[i], 0.0), 1.0)
             nodes.variance[i] *= 1e-3 * leverage(spline, i) + 1e-12
-    for i in range(last + 1):
-        nodes.log_window[i] += math.log(smoothness)
-        chain.slope_penalty[i] *= square(smoothness)
-        chain.curvature_penalty[i] *= square(square(smoothness))
 
 
 @helper
@@ -256,7 +252,7 @@ def adapt(
 ) -> None:
     """Settle the jumps, and the log windows within these limits, and solve the spline.
 
-    The last solve has `smoothness` times those windows. The data span 0 to 1. `work` has six rows.
+    The data span 0 to 1. `work` has six rows.
     """
     logs, free = nodes.log_window, nodes.free
     extent = nodes.x[-1] - nodes.x[0]

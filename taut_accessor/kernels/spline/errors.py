@@ -56,7 +56,7 @@ def write_bounds(errors: Floats, z: float, out: Floats) -> None:
 def write_local_sizes(
     values: Floats, x: Floats, lengths: Floats, offsets: Ints, out: Floats
 ) -> None:
-    """Write root mean squares whose weights fall by a factor e over the local length.
+    """Write root mean squares over x, whose weights fall by a factor e over the local length.
 
     `out` has a second row for work.
     """
@@ -65,17 +65,22 @@ def write_local_sizes(
         unit = 1e-300
         for k in range(first, last):
             unit = max(unit, abs(values[k]))
-        total = count = 0.0
-        for k in range(first, last):
-            decay = 1 / (1 + (x[k] - x[max(k - 1, first)]) / lengths[k])
-            total = out[0, k] = decay * total + square(values[k] / unit)
-            count = out[1, k] = decay * count + 1
-        total = count = 0.0
-        for k in range(last - 1, first - 1, -1):
-            out[0, k] = unit * math.sqrt((out[0, k] + total) / (out[1, k] + count))
-            decay = 1 / (1 + (x[k] - x[max(k - 1, first)]) / lengths[k])
-            total = decay * (total + square(values[k] / unit))
-            count = decay * (count + 1)
+        for step in range(1, -2, -2):
+            total = weight = 0.0
+            start = first if step > 0 else last - 1
+            for k in range(start, start + step * (last - first), step):
+                if k != start:
+                    length = 0.5 * lengths[k] + 0.5 * lengths[k - step]
+                    gained = -math.expm1(-abs(x[k] - x[k - step]) / length)
+                    mean = 0.5 * (square(values[k] / unit) + square(values[k - step] / unit))
+                    total += gained * (mean - total)
+                    weight += gained * (1 - weight)
+                if step > 0:
+                    out[0, k], out[1, k] = total, weight
+                else:
+                    out[0, k] = unit * math.sqrt(
+                        (out[0, k] + total) / (out[1, k] + weight + 1e-300)
+                    )
 
 
 @kernel(small=200_000)

@@ -22,6 +22,7 @@ from .nodes import SplineNodes, pool_cells
 from .scale import rounding_scale, write_scale
 from .series import SplineCells, SplineSeries
 from .spectrum import caution, white_level, write_noise
+from .steering import CARRIED, on_finer_nodes, steer
 from .windows import longest_window, shortest_window, write_first_windows
 
 #: What the caller knows of the noise: nothing, that it is white, or also its scale.
@@ -90,6 +91,7 @@ class _Reading(NamedTuple):
     caution: float
     shortest: float  #: the limits of the window, in cells
     longest: float
+    total: float  #: the variance of the series, over that of the noise
 
 
 @leaf
@@ -111,13 +113,14 @@ def _read_bands(
     span: int,
     tie_belief: float,
     certain: float,
-    allowed: float,
+    earlier: _Reading,
     rows: Floats,
     windows: Floats,
 ) -> _Reading:
     """Measure the bands, and write the window with which each cell starts.
 
-    A window as long as `allowed` stays so, whatever the bands say.
+    Jumps may have been taken off since an `earlier` reading. That neither shortens the longest
+    window nor adds variance, though the steep flanks of a season leave a staircase when they go.
     """
     n = len(windows)
     bands = measure_bands(rows)
@@ -126,16 +129,16 @@ def _read_bands(
     if noise == UNKNOWN:
         write_noise(bands, n, span, white, spectrum)
         careful = caution(bands)
-        total = _total_variance(rows)
+        total = min(_total_variance(rows), earlier.total)
     else:
         for b in range(len(spectrum)):
             spectrum[b] = white if noise == WHITE else 1.0
         careful = 1.0
         total = np.inf
     shortest = shortest_window(n, careful, span)
-    longest = max(longest_window(bands, spectrum, total, n), shortest, allowed)
+    longest = max(longest_window(bands, spectrum, total, n), shortest, earlier.longest)
     write_first_windows(bands, spectrum, longest, windows)
-    return _Reading(spectrum, careful, shortest, longest)
+    return _Reading(spectrum, careful, shortest, longest, total)
 
 
 @leaf
@@ -223,23 +226,29 @@ def estimate_curves(problem: Problem, shape: Any, stop: Flags, out: Estimate) ->
         windows, steps = curve.values, np.empty(n)
         span, belief = problem.spans[s], problem.tie_belief[s]
         lasting = n if shape.bending else span  # a convex curve has no jump
-        reading = _read_bands(problem.noise, span, belief, certain, 0.0, rows, windows)
+        reading = _Reading(steps, 1.0, 0.0, 0.0, np.inf)
+        reading = _read_bands(problem.noise, span, belief, certain, reading, rows, windows)
         if propose_jumps(series, rows[VARIANCE], reading.spectrum[0], windows, lasting, steps):
             _take_off_jumps(steps, rows)
-            reading = _read_bands(
-                problem.noise, span, belief, certain, reading.longest, rows, windows
-            )
+            reading = _read_bands(problem.noise, span, belief, certain, reading, rows, windows)
         for k in range(n):
             series.y[k] = (y[k] + added[k] - low if len(added) else y[k] - low) / unit
-        spectrum, careful, shortest, longest = reading
-        nodes = pool_cells(series, rows[VARIANCE], windows, steps, shortest, problem.smoothness)
+        spectrum, careful, shortest, longest, _ = reading
+        nodes = pool_cells(series, rows[VARIANCE], windows, steps, shortest, 1.0)
 
         spline = new_spline(nodes.x, nodes.y, nodes.free)
         limits = (math.log(shortest), math.log(longest))
         work = np.empty((6, len(nodes.x)))
         adapt(spline, nodes, spectrum, careful, limits, problem.smoothness, work, stop)
-        constrain(shape, spline, nodes, spectrum, (lowest - low) / unit, (highest - low) / unit)
-        _write_cells(x, nodes, spline, curve)
-        _restore_units(low, unit, lowest, highest, curve)
         if len(curve.errors):
             write_errors(spline, nodes, x, rows[VARIANCE], unit, curve.errors)
+        bottom, top = (lowest - low) / unit, (highest - low) / unit
+        if problem.smoothness < CARRIED:
+            spline, nodes = on_finer_nodes(
+                spline, nodes, series, rows[VARIANCE], problem.smoothness
+            )
+        if problem.smoothness != 1:
+            steer(spline, nodes, spectrum, problem.smoothness, bottom, top)
+        constrain(shape, spline, nodes, spectrum, bottom, top)
+        _write_cells(x, nodes, spline, curve)
+        _restore_units(low, unit, lowest, highest, curve)

@@ -93,15 +93,15 @@ def pool_cells(
     windows: Floats,
     steps: Floats,
     shortest: float,
-    smoothness: float = 1.0,
+    scale: float = 1.0,
 ) -> SplineNodes:
     """Return the nodes, given each cell's variance, first window and proposed jump.
 
-    The usual nodes can carry half of the window, so only a lower `smoothness` needs more.
+    They have `scale` times their usual size.
     """
     x, y, mass = series
     starts = np.empty(len(x) + 1, np.int64)
-    m = _cut(x, windows, steps, shortest, min(2 * smoothness, 1.0), starts)
+    m = _cut(x, windows, steps, shortest, scale, starts)
     rows = np.empty((11, m))
     nodes = SplineNodes(
         rows[0], rows[1], rows[2], rows[3], np.empty(m, np.bool_), rows[4], rows[5], rows[6]
