@@ -1,6 +1,6 @@
 """Time the package beside its peers in one run, and write the tables of docs/speed.md.
 
-Usage: python benchmarks/speed.py [fixed] [calls] [small] [groupings] [scaling] [startup]
+Usage: python benchmarks/speed.py [fixed] [calls] [window] [small] [groupings] [scaling] [startup]
 """
 
 import os
@@ -118,6 +118,7 @@ def calls():
         ('`fit(loss="poisson")`, 10⁵', lambda: counts.taut.fit(loss="poisson")),
         ('`fit(loss="huber")`, 10⁵', lambda: medium.taut.fit(loss="huber")),
         ("`smooth()`, 10⁵", medium.taut.smooth),
+        ("`smooth(interval=0.95)`, 10⁵", lambda: medium.taut.smooth(interval=0.95)),
         ("`smooth(quantile=0.5)`, 10⁵", lambda: medium.taut.smooth(quantile=0.5)),
         ("`change_table()`, 10⁶", long.taut.change_table),
         ("`peak_table()`, 10⁵", medium.taut.peak_table),
@@ -176,6 +177,29 @@ def calls():
     ]
     rows = [[name, peer, *map(ms, seconds(*both))] for name, peer, *both in pairs]
     publish("speed_pairs", ["Call", "Peer", "ms", "peer's ms"], rows)
+
+
+def window():
+    from whittaker_eilers import WhittakerSmoother
+
+    groups, long = grouped(2000, 500), pd.Series(noisy("doppler"))
+    by_key, values = groups.groupby("key")["y"], long.tolist()
+    rolling = "`groupby().rolling(30).mean()`", lambda: by_key.rolling(30, center=True).mean()
+    whittaker = "`whittaker-eilers`", lambda: WhittakerSmoother(8e3, 2, N).smooth(values)
+    ready = partial(WhittakerSmoother(8e3, 2, N).smooth, values)
+    cases = [
+        ("2,000 groups of 500", partial(groups.taut.smooth, "y", x="x", by="key"), *rolling),
+        ("the same by `groupby().taut`", by_key.taut.smooth, *rolling),
+        ("10⁶ rows", long.taut.smooth, *whittaker),
+        ("10⁶ rows", long.taut.smooth, "the same, already factorised", ready),
+    ]
+    rows = []
+    for name, smooth, peer, call in cases:
+        ours = partial(smooth, window=30)
+        one, every, theirs = seconds(on_threads(1, ours), ours, call)
+        rows.append([name, peer, ms(one), ms(every), ms(theirs), f"{every / theirs:.2f}"])
+    header = ["`smooth(window=30)`", "Peer", "ms, one thread", "ms, all", "peer's ms", "ratio"]
+    publish("speed_window", header, rows)
 
 
 def small():
@@ -297,4 +321,4 @@ def startup():
 
 
 if __name__ == "__main__":
-    run_parts(fixed, calls, small, groupings, scaling, startup)
+    run_parts(fixed, calls, window, small, groupings, scaling, startup)

@@ -57,6 +57,9 @@ def _families() -> list[_Calls]:
         taut(counts * (rng.random(300) < 0.1)).smooth,
         partial(verbs.smooth, quantile=0.9),
         partial(verbs.smooth, loss="huber"),
+        partial(verbs.smooth, interval=0.9),
+        partial(verbs.smooth, window=9, interval=0.9, shape="convex"),
+        partial(verbs.peak_table, strict=False, crossing=0.2),
     ]
     others: _Calls = [
         verbs.track,

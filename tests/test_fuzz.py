@@ -114,3 +114,34 @@ def test_other_methods(seed):
         band = df.taut.band(shape=shape, **choice)
         assert not (band["lower"] > band["upper"]).any()
         assert band["lower"].isna().equals(band["upper"].isna())
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"smoothness": 0.2},
+        {"smoothness": 5, "quantile": 0.9},
+        {"loss": "poisson"},
+        {"window": 0.01},
+        {"window": 7, "loss": "huber"},
+        {"window": 7, "shape": "convex"},
+        {"window": np.inf, "loss": "poisson"},
+    ],
+    ids=str,
+)
+def test_steered_curves_lie_within_their_intervals(options, weights):
+    df = awkward_groups(len(str(options)) + (weights is None))
+    if options.get("loss") == "poisson":
+        df["y"] = df["y"].abs().round().clip(upper=1e12)
+    choice = {"y": "y", "x": "x", "by": "group", "weights": weights, **options}
+    for verb, more in (("smooth", {}), ("slope", {}), ("slope", {"order": 2})):
+        found = getattr(df.taut, verb)(at=0.5, interval=0.9, **choice, **more)
+        assert np.isfinite(found[verb]).all()
+        assert found[verb].between(found["lower"], found["upper"]).all()
+    if "shape" not in options:
+        table = df.taut.peak_table(strict=False, crossing=0.3, **choice)
+        assert table.notna().all(axis=None)
+        for first, last in (("start", "end"), ("earliest", "latest"), ("left", "right")):
+            assert table["location"].between(table[first] - 1e-9, table[last] + 1e-9).all()

@@ -175,3 +175,45 @@ def test_the_legend_covers_nothing(kind, own):
     box = (ax.get_legend() or ax.figure.legends[0]).get_window_extent()
     assert box.y0 >= ax.get_window_extent().y1 - 1e-6
     assert not box.overlaps(ax.title.get_window_extent())
+
+
+def artist_of(ax, label):
+    (artist,) = [artist for artist in ax.get_children() if artist.get_label() == label]
+    return artist
+
+
+def test_a_ribbon_is_drawn_between_the_rows_too():
+    s = hill(30).drop(range(12, 18))
+    ax = s.taut.plot(kind="smooth", interval=0.9, smoothness=1.5)
+    x, curve = artist_of(ax, "smooth").get_data()
+    assert np.diff(x).max() < 0.1
+    wanted = s.taut.smooth(interval=0.9, smoothness=1.5, at=x)
+    np.testing.assert_allclose(curve, wanted["smooth"])
+    outline = artist_of(ax, "interval").get_paths()[0].vertices
+    edges = pd.Series(outline[:, 1]).groupby(outline[:, 0]).agg(["min", "max"])
+    np.testing.assert_allclose(edges, wanted[["lower", "upper"]].groupby(level=0).first())
+    assert len(artist_of(ax, "data").get_xdata()) == len(s)
+    with pytest.raises(ValueError, match="band cannot be used with interval"):
+        s.taut.plot(kind="smooth", interval=0.9, band=True)
+
+
+@pytest.mark.parametrize("kind", ["fit", "smooth", "changes", "decompose", "track", "outliers"])
+def test_plots_take_places_and_a_longest_gap(kind):
+    s = (
+        hill(60)
+        .drop(range(20, 30))
+        .set_axis(pd.date_range("2024", periods=60).delete(range(20, 30)))
+    )
+    ax = np.ravel(s.taut.plot(kind=kind, at="12h", max_gap="3D"))[0]
+    assert len(artist_of(ax, "data").get_xdata()) == len(s)
+    x, curve = ax.lines[1].get_data()
+    assert np.isnan(curve[(x > x[0] + 23) & (x < x[0] + 29)]).all()
+    assert np.isnan(curve).any()
+
+
+def test_the_peaks_of_a_window_with_their_crossings():
+    options = {"window": 20, "crossing": "30%", "min_prominence": 1}
+    marked = artist_of(hill().taut.plot(kind="peaks", **options), "start and end").get_xdata()
+    np.testing.assert_allclose(
+        marked, hill().taut.peak_table(**options)[["start", "end"]].iloc[0], atol=0.5
+    )

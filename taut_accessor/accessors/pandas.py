@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..batch.from_pandas import Selection, read_pandas
 from ..batch.groups import Groups
-from ..batch.places import Places
+from ..batch.places import WantedPlaces
 from ..batch.results import Aligned, align, align_at, free_name, tabulate, with_keys
 from ..batch.source import Drawable, Source
 from ..estimators.base import Aligner, Needs, Tabulator
@@ -32,7 +32,7 @@ def _like(data: Any, values: Any) -> pd.Series:
     return result
 
 
-def _index_of(places: Places, groups: Groups | None) -> pd.Index:
+def _index_of(places: WantedPlaces, groups: Groups | None) -> pd.Index:
     """Return the group keys and x, as `groupby(...).resample(...)` has them."""
     if groups is None:
         return places.x

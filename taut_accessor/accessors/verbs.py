@@ -144,18 +144,20 @@ class Verbs(Generic[One, Many]):
         jumps that last. It leaves out one or two rows that stand alone, and patterns that repeat
         within eight rows, such as weekdays. It stays within the range of the data.
 
+        ``smoothness`` makes it smoother or rougher, and ``window`` gives one fixed window instead.
         With ``shape`` it is monotone, convex, concave or unimodal. With ``strict=True`` it has
         exactly the extremes of ``fit`` instead, and so keeps spikes and quick cycles.
 
         Returns
         -------
         aligned data
-            The curve. A list of quantiles gives a column each, or a ``quantile`` dimension.
+            The curve, or with an ``interval`` the columns ``smooth``, ``lower`` and ``upper``. A
+            list of quantiles gives a column each, or a ``quantile`` dimension.
 
         See Also
         --------
         slope : Its derivative.
-        band : How sure it is.
+        band : Bounds that hold at all x at once.
         track : A curve that sees no later rows.
         pandas.Series.rolling : Means over a window that you choose.
 
@@ -172,6 +174,8 @@ class Verbs(Generic[One, Many]):
         >>> s = pd.Series([0.1, 0.9, 2.1, None, 4.1, 4.9, 6.1, 6.9])
         >>> s.taut.smooth(fill=True).round(1).tolist()
         [0.1, 1.1, 2.0, 3.0, 4.0, 5.0, 5.9, 6.9]
+        >>> s.taut.smooth(window=float("inf"), at=[2.5, 6]).round(1).to_dict()
+        {2.5: 2.5, 6.0: 6.0}
         """
         return self._one("smooth", y, options)
 
@@ -206,7 +210,8 @@ class Verbs(Generic[One, Many]):
         Returns
         -------
         aligned data
-            The slope. A list of quantiles gives a column each, or a ``quantile`` dimension.
+            The slope, or with an ``interval`` the columns ``slope``, ``lower`` and ``upper``. A
+            list of quantiles gives a column each, or a ``quantile`` dimension.
 
         See Also
         --------
@@ -225,6 +230,8 @@ class Verbs(Generic[One, Many]):
     def peak_table(self, y: Any = None, **options: Unpack[hints.PeakTable]) -> pd.DataFrame:
         """Measure the peaks that pass the test: those of ``smooth(strict=True)``.
 
+        With ``strict=False``, ``smoothness`` or ``window``, measure those of that curve instead.
+
         Returns
         -------
         pandas.DataFrame
@@ -237,6 +244,9 @@ class Verbs(Generic[One, Many]):
             With a ``baseline``, ``height`` and ``area`` are above that. ``left`` and ``right`` are
             where the peak meets it, or else a drop line in the trough next to a neighbour.
             ``area_error`` follows: a standard error, which counts the doubt about the baseline.
+
+            With a ``crossing``, ``start`` and ``end`` come last. The base on each side is the
+            lowest point between the peak and the next one listed, or the end of the series.
 
         See Also
         --------

@@ -120,7 +120,7 @@ def regular_grids(firsts: pd.Index, lasts: pd.Index, at: Any, columns: int) -> G
     span = ruler.span(at, "at")
     extents = ruler.between(np.arange(count), count + np.arange(count))
     with np.errstate(over="ignore"):
-        check_size(columns * np.floor(extents / span.length + 1).sum())
+        check_size(columns * np.round(extents / span.length + 1).sum())
     if not count:
         return firsts, np.zeros(0, np.int64)
     if not ruler.is_time:

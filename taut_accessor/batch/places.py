@@ -21,7 +21,7 @@ from .values import as_floats
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
-class Places(NamedTuple):
+class WantedPlaces(NamedTuple):
     """Where results are wanted, one group after another."""
 
     x: pd.Index
@@ -164,18 +164,18 @@ def _ends_of_groups(source: Source) -> tuple[Ints, Ints, Ints]:
     return (used, firsts, lasts) if rows is None else (used, rows[firsts], rows[lasts])
 
 
-def _grids(source: Source, at: Any) -> Places:
+def _grids(source: Source, at: Any) -> WantedPlaces:
     x = source.x
     if isinstance(x, pd.CategoricalIndex):
         raise TypeError("x has only an order, so at must list its categories, and not be a span")
     if not len(x) and x.dtype.kind == "O":
-        return Places(x, np.zeros(0, np.int64))
+        return WantedPlaces(x, np.zeros(0, np.int64))
     used, firsts, lasts = _ends_of_groups(source)
     places, sizes = regular_grids(x[firsts], x[lasts], at, len(source.y))
-    return Places(places.rename(x.name), used.repeat(sizes))
+    return WantedPlaces(places.rename(x.name), used.repeat(sizes))
 
 
-def choose_places(source: Source, at: Any) -> Places:
+def choose_places(source: Source, at: Any) -> WantedPlaces:
     """Return the places that the option asks for."""
     source = _with_plain_x(source)
     if is_span(at):
@@ -184,22 +184,24 @@ def choose_places(source: Source, at: Any) -> Places:
     count = 1 if source.groups is None else len(source.groups.keys[0])
     check_size(len(places) * count * len(source.y))
     rows = np.tile(np.arange(len(places)), count)
-    return Places(places[rows] if count != 1 else places, np.arange(count).repeat(len(places)))
+    return WantedPlaces(
+        places[rows] if count != 1 else places, np.arange(count).repeat(len(places))
+    )
 
 
-def even_places(source: Source, count: int) -> Places:
+def even_places(source: Source, count: int) -> WantedPlaces:
     """Return so many places within each group, as far as x has values between its own."""
     source = _with_plain_x(source)
     used, firsts, lasts = _ends_of_groups(source)
     if isinstance(source.x, pd.CategoricalIndex | pd.PeriodIndex):
-        return Places(source.x[:0], used[:0])
+        return WantedPlaces(source.x[:0], used[:0])
     ruler = Ruler(source.x)
     beyond = np.outer(ruler.between(firsts, lasts), (np.arange(count) + 0.5) / count)
     x = ruler.as_x(firsts.repeat(count), beyond.reshape(-1))
-    return Places(x.rename(source.x.name), used.repeat(count))
+    return WantedPlaces(x.rename(source.x.name), used.repeat(count))
 
 
-def with_places(source: Source, places: Places) -> Source:
+def with_places(source: Source, places: WantedPlaces) -> Source:
     """Return the source with a row for each place after its own rows."""
     warnings = [*source.warnings]
     if source.x_is_index and restarts(source.x) and sort_rows(source).new_x is not None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..estimators.base import Aligner, Needs, Output, Tabulator
 from ..kernels.support.arrays import Ints
-from .places import Places, choose_places, with_places
+from .places import WantedPlaces, choose_places, with_places
 from .sorted_batch import SortedBatch
 from .source import Source
 
@@ -51,7 +51,7 @@ def align(source: Source, needs: Needs, method: Aligner, warnings: list[str]) ->
 
 def align_at(
     source: Source, needs: Needs, method: Aligner, warnings: list[str]
-) -> tuple[dict[Any, Aligned], Places]:
+) -> tuple[dict[Any, Aligned], WantedPlaces]:
     """Like `align`, with the places of `needs.at` for the rows."""
     places = choose_places(source, needs.at)
     outputs = align(with_places(source, places), needs, method, warnings)

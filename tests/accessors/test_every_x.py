@@ -56,7 +56,7 @@ SPANS = [
     (name, option.name)
     for name, verb in VERBS.items()
     for option in verb.options
-    if option.name in ("period", "resolution", "per", "max_width")
+    if option.name in ("period", "resolution", "per", "max_width", "window", "max_gap")
 ]
 PLACES = ["location", "left", "right", "earliest", "latest", "start", "end", "width", "period"]
 

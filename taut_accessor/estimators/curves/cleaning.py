@@ -20,7 +20,7 @@ class Counted(Enum):
     NONE = "for the start of a robust fit"
     COMMON = "for data"
     ALL = "for the working data of a robust fit"
-    EVENTS = "for counts: all count, and a few events are no spike"
+    EVENTS = "for counts: all count, and what their law explains is no spike"
 
 
 class Clean(NamedTuple):

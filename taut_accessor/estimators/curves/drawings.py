@@ -15,7 +15,7 @@ from ..strings.options import CURVE_OPTIONS, FAN_OPTIONS, StringOptions
 from . import results
 from .baseline import subtract
 from .fan import Fan
-from .peaks import Search, peak_verb
+from .peaks import PeakSearch, peak_verb
 
 BAND = switch("band", False, 'Show ``band(shape="auto")`` too.')
 
@@ -73,7 +73,7 @@ def peaks(
     With a baseline, also that, and the cells of the drop lines. With a `crossing`, also its cells.
     """
     under = None if baseline is None else subtract(batch, baseline, 1, max_width)
-    curve, found = Search(options, 1, crossing, under).run(batch)
+    curve, found = PeakSearch(options, 1, crossing, under).run(batch)
     bounds = results.bounded(batch, options, options.criterion.alpha, False).bounds if band else {}
     marks, (floor, half) = np.zeros(len(curve), np.int8), np.full((2, len(curve)), np.nan)
     drops, crossings = np.zeros((2, len(curve)), np.bool_)

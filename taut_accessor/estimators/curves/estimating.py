@@ -69,23 +69,27 @@ def _fit_robustly(fitter: Fitter, loss: Loss) -> Estimate:
 
     start = fitter.solve(without_wild_values(part), NO_FLOATS, Counted.NONE, (lowest, highest))
     base = Estimate(*(np.zeros_like(values) for values in start))
+    envelope = None
     if loss.envelope() and fitter.adapts:
-        filled, noise = along_envelope(part, loss, start.values)
-        start = base = fit(filled, noise, (lowest, highest))
+        envelope = along_envelope(part, loss, start.values)
+        start = base = fit(*envelope, (lowest, highest))
     curve = shifted_to_balance(part, loss, start.values + loss.root)
     for _ in range(fitter.newton_steps):
         steps, noise = newton_step(part, loss, curve)
-        distance = fit(curve + steps - base.values, noise, unlimited)
-        target = base.values + distance.values
-        curve += DAMPING * (target - curve)
+        working = curve + steps - base.values
+        distance = fit(working, noise, unlimited)
+        curve += DAMPING * (base.values + distance.values - curve)
     if fitter.options.shape or not fitter.adapts:
         steps, noise = newton_step(part, loss, curve)
         return fit(curve + steps, noise, limits, last=True)
-    if len(base.errors) and loss.envelope():
+    if fitter.options.smoothness != 1:
+        distance = fit(working, noise, unlimited, last=True)
+        base = base if envelope is None else fit(*envelope, (lowest, highest), last=True)
+    if len(base.errors) and envelope is not None:
         of_base = base.errors[:, NOISE] * (base.errors[:, LEVEL] / distance.errors[:, LEVEL])
         distance.errors[:, NOISE] = np.hypot(distance.errors[:, NOISE], of_base)
     return distance._replace(
-        values=target.clip(*map(part.per_cell, limits)),
+        values=(base.values + distance.values).clip(*map(part.per_cell, limits)),
         curvature=base.curvature + distance.curvature,
     )
 

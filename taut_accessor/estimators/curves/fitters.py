@@ -31,6 +31,7 @@ from .cleaning import Counted, clean, find_ties, tie_noise
 
 _FEWEST_SPANS = 3  # of the resolution, to show a pattern that repeats in each
 _LEAST_MASS = 1e-12  # of the mean mass of a cell
+_DISPERSION = 1.15, 1.6  # over this range of variance over that of the law, belief in it fades
 _SMOOTHNESS = 1e-4, 1e6  # beyond these the curve is the data, or as stiff as can be
 _LONGEST_LENGTH = 100.0  # in extents: under a known shape, this stands for an infinite window
 
@@ -47,6 +48,16 @@ class Given(NamedTuple):
     window: float  #: in units of x, if there is one
     curvature: bool
     errors: bool
+
+
+def _obeys_law(data: Part, y: Floats, errors: Floats) -> Floats:
+    """Return for each series the belief that its counts vary no more than these errors say."""
+    unit = data.per_cell(data.reduce(np.maximum, errors)) + 1e-300
+    steps = np.diff(y, prepend=0.0) / unit
+    steps[data.offsets[:-1][data.sizes > 0]] = 0.0
+    expected = 2 * data.reduce(np.add, (errors / unit) ** 2)
+    dispersion = np.nan_to_num(data.reduce(np.add, steps * steps) / expected, nan=1.0)
+    return np.interp(dispersion, _DISPERSION, (1.0, 0.0))
 
 
 class Fitter:
@@ -117,7 +128,7 @@ class Fitter:
     def solve(
         self, data: Part, least_noise: Floats, counted: Counted, limits: Limits, last: bool = False
     ) -> Estimate:
-        """Return the curves of these data. The `last` fit has the known shape, if there is one."""
+        """Return the curves of these data. Only the `last` fit has a shape or a smoothness."""
         raise NotImplementedError
 
     def write(self, found: Estimate, out: Estimate) -> None:
@@ -137,31 +148,30 @@ class AdaptiveFitter(Fitter):
         self._mass = self._whole_mass()
 
     def _problem(
-        self, data: Part, least_noise: Floats, counted: Counted, limits: Limits
+        self, data: Part, least_noise: Floats, counted: Counted, limits: Limits, smoothness: float
     ) -> Problem:
         ties, y = find_ties(data), self._at_resolution(data.sample.mean)
-        allowed = NO_FLOATS
-        if counted is Counted.EVENTS:
-            one_event = 1 / (self._mass * self._mass_unit)
-            allowed = np.maximum(least_noise * np.sqrt(one_event), one_event)
+        if len(self._given.sigma):
+            least_noise = self._given.sigma
+        if len(least_noise):
+            least_noise = least_noise / np.sqrt(self._mass_unit)
+        allowed = least_noise / np.sqrt(self._mass) if counted is Counted.EVENTS else NO_FLOATS
         found = clean(SplineCells(self._x, y, self._mass, data.offsets), ties, counted, allowed)
         tie_scale, tie_belief = tie_noise(data, ties, self._mass)
-        noise = fitting.WHITE if self.options.white else fitting.UNKNOWN
+        known = np.zeros(len(tie_belief))
         if len(self._given.sigma):
-            noise, least_noise = fitting.KNOWN, self._given.sigma / np.sqrt(self._mass_unit)
-            tie_belief = np.zeros(len(tie_belief))
-        elif len(least_noise):
-            least_noise = least_noise / np.sqrt(self._mass_unit)
-            if len(found.noise):
-                least_noise = np.maximum(least_noise, found.noise)
-        else:
-            least_noise = found.noise
-        smoothness = min(max(self.options.smoothness, _SMOOTHNESS[0]), _SMOOTHNESS[1])
+            known += 1
+        elif len(found.noise):
+            least_noise = np.maximum(least_noise, found.noise) if len(least_noise) else found.noise
+        if counted is Counted.EVENTS:
+            known = _obeys_law(data, found.cells.y, least_noise / np.sqrt(self._mass))
         spans = np.maximum(self._pooling.lengths, found.periods)
         if len(self._given.spans):
             spans = np.maximum(spans, self._given.spans)
-        of_parts: Any = (values[found.series] for values in (spans, tie_scale, tie_belief, *limits))
-        return Problem(found.cells, found.added, least_noise, noise, smoothness, *of_parts)
+        of_series = (spans, known, tie_scale, tie_belief, *limits)
+        of_parts: Any = (values[found.series] for values in of_series)
+        white = self.options.white
+        return Problem(found.cells, found.added, least_noise, white, smoothness, *of_parts)
 
     def _complete_errors(self, data: Part, least_noise: Floats, out: Estimate) -> None:
         """Make them errors of derivatives by x, and add those of series that had no spline.
@@ -183,7 +193,9 @@ class AdaptiveFitter(Fitter):
         known = self.options.shape if last else ANY
         shape = KnownShape(known, bending_side(known)) if known else AnyShape()
         out = new_estimate(len(self._x), False, self._given.curvature, self._given.errors)
-        estimate_curves(self._problem(data, least_noise, counted, limits), shape, self._stop, out)
+        smoothness = min(max(self.options.smoothness, _SMOOTHNESS[0]), _SMOOTHNESS[1])
+        problem = self._problem(data, least_noise, counted, limits, smoothness if last else 1.0)
+        estimate_curves(problem, shape, self._stop, out)
         if len(out.errors):
             self._complete_errors(data, least_noise, out)
         return out

@@ -18,9 +18,9 @@ from .estimating import estimate
 from .fan import Fan
 
 #: These were set on the curves of `benchmarks/intervals.py`. A curve with this share of the window
-#: has little bias. So much of the distance from it counts as an error, over this share of the
-#: length within which the slope's error adds up to the level's.
-_ROUGHER, _BIAS, _BIAS_REACH = 0.5, 0.8, 0.7
+#: has little bias. For each order of derivative, so much of the distance from it counts as an
+#: error. That is averaged over this share of `_Widths.lengths`.
+_ROUGHER, _BIAS, _BIAS_REACH = 0.5, (0.8, 0.65, 0.35), 0.7
 #: In a gap, the error of the level grows by the first multiple of the depth, in such lengths, and
 #: by the second of its square. That of a derivative grows more slowly. Both stop at the difference
 #: between two random places on the curve.
@@ -56,7 +56,7 @@ def _bias(
     sizes = np.empty((2, len(shown)))
     reach = _BIAS_REACH * min(max(options.smoothness, 1.0), 1e3) ** 2 * lengths
     write_local_sizes(shown - rough, batch.axis().places, reach, batch.offsets, sizes)
-    bias: Floats = _BIAS * sizes[0]
+    bias: Floats = _BIAS[order] * sizes[0]
     return bias
 
 
@@ -100,6 +100,9 @@ def _widths(
     lengths = np.nan_to_num(errors[:, LEVEL] / errors[:, SLOPE], nan=HUGE).clip(1 / HUGE, HUGE)
     error = _product(errors[:, order], errors[:, NOISE])
     if options.window is None:
+        error /= max(min(options.smoothness, 1.0), 1e-4) ** (order + 0.5)
+        if order == 0:
+            error = np.minimum(error, errors[:, NOISE])  # a curve through the data has no more
         error = np.hypot(error, _bias(batch, options, shown, order, lengths))
     sides = np.stack([_product(bounds, error)] * 2)
     if order == 0:

@@ -74,7 +74,7 @@ class _Curves(NamedTuple):
     least_prominence: Floats  #: per series, if there is a limit
 
 
-class Search(NamedTuple):
+class PeakSearch(NamedTuple):
     """What is wanted of the peaks."""
 
     options: StringOptions
@@ -174,7 +174,7 @@ def peak_table(
 ) -> Table:
     """List the peaks, or the troughs."""
     under = None if baseline is None else subtract(batch, baseline, SIDES[kind], max_width)
-    peaks = Search(options, SIDES[kind], crossing, under).run(batch)[1]
+    peaks = PeakSearch(options, SIDES[kind], crossing, under).run(batch)[1]
     names = [*_COLUMNS, *["area_error"] * (under is not None)]
     names += ["start", "end"] * (crossing is not None)
     columns = {name: peaks[name].copy() for name in names}

@@ -25,9 +25,6 @@ from .spectrum import caution, white_level, write_noise
 from .steering import CARRIED, on_finer_nodes, steer
 from .windows import longest_window, shortest_window, write_first_windows
 
-#: What the caller knows of the noise: nothing, that it is white, or also its scale.
-UNKNOWN, WHITE, KNOWN = range(3)
-
 FEWEST = 4  #: cells; fewer are their own curve
 _LEAST_SCALE = 1e-9  # of the range of the data
 _PLAIN_JUMP = 2.5  # standard errors of a cell: a smaller step is left in the bands
@@ -39,9 +36,10 @@ class Problem(NamedTuple):
     cells: SplineCells
     added: Floats  #: to y, for the common spikes; may be empty
     least_noise: Floats  #: a scale at unit mass that y need not show; may be empty
-    noise: int  #: if it is `KNOWN`, it has that scale
+    white: bool  #: whether the caller says that the noise is
     smoothness: float  #: a factor on the windows that the data choose
     spans: Ints  #: per series, as are the rest: the cells within which all is noise
+    known: Floats  #: the belief, from 0 to 1, that the noise is white and of the least scale
     tie_scale: Floats  #: the noise scale that tied rows show
     tie_belief: Floats  #: its weight beside that of the differences, from 0 to 1
     lowest: Floats  #: the limits of the curve
@@ -70,15 +68,18 @@ def _scale_to_variance(
     belief = problem.tie_belief[s]
     n = len(scale)
     mean = certain = 0.0
-    for k in range(n if problem.noise == WHITE else 0):
+    for k in range(n if problem.white else 0):
         mean += scale[k] / n
     for k in range(n):
-        measured = scale[k] if problem.noise == UNKNOWN else mean
+        measured = mean if problem.white else scale[k]
         if belief > 0:
             from_ties = problem.tie_scale[s] / unit
             measured = math.pow(measured, 1 - belief) * math.pow(from_ties, belief)
         least = max(rounding, least_noise[k] / unit if len(least_noise) else 0.0)
-        used = min(max(measured, least), 1 / _LEAST_SCALE)
+        used = max(measured, least)
+        if problem.known[s] > 0:
+            used = least * math.pow(used / least, 1 - problem.known[s])
+        used = min(used, 1 / _LEAST_SCALE)
         certain += square(min(least / used, 1.0))
         scale[k] = square(used) / rows[MASS, k]
     return certain / n
@@ -109,32 +110,24 @@ def _total_variance(rows: Floats) -> float:
 
 @helper
 def _read_bands(
-    noise: int,
-    span: int,
-    tie_belief: float,
-    certain: float,
-    earlier: _Reading,
-    rows: Floats,
-    windows: Floats,
+    problem: Problem, s: int, certain: float, earlier: _Reading, rows: Floats, windows: Floats
 ) -> _Reading:
     """Measure the bands, and write the window with which each cell starts.
 
     Jumps may have been taken off since an `earlier` reading. That neither shortens the longest
     window nor adds variance, though the steep flanks of a season leave a staircase when they go.
     """
-    n = len(windows)
+    n, span, doubt = len(windows), problem.spans[s], 1 - problem.known[s]
     bands = measure_bands(rows)
-    white = max(math.pow(white_level(bands), 1 - tie_belief), certain)
+    white = max(math.pow(white_level(bands), 1 - problem.tie_belief[s]), certain)
     spectrum = np.empty(len(bands.power))
-    if noise == UNKNOWN:
-        write_noise(bands, n, span, white, spectrum)
-        careful = caution(bands)
+    write_noise(bands, n, span, white, spectrum)
+    for b in range(len(spectrum)):
+        spectrum[b] = math.pow(white if problem.white else spectrum[b], doubt)
+    careful, total = 1.0, np.inf
+    if doubt > 0 and not problem.white:
+        careful = math.pow(caution(bands), doubt)
         total = min(_total_variance(rows), earlier.total)
-    else:
-        for b in range(len(spectrum)):
-            spectrum[b] = white if noise == WHITE else 1.0
-        careful = 1.0
-        total = np.inf
     shortest = shortest_window(n, careful, span)
     longest = max(longest_window(bands, spectrum, total, n), shortest, earlier.longest)
     write_first_windows(bands, spectrum, longest, windows)
@@ -224,13 +217,12 @@ def estimate_curves(problem: Problem, shape: Any, stop: Flags, out: Estimate) ->
         # Where the search starts. Jumps have power in every band, so if the string proposes any,
         # the bands are measured again without them.
         windows, steps = curve.values, np.empty(n)
-        span, belief = problem.spans[s], problem.tie_belief[s]
-        lasting = n if shape.bending else span  # a convex curve has no jump
+        lasting = n if shape.bending else problem.spans[s]  # a convex curve has no jump
         reading = _Reading(steps, 1.0, 0.0, 0.0, np.inf)
-        reading = _read_bands(problem.noise, span, belief, certain, reading, rows, windows)
+        reading = _read_bands(problem, s, certain, reading, rows, windows)
         if propose_jumps(series, rows[VARIANCE], reading.spectrum[0], windows, lasting, steps):
             _take_off_jumps(steps, rows)
-            reading = _read_bands(problem.noise, span, belief, certain, reading, rows, windows)
+            reading = _read_bands(problem, s, certain, reading, rows, windows)
         for k in range(n):
             series.y[k] = (y[k] + added[k] - low if len(added) else y[k] - low) / unit
         spectrum, careful, shortest, longest, _ = reading

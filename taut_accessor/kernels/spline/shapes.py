@@ -30,9 +30,8 @@ from .projecting import best_split, write_projection
 from .series import SplineCells
 
 _ATTEMPTS = 4  # each closes the jumps that went the wrong way in the last
-#: For a cubic spline, which has no noise scale. The first sets how closely the constraints are met
-#: on data that span 0 to 1. The others stand for no penalty on third differences, and no limits.
-_PRECISION, _LEAST_STIFFNESS, _FAR = 1e4, 1e-12, 1e3
+#: For a cubic spline on data that span 0 to 1: no penalty on third differences, and no limits.
+_LEAST_STIFFNESS, _FAR = 1e-12, 1e3
 
 
 class KnownShape(NamedTuple):
@@ -133,6 +132,21 @@ def hold_to_shape(curves: Floats, x: Floats, offsets: Ints, known: int) -> None:
             _remove_breaches(x[first:last], curve, shape)
 
 
+@helper
+def _breach(x: Floats, levels: Floats, shape: Shape) -> float:
+    """Return the mean square by which the levels miss the shape, roughly.
+
+    The constrained solver expects the scale of its weights to be that of this misfit.
+    """
+    held = np.empty(len(x))
+    copy_scaled(levels, 1.0, held)
+    _remove_breaches(x, held, shape)
+    total = 0.0
+    for i in range(len(x)):
+        total += square(held[i] - levels[i])
+    return total / len(x)
+
+
 @kernel(small=3_000)
 def hold_cubic(cells: SplineCells, known: int, lengths: Floats, stop: Flags, out: Estimate) -> None:
     """Write the best curve of this shape under the penalty of a cubic spline.
@@ -153,12 +167,16 @@ def hold_cubic(cells: SplineCells, known: int, lengths: Floats, stop: Flags, out
         penalty = square(square(lengths[s])) * m / (m - 1)
         for i in range(m):
             data.targets[i] = (y[i] - low) / (high - low)
-            data.weights[i] = _PRECISION * cells.mass[first + i]
+            data.weights[i] = cells.mass[first + i]
             chain.stiffness[i] = _LEAST_STIFFNESS
             if i < m - 2:
-                chain.curvature_penalty[i] = _PRECISION * penalty * 0.5 * (x[i + 2] - x[i])
+                chain.curvature_penalty[i] = penalty * 0.5 * (x[i + 2] - x[i])
         solve_chain(chain, data)
-        _solve_within(spline, x, _constraints(known, chain.levels, data.weights, -_FAR, _FAR))
+        shape = _constraints(known, chain.levels, data.weights, -_FAR, _FAR)
+        precision = 1 / (_breach(x, chain.levels, shape) + 1e-8)
+        copy_scaled(data.weights, precision, data.weights)
+        copy_scaled(chain.curvature_penalty, precision, chain.curvature_penalty)
+        _solve_within(spline, x, shape)
         for i in range(m):
             out.values[first + i] = low + (high - low) * chain.levels[i]
         if len(out.curvature):

@@ -25,7 +25,7 @@ _MOVING_PART = 0.86
 #: power of white noise, and fits into the series as at most so many blocks.
 _HOLDS = 0.33
 _OVER_WHITE = 4.4
-_MOST_BLOCKS = 150.0
+_MOST_BLOCKS = 110.0
 _SPILL = 0.1  # as for `own_power`
 _FEWEST_BLOCKS = 6.4  # in the series; fewer make a feature of it, not a wave
 _WAVE_WINDOW = 1.3  # in blocks: the longest window that follows a band that moves

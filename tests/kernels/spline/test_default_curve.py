@@ -207,3 +207,10 @@ def test_a_slow_wave_is_followed_without_the_mild_noise_on_it(phi):
     curves = (noise / noise.std()).add(wave, axis=0).taut.smooth()
     assert rms(curves.sub(wave, axis=0)) < 0.22
     assert np.median([len(turns(curves[k])) for k in curves]) < 1.2 * len(turns(wave))
+
+
+@pytest.mark.parametrize("chance", [0.002, 0.05, 0.5])
+def test_single_trials_of_one_chance_get_a_level_curve(chance):
+    trials = pd.DataFrame(np.random.default_rng(9).random((1000, 30)) < chance)
+    errors = (trials.taut.smooth(loss="binary") - chance) ** 2
+    assert errors.mean(axis=None) < 5 * chance * (1 - chance) / 1000  # a mean has 1, a line 2

@@ -168,7 +168,7 @@ def test_a_wave_two_windows_long_keeps_half_its_size(spacing):
     series = SplineSeries(spacing * np.arange(1000.0), wave, np.ones(1000))
     nodes = pool_cells(series, np.full(1000, 3.0), np.ones(1000), np.zeros(1000), 1.0)
     nodes.log_window[:] = np.log(25)
-    spline = adapting.new_spline(nodes)
+    spline = adapting.new_spline(nodes.x, nodes.y, nodes.free)
     adapting.set_windows(spline, nodes, np.array([1.0, 2.0, 4.0]))
     adapting.solve_chain(spline.chain, spline.data)
     np.testing.assert_allclose(spline.chain.levels[300:700], 0.5 * wave[300:700], atol=2e-3)
