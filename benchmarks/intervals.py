@@ -53,6 +53,14 @@ def derivative(order):
     return measure
 
 
+def at_the_end(data, truth):
+    """Cut each series at five places, and judge the slope at its last row."""
+    slopes, judged = np.gradient(truth, axis=0), []
+    for n in (np.linspace(0.4, 1, 5) * len(data)).astype(int):
+        judged.append(judge(data[:n].taut.slope(interval=0.95), slopes[:n], slice(-1, None)))
+    return np.mean(judged, axis=0)
+
+
 def in_gap(share, order=0):
     def measure(data, truth):
         n, judged = len(data), []
@@ -76,6 +84,7 @@ def curves():
         ["`strict=True`", *over_settings(24, level(strict=True))],
         ["`quantile=0.5`", *over_settings(25, level(quantile=0.5))],
         ["`slope`", *over_settings(26, derivative(1))],
+        ["`slope` at the last row", *over_settings(31, at_the_end)],
         ["`slope(order=2)`", *over_settings(27, derivative(2))],
     ]
     publish("interval_curves", ["Call", *HEADER], rows)

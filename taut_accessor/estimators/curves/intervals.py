@@ -21,6 +21,7 @@ from .fan import Fan
 #: has little bias. For each order of derivative, so much of the distance from it counts as an
 #: error. That is averaged over this share of `_Widths.lengths`.
 _ROUGHER, _BIAS, _BIAS_REACH = 0.5, (0.8, 0.65, 0.35), 0.7
+_AT_ENDS = 0.35  # the further share of error that a derivative has there
 #: In a gap, the error of the level grows by the first multiple of the depth, in such lengths, and
 #: by the second of its square. That of a derivative grows more slowly. Both stop at the difference
 #: between two random places on the curve.
@@ -89,6 +90,13 @@ def _spread(batch: Batch, values: Floats) -> Floats:
     return spread
 
 
+def _depths(batch: Batch) -> Floats:
+    """Return each cell's distance from the nearer end of its series."""
+    whole, x = Part(batch.sample, batch.offsets), batch.axis().places
+    depths: Floats = np.minimum(x, whole.per_cell(whole.reduce(np.maximum, x)) - x)
+    return depths
+
+
 def _widths(
     batch: Batch, options: StringOptions, found: Estimate, order: int, probability: float
 ) -> _Widths:
@@ -104,6 +112,8 @@ def _widths(
         if order == 0:
             error = np.minimum(error, errors[:, NOISE])  # a curve through the data has no more
         error = np.hypot(error, _bias(batch, options, shown, order, lengths))
+        if order:
+            error *= 1 + _AT_ENDS * np.exp(-_depths(batch) / lengths)
     sides = np.stack([_product(bounds, error)] * 2)
     if order == 0:
         _widen_by_law(batch, options, shown, z * errors[:, LEVEL], sides)

@@ -237,7 +237,8 @@ def _passing(curve: Curve, peak: Any, step: int, base: int, share: float) -> flo
             inner = middle
         else:
             outer = middle
-    return outer
+    location: float = peak["location"]  # that of a flat top has been moved to its middle
+    return max(outer, location) if step > 0 else min(outer, location)
 
 
 @kernel(small=50_000)

@@ -46,6 +46,13 @@ def test_holds_the_curve_and_its_derivatives(n, scale, phi):
         assert width < 1.3
 
 
+@pytest.mark.parametrize("last", [130, 200, 300])
+def test_holds_the_slope_at_the_last_row(last):
+    truth, data = samples(300, 0.7, count=40)
+    slopes = np.gradient(truth, axis=0)[:last]
+    assert judge(data[:last].taut.slope(interval=0.95), slopes, slice(-1, None))[0] > 0.88
+
+
 def test_a_smaller_probability_holds_fewer_rows():
     truth, data = samples(300, 1)
     assert 0.45 < judge(data.taut.smooth(interval=0.5), truth)[0] < 0.65
