@@ -106,7 +106,10 @@ def _stored(sides: Floats, k: int) -> _Side:
 
 @kernel(small=30_000)
 def cubic_splines(cells: SplineCells, window: float, stop: Flags, out: Estimate) -> None:
-    """Write the spline of each series. The masses may be empty."""
+    """Write the spline of each series. The masses may be empty.
+
+    The two filters run in one loop, so that the processor overlaps their divisions.
+    """
     for s in range(len(cells.offsets) - 1):
         first, last = cells.offsets[s], cells.offsets[s + 1]
         n = last - first
@@ -119,23 +122,26 @@ def cubic_splines(cells: SplineCells, window: float, stop: Flags, out: Estimate)
         low, high = range_of(y)
         unit = high - low if high > low else 1.0
         sides = np.empty((n, 5))
-        side = _NO_CELLS
-        for k in range(n - 1, -1, -1):
-            side = _observe(side, (y[k] - low) / unit, _variance(series, k))
-            sides[k, 0], sides[k, 1], sides[k, 2], sides[k, 3], sides[k, 4] = side
+        left = right = _NO_CELLS
+        for j in range(n):
+            k = n - 1 - j
+            right = _observe(right, (y[k] - low) / unit, _variance(series, k))
+            if j < k:
+                sides[j, 0], sides[j, 1], sides[j, 2], sides[j, 3], sides[j, 4] = left
+                sides[k, 0], sides[k, 1], sides[k, 2], sides[k, 3], sides[k, 4] = right
+            else:
+                at_j = _meet(left, right if j == k else _stored(sides, j), series.q)
+                at_k = _meet(left if j == k else _stored(sides, k), right, series.q)
+                for cell, (f, d, c) in ((first + j, at_j), (first + k, at_k)):
+                    out.values[cell] = low + unit * f
+                    if len(out.slopes):
+                        out.slopes[cell] = unit * d * series.rate
+                    if len(out.curvature):
+                        out.curvature[cell] = unit * c * series.rate * series.rate
             if k > 0:
-                side = _cross(side, _gap(series, k - 1), series.q)
-        side = _NO_CELLS
-        for k in range(n):
-            f, d, c = _meet(side, _stored(sides, k), series.q)
-            out.values[first + k] = low + unit * f
-            if len(out.slopes):
-                out.slopes[first + k] = unit * d * series.rate
-            if len(out.curvature):
-                out.curvature[first + k] = unit * c * series.rate * series.rate
-            if k < n - 1:
-                side = _observe(side, (y[k] - low) / unit, _variance(series, k))
-                side = _cross(side, _gap(series, k), series.q)
+                left = _observe(left, (y[j] - low) / unit, _variance(series, j))
+                left = _cross(left, _gap(series, j), series.q)
+                right = _cross(right, _gap(series, k - 1), series.q)
 
 
 # z0 and z1 are linear in the data, so their errors pass through the same steps as they do.
