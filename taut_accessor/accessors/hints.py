@@ -137,6 +137,7 @@ class Outliers(Choice, total=False):
     alpha: float
     period: Any
     max_width: Any
+    side: Literal["both", "high", "low"]
 
 
 class Clean(Outliers, _Filling, total=False):

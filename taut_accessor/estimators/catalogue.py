@@ -4,12 +4,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from . import band, isotonic, outliers, runs, tracking
+from . import band, isotonic, runs, tracking
 from .base import Aligner, Batch, Output
 from .changes import results as changes
 from .curves import baseline, drawings, peaks
 from .curves import results as curves
 from .options import AT, FILL, MAX_GAP, Call, Values, Verb, unknown_option
+from .outliers import results as outliers
 from .seasons import results as seasons
 from .seasons.aside import with_period
 from .strings import results as strings

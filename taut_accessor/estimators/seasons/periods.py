@@ -35,7 +35,7 @@ class Periods(NamedTuple):
 
 
 def _is_whole(values: Floats) -> Flags:
-    return np.abs(values / np.round(values) - 1) < 1e-9
+    return np.abs(values - np.round(values)) < 1e-9 * values
 
 
 def _clocks(lengths: Floats, monthly: Flags) -> dict[Clock, Flags]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..support.arrays import Floats, Ints, copy_scaled, fill, ramp, range_of
 from ..support.compiling import kernel, leaf
-from ..support.sample import middle_of, weight_at
-from ..support.selection import MAD, SUBSAMPLE, median, select
+from ..support.sample import weight_at
+from ..support.selection import MAD, SUBSAMPLE, median, median_of_five, select
 
 _SPIKE = 2.5  # noise scales from the running median; 1 % of normal values lie further out
 _DIP, _RIM = 2.0, 3  # noise scales under the highest of so many cells on each side
@@ -18,12 +18,6 @@ _MOST_LONE = 6  # spikes; more of them are what the noise is like
 #: part and in full. This and the next were set on spikes of 8 noise scales and on Student noise.
 _SOME_GAP, _CLEAR_GAP = 0.5, 0.75
 _LONE = 6.5  # mean steps: nothing smaller is a lone spike
-
-
-@leaf
-def _median_of_five(y: Floats, k: int) -> float:
-    a, b, c, d = y[k - 2], y[k - 1], y[k + 1], y[k + 2]
-    return middle_of(y[k], max(min(a, b), min(c, d)), min(max(a, b), max(c, d)))
 
 
 @kernel(small=50_000)
@@ -45,7 +39,7 @@ def remove_spikes(values: Floats, masses: Floats, offsets: Ints, out: Floats) ->
         copy_scaled(y, 1.0, clean)
         if size > 0:
             for k in range(n):
-                middle = _median_of_five(y, min(max(k, 2), n - 3))
+                middle = median_of_five(y, k)
                 reach = _SPIKE * size / math.sqrt(weight_at(mass, k))
                 clean[k] = min(max(y[k], middle - reach), middle + reach)
 
@@ -79,7 +73,7 @@ def fill_dips(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> Non
 @leaf
 def _deviation(y: Floats, mass: Floats, k: int) -> float:
     """Return the distance from the running median, for a unit weight."""
-    size = abs(y[k] - _median_of_five(y, min(max(k, 2), len(y) - 3)))
+    size = abs(y[k] - median_of_five(y, k))
     return size * math.sqrt(mass[k]) if len(mass) else size
 
 
@@ -136,5 +130,5 @@ def remove_lone_spikes(values: Floats, masses: Floats, offsets: Ints, out: Float
                 continue
             for k in range(1, len(y) - 1):
                 if _deviation(y, mass, k) >= least:
-                    middle = _median_of_five(y, min(max(k, 2), len(y) - 3))
+                    middle = median_of_five(y, k)
                     clean[k] = middle + (1 - belief) * (clean[k] - middle)

@@ -1,193 +1,197 @@
-"""Runs of rows that stand off the line between their neighbours, and have no flanks.
-
-A step or a peak also leaves that line, but then the rows beside it already lean the same way. So a
-run must clear the line by a multiple of the local scale, and by a multiple of that leaning.
-"""
+"""The entry point: take a first look, measure the scale without its suspects, and judge by that."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, copy_scaled
+from ..support.arrays import Flags, Floats, Ints, ramp, range_of, set_flags
 from ..support.compiling import helper, kernel, leaf
-from ..support.sample import weight_at
-from ..support.selection import SUBSAMPLE, median
-from .scales import BLOCK, local_scales
+from ..support.selection import select, median_gap
+from .held import event_scale, flicker_scale, raise_among_zeros, step_scale
+from .judging import Bounds, Rows, Verdicts
+from .scales import BLOCK, first_scales, local_scales, raise_by_class, write_sizes
+from .trusting import Width, find_doubted
 
-# The constants were set on simulated peaks, steps, walks and counts, and on real series.
-
-_FEWEST = 5  # rows
-_MOST_DF = 70.0  # of the local scale
-_APART = 0.7  # of the limit: the least move into a run and out of it
-_FLANK_ERRORS = 4.0  # scales: a leaning within so many may be noise
-#: The height that a flank explains, over its leaning; and what a second flank adds to that.
-_ONE_FLANK, _TWO_FLANKS = 2.5, 4.0
-_AT_AN_END = 2.0  # the factor on the limit there, where only one side can speak
+FEWEST = 5  #: rows
+_USUAL_WIDTH = 2  # rows
+_FIRST_LIMIT = 3.6  # first scales, which are about two thirds of the true one in clean noise
+_FIRST_STEPS = 0.75  # of the steps of a held series: its first scale
 _ROUNDING = 1e-12  # of y
+#: The share of the rows nearby that differ from a neighbour, under which a series is held, and over
+#: which it is not.
+_HELD, _MOVING = 0.25, 0.5
+#: Shares of outliers: under the first they seldom meet by chance. Over the second they are the
+#: series, as weekends are, but for those that lie so many times as far out as the nearer ones.
+_RARE, _MOST, _FAR_BEYOND = 0.04, 0.275, 3.0
+_MOST_IN_A_PATTERN, _LONGEST_PATTERN = 0.23, 8  # the same, if they repeat within so many rows
+_CLEAR = 1.5  # times the first limit
+_IN_LONG_RUNS = 0.35  # of the outliers: more would not lie in long runs by chance
+
+_MOST_DF = 55.0  # of the local scale
+_FREQUENT = 5.0  # times the count of suspects: the factor on alpha, where they are on one side
+#: The limit grows by this multiple of the share of errors beyond so many scales, less a normal law's.
+_BY_TAILS, _TAIL, _NORMAL_TAIL = 4.0, 2.5, 0.012
 
 
-class Adjusted(NamedTuple):
-    """Series laid end to end, or one of them. x may have ties."""
+class Suspects(NamedTuple):
+    """Series laid end to end, and what is known of them."""
 
-    y: Floats  #: without the season
-    weights: Floats
-    x: Floats
-    excuses: Floats  #: how far the season may be off at each row; may be empty
-
-
-class _Run(NamedTuple):
-    """Some rows, and the line through their neighbours."""
-
-    first: int
-    last: int  #: the row after them
-    left: int  #: the neighbours; at an end of the series, both are the same row
-    right: int
-    slope: float
+    rows: Rows
+    offsets: Ints
+    raw: Floats  #: y with its season
+    margins: Floats  #: how far that season may be off; may be empty, as may the next
+    phases: Floats  #: a row for each period, from 0 to 1
 
 
-@leaf
-def _run_of(rows: Adjusted, first: int, last: int) -> _Run:
-    left = first - 1 if first > 0 else last
-    right = last if last < len(rows.y) else first - 1
-    width = rows.x[right] - rows.x[left]
-    slope = (rows.y[right] - rows.y[left]) / width if width > 0 else 0.0
-    return _Run(first, last, left, right, slope)
+class Rule(NamedTuple):
+    """What counts as an outlier."""
 
-
-@leaf
-def _off_line(rows: Adjusted, run: _Run, k: int) -> float:
-    """Return how far a row lies above the line through a run's neighbours."""
-    from_left = rows.y[k] - rows.y[run.left] - run.slope * (rows.x[k] - rows.x[run.left])
-    from_right = rows.y[k] - rows.y[run.right] - run.slope * (rows.x[k] - rows.x[run.right])
-    return 0.5 * from_left + 0.5 * from_right
+    alpha: float  #: the chance of any in normal noise
+    span: float  #: a run of outliers spans less x; if this is 0, it has a few rows
+    side: int  #: 1 or -1 if outliers lie on that side alone, else 0
 
 
 @leaf
-def _relative_error(rows: Adjusted, run: _Run, k: int) -> float:
-    """Return the standard error of that, over its value for rows of unit weight."""
-    if len(rows.weights) == 0:
-        return 1.0
-    of_line = 0.25 / weight_at(rows.weights, run.left) + 0.25 / weight_at(rows.weights, run.right)
-    return math.sqrt((1 / weight_at(rows.weights, k) + of_line) / 1.5)
-
-
-@leaf
-def _stands_out(rows: Adjusted, run: _Run, scale: float, limit: float, gap: float) -> bool:
-    """Tell whether all rows of a run are so many scales beyond what the flanks explain."""
-    x, n = rows.x, len(rows.y)
-    side = math.copysign(1.0, _off_line(rows, run, run.first))
-    height = np.inf
-    for k in range(run.first, run.last):
-        excuse = rows.excuses[k] if len(rows.excuses) else 0.0
-        error = scale * _relative_error(rows, run, k)
-        height = min(height, side * _off_line(rows, run, k) - excuse - limit * error)
-    if not height > 0:
-        return False
-    step_in = abs(rows.y[run.first] - rows.y[run.left])
-    step_out = abs(rows.y[run.right] - rows.y[run.last - 1])
-    if min(step_in, step_out) < _APART * limit * scale * _relative_error(rows, run, run.first):
-        return False  # it is level with a neighbour, as beside a step
-
-    # The next rows out lie under the line if the neighbours are flanks.
-    outer_left = run.left - 1 if run.first > 0 else run.left + 1
-    outer_right = run.right + 1 if run.last < n else run.right - 1
-    left = -side * _off_line(rows, run, min(max(outer_left, 0), n - 1))
-    right = -side * _off_line(rows, run, min(max(outer_right, 0), n - 1))
-    if max(left, right) < -0.5 * (height + limit * scale):
-        return False  # the neighbours are the outliers
-    noise = _FLANK_ERRORS * scale * _relative_error(rows, run, run.left)
-    explained = _ONE_FLANK * max(max(left, right) - noise, 0.0)
-    explained += _TWO_FLANKS * max(min(left, right) - noise, 0.0)
-
-    # Far from its neighbours, and in a long run, the series may have wandered.
-    distance = min(abs(x[run.first] - x[run.left]), abs(x[run.right] - x[run.last - 1])) / gap
-    wandering = math.sqrt(max(distance, 0.5 * (run.last - run.first), 1.0))
-    if run.left == run.right:
-        wandering *= _AT_AN_END
-    return bool(height > explained + (wandering - 1) * limit * scale)
-
-
-@leaf
-def _limit(n: int, alpha: float) -> float:
-    """Return the Student deviate that n normal errors stay within, but for a chance of alpha."""
-    log_odds = math.log(2 * n / alpha)
+def _limit(tests: float, trusted: int, alpha: float) -> float:
+    """Return the Student deviate that so many normal errors stay within, but for a chance alpha."""
+    log_odds = max(math.log(2 * tests / alpha), 1.0)
     normal_square = max(2 * log_odds - math.log(4 * math.pi * log_odds), 1.0)
-    df = min(0.6 * n, _MOST_DF)
+    df = min(max(0.5 * (trusted - 2), 2.0), _MOST_DF)
     return math.sqrt(df * math.expm1(min(normal_square / (df - 0.5), 50.0)))
 
 
-@helper
-def _usual_gap(x: Floats) -> float:
-    """Return the median of some gaps, leaving out ties."""
-    gaps = np.empty(2 * SUBSAMPLE)
+@leaf
+def _tail_factor(sizes: Floats, scales: Floats, limit: float) -> float:
+    """Return the factor on the limit for noise that has more large errors than a normal law."""
     count = 0
-    for k in range(1, len(x), max(len(x) // SUBSAMPLE, 1)):
-        gaps[count] = x[k] - x[k - 1]
-        count += x[k] > x[k - 1]
-    return median(gaps[:count]) if count else np.inf
+    for k in range(len(sizes)):
+        count += (sizes[k] > _TAIL * scales[k]) & (sizes[k] < limit * scales[k])
+    return 1 + _BY_TAILS * max(count / (len(sizes) + 30) - _NORMAL_TAIL, 0.0)
+
+
+@leaf
+def _write_scales(blocks: Floats, y: Floats, least: float, out: Floats) -> None:
+    """Give each row the scale of its block, or at least its rounding error."""
+    for j in range(len(blocks)):
+        for k in range(j * BLOCK, min((j + 1) * BLOCK, len(y))):
+            out[k] = max(blocks[j], _ROUNDING * abs(y[k]) + least)
+
+
+@leaf
+def _count(found: Verdicts, factor: float) -> int:
+    """Count the outliers that lie so many times further out than they may."""
+    count = 0
+    for k in range(len(found.flags)):
+        count += found.flags[k] & (abs(found.distances[k]) > factor * found.allowed[k])
+    return count
+
+
+@leaf
+def _recur(flags: Flags) -> bool:
+    """Tell whether most flags come again after one and the same few rows."""
+    for lag in range(2, min(_LONGEST_PATTERN, len(flags) // 2) + 1):
+        count = again = 0
+        for k in range(lag, len(flags)):
+            count += flags[k]
+            again += flags[k] & flags[k - lag]
+        if again > max(0.7 * count, 1):
+            return True
+    return False
+
+
+@leaf
+def _trust_the_nearer(found: Verdicts) -> None:
+    """Keep in doubt only the rows that lie far beyond the nearer of those that are."""
+    doubted, distances, work = found
+    count = 0
+    for k in range(len(doubted)):
+        work[count] = abs(distances[k])
+        count += doubted[k]
+    least = _FAR_BEYOND * select(work[:count], count // 4)
+    for k in range(len(doubted)):
+        doubted[k] = doubted[k] and abs(distances[k]) > least
+        work[k] = 0.0
 
 
 @helper
-def _flag(rows: Adjusted, alpha: float, max_width: float, flags: Flags) -> None:
-    """Flag the outliers of one series. Each is put on its line at once, so it hides no other."""
-    y, x, n = rows.y, rows.x, len(rows.y)
-    sizes = np.empty(n)
-    for k in range(n):
-        run = _run_of(rows, k, k + 1)
-        sizes[k] = abs(_off_line(rows, run, k)) / _relative_error(rows, run, k)
-    scales = local_scales(y, sizes)
-    limit = _limit(n, alpha)
-    gap = _usual_gap(x)
-    k = 0
-    while k < n:
-        scale = max(scales[k // BLOCK], _ROUNDING * abs(y[k]))
-        last = k + 1
-        # The first row of a longer run is half its height off the line through its own neighbours.
-        while sizes[k] > 0.35 * limit * scale and last <= n and last - k <= n - 3:
-            run = _run_of(rows, k, last)
-            if _stands_out(rows, run, scale, limit, gap):
-                for i in range(k, last):
-                    y[i] = y[run.left] + run.slope * (x[i] - x[run.left])
-                    flags[i] = True
-                k = last - 1
-                break
-            too_wide = x[min(last, n - 1)] - x[k] >= max_width if max_width > 0 else last - k == 2
-            if too_wide:
-                break
-            last += 1
-        k += 1
+def _first_look(rows: Rows, bounds: Bounds, span: float, found: Verdicts) -> Width:
+    """Flag the suspects, and return the longest run: frequent outliers also meet by chance."""
+    n, width = len(rows.y), Width(_USUAL_WIDTH, span)
+    find_doubted(rows, bounds, width, found)
+    clear = _count(found, _CLEAR)
+    by_chance = int(0.7 + math.log(n) / math.log(n / clear)) if clear > _RARE * n else 0
+    if span == 0 and by_chance > width.rows:
+        wider = Width(by_chance, span)
+        find_doubted(rows, bounds, wider, found)
+        if _count(found, _CLEAR) <= (1 + _IN_LONG_RUNS) * clear + by_chance:
+            return wider
+        find_doubted(rows, bounds, width, found)
+    return width
 
 
-@kernel(small=20_000)
-def flag_outliers(
-    rows: Adjusted, offsets: Ints, alpha: float, max_width: float, stop: Flags, flags: Flags
-) -> None:
-    """Flag the outliers. A run spans less than `max_width`, or two rows if that is 0."""
-    for s in range(len(offsets) - 1):
-        a, b = offsets[s], offsets[s + 1]
-        if b - a >= _FEWEST and not stop[0]:
-            y = np.empty(b - a)
-            copy_scaled(rows.y[a:b], 1.0, y)
-            series = Adjusted(y, rows.weights[a:b], rows.x[a:b], rows.excuses[a:b])
-            _flag(series, alpha, max_width, flags[a:b])
+@helper
+def _block_scales(y: Floats, sizes: Floats, doubted: Flags) -> Floats:
+    """Return the local scales, or where most rows repeat their neighbours, those of the moves."""
+    local = local_scales(sizes, doubted)
+    steps = -1.0
+    for j in range(local.shape[1]):
+        moving = ramp(local[1, j], _HELD, _MOVING)
+        if moving < 1 and steps < 0:
+            steps = step_scale(y, doubted)
+        local[0, j] = max(moving * local[0, j], (1 - moving) * steps)
+    return local[0]
 
 
-@kernel(small=50_000)
-def bridge_outliers(rows: Adjusted, offsets: Ints, flags: Flags, out: Floats) -> None:
-    """Write at each flagged row the line between the nearest rows that are not."""
-    for s in range(len(offsets) - 1):
-        a, b = offsets[s], offsets[s + 1]
-        series = Adjusted(rows.y[a:b], rows.weights[:0], rows.x[a:b], rows.excuses[:0])
-        first = 0
-        while first < b - a:
-            last = first
-            while last < b - a and flags[a + last]:
-                last += 1
-            if 0 < last - first < b - a:
-                run = _run_of(series, first, last)
-                origin = 0.5 * series.y[run.left] + 0.5 * series.y[run.right]
-                centre = 0.5 * series.x[run.left] + 0.5 * series.x[run.right]
-                for k in range(first, last):
-                    out[a + k] = origin + run.slope * (series.x[k] - centre)
-            first = last + 1
+@helper
+def _find(data: Suspects, s: int, rule: Rule, out: Verdicts) -> None:
+    a, b = data.offsets[s], data.offsets[s + 1]
+    rows = Rows(data.rows.y[a:b], data.rows.x[a:b], data.rows.weights[a:b])
+    y, raw, margins, n = rows.y, data.raw[a:b], data.margins[a:b], b - a
+    found = Verdicts(out.flags[a:b], out.distances[a:b], out.allowed[a:b])
+    doubted, sizes, levels = found
+    scales, least, gap = np.empty(n), 0.0, median_gap(rows.x)
+    for k in range(len(margins)):
+        least = max(least, _ROUNDING * abs(raw[k] - y[k]))
+
+    # A first look, by a scale that many outliers cannot raise much.
+    blocks = first_scales(rows, sizes)
+    steps = _FIRST_STEPS * step_scale(y, doubted) if range_of(blocks)[0] == 0 else 0.0
+    for j in range(len(blocks)):
+        blocks[j] = blocks[j] or steps
+    _write_scales(blocks, y, least, scales)
+    width = _first_look(
+        rows, Bounds(scales, _FIRST_LIMIT, margins, gap, rule.side), rule.span, found
+    )
+    least = max(least, flicker_scale(raw, found))
+    suspects = _count(found, 0.0)
+    if suspects > _MOST * n + 0.5 or (suspects > _MOST_IN_A_PATTERN * n and _recur(doubted)):
+        _trust_the_nearer(found)
+        suspects = _count(found, 0.0)
+        if suspects < _RARE * n:
+            width = Width(_USUAL_WIDTH, rule.span)
+
+    # The scale of the rows that it trusted.
+    write_sizes(rows, raw, doubted, sizes, levels)
+    _write_scales(_block_scales(y, sizes, doubted), y, least, scales)
+    raise_among_zeros(raw, event_scale(raw), scales)
+    for j in range(len(data.phases)):
+        raise_by_class(data.phases[j][a:b], sizes, np.bool_(False), scales)
+    raise_by_class(levels, sizes, np.bool_(True), scales)
+
+    # Among many suspects on a known side, a few false flags cost less than as many misses.
+    tests = n / (_FREQUENT * suspects) if rule.side and suspects > _RARE * n + 2 else float(n)
+    limit = _limit(tests, n - suspects, rule.alpha)
+    if not rule.side:
+        limit *= _tail_factor(sizes, scales, limit)
+    find_doubted(rows, Bounds(scales, limit, margins, gap, rule.side), width, found)
+
+
+@kernel(small=10_000)
+def find_outliers(data: Suspects, rule: Rule, stop: Flags, out: Verdicts) -> None:
+    """Judge each series."""
+    for s in range(len(data.offsets) - 1):
+        a, b = data.offsets[s], data.offsets[s + 1]
+        set_flags(out.flags[a:b], False)
+        if b - a >= FEWEST and not stop[0]:
+            _find(data, s, rule, out)

@@ -1,35 +1,29 @@
-"""The local size of the errors with which two neighbours foretell the row between them."""
+"""The scale of the errors with which two trusted neighbours foretell the row between them.
+
+It is measured nearby in x. It is then raised for the rows of any level, or any phase of a cycle, at
+which such errors are larger than that all along the series.
+"""
 
 import math
 
 import numpy as np
 
-from ..support.arrays import Floats, square
+from ..support.arrays import Flags, Floats, fill, plain_int, ramp, range_of, square
 from ..support.compiling import helper, leaf
 from ..support.sample import middle_of
-from ..support.selection import MAD, quartiles_of_few, select
-
-# The constants were set on simulated peaks, steps, walks and counts.
+from ..support.selection import MAD, median, quartiles_of_few, sampling_step, sort_order
+from .judging import Rows, next_trusted, on_line, relative_error
 
 BLOCK = 16  #: rows that share a scale
-_TRIMMED = 4.0  # robust scales: a larger error is left out of the mean square
+_QUARTILE = 0.319  # of the size of a normal variable
+#: In robust scales: a larger error is left out of the mean square.
+_TRIMMED, _TRIMMED_IF_DOUBTED = 4.0, 2.0
 _NEAR, _FAR = 1, 4  # blocks on each side
-_FEW_MOVES = 6  # on a level floor: so many may be three spikes, and more are the series itself
-_LARGE_MOVE = 0.8  # the quantile of those
-_SOME_LEVEL, _MOSTLY_LEVEL = 0.35, 0.7  # the share of a stretch's rows that repeat the one before
-
-
-@helper
-def _large_move(y: Floats) -> float:
-    """Return the size of the larger moves of a series, unless there are only a few."""
-    moves = np.empty(len(y))
-    count = 0
-    for k in range(1, len(y)):
-        moves[count] = abs(y[k] - y[k - 1])
-        count += y[k] != y[k - 1]
-    if count <= _FEW_MOVES:
-        return 0.0
-    return select(moves[:count], min(int(_LARGE_MOVE * count), count - 1 - _FEW_MOVES))
+_SAMPLED = 4096  # rows, from which the classes of level and phase are measured
+_MOST_CLASSES, _SMALLEST_CLASS = 32, 10
+#: The standard errors by which a class must be noisier to count in part, and in full.
+_SOME_EVIDENCE, _FULL_EVIDENCE = 0.7, 2.5
+_MEDIAN_ERROR = 1.17  # of the log of a median size, times the root of the count
 
 
 @helper
@@ -39,59 +33,151 @@ def _block(values: Floats, j: int) -> Floats:
     return values[first : first + BLOCK]
 
 
+@leaf
+def write_sizes(rows: Rows, raw: Floats, doubted: Flags, sizes: Floats, levels: Floats) -> None:
+    """Write the size of each row's error, which is -1 at an end and amid equal values.
+
+    Also write its level, by that of its neighbours which is nearer to zero, with its own season.
+    """
+    y, n = rows.y, len(rows.y)
+    left, right = -1, 0
+    for k in range(n):
+        if right <= k:
+            right = next_trusted(doubted, k, plain_int(1))
+        sizes[k] = -1.0
+        before, after = y[left if left >= 0 else k], y[right if right < n else k]
+        levels[k] = min(abs(before + (raw[k] - y[k])), abs(after + (raw[k] - y[k])))
+        if left >= 0 and right < n and not before == y[k] == after:
+            distance = y[k] - on_line(rows, left, right, k)
+            sizes[k] = abs(distance) / relative_error(rows, left, right, k)
+        if not doubted[k]:
+            left = k
+
+
 @helper
-def _first_scales(sizes: Floats, count: int) -> Floats:
-    """Return the root mean square of each block, without what is wild beside the blocks around."""
-    medians = np.empty(count)
+def first_scales(rows: Rows, sizes: Floats) -> Floats:
+    """Return a scale for each block, which holds while a third of the rows are outliers.
+
+    Each outlier spoils three errors but only two steps, so the smaller of the two counts. `sizes`
+    is work space.
+    """
+    y, n = rows.y, len(sizes)
+    count = (n + BLOCK - 1) // BLOCK
+    for k in range(1, n - 1):
+        error = abs(y[k] - on_line(rows, k - 1, k + 1, k))
+        sizes[k] = min(error, abs(y[k] - y[k - 1]))
+    sizes[0], sizes[n - 1] = abs(y[1] - y[0]), abs(y[n - 1] - y[n - 2])
+    for k in range(len(rows.weights)):
+        sizes[k] *= math.sqrt(rows.weights[k])
+    lows, scales, work = np.empty(count), np.empty(count), np.empty(2 * _FAR + 1)
     for j in range(count):
-        medians[j] = MAD * quartiles_of_few(_block(sizes, j))[1]
-    scales = np.empty(count)
+        lows[j] = quartiles_of_few(_block(sizes, j))[0] / _QUARTILE
     for j in range(count):
-        before, after = medians[max(j - 1, 0)], medians[min(j + 1, count - 1)]
-        robust = max(medians[j], middle_of(before, medians[j], after))
-        inverse = 1 / max(robust, 1e-300)
-        total = kept = 0.0
-        for size in _block(sizes, j):
-            ratio = min(size * inverse, _TRIMMED)
-            total += ratio * ratio * (ratio < _TRIMMED)
-            kept += ratio < _TRIMMED
-        scales[j] = robust * math.sqrt(total / kept)
+        near = lows[max(j - _FAR, 0) : j + _FAR + 1]
+        for i in range(len(near)):
+            work[i] = near[i]
+        scales[j] = quartiles_of_few(work[: len(near)])[1]
     return scales
 
 
 @leaf
-def _mean_around(values: Floats, j: int, reach: int) -> float:
+def _trimmed_scale(sizes: Floats, doubted: Flags, robust: float) -> float:
+    """Return the root mean square of the sizes that are not wild beside a robust scale."""
+    inverse = 1 / max(robust, 1e-300)
+    total = kept = 0.0
+    for k in range(len(sizes)):
+        ratio = min(sizes[k] * inverse, _TRIMMED)
+        counts = (ratio >= 0) & (ratio < (_TRIMMED_IF_DOUBTED if doubted[k] else _TRIMMED))
+        total += square(ratio) if counts else 0.0
+        kept += counts
+    return robust * math.sqrt(total / max(kept, 1.0))
+
+
+@leaf
+def _mean_around(values: Floats, counts: Floats, j: int, reach: int) -> tuple[float, float]:
+    """Return the weighted mean of some blocks, and their mean weight."""
     first, last = max(j - reach, 0), min(j + reach + 1, len(values))
-    total = 0.0
+    total = weight = 0.0
     for i in range(first, last):
-        total += values[i]
-    return total / (last - first)
+        total += counts[i] * values[i]
+        weight += counts[i]
+    return total / max(weight, 1e-300), weight / (last - first)
 
 
 @helper
-def local_scales(y: Floats, sizes: Floats) -> Floats:
-    """Return a scale for each block, given the sizes of the errors.
-
-    The errors of held, rounded or sporadic values are mostly zero, so there the moves set it.
-    """
-    count = (len(y) + BLOCK - 1) // BLOCK
-    first = _first_scales(sizes, count)
-    rows = np.empty((3, count))
-    roots, repeats, scales = rows[0], rows[1], rows[2]
+def local_scales(sizes: Floats, doubted: Flags) -> Floats:
+    """Return a row with a scale for each block, and one with the share of its rows that move."""
+    count = (len(sizes) + BLOCK - 1) // BLOCK
+    rows, work, out = np.empty((4, count)), np.empty(BLOCK), np.empty((2, count))
+    medians, shares, own, roots = rows[0], rows[1], rows[2], rows[3]
     for j in range(count):
-        values = _block(y, j)
-        same = 0
-        for k in range(1, len(values)):
-            same += values[k] == values[k - 1]
-        repeats[j] = same / len(values)
-        roots[j] = math.sqrt(first[j])
-    move = -1.0
+        block, flags = _block(sizes, j), _block(doubted, j)
+        used = moving = 0
+        for k in range(len(block)):
+            work[used] = block[k]
+            used += block[k] >= 0
+            moving += (block[k] >= 0) & (not flags[k])
+        medians[j] = MAD * quartiles_of_few(work[:used])[1] if used else 0.0
+        shares[j] = moving / max(min(len(block), len(sizes) - 2), 1)
+    for j in range(count):
+        before, after = medians[max(j - 1, 0)], medians[min(j + 1, count - 1)]
+        robust = max(medians[j], middle_of(before, medians[j], after))
+        own[j] = _trimmed_scale(_block(sizes, j), _block(doubted, j), robust)
+        roots[j] = math.sqrt(own[j])
     for j in range(count):
         # A chance lull must not lower the scale, but a rough stretch raises it.
-        scales[j] = max(_mean_around(first, j, _NEAR), square(_mean_around(roots, j, _FAR)))
-        level = (_mean_around(repeats, j, _FAR) - _SOME_LEVEL) / (_MOSTLY_LEVEL - _SOME_LEVEL)
-        if level > 0:
-            if move < 0:
-                move = _large_move(y)
-            scales[j] = max(scales[j], min(level, 1.0) * move)
-    return scales
+        far, out[1, j] = _mean_around(roots, shares, j, plain_int(_FAR))
+        out[0, j] = max(_mean_around(own, shares, j, plain_int(_NEAR))[0], square(far))
+    return out
+
+
+@leaf
+def _class_factor(ratios: Floats, usual: float) -> float:
+    """Return the factor on the scale that these errors call for, if their median is not `usual`."""
+    factor = max(median(ratios) / usual, 1.0)
+    evidence = math.log(factor) * math.sqrt(len(ratios)) / _MEDIAN_ERROR
+    return math.pow(factor, ramp(evidence, _SOME_EVIDENCE, _FULL_EVIDENCE))
+
+
+@helper
+def raise_by_class(keys: Floats, sizes: Floats, rising: bool, scales: Floats) -> None:
+    """Raise the scales of the rows whose key, a level or a phase, goes with larger errors.
+
+    If the factor must be `rising`, a few odd levels cannot excuse the outliers that lie at them.
+    """
+    n = len(sizes)
+    stride = sampling_step(n, plain_int(_SAMPLED))
+    sample = np.empty((3, (n + stride - 1) // stride))
+    count = 0
+    for k in range(0, n, stride):
+        if scales[k] > 0:
+            sample[0, count] = keys[k]
+            sample[1, count] = sample[2, count] = max(sizes[k], 0.0) / scales[k]
+            count += 1
+    if count < 2 * _SMALLEST_CLASS:
+        return
+    usual = max(median(sample[2][:count]), 1 / MAD)  # frequent outliers raise all classes alike
+    order, ratios = np.empty(count, np.int64), sample[2]
+    sort_order(sample[0][:count], order)
+    tops, factors = np.empty(_MOST_CLASSES + 1), np.empty(_MOST_CLASSES + 1)
+    fill(tops, np.inf)
+    fill(factors, 1.0)
+    least = max((count + _MOST_CLASSES - 1) // _MOST_CLASSES, _SMALLEST_CLASS)
+    classes = first = 0
+    for j in range(count):
+        ratios[j] = sample[1, order[j]]
+        is_last = j == count - 1
+        is_full = j + 1 - first >= least and count - 1 - j >= _SMALLEST_CLASS
+        if is_last or (is_full and sample[0, order[j + 1]] > sample[0, order[j]]):
+            if not is_last:
+                tops[classes] = 0.5 * sample[0, order[j]] + 0.5 * sample[0, order[j + 1]]
+            factors[classes] = _class_factor(ratios[first : j + 1], usual)
+            classes += 1
+            first = j + 1
+    for j in range(classes - 2 if rising else -1, -1, -1):
+        factors[j] = min(factors[j], factors[j + 1])
+    for k in range(n if range_of(factors)[1] > 1 else 0):
+        found = 0
+        for j in range(_MOST_CLASSES):
+            found += keys[k] > tops[j]
+        scales[k] *= factors[found]

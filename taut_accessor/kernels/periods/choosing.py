@@ -29,6 +29,7 @@ _WHOLE_STEPS = math.log(10)  # the log odds for a whole number of steps, against
 _LEAST_SHARE = 0.03  # of the power: harmonics that have less do not make a period longer
 _LEAST_EVIDENCE = 1.0  # nor do those with a lower log Bayes factor
 _OWN_SHARE = 0.2  # of the power: a usual period with more is listed beside a far longer one
+_OWN_EXCESS = 3.0  # so is one with so many times the power of the two harmonics before it
 #: Of the power of the strongest period: what a further one needs if it is usual, and if it is not.
 _FURTHER_USUAL, _FURTHER_UNUSUAL = 1e-3, 0.1
 
@@ -148,7 +149,9 @@ def _shortened(search: _Search, best: _Candidate) -> _Candidate:
                 return _Candidate(shorter.period, shorter.column, best.log_odds)
     for divisor in range(SHAPING + 1, len(found.powers) + 1):
         column = _usual_column(search, best.period / divisor)
-        if column != UNUSUAL and real_power(found, evidence, divisor) > _OWN_SHARE * total:
+        own = real_power(found, evidence, divisor)
+        beside = real_power(found, evidence, divisor - 1) + real_power(found, evidence, divisor - 2)
+        if column != UNUSUAL and own > min(_OWN_SHARE * total, _OWN_EXCESS * beside + 0.01 * total):
             shorter = _test_usual(search, column)
             if shorter.log_odds > 0:
                 return shorter

@@ -11,9 +11,8 @@ import numpy as np
 
 from ..support.arrays import Floats, Ints, copy_scaled, plain_int, square
 from ..support.compiling import helper, leaf
-from ..support.selection import median
+from ..support.selection import median, sampling_step
 from .scale import third_difference
-from .series import sampling_step
 
 #: The rows of an array of cells or blocks: their weighted means, the variance of that of y, and
 #: their mass.

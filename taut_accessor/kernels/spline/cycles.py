@@ -6,8 +6,8 @@ import numpy as np
 
 from ..support.arrays import Floats, Ints, plain_int
 from ..support.compiling import helper, kernel, leaf
-from ..support.selection import select
-from .series import SplineCells, median_of_five, moving_mean, typical_step
+from ..support.selection import median_of_five, select
+from .series import SplineCells, moving_mean, typical_step
 
 _LONGEST = 8  # rows
 _FEWEST_CYCLES = 4

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..support.arrays import Flags, Floats, Ints, ramp, square
 from ..support.compiling import helper, leaf
-from .series import SplineSeries, median_of_five, moving_mean
+from ..support.selection import median_of_five
+from .series import SplineSeries, moving_mean
 
 #: Nodes to a first window. A long series gets half as many, for speed: the search mostly starts
 #: with windows that are too short.

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..support.arrays import Floats, fill, ramp, square
 from ..support.compiling import helper, leaf
-from ..support.selection import median
-from .series import SplineSeries, median_of_five, moving_mean
+from ..support.selection import median, median_of_five
+from .series import SplineSeries, moving_mean
 
 _MEAN_SIZE = 0.798  # of a standard normal variable
 _ONE_STEP = 1.8  # a size counts up to so many times the second largest of its three steps

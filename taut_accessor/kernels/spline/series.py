@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from ..support.arrays import Floats, Ints
 from ..support.compiling import leaf
-from ..support.sample import middle_of
-from ..support.selection import median
+from ..support.selection import median, sampling_step
 
 SAMPLED_STEPS = 512  #: they give their median size to 5 %
 
@@ -29,12 +28,6 @@ class SplineCells(NamedTuple):
 
 
 @leaf
-def sampling_step(count: int, most: int) -> int:
-    """Return a stride that takes at most so many of these. It is odd, as cycles seldom are."""
-    return 1 + 2 * ((count + most - 1) // (2 * most))
-
-
-@leaf
 def typical_step(values: Floats, work: Floats) -> float:
     """Return the median size of the steps between neighbours, from as many as `work` holds."""
     stride = sampling_step(len(values) - 1, len(work))
@@ -42,17 +35,6 @@ def typical_step(values: Floats, work: Floats) -> float:
     for j in range(count):
         work[j] = abs(values[j * stride + 1] - values[j * stride])
     return median(work[:count])
-
-
-@leaf
-def median_of_five(values: Floats, k: int) -> float:
-    """Return the median of the five values nearest to number k, or of all if there are fewer."""
-    n = len(values)
-    if n < 5:
-        return middle_of(values[0], 0.5 * values[(n - 1) // 2] + 0.5 * values[n // 2], values[-1])
-    k = min(max(k, 2), n - 3)
-    a, b, c, d = values[k - 2], values[k - 1], values[k + 1], values[k + 2]
-    return middle_of(values[k], max(min(a, b), min(c, d)), min(max(a, b), max(c, d)))
 
 
 @leaf

@@ -12,15 +12,8 @@ import numpy as np
 from ..support.arrays import Flags, Floats, Ints, square
 from ..support.compiling import kernel, leaf
 from ..support.sample import middle_of
-from ..support.selection import median, select
-from .series import (
-    SAMPLED_STEPS,
-    SplineCells,
-    SplineSeries,
-    median_of_five,
-    moving_mean,
-    typical_step,
-)
+from ..support.selection import median, median_of_five, select
+from .series import SAMPLED_STEPS, SplineCells, SplineSeries, moving_mean, typical_step
 
 #: A row stands alone this many typical steps from the median of five, and further by a multiple
 #: of the height of its flanks.

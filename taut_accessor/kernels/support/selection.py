@@ -85,14 +85,29 @@ def quartiles_of_few(values: Floats) -> tuple[float, float]:
 
 
 @leaf
+def median_of_five(values: Floats, k: int) -> float:
+    """Return the median of the five values nearest to number k, or of all if there are fewer."""
+    n = len(values)
+    if n < 5:
+        return middle_of(values[0], 0.5 * values[(n - 1) // 2] + 0.5 * values[n // 2], values[-1])
+    k = min(max(k, 2), n - 3)
+    a, b, c, d = values[k - 2], values[k - 1], values[k + 1], values[k + 2]
+    return middle_of(values[k], max(min(a, b), min(c, d)), min(max(a, b), max(c, d)))
+
+
+@leaf
+def sampling_step(count: int, most: int) -> int:
+    """Return a stride that takes at most so many of these. It is odd, as cycles seldom are."""
+    return 1 + 2 * ((count + most - 1) // (2 * most))
+
+
+@leaf
 def typical_size(values: Floats, centre: float, subsample: Floats) -> float:
     """Return the scale of a normal law with the median distance from `centre` that these have.
 
     `subsample` is work space; longer input is thinned to its length.
     """
-    step = 1 + 2 * (
-        (len(values) + len(subsample) - 1) // (2 * len(subsample))
-    )  # odd: cycles seldom are
+    step = sampling_step(len(values), len(subsample))
     count = (len(values) + step - 1) // step
     for i in range(count):
         subsample[i] = abs(values[i * step] - centre)
@@ -129,3 +144,14 @@ def sort_order(keys: Floats, order: Ints) -> None:
         width = 2 * width
     for i in range(n):
         order[i] = positions[source + i]
+
+
+@helper
+def median_gap(x: Floats) -> float:
+    """Return the median of some gaps, leaving out ties."""
+    gaps = np.empty(min(len(x), SUBSAMPLE))
+    count = 0
+    for k in range(1, len(x), sampling_step(len(x) - 1, len(gaps))):
+        gaps[count] = x[k] - x[k - 1]
+        count += x[k] > x[k - 1]
+    return median(gaps[:count]) if count else np.inf

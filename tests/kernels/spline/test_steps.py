@@ -13,13 +13,9 @@ from taut_accessor.kernels.spline.known import UNIMODAL
 from taut_accessor.kernels.spline.nodes import pool_cells
 from taut_accessor.kernels.spline.projecting import write_projection
 from taut_accessor.kernels.spline.scale import rounding_scale, write_scale
-from taut_accessor.kernels.spline.series import (
-    SplineCells,
-    SplineSeries,
-    median_of_five,
-    moving_mean,
-)
+from taut_accessor.kernels.spline.series import SplineCells, SplineSeries, moving_mean
 from taut_accessor.kernels.support.sample import Part, pool_ties, untied
+from taut_accessor.kernels.support.selection import median_of_five
 
 
 def even(y):

@@ -1,0 +1,183 @@
+"""The verbs that flag outliers, and that replace them."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels.bands.fitting import shuffle_ties
+from ...kernels.outliers.finding import Rule, Suspects, find_outliers
+from ...kernels.outliers.judging import Rows, Verdicts
+from ...kernels.support.arrays import Flags, Floats
+from ...kernels.support.sample import Part, pool_ties
+from .. import checks
+from ..base import Batch, Gaps, Needs, Output
+from ..curves.working import by_row
+from ..options import FILL, Call, Option, Values, Verb, choice
+from ..seasons.finding import choose_periods
+from ..seasons.fitting import decompose
+from ..seasons.periods import AUTO, Periods, check_period
+from ..threads import run_in_parts
+from .season import NO_SEASON, QuickSeason, from_scale, hours_of_the_day, quick_season, to_scale
+
+_COST = 80.0
+_SIDES = {"both": 0, "high": 1, "low": -1}
+
+OPTIONS = (
+    Option(
+        "alpha",
+        0.05,
+        "float",
+        "The chance of any flag in a series with normal noise and no outlier.",
+        checks.fraction,
+    ),
+    Option(
+        "period",
+        AUTO,
+        'span of x, list of spans, "auto" or None',
+        "The season, whose own spikes are no outliers. None looks for none, and is far quicker.",
+        check_period,
+    ),
+    Option(
+        "max_width",
+        None,
+        "float, Timedelta or str",
+        "A span of x: the longest run of outliers. Default: two rows, or as many as would meet by "
+        "chance where outliers are frequent.",
+        checks.span,
+    ),
+    choice("side", tuple(_SIDES), "Flag only the rows that are too high, or too low."),
+)
+_FILL = FILL.but(help="Give rows with a missing y a value in the same way.")
+
+
+class _Found(NamedTuple):
+    """The outliers of a batch. The first two are for each row of its sample."""
+
+    flags: Flags
+    cleaned: Floats
+    periods: Periods | None
+
+
+def _periods(batch: Batch, period: Any) -> Periods | None:
+    periods = None if period is None else choose_periods(batch, period)
+    return periods if periods is not None and periods.lengths.any() else None
+
+
+def _suspects(whole: Part, x: Floats, order: Any, season: QuickSeason) -> Suspects:
+    """Return the rows in this order, without their season."""
+    y, weights = whole.sample.y[order], whole.sample.weights
+    weights = weights[order] if len(weights) else weights
+    units, values, margins, phases = (_per_row(whole, field) for field in season)
+    y = to_scale(y, units)
+    rows = Rows(y - values if len(values) else y, x, weights)
+    return Suspects(rows, by_row(whole).offsets, y, margins, phases)
+
+
+def _per_row(whole: Part, values: Floats) -> Floats:
+    if not values.size or not len(whole.sample.starts):
+        return values
+    return values.repeat(whole.rows_per_cell, axis=-1)
+
+
+def _within_kept(whole: Part, found: _Found) -> tuple[Floats, Floats]:
+    """Return for each series the range of the rows that are no outliers."""
+    rows, y = by_row(whole), whole.sample.y
+    low = rows.reduce(np.minimum, np.where(found.flags, np.inf, y))
+    return low, rows.reduce(np.maximum, np.where(found.flags, -np.inf, y))
+
+
+@dataclass(frozen=True, slots=True)
+class Outliers:
+    """The options of these verbs."""
+
+    alpha: float
+    period: Any
+    max_width: Any
+    side: int
+
+    def _find(self, batch: Batch, replaces: bool) -> _Found:
+        sample, whole = batch.sample, Part(batch.sample, batch.offsets)
+        flags = np.zeros(len(sample.y), np.bool_)
+        if not len(flags):
+            return _Found(flags, sample.y, None)
+        axis, periods = batch.axis(), _periods(batch, self.period)
+        widest = 0.0 if self.max_width is None else axis.span(self.max_width, "max_width").length
+        x, offsets = _per_row(whole, axis.places), batch.rows_of(batch.offsets)
+        order: Any = slice(None)
+        if len(sample.starts):  # tied rows come sorted by y, which would make a saw of them
+            order = shuffle_ties(x, np.arange(len(flags), dtype=float), offsets).astype(int)
+        season = NO_SEASON if periods is None else quick_season(batch, periods, self.period == AUTO)
+        if self.period == AUTO and len(hours := hours_of_the_day(batch)):
+            season = season._replace(phases=np.vstack([*season.phases, hours]))
+        data = _suspects(whole, x, order, season)
+        found = Verdicts(np.empty_like(flags), np.zeros(len(flags)), np.zeros(len(flags)))
+        rule = Rule(self.alpha, widest * (1 - 1e-9), self.side)
+
+        def task(a: int, b: int, stop: Flags) -> None:
+            find_outliers(data._replace(offsets=offsets[a : b + 1]), rule, stop, found)
+
+        run_in_parts(task, offsets, _COST)
+        flags[order] = found.flags
+        result = _Found(flags, sample.y.copy() if replaces else sample.y, periods)
+        if replaces and flags.any():
+            values = np.empty(len(flags))
+            foreseen = np.where(found.flags, data.raw - found.distances, 0.0)
+            values[order] = from_scale(foreseen, _per_row(whole, season.units))
+            low, high = (limit.repeat(whole.row_counts) for limit in _within_kept(whole, result))
+            np.copyto(result.cleaned, values.clip(low, high), where=flags)
+        return result
+
+    def _flags(self, batch: Batch, found: _Found) -> Output:
+        none = np.zeros(len(batch.sample.mean), np.bool_)
+        return Output(none, "mark", False, False, rows=found.flags)
+
+    def _cleaned(self, batch: Batch, found: _Found) -> Output:
+        sample, whole = batch.sample, Part(batch.sample, batch.offsets)
+        means = pool_ties(found.cleaned, sample.weights, sample.starts).mean
+
+        def between(gaps: Gaps) -> Floats:
+            (cells, other, inside), x = gaps, batch.axis().places
+            season = np.zeros(len(means) + len(cells))
+            if found.periods is not None:
+                batch.sample = sample._replace(y=found.cleaned, mean=means)
+                seasonal = found.periods.lengths.any(axis=1)
+                season = decompose(batch, found.periods, gaps=True, only=seasonal).seasons.sum(
+                    axis=0
+                )
+            rest, later = means - season[: len(means)], cells + inside
+            share = (other.places - x[cells]) / np.where(inside, x[later] - x[cells], np.inf)
+            values = rest[cells] + share * (rest[later] - rest[cells]) + season[len(means) :]
+            low, high = (whole.per_cell(limit)[cells] for limit in _within_kept(whole, found))
+            filled: Floats = values.clip(low, high)
+            return filled
+
+        return Output(means, between=between, rows=found.cleaned)
+
+    def outliers(self, batch: Batch) -> dict[Any, Output]:
+        """Return the flags."""
+        return {"outliers": self._flags(batch, self._find(batch, False))}
+
+    def clean(self, batch: Batch) -> dict[Any, Output]:
+        """Return y with its outliers replaced."""
+        return {"clean": self._cleaned(batch, self._find(batch, True))}
+
+    def drawn(self, batch: Batch) -> dict[Any, Output]:
+        """Return both."""
+        found = self._find(batch, True)
+        return {"outliers": self._flags(batch, found), "clean": self._cleaned(batch, found)}
+
+
+def _verb(name: str, method: str, *extra: Option) -> Verb:
+    def plan(values: Values) -> Call:
+        options = Outliers(
+            values["alpha"], values["period"], values["max_width"], _SIDES[values["side"]]
+        )
+        return Call(Needs(), getattr(options, method))
+
+    return Verb(name, (*OPTIONS, *extra), plan)
+
+
+OUTLIERS = _verb("outliers", "outliers")
+CLEAN = _verb("clean", "clean", _FILL)
+DRAWN = _verb("outliers", "drawn", _FILL)

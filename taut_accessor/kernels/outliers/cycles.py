@@ -1,0 +1,98 @@
+"""A quick and robust season: each step of the series is compared with its like in nearby cycles.
+
+The running sum of the usual steps is the season, but for a slow drift. No level is needed, so
+neither a holiday nor a jump disturbs it, and the drift is harmless between neighbouring rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Flags, Floats, Ints, plain_int, square
+from ..support.compiling import kernel, leaf
+from ..support.selection import median_gap
+
+_CYCLES = 10  # that are compared
+_MISSING = 0.2  # of the way across a gap in which rows are missing: from there nothing is read
+_ERROR_PER_SPREAD = 1.2  # of the median of one step, over the steps' interquartile range
+
+
+class Cycles(NamedTuple):
+    """The cells of series laid end to end, with one period each."""
+
+    y: Floats
+    turns: Floats  #: the place of each cell in cycles, from zero
+    offsets: Ints
+    used: Flags  #: whether each series has this period
+
+
+@leaf
+def _read(y: Floats, turns: Floats, place: float, gap: float, cells: Ints, slot: int) -> float:
+    """Return y at a place, or NaN. The cell before it is kept in a slot, for the next search."""
+    k = cells[slot]
+    while k < len(y) - 2 and turns[k + 1] <= place:
+        k += 1
+    while k > 0 and turns[k] > place:
+        k -= 1
+    cells[slot] = k
+    width, behind = turns[k + 1] - turns[k], place - turns[k]
+    slack = _MISSING * gap
+    if not -slack <= behind <= width + slack or not width > 0:
+        return np.nan
+    if width > 1.5 * gap and min(behind, width - behind) > slack:
+        return np.nan
+    return y[k] + min(max(behind / width, 0.0), 1.0) * (y[k + 1] - y[k])
+
+
+@leaf
+def _usual_step(steps: Floats) -> float:
+    """Return the median of some sorted steps, shrunk as far as it could be noise."""
+    count = len(steps)
+    middle = 0.5 * steps[(count - 1) // 2] + 0.5 * steps[count // 2]
+    if count < 2 or middle == 0:
+        return 0.0
+    spread = steps[count - 1 - count // 4] - steps[count // 4]
+    return middle * max(1 - square(_ERROR_PER_SPREAD * spread / middle) / (count - 1), 0.0)
+
+
+@leaf
+def _insert(steps: Floats, count: int, step: float) -> None:
+    """Put one more among so many sorted steps."""
+    for j in range(count):
+        steps[j], step = min(steps[j], step), max(steps[j], step)
+    steps[count] = step
+
+
+@kernel(small=2_000)
+def add_usual_steps(data: Cycles, stop: Flags, season: Floats) -> None:
+    """Add the season of y less the `season` so far."""
+    steps = np.empty(2 * _CYCLES)
+    cells = np.empty(2 * _CYCLES + 1, np.int64)
+    for s in range(len(data.used)):
+        a, b = data.offsets[s], data.offsets[s + 1]
+        if not data.used[s] or b - a < 2:
+            continue
+        turns, y = data.turns[a:b], np.empty(b - a)
+        for k in range(b - a):
+            y[k] = data.y[a + k] - season[a + k]
+        for slot in range(len(cells)):
+            cells[slot] = 0
+        total, gap = 0.0, median_gap(turns)
+        for k in range(1, b - a):
+            if stop[0]:
+                return
+            count = plain_int(0)
+            for turn in range(2 * _CYCLES):  # the nearest cycles first
+                shift = (turn // 2 + 1) * (1 - 2 * (turn % 2))
+                if count >= _CYCLES:
+                    break
+                start = _read(y, turns, turns[k - 1] + shift, gap, cells, turn)
+                step = _read(y, turns, turns[k] + shift, gap, cells, turn) - start
+                if step == step:
+                    _insert(steps, count, step)
+                    count += 1
+            if count < 2:  # with one other cycle, what both have is usual
+                _insert(steps, count, y[k] - y[k - 1])
+                count += 1
+            total += _usual_step(steps[:count])
+            season[a + k] += total

@@ -1,0 +1,217 @@
+"""Which rows to trust, given the scale of the noise.
+
+The series is cut into *pieces* at every abrupt step. Long pieces are trusted, and trust spreads
+from them, over any outliers, to each piece that carries on from the last trusted row. The rows that
+are left are judged by their nearest trusted rows, and trusted again if those explain them. So no
+outlier is ever the neighbour by which another row is judged.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Flags, Floats, Ints, set_flags
+from ..support.compiling import helper, leaf
+from ..support.sample import weight_at
+from ..support.selection import median_of_five, select
+from .judging import APART, Bounds, Rows, Verdicts, judge, neighbours_of
+
+_LONG = 8  # rows: a shorter piece may be a crowd of outliers, so it is not trusted first
+_CHUNK = 15  # pieces, in which the middle one is trusted if all are short
+_STEEPER = 1.5  # times the slope of the steps around it, that a step may have
+_MOST_ROUNDS = 8
+
+
+class Width(NamedTuple):
+    """The longest run of outliers. One of these is zero."""
+
+    rows: int
+    span: float  #: of x; a run spans less
+
+
+@leaf
+def _is_too_long(x: Floats, width: Width, first: int, end: int) -> bool:
+    if width.span > 0:
+        return bool(x[end - 1] - x[first] >= width.span)
+    return end - first > width.rows
+
+
+@leaf
+def _slope_near(rows: Rows, k: int) -> float:
+    """Return the slope that all but one of the five steps around that before row k reach."""
+    count = min(5, len(rows.y) - 1)
+    first = min(max(k - 2, 1), len(rows.y) - count)
+    least = next_least = np.inf
+    most = next_most = -np.inf
+    for j in range(first, first + count):
+        gap = rows.x[j] - rows.x[j - 1]
+        slope = (rows.y[j] - rows.y[j - 1]) / gap if gap > 0 else 0.0
+        least, next_least = min(least, slope), min(next_least, max(least, slope))
+        most, next_most = max(most, slope), max(next_most, min(most, slope))
+    return max(next_least, 0.0) + min(next_most, 0.0)
+
+
+@leaf
+def _carries_on(rows: Rows, bounds: Bounds, start: int, k: int) -> bool:
+    """Tell whether row k is level with an earlier or later one, or follows the slope there."""
+    lightest = min(weight_at(rows.weights, k), weight_at(rows.weights, start))
+    allowed = APART * bounds.limit * max(bounds.scales[k], bounds.scales[start])
+    allowed /= math.sqrt(lightest)
+    step = rows.y[k] - rows.y[start]
+    if abs(step) <= allowed:
+        return True
+    rise = _STEEPER * _slope_near(rows, start + (k > start)) * (rows.x[k] - rows.x[start])
+    return bool(min(rise, 0.0) - allowed <= step <= max(rise, 0.0) + allowed)
+
+
+@leaf
+def _cut(rows: Rows, bounds: Bounds, starts: Ints) -> int:
+    """Write the first row of each piece and then the row count, and count the pieces."""
+    starts[0] = 0
+    count = 1
+    for k in range(1, len(rows.y)):
+        is_plain = abs(rows.y[k] - rows.y[k - 1]) <= APART * bounds.limit * bounds.scales[k]
+        if (is_plain and not len(rows.weights)) or _carries_on(rows, bounds, k - 1, k):
+            continue
+        starts[count] = k
+        count += 1
+    starts[count] = len(rows.y)
+    return count
+
+
+@leaf
+def _spread(rows: Rows, bounds: Bounds, width: Width, starts: Ints, doubted: Flags) -> None:
+    """Trust each piece that carries on from the last trusted one, going forwards and then back."""
+    count = len(starts) - 1
+    for step in range(1, -2, -2):
+        last, skipped = -1, 0  # the nearest trusted row behind, and the pieces since
+        for j in range(count):
+            piece = j if step > 0 else count - 1 - j
+            first, end = starts[piece], starts[piece + 1]
+            near = first if step > 0 else end - 1
+            if doubted[first] and last >= 0:
+                low, high = min(last, near) + 1, max(last, near)
+                is_crowd = high - low <= _LONG and skipped <= 1  # one piece, as of fill values
+                skipped += 1
+                if low < high and not is_crowd and _is_too_long(rows.x, width, low, high):
+                    continue
+                before = last - step
+                is_other_side = bounds.side * (rows.y[near] - rows.y[last]) < 0
+                if (
+                    is_other_side
+                    or _carries_on(rows, bounds, last, near)
+                    or (
+                        0 <= before < len(doubted)
+                        and not doubted[before]
+                        and _carries_on(rows, bounds, before, near)
+                    )
+                ):
+                    set_flags(doubted[first:end], False)
+            if not doubted[first]:
+                last, skipped = end - 1 if step > 0 else first, 0
+
+
+@leaf
+def _trust_middle(y: Floats, starts: Ints, doubted: Flags, work: Floats) -> None:
+    """Trust the one of these pieces that holds about the median of their rows."""
+    first, size = starts[0], starts[-1] - starts[0]
+    count = min(size, len(work))
+    for j in range(count):
+        work[j] = y[first + j * size // count]
+    middle = select(work[:count], count // 2)
+    for j in range(len(starts) - 1):
+        for k in range(starts[j], starts[j + 1]):
+            if y[k] == middle:
+                set_flags(doubted[starts[j] : starts[j + 1]], False)
+                return
+
+
+@leaf
+def _trust_among_short(
+    rows: Rows, width: Width, starts: Ints, doubted: Flags, work: Floats
+) -> None:
+    """Trust some pieces in each stretch that is too long to be all outliers."""
+    count = len(starts) - 1
+    first = 0
+    for j in range(count + 1):
+        if j < count and doubted[starts[j]]:
+            continue
+        is_long = starts[j] - starts[first] > _LONG and _is_too_long(
+            rows.x, width, starts[first], starts[j]
+        )
+        if is_long or j - first == count:
+            chunks = max((j - first) // _CHUNK, 1)
+            for chunk in range(chunks):
+                a, b = chunk * (j - first) // chunks, (chunk + 1) * (j - first) // chunks
+                _trust_middle(rows.y, starts[first + a : first + b + 1], doubted, work)
+        first = j + 1
+
+
+@leaf
+def _trust_the_explained(
+    rows: Rows, bounds: Bounds, doubted: Flags, distances: Floats, allowed: Floats
+) -> bool:
+    """Tell whether any were. Write for the others what `judge` says."""
+    changed = False
+    k = 0
+    while k < len(doubted):
+        if doubted[k]:
+            near = neighbours_of(doubted, k)
+            for i in range(k, near.right):
+                distances[i], allowed[i] = judge(rows, bounds, near, i)
+                doubted[i] = abs(distances[i]) > allowed[i]
+                changed |= not doubted[i]
+            k = near.right
+        k += 1
+    return changed
+
+
+@leaf
+def _trust_long_runs(
+    rows: Rows, width: Width, doubted: Flags, distances: Floats, fully: bool
+) -> bool:
+    """Trust the runs on one side that are too long, and tell whether there were any.
+
+    Unless that is done `fully`, the rows in them that stand off a running median stay in doubt.
+    """
+    y, changed, first = rows.y, False, 0
+    while first < len(y):
+        end = first + 1
+        if doubted[first]:
+            while end < len(y) and doubted[end] and (distances[end] > 0) == (distances[first] > 0):
+                end += 1
+            if _is_too_long(rows.x, width, first, end):
+                changed = True
+                for k in range(first, end):
+                    beyond = (y[k] - median_of_five(y, k)) * math.copysign(1.0, distances[k])
+                    doubted[k] = beyond > 0 and not fully
+        first = end
+    return changed
+
+
+@helper
+def find_doubted(rows: Rows, bounds: Bounds, width: Width, out: Verdicts) -> None:
+    """Flag the outliers of one series, and write for each what `judge` says."""
+    doubted, distances, allowed = out
+    n = len(rows.y)
+    starts, work = np.empty(n + 1, np.int64), np.empty(4 * _CHUNK)
+    starts = starts[: _cut(rows, bounds, starts) + 1]
+    set_flags(doubted, len(starts) > 2)
+    if len(starts) == 2:
+        return
+    for fewest in (_LONG, 1, 0):
+        for j in range(len(starts) - 1 if fewest else 0):
+            first, end = starts[j], starts[j + 1]
+            if doubted[first] and end - first >= fewest and _is_too_long(rows.x, width, first, end):
+                set_flags(doubted[first:end], False)
+        if not fewest:
+            _trust_among_short(rows, width, starts, doubted, work)
+        _spread(rows, bounds, width, starts, doubted)
+    long_runs = 0
+    for _ in range(_MOST_ROUNDS):
+        if not _trust_the_explained(rows, bounds, doubted, distances, allowed):
+            if not _trust_long_runs(rows, width, doubted, distances, long_runs > 0):
+                return
+            long_runs += 1
+    _trust_long_runs(rows, width, doubted, distances, np.bool_(True))
