@@ -5,13 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.outliers.finding import Rule
+from ...kernels.outliers.judging import Rows
 from ...kernels.spline.cycles import find_quick_periods, remove_patterns
 from ...kernels.spline.series import SplineCells
-from ...kernels.spline.spikes import Cleaned, Ties, draw_in_spikes, spread_spikes
-from ...kernels.support.arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from ...kernels.spline.spikes import Cleaned, describe_spikes, spread_spikes
+from ...kernels.support.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ...kernels.support.sample import Part
+from ..outliers.stage import outlying, without_season
 
 _SCALE_PER_SIZE = 1.25  # a normal law's standard deviation, over its mean size
+#: Normal noise passes this limit in about one row of 5,000. Set with the constants of the spline.
+_SPIKES = Rule(alpha=0.05, span=0.0, side=0, limit=3.7)
 
 
 class Counted(Enum):
@@ -21,6 +26,13 @@ class Counted(Enum):
     COMMON = "for data"
     ALL = "for the working data of a robust fit"
     EVENTS = "for counts: all count, and what their law explains is no spike"
+
+
+class Ties(NamedTuple):
+    """What the rows of each cell say about the noise. Both are empty if no rows are tied."""
+
+    rows: Ints
+    scatter: Floats  #: the standard error of the cell's mean, judged from its rows
 
 
 class Clean(NamedTuple):
@@ -61,16 +73,24 @@ def tie_noise(part: Part, ties: Ties, mass: Floats) -> tuple[Floats, Floats]:
     return unit * np.sqrt(variance), belief
 
 
-def without_spikes(cells: SplineCells, ties: Ties, allowed: Floats = NO_FLOATS) -> Cleaned:
-    """Draw in the cells that stand alone."""
-    size, count = len(cells.y), len(cells.offsets) - 1
-    breaks = np.zeros(size, np.bool_)
-    cleaned = Cleaned(np.empty(size), breaks, np.empty(count, np.int64), np.empty(count))
-    draw_in_spikes(cells, ties, allowed, cleaned)
+def without_spikes(cells: SplineCells, ties: Ties, margins: Floats, stop: Flags) -> Cleaned:
+    """Draw in the outliers. The further one lies beyond its limit, the less of it is left."""
+    x, y, mass, offsets = cells
+    found = outlying(without_season(Rows(y, x, mass), offsets, margins), _SPIKES, stop)
+    rows, distances = found.rows, y[found.rows] - found.expected
+    allowed = found.limits - found.expected
+    drawn = y.copy()
+    drawn[rows] = found.expected + allowed * (allowed / distances) ** 2
+    if len(ties.rows):
+        agree = rows[(ties.rows[rows] > 2) & (np.abs(distances) > 3 * ties.scatter[rows])]
+        drawn[agree] = y[agree]
+    count = len(offsets) - 1
+    cleaned = Cleaned(drawn, np.zeros(len(y), np.bool_), np.empty(count, np.int64), np.empty(count))
+    describe_spikes(cells, cleaned)
     return cleaned
 
 
-def clean(cells: SplineCells, ties: Ties, counted: Counted, allowed: Floats = NO_FLOATS) -> Clean:
+def clean(cells: SplineCells, ties: Ties, counted: Counted, margins: Floats, stop: Flags) -> Clean:
     """Run the stages. Each that finds nothing to do is skipped, and so not compiled."""
     size, count = len(cells.y), len(cells.offsets) - 1
     find_quick_periods(cells, periods := np.empty(count, np.int64))
@@ -78,7 +98,7 @@ def clean(cells: SplineCells, ties: Ties, counted: Counted, allowed: Floats = NO
         remove_patterns(cells, periods, y := cells.y.copy())
         cells = cells._replace(y=y)
 
-    cleaned = without_spikes(cells, ties, allowed)
+    cleaned = without_spikes(cells, ties, margins, stop)
     if counted in (Counted.ALL, Counted.EVENTS):
         cleaned.common[cleaned.spikes > 0] = np.inf
     added = noise = NO_FLOATS

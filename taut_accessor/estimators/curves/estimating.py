@@ -20,7 +20,6 @@ from .working import (
     by_row,
     newton_step,
     shifted_to_balance,
-    without_wild_values,
 )
 
 #: The rate that sets the noise of counts moves this share of the way to their mean, by at most so
@@ -67,7 +66,7 @@ def _fit_robustly(fitter: Fitter, loss: Loss) -> Estimate:
         data = Part(untied(values, part.sample.mass), part.offsets)
         return fitter.solve(data, noise, Counted.ALL, limits, last)
 
-    start = fitter.solve(without_wild_values(part), NO_FLOATS, Counted.NONE, (lowest, highest))
+    start = fitter.solve(fitter.without_wild_rows(), NO_FLOATS, Counted.NONE, (lowest, highest))
     base = Estimate(*(np.zeros_like(values) for values in start))
     envelope = None
     if loss.envelope() and fitter.adapts:

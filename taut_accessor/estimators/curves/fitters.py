@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...kernels.outliers.finding import Rule
+from ...kernels.outliers.judging import Rows
 from ...kernels.spline import fitting
 from ...kernels.spline.constraints import AnyShape
 from ...kernels.spline.cubic import cubic_errors, cubic_splines
@@ -24,14 +26,17 @@ from ...kernels.spline.placing import curvature_by_x, place_cells, write_rates
 from ...kernels.spline.series import SplineCells
 from ...kernels.spline.shapes import KnownShape, hold_cubic, hold_to_shape
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
-from ...kernels.support.sample import Part
+from ...kernels.support.sample import Part, pool_ties
+from ..outliers.stage import outlying, without_season
 from ..strings.options import StringOptions
 from ..strings.pooling import pool_to_resolution
 from .cleaning import Counted, clean, find_ties, tie_noise
+from .working import by_row
 
 _FEWEST_SPANS = 3  # of the resolution, to show a pattern that repeats in each
 _LEAST_MASS = 1e-12  # of the mean mass of a cell
 _DISPERSION = 1.15, 1.6  # over this range of variance over that of the law, belief in it fades
+_WILD = Rule(alpha=0.05, span=0.0, side=0, limit=20.0, rows=7)
 _SMOOTHNESS = 1e-4, 1e6  # beyond these the curve is the data, or as stiff as can be
 _LONGEST_LENGTH = 100.0  # in extents: under a known shape, this stands for an infinite window
 
@@ -94,6 +99,14 @@ class Fitter:
             return plain
         return np.where(self.part.per_cell(few), pooling.moving_mean(y), plain)
 
+    def without_wild_rows(self) -> Part:
+        """Return the series from which a robust fit starts. Tied rows are judged one by one."""
+        (y, weights, starts, _, _), offsets = self.part.sample, by_row(self.part).offsets
+        rows = Rows(y, self._given.x.repeat(self.part.rows_per_cell), weights)
+        found, kept = outlying(without_season(rows, offsets), _WILD, self._stop), y.copy()
+        kept[found.rows] = found.expected
+        return Part(pool_ties(kept, weights, starts), self.part.offsets)
+
     def _places(self, may_warp: bool) -> tuple[Floats, Floats]:
         """Return places with a mean spacing of one, and the unit of each series."""
         places, units = np.empty(len(self._given.x)), np.empty(len(self.part.offsets) - 1)
@@ -155,8 +168,9 @@ class AdaptiveFitter(Fitter):
             least_noise = self._given.sigma
         if len(least_noise):
             least_noise = least_noise / np.sqrt(self._mass_unit)
-        allowed = least_noise / np.sqrt(self._mass) if counted is Counted.EVENTS else NO_FLOATS
-        found = clean(SplineCells(self._x, y, self._mass, data.offsets), ties, counted, allowed)
+        margins = least_noise / np.sqrt(self._mass) if counted is Counted.EVENTS else NO_FLOATS
+        cells = SplineCells(self._x, y, self._mass, data.offsets)
+        found = clean(cells, ties, counted, margins, self._stop)
         tie_scale, tie_belief = tie_noise(data, ties, self._mass)
         known = np.zeros(len(tie_belief))
         if len(self._given.sigma):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.losses.loss import Loss
 from ...kernels.noise.spikes import fill_dips
-from ...kernels.spline.residuals import drop_wild_values, write_spread
+from ...kernels.spline.residuals import write_spread
 from ...kernels.support.arrays import NO_FLOATS, Floats
 from ...kernels.support.sample import Part, pool_ties
 
@@ -59,13 +59,6 @@ def _residuals(part: Part, loss: Loss, curve: Floats) -> _Residuals:
     spread = np.where(cell_spread > 0, cell_spread, 1.0).repeat(repeats)
     unit = loss.score(spread - loss.root, spread) - loss.score(-spread - loss.root, spread)
     return _Residuals(values, cell_spread, spread, np.where(unit > 0, unit, np.inf), rows)
-
-
-def without_wild_values(part: Part) -> Part:
-    """Return the rows from which a robust fit starts."""
-    y, weights, starts, _, _ = part.sample
-    drop_wild_values(y, by_row(part).offsets, kept := np.empty(len(y)))
-    return Part(pool_ties(kept, weights, starts), part.offsets)
 
 
 def shifted_to_balance(part: Part, loss: Loss, curve: Floats) -> Floats:

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.bands.fitting import shuffle_ties
-from ...kernels.outliers.finding import Rule, Suspects, find_outliers
-from ...kernels.outliers.judging import Rows, Verdicts
+from ...kernels.outliers.finding import Rule
 from ...kernels.support.arrays import Flags, Floats
 from ...kernels.support.sample import Part, pool_ties
 from .. import checks
@@ -17,10 +16,9 @@ from ..options import FILL, Call, Option, Values, Verb, choice
 from ..seasons.finding import choose_periods
 from ..seasons.fitting import decompose
 from ..seasons.periods import AUTO, Periods, check_period
-from ..threads import run_in_parts
-from .season import NO_SEASON, QuickSeason, from_scale, hours_of_the_day, quick_season, to_scale
+from .season import NO_SEASON, from_scale, hours_of_the_day, quick_season
+from .stage import outlying, per_row, suspects
 
-_COST = 80.0
 _SIDES = {"both": 0, "high": 1, "low": -1}
 
 OPTIONS = (
@@ -64,22 +62,6 @@ def _periods(batch: Batch, period: Any) -> Periods | None:
     return periods if periods is not None and periods.lengths.any() else None
 
 
-def _suspects(whole: Part, x: Floats, order: Any, season: QuickSeason) -> Suspects:
-    """Return the rows in this order, without their season."""
-    y, weights = whole.sample.y[order], whole.sample.weights
-    weights = weights[order] if len(weights) else weights
-    units, values, margins, phases = (_per_row(whole, field) for field in season)
-    y = to_scale(y, units)
-    rows = Rows(y - values if len(values) else y, x, weights)
-    return Suspects(rows, by_row(whole).offsets, y, margins, phases)
-
-
-def _per_row(whole: Part, values: Floats) -> Floats:
-    if not values.size or not len(whole.sample.starts):
-        return values
-    return values.repeat(whole.rows_per_cell, axis=-1)
-
-
 def _within_kept(whole: Part, found: _Found) -> tuple[Floats, Floats]:
     """Return for each series the range of the rows that are no outliers."""
     rows, y = by_row(whole), whole.sample.y
@@ -103,29 +85,24 @@ class Outliers:
             return _Found(flags, sample.y, None)
         axis, periods = batch.axis(), _periods(batch, self.period)
         widest = 0.0 if self.max_width is None else axis.span(self.max_width, "max_width").length
-        x, offsets = _per_row(whole, axis.places), batch.rows_of(batch.offsets)
+        x, offsets = per_row(whole, axis.places), batch.rows_of(batch.offsets)
         order: Any = slice(None)
         if len(sample.starts):  # tied rows come sorted by y, which would make a saw of them
             order = shuffle_ties(x, np.arange(len(flags), dtype=float), offsets).astype(int)
         season = NO_SEASON if periods is None else quick_season(batch, periods, self.period == AUTO)
         if self.period == AUTO and len(hours := hours_of_the_day(batch)):
             season = season._replace(phases=np.vstack([*season.phases, hours]))
-        data = _suspects(whole, x, order, season)
-        found = Verdicts(np.empty_like(flags), np.zeros(len(flags)), np.zeros(len(flags)))
-        rule = Rule(self.alpha, widest * (1 - 1e-9), self.side)
-
-        def task(a: int, b: int, stop: Flags) -> None:
-            find_outliers(data._replace(offsets=offsets[a : b + 1]), rule, stop, found)
-
-        run_in_parts(task, offsets, _COST)
-        flags[order] = found.flags
+        data = suspects(whole, x, order, season)
+        found = outlying(data, Rule(self.alpha, widest * (1 - 1e-9), self.side))
+        rows = found.rows if isinstance(order, slice) else order[found.rows]
+        flags[rows] = True
         result = _Found(flags, sample.y.copy() if replaces else sample.y, periods)
-        if replaces and flags.any():
-            values = np.empty(len(flags))
-            foreseen = np.where(found.flags, data.raw - found.distances, 0.0)
-            values[order] = from_scale(foreseen, _per_row(whole, season.units))
-            low, high = (limit.repeat(whole.row_counts) for limit in _within_kept(whole, result))
-            np.copyto(result.cleaned, values.clip(low, high), where=flags)
+        if replaces and len(rows):
+            units = per_row(whole, season.units)
+            values = from_scale(found.expected, units[found.rows] if len(units) else units)
+            series = np.searchsorted(offsets, rows, "right") - 1
+            low, high = _within_kept(whole, result)
+            result.cleaned[rows] = values.clip(low[series], high[series])
         return result
 
     def _flags(self, batch: Batch, found: _Found) -> Output:

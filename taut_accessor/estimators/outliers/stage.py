@@ -1,16 +1,17 @@
 """The stage that finds outliers, for the verbs and for the methods that need them out of the way."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...kernels.outliers.finding import Rule, Suspects, find_outliers
 from ...kernels.outliers.judging import Rows, Verdicts
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...kernels.support.sample import Part
 from ..threads import run_in_parts
+from .season import NO_SEASON, QuickSeason, to_scale
 
 _COST = 80.0
-_NO_PHASES = np.empty((0, 0))
 
 
 class Outlying(NamedTuple):
@@ -23,7 +24,24 @@ class Outlying(NamedTuple):
 
 def without_season(rows: Rows, offsets: Ints, margins: Floats = NO_FLOATS) -> Suspects:
     """Return series that are to be judged as they are."""
-    return Suspects(rows, offsets, rows.y, margins, _NO_PHASES)
+    return Suspects(rows, offsets, rows.y, margins, NO_SEASON.phases)
+
+
+def suspects(whole: Part, x: Floats, order: Any, season: QuickSeason) -> Suspects:
+    """Return the rows in this order, without their season."""
+    y, weights = whole.sample.y[order], whole.sample.weights
+    weights = weights[order] if len(weights) else weights
+    units, values, margins, phases = (per_row(whole, field) for field in season)
+    y = to_scale(y, units)
+    rows = Rows(y - values if len(values) else y, x, weights)
+    return Suspects(rows, np.append(0, whole.row_counts.cumsum()), y, margins, phases)
+
+
+def per_row(whole: Part, values: Floats) -> Floats:
+    """Repeat values for each cell over its rows, if there are any."""
+    if not values.size or not len(whole.sample.starts):
+        return values
+    return values.repeat(whole.rows_per_cell, axis=-1)
 
 
 def outlying(data: Suspects, rule: Rule, stop: Flags | None = None) -> Outlying:

@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...kernels.outliers.finding import Rule
+from ...kernels.outliers.judging import Rows
 from ...kernels.periods.choosing import SHAPING, UNUSUAL, Found, Usual, add_periods, write_strengths
 from ...kernels.periods.folding import Searched
 from ...kernels.periods.proposing import PROPOSALS, propose, write_grids
-from ...kernels.periods.spacing import Spacing, measure_spacing, tame
+from ...kernels.periods.spacing import Spacing, draw_in_jumps, measure_spacing, write_plain_steps
 from ...kernels.support.arrays import Flags, Floats, Ints
 from ...kernels.support.sample import Part
 from ..base import Batch
+from ..outliers.stage import outlying, without_season
 from ..threads import run_in_parts
 from .periods import AUTO, Periods, given_periods
 from .usual import Calendar, Places, find_places, usual_periods
@@ -27,6 +30,7 @@ _RELATED, _UNRELATED = 3.0, 0.1
 _TWO_CYCLES = 0.04  # a further factor with so few, as a trend's bends can then pass for a season
 _PADDING = 2  # bins of a periodogram for each cycle, at least
 _SAME_MULTIPLE = 0.01  # the share by which a period may miss a multiple of another
+_OUTLIERS = Rule(alpha=0.05, span=0.0, side=0, limit=4.0)
 _COST = 2000.0
 
 
@@ -45,13 +49,24 @@ class _Data(NamedTuple):
     spans: Floats  #: of each series, as far as it is searched
 
 
+def _with_outliers_drawn_in(whole: Part, x: Floats) -> Floats:
+    """Return y with its outliers just plain. So they add little noise, and show if they recur."""
+    y = whole.sample.mean
+    found = outlying(without_season(Rows(y, x, whole.sample.mass), whole.offsets), _OUTLIERS)
+    write_plain_steps(y, whole.offsets, plain := np.empty(len(whole.sizes)))
+    reach = plain[np.searchsorted(whole.offsets, found.rows, "right") - 1]
+    drawn = y.copy()
+    drawn[found.rows] = y[found.rows].clip(found.expected - reach, found.expected + reach)
+    return drawn
+
+
 def _prepare(batch: Batch) -> _Data:
     whole = Part(batch.sample, batch.offsets)
     places, count = find_places(batch.axis(), whole), len(whole.sizes)
     spacing = Spacing(*np.empty((2, count), np.int64), *np.empty((3, count)))
     measure_spacing(places.x, batch.offsets, spacing)
     y, mass = np.empty(len(places.x)), batch.sample.mass
-    tame(batch.sample.mean, spacing, y)
+    draw_in_jumps(_with_outliers_drawn_in(whole, places.x), spacing, y)
     if len(mass):
         mass = (mass / whole.per_cell(whole.reduce(np.maximum, mass))).clip(1e-30)
     ends = places.x.take(spacing.last - 1, mode="clip")

@@ -4,16 +4,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...kernels.outliers.finding import Rule
 from ...kernels.seasons.fitting import Components, Timed, decompose_series, fill_in
 from ...kernels.smoothing.movement import Following, Residuals, choose_following
 from ...kernels.smoothing.whittaker import whittaker
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
-from ...kernels.support.sample import Part
+from ...kernels.support.sample import Part, untied
 from ..base import Axis, Batch, Clock
+from ..outliers.season import NO_SEASON, from_scale, quick_season
+from ..outliers.stage import outlying, suspects
 from ..threads import run_in_parts
 from .periods import Periods
 
 _COST = 4000.0
+#: Gross outliers are those that chance would hardly give. Each is put this share of the way out to
+#: where it would be none.
+_GROSS, _DRAWN = Rule(alpha=1e-6, span=0.0, side=0), 0.7
 #: The trend keeps half of a wave of this many shortest periods, less so many cells, or of this many
 #: longest ones. Set on real series, whose months need a trend that turns within the year.
 _PER_SHORTEST, _FEW_CELLS, _PER_LONGEST = 1.4, 8.0, 0.4
@@ -36,14 +42,29 @@ def _places(axis: Axis, series: Any) -> Floats:
     return np.where(monthly[series], axis.clock(Clock.MONTHS), axis.places)
 
 
+def _with_outliers_drawn_in(batch: Batch, periods: Periods) -> Floats:
+    """Return y with its gross outliers nearer, as they would spoil the first season.
+
+    They are still outliers, and a spike that recurs is none.
+    """
+    cells = Part(untied(batch.sample.mean, batch.sample.mass), batch.offsets)
+    season = quick_season(batch, periods, found=False) if periods.lengths.any() else NO_SEASON
+    found = outlying(suspects(cells, batch.axis().places, slice(None), season), _GROSS)
+    units = season.units[found.rows] if len(season.units) else season.units
+    y = batch.sample.mean.copy()
+    y[found.rows] = from_scale(found.expected + _DRAWN * (found.limits - found.expected), units)
+    return y
+
+
 def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
     """Return the kernel's input, and where it has the cells and then the gaps."""
+    y = _with_outliers_drawn_in(batch, periods)
     sample, axis, sizes = batch.sample, batch.axis(), np.diff(batch.offsets)
     series = Part(sample, batch.offsets).per_cell(np.arange(len(sizes)))
     with np.errstate(all="ignore"):
         turns = np.ascontiguousarray(periods.turns(axis, series))
         data = Timed(
-            sample.mean,
+            y,
             sample.mass,
             _places(axis, series),
             turns,
@@ -59,7 +80,7 @@ def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
     order = np.argsort(series[every], kind="stable")
     sources = every[order]
     data = data._replace(
-        y=sample.mean[sources],
+        y=y[sources],
         mass=sample.mass[sources] if len(sample.mass) else NO_FLOATS,
         x=np.append(data.x, _places(other.axis, series[cells]))[order],
         turns=np.ascontiguousarray(turns[:, order]),

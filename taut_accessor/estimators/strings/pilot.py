@@ -50,7 +50,12 @@ def wild_spikes(part: Part, loss: Loss, sigma: Floats) -> tuple[Ints, Floats]:
     Those are lone cells that lie so far off that the loss has long since bounded their pull.
     """
     y = part.sample.mean
-    drawn = without_spikes(SplineCells(y, y, np.ones(len(y)), part.offsets), find_ties(part)).y
+    drawn = without_spikes(
+        SplineCells(np.arange(len(y), dtype=float), y, np.ones(len(y)), part.offsets),
+        find_ties(part),
+        NO_FLOATS,
+        np.zeros(1, bool),
+    ).y
     cells = np.flatnonzero(np.abs(y - drawn) > _WILD * sigma)
     heights, spread = (y - drawn)[cells], sigma[cells]
     bounded = np.abs(loss.score(heights, spread)) < 1.5 * np.abs(loss.score(heights / 2, spread))

@@ -7,14 +7,13 @@ import numpy as np
 
 from ..support.arrays import Flags, Floats, Ints, ramp, range_of, set_flags
 from ..support.compiling import helper, kernel, leaf
-from ..support.selection import select, median_gap
+from ..support.selection import median_gap, select
 from .held import event_scale, flicker_scale, raise_among_zeros, step_scale
 from .judging import Bounds, Rows, Verdicts
 from .scales import BLOCK, first_scales, local_scales, raise_by_class, write_sizes
 from .trusting import Width, find_doubted
 
 FEWEST = 5  #: rows
-_USUAL_WIDTH = 2  # rows
 _FIRST_LIMIT = 3.6  # first scales, which are about two thirds of the true one in clean noise
 _FIRST_STEPS = 0.75  # of the steps of a held series: its first scale
 _ROUNDING = 1e-12  # of y
@@ -48,8 +47,12 @@ class Rule(NamedTuple):
     """What counts as an outlier."""
 
     alpha: float  #: the chance of any in normal noise
-    span: float  #: a run of outliers spans less x; if this is 0, it has a few rows
+    span: float  #: a run of outliers spans less x, unless this is 0
     side: int  #: 1 or -1 if outliers lie on that side alone, else 0
+    #: If positive, a limit in scales that replaces that of `alpha`. What would else be the series
+    #: itself, such as events among zeros, is then flagged too.
+    limit: float = 0.0
+    rows: int = 2  #: the longest run, unless there is a span, or outliers are frequent
 
 
 @leaf
@@ -73,9 +76,8 @@ def _tail_factor(sizes: Floats, scales: Floats, limit: float) -> float:
 @leaf
 def _write_scales(blocks: Floats, y: Floats, least: float, out: Floats) -> None:
     """Give each row the scale of its block, or at least its rounding error."""
-    for j in range(len(blocks)):
-        for k in range(j * BLOCK, min((j + 1) * BLOCK, len(y))):
-            out[k] = max(blocks[j], _ROUNDING * abs(y[k]) + least)
+    for k in range(len(y)):
+        out[k] = max(blocks[np.uint64(k) // np.uint64(BLOCK)], _ROUNDING * abs(y[k]) + least)
 
 
 @leaf
@@ -115,14 +117,14 @@ def _trust_the_nearer(found: Verdicts) -> None:
 
 
 @helper
-def _first_look(rows: Rows, bounds: Bounds, span: float, found: Verdicts) -> Width:
+def _first_look(rows: Rows, bounds: Bounds, width: Width, found: Verdicts) -> Width:
     """Flag the suspects, and return the longest run: frequent outliers also meet by chance."""
-    n, width = len(rows.y), Width(_USUAL_WIDTH, span)
+    n = len(rows.y)
     find_doubted(rows, bounds, width, found)
     clear = _count(found, _CLEAR)
     by_chance = int(0.7 + math.log(n) / math.log(n / clear)) if clear > _RARE * n else 0
-    if span == 0 and by_chance > width.rows:
-        wider = Width(by_chance, span)
+    if width.span == 0 and by_chance > width.rows:
+        wider = Width(by_chance, width.span)
         find_doubted(rows, bounds, wider, found)
         if _count(found, _CLEAR) <= (1 + _IN_LONG_RUNS) * clear + by_chance:
             return wider
@@ -160,21 +162,22 @@ def _find(data: Suspects, s: int, rule: Rule, out: Verdicts) -> None:
     for j in range(len(blocks)):
         blocks[j] = blocks[j] or steps
     _write_scales(blocks, y, least, scales)
-    width = _first_look(
-        rows, Bounds(scales, _FIRST_LIMIT, margins, gap, rule.side), rule.span, found
-    )
+    bounds = Bounds(scales, _FIRST_LIMIT, margins, gap, rule.side)
+    width = _first_look(rows, bounds, Width(rule.rows, rule.span), found)
     least = max(least, flicker_scale(raw, found))
     suspects = _count(found, 0.0)
-    if suspects > _MOST * n + 0.5 or (suspects > _MOST_IN_A_PATTERN * n and _recur(doubted)):
+    is_pattern = suspects > _MOST_IN_A_PATTERN * n and _recur(doubted)
+    if (is_pattern or suspects > _MOST * n + 0.5) and not rule.limit:
         _trust_the_nearer(found)
         suspects = _count(found, 0.0)
         if suspects < _RARE * n:
-            width = Width(_USUAL_WIDTH, rule.span)
+            width = Width(rule.rows, rule.span)
 
     # The scale of the rows that it trusted.
     write_sizes(rows, raw, doubted, sizes, levels)
     _write_scales(_block_scales(y, sizes, doubted), y, least, scales)
-    raise_among_zeros(raw, event_scale(raw), scales)
+    if not rule.limit:
+        raise_among_zeros(raw, event_scale(raw), scales)
     for j in range(len(data.phases)):
         raise_by_class(data.phases[j][a:b], sizes, np.bool_(False), scales)
     raise_by_class(levels, sizes, np.bool_(True), scales)
@@ -184,7 +187,7 @@ def _find(data: Suspects, s: int, rule: Rule, out: Verdicts) -> None:
     limit = _limit(tests, n - suspects, rule.alpha)
     if not rule.side:
         limit *= _tail_factor(sizes, scales, limit)
-    find_doubted(rows, Bounds(scales, limit, margins, gap, rule.side), width, found)
+    find_doubted(rows, Bounds(scales, rule.limit or limit, margins, gap, rule.side), width, found)
 
 
 @kernel(small=10_000)

@@ -21,6 +21,7 @@ _STEEPENING = 4.0  # the most by which a flank's step may exceed the one before 
 _ACCELERATION = 3.0  # times the last increase in that step: what the next may gain
 _TWO_FLANKS = 5.0  # the height that they allow, over how far the lesser falls under the line
 _AT_AN_END = 2.0  # the factor on the limit there, where all trusted rows lie on one side
+_END_FLANK = 6.0  # the factor on a flank there, as growth may explode
 _LONGEST_LEVER = 8.0  # times the distance over which a flank was seen
 
 
@@ -126,11 +127,14 @@ def _flank(rows: Rows, inner: int, outer: int, side: float, noise: float, k: int
 @leaf
 def _bend(rows: Rows, near: Neighbours, outer: int, side: float, noise: float, k: int) -> float:
     """Return how far the curve falls away from the line, over as long a way as that to row k."""
-    if not 0 <= outer < len(rows.y):
-        return 0.0
-    fall = side * (on_line(rows, near.left, near.right, outer) - rows.y[outer])
-    fall -= noise * relative_error(rows, near.left, near.right, outer)
-    return max(fall, 0.0) * _lever(rows.x, near.left if outer < k else near.right, outer, k)
+    inner, step = (near.left, -1) if outer < k else (near.right, 1)
+    bend = 0.0
+    for row in (outer, outer + step):
+        if 0 <= row < len(rows.y):
+            fall = side * (on_line(rows, near.left, near.right, row) - rows.y[row])
+            fall -= 0.5 * noise * relative_error(rows, near.left, near.right, row)
+            bend = max(bend, fall * _lever(rows.x, inner, row, k))
+    return bend
 
 
 @leaf
@@ -164,7 +168,7 @@ def _at_an_end(rows: Rows, bounds: Bounds, inner: int, outer: int, k: int) -> tu
     allowed = _AT_AN_END * bounds.limit * bounds.scales[k] * math.sqrt(variance / 2)
     allowed *= math.pow(max(depth, 1.0), _WANDERING)
     flank = _flank(rows, inner, outer, math.copysign(1.0, distance), 0.0, k)
-    return distance, allowed + _AT_AN_END * flank
+    return distance, allowed + _END_FLANK * flank
 
 
 @leaf

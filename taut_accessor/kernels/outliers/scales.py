@@ -18,6 +18,7 @@ BLOCK = 16  #: rows that share a scale
 _QUARTILE = 0.319  # of the size of a normal variable
 #: In robust scales: a larger error is left out of the mean square.
 _TRIMMED, _TRIMMED_IF_DOUBTED = 4.0, 2.0
+_FEW = 4  # rows
 _NEAR, _FAR = 1, 4  # blocks on each side
 _SAMPLED = 4096  # rows, from which the classes of level and phase are measured
 _MOST_CLASSES, _SMALLEST_CLASS = 32, 10
@@ -114,10 +115,16 @@ def local_scales(sizes: Floats, doubted: Flags) -> Floats:
         block, flags = _block(sizes, j), _block(doubted, j)
         used = moving = 0
         for k in range(len(block)):
-            work[used] = block[k]
             used += block[k] >= 0
             moving += (block[k] >= 0) & (not flags[k])
-        medians[j] = MAD * quartiles_of_few(work[:used])[1] if used else 0.0
+        if used == len(block) and moving >= _FEW:
+            medians[j] = MAD * quartiles_of_few(block)[1]
+        else:  # a suspect counts only among enough other rows
+            used = 0
+            for k in range(len(block)):
+                work[used] = block[k]
+                used += (block[k] >= 0) & (moving >= _FEW or not flags[k])
+            medians[j] = MAD * quartiles_of_few(work[:used])[1] if used else 0.0
         shares[j] = moving / max(min(len(block), len(sizes) - 2), 1)
     for j in range(count):
         before, after = medians[max(j - 1, 0)], medians[min(j + 1, count - 1)]

@@ -42,6 +42,11 @@ def _slope_near(rows: Rows, k: int) -> float:
     """Return the slope that all but one of the five steps around that before row k reach."""
     count = min(5, len(rows.y) - 1)
     first = min(max(k - 2, 1), len(rows.y) - count)
+    signs = 0
+    for j in range(first, first + count):
+        signs += int(rows.y[j] > rows.y[j - 1]) - int(rows.y[j] < rows.y[j - 1])
+    if abs(signs) < count - 2:
+        return 0.0
     least = next_least = np.inf
     most = next_most = -np.inf
     for j in range(first, first + count):

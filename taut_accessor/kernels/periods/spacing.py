@@ -1,4 +1,4 @@
-"""What the search for periods needs to know of x, and y without its accidents."""
+"""What the search for periods needs to know of x, and y without its rare jumps."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.arrays import Floats, Ints, range_of
 from ..support.compiling import helper, kernel, leaf
-from ..support.sample import centre_of, middle_of
+from ..support.sample import centre_of
 from ..support.selection import MAD, median, select
 
 FEWEST_CELLS = 8
@@ -14,7 +14,7 @@ _FAR = 2.0  # times the span of the middle four fifths of x: a cell further out 
 _FINEST = 32  # steps of a grid for each cell, at most
 _LARGEST_GRID = 2**21  # steps, unless there are more cells than that
 _ON_LATTICE = 0.12  # of a step: the unequal lengths of months are within this
-_WILD = 4.0  # usual steps of y, beyond which a lone value or a lone step is drawn in
+_PLAIN, _JUMP = 4.0, 6.0  # usual steps of y: one that stands out, and one that is drawn in
 _RARE = 3  # jumps or spikes; more of one size may be a season
 
 
@@ -91,44 +91,44 @@ def standardise(y: Floats, out: Floats) -> None:
 
 
 @helper
-def _tame(y: Floats, out: Floats) -> None:
+def _without_rare_jumps(y: Floats, out: Floats) -> None:
     n = len(y)
-    steps = np.empty(n - 1)
     sizes = np.empty(n - 1)
     for k in range(n - 1):
         sizes[k] = abs(y[k + 1] - y[k])
-    usual = MAD * median(sizes)
-    reach = _WILD * usual
-    if reach == 0:  # y is mostly level, so its larger steps set the scale
-        reach = select(sizes, n - 2 - min(2 * _RARE, n // 4))
-    for k in range(n):
-        centre = min(max(k, 1), n - 2)
-        middle = middle_of(y[centre - 1], y[centre], y[centre + 1])
-        out[k] = min(max(y[k], middle - reach), middle + reach)
-    for k in range(n - 1):
-        steps[k] = out[k + 1] - out[k]
-        sizes[k] = abs(steps[k])
-    common = max(select(sizes, n - 2 - _RARE), 1.5 * _WILD * usual)
+    common = max(_JUMP * MAD * median(sizes), select(sizes, n - 2 - _RARE))
     jumps = 0.0
+    out[0] = y[0]
     for k in range(n - 1):
-        before = abs(steps[k - 1]) if k > 0 else 0.0
-        after = abs(steps[k + 1]) if k < n - 2 else 0.0
+        step = y[k + 1] - y[k]
+        before = abs(y[k] - y[k - 1]) if k > 0 else 0.0
+        after = abs(y[k + 2] - y[k + 1]) if k < n - 2 else 0.0
         limit = common + 2 * max(before, after)
-        jumps += steps[k] - min(max(steps[k], -limit), limit)
-        out[k + 1] -= jumps
+        jumps += step - min(max(step, -limit), limit)
+        out[k + 1] = y[k + 1] - jumps
 
 
 @kernel(small=50_000)
-def tame(y: Floats, spacing: Spacing, out: Floats) -> None:
-    """Write each series with its lone values and rare jumps drawn in, in units of its range.
+def write_plain_steps(y: Floats, offsets: Ints, out: Floats) -> None:
+    """Write for each series a step that stands out, or where y is mostly level, a larger one."""
+    for s in range(len(out)):
+        first, count = offsets[s], offsets[s + 1] - offsets[s] - 1
+        sizes = np.empty(max(count, 0))
+        for k in range(count):
+            sizes[k] = abs(y[first + k + 1] - y[first + k])
+        out[s] = _PLAIN * MAD * median(sizes) if count > 0 else 0.0
+        if count > 0 and out[s] == 0:
+            out[s] = select(sizes, count - 1 - min(2 * _RARE, (count + 1) // 4))
 
-    Either would raise the noise at every frequency. A spike that recurs is still plain afterwards.
+
+@kernel(small=50_000)
+def draw_in_jumps(y: Floats, spacing: Spacing, out: Floats) -> None:
+    """Write each series with its rare jumps drawn in, in units of its range.
+
+    They would raise the noise at every frequency.
     """
     for s in range(len(spacing.first)):
         first, last = spacing.first[s], spacing.last[s]
         if last > first:
-            values = np.empty(last - first)
-            for k in range(last - first):
-                values[k] = 0.125 * y[first + k]  # so that no step overflows
-            _tame(values, out[first:last])
+            _without_rare_jumps(y[first:last], out[first:last])
             standardise(out[first:last], out[first:last])

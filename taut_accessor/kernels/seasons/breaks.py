@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, fill, plain_int, square
+from ..support.arrays import Floats, fill, plain_int, square
 from ..support.compiling import helper, leaf
 from ..support.selection import select
 from .trend import OF_DATA, WHITENED, Filter, set_gains, whiten, write_information
@@ -16,55 +16,6 @@ _OUTLYING = 2.3  # standard deviations from which a cell counts less; that costs
 _FEW_OUTLIERS, _OUTLYING_SHARE = 3, 0.15  # cells, and of all if all move: their sum is the most
 _MOST_PASSES = 40
 _PRUNED_TOGETHER = 8  # breaks
-_GROSS = 10.0  # usual steps: a value so far out would spoil the season
-_DRAWN = 4.0  # usual steps: how far out it is put instead
-
-
-@leaf
-def _first_from(turns: Floats, turn: float) -> int:
-    low, high = 0, len(turns)
-    while low < high:
-        middle = (low + high) // 2
-        if turns[middle] < turn:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@leaf
-def _range_in_other_cycles(y: Floats, turns: Floats, t: int) -> tuple[float, float]:
-    """Return the range of y at about the phase of cell t, in the two cycles on either side."""
-    low, high = np.inf, -np.inf
-    for shift in (-2, -1, 1, 2):
-        k = _first_from(turns[: len(y)], turns[t] + shift)
-        for i in range(max(k - 1, 0), min(k + 2, len(y))):
-            if i != t:
-                low, high = min(low, y[i]), max(high, y[i])
-    return low, high
-
-
-@helper
-def draw_in_outliers(y: Floats, turns: Floats, used: Flags) -> None:
-    """Bring each value within reach of its neighbours, or of its like in the cycles beside it.
-
-    y is in usual steps. What is drawn in is still an outlier, and a spike that recurs is kept.
-    """
-    n = len(y)
-    seen = y.copy()
-    for t in range(n):
-        before = seen[t - 1 if t else 2]  # at an end, the next but one stands in
-        after = seen[t + 1 if t < n - 1 else n - 3]
-        low, high = min(before, after), max(before, after)
-        if low - _GROSS < y[t] < high + _GROSS:
-            continue
-        for j in range(len(used)):
-            if used[j]:
-                lowest, highest = _range_in_other_cycles(seen, turns[j], t)
-                low, high = min(low, lowest), max(high, highest)
-        reach = _GROSS + high - low
-        if not low - reach < y[t] < high + reach:
-            y[t] = min(max(y[t], low - _DRAWN), high + _DRAWN)
 
 
 @leaf

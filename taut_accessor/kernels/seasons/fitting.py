@@ -12,7 +12,6 @@ from ..support.arrays import (
     range_of,
 )
 from ..support.compiling import kernel, leaf
-from .breaks import draw_in_outliers
 from .preparing import in_moves, in_steps, new_season, relative_weights, trend_steps
 from .rounds import fit_in_rounds
 from .settling import move_recurring, write_lasting_jumps
@@ -84,7 +83,6 @@ def decompose_series(data: Timed, stop: Flags, out: Components) -> None:
             continue
         y = np.empty(n)
         origin, unit = in_moves(values, y)
-        draw_in_outliers(y, turns, data.used[s])
         places = in_steps(data.x[a : a + n])
         steps, span = trend_steps(places)
         season, periods = new_season(turns, data.used[s], places)

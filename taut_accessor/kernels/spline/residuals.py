@@ -1,43 +1,14 @@
-"""What a robust loss needs: a start that wild values do not reach, and the size of residuals."""
+"""The local size of residuals, by which a robust loss is scaled."""
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, range_of
+from ..support.arrays import Floats, Ints
 from ..support.compiling import kernel
 from ..support.selection import select
-from .series import SAMPLED_STEPS, moving_mean, typical_step
+from .series import moving_mean
 
-_WINDOW = 15  # cells of the running median
-_WILD = 30.0  # typical steps from it
 _REACH = 8.0  # cells beyond the quantile, on each side
 _LEAST_SHARE = 0.02  # of the mean size in the series
-
-
-@kernel(small=20_000)
-def drop_wild_values(values: Floats, offsets: Ints, out: Floats) -> None:
-    """Write the values, with their running median in place of those that lie far from it.
-
-    Wild values may be so common that three fall among five rows, and then they are no lone spikes.
-    A real peak has large steps all along its flanks, which widens the limit.
-    """
-    work = np.empty(SAMPLED_STEPS)
-    for s in range(len(offsets) - 1):
-        y, kept = values[offsets[s] : offsets[s + 1]], out[offsets[s] : offsets[s + 1]]
-        step = typical_step(y, work) if len(y) >= _WINDOW else np.inf
-        for k in range(len(y)):
-            kept[k] = y[k]
-            first = max(min(k - _WINDOW // 2, len(y) - _WINDOW), 0)
-            near = y[first : first + _WINDOW]
-            low, high = range_of(near)
-            if high - low > _WILD * step:
-                for j in range(_WINDOW - 1):
-                    work[j] = abs(near[j + 1] - near[j])
-                limit = _WILD * max(step, select(work[: _WINDOW - 1], _WINDOW // 3))
-                for j in range(_WINDOW):
-                    work[j] = near[j]
-                middle = select(work[:_WINDOW], _WINDOW // 2)
-                if abs(y[k] - middle) > limit:
-                    kept[k] = middle
 
 
 @kernel(small=50_000)

@@ -11,16 +11,9 @@ import numpy as np
 
 from ..support.arrays import Flags, Floats, Ints, square
 from ..support.compiling import kernel, leaf
-from ..support.sample import middle_of
-from ..support.selection import median, median_of_five, select
-from .series import SAMPLED_STEPS, SplineCells, SplineSeries, moving_mean, typical_step
+from ..support.selection import select
+from .series import SAMPLED_STEPS, SplineCells, moving_mean, typical_step
 
-#: A row stands alone this many typical steps from the median of five, and further by a multiple
-#: of the height of its flanks.
-_STEPS = 4.2
-_FLANKS = 1.6
-_AROUND = 5  # cells on each side, which show the steps and the level beyond the flanks
-_END_STEPS = 4.0  # an end may go on this many times as steeply as the step before it
 #: A spike is rare if it is thrice the size that so many rows reach, or that this share of them
 #: do. It is foreign to the noise if it exceeds the limit by so many typical steps.
 _FEW = 5
@@ -32,13 +25,6 @@ _SPREAD = 5.0  # common spikes on each side, over which each is spread
 _BREAK = 1e6
 
 
-class Ties(NamedTuple):
-    """What the rows of each cell say about the noise. Both are empty if no rows are tied."""
-
-    rows: Ints
-    scatter: Floats  #: the standard error of the cell's mean, judged from its rows
-
-
 class Cleaned(NamedTuple):
     """Where results go."""
 
@@ -46,66 +32,6 @@ class Cleaned(NamedTuple):
     breaks: Flags  #: the cells that begin a part of their own; it comes with none raised
     spikes: Ints  #: per series: how many there were
     common: Floats  #: per series: the excess up to which they are common
-
-
-@leaf
-def _end_median(y: Floats, k: int, limit: float) -> float:
-    """Return a running median for one of the two cells at an end, by Tukey's end-point rule."""
-    end = 0 if k < 2 else len(y) - 1
-    inward = 1 if k < 2 else -1
-    centre = median_of_five(y, end)
-    third = middle_of(centre - limit, y[end + 2 * inward], centre + limit)
-    fourth = median_of_five(y, end + 3 * inward)
-    second = middle_of(y[end + inward], third, third + _END_STEPS * (third - fourth))
-    if k != end:
-        return second
-    return middle_of(y[end], second, second + _END_STEPS * (second - third))
-
-
-@leaf
-def _local_limit(y: Floats, k: int, near: float, step: float, work: Floats) -> float:
-    """Return how far cell k may lie from its running median, which is `near`."""
-    size = min(2 * _AROUND + 1, len(y))
-    first = min(max(k - _AROUND, 0), len(y) - size)
-    for j in range(size):
-        work[j] = y[first + j]
-    flanks = abs(near - median(work[:size]))
-    for j in range(size - 1):
-        work[j] = abs(y[first + j + 1] - y[first + j])
-    return _STEPS * max(step, median(work[: size - 1])) + _FLANKS * flanks
-
-
-@leaf
-def _draw_in(
-    series: SplineSeries, ties: Ties, allowed: Floats, work: Floats, out: Floats, excesses: Floats
-) -> int:
-    """Write y and the size of what each spike loses, and count those.
-
-    The further a spike lies beyond its limit, the less of it is left.
-    """
-    _, y, mass = series
-    n = len(y)
-    step = typical_step(y, work)
-    count = 0
-    for k in range(n):
-        out[k] = y[k]
-        near = middle = median_of_five(y, k)
-        if n < _AROUND or not abs(y[k] - near) > _STEPS * step:
-            continue
-        if k < 2 or k > n - 3:
-            near = _end_median(y, k, _STEPS * step)
-        distance = y[k] - near
-        if len(ties.rows) and ties.rows[k] > 2 and abs(distance) > 3 * ties.scatter[k]:
-            continue  # several rows agree
-        limit = _local_limit(y, k, near, step, work) / math.sqrt(min(mass[k], 1.0))
-        if len(allowed):
-            limit = max(limit, _STEPS * allowed[k])
-        if abs(distance) > limit:
-            edge = near + math.copysign(limit, distance)
-            out[k] = middle + (edge - middle) * square(limit / distance)
-            excesses[count] = abs(y[k] - out[k])
-            count += 1
-    return count
 
 
 @leaf
@@ -130,22 +56,22 @@ def _flag_breaks(y: Floats, step: float, breaks: Flags) -> None:
 
 
 @kernel(small=20_000)
-def draw_in_spikes(cells: SplineCells, ties: Ties, allowed: Floats, out: Cleaned) -> None:
-    """Clean each series. Steps of the `allowed` size, if there is one, are typical at a cell."""
+def describe_spikes(cells: SplineCells, out: Cleaned) -> None:
+    """Write the rest of `out`, whose y has the spikes of the cells drawn in."""
     work = np.empty(SAMPLED_STEPS)
     excesses = np.empty(len(cells.y))
     for s in range(len(cells.offsets) - 1):
         a, b = cells.offsets[s], cells.offsets[s + 1]
-        out.spikes[s] = 0
+        count = 0
+        for k in range(a, b):
+            if out.y[k] != cells.y[k]:
+                excesses[count] = abs(cells.y[k] - out.y[k])
+                count += 1
+        out.spikes[s] = count
         out.common[s] = 0.0
-        if b - a == 1:
-            out.y[a] = cells.y[a]
         if b - a > 1:
-            series = SplineSeries(cells.x[a:b], cells.y[a:b], cells.mass[a:b])
-            tied = Ties(ties.rows[a:b], ties.scatter[a:b])
-            out.spikes[s] = _draw_in(series, tied, allowed[a:b], work, out.y[a:b], excesses)
             step = typical_step(out.y[a:b], work)
-            out.common[s] = _largest_common(excesses[: out.spikes[s]], b - a, step)
+            out.common[s] = _largest_common(excesses[:count], b - a, step)
             _flag_breaks(out.y[a:b], step, out.breaks[a:b])
 
 
