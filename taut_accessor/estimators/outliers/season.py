@@ -1,4 +1,8 @@
-"""The season by which rows are judged: each is compared with its like in the nearby cycles."""
+"""The season by which rows are judged: each is compared with its like in the nearby cycles.
+
+The season is taken off only where that makes rows easier to foretell from their neighbours. A
+smooth one does not, nor one with few or irregular cycles. It then only excuses its own features.
+"""
 
 from typing import NamedTuple
 
@@ -12,12 +16,16 @@ from ..seasons.periods import Periods
 from ..threads import run_in_parts
 
 _COST = 300.0
-_ERROR = 0.1  # the share by which a sharp feature of the season may be off
-#: With fewer cycles, each of more cells, the others are a worse guide than a row's neighbours. They
-#: then only excuse the sharp features that they have too, up to this multiple.
-_OFTEN, _LONG, _EXCUSED = 4.0, 30, 1.3
-#: A series is judged by its logarithm if this share of it is positive, half of its steps are foretold
-#: to the next share, and its own scale does not fit better by so many standard errors.
+
+# These were set on the series of `benchmarks/outliers.py`.
+_HELPS = 0.04  # the mean gain from which the season is taken off; a gain is from -1 to 1
+_ERROR = 0.1  # the share by which a spike of a season that is taken off may be wrong
+_EXCUSED = 1.3  # times an edge of one that is not: what a row may be off beside it
+_PLAIN = 2.0  # times the mean bend of the series: a lesser edge excuses nothing
+_BLURRED = 0.2  # of a gap: if other cycles miss a phase by so much, an edge there is in full doubt
+_OFTEN, _LONG = 4.0, 30  # a period with fewer cycles, each of more cells, is too seldom seen
+#: A series is judged by its logarithm if this share of it is positive, half of its steps are
+#: foretold to the next share, and its own scale does not fit better by so many standard errors.
 _POSITIVE, _PRECISE, _EVIDENCE = 0.95, 0.09, 3.0
 _LINEAR = 0.05  # of the typical value: under it the logarithm turns into a line, as asinh does
 
@@ -27,7 +35,7 @@ class QuickSeason(NamedTuple):
 
     units: Floats  #: where they are positive, the rest is on the scale asinh(y / unit)
     values: Floats
-    margins: Floats  #: how far they may be off
+    margins: Floats  #: how far a row may be off because of the season
     phases: Floats  #: a row for each period, from 0 to 1
 
 
@@ -45,7 +53,7 @@ def from_scale(values: Floats, units: Floats) -> Floats:
     """Undo `to_scale`."""
     if not len(units):
         return values
-    return np.where(units > 0, units * np.sinh(values.clip(-700, 700)), values)
+    return np.where(units > 0, units * np.sinh(np.where(units > 0, values, 0.0)), values)
 
 
 def _phases(turns: Floats) -> Floats:
@@ -53,56 +61,59 @@ def _phases(turns: Floats) -> Floats:
 
 
 def hours_of_the_day(batch: Batch) -> Floats:
-    """Return a row of phases if x is a time finer than days, as noise may follow the clock."""
+    """Return a row of phases if x is a time, as noise may follow the clock without any season."""
     axis = batch.axis()
-    if axis.is_time and 2 * np.count_nonzero(np.abs(np.diff(axis.places)) < 0.5) > len(axis.places):
-        return _phases(axis.clock(Clock.WALL))[None]
-    return NO_SEASON.phases
+    return _phases(axis.clock(Clock.WALL))[None] if axis.is_time else NO_SEASON.phases
 
 
-def _usual_steps(whole: Part, y: Floats, turns: Floats, used: Flags) -> Floats:
-    season = np.zeros(len(y))
+def _usual_steps(whole: Part, y: Floats, turns: Floats, used: Flags) -> tuple[Floats, Floats]:
+    """Return the season and the blur of `add_usual_steps`."""
+    season, blur = np.zeros((2, len(y)))
 
     def task(a: int, b: int, stop: Flags) -> None:
         for of_period, has_period in zip(turns, used, strict=True):
             cycles = Cycles(y, of_period, whole.offsets[a : b + 1], has_period[a:b].copy())
-            add_usual_steps(cycles, stop, season)
+            add_usual_steps(cycles, stop, season, blur)
 
     run_in_parts(task, whole.offsets, _COST)
-    return season
+    return season, blur
 
 
-def _steps(whole: Part, values: Floats) -> Floats:
-    """Return the step to each cell, and after the last. None leads from one series to the next."""
-    steps = np.diff(values, prepend=0.0, append=0.0)
-    steps[whole.offsets] = 0.0
-    return steps
+def _beside(whole: Part, values: Floats) -> tuple[Floats, Floats]:
+    """Return the value before each cell and the one after it. An end is its own neighbour."""
+    before, after = np.roll(values, 1), np.roll(values, -1)
+    firsts, lasts = whole.offsets[:-1][whole.sizes > 0], whole.offsets[1:][whole.sizes > 0] - 1
+    before[firsts], after[lasts] = values[firsts], values[lasts]
+    return before, after
 
 
-def _sharpness(whole: Part, season: Floats) -> Floats:
-    """Return how far each cell stands beyond both of its neighbours."""
-    steps = _steps(whole, season)
-    turns = np.sign(steps[1:]) * np.sign(steps[:-1]) < 0
-    sizes: Floats = np.minimum(np.abs(steps[1:]), np.abs(steps[:-1])) * turns
-    return sizes
+def _bends(whole: Part, values: Floats) -> Floats:
+    """Return the size of each second difference; at an end, that of the first."""
+    before, after = _beside(whole, values)
+    return np.abs((after - values) - (values - before))
+
+
+def _gains(old: Floats, new: Floats) -> Floats:
+    """Compare two sizes of error, so that no outlier counts for much."""
+    return np.nan_to_num((old - new) / (old + new))
 
 
 def _compared(
     whole: Part, periods: Periods, turns: Floats, found: bool
-) -> tuple[Floats, Flags, Floats]:
-    """Return from the shortest period on the turns, which series use each, and their cycles.
+) -> tuple[Floats, Flags, Flags]:
+    """Return from the shortest period on the turns, which series use each, and which see it often.
 
-    Beside the shortest period that was `found`, only its multiples count. So Christmas is an
-    outlier in a weekly pattern, and no part of a yearly one.
+    Beside the shortest period that was `found`, only multiples that are seen often count. So
+    Christmas is an outlier in a weekly pattern, and no part of a yearly one.
     """
     used = periods.lengths.T > 0
     cycles = np.array([whole.reduce(np.maximum, t) - whole.reduce(np.minimum, t) for t in turns])
-    if not found:
-        order = np.argsort(-(cycles * used).max(axis=1))
-        return turns[order], used[order], cycles[order]
-    times = cycles[0] / cycles[1:]
-    used[1:] &= np.abs(times - np.round(times)) < 0.02
-    return turns, used, cycles
+    often = used & ((cycles >= _OFTEN) | (whole.sizes <= _LONG * cycles))
+    if found:
+        times = cycles[0] / cycles[1:]
+        used[1:] = often[1:] & (np.abs(times - np.round(times)) < 0.02)
+    order = np.arange(len(turns)) if found else np.argsort(-(cycles * used).max(axis=1))
+    return turns[order], used[order], (often & used)[order]
 
 
 def _in_logs(whole: Part, added: Floats, turns: Floats, used: Flags) -> tuple[Floats, Floats]:
@@ -115,17 +126,23 @@ def _in_logs(whole: Part, added: Floats, turns: Floats, used: Flags) -> tuple[Fl
     mean_log = whole.reduce(np.add, np.log(np.where(is_positive, y, 1.0))) / positive.clip(1)
     units = whole.per_cell(_LINEAR * np.exp(mean_log) * chosen)
     logs = to_scale(y, units)
-    season = _usual_steps(whole, logs, turns, used & chosen)
-    shares = np.abs(_steps(whole, logs - season)[:-1])
+    season = _usual_steps(whole, logs, turns, used & chosen)[0]
+    shares = np.abs(logs - season - _beside(whole, logs - season)[0])
     chosen &= 2 * whole.reduce(np.add, 1.0 * (shares < _PRECISE)) > whole.sizes
-    of_logs = shares * np.sqrt(np.abs(y)) * np.sqrt(np.abs(np.roll(y, 1)))
-    of_values = np.abs(_steps(whole, y - added)[:-1])
-    gains = np.nan_to_num(
-        (of_values - of_logs) / (of_values + of_logs)
-    )  # so no outlier counts much
+    of_logs = shares * np.sqrt(np.abs(y)) * np.sqrt(np.abs(_beside(whole, y)[0]))
+    gains = _gains(np.abs(y - added - _beside(whole, y - added)[0]), of_logs)
     chosen &= whole.reduce(np.add, gains) > -_EVIDENCE * np.sqrt(whole.reduce(np.add, gains**2))
     in_logs = whole.per_cell(chosen)
     return units * in_logs, np.where(in_logs, season, added)
+
+
+def _margins(whole: Part, season: Floats, doubt: Floats, least: Floats) -> Floats:
+    """Return what the season's spikes allow, and its edges over `least` as far as they are in `doubt`."""
+    before, after = _beside(whole, season)
+    spikes = np.maximum(season - np.maximum(before, after), np.minimum(before, after) - season)
+    edges = (_bends(whole, season) - least).clip(0) * doubt
+    margins: Floats = _ERROR * spikes.clip(0) + np.maximum.reduce([edges, *_beside(whole, edges)])
+    return margins
 
 
 def quick_season(batch: Batch, periods: Periods, found: bool) -> QuickSeason:
@@ -133,12 +150,15 @@ def quick_season(batch: Batch, periods: Periods, found: bool) -> QuickSeason:
     whole, y = Part(batch.sample, batch.offsets), batch.sample.mean
     with np.errstate(all="ignore"):
         turns = periods.turns(batch.axis(), whole.per_cell(np.arange(len(whole.sizes))))
-        turns, used, cycles = _compared(whole, periods, turns, found)
-        seldom = used & (cycles < _OFTEN) & (whole.sizes > _LONG * cycles)
-        often = used & ~seldom
-        units, season = _in_logs(whole, _usual_steps(whole, y, turns, often), turns, often)
-        margins = _ERROR * _sharpness(whole, season)
-        if seldom.any():
-            rest = _usual_steps(whole, to_scale(y, units) - season, turns, seldom)
-            margins += _EXCUSED * _sharpness(whole, rest)
-    return QuickSeason(units, season, margins, _phases(turns) * used.repeat(whole.sizes, axis=1))
+        turns, used, often = _compared(whole, periods, turns, found)
+        added, blur = _usual_steps(whole, y, turns, used)
+        bends = _bends(whole, y)
+        gains = whole.reduce(np.add, _gains(bends, _bends(whole, y - added)))
+        helps = often.any(axis=0) & (gains > _HELPS * whole.sizes)
+        units, season = _in_logs(whole, added, turns, used & helps)
+        doubt = np.where(whole.per_cell(helps), np.minimum(blur / _BLURRED, 1.0), _EXCUSED)
+        doubt[whole.offsets[:-1][whole.sizes > 0]] = _EXCUSED  # cycles often start on an edge
+        least = np.where(helps, 0.0, _PLAIN * whole.reduce(np.add, bends) / whole.sizes)
+        margins = _margins(whole, season, doubt, whole.per_cell(least))
+    phases = _phases(turns) * often.repeat(whole.sizes, axis=1)
+    return QuickSeason(units, season * whole.per_cell(helps), margins, phases)

@@ -14,7 +14,7 @@ from ..support.selection import median_gap
 
 _CYCLES = 10  # that are compared
 _MISSING = 0.2  # of the way across a gap in which rows are missing: from there nothing is read
-_ERROR_PER_SPREAD = 1.2  # of the median of one step, over the steps' interquartile range
+_ERROR_PER_SPREAD = 1.5  # what one step adds to the error of a median, over their shortest half
 
 
 class Cycles(NamedTuple):
@@ -27,8 +27,13 @@ class Cycles(NamedTuple):
 
 
 @leaf
-def _read(y: Floats, turns: Floats, place: float, gap: float, cells: Ints, slot: int) -> float:
-    """Return y at a place, or NaN. The cell before it is kept in a slot, for the next search."""
+def _read(
+    y: Floats, turns: Floats, place: float, gap: float, cells: Ints, slot: int
+) -> tuple[float, float]:
+    """Return y at a place or NaN, and the share of a gap by which that misses the nearest cell.
+
+    The cell before the place is kept in a slot, for the next search.
+    """
     k = cells[slot]
     while k < len(y) - 2 and turns[k + 1] <= place:
         k += 1
@@ -38,10 +43,11 @@ def _read(y: Floats, turns: Floats, place: float, gap: float, cells: Ints, slot:
     width, behind = turns[k + 1] - turns[k], place - turns[k]
     slack = _MISSING * gap
     if not -slack <= behind <= width + slack or not width > 0:
-        return np.nan
+        return np.nan, 0.0
     if width > 1.5 * gap and min(behind, width - behind) > slack:
-        return np.nan
-    return y[k] + min(max(behind / width, 0.0), 1.0) * (y[k + 1] - y[k])
+        return np.nan, 0.0
+    share = min(max(behind / width, 0.0), 1.0)
+    return y[k] + share * (y[k + 1] - y[k]), min(share, 1 - share)
 
 
 @leaf
@@ -51,7 +57,9 @@ def _usual_step(steps: Floats) -> float:
     middle = 0.5 * steps[(count - 1) // 2] + 0.5 * steps[count // 2]
     if count < 2 or middle == 0:
         return 0.0
-    spread = steps[count - 1 - count // 4] - steps[count // 4]
+    half, spread = (count + 1) // 2, np.inf
+    for j in range(count - half):
+        spread = min(spread, steps[j + half] - steps[j])
     return middle * max(1 - square(_ERROR_PER_SPREAD * spread / middle) / (count - 1), 0.0)
 
 
@@ -64,8 +72,11 @@ def _insert(steps: Floats, count: int, step: float) -> None:
 
 
 @kernel(small=2_000)
-def add_usual_steps(data: Cycles, stop: Flags, season: Floats) -> None:
-    """Add the season of y less the `season` so far."""
+def add_usual_steps(data: Cycles, stop: Flags, season: Floats, blur: Floats) -> None:
+    """Add the season of y less the `season` so far.
+
+    Raise each cell's `blur` to the share of a gap by which the other cycles miss its phase.
+    """
     steps = np.empty(2 * _CYCLES)
     cells = np.empty(2 * _CYCLES + 1, np.int64)
     for s in range(len(data.used)):
@@ -86,8 +97,10 @@ def add_usual_steps(data: Cycles, stop: Flags, season: Floats) -> None:
                 shift = (turn // 2 + 1) * (1 - 2 * (turn % 2))
                 if count >= _CYCLES:
                     break
-                start = _read(y, turns, turns[k - 1] + shift, gap, cells, turn)
-                step = _read(y, turns, turns[k] + shift, gap, cells, turn) - start
+                start = _read(y, turns, turns[k - 1] + shift, gap, cells, turn)[0]
+                end, missed = _read(y, turns, turns[k] + shift, gap, cells, turn)
+                step = end - start
+                blur[a + k] = max(blur[a + k], missed)
                 if step == step:
                     _insert(steps, count, step)
                     count += 1

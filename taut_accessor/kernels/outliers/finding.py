@@ -179,8 +179,8 @@ def _find(data: Suspects, s: int, rule: Rule, out: Verdicts) -> None:
     if not rule.limit:
         raise_among_zeros(raw, event_scale(raw), scales)
     for j in range(len(data.phases)):
-        raise_by_class(data.phases[j][a:b], sizes, np.bool_(False), scales)
-    raise_by_class(levels, sizes, np.bool_(True), scales)
+        raise_by_class(data.phases[j][a:b], sizes, doubted, np.bool_(False), scales)
+    raise_by_class(levels, sizes, doubted, np.bool_(True), scales)
 
     # Among many suspects on a known side, a few false flags cost less than as many misses.
     tests = n / (_FREQUENT * suspects) if rule.side and suspects > _RARE * n + 2 else float(n)

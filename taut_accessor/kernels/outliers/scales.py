@@ -17,14 +17,16 @@ from .judging import Rows, next_trusted, on_line, relative_error
 BLOCK = 16  #: rows that share a scale
 _QUARTILE = 0.319  # of the size of a normal variable
 #: In robust scales: a larger error is left out of the mean square.
-_TRIMMED, _TRIMMED_IF_DOUBTED = 4.0, 2.0
+_TRIMMED, _TRIMMED_IF_DOUBTED, _TRIMMED_IN_A_CLASS = 4.0, 2.0, 3.0
 _FEW = 4  # rows
 _NEAR, _FAR = 1, 4  # blocks on each side
 _SAMPLED = 4096  # rows, from which the classes of level and phase are measured
 _MOST_CLASSES, _SMALLEST_CLASS = 32, 10
 #: The standard errors by which a class must be noisier to count in part, and in full.
 _SOME_EVIDENCE, _FULL_EVIDENCE = 0.7, 2.5
-_MEDIAN_ERROR = 1.17  # of the log of a median size, times the root of the count
+_CAUTION = 1.5  # standard errors, by which the scale of such a class is raised further
+_CLASS_ERROR = 0.9  # of the log of its scale, times the root of its count
+_CLASS_ROUNDS = 4
 
 
 @helper
@@ -82,13 +84,13 @@ def first_scales(rows: Rows, sizes: Floats) -> Floats:
 
 
 @leaf
-def _trimmed_scale(sizes: Floats, doubted: Flags, robust: float) -> float:
+def _trimmed_scale(sizes: Floats, doubted: Flags, robust: float, if_doubted: float) -> float:
     """Return the root mean square of the sizes that are not wild beside a robust scale."""
     inverse = 1 / max(robust, 1e-300)
     total = kept = 0.0
     for k in range(len(sizes)):
         ratio = min(sizes[k] * inverse, _TRIMMED)
-        counts = (ratio >= 0) & (ratio < (_TRIMMED_IF_DOUBTED if doubted[k] else _TRIMMED))
+        counts = (ratio >= 0) & (ratio < (if_doubted if doubted[k] else _TRIMMED))
         total += square(ratio) if counts else 0.0
         kept += counts
     return robust * math.sqrt(total / max(kept, 1.0))
@@ -129,7 +131,7 @@ def local_scales(sizes: Floats, doubted: Flags) -> Floats:
     for j in range(count):
         before, after = medians[max(j - 1, 0)], medians[min(j + 1, count - 1)]
         robust = max(medians[j], middle_of(before, medians[j], after))
-        own[j] = _trimmed_scale(_block(sizes, j), _block(doubted, j), robust)
+        own[j] = _trimmed_scale(_block(sizes, j), _block(doubted, j), robust, _TRIMMED_IF_DOUBTED)
         roots[j] = math.sqrt(own[j])
     for j in range(count):
         # A chance lull must not lower the scale, but a rough stretch raises it.
@@ -139,15 +141,30 @@ def local_scales(sizes: Floats, doubted: Flags) -> Floats:
 
 
 @leaf
-def _class_factor(ratios: Floats, usual: float) -> float:
-    """Return the factor on the scale that these errors call for, if their median is not `usual`."""
-    factor = max(median(ratios) / usual, 1.0)
-    evidence = math.log(factor) * math.sqrt(len(ratios)) / _MEDIAN_ERROR
-    return math.pow(factor, ramp(evidence, _SOME_EVIDENCE, _FULL_EVIDENCE))
+def _class_scale(ratios: Floats, doubted: Flags, work: Floats) -> float:
+    """Return the scale of some errors. It starts from the trusted, and takes in suspects near it."""
+    count = 0
+    for k in range(len(ratios)):
+        work[count] = ratios[k]
+        count += not doubted[k]
+    scale = MAD * median(work[:count]) if count else 0.0
+    for _ in range(_CLASS_ROUNDS):
+        scale = _trimmed_scale(ratios, doubted, scale, _TRIMMED_IN_A_CLASS)
+    return scale
+
+
+@leaf
+def _class_factor(excess: float, count: int) -> float:
+    """Return the factor on the scale, for so many errors that are so many times the usual ones."""
+    error = _CLASS_ERROR / math.sqrt(count)
+    belief = ramp(math.log(max(excess, 1.0)) / error, _SOME_EVIDENCE, _FULL_EVIDENCE)
+    return math.pow(max(excess, 1.0) * (1 + _CAUTION * error), belief)
 
 
 @helper
-def raise_by_class(keys: Floats, sizes: Floats, rising: bool, scales: Floats) -> None:
+def raise_by_class(
+    keys: Floats, sizes: Floats, doubted: Flags, rising: bool, scales: Floats
+) -> None:
     """Raise the scales of the rows whose key, a level or a phase, goes with larger errors.
 
     If the factor must be `rising`, a few odd levels cannot excuse the outliers that lie at them.
@@ -155,32 +172,33 @@ def raise_by_class(keys: Floats, sizes: Floats, rising: bool, scales: Floats) ->
     n = len(sizes)
     stride = sampling_step(n, plain_int(_SAMPLED))
     sample = np.empty((3, (n + stride - 1) // stride))
-    count = 0
-    for k in range(0, n, stride):
-        if scales[k] > 0:
-            sample[0, count] = keys[k]
-            sample[1, count] = sample[2, count] = max(sizes[k], 0.0) / scales[k]
-            count += 1
+    taken, ratios, work = sample[0], sample[1], sample[2]
+    count = len(taken)
     if count < 2 * _SMALLEST_CLASS:
         return
-    usual = max(median(sample[2][:count]), 1 / MAD)  # frequent outliers raise all classes alike
-    order, ratios = np.empty(count, np.int64), sample[2]
-    sort_order(sample[0][:count], order)
+    for j in range(count):
+        taken[j] = keys[j * stride]
+    order, flags = np.empty(count, np.int64), np.empty(count, np.bool_)
+    sort_order(taken, order)
+    for j in range(count):
+        k = order[j] * stride
+        taken[j], flags[j] = keys[k], doubted[k]
+        ratios[j] = max(sizes[k], 0.0) / scales[k] if scales[k] > 0 else 0.0
+    usual = max(_class_scale(ratios, flags, work), 1.0)
     tops, factors = np.empty(_MOST_CLASSES + 1), np.empty(_MOST_CLASSES + 1)
     fill(tops, np.inf)
     fill(factors, 1.0)
     least = max((count + _MOST_CLASSES - 1) // _MOST_CLASSES, _SMALLEST_CLASS)
     classes = first = 0
-    for j in range(count):
-        ratios[j] = sample[1, order[j]]
-        is_last = j == count - 1
-        is_full = j + 1 - first >= least and count - 1 - j >= _SMALLEST_CLASS
-        if is_last or (is_full and sample[0, order[j + 1]] > sample[0, order[j]]):
-            if not is_last:
-                tops[classes] = 0.5 * sample[0, order[j]] + 0.5 * sample[0, order[j + 1]]
-            factors[classes] = _class_factor(ratios[first : j + 1], usual)
+    for end in range(1, count + 1):
+        is_full = end - first >= least and count - end >= _SMALLEST_CLASS
+        if end == count or (is_full and taken[end] > taken[end - 1]):
+            if end < count:
+                tops[classes] = 0.5 * taken[end - 1] + 0.5 * taken[end]
+            scale = _class_scale(ratios[first:end], flags[first:end], work)
+            factors[classes] = _class_factor(scale / usual, end - first)
             classes += 1
-            first = j + 1
+            first = end
     for j in range(classes - 2 if rising else -1, -1, -1):
         factors[j] = min(factors[j], factors[j + 1])
     for k in range(n if range_of(factors)[1] > 1 else 0):
