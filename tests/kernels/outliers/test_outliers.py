@@ -23,7 +23,7 @@ def planted(y, size):
 
 CURVES = {
     "level": 0 * K,
-    "steep line": 40.0 * K,
+    "steep line": 10.0 * K,
     "steps": 30.0 * (K // 70 % 2),
     "narrow peaks": sum(100 * bump(K, 100.3 + 85.2 * j, 0.9) for j in range(6)),
     "tailing peaks": np.where(K % 90 > 5, 100 * 0.5 ** (K % 90 - 6.0), 0),
