@@ -1,6 +1,6 @@
-"""`track` beside `ewm`, and `outliers` beside Hampel's filter.
+"""`track` beside `ewm`.
 
-Usage: python benchmarks/tracking.py [errors] [spikes] [speed]
+Usage: python benchmarks/tracking.py [errors] [speed]
 """
 
 import numpy as np
@@ -59,31 +59,9 @@ def errors():
     publish("track_errors", ["Curve", *NOISES], rows, note)
 
 
-def hampel(s):
-    """Flag as the filter's usual setting does: three robust scales from the median of seven."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(s, 3, "reflect"), 7)
-    middle = np.median(windows, axis=1)
-    return abs(s - middle) > 3 * 1.4826 * np.median(abs(windows - middle[:, None]), axis=1)
-
-
-def spikes():
-    rng, rows = np.random.default_rng(62), []
-    for name, curve in CURVES.items():
-        plain = pd.DataFrame({k: curve(rng) + rng.normal(size=N) for k in range(5 * SAMPLES)})
-        planted = rng.random(plain.shape) < 0.01
-        spiky = plain + planted * rng.uniform(8, 20, plain.shape) * rng.choice([-1, 1], plain.shape)
-        rows.append([name])
-        for flag in (lambda df: df.taut.outliers(), lambda df: df.apply(hampel)):
-            flags = flag(spiky).to_numpy()
-            score = 2 * (flags & planted).sum() / (flags.sum() + planted.sum())
-            rows[-1] += [f"{score:.2f}", percent(flag(plain).any())]
-    header = ["Curve", "F1", "false alarm", "F1, Hampel", "false alarm, Hampel"]
-    publish("outlier_errors", header, rows)
-
-
 def speed():
     y = NOISE + 5 * np.sin(np.arange(10**6) / 40)
-    long, grouped = pd.Series(y), pd.Series(y).groupby(np.arange(10**6) // 500)
+    grouped = pd.Series(y).groupby(np.arange(10**6) // 500)
     cases = [
         (
             "`track()`, 2,000 groups of 500",
@@ -91,13 +69,6 @@ def speed():
             grouped.taut.track,
             lambda: grouped.ewm(5).mean(),
         ),
-        (
-            "`outliers(period=None)`, 10⁶",
-            "Hampel's filter in NumPy",
-            lambda: long.taut.outliers(period=None),
-            lambda: hampel(long),
-        ),
-        ("`outliers()`, 10⁶ with a cycle", "the same", long.taut.outliers, lambda: hampel(long)),
     ]
     rows = []
     for name, peer, *calls in cases:
@@ -107,4 +78,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_parts(errors, spikes, speed)
+    run_parts(errors, speed)

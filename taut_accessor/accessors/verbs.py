@@ -601,9 +601,10 @@ class Verbs(Generic[One, Many]):
         return self._many("track", y, options)
 
     def outliers(self, y: Any = None, **options: Unpack[hints.Outliers]) -> One:
-        """Flag each row, or two in a row, that neither the neighbours nor the season explain.
+        """Flag each row, or two in a row, that neither good neighbours nor the season explain.
 
-        A step, a peak with flanks and a spike that comes every December are no outliers.
+        Up to a fifth of the rows may be bad. A step, a peak with flanks, sporadic sales and a spike
+        that comes every December are no outliers. Nor is a row that lies between its neighbours.
 
         Returns
         -------

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.outliers.finding import Rule
-from ...kernels.outliers.judging import Rows
+from ...kernels.outliers.finding import OutlierRule
+from ...kernels.outliers.judging import JudgedRows
 from ...kernels.spline.cycles import find_quick_periods, remove_patterns
 from ...kernels.spline.series import SplineCells
 from ...kernels.spline.spikes import Cleaned, describe_spikes, spread_spikes
@@ -16,7 +16,7 @@ from ..outliers.stage import outlying, without_season
 
 _SCALE_PER_SIZE = 1.25  # a normal law's standard deviation, over its mean size
 #: Normal noise passes this limit in about one row of 5,000. Set with the constants of the spline.
-_SPIKES = Rule(alpha=0.05, span=0.0, side=0, limit=3.7)
+_SPIKES = OutlierRule(alpha=0.05, span=0.0, side=0, limit=3.65)
 
 
 class Counted(Enum):
@@ -76,11 +76,10 @@ def tie_noise(part: Part, ties: Ties, mass: Floats) -> tuple[Floats, Floats]:
 def without_spikes(cells: SplineCells, ties: Ties, margins: Floats, stop: Flags) -> Cleaned:
     """Draw in the outliers. The further one lies beyond its limit, the less of it is left."""
     x, y, mass, offsets = cells
-    found = outlying(without_season(Rows(y, x, mass), offsets, margins), _SPIKES, stop)
+    found = outlying(without_season(JudgedRows(y, x, mass), offsets, margins), _SPIKES, stop)
     rows, distances = found.rows, y[found.rows] - found.expected
-    allowed = found.limits - found.expected
     drawn = y.copy()
-    drawn[rows] = found.expected + allowed * (allowed / distances) ** 2
+    drawn[rows] = found.expected + found.allowed * (found.allowed / distances) ** 2
     if len(ties.rows):
         agree = rows[(ties.rows[rows] > 2) & (np.abs(distances) > 3 * ties.scatter[rows])]
         drawn[agree] = y[agree]

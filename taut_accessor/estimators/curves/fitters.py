@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.outliers.finding import Rule
-from ...kernels.outliers.judging import Rows
+from ...kernels.outliers.finding import OutlierRule
+from ...kernels.outliers.judging import JudgedRows
 from ...kernels.spline import fitting
 from ...kernels.spline.constraints import AnyShape
 from ...kernels.spline.cubic import cubic_errors, cubic_splines
@@ -36,7 +36,9 @@ from .working import by_row
 _FEWEST_SPANS = 3  # of the resolution, to show a pattern that repeats in each
 _LEAST_MASS = 1e-12  # of the mean mass of a cell
 _DISPERSION = 1.15, 1.6  # over this range of variance over that of the law, belief in it fades
-_WILD = Rule(alpha=0.05, span=0.0, side=0, limit=20.0, rows=7)
+_BY_LAW = 3.0  # standard deviations of its law: a count may lie so much further out than other data
+#: Wild rows lie further out than heavy tails often go, and may be so common that several meet.
+_WILD = OutlierRule(alpha=0.05, span=0.0, side=0, limit=20.0, rows=7)
 _SMOOTHNESS = 1e-4, 1e6  # beyond these the curve is the data, or as stiff as can be
 _LONGEST_LENGTH = 100.0  # in extents: under a known shape, this stands for an infinite window
 
@@ -102,7 +104,7 @@ class Fitter:
     def without_wild_rows(self) -> Part:
         """Return the series from which a robust fit starts. Tied rows are judged one by one."""
         (y, weights, starts, _, _), offsets = self.part.sample, by_row(self.part).offsets
-        rows = Rows(y, self._given.x.repeat(self.part.rows_per_cell), weights)
+        rows = JudgedRows(y, self._given.x.repeat(self.part.rows_per_cell), weights)
         found, kept = outlying(without_season(rows, offsets), _WILD, self._stop), y.copy()
         kept[found.rows] = found.expected
         return Part(pool_ties(kept, weights, starts), self.part.offsets)
@@ -168,7 +170,9 @@ class AdaptiveFitter(Fitter):
             least_noise = self._given.sigma
         if len(least_noise):
             least_noise = least_noise / np.sqrt(self._mass_unit)
-        margins = least_noise / np.sqrt(self._mass) if counted is Counted.EVENTS else NO_FLOATS
+        margins = NO_FLOATS
+        if counted is Counted.EVENTS:
+            margins = _BY_LAW * least_noise / np.sqrt(self._mass)
         cells = SplineCells(self._x, y, self._mass, data.offsets)
         found = clean(cells, ties, counted, margins, self._stop)
         tie_scale, tie_belief = tie_noise(data, ties, self._mass)

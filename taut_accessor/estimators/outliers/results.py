@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.bands.fitting import shuffle_ties
-from ...kernels.outliers.finding import Rule
+from ...kernels.outliers.finding import OutlierRule
 from ...kernels.support.arrays import Flags, Floats
 from ...kernels.support.sample import Part, pool_ties
 from .. import checks
@@ -93,7 +93,7 @@ class Outliers:
         if self.period == AUTO and len(hours := hours_of_the_day(batch)):
             season = season._replace(phases=np.vstack([*season.phases, hours]))
         data = suspects(whole, x, order, season)
-        found = outlying(data, Rule(self.alpha, widest * (1 - 1e-9), self.side))
+        found = outlying(data, OutlierRule(self.alpha, widest * (1 - 1e-9), self.side))
         rows = found.rows if isinstance(order, slice) else order[found.rows]
         flags[rows] = True
         result = _Found(flags, sample.y.copy() if replaces else sample.y, periods)
@@ -118,7 +118,7 @@ class Outliers:
             season = np.zeros(len(means) + len(cells))
             if found.periods is not None:
                 batch.sample = sample._replace(y=found.cleaned, mean=means)
-                seasonal = found.periods.lengths.any(axis=1)
+                seasonal = np.asarray(found.periods.lengths.any(axis=1))
                 season = decompose(batch, found.periods, gaps=True, only=seasonal).seasons.sum(
                     axis=0
                 )

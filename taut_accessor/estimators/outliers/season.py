@@ -4,11 +4,11 @@ The season is taken off only where that makes rows easier to foretell from their
 smooth one does not, nor one with few or irregular cycles. It then only excuses its own features.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.outliers.cycles import Cycles, add_usual_steps
+from ...kernels.outliers.cycles import OnePeriod, add_usual_steps
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
 from ...kernels.support.sample import Part
 from ..base import Batch, Clock
@@ -20,6 +20,7 @@ _COST = 300.0
 # These were set on the series of `benchmarks/outliers.py`.
 _HELPS = 0.04  # the mean gain from which the season is taken off; a gain is from -1 to 1
 _ERROR = 0.1  # the share by which a spike of a season that is taken off may be wrong
+_MISTIMED = 0.25  # of a gap: by so much, one of its flanks may come early or late
 _EXCUSED = 1.3  # times an edge of one that is not: what a row may be off beside it
 _PLAIN = 2.0  # times the mean bend of the series: a lesser edge excuses nothing
 _BLURRED = 0.2  # of a gap: if other cycles miss a phase by so much, an edge there is in full doubt
@@ -72,7 +73,7 @@ def _usual_steps(whole: Part, y: Floats, turns: Floats, used: Flags) -> tuple[Fl
 
     def task(a: int, b: int, stop: Flags) -> None:
         for of_period, has_period in zip(turns, used, strict=True):
-            cycles = Cycles(y, of_period, whole.offsets[a : b + 1], has_period[a:b].copy())
+            cycles = OnePeriod(y, of_period, whole.offsets[a : b + 1], has_period[a:b].copy())
             add_usual_steps(cycles, stop, season, blur)
 
     run_in_parts(task, whole.offsets, _COST)
@@ -87,10 +88,13 @@ def _beside(whole: Part, values: Floats) -> tuple[Floats, Floats]:
     return before, after
 
 
-def _bends(whole: Part, values: Floats) -> Floats:
-    """Return the size of each second difference; at an end, that of the first."""
+def _bends(whole: Part, values: Floats, shares: Any = 0.5) -> Floats:
+    """Return twice the distance of each cell from the line through its neighbours.
+
+    It lies these `shares` of the way from one to the other.
+    """
     before, after = _beside(whole, values)
-    return np.abs((after - values) - (values - before))
+    return 2 * np.abs(shares * (after - values) - (1 - shares) * (values - before))
 
 
 def _gains(old: Floats, new: Floats) -> Floats:
@@ -137,11 +141,12 @@ def _in_logs(whole: Part, added: Floats, turns: Floats, used: Flags) -> tuple[Fl
 
 
 def _margins(whole: Part, season: Floats, doubt: Floats, least: Floats) -> Floats:
-    """Return what the season's spikes allow, and its edges over `least` as far as they are in `doubt`."""
+    """Return what the season's spikes and flanks allow, and its doubtful edges over `least`."""
     before, after = _beside(whole, season)
-    spikes = np.maximum(season - np.maximum(before, after), np.minimum(before, after) - season)
+    steps = np.minimum(np.abs(season - before), np.abs(season - after))
+    steps *= np.where((season > before) == (season > after), _ERROR, _MISTIMED)
     edges = (_bends(whole, season) - least).clip(0) * doubt
-    margins: Floats = _ERROR * spikes.clip(0) + np.maximum.reduce([edges, *_beside(whole, edges)])
+    margins: Floats = steps + np.maximum.reduce([edges, *_beside(whole, edges)])
     return margins
 
 
@@ -152,10 +157,12 @@ def quick_season(batch: Batch, periods: Periods, found: bool) -> QuickSeason:
         turns = periods.turns(batch.axis(), whole.per_cell(np.arange(len(whole.sizes))))
         turns, used, often = _compared(whole, periods, turns, found)
         added, blur = _usual_steps(whole, y, turns, used)
-        bends = _bends(whole, y)
-        gains = whole.reduce(np.add, _gains(bends, _bends(whole, y - added)))
+        units, season = _in_logs(whole, added, turns, often)
+        before, after = _beside(whole, turns[0])
+        shares, scaled = np.nan_to_num((turns[0] - before) / (after - before)), to_scale(y, units)
+        bends = _bends(whole, scaled, shares)
+        gains = whole.reduce(np.add, _gains(bends, _bends(whole, scaled - season, shares)))
         helps = often.any(axis=0) & (gains > _HELPS * whole.sizes)
-        units, season = _in_logs(whole, added, turns, used & helps)
         doubt = np.where(whole.per_cell(helps), np.minimum(blur / _BLURRED, 1.0), _EXCUSED)
         doubt[whole.offsets[:-1][whole.sizes > 0]] = _EXCUSED  # cycles often start on an edge
         least = np.where(helps, 0.0, _PLAIN * whole.reduce(np.add, bends) / whole.sizes)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.outliers.finding import Rule
-from ...kernels.outliers.judging import Rows
+from ...kernels.outliers.finding import OutlierRule
+from ...kernels.outliers.judging import JudgedRows
 from ...kernels.periods.choosing import SHAPING, UNUSUAL, Found, Usual, add_periods, write_strengths
 from ...kernels.periods.folding import Searched
 from ...kernels.periods.proposing import PROPOSALS, propose, write_grids
@@ -30,7 +30,9 @@ _RELATED, _UNRELATED = 3.0, 0.1
 _TWO_CYCLES = 0.04  # a further factor with so few, as a trend's bends can then pass for a season
 _PADDING = 2  # bins of a periodogram for each cycle, at least
 _SAME_MULTIPLE = 0.01  # the share by which a period may miss a multiple of another
-_OUTLIERS = Rule(alpha=0.05, span=0.0, side=0, limit=4.0)
+#: This limit is about as plain as the steps of `write_plain_steps`.
+_OUTLIERS = OutlierRule(alpha=0.05, span=0.0, side=0, limit=4.0)
+_FLANKS = 3.0  # times what flanks add to that limit: so much more is left of a peak
 _COST = 2000.0
 
 
@@ -52,9 +54,10 @@ class _Data(NamedTuple):
 def _with_outliers_drawn_in(whole: Part, x: Floats) -> Floats:
     """Return y with its outliers just plain. So they add little noise, and show if they recur."""
     y = whole.sample.mean
-    found = outlying(without_season(Rows(y, x, whole.sample.mass), whole.offsets), _OUTLIERS)
+    found = outlying(without_season(JudgedRows(y, x, whole.sample.mass), whole.offsets), _OUTLIERS)
     write_plain_steps(y, whole.offsets, plain := np.empty(len(whole.sizes)))
     reach = plain[np.searchsorted(whole.offsets, found.rows, "right") - 1]
+    reach += _FLANKS * (np.abs(found.allowed) - reach).clip(0)
     drawn = y.copy()
     drawn[found.rows] = y[found.rows].clip(found.expected - reach, found.expected + reach)
     return drawn

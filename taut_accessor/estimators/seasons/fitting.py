@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.outliers.finding import Rule
+from ...kernels.outliers.finding import OutlierRule
 from ...kernels.seasons.fitting import Components, Timed, decompose_series, fill_in
 from ...kernels.smoothing.movement import Following, Residuals, choose_following
 from ...kernels.smoothing.whittaker import whittaker
@@ -19,7 +19,7 @@ from .periods import Periods
 _COST = 4000.0
 #: Gross outliers are those that chance would hardly give. Each is put this share of the way out to
 #: where it would be none.
-_GROSS, _DRAWN = Rule(alpha=1e-6, span=0.0, side=0), 0.7
+_GROSS, _DRAWN = OutlierRule(alpha=1e-6, span=0.0, side=0), 0.7
 #: The trend keeps half of a wave of this many shortest periods, less so many cells, or of this many
 #: longest ones. Set on real series, whose months need a trend that turns within the year.
 _PER_SHORTEST, _FEW_CELLS, _PER_LONGEST = 1.4, 8.0, 0.4
@@ -52,7 +52,7 @@ def _with_outliers_drawn_in(batch: Batch, periods: Periods) -> Floats:
     found = outlying(suspects(cells, batch.axis().places, slice(None), season), _GROSS)
     units = season.units[found.rows] if len(season.units) else season.units
     y = batch.sample.mean.copy()
-    y[found.rows] = from_scale(found.expected + _DRAWN * (found.limits - found.expected), units)
+    y[found.rows] = from_scale(found.expected + _DRAWN * found.allowed, units)
     return y
 
 

@@ -7,7 +7,7 @@ from ...kernels.noise.measuring import measure_noise
 from ...kernels.noise.model import Noise, Request
 from ...kernels.noise.spikes import fill_dips, remove_spikes
 from ...kernels.spline.series import SplineCells
-from ...kernels.support.arrays import NO_FLOATS, Floats, Ints
+from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...kernels.support.sample import Part, untied
 from ..curves.cleaning import find_ties, without_spikes
 
@@ -44,18 +44,14 @@ def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
     return part, with_spike_remnants(noise, part)
 
 
-def wild_spikes(part: Part, loss: Loss, sigma: Floats) -> tuple[Ints, Floats]:
+def wild_spikes(part: Part, loss: Loss, sigma: Floats, stop: Flags) -> tuple[Ints, Floats]:
     """Return the wild cells, and their values when drawn in.
 
     Those are lone cells that lie so far off that the loss has long since bounded their pull.
     """
     y = part.sample.mean
-    drawn = without_spikes(
-        SplineCells(np.arange(len(y), dtype=float), y, np.ones(len(y)), part.offsets),
-        find_ties(part),
-        NO_FLOATS,
-        np.zeros(1, bool),
-    ).y
+    rows = SplineCells(np.arange(len(y), dtype=float), y, np.ones(len(y)), part.offsets)
+    drawn = without_spikes(rows, find_ties(part), NO_FLOATS, stop).y
     cells = np.flatnonzero(np.abs(y - drawn) > _WILD * sigma)
     heights, spread = (y - drawn)[cells], sigma[cells]
     bounded = np.abs(loss.score(heights, spread)) < 1.5 * np.abs(loss.score(heights / 2, spread))

@@ -12,12 +12,12 @@ from ..support.arrays import Flags, Floats, Ints, plain_int, square
 from ..support.compiling import kernel, leaf
 from ..support.selection import median_gap
 
-_CYCLES = 10  # that are compared
+_CYCLES = 12  # that are compared
 _MISSING = 0.2  # of the way across a gap in which rows are missing: from there nothing is read
 _ERROR_PER_SPREAD = 1.5  # what one step adds to the error of a median, over their shortest half
 
 
-class Cycles(NamedTuple):
+class OnePeriod(NamedTuple):
     """The cells of series laid end to end, with one period each."""
 
     y: Floats
@@ -52,7 +52,10 @@ def _read(
 
 @leaf
 def _usual_step(steps: Floats) -> float:
-    """Return the median of some sorted steps, shrunk as far as it could be noise."""
+    """Return the median of some sorted steps, shrunk as far as it could be noise.
+
+    What all of them have is kept.
+    """
     count = len(steps)
     middle = 0.5 * steps[(count - 1) // 2] + 0.5 * steps[count // 2]
     if count < 2 or middle == 0:
@@ -60,7 +63,9 @@ def _usual_step(steps: Floats) -> float:
     half, spread = (count + 1) // 2, np.inf
     for j in range(count - half):
         spread = min(spread, steps[j + half] - steps[j])
-    return middle * max(1 - square(_ERROR_PER_SPREAD * spread / middle) / (count - 1), 0.0)
+    kept = 1 - square(_ERROR_PER_SPREAD * spread / middle) / (count - 1)
+    in_all = max(steps[0], 0.0) + min(steps[-1], 0.0)
+    return middle * max(kept, in_all / middle)
 
 
 @leaf
@@ -72,7 +77,7 @@ def _insert(steps: Floats, count: int, step: float) -> None:
 
 
 @kernel(small=2_000)
-def add_usual_steps(data: Cycles, stop: Flags, season: Floats, blur: Floats) -> None:
+def add_usual_steps(data: OnePeriod, stop: Flags, season: Floats, blur: Floats) -> None:
     """Add the season of y less the `season` so far.
 
     Raise each cell's `blur` to the share of a gap by which the other cycles miss its phase.

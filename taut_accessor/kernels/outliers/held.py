@@ -27,10 +27,10 @@ def _return(y: Floats, k: int, most: int) -> int:
 
 
 @helper
-def step_scale(y: Floats, doubted: Flags) -> float:
-    """Return the usual size of the moves that last. Whole numbers may be off by a half."""
+def step_scale(y: Floats, doubted: Flags, may_be_rounded: bool, share: float) -> float:
+    """Return this quantile of the sizes of the moves that last. Whole numbers give at least 0.5."""
     sizes = np.empty(len(y))
-    moves, is_whole = 0, True
+    moves, is_whole = 0, may_be_rounded
     k = next_trusted(doubted, plain_int(-1), plain_int(1))
     while k < len(y) - 1:
         is_whole &= y[k] % 1 == 0
@@ -41,7 +41,7 @@ def step_scale(y: Floats, doubted: Flags) -> float:
                 sizes[moves] = abs(y[later] - y[k])
                 moves += 1
         k = later
-    scale = select(sizes[:moves], (moves - 1) // 3) if moves > _FEW else 0.0
+    scale = select(sizes[:moves], int(share * (moves - 1))) if moves > _FEW else 0.0
     return max(scale, 0.5 if is_whole else 0.0)
 
 

@@ -19,13 +19,13 @@ _WANDERING = 0.15  # the power of the distance from the neighbours, by which the
 _FLANK_NOISE = 3.0  # scales: a step of so many may be noise
 _STEEPENING = 4.0  # the most by which a flank's step may exceed the one before it
 _ACCELERATION = 3.0  # times the last increase in that step: what the next may gain
-_TWO_FLANKS = 5.0  # the height that they allow, over how far the lesser falls under the line
+_TWO_FLANKS = 3.0  # the height that they allow, over how far the lesser falls under the line
 _AT_AN_END = 2.0  # the factor on the limit there, where all trusted rows lie on one side
 _END_FLANK = 6.0  # the factor on a flank there, as growth may explode
 _LONGEST_LEVER = 8.0  # times the distance over which a flank was seen
 
 
-class Rows(NamedTuple):
+class JudgedRows(NamedTuple):
     """One series, or several laid end to end. x may have ties."""
 
     y: Floats  #: without any season
@@ -33,7 +33,7 @@ class Rows(NamedTuple):
     weights: Floats  #: may be empty
 
 
-class Bounds(NamedTuple):
+class Tolerance(NamedTuple):
     """How far the rows of one series may lie from the line through their neighbours."""
 
     scales: Floats  #: of that distance at each row, for unit weights
@@ -86,14 +86,14 @@ def share_of(x: Floats, left: int, right: int, k: int) -> float:
 
 
 @leaf
-def on_line(rows: Rows, left: int, right: int, k: int) -> float:
+def on_line(rows: JudgedRows, left: int, right: int, k: int) -> float:
     """Return the line through two rows at row k."""
     return rows.y[left] + share_of(rows.x, left, right, k) * (rows.y[right] - rows.y[left])
 
 
 @leaf
-def relative_error(rows: Rows, left: int, right: int, k: int) -> float:
-    """Return the error of a distance from that line, over its value for even rows of unit weight."""
+def relative_error(rows: JudgedRows, left: int, right: int, k: int) -> float:
+    """Return the error of a distance from that line, over that for even rows of unit weight."""
     share = share_of(rows.x, left, right, k)
     variance = 1 / weight_at(rows.weights, k)
     variance += square(1 - share) / weight_at(rows.weights, left)
@@ -108,7 +108,7 @@ def _lever(x: Floats, inner: int, outer: int, k: int) -> float:
 
 
 @leaf
-def _flank(rows: Rows, inner: int, outer: int, side: float, noise: float, k: int) -> float:
+def _flank(rows: JudgedRows, inner: int, outer: int, side: float, noise: float, k: int) -> float:
     """Return how far a flank may go on rising from `inner` to row k. It takes two steps to show."""
     further = outer + (1 if outer > inner else -1)
     if not 0 <= further < len(rows.y):
@@ -125,7 +125,9 @@ def _flank(rows: Rows, inner: int, outer: int, side: float, noise: float, k: int
 
 
 @leaf
-def _bend(rows: Rows, near: Neighbours, outer: int, side: float, noise: float, k: int) -> float:
+def _bend(
+    rows: JudgedRows, near: Neighbours, outer: int, side: float, noise: float, k: int
+) -> float:
     """Return how far the curve falls away from the line, over as long a way as that to row k."""
     inner, step = (near.left, -1) if outer < k else (near.right, 1)
     bend = 0.0
@@ -138,16 +140,18 @@ def _bend(rows: Rows, near: Neighbours, outer: int, side: float, noise: float, k
 
 
 @leaf
-def _between(rows: Rows, bounds: Bounds, near: Neighbours, k: int) -> tuple[float, float]:
+def _between(
+    rows: JudgedRows, tolerance: Tolerance, near: Neighbours, k: int
+) -> tuple[float, float]:
     y, x = rows.y, rows.x
     outer_left, left, right, outer_right = near
     line = on_line(rows, left, right, k)
     side = math.copysign(1.0, y[k] - line)
-    error = bounds.limit * bounds.scales[k] * relative_error(rows, left, right, k)
-    noise = _FLANK_NOISE * bounds.scales[k]
+    error = tolerance.limit * tolerance.scales[k] * relative_error(rows, left, right, k)
+    noise = _FLANK_NOISE * tolerance.scales[k]
 
     share = share_of(x, left, right, k)
-    depth = 2 * share * (1 - share) * (x[right] - x[left]) / bounds.gap
+    depth = 2 * share * (1 - share) * (x[right] - x[left]) / tolerance.gap
     bend = min(
         _bend(rows, near, outer_left, side, noise, k),
         _bend(rows, near, outer_right, side, noise, k),
@@ -160,26 +164,28 @@ def _between(rows: Rows, bounds: Bounds, near: Neighbours, k: int) -> tuple[floa
 
 
 @leaf
-def _at_an_end(rows: Rows, bounds: Bounds, inner: int, outer: int, k: int) -> tuple[float, float]:
+def _at_an_end(
+    rows: JudgedRows, tolerance: Tolerance, inner: int, outer: int, k: int
+) -> tuple[float, float]:
     """The series may stay level, or go on as a flank would."""
     distance = rows.y[k] - rows.y[inner]
     variance = 1 / weight_at(rows.weights, k) + 1 / weight_at(rows.weights, inner)
-    depth = abs(rows.x[k] - rows.x[inner]) / bounds.gap
-    allowed = _AT_AN_END * bounds.limit * bounds.scales[k] * math.sqrt(variance / 2)
+    depth = abs(rows.x[k] - rows.x[inner]) / tolerance.gap
+    allowed = _AT_AN_END * tolerance.limit * tolerance.scales[k] * math.sqrt(variance / 2)
     allowed *= math.pow(max(depth, 1.0), _WANDERING)
     flank = _flank(rows, inner, outer, math.copysign(1.0, distance), 0.0, k)
     return distance, allowed + _END_FLANK * flank
 
 
 @leaf
-def judge(rows: Rows, bounds: Bounds, near: Neighbours, k: int) -> tuple[float, float]:
+def judge(rows: JudgedRows, tolerance: Tolerance, near: Neighbours, k: int) -> tuple[float, float]:
     """Return how far a row lies above what its neighbours foretell, and how far it may be off."""
     if near.left < 0:
-        distance, allowed = _at_an_end(rows, bounds, near.right, near.outer_right, k)
+        distance, allowed = _at_an_end(rows, tolerance, near.right, near.outer_right, k)
     elif near.right >= len(rows.y):
-        distance, allowed = _at_an_end(rows, bounds, near.left, near.outer_left, k)
+        distance, allowed = _at_an_end(rows, tolerance, near.left, near.outer_left, k)
     else:
-        distance, allowed = _between(rows, bounds, near, k)
-    if bounds.side * distance < 0:
+        distance, allowed = _between(rows, tolerance, near, k)
+    if tolerance.side * distance < 0:
         return distance, math.inf
-    return distance, allowed + (bounds.margins[k] if len(bounds.margins) else 0.0)
+    return distance, allowed + (tolerance.margins[k] if len(tolerance.margins) else 0.0)

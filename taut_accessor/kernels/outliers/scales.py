@@ -5,14 +5,16 @@ which such errors are larger than that all along the series.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..support.arrays import Flags, Floats, fill, plain_int, ramp, range_of, square
 from ..support.compiling import helper, leaf
 from ..support.sample import middle_of
 from ..support.selection import MAD, median, quartiles_of_few, sampling_step, sort_order
-from .judging import Rows, next_trusted, on_line, relative_error
+from .judging import JudgedRows, next_trusted, on_line, relative_error
 
 BLOCK = 16  #: rows that share a scale
 _QUARTILE = 0.319  # of the size of a normal variable
@@ -30,14 +32,16 @@ _CLASS_ROUNDS = 4
 
 
 @helper
-def _block(values: Floats, j: int) -> Floats:
+def _block(values: NDArray[Any], j: int) -> NDArray[Any]:
     """Return one block. The last is whole too, and overlaps the one before it."""
     first = max(min(j * BLOCK, len(values) - BLOCK), 0)
     return values[first : first + BLOCK]
 
 
 @leaf
-def write_sizes(rows: Rows, raw: Floats, doubted: Flags, sizes: Floats, levels: Floats) -> None:
+def write_sizes(
+    rows: JudgedRows, season: Floats, doubted: Flags, sizes: Floats, levels: Floats
+) -> None:
     """Write the size of each row's error, which is -1 at an end and amid equal values.
 
     Also write its level, by that of its neighbours which is nearer to zero, with its own season.
@@ -49,7 +53,8 @@ def write_sizes(rows: Rows, raw: Floats, doubted: Flags, sizes: Floats, levels: 
             right = next_trusted(doubted, k, plain_int(1))
         sizes[k] = -1.0
         before, after = y[left if left >= 0 else k], y[right if right < n else k]
-        levels[k] = min(abs(before + (raw[k] - y[k])), abs(after + (raw[k] - y[k])))
+        own = season[k] if len(season) else 0.0
+        levels[k] = min(abs(before + own), abs(after + own))
         if left >= 0 and right < n and not before == y[k] == after:
             distance = y[k] - on_line(rows, left, right, k)
             sizes[k] = abs(distance) / relative_error(rows, left, right, k)
@@ -58,7 +63,7 @@ def write_sizes(rows: Rows, raw: Floats, doubted: Flags, sizes: Floats, levels: 
 
 
 @helper
-def first_scales(rows: Rows, sizes: Floats) -> Floats:
+def first_scales(rows: JudgedRows, sizes: Floats) -> Floats:
     """Return a scale for each block, which holds while a third of the rows are outliers.
 
     Each outlier spoils three errors but only two steps, so the smaller of the two counts. `sizes`
@@ -135,14 +140,15 @@ def local_scales(sizes: Floats, doubted: Flags) -> Floats:
         roots[j] = math.sqrt(own[j])
     for j in range(count):
         # A chance lull must not lower the scale, but a rough stretch raises it.
-        far, out[1, j] = _mean_around(roots, shares, j, plain_int(_FAR))
-        out[0, j] = max(_mean_around(own, shares, j, plain_int(_NEAR))[0], square(far))
+        far, far_share = _mean_around(roots, shares, j, plain_int(_FAR))
+        near, near_share = _mean_around(own, shares, j, plain_int(_NEAR))
+        out[0, j], out[1, j] = max(near, square(far)), max(near_share, far_share)
     return out
 
 
 @leaf
 def _class_scale(ratios: Floats, doubted: Flags, work: Floats) -> float:
-    """Return the scale of some errors. It starts from the trusted, and takes in suspects near it."""
+    """Return the scale of some errors. It starts from the trusted, and takes in near suspects."""
     count = 0
     for k in range(len(ratios)):
         work[count] = ratios[k]

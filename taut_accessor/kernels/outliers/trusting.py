@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, set_flags
+from ..support.arrays import Flags, Floats, Ints, plain_bool, set_flags
 from ..support.compiling import helper, leaf
 from ..support.sample import weight_at
 from ..support.selection import median_of_five, select
-from .judging import APART, Bounds, Rows, Verdicts, judge, neighbours_of
+from .judging import APART, JudgedRows, Tolerance, Verdicts, judge, neighbours_of
 
 _LONG = 8  # rows: a shorter piece may be a crowd of outliers, so it is not trusted first
 _CHUNK = 15  # pieces, in which the middle one is trusted if all are short
@@ -38,7 +38,7 @@ def _is_too_long(x: Floats, width: Width, first: int, end: int) -> bool:
 
 
 @leaf
-def _slope_near(rows: Rows, k: int) -> float:
+def _slope_near(rows: JudgedRows, k: int) -> float:
     """Return the slope that all but one of the five steps around that before row k reach."""
     count = min(5, len(rows.y) - 1)
     first = min(max(k - 2, 1), len(rows.y) - count)
@@ -58,12 +58,26 @@ def _slope_near(rows: Rows, k: int) -> float:
 
 
 @leaf
-def _carries_on(rows: Rows, bounds: Bounds, start: int, k: int) -> bool:
-    """Tell whether row k is level with an earlier or later one, or follows the slope there."""
+def _largest_step(rows: JudgedRows, tolerance: Tolerance, start: int, k: int) -> float:
+    """Return how far two rows may differ and still be level."""
     lightest = min(weight_at(rows.weights, k), weight_at(rows.weights, start))
-    allowed = APART * bounds.limit * max(bounds.scales[k], bounds.scales[start])
-    allowed /= math.sqrt(lightest)
-    step = rows.y[k] - rows.y[start]
+    return (
+        APART
+        * tolerance.limit
+        * max(tolerance.scales[k], tolerance.scales[start])
+        / math.sqrt(lightest)
+    )
+
+
+@leaf
+def _is_level(rows: JudgedRows, tolerance: Tolerance, start: int, k: int) -> bool:
+    return bool(abs(rows.y[k] - rows.y[start]) <= _largest_step(rows, tolerance, start, k))
+
+
+@leaf
+def _carries_on(rows: JudgedRows, tolerance: Tolerance, start: int, k: int) -> bool:
+    """Tell whether row k is level with an earlier or later one, or follows the slope there."""
+    step, allowed = rows.y[k] - rows.y[start], _largest_step(rows, tolerance, start, k)
     if abs(step) <= allowed:
         return True
     rise = _STEEPER * _slope_near(rows, start + (k > start)) * (rows.x[k] - rows.x[start])
@@ -71,13 +85,13 @@ def _carries_on(rows: Rows, bounds: Bounds, start: int, k: int) -> bool:
 
 
 @leaf
-def _cut(rows: Rows, bounds: Bounds, starts: Ints) -> int:
+def _cut(rows: JudgedRows, tolerance: Tolerance, starts: Ints) -> int:
     """Write the first row of each piece and then the row count, and count the pieces."""
     starts[0] = 0
     count = 1
     for k in range(1, len(rows.y)):
-        is_plain = abs(rows.y[k] - rows.y[k - 1]) <= APART * bounds.limit * bounds.scales[k]
-        if (is_plain and not len(rows.weights)) or _carries_on(rows, bounds, k - 1, k):
+        is_plain = abs(rows.y[k] - rows.y[k - 1]) <= APART * tolerance.limit * tolerance.scales[k]
+        if (is_plain and not len(rows.weights)) or _carries_on(rows, tolerance, k - 1, k):
             continue
         starts[count] = k
         count += 1
@@ -86,7 +100,9 @@ def _cut(rows: Rows, bounds: Bounds, starts: Ints) -> int:
 
 
 @leaf
-def _spread(rows: Rows, bounds: Bounds, width: Width, starts: Ints, doubted: Flags) -> None:
+def _spread(
+    rows: JudgedRows, tolerance: Tolerance, width: Width, starts: Ints, doubted: Flags
+) -> None:
     """Trust each piece that carries on from the last trusted one, going forwards and then back."""
     count = len(starts) - 1
     for step in range(1, -2, -2):
@@ -101,16 +117,13 @@ def _spread(rows: Rows, bounds: Bounds, width: Width, starts: Ints, doubted: Fla
                 skipped += 1
                 if low < high and not is_crowd and _is_too_long(rows.x, width, low, high):
                     continue
-                before = last - step
-                is_other_side = bounds.side * (rows.y[near] - rows.y[last]) < 0
+                before = last - step  # in case chance alone made the cut
+                if not 0 <= before < len(doubted) or doubted[before] or _slope_near(rows, last):
+                    before = last
                 if (
-                    is_other_side
-                    or _carries_on(rows, bounds, last, near)
-                    or (
-                        0 <= before < len(doubted)
-                        and not doubted[before]
-                        and _carries_on(rows, bounds, before, near)
-                    )
+                    tolerance.side * (rows.y[near] - rows.y[last]) < 0
+                    or _is_level(rows, tolerance, before, near)
+                    or _carries_on(rows, tolerance, last, near)
                 ):
                     set_flags(doubted[first:end], False)
             if not doubted[first]:
@@ -134,7 +147,7 @@ def _trust_middle(y: Floats, starts: Ints, doubted: Flags, work: Floats) -> None
 
 @leaf
 def _trust_among_short(
-    rows: Rows, width: Width, starts: Ints, doubted: Flags, work: Floats
+    rows: JudgedRows, width: Width, starts: Ints, doubted: Flags, work: Floats
 ) -> None:
     """Trust some pieces in each stretch that is too long to be all outliers."""
     count = len(starts) - 1
@@ -155,7 +168,7 @@ def _trust_among_short(
 
 @leaf
 def _trust_the_explained(
-    rows: Rows, bounds: Bounds, doubted: Flags, distances: Floats, allowed: Floats
+    rows: JudgedRows, tolerance: Tolerance, doubted: Flags, distances: Floats, allowed: Floats
 ) -> bool:
     """Tell whether any were. Write for the others what `judge` says."""
     changed = False
@@ -164,7 +177,7 @@ def _trust_the_explained(
         if doubted[k]:
             near = neighbours_of(doubted, k)
             for i in range(k, near.right):
-                distances[i], allowed[i] = judge(rows, bounds, near, i)
+                distances[i], allowed[i] = judge(rows, tolerance, near, i)
                 doubted[i] = abs(distances[i]) > allowed[i]
                 changed |= not doubted[i]
             k = near.right
@@ -174,7 +187,7 @@ def _trust_the_explained(
 
 @leaf
 def _trust_long_runs(
-    rows: Rows, width: Width, doubted: Flags, distances: Floats, fully: bool
+    rows: JudgedRows, width: Width, doubted: Flags, distances: Floats, fully: bool
 ) -> bool:
     """Trust the runs on one side that are too long, and tell whether there were any.
 
@@ -196,12 +209,12 @@ def _trust_long_runs(
 
 
 @helper
-def find_doubted(rows: Rows, bounds: Bounds, width: Width, out: Verdicts) -> None:
+def find_doubted(rows: JudgedRows, tolerance: Tolerance, width: Width, out: Verdicts) -> None:
     """Flag the outliers of one series, and write for each what `judge` says."""
     doubted, distances, allowed = out
     n = len(rows.y)
     starts, work = np.empty(n + 1, np.int64), np.empty(4 * _CHUNK)
-    starts = starts[: _cut(rows, bounds, starts) + 1]
+    starts = starts[: _cut(rows, tolerance, starts) + 1]
     set_flags(doubted, len(starts) > 2)
     if len(starts) == 2:
         return
@@ -212,11 +225,11 @@ def find_doubted(rows: Rows, bounds: Bounds, width: Width, out: Verdicts) -> Non
                 set_flags(doubted[first:end], False)
         if not fewest:
             _trust_among_short(rows, width, starts, doubted, work)
-        _spread(rows, bounds, width, starts, doubted)
+        _spread(rows, tolerance, width, starts, doubted)
     long_runs = 0
     for _ in range(_MOST_ROUNDS):
-        if not _trust_the_explained(rows, bounds, doubted, distances, allowed):
+        if not _trust_the_explained(rows, tolerance, doubted, distances, allowed):
             if not _trust_long_runs(rows, width, doubted, distances, long_runs > 0):
                 return
             long_runs += 1
-    _trust_long_runs(rows, width, doubted, distances, np.bool_(True))
+    _trust_long_runs(rows, width, doubted, distances, plain_bool(True))

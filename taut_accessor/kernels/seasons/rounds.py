@@ -14,6 +14,7 @@ from ..support.arrays import (
     copy_scaled,
     dot,
     fill,
+    plain_bool,
     plain_int,
     square,
 )
@@ -109,7 +110,7 @@ def _first_season(
 
     # A fixed season, and its growth with the level.
     set_gains(kalman, model)
-    fit_season(season, kalman, model, y, 0.3, np.bool_(False))
+    fit_season(season, kalman, model, y, 0.3, plain_bool(False))
     for t in range(len(y)):
         rest[t] = y[t] - season.shape[t]
     scale = _noise_scale(kalman, model, rest, float(len(y)), work)
@@ -133,7 +134,7 @@ def _first_season(
     for i in range(len(season.priors)):
         model[WALK] = min(square(2 * (wave_at(season.waves, i).nodes - 1) / span), 0.1)
     set_gains(kalman, model)
-    return fit_season(season, kalman, model, y, scale, np.bool_(True))
+    return fit_season(season, kalman, model, y, scale, plain_bool(True))
 
 
 @helper
@@ -213,4 +214,4 @@ def fit_in_rounds(
             grow_season(season, kalman, y, trend, scale)
             grow_noise(kalman, season.size, mass, work)
         set_gains(kalman, model)
-        taken = fit_season(season, kalman, model, y, scale, np.bool_(True))
+        taken = fit_season(season, kalman, model, y, scale, plain_bool(True))

@@ -1,4 +1,4 @@
-"""Drawing in one or two rows that stand alone, and giving back the mean of those that are common.
+"""Giving back the mean of the spikes that were drawn in, if they are common.
 
 A rare spike is an accident. But occasional sales, or the tail of skewed noise, are part of the
 mean: what was drawn off them is spread over the rows around, and counted as noise.

@@ -24,7 +24,13 @@ def even(y):
 
 def cleaned(y, counted=Counted.COMMON):
     offsets = np.array([0, len(y)])
-    return clean(SplineCells(*even(y), offsets), find_ties(Part(untied(y), offsets)), counted)
+    return clean(
+        SplineCells(*even(y), offsets),
+        find_ties(Part(untied(y), offsets)),
+        counted,
+        np.empty(0),
+        np.zeros(1, bool),
+    )
 
 
 def bands_of(y):
