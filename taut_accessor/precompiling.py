@@ -63,6 +63,7 @@ def _families() -> list[_Calls]:
     ]
     others: _Calls = [
         verbs.track,
+        partial(verbs.track, period=7),
         partial(taut(counts + 500 * (counts.index == 70)).clean, x=x, period=None),
         verbs.runs,
         verbs.isotonic,

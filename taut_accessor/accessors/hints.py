@@ -131,6 +131,9 @@ class PeriodTable(Choice, total=False):
 
 class Track(Choice, _Filling, total=False):
     per: Any
+    period: Any
+    smoothness: float
+    interval: float | None
 
 
 class Outliers(Choice, total=False):

@@ -569,14 +569,17 @@ class Verbs(Generic[One, Many]):
         """Follow the data as they come: a row's result depends on no later row.
 
         This is ``ewm`` with no span to choose. It follows a trend without lag and a jump within a
-        few rows, and ignores a lone spike. Rows with the same x count as their mean.
+        few rows, and ignores a lone spike. Rows with the same x count as their mean. With a
+        ``period`` it learns a season too, and with ``at`` it forecasts. Holidays and promotions
+        are not modelled.
 
         Returns
         -------
         aligned data
             ``level``, the curve now; its ``slope``; ``expected``, the value foreseen from earlier
             x alone; and ``score``, how surprising y was, as a standard normal deviate, or 0 until
-            the noise is known.
+            the noise is known. A ``period`` adds ``season``, and an ``interval`` adds ``lower``
+            and ``upper``.
 
         See Also
         --------
@@ -597,6 +600,9 @@ class Verbs(Generic[One, Many]):
         >>> s = pd.Series([5.1, 4.9, 5.0, 5.2, 4.8, 5.1, 4.9, 50.0, 5.0, 5.1])
         >>> s.taut.track()["level"].round().tolist()[6:]
         [5.0, 5.0, 5.0, 5.0]
+        >>> sales = pd.Series([10.0, 20.0, 60.0, 30.0] * 6)
+        >>> sales.taut.track(period=4, at=[24, 25, 26])["expected"].round().tolist()
+        [10.0, 20.0, 60.0]
         """
         return self._many("track", y, options)
 

@@ -205,7 +205,7 @@ class CellAxis:
     def counts_months(self) -> Flags:
         return self._cells[0]._monthly if self._cells else self._monthly
 
-    def clock(self, kind: Clock) -> Floats:
+    def clock(self, kind: Clock, as_stamped: bool = False) -> Floats:
         if kind is Clock.WALL:
             return self.ruler.between_on_the_clock(self._origins, self._rows)
         if self.ruler.dates is None:
@@ -216,7 +216,7 @@ class CellAxis:
         if self._cells:
             counted = counted[self._cells[1]]
         shares = dates.shares(by_number=kind is Clock.DAY_OF_MONTH)
-        return np.where(counted, whole, whole + shares)
+        return np.where(counted & (not as_stamped), whole, whole + shares)
 
     def lead(self, span: Span) -> Floats:
         if span.start is not None and self.ruler.dates is not None:

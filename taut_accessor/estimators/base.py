@@ -45,8 +45,12 @@ class Axis(Protocol):
     def span(self, value: Any, name: str) -> Span:
         """Read a span that the caller gave as the option `name`."""
 
-    def clock(self, kind: Clock) -> Floats:
-        """Return the places by a clock. A series that `counts_months` has only whole ones."""
+    def clock(self, kind: Clock, as_stamped: bool = False) -> Floats:
+        """Return the places by a clock.
+
+        A series that `counts_months` has only whole ones. That depends on all its rows, so it does
+        not apply to places `as_stamped`.
+        """
 
     def counts_months(self) -> Flags:
         """Tell for each series whether its cells stand for months, however they are stamped."""

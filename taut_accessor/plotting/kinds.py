@@ -148,11 +148,19 @@ def remainder(panel: Panel) -> None:
 
 
 def track(panel: Panel) -> None:
-    """Draw the level, and mark the rows that were a surprise."""
+    """Draw the level with any forecasts and their interval, and mark the surprises."""
+    outputs = panel.outputs
     panel.points()
-    panel.frame(panel.outputs["level"])
-    panel.line(panel.outputs["level"], "level", False, color="C0")
-    _circle(panel, np.abs(panel.outputs["score"]) > 3, "score beyond 3")
+    shown = [outputs["level"], outputs["expected"]] if "season" in outputs else [outputs["level"]]
+    low, high = panel.frame(*shown)
+    if "lower" in outputs:
+        far = high - low
+        lower, upper = outputs["lower"].clip(low - far), outputs["upper"].clip(None, high + far)
+        panel.shade(lower, upper, "interval", alpha=0.2)
+    if "season" in outputs:
+        panel.line(outputs["expected"], "expected", False, color="C1", linewidth=0.8)
+    panel.line(outputs["level"], "level", False, color="C0")
+    _circle(panel, np.abs(outputs["score"]) > 3, "score beyond 3")
 
 
 def outliers(panel: Panel) -> None:

@@ -21,7 +21,7 @@ class Periods(NamedTuple):
     lengths: Floats  #: in the axis' units, or in months where `monthly`; 0 where there is none
     monthly: Flags
 
-    def turns(self, axis: Axis, series: Any) -> Floats:
+    def turns(self, axis: Axis, series: Any, as_stamped: bool = False) -> Floats:
         """Return a row for each period: the places of an axis, in these series, in cycles."""
         turns = np.empty((self.lengths.shape[1], len(axis.places)))
         for j, out in enumerate(turns):
@@ -29,7 +29,7 @@ class Periods(NamedTuple):
             out[:] = axis.places
             for clock, follows in _clocks(lengths, self.monthly[:, j]).items():
                 if axis.is_time and follows.any():
-                    np.copyto(out, axis.clock(clock), where=follows[series])
+                    np.copyto(out, axis.clock(clock, as_stamped), where=follows[series])
             out /= lengths[series]
         return turns
 
@@ -81,8 +81,8 @@ def _is_too_short(turns: Floats, whole: Part) -> Flags:
     return short & ~(uneven & (least < _MOST_CYCLES_IN_A_GAP))
 
 
-def given_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
-    """Read the caller's periods. Refuse those that are too short, and drop those too long."""
+def read_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
+    """Read the caller's periods."""
     axis, whole = batch.axis(), Part(batch.sample, batch.offsets)
     read = [axis.span(span, "period") for span in spans]
     # A span of a whole number of mean months, as `period_table` gives one, means those months.
@@ -95,16 +95,27 @@ def given_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
     lengths, count = np.where(monthly, months, [span.length for span in read]), len(whole.sizes)
     if len(np.unique(np.where(monthly, lengths * DAYS_IN_A_MONTH, lengths))) < len(lengths):
         raise ValueError(f"period must list distinct spans, not {list(spans)!r}")
-    periods = Periods(np.tile(lengths, (count, 1)), np.tile(monthly, (count, 1)))
+    return Periods(np.tile(lengths, (count, 1)), np.tile(monthly, (count, 1)))
+
+
+def refuse_too_short(batch: Batch, spans: tuple[Any, ...], every: Floats) -> None:
+    """Raise if the cells, with a row of turns for each span, cannot show one of these periods."""
+    whole = Part(batch.sample, batch.offsets)
+    for span, turns in zip(spans, every, strict=True):
+        if (coarse := _is_too_short(turns, whole) & (whole.sizes > 3)).any():
+            raise ValueError(
+                f"period={span!r} is too short for the spacing of x in "
+                f"{name_some(batch, coarse)}: a cycle needs at least two rows"
+            )
+
+
+def given_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
+    """Read the caller's periods. Refuse those that are too short, and drop those too long."""
+    periods, whole = read_periods(batch, spans), Part(batch.sample, batch.offsets)
     with np.errstate(all="ignore"):
-        every = periods.turns(axis, whole.per_cell(np.arange(count)))
+        every = periods.turns(batch.axis(), whole.per_cell(np.arange(len(whole.sizes))))
+        refuse_too_short(batch, spans, every)
         for j, (span, turns) in enumerate(zip(spans, every, strict=True)):
-            if (coarse := _is_too_short(turns, whole) & (whole.sizes > 3)).any():
-                raise ValueError(
-                    f"period={span!r} is too short for the spacing of x in "
-                    f"{name_some(batch, coarse)}: "
-                    "a cycle needs at least two rows"
-                )
             cycles = whole.reduce(np.maximum, turns) - whole.reduce(np.minimum, turns)
             few = ~(cycles * whole.sizes / np.maximum(whole.sizes - 1, 1) >= 1.99) | (
                 whole.sizes < 4

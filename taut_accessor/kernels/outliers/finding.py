@@ -31,7 +31,7 @@ _IN_LONG_RUNS = 0.35  # of the outliers: more would not lie in long runs by chan
 
 _MOST_DF = 55.0  # of the local scale
 _FREQUENT = 5.0  # times the count of suspects: the factor on alpha, where they are on one side
-#: The limit grows by this multiple of the share of errors beyond so many scales, less a normal law's.
+#: The limit grows by this multiple of the share of errors beyond so many scales, less a normal one.
 _BY_TAILS, _TAIL, _NORMAL_TAIL = 4.0, 2.5, 0.012
 _FEW_ROWS = 30  # that share counts by half in so many
 

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ..support.arrays import Floats, fill, square
-from ..support.compiling import helper, leaf
+from ..support.compiling import leaf
 
 # The models span a line to a walk without noise. They and the constants were checked on the curves
 # of `benchmarks/tracking.py` and on the series of the M3 competition, and not tuned further.
@@ -40,51 +40,72 @@ _SHARED = 1e-3  # of the weight, after each row
 _SURPRISES, _SURPRISE_SIZE = 0.02, 10.0  # their usual share of the rows; their size in errors
 _WINSORISED = 9.0  # the most that a squared error counts for in the scale
 _CHANCE = 4.0  # of a squared error: what does not count towards a jump
-_FURTHEST = 1e30  # scales
+_FURTHEST = 1e12  # scales: a larger miss counts as this
+#: A slope runs on for so many usual steps, and for this multiple of the time in which its error
+#: adds up to the level's. Beyond, the level of every filter gains the last variance in each step.
+_HORIZON, _MEMORIES, _WANDERING = 12.0, 2.0, 0.05
 
 #: The rows. The state and the scale are in y's units; the covariances are over the squared scale.
 LEVEL, SLOPE, NOISE, SCALE, WEIGHT = range(0, 5 * FILTERS, FILTERS)
 LL, LS, LN, SS, SN, NN = range(5 * FILTERS, 11 * FILTERS, FILTERS)
-#: The last row's squared error, signed, times the chance that it was a surprise; and the columns
-#: of `MODELS`.
-_PENDING, _WALK, _BEND, _FIRST_SLOPE, _FADES, _CORRELATED = range(
-    11 * FILTERS, 17 * FILTERS, FILTERS
-)
+#: Of the last row: its squared error, signed, times the chance that it was a surprise; the share of
+#: it that is left out; and the variance of a jump before it.
+_PENDING, _DOUBT, _JUMP = range(11 * FILTERS, 14 * FILTERS, FILTERS)
+#: Over the next step: the distance for which the slope counts, the share of it that is left, that
+#: of the noise, and the variance that the level gains by its walk.
+_DISTANCE, _LEFT, _DECAY, _GAINED = range(14 * FILTERS, 18 * FILTERS, FILTERS)
+#: The columns of `MODELS`.
+_WALK, _BEND, _FIRST_SLOPE, _FADES, _CORRELATED = range(18 * FILTERS, 23 * FILTERS, FILTERS)
+_LENGTH = 23 * FILTERS  # one number: that of the next step, in usual ones
 
-#: A step: its length in usual ones; and over it, the correlation of the noise, the share of a
-#: fading slope that is left, and the distance for which that slope counts.
-Step = tuple[float, float, float, float]
 
-
-@helper
-def new_bank() -> Floats:
-    """Return a bank that is yet to be started."""
-    bank = np.empty(_CORRELATED + FILTERS)
-    for j in range(FILTERS):
-        for column in range(5):
-            bank[_WALK + column * FILTERS + j] = MODELS[j, column]
-    return bank
+def new_bank(smoothness: float = 1.0) -> Floats:
+    """Return a bank that is yet to be started, with all its windows so many times as long."""
+    models = MODELS.copy()
+    if smoothness != 1:
+        walk = MODELS[:, 0]
+        gain = np.minimum((np.sqrt(walk * (walk + 4)) - walk) / 2 / smoothness, 1 - 1e-3)
+        models[:, 0] = gain * gain / (1 - gain)
+        models[:, 1] /= smoothness**4
+        models[:, 2] /= max(smoothness, 1.0) ** 2
+    return np.concatenate([np.zeros(_WALK), models.T.ravel(), [0.0]])
 
 
 @leaf
-def start(bank: Floats, y: float) -> None:
-    """Begin at the first value of a series."""
-    fill(bank[:_WALK], 0.0)
+def start(bank: Floats, y: float, scale: float) -> None:
+    """Begin at this value, with noise of this scale."""
+    fill(bank[:_DISTANCE], 0.0)
     for j in range(FILTERS):
         bank[LEVEL + j] = y
         bank[WEIGHT + j] = 1 / FILTERS
         bank[LL + j] = bank[NN + j] = 1.0
         bank[LN + j] = -1.0
         bank[SS + j] = bank[_FIRST_SLOPE + j]
+        bank[SCALE + j] = scale / math.sqrt(1 + 0.5 * (bank[_WALK + j] + bank[_BEND + j]))
 
 
 @leaf
-def step_of(length: float) -> Step:
-    """Return a step of so many usual ones."""
-    if length == 1:
-        return 1.0, CORRELATION, FADING, FADING
-    left = math.pow(FADING, length)
-    return length, math.pow(CORRELATION, length), left, FADING * (1 - left) / (1 - FADING)
+def aim(bank: Floats, length: float, seen: float) -> None:
+    """Prepare a step of so many usual ones. No slope runs on for longer than it has been `seen`."""
+    if length == bank[_LENGTH] == 1:
+        return
+    bank[_LENGTH] = length
+    correlation, left = math.pow(CORRELATION, length), math.pow(FADING, length)
+    fading_length = FADING * (1 - left) / (1 - FADING)
+    for j in range(FILTERS):
+        bank[_DISTANCE + j] = length + bank[_FADES + j] * (fading_length - length)
+        bank[_LEFT + j] = 1 + bank[_FADES + j] * (left - 1)
+        bank[_DECAY + j] = correlation * bank[_CORRELATED + j]
+        bank[_GAINED + j] = length * bank[_WALK + j]
+    for j in range(FILTERS if length > min(_HORIZON, seen) else 0):
+        memory = math.sqrt(bank[LL + j] / max(bank[SS + j], 1e-300))
+        horizon = min(_HORIZON + _MEMORIES * memory, seen)
+        if length > horizon:
+            beyond = max(bank[_DISTANCE + j] - horizon, 0.0)
+            left_out = min(beyond * abs(bank[SLOPE + j]) / bank[SCALE + j], _FURTHEST)
+            bank[_DISTANCE + j] -= beyond
+            bank[_LEFT + j] *= horizon / length
+            bank[_GAINED + j] += square(left_out) + _WANDERING * (length - horizon)
 
 
 @leaf
@@ -107,42 +128,68 @@ def mean_of(bank: Floats, row: int, origin: float) -> float:
 
 
 @leaf
-def forecast(bank: Floats, step: Step) -> tuple[float, float]:
-    """Return the value foreseen after a step, and the share of variance that its length adds."""
-    length, correlation, _, fading_length = step
-    total = growth = 0.0
+def shift(bank: Floats, change: float) -> None:
+    """Move every level."""
     for j in range(FILTERS):
-        distance = length + bank[_FADES + j] * (fading_length - length)
-        ahead = distance * bank[SLOPE + j] + correlation * bank[_CORRELATED + j] * bank[NOISE + j]
+        bank[LEVEL + j] += change
+
+
+@leaf
+def forecast(bank: Floats) -> float:
+    """Return the value foreseen after the next step."""
+    total = 0.0
+    for j in range(FILTERS):
+        ahead = bank[_DISTANCE + j] * bank[SLOPE + j] + bank[_DECAY + j] * bank[NOISE + j]
         total += bank[WEIGHT + j] * (bank[LEVEL + j] - bank[LEVEL] + ahead)
-    if length != 1:
-        for j in range(FILTERS):
-            growth += bank[WEIGHT + j] * (_variance(bank, j, length) / _variance(bank, j, 1.0) - 1)
-    return bank[LEVEL] + total, growth
+    return bank[LEVEL] + total
 
 
 @leaf
-def _variance(bank: Floats, j: int, length: float) -> float:
-    """Return roughly that of a filter's error after a step."""
-    from_slope = length * length * (bank[SS + j] + bank[_BEND + j] * length / 3)
-    return 1 + bank[LL + j] + length * bank[_WALK + j] + from_slope
-
-
-@leaf
-def predict(bank: Floats, step: Step) -> None:
-    """Carry each filter over a step."""
-    length, correlation, fading_left, fading_length = step
+def slope_ahead(bank: Floats) -> float:
+    """Return the slope that is left after the next step."""
+    total = 0.0
     for j in range(FILTERS):
-        distance = length + bank[_FADES + j] * (fading_length - length)
-        left = 1 + bank[_FADES + j] * (fading_left - 1)
-        decay = correlation * bank[_CORRELATED + j]
+        total += bank[WEIGHT + j] * bank[_LEFT + j] * bank[SLOPE + j]
+    return total
+
+
+@leaf
+def growth(bank: Floats) -> float:
+    """Return the error of a forecast over the next step, over that for a usual one."""
+    if bank[_LENGTH] == 1:
+        return 1.0
+    total = 0.0
+    for j in range(FILTERS):
+        fixed = 1 + bank[LL + j]
+        distance, usual = bank[_DISTANCE + j], 1 + bank[_FADES + j] * (FADING - 1)
+        cross, of_slope, bend = 2 * bank[LS + j], bank[SS + j], bank[_BEND + j] / 3
+        now = distance * (cross + distance * (of_slope + distance * bend)) + bank[_GAINED + j]
+        usually = usual * (cross + usual * (of_slope + usual * bend)) + bank[_WALK + j]
+        total += bank[WEIGHT + j] * max(fixed + now, 1.0) / max(fixed + usually, 1.0)
+    return math.sqrt(total)
+
+
+@leaf
+def mean_gain(bank: Floats) -> float:
+    """Return the share of a usual error that the level takes up."""
+    total = 0.0
+    for j in range(FILTERS):
+        total += bank[WEIGHT + j] * min(bank[LL + j], 1.0)
+    return total
+
+
+@leaf
+def predict(bank: Floats) -> None:
+    """Carry each filter over the next step."""
+    for j in range(FILTERS):
+        distance, left, decay = bank[_DISTANCE + j], bank[_LEFT + j], bank[_DECAY + j]
         bend = bank[_BEND + j] * distance
         bank[LEVEL + j] += distance * bank[SLOPE + j]
         bank[SLOPE + j] *= left
         bank[NOISE + j] *= decay
         cross = bank[LS + j] + distance * bank[SS + j]
-        bank[LL + j] += distance * (bank[LS + j] + cross + bend * distance / 3)
-        bank[LL + j] += length * bank[_WALK + j]
+        bank[LL + j] += distance * (bank[LS + j] + cross + bend * distance * (1 / 3))
+        bank[LL + j] += bank[_GAINED + j]
         bank[LS + j] = left * (cross + 0.5 * bend * distance)
         bank[LN + j] = decay * (bank[LN + j] + distance * bank[SN + j])
         bank[SS + j] = left * left * bank[SS + j] + bend
@@ -151,48 +198,74 @@ def predict(bank: Floats, step: Step) -> None:
 
 
 @leaf
-def set_scales(bank: Floats, move: float) -> None:
-    """Take the first move of a series to be a usual error of each filter."""
+def weigh(
+    bank: Floats, y: float, loading: float, rate: float, least: float, tolerance: float
+) -> None:
+    """Weigh the filters by a value whose noise is `loading` times the usual, and judge it.
+
+    The scales move at this `rate`, down to the `least`. A surprise is left out, but if the next
+    row misses on the same side, the level has jumped. Errors seem `tolerance` times smaller.
+    """
+    unit, lenience = bank[SCALE], 1 / square(tolerance)
     for j in range(FILTERS):
-        bank[SCALE + j] = move / math.sqrt(bank[LL + j] + 2 * bank[LN + j] + bank[NN + j])
+        scale = bank[SCALE + j]
+        inverse_scale = 1 / scale
+        miss = y - bank[LEVEL + j] - loading * bank[NOISE + j]
+        raw = square(min(abs(miss) * inverse_scale, _FURTHEST))
+        side = math.copysign(1.0, miss)
+        with_noise = 2 * bank[LN + j] + loading * bank[NN + j]
+        variance = max(bank[LL + j] + loading * with_noise, 1e-6)
+        squared = raw / variance
+        shrunk = 1 + rate * (min(squared, _WINSORISED * square(tolerance)) - 1)
+        squared *= lenience
+
+        # A jump is as large as both rows agree on, so a usual row lets no spike in after it.
+        pending = max(side * bank[_PENDING + j], 0.0)
+        agreed = min(pending, max(squared - _CHANCE, 0.0))
+        unexplained = squared - agreed
+        jump = agreed * variance * square(tolerance)
+        inverse = 1 / (variance + jump)
+        beside_jump = raw * inverse * lenience
+
+        # Usual errors have a Student law with 15 degrees of freedom, and surprises a Cauchy law.
+        usual = 0.39 / square(square(square(1 + beside_jump * (1 / 15))))
+        surprising = _SURPRISES * _SURPRISE_SIZE / math.pi / (square(_SURPRISE_SIZE) + beside_jump)
+        root = math.sqrt(inverse)
+        bank[WEIGHT + j] *= (usual + surprising) * root * (unit * inverse_scale)
+        bank[_DOUBT + j] = unexplained * surprising / max(squared * (usual + surprising), 1e-300)
+        bank[_JUMP + j] = jump
+        bank[_PENDING + j] = side * bank[_DOUBT + j] * squared
+        bank[SCALE + j] = max(scale * math.sqrt(shrunk), least * root)
+    total = 0.0
+    for j in range(FILTERS):
+        total += bank[WEIGHT + j]
+    inverse = 1 / total
+    for j in range(FILTERS):
+        bank[WEIGHT + j] *= inverse
 
 
 @leaf
-def update(bank: Floats, y: float, loading: float, rate: float, least: float) -> None:
-    """Take in a value whose noise is `loading` times the usual, and weigh the filters by it.
-
-    The scales move at this `rate`, down to the `least`. A surprise is left out, but if the next
-    row misses on the same side, the level has jumped.
-    """
-    unit = bank[SCALE]
+def borrow_verdicts(bank: Floats, source: Floats) -> None:
+    """Take the weights and scales of another bank, and what it made of the last row."""
     for j in range(FILTERS):
-        scale = bank[SCALE + j]
-        miss = y - bank[LEVEL + j] - loading * bank[NOISE + j]
-        scaled = min(max(miss / scale, -_FURTHEST), _FURTHEST)
-        side = math.copysign(1.0, miss)
+        bank[WEIGHT + j] = source[WEIGHT + j]
+        bank[SCALE + j] = source[SCALE + j]
+        bank[_DOUBT + j] = source[_DOUBT + j]
+        bank[_JUMP + j] = source[_JUMP + j]
+
+
+@leaf
+def update(bank: Floats, y: float, loading: float) -> None:
+    """Take in a value, as far as it was judged to be no surprise."""
+    for j in range(FILTERS):
+        furthest = _FURTHEST * bank[SCALE + j]
+        miss = min(max(y - bank[LEVEL + j] - loading * bank[NOISE + j], -furthest), furthest)
         with_level = bank[LL + j] + loading * bank[LN + j]
         with_slope = bank[LS + j] + loading * bank[SN + j]
         with_noise = bank[LN + j] + loading * bank[NN + j]
         variance = max(with_level + loading * with_noise, 1e-6)
-        squared = scaled * scaled / variance
-        shrunk = 1 + rate * (min(squared, _WINSORISED) - 1)
-
-        # A jump is as large as both rows agree on, so a usual row lets no spike in after it.
-        pending = max(side * bank[_PENDING + j], 0.0)
-        jump = min(pending, max(squared - _CHANCE, 0.0)) * variance
-        unexplained = 1 - jump / max(scaled * scaled, 1e-300)
-        inverse = 1 / (variance + jump)
-        squared = scaled * scaled * inverse
-
-        # Usual errors have a Student law with 15 degrees of freedom, and surprises a Cauchy law.
-        usual = 0.39 / square(square(square(1 + min(squared, 1e9) / 15)))
-        surprising = _SURPRISES * _SURPRISE_SIZE / (math.pi * (square(_SURPRISE_SIZE) + squared))
-        belief = usual / (usual + surprising)
-        density = (usual + surprising) * math.sqrt(inverse) * (unit / scale)
-        bank[WEIGHT + j] *= density
-
-        doubt = (1 - belief) * unexplained
-        gain = (1 - doubt) * inverse
+        doubt, jump = bank[_DOUBT + j], bank[_JUMP + j]
+        gain = (1 - doubt) / (variance + jump)
         # This is `jump - gain * (with_level + jump)²`, in a form that keeps its digits.
         change = doubt * jump + gain * (jump * (variance - 2 * with_level) - square(with_level))
         with_level += jump
@@ -202,16 +275,9 @@ def update(bank: Floats, y: float, loading: float, rate: float, least: float) ->
         bank[LL + j] = max(bank[LL + j] + change, 0.0)
         bank[LS + j] -= gain * with_level * with_slope
         bank[LN + j] -= gain * with_level * with_noise
-        bank[SS + j] -= gain * with_slope * with_slope
+        bank[SS + j] = max(bank[SS + j] - gain * with_slope * with_slope, 0.0)
         bank[SN + j] -= gain * with_slope * with_noise
         bank[NN + j] -= gain * with_noise * with_noise
-        bank[_PENDING + j] = side * doubt * scaled * scaled / variance
-        bank[SCALE + j] = max(scale * math.sqrt(shrunk), least * math.sqrt(inverse))
-    total = 0.0
-    for j in range(FILTERS):
-        total += bank[WEIGHT + j]
-    for j in range(FILTERS):
-        bank[WEIGHT + j] /= total
 
 
 @leaf
@@ -226,5 +292,13 @@ def interact(bank: Floats, level: float, slope: float) -> None:
         bank[WEIGHT + j] = weight
         bank[LEVEL + j] += share * to_level
         bank[SLOPE + j] += share * to_slope
-        bank[LL + j] += doubt * square(min(abs(to_level) / bank[SCALE + j], 1e3))
-        bank[SS + j] += doubt * square(min(abs(to_slope) / bank[SCALE + j], 1e3))
+        inverse_scale = 1 / bank[SCALE + j]
+        bank[LL + j] += doubt * square(min(abs(to_level) * inverse_scale, 1e3))
+        bank[SS + j] += doubt * square(min(abs(to_slope) * inverse_scale, 1e3))
+
+
+@leaf
+def even_out(bank: Floats) -> None:
+    """Share out half of the weight."""
+    for j in range(FILTERS):
+        bank[WEIGHT + j] = 0.5 * bank[WEIGHT + j] + 0.5 / FILTERS

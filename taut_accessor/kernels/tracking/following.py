@@ -5,20 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, fill, plain_int
-from ..support.compiling import helper, kernel, leaf
+from ..support.arrays import Flags, Floats, Ints, plain_bool
+from ..support.compiling import kernel, leaf
 from ..support.sample import weight_at
-from . import bank as filters
-from .scores import RECORD, score, unrest
+from . import level as levels
+from . import scores
+from . import seasons as cycles
+from .level import Follower
+from .patterns import LEAST_FACTOR
+from .seasons import Arrival, Foreseen, NoSeasons, TrackedSeasons
 
-_MEMORY = 40.0  # rows, of the usual gap, the usual weight and the filters' scales
-_QUICK_RATE = 0.15  # at which the scales move while the spread changes
-_STRAY = 16.0  # the most by which one gap or weight counts as unlike the usual
-_SAME = 1e-6  # gaps within this share are equal but for rounding
-_LONGEST, _LIGHTEST = 1e6, 1e-12  # of a usual gap and a usual weight
-#: Of the least move so far: the least scale of the errors. Rounded and held readings would else
-#: seem free of noise.
-_ROUNDING = 0.3
+_LIGHTEST = 1e-12  # of a usual weight
+_LEAST_NOISE = 0.7  # of the usual: a quiet phase says no more of the level than one with so much
 
 
 class Stream(NamedTuple):
@@ -31,95 +29,130 @@ class Stream(NamedTuple):
     other_cells: Ints  #: the cell before each of those; they rise
     other_x: Floats
     other_offsets: Ints
+    deviate: float  #: the score at the ends of an interval; zero if none is wanted
 
 
 class Tracks(NamedTuple):
-    """Where results go."""
+    """Where results go. The last three are empty if they are not wanted."""
 
     level: Floats
     slope: Floats
     expected: Floats
     score: Floats
-    other_expected: Floats
+    season: Floats
+    lower: Floats
+    upper: Floats
 
 
 @leaf
-def _next_usual(usual: float, seen: float, count: int) -> float:
-    """Return a running geometric mean, with one more of so many values."""
-    if count == 1:
-        return seen
-    if abs(seen - usual) <= _SAME * usual:
-        return usual
-    return usual * math.pow(min(max(seen / usual, 1 / _STRAY), _STRAY), 1 / min(count, _MEMORY))
+def _write_forecast(out: Tracks, k: int, expected: float, width: float, floor: float) -> None:
+    out.expected[k] = max(expected, floor)
+    if len(out.lower):
+        out.lower[k] = max(out.expected[k] - width, floor) if width == width else np.nan
+        out.upper[k] = out.expected[k] + width
 
 
 @leaf
-def _step(gap: float, usual: float) -> filters.Step:
-    length = min(gap / usual, _LONGEST)
-    return filters.step_of(1.0 if abs(length - 1) <= _SAME else length)
+def _write_level(out: Tracks, k: int, level: float, season: Foreseen, floor: float) -> None:
+    out.level[k] = max(level, floor)
+    if len(out.season):
+        fit = season.amount + season.factor * level
+        out.season[k] = max(fit, floor) - out.level[k]
 
 
-@helper
-def _follow(data: Stream, s: int, bank: Floats, record: Floats, stop: Flags, out: Tracks) -> None:
-    first, last = data.offsets[s], data.offsets[s + 1]
-    other = data.other_offsets[s]
-    usual_gap = 1.0
+@leaf
+def _spread(follower: Follower, season: Foreseen, growth: float) -> float:
+    """Return the error of a forecast over the usual one, if the gap makes it grow so much."""
+    if growth > 1:
+        most = math.hypot(1.0, season.largest_error / follower.record[scores.SCALE])
+        growth = min(growth, most)
+    return season.noise * growth
+
+
+@leaf
+def _forecast(
+    data: Stream,
+    seasons: NoSeasons | TrackedSeasons,
+    follower: Follower,
+    k: int,
+    floor: float,
+    out: Tracks,
+) -> None:
+    """Write what is foreseen at one of the other places."""
+    gap = data.other_x[k] - data.x[data.other_cells[k]]
+    if gap >= 0:
+        level, growth = levels.foresee(follower, gap)
+        season = cycles.foresee(seasons, k, plain_bool(False), level)
+        width = levels.usual_bound(follower, data.deviate) * _spread(follower, season, growth)
+        _write_forecast(out, k, season.amount + season.factor * level, width, floor)
+        _write_level(out, k, level, season, floor)
+        out.slope[k] = levels.slope_ahead(follower) if level >= floor else 0.0
+
+
+@leaf
+def _follow(
+    data: Stream,
+    seasons: NoSeasons | TrackedSeasons,
+    follower: Follower,
+    s: int,
+    stop: Flags,
+    out: tuple[Tracks, Tracks],
+) -> None:
+    first, last, other = data.offsets[s], data.offsets[s + 1], data.other_offsets[s]
+    own = out[0]
+    low = data.y[first]
     usual_mass = weight_at(data.mass, first)
-    least_move = np.inf
-    errors = 0  # since the series first moved
-    filters.start(bank, data.y[first])
-    fill(record, 0.0)
-    out.level[first] = data.y[first]
-    out.slope[first] = out.score[first] = 0.0
-    out.expected[first] = np.nan
+    levels.begin(follower, low)
+    cycles.begin(seasons, first, low)
+    _write_forecast(own, first, 0.0, np.nan, 0.0)
+    _write_level(own, first, low, Foreseen(0.0, 1.0, 1.0, math.inf), -np.inf)
+    own.slope[first] = own.score[first] = 0.0
+    own.expected[first] = np.nan
     for k in range(first + 1, last + 1):
+        floor = 0.0 if low >= 0 else -np.inf
         while other < data.other_offsets[s + 1] and data.other_cells[other] < k:
-            ahead = data.other_x[other] - data.x[k - 1]
-            foreseen = filters.forecast(bank, _step(max(ahead, 0.0), usual_gap))[0]
-            out.other_expected[other] = foreseen if ahead >= 0 else np.nan
+            _forecast(data, seasons, follower, other, floor, out[1])
             other += 1
         if k == last or stop[0]:
             return
-        y = data.y[k]
+        y, mass = data.y[k], weight_at(data.mass, k)
         gap = max(data.x[k] - data.x[k - 1], 1e-300)
-        if k == first + 1:
-            usual_gap = gap
-        step = _step(gap, usual_gap)
-        expected, growth = filters.forecast(bank, step)
-        filters.predict(bank, step)
-        mass = weight_at(data.mass, k)
         loading = math.sqrt(min(max(usual_mass / mass, _LIGHTEST), 1 / _LIGHTEST))
-        if y != data.y[k - 1]:
-            least_move = min(least_move, abs(y - data.y[k - 1]))
-        out.expected[k] = expected
-        out.level[k] = y
-        out.slope[k] = out.score[k] = 0.0
-        if least_move < np.inf:
-            least = max(_ROUNDING * least_move, 1e-300)
-            if errors == 0:
-                filters.set_scales(bank, max(least_move, least))
-            errors += 1
-            rate = max(1 / min(errors + 1, _MEMORY), _QUICK_RATE * unrest(record))
-            filters.update(bank, y, loading, rate, least)
-            out.score[k] = score(record, (y - expected) / (loading * math.sqrt(1 + growth)), least)
-            out.level[k] = filters.mean_of(bank, plain_int(filters.LEVEL), bank[filters.LEVEL])
-            slope = filters.mean_of(bank, plain_int(filters.SLOPE), 0.0)
-            out.slope[k] = slope / usual_gap
-            filters.interact(bank, out.level[k], slope)
-        else:
-            filters.start(bank, y)
-        usual_mass = _next_usual(usual_mass, mass, k - first + 1)
-        new_gap = _next_usual(usual_gap, gap, k - first)
-        if new_gap != usual_gap:
-            filters.change_unit(bank, new_gap / usual_gap)
-            usual_gap = new_gap
+        usual_mass = levels.next_usual(usual_mass, mass, k - first + 1.0)
+
+        level, growth = levels.foresee(follower, gap)
+        season = cycles.foresee(seasons, k, plain_bool(True), level)
+        expected = season.amount + season.factor * level
+        spread = loading * _spread(follower, season, growth)
+        width = spread * levels.usual_bound(follower, data.deviate) if len(own.lower) else 0.0
+        _write_forecast(own, k, expected, width, floor)
+        own.score[k] = scale = 0.0
+        if levels.has_started(follower):
+            own.score[k] = scores.score(follower.record, (y - own.expected[k]) / spread)
+            scale = spread * follower.record[scores.SCALE]
+
+        low = min(low, y)
+        value = y
+        if season.amount != 0 or season.factor != 1:
+            factor = max(season.factor, LEAST_FACTOR)
+            value = level + (y - expected) / factor
+            loading *= max(season.noise, _LEAST_NOISE * math.sqrt(factor)) / factor
+        levels.take(follower, y, value, gap, loading, (y - expected) / spread)
+        level = follower.state[levels.LEVEL]
+        _write_level(own, k, level, season, 0.0 if low >= 0 else -np.inf)
+        own.slope[k] = follower.state[levels.SLOPE]
+        cycles.take(seasons, follower, Arrival(k, y, y - expected, scale, low >= 0))
 
 
 @kernel(small=3_000)
-def follow_series(data: Stream, stop: Flags, out: Tracks) -> None:
-    """Write the tracks of each series."""
-    bank = filters.new_bank()
-    record = np.empty(RECORD)
+def follow_series(
+    data: Stream,
+    seasons: NoSeasons | TrackedSeasons,
+    follower: Follower,
+    stop: Flags,
+    out: tuple[Tracks, Tracks],
+) -> None:
+    """Write the tracks of each series, at its cells and at the other places."""
     for s in range(len(data.offsets) - 1):
         if data.offsets[s] < data.offsets[s + 1]:
-            _follow(data, s, bank, record, stop, out)
+            _follow(data, seasons, follower, s, stop, out)

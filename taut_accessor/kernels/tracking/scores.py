@@ -2,19 +2,28 @@
 
 import math
 
-from ..support.arrays import Floats, square
+from ..support.arrays import Floats, ramp, square
 from ..support.compiling import leaf
 
 #: The entries of a record: the errors seen, a scale with a short memory and one with a long, and
-#: the weight of the first.
-_COUNT, _QUICK, _SLOW, _WEIGHT = range(4)
-RECORD = 4
+#: the weight of the first. Then the side of the last error, if it was large; and fading counts of
+#: the lone large errors, and of those above less those below.
+_COUNT, _QUICK, _SLOW, _WEIGHT, _LAST_SIDE, _LARGE, _EXCESS = range(7)
+#: From those: the scale and the degrees of freedom of the next error's Student law, and how many
+#: times larger it must be to surprise, since the noise is skewed.
+SCALE, _DF, TOLERANCE = range(7, 10)
+RECORD = 10
 # These were set on normal noise whose spread jumps or drifts.
 _QUICK_MEMORY, _SLOW_MEMORY = 6.0, 150.0  # errors
 _SHARED = 0.004  # of the weight, after each error
 _WINSORISED = 12.0  # the most that a squared error counts for in a scale
 _CATCHING_UP = 0.03  # how fast the slow scale follows the quick one, while that has all the weight
 _FEWEST = 4  # errors, before which the noise is not known
+# These were set on exponential and lognormal noise, sporadic sales, and spikes of either sign.
+_LARGE_ERROR, _FOREIGN = 2.3, 12.0  # scales; beyond the second, an error is no part of the noise
+_SKEW_MEMORY = 500.0  # errors
+_SOME_SKEW, _FULL_SKEW = 1.3, 2.3  # the excess on one side, over the root of the count
+_MOST_TOLERANCE = 4.0
 
 
 @leaf
@@ -23,47 +32,102 @@ def _degrees_of_freedom(count: float, memory: float) -> float:
 
 
 @leaf
+def _write_law(record: Floats) -> None:
+    count, quick, slow, weight = record[_COUNT], record[_QUICK], record[_SLOW], record[_WEIGHT]
+    quick_df = _degrees_of_freedom(count, _QUICK_MEMORY)
+    slow_df = _degrees_of_freedom(count, _SLOW_MEMORY)
+    record[SCALE] = slow * math.sqrt(1 + weight * (square(quick / slow) - 1))
+    record[_DF] = quick_df * slow_df / (weight * slow_df + (1 - weight) * quick_df)
+    skew = abs(record[_EXCESS]) / math.sqrt(record[_LARGE] + 1)
+    record[TOLERANCE] = 1 + (_MOST_TOLERANCE - 1) * ramp(skew, _SOME_SKEW, _FULL_SKEW)
+
+
+@leaf
+def begin(record: Floats, scale: float, count: float) -> None:
+    """Take a scale that is worth so many errors. What is known of the skew stays."""
+    record[_COUNT] = count
+    record[_QUICK] = record[_SLOW] = scale
+    record[_WEIGHT] = 0.5
+    _write_law(record)
+
+
+@leaf
+def score(record: Floats, error: float) -> float:
+    """Return an error as a normal deviate, by the approximation of Wallace (1959)."""
+    if record[_COUNT] < _FEWEST:
+        return 0.0
+    scale, df = record[SCALE], record[_DF]
+    ratio = min(abs(error) / scale, 1e100)
+    deviate = (8 * df + 1) / (8 * df + 3) * math.sqrt(df * math.log1p(ratio * ratio / df))
+    return math.copysign(deviate, error)
+
+
+@leaf
+def bound(record: Floats, deviate: float) -> float:
+    """Return the size of the error that has this score."""
+    scale, df = record[SCALE], record[_DF]
+    exponent = square(deviate * (8 * df + 3) / (8 * df + 1)) / df
+    return scale * math.sqrt(df * math.expm1(min(exponent, 400.0)))
+
+
+@leaf
+def _squared(error: float, scale: float, most: float) -> float:
+    return min(square(min(abs(error) / scale, 1e10)), most)
+
+
+@leaf
 def _density(error: float, scale: float, df: float) -> float:
     """Return about that of a Student law, times its scale. Its tails are cut short."""
-    squared = min(square(min(abs(error) / scale, 1e10)), _WINSORISED)
+    squared = _squared(error, scale, _WINSORISED)
     return (1 - 0.25 / df) * math.pow(1 + squared / df, -0.5 * (df + 1))
 
 
 @leaf
-def score(record: Floats, error: float, least: float) -> float:
-    """Return an error as a normal deviate, and add it to the record. No scale is under `least`."""
-    count = record[_COUNT]
-    record[_COUNT] += 1
-    if count == 0:
-        record[_QUICK] = record[_SLOW] = max(abs(error), least)
-        record[_WEIGHT] = 0.5
-        return 0.0
-    quick, slow, weight = record[_QUICK], record[_SLOW], record[_WEIGHT]
-    quick_df = _degrees_of_freedom(count, _QUICK_MEMORY)
-    slow_df = _degrees_of_freedom(count, _SLOW_MEMORY)
-
-    # Wallace's (1959) approximation turns a Student deviate into a normal one.
-    scale = slow * math.sqrt(1 + weight * (square(quick / slow) - 1))
-    df = 1 / (weight / quick_df + (1 - weight) / slow_df)
-    ratio = min(abs(error) / scale, 1e100)
-    deviate = (8 * df + 1) / (8 * df + 3) * math.sqrt(df * math.log1p(ratio * ratio / df))
-
-    for_quick = weight * _density(error, quick, quick_df) * (slow / quick)
-    for_slow = (1 - weight) * _density(error, slow, slow_df)
-    record[_WEIGHT] = 0.5 * _SHARED + (1 - _SHARED) * for_quick / (for_quick + for_slow)
-    record[_QUICK] = max(_moved(quick, error, 1 / min(count + 1, _QUICK_MEMORY)), least)
-    record[_SLOW] = max(_moved(slow, error, 1 / min(count + 1, _SLOW_MEMORY)), least)
-    record[_SLOW] += _CATCHING_UP * weight * (record[_QUICK] - record[_SLOW])
-    return math.copysign(deviate, error) if count >= _FEWEST else 0.0
+def _count_sides(record: Floats, error: float, is_off_a_floor: bool) -> None:
+    """Count the last error if it was large, and this one does not follow it as after a jump."""
+    size, last = error / record[_SLOW], record[_LAST_SIDE]
+    record[_LARGE] *= 1 - 1 / _SKEW_MEMORY
+    record[_EXCESS] *= 1 - 1 / _SKEW_MEMORY
+    record[_LAST_SIDE] = 0.0
+    if last * size > 0.5 * _LARGE_ERROR:
+        return
+    record[_LARGE] += abs(last)
+    record[_EXCESS] += last
+    if abs(size) > _LARGE_ERROR and (abs(size) < _FOREIGN or is_off_a_floor):
+        record[_LAST_SIDE] = math.copysign(1.0, size)
 
 
 @leaf
-def _moved(scale: float, error: float, rate: float) -> float:
-    squared = min(square(min(abs(error) / scale, 1e10)), _WINSORISED)
-    return scale * math.sqrt(1 + rate * (squared - 1))
+def add_error(record: Floats, error: float, least: float, is_off_a_floor: bool) -> None:
+    """Add an error to the record. No scale falls under `least`."""
+    count, quick, slow, weight = record[_COUNT], record[_QUICK], record[_SLOW], record[_WEIGHT]
+    lenience = record[TOLERANCE]
+    _count_sides(record, error, is_off_a_floor)
+    for_quick = weight * _density(error, quick, _degrees_of_freedom(count, _QUICK_MEMORY))
+    for_quick *= slow / quick
+    for_slow = (1 - weight) * _density(error, slow, _degrees_of_freedom(count, _SLOW_MEMORY))
+    chance = for_quick / (for_quick + for_slow)
+    if is_off_a_floor:  # a lull between sales is no change of the spread
+        chance /= lenience
+    most = _WINSORISED * square(lenience)
+    quick *= math.sqrt(1 + (_squared(error, quick, most) - 1) / min(count + 1, _QUICK_MEMORY))
+    slow *= math.sqrt(1 + (_squared(error, slow, most) - 1) / min(count + 1, _SLOW_MEMORY))
+    record[_COUNT] += 1
+    record[_WEIGHT] = 0.5 * _SHARED + (1 - _SHARED) * chance
+    record[_QUICK] = max(quick, least)
+    record[_SLOW] = max(slow, least)
+    record[_SLOW] += _CATCHING_UP * weight * (record[_QUICK] - record[_SLOW])
+    _write_law(record)
 
 
 @leaf
 def unrest(record: Floats) -> float:
     """Return the chance that the spread has lately changed."""
     return record[_WEIGHT]
+
+
+@leaf
+def forget(record: Floats, count: float) -> None:
+    """Let the scales be worth no more than so many errors."""
+    record[_COUNT] = min(record[_COUNT], count)
+    _write_law(record)

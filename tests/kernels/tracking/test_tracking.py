@@ -31,19 +31,24 @@ def slow_step(state, covariance, model, length, y, scale):
 
 def test_each_filter_is_a_kalman_filter():
     bank, rng = filters.new_bank(), np.random.default_rng(0)
-    filters.start(bank, 0.0)
-    bank[filters.SCALE :][:32] = 2.0
+    filters.start(bank, 0.0, 1.0)
     firsts = [np.array([[1, 0, -1], [0, model[2], 0], [-1, 0, 1.0]]) for model in filters.MODELS]
     slow = [(np.zeros(3), covariance) for covariance in firsts]
     for y, length in zip(rng.uniform(-1, 1, 30), rng.choice([0.3, 1, 4], 30), strict=True):
-        filters.predict(bank, filters.step_of(length))
-        filters.update(bank, y, 1.0, 0.0, 0.0)
+        bank[filters.SCALE :][:32] = 2.0
+        filters.aim(bank, length, 100.0)
+        filters.predict(bank)
+        filters.weigh(bank, y, 1.0, 0.0, 0.0, 1.0)
+        filters.update(bank, y, 1.0)
         slow = [slow_step(*s, m, length, y, 2.0) for s, m in zip(slow, filters.MODELS, strict=True)]
     np.testing.assert_allclose(bank[:96].reshape(3, 32).T, [s for s, _ in slow], atol=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_prefix_gives_the_same_bits_in_any_batch(seed):
+@pytest.mark.parametrize(
+    "more", [{}, {"period": ["1D", "6h"], "interval": 0.8, "smoothness": 2, "max_gap": "2h"}]
+)
+def test_a_prefix_gives_the_same_bits_in_any_batch(seed, more):
     rng = np.random.default_rng(seed)
     x = pd.Timestamp("2024") + pd.to_timedelta(rng.geometric(0.4, 120).cumsum() // 2, "h")
     y = (rng.standard_t(2, 120).cumsum() * 10.0 ** rng.integers(-9, 9)).round(seed % 3)
@@ -51,7 +56,7 @@ def test_a_prefix_gives_the_same_bits_in_any_batch(seed):
     weights = rng.lognormal(0, 2, 120) * (rng.random(120) > 0.05) if seed % 2 else np.ones(120)
     df = pd.DataFrame({"y": y, "w": weights, "x": x})
     df.loc[110:, "y"] *= 1e30
-    options = {"x": "x", "weights": "w", "fill": True}
+    options = {"x": "x", "weights": "w", "fill": True} | more
     whole = df.taut.track("y", **options)
     for end in x[[0, 1, 2, 7, 60, 105]]:
         part, wanted = df[df["x"] <= end], whole[df["x"] <= end]
