@@ -511,8 +511,9 @@ class Verbs(Generic[One, Many]):
     def decompose(self, y: Any = None, **options: Unpack[hints.Decompose]) -> Many:
         """Split the data into a trend, a season and a remainder, which sum to y.
 
-        The season averages zero over a cycle; it may drift, and grow with the trend. The trend may
-        jump. Outliers land in the remainder.
+        The season averages zero over a cycle; it may drift, and grow with the trend. The trend is
+        the curve of ``smooth`` with the same ``period``, and may jump. Outliers and holidays land
+        in the remainder.
 
         Returns
         -------
@@ -523,7 +524,7 @@ class Verbs(Generic[One, Many]):
         See Also
         --------
         period_table : The periods that it finds.
-        smooth : With ``period``, a curve without the season.
+        smooth : With ``period``, the same trend, with an interval if you want one.
         statsmodels.tsa.seasonal.STL : The same parts, by loess.
 
         References

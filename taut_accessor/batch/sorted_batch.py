@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimators.base import Clock, Gaps, Needs, Output, Span
+from ..estimators.base import Aside, Clock, Gaps, Needs, Output, Span
 from ..kernels.support.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ..kernels.support.grouping import order_by_code
 from ..kernels.support.sample import pool_ties, untied
@@ -49,6 +49,7 @@ class SortedBatch:
         if len(weights):
             weights = self._in_range(weights, y)
         self.sample = pool_ties(y, weights, starts) if len(starts) else untied(y, weights)
+        self.aside: Aside | None = None
         self._means = self.sample.mean  # a stage may replace the sample
         self._max_gap: Span | None = None
         if needs.max_gap is not None and needs.max_gap != np.inf and len(y):

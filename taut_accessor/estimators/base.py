@@ -67,6 +67,16 @@ class Gaps(NamedTuple):
     inside: Flags  #: whether each lies between that cell and the next
 
 
+class Aside(NamedTuple):
+    """What was learnt of the trends when the seasons were set aside."""
+
+    spans: Ints  #: for each series, the cells within which nothing is trend; zero without a season
+    breaks: Floats  #: for each cell, the sum of the lasting jumps so far
+    usual: Floats  #: for each cell, y without the season, outliers and brief events
+    lowest: Floats  #: for each series, of y with its season
+    highest: Floats
+
+
 class Batch(Protocol):
     """All the series of a call, end to end, sorted by x and without the rows that do not count.
 
@@ -77,6 +87,7 @@ class Batch(Protocol):
     offsets: Ints  #: first cell of each series, then the cell count
     #: The factor by which the sample's weights are the caller's; 1 unless those were extreme.
     weight_unit: float
+    aside: Aside | None  #: is set by the stage that takes seasons off the sample
 
     def rows_of(self, cells: Ints) -> Ints:
         """Return the first row of each of these cells."""

@@ -89,8 +89,13 @@ def without_spikes(cells: SplineCells, ties: Ties, margins: Floats, stop: Flags)
     return cleaned
 
 
-def clean(cells: SplineCells, ties: Ties, counted: Counted, margins: Floats, stop: Flags) -> Clean:
-    """Run the stages. Each that finds nothing to do is skipped, and so not compiled."""
+def clean(
+    cells: SplineCells, ties: Ties, counted: Counted, margins: Floats, tamed: Flags, stop: Flags
+) -> Clean:
+    """Run the stages. Each that finds nothing to do is skipped, and so not compiled.
+
+    Series that were `tamed` with their season have no outliers left, so all their spikes count.
+    """
     size, count = len(cells.y), len(cells.offsets) - 1
     find_quick_periods(cells, periods := np.empty(count, np.int64))
     if periods.any():
@@ -98,8 +103,8 @@ def clean(cells: SplineCells, ties: Ties, counted: Counted, margins: Floats, sto
         cells = cells._replace(y=y)
 
     cleaned = without_spikes(cells, ties, margins, stop)
-    if counted in (Counted.ALL, Counted.EVENTS):
-        cleaned.common[cleaned.spikes > 0] = np.inf
+    all_count = tamed | (counted in (Counted.ALL, Counted.EVENTS))
+    cleaned.common[all_count & (cleaned.spikes > 0)] = np.inf
     added = noise = NO_FLOATS
     if cleaned.common.any():
         added, noise = np.zeros((2, size))

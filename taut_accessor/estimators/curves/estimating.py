@@ -6,9 +6,9 @@ import numpy as np
 
 from ...kernels.losses.loss import Loss
 from ...kernels.spline.estimate import LEVEL, NOISE, Estimate, new_estimate
-from ...kernels.support.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
+from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...kernels.support.sample import Part, untied
-from ..base import Batch
+from ..base import Aside, Batch
 from ..strings import inputs
 from ..strings.options import StringOptions
 from ..threads import run_in_parts
@@ -111,26 +111,55 @@ def _window(batch: Batch, window: object) -> float:
     return float(batch.axis().span(window, "window").length)
 
 
-def estimate(
-    batch: Batch,
-    options: StringOptions,
-    curvature: bool = False,
-    errors: bool = False,
-    spans: Ints = NO_INTS,
-) -> Estimate:
-    """Return the curve of every series, with its second derivative and its errors if wanted.
+def _with_means(whole: Part, means: Floats) -> Part:
+    """Move the rows of each cell to this mean."""
+    sample, rows = whole.sample, whole.rows_per_cell
+    moved = sample.y - sample.mean.repeat(rows) + means.repeat(rows)
+    y = np.where((means == sample.mean).repeat(rows), sample.y, moved)
+    return Part(sample._replace(y=y, mean=means), whole.offsets)
 
-    `spans` may give for each series the cells within which all that moves is noise.
-    """
+
+def _within_range(whole: Part, aside: Aside, trend: Floats) -> Floats:
+    """Keep a trend within the data. Only at an end, where a cycle is cut, can it pass them."""
+    first = trend.take(whole.offsets[:-1], mode="clip")
+    last = trend.take(whole.offsets[1:] - 1, mode="clip")
+    low = np.minimum.reduce([aside.lowest, first, last])
+    low = np.where(aside.lowest >= 0, low.clip(0), low)
+    high = np.maximum.reduce([aside.highest, first, last])
+    return trend.clip(whole.per_cell(low), whole.per_cell(high))
+
+
+def estimate(
+    batch: Batch, options: StringOptions, curvature: bool = False, errors: bool = False
+) -> Estimate:
+    """Return the curve of every series, with its second derivative and its errors if wanted."""
+    whole, aside, loss = Part(batch.sample, batch.offsets), batch.aside, options.loss
+    if aside is None or options.window is not None:
+        return _estimate(batch, whole, options, curvature, errors, np.zeros_like(whole.sizes))
+    if loss.limits[0] == 0:  # counts keep their values, as their season is a factor on the exposure
+        return _estimate(batch, whole, options, curvature, errors, aside.spans)
+    breaks = aside.breaks * (not options.shape)
+    if loss.normal:
+        whole = _with_means(whole, aside.usual)
+    rest = Part(whole.less(breaks), whole.offsets)
+    found = _estimate(batch, rest, options, curvature, errors, aside.spans)
+    if not options.shape:
+        found.values[:] = _within_range(whole, aside, found.values + breaks)
+    return found
+
+
+def _estimate(
+    batch: Batch, whole: Part, options: StringOptions, curvature: bool, errors: bool, spans: Ints
+) -> Estimate:
     cells, has_window = len(batch.sample.mean), options.window is not None
     kind = WindowFitter if has_window else AdaptiveFitter
     found = new_estimate(cells, has_window and not options.shape, curvature, errors)
     if not cells:
         return found
-    whole, places = Part(batch.sample, batch.offsets), batch.axis().places
+    places = batch.axis().places
     sigma, turns = inputs.known_sigma(batch, options), inputs.turns(batch, options.resolution)
     window = _window(batch, options.window)
-    with options.loss.ready_for(batch.sample) as loss:
+    with options.loss.ready_for(whole.sample) as loss:
 
         def task(a: int, b: int, stop: Flags) -> None:
             at = slice(batch.offsets[a], batch.offsets[b])

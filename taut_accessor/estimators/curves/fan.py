@@ -49,6 +49,8 @@ class Fan:
         series = np.searchsorted(whole.offsets, cells, "right") - 1
         lowest = whole.reduce(np.minimum, np.minimum(curve, whole.sample.mean))[series]
         highest = whole.reduce(np.maximum, np.maximum(curve, whole.sample.mean))[series]
+        if self._batch.aside is not None:
+            lowest = np.where(self._batch.aside.lowest[series] >= 0, lowest.clip(0), lowest)
         found[1, (found[0] < lowest) | (found[0] > highest)] = 0.0
         found[0] = found[0].clip(lowest, highest)
 

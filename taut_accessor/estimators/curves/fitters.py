@@ -51,7 +51,7 @@ class Given(NamedTuple):
     x: Floats
     sigma: Floats  #: for each cell; may be empty
     turns: Floats  #: each cell's place in units of the resolution; may be empty
-    spans: Ints  #: for each series, the cells within which all is noise; may be empty
+    spans: Ints  #: for each series, the cells within which all is noise, if it has a season
     window: float  #: in units of x, if there is one
     curvature: bool
     errors: bool
@@ -174,7 +174,7 @@ class AdaptiveFitter(Fitter):
         if counted is Counted.EVENTS:
             margins = _BY_LAW * least_noise / np.sqrt(self._mass)
         cells = SplineCells(self._x, y, self._mass, data.offsets)
-        found = clean(cells, ties, counted, margins, self._stop)
+        found = clean(cells, ties, counted, margins, self._given.spans > 0, self._stop)
         tie_scale, tie_belief = tie_noise(data, ties, self._mass)
         known = np.zeros(len(tie_belief))
         if len(self._given.sigma):
@@ -183,10 +183,8 @@ class AdaptiveFitter(Fitter):
             least_noise = np.maximum(least_noise, found.noise) if len(least_noise) else found.noise
         if counted is Counted.EVENTS:
             known = _obeys_law(data, found.cells.y, least_noise / np.sqrt(self._mass))
-        spans = np.maximum(self._pooling.lengths, found.periods)
-        if len(self._given.spans):
-            spans = np.maximum(spans, self._given.spans)
-        of_series = (spans, known, tie_scale, tie_belief, *limits)
+        spans = np.maximum.reduce([self._pooling.lengths, found.periods, self._given.spans])
+        of_series = (spans, self._given.spans > 0, known, tie_scale, tie_belief, *limits)
         of_parts: Any = (values[found.series] for values in of_series)
         white = self.options.white
         return Problem(found.cells, found.added, least_noise, white, smoothness, *of_parts)

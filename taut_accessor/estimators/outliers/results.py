@@ -118,10 +118,7 @@ class Outliers:
             season = np.zeros(len(means) + len(cells))
             if found.periods is not None:
                 batch.sample = sample._replace(y=found.cleaned, mean=means)
-                seasonal = np.asarray(found.periods.lengths.any(axis=1))
-                season = decompose(batch, found.periods, gaps=True, only=seasonal).seasons.sum(
-                    axis=0
-                )
+                season = decompose(batch, found.periods, gaps=True).seasons.sum(axis=0)
             rest, later = means - season[: len(means)], cells + inside
             share = (other.places - x[cells]) / np.where(inside, x[later] - x[cells], np.inf)
             values = rest[cells] + share * (rest[later] - rest[cells]) + season[len(means) :]

@@ -30,8 +30,9 @@ def _without_season(period: Any, counts: bool, method: Any, batch: Batch) -> Any
     if not batch.offsets[-1]:
         return method(batch)
     periods = choose_periods(batch, period)
-    seasonal = periods.lengths.sum(axis=1) > 0
-    trend, seasons, _ = decompose(batch, periods, only=seasonal)
+    if not periods.lengths.any():
+        return method(batch)
+    trend, seasons, batch.aside = decompose(batch, periods)
     season, whole = seasons.sum(axis=0), Part(batch.sample, batch.offsets)
     factor: Any = 1.0
     if counts:

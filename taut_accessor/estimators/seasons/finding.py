@@ -11,11 +11,13 @@ from ...kernels.periods.choosing import SHAPING, UNUSUAL, Found, Usual, add_peri
 from ...kernels.periods.folding import Searched
 from ...kernels.periods.proposing import PROPOSALS, propose, write_grids
 from ...kernels.periods.spacing import Spacing, draw_in_jumps, measure_spacing, write_plain_steps
-from ...kernels.support.arrays import Flags, Floats, Ints
+from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...kernels.support.sample import Part
 from ..base import Batch
+from ..outliers.season import to_scale
 from ..outliers.stage import outlying, without_season
 from ..threads import run_in_parts
+from .fitting import with_outliers_drawn_in
 from .periods import AUTO, Periods, given_periods
 from .usual import Calendar, Places, find_places, usual_periods
 
@@ -33,6 +35,9 @@ _SAME_MULTIPLE = 0.01  # the share by which a period may miss a multiple of anot
 #: This limit is about as plain as the steps of `write_plain_steps`.
 _OUTLIERS = OutlierRule(alpha=0.05, span=0.0, side=0, limit=4.0)
 _FLANKS = 3.0  # times what flanks add to that limit: so much more is left of a peak
+#: Logarithms are searched if the level of so many stretches varies by this factor, and no more than
+#: this share of the rows is negative. Near that factor, either scale does.
+_STRETCHES, _GROWTH, _NEGATIVE = 6, 10.0, 0.05
 _COST = 2000.0
 
 
@@ -49,11 +54,38 @@ class _Data(NamedTuple):
     places: Places
     spacing: Spacing
     spans: Floats  #: of each series, as far as it is searched
+    units: Floats  #: of `to_scale`, by which y was searched
 
 
-def _with_outliers_drawn_in(whole: Part, x: Floats) -> Floats:
+def _units(whole: Part) -> Floats:
+    """Return units as `to_scale` takes them: logarithms where the steps grow with the level.
+
+    Only the last cycles of such a series would else count.
+    """
+    y, count = whole.sample.mean, len(whole.sizes)
+    is_large = whole.reduce(np.maximum, y) > _GROWTH * whole.reduce(np.minimum, np.abs(y))
+    is_large &= whole.reduce(np.add, 1.0 * (y < 0)) <= _NEGATIVE * whole.sizes
+    if not is_large.any():
+        return NO_FLOATS
+    series = np.arange(count).repeat(whole.sizes)
+    rows = np.arange(len(y)) - whole.offsets[series]
+    stretches = series * _STRETCHES + rows * _STRETCHES // whole.sizes[series]
+
+    def mean_logs(values: Floats) -> Floats:
+        used = (values > 0) & (rows > 0)
+        sums = np.bincount(stretches[used], np.log(values[used]), count * _STRETCHES)
+        return (sums / np.bincount(stretches[used], None, len(sums))).reshape(count, -1)
+
+    levels, steps = mean_logs(y), mean_logs(np.abs(np.diff(y, prepend=0.0)))
+    lowest = np.fmin.reduce(levels, axis=1)
+    rise = np.fmax.reduce(levels, axis=1) - lowest
+    rise_of_steps = np.fmax.reduce(steps, axis=1) - np.fmin.reduce(steps, axis=1)
+    chosen = is_large & (rise > math.log(_GROWTH)) & (rise_of_steps > 0.6 * rise)
+    return np.where(chosen, 0.1 * np.exp(lowest), 0.0)[series] if chosen.any() else NO_FLOATS
+
+
+def _with_outliers_drawn_in(whole: Part, y: Floats, x: Floats) -> Floats:
     """Return y with its outliers just plain. So they add little noise, and show if they recur."""
-    y = whole.sample.mean
     found = outlying(without_season(JudgedRows(y, x, whole.sample.mass), whole.offsets), _OUTLIERS)
     write_plain_steps(y, whole.offsets, plain := np.empty(len(whole.sizes)))
     reach = plain[np.searchsorted(whole.offsets, found.rows, "right") - 1]
@@ -69,13 +101,14 @@ def _prepare(batch: Batch) -> _Data:
     spacing = Spacing(*np.empty((2, count), np.int64), *np.empty((3, count)))
     measure_spacing(places.x, batch.offsets, spacing)
     y, mass = np.empty(len(places.x)), batch.sample.mass
-    draw_in_jumps(_with_outliers_drawn_in(whole, places.x), spacing, y)
+    scaled = to_scale(batch.sample.mean, units := _units(whole))
+    draw_in_jumps(_with_outliers_drawn_in(whole, scaled, places.x), spacing, y)
     if len(mass):
         mass = (mass / whole.per_cell(whole.reduce(np.maximum, mass))).clip(1e-30)
     ends = places.x.take(spacing.last - 1, mode="clip")
     starts = places.x.take(spacing.first, mode="clip")
     spans = np.where(spacing.last > spacing.first, ends - starts, 0.0)
-    return _Data(Searched(y, mass, places.x), places, spacing, spans)
+    return _Data(Searched(y, mass, places.x), places, spacing, spans, units)
 
 
 def _propose_from(data: _Data, series: Ints, steps: Floats, of_steps: bool) -> Floats:
@@ -175,11 +208,13 @@ def find_periods(batch: Batch, alpha: float = ALPHA, *, strengths: bool = False)
         calendar = usual_periods(batch.axis().is_time, data.places, data.spacing, data.spans)
         found = _without_harmonics(_search(data, calendar, batch.offsets, _CAUTION / alpha))
     shares = np.zeros(found.lengths.shape)
-    if strengths:
-        cells = data.cells._replace(y=batch.sample.mean)
+    periods = _as_periods(found, calendar, data.places.monthly)
+    if strengths and periods.lengths.any():
+        y = to_scale(with_outliers_drawn_in(batch, periods), data.units)
+        cells = data.cells._replace(y=y)
         write_strengths(cells, data.places.clocks, data.spacing, calendar.usual, found, shares)
     scores = np.sqrt(2 * np.maximum(found.log_odds - math.log(alpha), 0))
-    return FoundPeriods(_as_periods(found, calendar, data.places.monthly), scores, shares)
+    return FoundPeriods(periods, scores, shares)
 
 
 def choose_periods(batch: Batch, period: Any) -> Periods:

@@ -1,18 +1,18 @@
-"""Splitting each series of a batch into a trend and its seasons."""
+"""The seasons of a batch, from a state space model, and what that model says of the trends."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.outliers.finding import OutlierRule
-from ...kernels.seasons.fitting import Components, Timed, decompose_series, fill_in
-from ...kernels.smoothing.movement import Following, Residuals, choose_following
-from ...kernels.smoothing.whittaker import whittaker
+from ...kernels.outliers.finding import OutlierRule, Suspects
+from ...kernels.outliers.judging import JudgedRows
+from ...kernels.seasons.fitting import Components, Timed, decompose_series
+from ...kernels.seasons.settling import LASTING
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
 from ...kernels.support.sample import Part, untied
-from ..base import Axis, Batch, Clock
-from ..outliers.season import NO_SEASON, from_scale, quick_season
-from ..outliers.stage import outlying, suspects
+from ..base import Aside, Axis, Batch, Clock
+from ..outliers.season import from_scale, quick_season
+from ..outliers.stage import Outlying, outlying, suspects, without_season
 from ..threads import run_in_parts
 from .periods import Periods
 
@@ -20,18 +20,19 @@ _COST = 4000.0
 #: Gross outliers are those that chance would hardly give. Each is put this share of the way out to
 #: where it would be none.
 _GROSS, _DRAWN = OutlierRule(alpha=1e-6, span=0.0, side=0), 0.7
-#: The trend keeps half of a wave of this many shortest periods, less so many cells, or of this many
-#: longest ones. Set on real series, whose months need a trend that turns within the year.
-_PER_SHORTEST, _FEW_CELLS, _PER_LONGEST = 1.4, 8.0, 0.4
-_SHORTEST_MOVEMENT = 1.7  # longest periods: a smoother that keeps half of that keeps 4 % of those
+_SELDOM = 0.34  # runs of wild values for each cycle: more may be part of the season
+#: A trend's window is at least 1.5 times this share of the shortest period less so many cells, and
+#: this share of the longest. Set on real series, whose months need a trend that turns within the
+#: year. A quick cycle counts in whole, as it does for any curve.
+_OF_SHORTEST, _FEW_CELLS, _OF_LONGEST, _QUICK = 0.45, 6.0, 0.2, 8.0
 
 
 class Decomposition(NamedTuple):
-    """The parts of a batch: at its cells, and then at its `gaps` if those were wanted."""
+    """The parts of a batch."""
 
-    trend: Floats
-    seasons: Floats  #: a row for each period
-    longest: Floats  #: for each series, its longest period in cells, or zero
+    level: Floats  #: at the cells: the model's own trend, which takes up whatever is smooth
+    seasons: Floats  #: a row for each period: at the cells, and then at any gaps that were wanted
+    aside: Aside
 
 
 def _places(axis: Axis, series: Any) -> Floats:
@@ -42,23 +43,51 @@ def _places(axis: Axis, series: Any) -> Floats:
     return np.where(monthly[series], axis.clock(Clock.MONTHS), axis.places)
 
 
-def _with_outliers_drawn_in(batch: Batch, periods: Periods) -> Floats:
+def _brief_runs(whole: Part, data: Suspects, cycles: Floats) -> Outlying:
+    """Find the runs of outliers that are too brief to be a level, in series of so many cycles."""
+    x = data.rows.x
+    extent = whole.reduce(np.maximum, x) - whole.reduce(np.minimum, x)
+    periods = np.where((cycles > 0) & (extent > 0), extent / cycles, 1.0)
+    rows = data.rows._replace(x=x / whole.per_cell(periods))
+    return outlying(data._replace(rows=rows), _GROSS._replace(span=LASTING))
+
+
+def _are_fill_values(whole: Part, bridged: Floats, cycles: Floats) -> Flags:
+    """Tell which cells lie further from `bridged` than its whole range, unless such runs recur."""
+    ranges = whole.reduce(np.maximum, bridged) - whole.reduce(np.minimum, bridged)
+    is_wild = np.abs(whole.sample.mean - bridged) > whole.per_cell(ranges)
+    runs = whole.reduce(np.add, 1.0 * (is_wild & ~np.roll(is_wild, 1)))
+    fills: Flags = is_wild & whole.per_cell(runs <= _SELDOM * cycles)
+    return fills
+
+
+def with_outliers_drawn_in(batch: Batch, periods: Periods) -> Floats:
     """Return y with its gross outliers nearer, as they would spoil the first season.
 
-    They are still outliers, and a spike that recurs is none.
+    They are still outliers, and a spike that recurs is none. Brief runs of fill values are bridged.
     """
     cells = Part(untied(batch.sample.mean, batch.sample.mass), batch.offsets)
-    season = quick_season(batch, periods, found=False) if periods.lengths.any() else NO_SEASON
-    found = outlying(suspects(cells, batch.axis().places, slice(None), season), _GROSS)
-    units = season.units[found.rows] if len(season.units) else season.units
-    y = batch.sample.mean.copy()
-    y[found.rows] = from_scale(found.expected + _DRAWN * found.allowed, units)
-    return y
+    season = quick_season(batch, periods, found=False)
+    data = suspects(cells, batch.axis().places, slice(None), season)
+
+    def replaced(found: Outlying, share: float) -> Floats:
+        y, units = batch.sample.mean.copy(), season.units
+        values = found.expected + share * found.allowed
+        y[found.rows] = from_scale(values, units[found.rows] if len(units) else units)
+        return y
+
+    with np.errstate(all="ignore"):
+        series = np.arange(len(cells.sizes)).repeat(cells.sizes)
+        turns = periods.turns(batch.axis(), series) * (periods.lengths > 0).T[:, series]
+        cycles = cells.reduce(np.maximum, turns.max(axis=0))
+        bridged = replaced(_brief_runs(cells, data, cycles), 0.0)
+        fills = _are_fill_values(cells, bridged, cycles)
+        return np.where(fills, bridged, replaced(outlying(data, _GROSS), _DRAWN))
 
 
 def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
     """Return the kernel's input, and where it has the cells and then the gaps."""
-    y = _with_outliers_drawn_in(batch, periods)
+    y = with_outliers_drawn_in(batch, periods)
     sample, axis, sizes = batch.sample, batch.axis(), np.diff(batch.offsets)
     series = Part(sample, batch.offsets).per_cell(np.arange(len(sizes)))
     with np.errstate(all="ignore"):
@@ -70,7 +99,7 @@ def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
             turns,
             series,
             batch.offsets,
-            sizes,
+            sizes * periods.lengths.any(axis=1),
             periods.lengths > 0,
         )
         if not gaps or not len(cells := (other := batch.gaps()).cells):
@@ -90,55 +119,48 @@ def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
     return data, np.argsort(order)
 
 
-def _smoothed(whole: Part, x: Floats, values: Floats, wavelengths: Floats) -> Floats:
-    """Return the series that have a finite wavelength smoothed, and the others as they are."""
-    out, mass, offsets = values.copy(), whole.sample.mass, whole.offsets
+def _spread_about_a_line(whole: Part, x: Floats, y: Floats) -> Floats:
+    def centred(values: Floats) -> Floats:
+        values = values - whole.per_cell(whole.reduce(np.add, values) / whole.sizes)
+        return values / whole.per_cell(whole.reduce(np.maximum, np.abs(values)))
 
-    def task(a: int, b: int, stop: Flags) -> None:
-        whittaker((values, mass, x, offsets[a : b + 1]), wavelengths[a:b], stop, out)
-
-    if (wavelengths < np.inf).any():
-        run_in_parts(task, offsets, 0.05 * _COST)
-    return out
+    x, mean = centred(x), whole.per_cell(whole.reduce(np.add, y) / whole.sizes)
+    slope = whole.reduce(np.add, x * (y - mean)) / whole.reduce(np.add, x * x)
+    return whole.reduce(np.add, np.abs(y - mean - whole.per_cell(slope) * x))
 
 
-def _within_range(whole: Part, level: Floats) -> Floats:
-    """Keep a local mean within the data. Only at an end, where a cycle is cut, can it pass them."""
-    first = level.take(whole.offsets[:-1], mode="clip")
-    last = level.take(whole.offsets[1:] - 1, mode="clip")
-    low = np.minimum(whole.reduce(np.minimum, whole.sample.mean), np.minimum(first, last))
-    high = np.maximum(whole.reduce(np.maximum, whole.sample.mean), np.maximum(first, last))
-    return level.clip(whole.per_cell(low), whole.per_cell(high))
+def _lasting(whole: Part, x: Floats, parts: Components) -> Floats:
+    """Return the breaks, unless the trend makes them good again, as a slow rise does a crash."""
+    if not parts.breaks.any():
+        return parts.breaks
+    without = _spread_about_a_line(whole, x, parts.trend)
+    last = without < _spread_about_a_line(whole, x, parts.trend + parts.breaks)
+    return parts.breaks * whole.per_cell(last)
 
 
-def _level(whole: Part, x: Floats, parts: Components) -> Floats:
-    """Return the trend as a reader takes it: the local mean over whole cycles, with its breaks.
+def _aside(whole: Part, x: Floats, parts: Components) -> Aside:
+    """Return it from the parts at the cells."""
+    y, longest = whole.sample.mean, parts.lengths.max(axis=1)
+    shortest = np.where(parts.lengths > 0, parts.lengths, longest[:, None]).min(axis=1)
+    spans = np.where(shortest <= _QUICK, shortest, _OF_SHORTEST * (shortest - _FEW_CELLS))
+    spans = np.maximum(spans, _OF_LONGEST * longest)
+    usual = parts.trend + parts.noise
+    data = without_season(JudgedRows(usual, x, whole.sample.mass), whole.offsets)._replace(raw=y)
+    holidays = _brief_runs(whole, data, np.where(shortest > 0, (whole.sizes - 1) / shortest, 0))
+    usual[holidays.rows] = holidays.expected
+    rows = Part(untied(whole.sample.y, NO_FLOATS), np.append(0, whole.row_counts.cumsum()))
+    return Aside(
+        np.round(spans).astype(np.int64),
+        _lasting(whole, x, parts),
+        np.where(whole.per_cell(longest > 0), usual + parts.breaks, y),
+        rows.reduce(np.minimum, whole.sample.y),
+        rows.reduce(np.maximum, whole.sample.y),
+    )
 
-    The likelihood gives the trend whatever is smooth, be it one busy night, and gives the noise
-    whatever reverts, be it a business cycle.
-    """
-    trend, breaks, noise, _, lengths = parts
-    count = len(lengths)
-    longest = lengths.max(axis=1)
-    shortest = np.where(lengths > 0, lengths, longest[:, None]).min(axis=1)
-    quickest = np.maximum(_PER_SHORTEST * (shortest - _FEW_CELLS), _PER_LONGEST * longest)
-    slow = _smoothed(whole, x, trend, np.where(quickest > 2, quickest, np.inf))
-    level, rest = slow + breaks, noise + (trend - slow)
-    following = Following(*np.empty((2, count)))
-    residuals = Residuals(level + rest, level, whole.sample.mass, whole.offsets)
-    choose_following(residuals, following)
-    wavelengths = np.maximum(following.wavelength, _SHORTEST_MOVEMENT * longest)
-    moving = _smoothed(whole, x, rest, np.where(following.amount > 0, wavelengths, np.inf))
-    return _within_range(whole, level + moving * whole.per_cell(following.amount))
 
-
-def decompose(
-    batch: Batch, periods: Periods, *, gaps: bool = False, only: Flags | None = None
-) -> Decomposition:
-    """Split every series, or `only` some; the others' seasons are then zero."""
+def decompose(batch: Batch, periods: Periods, *, gaps: bool = False) -> Decomposition:
+    """Fit the model to the series that have a period. There must be some."""
     data, back = _lay_out(batch, periods, gaps)
-    if only is not None:
-        data = data._replace(counts=data.counts * only)
     places = len(data.x)
     parts = Components._make(
         [*np.zeros((3, places)), np.zeros(data.turns.shape), np.zeros(data.used.shape)]
@@ -152,7 +174,7 @@ def decompose(
 
     run_in_parts(task, data.offsets, _COST)
     cells = back if isinstance(back, slice) else back[: batch.offsets[-1]]
-    at_cells = Components._make([*(values[cells] for values in parts[:3]), *parts[3:]])
-    parts.trend[cells] = _level(Part(batch.sample, batch.offsets), data.x[cells], at_cells)
-    fill_in(data, parts.trend)
-    return Decomposition(parts.trend[back], parts.seasons[:, back], parts.lengths.max(axis=1))
+    at_cells = Components._make([*(values[..., cells] for values in parts[:4]), parts.lengths])
+    with np.errstate(all="ignore"):
+        aside = _aside(Part(batch.sample, batch.offsets), data.x[cells], at_cells)
+    return Decomposition(at_cells.trend + at_cells.breaks, parts.seasons[:, back], aside)

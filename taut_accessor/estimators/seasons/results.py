@@ -12,11 +12,11 @@ from ..base import DAYS_IN_A_MONTH, Batch, Needs, Output, Table
 from ..curves.estimating import estimate
 from ..curves.fan import Fan
 from ..options import FILL, Call, Option, Values, Verb
-from ..strings.options import SMOOTHNESS, WINDOW, StringOptions, read_string, steering
+from ..strings.options import SMOOTHNESS, WINDOW, StringOptions, read_string
 from . import finding, fitting
 from .periods import AUTO, check_period
 
-_NOISE_SPAN = 0.5  # of the longest period: what moves within it is no trend
+_ROUNDING = 1e-14
 
 
 def _period(name: str, value: Any) -> Any:
@@ -47,24 +47,38 @@ SEASON_FILL = FILL.but(
 )
 
 
-def _steered_trend(batch: Batch, options: StringOptions, parts: fitting.Decomposition) -> Floats:
-    """Return the estimated curve of y less its season, at the cells and then at the gaps."""
-    season = parts.seasons.sum(axis=0)[: batch.offsets[-1]]
-    batch.sample = Part(batch.sample, batch.offsets).less(season)
-    found = estimate(batch, options, spans=(_NOISE_SPAN * parts.longest).astype(np.int64))
-    trend = Fan(batch, options, {"trend": found}).outputs()["trend"]
+def _trend(batch: Batch, options: StringOptions) -> Floats:
+    """Return the curve of `smooth`, at the cells and then at the gaps."""
+    trend = Fan(batch, options, {"trend": estimate(batch, options)}).outputs()["trend"]
     assert trend.between is not None
     return np.append(trend.values, trend.between(batch.gaps()))
 
 
-def decompose(period: Any, steered: StringOptions | None, batch: Batch) -> dict[Any, Output]:
+def _parts(period: Any, options: StringOptions, batch: Batch) -> tuple[Floats, Floats]:
+    """Return the trend and a row for each season, at the cells and then at the gaps."""
+    periods, whole = finding.choose_periods(batch, period), Part(batch.sample, batch.offsets)
+    if not periods.lengths.any():
+        trend = _trend(batch, options)
+        return trend, np.zeros((periods.lengths.shape[1], len(trend)))
+    _, seasons, batch.aside = fitting.decompose(batch, periods, gaps=True)
+    season = seasons.sum(axis=0)
+    batch.sample = whole.less(season[: batch.offsets[-1]])
+    trend = _trend(batch, options)
+
+    # Where y is never negative, the seasons shrink until their sum with the trend is not either.
+    is_positive = whole.per_cell(batch.aside.lowest >= 0)
+    is_positive = np.append(is_positive, is_positive[batch.gaps().cells])
+    too_low = is_positive & (season < -trend) & (trend >= 0)
+    seasons[:, too_low] *= (1 - _ROUNDING) * trend[too_low] / -season[too_low]
+    return trend, seasons
+
+
+def decompose(period: Any, options: StringOptions, batch: Batch) -> dict[Any, Output]:
     """Return the parts, with each season's own if the periods came as a list."""
     listed, cells = period if isinstance(period, tuple) else (), batch.offsets[-1]
     trend, seasons = np.empty(0), np.empty((max(len(listed), 1), 0))
     if cells:
-        parts = fitting.decompose(batch, finding.choose_periods(batch, period), gaps=True)
-        trend = parts.trend if steered is None else _steered_trend(batch, steered, parts)
-        seasons = parts.seasons
+        trend, seasons = _parts(period, options, batch)
 
     def output(values: Floats, **options: Any) -> Output:
         return Output(values[:cells], between=lambda gaps: values[cells:], **options)
@@ -94,8 +108,7 @@ def period_table(alpha: float, batch: Batch) -> Table:
 
 
 def _plan_decompose(values: Values) -> Call:
-    steered = read_string(values) if steering(values) else None
-    return Call(Needs(), partial(decompose, values["period"], steered))
+    return Call(Needs(), partial(decompose, values["period"], read_string(values)))
 
 
 def _plan_period_table(values: Values) -> Call:

@@ -76,7 +76,8 @@ def usual_periods(is_time: bool, places: Places, spacing: Spacing, spans: Floats
         weights = np.ones(len(families))
         in_months = np.zeros(given.shape, np.bool_)
         clocks = np.zeros(len(families))
-    seen = lengths >= 1.99 * np.where(spacing.lattice > 0, spacing.lattice, spacing.finest)[:, None]
+    finest = np.where(spacing.lattice > 0, spacing.lattice, np.minimum(spacing.finest, spacing.gap))
+    seen = lengths >= 1.99 * finest[:, None]
     repeated = 1.99 * lengths <= (spans + spacing.gap)[:, None]
     priors = weights * (seen & repeated)
     priors /= np.maximum(priors.sum(axis=1, keepdims=True), 1.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, square
+from ..support.arrays import Flags, Floats, Ints, copy_scaled, plain_int, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import weight_at
 from .detrending import detrend
@@ -28,6 +28,10 @@ _RESOLVED = 0.15
 _WHOLE_STEPS = math.log(10)  # the log odds for a whole number of steps, against a period close by
 _LEAST_SHARE = 0.03  # of the power: harmonics that have less do not make a period longer
 _LEAST_EVIDENCE = 1.0  # nor do those with a lower log Bayes factor
+_COVERED = 0.3  # of a period: a longer gap hides that part of a cycle
+_LEAST_COVERED = 1.5  # cycles
+_ALIKE = 0.9  # the correlation at the cells from which two waves count as one
+_ALIASED = 3  # the highest harmonic whose alias is looked for
 _OWN_SHARE = 0.2  # of the power: a usual period with more is listed beside a far longer one
 _OWN_EXCESS = 3.0  # so is one with so many times the power of the two harmonics before it
 #: Of the power of the strongest period: what a further one needs if it is usual, and if it is not.
@@ -67,6 +71,7 @@ class _Search(NamedTuple):
     rows: Ints
     unusual_prior: float
     span: float
+    stop: Flags
 
 
 @helper
@@ -86,9 +91,23 @@ def _usual_column(search: _Search, period: float) -> int:
     return UNUSUAL
 
 
+@leaf
+def _is_covered(search: _Search, period: float) -> bool:
+    """Tell whether the cells, without their long gaps, show a cycle more than once."""
+    x, covered = search.series.cells.x, search.series.gap
+    for k in range(1, len(x)):
+        gap = x[k] - x[k - 1]
+        covered += gap if gap < _COVERED * period else min(search.series.gap, _COVERED * period)
+        if covered >= _LEAST_COVERED * period:
+            return True
+    return False
+
+
 @helper
 def _test_usual(search: _Search, column: int) -> _Candidate:
     period = search.lengths[column]
+    if not _is_covered(search, period):
+        return _Candidate(period, column, -np.inf)
     evidence = weigh(fold(search.series, _clock(search, column), period))
     return _Candidate(
         period, column, log_evidence(evidence.logs, 1) + math.log(search.priors[column])
@@ -107,7 +126,9 @@ def _test_unusual(search: _Search, proposed: float) -> _Candidate:
     width = 0.0
     for _ in range(_MOST_REFINEMENTS):
         cycles = (span + series.gap) / period
-        if cycles < FEWEST_CYCLES - 0.1 or period < shortest:
+        if cycles < FEWEST_CYCLES - 0.1 or period < shortest or search.stop[0]:
+            return best
+        if not _is_covered(search, period):
             return best
         found = fold(series, series.cells.x, period)
         evidence = weigh(found)
@@ -138,7 +159,7 @@ def _shortened(search: _Search, best: _Candidate) -> _Candidate:
     """Return the shortest divisor of a period that holds all its season, or one of its own."""
     found = fold(search.series, _clock(search, best.column), best.period)
     evidence = weigh(found)
-    total = real_power(found, evidence, 1)
+    total = real_power(found, evidence, plain_int(1))
     for divisor in range(len(found.powers), 1, -1):
         share = real_power(found, evidence, divisor) / (total + 1e-300)
         if share < 0.5:
@@ -158,21 +179,51 @@ def _shortened(search: _Search, best: _Candidate) -> _Candidate:
     return best
 
 
+@leaf
+def _coherence(x: Floats, period: float) -> float:
+    """Return how nearly all cells meet this period in one phase, from 0 to 1."""
+    cosine = sine = 0.0
+    for place in x:
+        cosine += math.cos(2 * math.pi * (place - x[0]) / period)
+        sine += math.sin(2 * math.pi * (place - x[0]) / period)
+    return math.hypot(cosine, sine) / len(x)
+
+
+@leaf
+def _is_alias(x: Floats, quick: float, slow: float) -> bool:
+    """Tell whether these cells cannot tell one period from a low harmonic of a longer one."""
+    for order in range(-_ALIASED, _ALIASED + 1):
+        between = abs(1 / quick + order / slow)
+        if order != 0 and between > 1 / slow and _coherence(x, 1 / between) > _ALIKE:
+            return True
+    return False
+
+
 @helper
 def _likeliest(search: _Search, proposals: Floats) -> _Candidate:
-    """Return the best of the usual periods, and of those with so many cycles in the series."""
-    best = _Candidate(1.0, UNUSUAL, -np.inf)
-    for column in range(len(search.lengths)):
-        if search.priors[column] > 0:
-            candidate = _test_usual(search, column)
-            if candidate.log_odds > best.log_odds:
-                best = candidate
-    for cycles in proposals:
-        if cycles > 0 and _usual_column(search, search.span / cycles) == UNUSUAL:
+    """Return the best of the usual periods, and of those with so many cycles in the series.
+
+    One that is quicker than the visits gives way to a slower one of which it is an alias.
+    """
+    quick = slow = _Candidate(1.0, UNUSUAL, -np.inf)
+    usual = len(search.lengths)
+    for j in range(usual + len(proposals)):
+        cycles = proposals[j - usual] if j >= usual else 0.0
+        if j < usual and search.priors[j] > 0 and not search.stop[0]:
+            candidate = _test_usual(search, j)
+        elif cycles > 0 and _usual_column(search, search.span / cycles) == UNUSUAL:
             candidate = _test_unusual(search, search.span / cycles)
-            if candidate.log_odds > best.log_odds:
-                best = candidate
-    return best
+        else:
+            continue
+        if candidate.period < 1.99 * search.series.gap:
+            quick = candidate if candidate.log_odds > quick.log_odds else quick
+        elif candidate.log_odds > slow.log_odds:
+            slow = candidate
+    if not quick.log_odds > slow.log_odds:
+        return slow
+    if slow.log_odds > -np.inf and _is_alias(search.series.cells.x, quick.period, slow.period):
+        return _Candidate(slow.period, slow.column, quick.log_odds)
+    return quick
 
 
 @helper
@@ -218,15 +269,16 @@ def add_periods(
             usual.clocks,
             unusual_prior,
             x[-1] - x[0],
+            stop,
         )
         best = _likeliest(search, proposals[row])
-        if not best.log_odds > 0:
+        if not best.log_odds > 0 or stop[0]:
             continue
         best = _shortened(search, best)
         clock = _clock(search, best.column)
         season = fold(one, clock, best.period)
         evidence = weigh(season)
-        power = real_power(season, evidence, 1)
+        power = real_power(season, evidence, plain_int(1))
         if power > strongest * (_FURTHER_UNUSUAL if best.column == UNUSUAL else _FURTHER_USUAL):
             subtract_season(season, evidence.shares, clock, best.period, one.cells.y)
             found.lengths[s, count] = best.period

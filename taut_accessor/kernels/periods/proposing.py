@@ -16,12 +16,15 @@ from .detrending import detrend
 from .folding import FEWEST_CYCLES, MOST_HARMONICS, Searched
 from .spacing import Spacing
 
-PROPOSALS = 2  #: from one grid: the highest peak, and the best comb of harmonics
+#: From one grid: the highest peak, the best comb of harmonics, and the slowest peak that is about
+#: as strong as any. The steps of a square wave have as much power in each odd harmonic.
+PROPOSALS = 3
 
 _TAPER = 0.1  # of the grid at each end, as the ends would else drown slow waves
 _DETRENDED = 32  # gaps: the window of the trend that is taken off the cells
 _PEAKS = 5  # that may be a tooth of the best comb
 _PLAIN = 25.0  # times the floor, which chance never reaches
+_AS_STRONG = 0.3  # of the power of the highest peak
 _NARROWEST_BAND, _BAND_GROWTH = 8.0, 1.3  # of the floor: in cycles, and from band to band
 _MEDIAN_ORDINATE = math.log(2)  # over the mean one
 _SAMPLED = 63  # ordinates of a band, for its median
@@ -138,6 +141,17 @@ def _comb_score(ratios: Floats, fundamental: float, fewest: int) -> float:
     return best
 
 
+@leaf
+def _slowest_strong(powers: Floats, ratios: Floats, first: int, highest: float) -> float:
+    """Return the first plain peak well before the highest that is about as strong, or else 0."""
+    least = _AS_STRONG * powers[round(highest)]
+    for i in range(first, int(0.6 * highest)):
+        before, after = powers[i - 1], powers[i + 1]
+        if ratios[i] > _PLAIN and powers[i] > max(least, before) and powers[i] >= after:
+            return float(i + 0.5 * (after - before) / (2 * powers[i] - before - after))
+    return 0.0
+
+
 @kernel(small=50_000)
 def propose(transforms: Floats, sizes: Ints, out: Floats) -> None:
     """Write a row of `PROPOSALS` for each Fourier transform, as pairs of reals, of such a grid.
@@ -171,3 +185,4 @@ def propose(transforms: Floats, sizes: Ints, out: Floats) -> None:
                 highest = places[rank]
         out[row, 0] = highest / bins_per_cycle
         out[row, 1] = 0.0 if best_comb == highest else best_comb / bins_per_cycle
+        out[row, 2] = _slowest_strong(powers, ratios, int(slowest), highest) / bins_per_cycle

@@ -11,7 +11,9 @@ from ..support.selection import MAD, median, select
 
 FEWEST_CELLS = 8
 _FAR = 2.0  # times the span of the middle four fifths of x: a cell further out is ignored
-_FINEST = 32  # steps of a grid for each cell, at most
+#: The steps of a grid for each cell: so many at most, or the second many if long gaps would else
+#: leave it coarser than the cells.
+_FINEST, _FINEST_WITH_GAPS = 32, 256
 _LARGEST_GRID = 2**21  # steps, unless there are more cells than that
 _ON_LATTICE = 0.12  # of a step: the unequal lengths of months are within this
 _PLAIN, _JUMP = 4.0, 6.0  # usual steps of y: one that stands out, and one that is drawn in
@@ -73,7 +75,8 @@ def measure_spacing(x: Floats, offsets: Ints, out: Spacing) -> None:
         span = places[-1] - places[0]
         if not (usual > 1e-300 and span < 1e300):
             continue
-        steps = min(_FINEST * len(places), max(_LARGEST_GRID, 2 * len(places)))
+        per_cell = min(max(span / usual / len(places), _FINEST), _FINEST_WITH_GAPS)
+        steps = min(per_cell * len(places), max(_LARGEST_GRID, 2 * len(places)))
         out.first[s] = start + first
         out.last[s] = start + last
         out.gap[s] = usual

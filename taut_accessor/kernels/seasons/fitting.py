@@ -9,6 +9,7 @@ from ..support.arrays import (
     Floats,
     Ints,
     copy_scaled,
+    fill,
     range_of,
 )
 from ..support.compiling import kernel, leaf
@@ -30,7 +31,7 @@ class Timed(NamedTuple):
     turns: Floats  #: a row for each period: the place in cycles
     cells: Ints  #: for each place to be filled in, the cell before it or else the first
     offsets: Ints
-    counts: Ints  #: the cells of each series
+    counts: Ints  #: the cells of each series; zero for one without a period
     used: Flags  #: series by periods
 
 
@@ -56,18 +57,9 @@ def _fill_in(x: Floats, cells: Ints, n: int, values: Floats) -> None:
         values[t] = values[before] + share * (values[after] - values[before])
 
 
-@kernel(small=50_000)
-def fill_in(data: Timed, values: Floats) -> None:
-    """Given the values at the cells of each series, write those at its other places."""
-    for s in range(len(data.counts)):
-        a, b = data.offsets[s], data.offsets[s + 1]
-        if data.counts[s] > 0:
-            _fill_in(data.x[a:b], data.cells[a:b], data.counts[s], values[a:b])
-
-
 @kernel(small=400)
 def decompose_series(data: Timed, stop: Flags, out: Components) -> None:
-    """Write the parts, which must be zero before."""
+    """Write the parts. Those that a series lacks are left as they are."""
     for s in range(len(data.counts)):
         a = data.offsets[s]
         b = data.offsets[s + 1]
@@ -86,11 +78,12 @@ def decompose_series(data: Timed, stop: Flags, out: Components) -> None:
         places = in_steps(data.x[a : a + n])
         steps, span = trend_steps(places)
         season, periods = new_season(turns, data.used[s], places)
-        kalman = new_filter(steps)
+        kalman = new_filter(steps, stop)
         fit_in_rounds(y, relative_weights(data.mass[a : a + n]), span, kalman, season, trend, noise)
+        if stop[0]:
+            return
         breaks = out.breaks[a : a + n]
-        if len(periods):
-            write_lasting_jumps(kalman, places, season.lengths[0], trend, breaks)
+        write_lasting_jumps(kalman, places, season.lengths[0], trend, breaks)
         for t in range(n):
             trend[t] -= breaks[t]
         size = np.empty(b - a)
@@ -99,6 +92,7 @@ def decompose_series(data: Timed, stop: Flags, out: Components) -> None:
         for i in range(len(periods)):
             wave = wave_at(season.waves, i)
             values = out.seasons[periods[i]][a:b]
+            fill(values, 0.0)
             add_wave(wave, season.coefficients, values)
             for t in range(len(values)):
                 values[t] *= size[t]

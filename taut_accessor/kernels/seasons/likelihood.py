@@ -120,6 +120,8 @@ def log_posteriors(setting: Setting, y: Floats, free: float, models: Floats, out
         fill(log_determinants, 0.0)
         _start_lanes(rows, some)
         for t in range(n):
+            if setting.stop[0]:
+                break
             if t == 0 or setting.steps[t] != setting.steps[t - 1]:
                 _set_decays(rows, some, setting.steps[t])
             _advance_all(lanes, _cell_at(setting, y, t))

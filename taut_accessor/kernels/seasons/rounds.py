@@ -123,6 +123,8 @@ def _first_season(
     models = all_models(span)
     logs = np.empty(len(models))
     log_posteriors(kalman.setting, rest, len(y) - 2.0, models, logs)
+    if kalman.setting.stop[0]:
+        return 0.0
     best = models[likeliest(logs)]
     scale = _noise_scale(kalman, best, rest, float(len(y)), work)
     _choose_breaks(kalman, best, rest, span, scale, work)
@@ -196,6 +198,8 @@ def fit_in_rounds(
         models = _candidates(model, span, n, turn)
         logs = np.empty(len(models))
         log_posteriors(setting, rest, free, models, logs)
+        if setting.stop[0]:
+            return
         copy_scaled(models[likeliest(logs)], 1.0, model)
         if turn == _ROUNDS:
             _average_trends(kalman, models, logs, rest, work, trend)

@@ -12,7 +12,7 @@ from ..support.selection import SUBSAMPLE, typical_size
 from .trend import Filter
 from .waves import Wave, add_wave, project, weigh_nodes
 
-_LASTING = 0.75  # of the shortest period: a level that is left sooner is an event
+LASTING = 0.75  #: of the shortest period: a level that is left sooner is an event
 _SOME_JUMP, _PLAIN_JUMP = 3.0, 6.0  # times the trend's usual swing within a period
 _STEPS = 2  # of steepest descent; with whole cycles and no gaps, one is exact
 #: The ratio of a harmonic's power to its scatter over the nodes, from which it recurs in part and
@@ -33,14 +33,14 @@ def write_lasting_jumps(
     detrend(places, trend, trend[:0], period, out)
     swing = typical_size(out, 0.0, np.empty(SUBSAMPLE))
     level = 0.0
-    previous = -np.inf
+    previous = places[0]
     for t in range(n):
         if jumps[t] > 0:
             following = t + 1
             while following < n and jumps[following] == 0:
                 following += 1
-            after = places[following] - places[t] if following < n else np.inf
-            if min(places[t] - previous, after) >= _LASTING * period:
+            after = places[min(following, n - 1)] - places[t]
+            if min(places[t] - previous, after) >= LASTING * period:
                 size = jumps[t] * kalman.scores[0, t]
                 level += size * ramp(abs(size) / (swing + 1e-300), _SOME_JUMP, _PLAIN_JUMP)
             previous = places[t]

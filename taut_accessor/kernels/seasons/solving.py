@@ -140,7 +140,7 @@ def fit_season(
     for _ in range(_MOST_STEPS):
         _precondition(season, residual, solved, pulled)
         left = dot(residual, solved)
-        if not left > _CLOSE * (freedom + 1) * scale * scale:
+        if not left > _CLOSE * (freedom + 1) * scale * scale or kalman.setting.stop[0]:
             break
         _move(direction, left / before, 1.0, solved)
         _move(prior_pull, left / before, 1.0, pulled)

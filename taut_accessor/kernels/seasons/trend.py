@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, fill
+from ..support.arrays import Flags, Floats, fill
 from ..support.compiling import helper, leaf
 
 VAGUE = 1e8  #: the variance of the first level and slope
@@ -36,6 +36,7 @@ class Setting(NamedTuple):
     excess: Floats  #: the further variance of an outlier
     jumps: Floats  #: the variance of a break in the level just before the cell, or 0
     kinks: Floats  #: the same for the slope
+    stop: Flags  #: once it is raised, long loops end early and their results mean nothing
 
 
 class Filter(NamedTuple):
@@ -47,13 +48,13 @@ class Filter(NamedTuple):
 
 
 @helper
-def new_filter(steps: Floats) -> Filter:
+def new_filter(steps: Floats, stop: Flags) -> Filter:
     """Return a filter without outliers or breaks, whose gains are yet to be set."""
     n = len(steps)
     rows = np.empty((5, n))
     for i in range(5):
         fill(rows[i], 1.0 if i < 2 else 0.0)
-    setting = Setting(steps, rows[0], rows[1], rows[2], rows[3], rows[4])
+    setting = Setting(steps, rows[0], rows[1], rows[2], rows[3], rows[4], stop)
     return Filter(setting, np.empty((n, 5)), np.empty((3, n)))
 
 

@@ -39,6 +39,7 @@ class Problem(NamedTuple):
     white: bool  #: whether the caller says that the noise is
     smoothness: float  #: a factor on the windows that the data choose
     spans: Ints  #: per series, as are the rest: the cells within which all is noise
+    is_trend: Flags  #: whether a season was taken off
     known: Floats  #: the belief, from 0 to 1, that the noise is white and of the least scale
     tie_scale: Floats  #: the noise scale that tied rows show
     tie_belief: Floats  #: its weight beside that of the differences, from 0 to 1
@@ -129,7 +130,8 @@ def _read_bands(
         careful = math.pow(caution(bands), doubt)
         total = min(_total_variance(rows), earlier.total)
     shortest = shortest_window(n, careful, span)
-    longest = max(longest_window(bands, spectrum, total, n), shortest, earlier.longest)
+    longest = longest_window(bands, spectrum, total, n, span if problem.is_trend[s] else 0)
+    longest = max(longest, shortest, earlier.longest)
     write_first_windows(bands, spectrum, longest, windows)
     return _Reading(spectrum, careful, shortest, longest, total)
 

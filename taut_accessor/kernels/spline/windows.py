@@ -23,7 +23,7 @@ _MOVING_ERRORS = 2.4
 _MOVING_PART = 0.86
 #: Even what passes for noise moves if it holds this share of the variance, has this multiple of the
 #: power of white noise, and fits into the series as at most so many blocks.
-_HOLDS = 0.33
+_HOLDS, _HOLDS_IN_A_TREND = 0.33, 0.25
 _OVER_WHITE = 4.4
 _MOST_BLOCKS = 110.0
 _SPILL = 0.1  # as for `own_power`
@@ -47,21 +47,27 @@ def shortest_window(n: int, caution: float, span: int) -> float:
 
 
 @leaf
-def longest_window(bands: Bands, noise: Floats, total: float, n: int) -> float:
+def longest_window(bands: Bands, noise: Floats, total: float, n: int, season: int) -> float:
     """Return the window that follows the quickest band which moves all along the series.
 
     Without this limit, a season would be followed in some of its cycles and not in others. `total`
-    is the variance of the series, in the unit of the bands.
+    is the variance of the series, in the unit of the bands. The reader of a trend expects the local
+    mean over whole cycles. So beyond the span of a `season`, the shares of the bands add up.
     """
-    window = _LONGEST * n
+    holds = _HOLDS_IN_A_TREND if season else _HOLDS
+    window, left = _LONGEST * n, 0.0
     for b in range(2, len(noise)):
         length = bands.lengths[b]
         power = own_power(bands, b, _SPILL)
         needed = max(math.log(_MOVING), _MOVING_ERRORS * bands.errors[b])
         over_noise = ramp(math.log(power / noise[b]), _MOVING_PART * needed, needed)
-        plain = ramp(power / length / total, 0.6 * _HOLDS, _HOLDS)
+        share = power / length / total
+        if season and length >= season:
+            share = left = left + share
+        plain = ramp(share, 0.6 * holds, holds)
         plain *= ramp(power / noise[0], 0.6 * _OVER_WHITE, _OVER_WHITE)
-        plain *= 1 - ramp(n / length, _MOST_BLOCKS, 1.5 * _MOST_BLOCKS)
+        if not season:
+            plain *= 1 - ramp(n / length, _MOST_BLOCKS, 1.5 * _MOST_BLOCKS)
         belief = max(over_noise, plain) * ramp(n / length, 0.5 * _FEWEST_BLOCKS, _FEWEST_BLOCKS)
         if belief > 0:
             window = min(window, _WAVE_WINDOW * length / square(belief))

@@ -173,7 +173,7 @@ def _even_noise(noise: Floats) -> None:
 
 @leaf
 def _usual_gap(gaps: Floats) -> tuple[float, bool]:
-    """Return the step of the lattice on which nearly all gaps lie and True, or else their median."""
+    """Return the step of the lattice that nearly all gaps lie on and True, or else the median."""
     step = select(gaps, len(gaps) // 10)
     on_it = length = steps = 0.0
     for gap in gaps:

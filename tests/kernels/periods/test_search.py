@@ -101,3 +101,51 @@ def test_a_period_shorter_than_the_gaps_of_visits():
 def test_two_periods_that_share_no_calendar():
     y = wave(2000, 13.7) + wave(2000, 91.2) + np.random.default_rng(8).normal(size=2000)
     assert periods(pd.Series(y)) == pytest.approx([13.7, 91.2], rel=0.005)
+
+
+@pytest.mark.parametrize("period", [10, 20, 40, 50, 37.5])
+@pytest.mark.parametrize("cycles", [4, 8, 10])
+def test_a_clean_square_wave_has_its_own_period_alone(period, cycles):
+    s = pd.Series(1.0 * (np.arange(int(period * cycles)) % period < period / 2))
+    assert periods(s) == [pytest.approx(period, rel=0.01)]
+
+
+@pytest.mark.parametrize(("step", "times_a_year"), [(16, 2), (16, 1), (8, 2), (10, 3)])
+def test_composites_that_restart_each_year_show_no_alias(step, times_a_year):
+    t = pd.date_range("2001", "2012-12-31")
+    t = t[(t.day_of_year - 1) % step == 0]
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        sizes = rng.uniform(0.5, 1.5, 12)[t.year - 2001]
+        y = sizes * np.sin(2 * np.pi * times_a_year * t.day_of_year / 365.25)
+        found = periods(pd.Series(rng.normal(y, 0.3), t))
+        assert [period.days for period in found] == [pytest.approx(365 / times_a_year, abs=2)]
+
+
+@pytest.mark.parametrize("rows", [[77], [0], [77, 78, 79, 80]], ids=str)
+@pytest.mark.parametrize("value", [-9999, 1e37])
+def test_fill_values_leave_the_strength(rows, value):
+    s = pd.Series(np.random.default_rng(0).normal(20 + 3 * wave(300, 12), 0.3))
+    s[rows] = value
+    assert s.taut.period_table()["strength"].tolist() == [pytest.approx(0.95, abs=0.05)]
+
+
+@pytest.mark.parametrize("decades", [0.5, 1, 1.5, 2, 4, 10, -6])
+@pytest.mark.parametrize(("n", "period"), [(120, 12), (400, 7), (60, 4)])
+def test_a_season_shows_under_any_growth(decades, n, period):
+    level = 10 ** np.linspace(0, decades, n) * (1 + 0.3 * wave(n, period))
+    df = pd.DataFrame(level[:, None] * np.random.default_rng(0).lognormal(0, 0.05, (n, 10)))
+    assert (df.taut.period_table()["period"] == period).sum() >= 9
+
+
+@pytest.mark.parametrize(("days", "years"), [(2, 3), (3, 10), (7, 2)])
+def test_a_daily_period_in_short_campaigns(days, years):
+    right = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        starts = (np.arange(4) + rng.uniform(0, 0.3, 4)) * years * 365 * 24
+        hours = (starts[:, None] + np.arange(24 * days)).ravel()
+        y = rng.normal(5 * np.sin(hours * np.pi / 12) + rng.normal(0, 8, 4).repeat(24 * days))
+        t = pd.Timestamp("1990") + pd.to_timedelta(hours, "h")
+        right += periods(pd.Series(y, t)) == [pd.Timedelta("1D")]
+    assert right >= 9
