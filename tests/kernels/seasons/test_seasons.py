@@ -124,7 +124,10 @@ def test_months_however_they_are_stamped(x):
     wanted, timed = s.taut.decompose(period=12), s.set_axis(x)
     assert timed.taut.period_table()["period"].tolist() == [YEAR]
     for period in ("1Y", YEAR, "auto"):
-        np.testing.assert_allclose(timed.taut.decompose(period=period), wanted, atol=1e-6)
+        found = timed.taut.decompose(period=period)
+        np.testing.assert_allclose(found["season"], wanted["season"], atol=1e-6)
+        # The trend is a curve in elapsed time, in which months differ in length.
+        np.testing.assert_allclose(found["trend"], wanted["trend"], atol=0.01)
 
 
 def test_christmas_stays_on_its_day_through_leap_years():
@@ -198,10 +201,20 @@ def test_the_seat_belt_law():
 def test_other_verbs_describe_the_rest():
     s, trend, _ = monthly()
     rest = s - s.taut.decompose(period=12)["season"]
-    for verb in ("fit", "smooth", "slope", "regimes", "details"):
+    strict = {"strict": True}
+    for verb, options in {
+        "fit": {},
+        "smooth": strict,
+        "slope": strict,
+        "regimes": {},
+        "details": {},
+    }.items():
         np.testing.assert_allclose(
-            getattr(s.taut, verb)(period=12), getattr(rest.taut, verb)(), atol=1e-9
+            getattr(s.taut, verb)(period=12, **options),
+            getattr(rest.taut, verb)(**options),
+            atol=1e-9,
         )
+    assert s.taut.smooth(period=12).equals(s.taut.decompose(period=12)["trend"])
     assert s.taut.change_table(period="auto")["location"].tolist() == [80]
     assert error(s.taut.smooth(period=12, quantile=0.5), trend) < 0.6
 
