@@ -14,6 +14,7 @@ from reference import exact_string
 from scipy.optimize import isotonic_regression
 
 from taut_accessor import TautWarning
+from taut_accessor.kernels.periods import detrending
 
 CALLS = [
     *VERBS.items(),
@@ -133,3 +134,9 @@ def test_light_rows_beside_heavy_ones(options, order):
     found = pd.Series(y).taut.fit(weights=weights, penalty=penalty, **options)
     halves = [pd.Series(half).taut.fit(penalty=2.3, **options) for half in (y[:100], y[100:])]
     np.testing.assert_allclose(found, np.concatenate(halves), atol=1e-8)
+
+
+def test_detrending_ends_when_the_places_dwarf_the_period():
+    x, y, out = np.array([0.0, 1, 2, 3, 1e25]), np.arange(5.0), np.full(5, np.nan)
+    detrending.detrend(x, y, y[:0], 1.0, out)
+    np.testing.assert_allclose(out, 0, atol=1e-9)

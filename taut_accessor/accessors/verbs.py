@@ -603,7 +603,7 @@ class Verbs(Generic[One, Many]):
         [5.0, 5.0, 5.0, 5.0]
         >>> sales = pd.Series([10.0, 20.0, 60.0, 30.0] * 6)
         >>> sales.taut.track(period=4, at=[24, 25, 26])["expected"].round().tolist()
-        [10.0, 20.0, 60.0]
+        [10.0, 20.0, 59.0]
         """
         return self._many("track", y, options)
 

@@ -210,7 +210,7 @@ def find_periods(batch: Batch, alpha: float = ALPHA, *, strengths: bool = False)
     shares = np.zeros(found.lengths.shape)
     periods = _as_periods(found, calendar, data.places.monthly)
     if strengths and periods.lengths.any():
-        y = to_scale(with_outliers_drawn_in(batch, periods), data.units)
+        y = to_scale(with_outliers_drawn_in(batch, periods)[0], data.units)
         cells = data.cells._replace(y=y)
         write_strengths(cells, data.places.clocks, data.spacing, calendar.usual, found, shares)
     scores = np.sqrt(2 * np.maximum(found.log_odds - math.log(alpha), 0))

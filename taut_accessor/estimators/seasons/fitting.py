@@ -20,6 +20,7 @@ _COST = 4000.0
 #: Gross outliers are those that chance would hardly give. Each is put this share of the way out to
 #: where it would be none.
 _GROSS, _DRAWN = OutlierRule(alpha=1e-6, span=0.0, side=0), 0.7
+_WEIGHTLESS = 1e-6  # the weight of a fill value
 _SELDOM = 0.34  # runs of wild values for each cycle: more may be part of the season
 #: A trend's window is at least 1.5 times this share of the shortest period less so many cells, and
 #: this share of the longest. Set on real series, whose months need a trend that turns within the
@@ -61,10 +62,11 @@ def _are_fill_values(whole: Part, bridged: Floats, cycles: Floats) -> Flags:
     return fills
 
 
-def with_outliers_drawn_in(batch: Batch, periods: Periods) -> Floats:
+def with_outliers_drawn_in(batch: Batch, periods: Periods) -> tuple[Floats, Flags]:
     """Return y with its gross outliers nearer, as they would spoil the first season.
 
-    They are still outliers, and a spike that recurs is none. Brief runs of fill values are bridged.
+    They are still outliers, and a spike that recurs is none. Brief runs of fill values are
+    bridged, and flagged.
     """
     cells = Part(untied(batch.sample.mean, batch.sample.mass), batch.offsets)
     season = quick_season(batch, periods, found=False)
@@ -82,19 +84,20 @@ def with_outliers_drawn_in(batch: Batch, periods: Periods) -> Floats:
         cycles = cells.reduce(np.maximum, turns.max(axis=0))
         bridged = replaced(_brief_runs(cells, data, cycles), 0.0)
         fills = _are_fill_values(cells, bridged, cycles)
-        return np.where(fills, bridged, replaced(outlying(data, _GROSS), _DRAWN))
+        return np.where(fills, bridged, replaced(outlying(data, _GROSS), _DRAWN)), fills
 
 
-def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
+def _lay_out(
+    batch: Batch, y: Floats, mass: Floats, periods: Periods, gaps: bool
+) -> tuple[Timed, Any]:
     """Return the kernel's input, and where it has the cells and then the gaps."""
-    y = with_outliers_drawn_in(batch, periods)
     sample, axis, sizes = batch.sample, batch.axis(), np.diff(batch.offsets)
     series = Part(sample, batch.offsets).per_cell(np.arange(len(sizes)))
     with np.errstate(all="ignore"):
         turns = np.ascontiguousarray(periods.turns(axis, series))
         data = Timed(
             y,
-            sample.mass,
+            mass,
             _places(axis, series),
             turns,
             series,
@@ -110,7 +113,7 @@ def _lay_out(batch: Batch, periods: Periods, gaps: bool) -> tuple[Timed, Any]:
     sources = every[order]
     data = data._replace(
         y=y[sources],
-        mass=sample.mass[sources] if len(sample.mass) else NO_FLOATS,
+        mass=mass[sources] if len(mass) else NO_FLOATS,
         x=np.append(data.x, _places(other.axis, series[cells]))[order],
         turns=np.ascontiguousarray(turns[:, order]),
         cells=sources - batch.offsets[series[sources]],
@@ -160,7 +163,10 @@ def _aside(whole: Part, x: Floats, parts: Components) -> Aside:
 
 def decompose(batch: Batch, periods: Periods, *, gaps: bool = False) -> Decomposition:
     """Fit the model to the series that have a period. There must be some."""
-    data, back = _lay_out(batch, periods, gaps)
+    (y, fills), mass = with_outliers_drawn_in(batch, periods), batch.sample.mass
+    if fills.any():
+        mass = np.where(fills, _WEIGHTLESS, 1.0) * (mass if len(mass) else 1.0)
+    data, back = _lay_out(batch, y, mass, periods, gaps)
     places = len(data.x)
     parts = Components._make(
         [*np.zeros((3, places)), np.zeros(data.turns.shape), np.zeros(data.used.shape)]
@@ -175,6 +181,7 @@ def decompose(batch: Batch, periods: Periods, *, gaps: bool = False) -> Decompos
     run_in_parts(task, data.offsets, _COST)
     cells = back if isinstance(back, slice) else back[: batch.offsets[-1]]
     at_cells = Components._make([*(values[..., cells] for values in parts[:4]), parts.lengths])
+    at_cells.noise[fills] = 0.0
     with np.errstate(all="ignore"):
         aside = _aside(Part(batch.sample, batch.offsets), data.x[cells], at_cells)
     return Decomposition(at_cells.trend + at_cells.breaks, parts.seasons[:, back], aside)

@@ -35,7 +35,7 @@ def _window_means(x: Floats, y: Floats, mass: Floats, window: float) -> tuple[Fl
     while windows < count and (windows == 0 or sums[windows, 0] + _PARTS <= whole_parts):
         weight = place = value = 0.0
         for j in range(windows, min(windows + _PARTS, count)):
-            if sums[j, 0] < sums[windows, 0] + _PARTS:
+            if sums[j, 0] - sums[windows, 0] < _PARTS:
                 weight += sums[j, 1]
                 place += sums[j, 2]
                 value += sums[j, 3]
@@ -74,7 +74,7 @@ def detrend(x: Floats, y: Floats, mass: Floats, window: float, out: Floats) -> f
         if other < anchor:
             slope = -slope
         end = places[passed] if passed <= last else np.inf
-        while k < len(x) and x[k] < end:
+        while k < len(x) and not x[k] >= end:  # so that it moves on past NaN too
             out[k] = y[k] - means[anchor] - slope * (x[k] - places[anchor])
             variation += abs(slope - overall)
             k += 1

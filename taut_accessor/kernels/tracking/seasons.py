@@ -228,7 +228,7 @@ def _check_knots(seasons: TrackedSeasons, p: int, row: Arrival) -> None:
     if end - start < 2 * (checked - start) and end - first <= _DENSER * state[KNOTS]:
         return
     marks[_CHECKED] = end
-    turns = seasons.turns[p][max(min(checked, end - _KNOTS_PER_ROW**2), start) : end]
+    turns = seasons.turns[p][max(min(checked, end - _KNOTS_PER_ROW * _KNOTS_PER_ROW), start) : end]
     knots = _knots_for(turns, seasons.months[p], state[KNOTS], seasons.gaps)
     is_due = end - start >= _DENSER * (marks[_CHOSEN] - start) or knots > _DENSER * state[KNOTS]
     if knots != state[KNOTS] and is_due:

@@ -30,6 +30,7 @@ def cleaned(y, counted=Counted.COMMON):
         counted,
         np.empty(0),
         np.zeros(1, bool),
+        np.zeros(1, bool),
     )
 
 
