@@ -153,7 +153,7 @@ def _block_scales(y: Floats, sizes: Floats, doubted: Flags, is_test: bool) -> Fl
         moving = ramp(local[1, j], _HELD, _MOVING)
         if moving < 1 and steps < 0:
             steps = step_scale(y, doubted, is_test, _STEPS)
-        local[0, j] = max(moving * local[0, j], (1 - moving) * steps)
+        local[0, j] = moving * local[0, j] + (1 - moving) * steps
     return local[0]
 
 

@@ -21,7 +21,10 @@ _QUARTILE = 0.319  # of the size of a normal variable
 #: In robust scales: a larger error is left out of the mean square.
 _TRIMMED, _TRIMMED_IF_DOUBTED, _TRIMMED_IN_A_CLASS = 4.0, 2.0, 3.0
 _FEW = 4  # rows
+#: Times the largest error of a trusted row: a crowd of suspects raises a block's scale no further.
+_OVER_TRUSTED = 3.0
 _NEAR, _FAR = 1, 4  # blocks on each side
+_OF_A_ROUGH_STRETCH = 0.5  # two rough blocks among calm ones keep this share of their first scale
 _SAMPLED = 4096  # rows, from which the classes of level and phase are measured
 _MOST_CLASSES, _SMALLEST_CLASS = 32, 10
 #: The standard errors by which a class must be noisier to count in part, and in full.
@@ -84,7 +87,9 @@ def first_scales(rows: JudgedRows, sizes: Floats) -> Floats:
         near = lows[max(j - _FAR, 0) : j + _FAR + 1]
         for i in range(len(near)):
             work[i] = near[i]
-        scales[j] = quartiles_of_few(work[: len(near)])[1]
+        beside = max(lows[j - 1] if j > 0 else 0.0, lows[j + 1] if j < count - 1 else 0.0)
+        rough = _OF_A_ROUGH_STRETCH * min(lows[j], beside)
+        scales[j] = max(quartiles_of_few(work[: len(near)])[1], rough)
     return scales
 
 
@@ -121,9 +126,11 @@ def local_scales(sizes: Floats, doubted: Flags) -> Floats:
     for j in range(count):
         block, flags = _block(sizes, j), _block(doubted, j)
         used = moving = 0
+        largest = 0.0
         for k in range(len(block)):
             used += block[k] >= 0
             moving += (block[k] >= 0) & (not flags[k])
+            largest = max(largest, 0.0 if flags[k] else block[k])
         if used == len(block) and moving >= _FEW:
             medians[j] = MAD * quartiles_of_few(block)[1]
         else:  # a suspect counts only among enough other rows
@@ -132,6 +139,7 @@ def local_scales(sizes: Floats, doubted: Flags) -> Floats:
                 work[used] = block[k]
                 used += (block[k] >= 0) & (moving >= _FEW or not flags[k])
             medians[j] = MAD * quartiles_of_few(work[:used])[1] if used else 0.0
+        medians[j] = min(medians[j], _OVER_TRUSTED * largest)
         shares[j] = moving / max(min(len(block), len(sizes) - 2), 1)
     for j in range(count):
         before, after = medians[max(j - 1, 0)], medians[min(j + 1, count - 1)]
