@@ -48,7 +48,7 @@ def _families() -> list[_Calls]:
         partial(taut(pd.Series(rng.normal(size=_LONG))).fit, penalty=1),
         verbs.peak_table,
         partial(verbs.band, shape="auto", noise="white"),
-        taut(cycles).fit,
+        partial(taut(cycles).fit, resolution=2),
     ]
     default_curves: _Calls = [
         partial(gappy.smooth, fill=True),
@@ -94,7 +94,9 @@ def _help(number: int, processes: int) -> None:
 
 def _start_helpers(processes: int) -> list[subprocess.Popen[bytes]]:
     """Start all processes but this one. They are new interpreters, so no script runs twice."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    # Entries of other types are ignored, as `import` ignores them.
+    folders = [folder for folder in sys.path if folder and isinstance(folder, str)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
     helpers = []
     for number in range(1, processes):
         command = [sys.executable, "-c", _HELPER, str(number), str(processes)]

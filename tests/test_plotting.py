@@ -217,3 +217,13 @@ def test_the_peaks_of_a_window_with_their_crossings():
     np.testing.assert_allclose(
         marked, hill().taut.peak_table(**options)[["start", "end"]].iloc[0], atol=0.5
     )
+
+
+@pytest.mark.parametrize("calendar", ["360_day", "noleap", "standard"])
+def test_cftime_keeps_its_minutes(calendar):
+    x = xr.date_range(
+        "2001-12-30 23:00", periods=150, freq="10min", calendar=calendar, use_cftime=True
+    )
+    ax = pd.Series(np.arange(150.0), x).taut.plot(kind="track")
+    steps = np.diff(ax.lines[0].get_xdata())
+    np.testing.assert_allclose(steps, 10 / 1440 / (360 if "360" in calendar else 365), rtol=1e-5)

@@ -12,7 +12,7 @@ from xarray.core.resample import DataArrayResample, DatasetResample
 from .groupby import DataFrameGroupByAccessor, SeriesGroupByAccessor
 from .pandas import DataFrameAccessor, SeriesAccessor
 from .registry import register
-from .resample import resampler_accessor
+from .resample import remember_times, resampler_accessor
 from .verbs import Verbs
 from .xarray import DataArrayAccessor, DatasetAccessor
 from .xarray_groupby import DataArrayGroupByAccessor, DatasetGroupByAccessor
@@ -24,6 +24,7 @@ register(DataFrameGroupBy, DataFrameGroupByAccessor)
 register(xr.DataArray, DataArrayAccessor, xr.register_dataarray_accessor)
 register(xr.Dataset, DatasetAccessor, xr.register_dataset_accessor)
 register(Resampler, resampler_accessor)
+remember_times(Resampler)
 register(DataArrayGroupBy, DataArrayGroupByAccessor)
 register(DataArrayResample, DataArrayGroupByAccessor)
 register(DatasetGroupBy, DatasetGroupByAccessor)

@@ -13,6 +13,7 @@ from ..batch.groups import Key
 from ..estimators.base import Needs
 from ..estimators.options import Verb
 from .pandas import PandasVerbs
+from .resample import remembered_times, with_times
 from .verbs import Many, One
 
 
@@ -91,11 +92,24 @@ def _keys(grouped: Any) -> list[Key]:
     return keys
 
 
+def _are_bins(grouped: Any, key: pd.Index) -> bool:
+    """Tell whether a key holds bins of time. However fine, they are not the level itself."""
+    if grouped.keys is None:
+        return grouped.level is None  # as from resample(...)["column"]
+    groupers = grouped.keys if isinstance(grouped.keys, list) else [grouped.keys]
+    binned: list[Any] = [g for g in groupers if isinstance(g, pd.Grouper) and g.freq is not None]  # type: ignore[attr-defined]
+    return key.name in [g.key or _level_name(grouped.obj.index, g.level) for g in binned]
+
+
+def _level_name(index: pd.Index, level: Any) -> Any:
+    return level if level in index.names and level is not None else index.names[level or 0]
+
+
 def _label(grouped: Any, data: Any, key: pd.Index, kept: Any) -> Any:
     """Return the name of the column or the level that a key is, if it is one."""
     if key.name in grouped.exclusions:
         return key.name
-    if key.name is not None and key.name in data.index.names:
+    if key.name is not None and key.name in data.index.names and not _are_bins(grouped, key):
         level = data.index.get_level_values(key.name)
         return key.name if level[kept].astype(object).equals(key[kept].astype(object)) else None
     return None
@@ -109,7 +123,11 @@ class _GroupedVerbs(PandasVerbs[One, Many]):
 
     def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
         selection, needs, method = super()._read(verb, y, options)
-        data = self._data
+        data, times = self._data, remembered_times(self._grouped)
+        if times is not None:
+            selection = with_times(
+                selection, times if self._order is None else times.take(self._order)
+            )
         if not self._sure_of_order:
             _refuse_data_by_position(data, {"x": selection.x, **selection.aligned(needs)})
         if isinstance(data, pd.Series):

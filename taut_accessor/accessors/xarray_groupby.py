@@ -21,16 +21,30 @@ def _codes(grouper: Any, sizes: Mapping[Any, int]) -> xr.DataArray:
     """Return a key's codes without labels. Older xarray stacks those of several dimensions."""
     codes, first = grouper.codes, grouper.codes.dims[0]
     if first in sizes:
-        return xr.DataArray(codes.variable)
+        return xr.DataArray(codes.to_numpy(), dims=codes.dims)
+    if first not in codes.indexes or not isinstance(codes.indexes[first], pd.MultiIndex):
+        raise ValueError(
+            f"the groups of {grouper.name!r} overlap, but a value can be in only one series. "
+            "Group by each set of groups that do not overlap in turn"
+        )
     dims = list(codes.indexes[first].names)
     return xr.DataArray(codes.to_numpy().reshape([sizes[dim] for dim in dims]), dims=dims)
 
 
-def _grouping(groupers: Any, lengths: Mapping[Any, int]) -> Grouping:
+def _name(grouper: Any, data: Any) -> Any:
+    """Return the name of a key. xarray forgets which coordinate it resampled."""
+    if grouper.name != _RESAMPLED:
+        return grouper.name
+    (dim,), times = grouper.codes.dims, grouper.group.variable.to_base_variable()
+    names = sorted(data.coords, key=lambda name: name != dim)
+    return next((name for name in names if times.equals(data[name].variable)), dim)
+
+
+def _grouping(groupers: Any, data: Any) -> Grouping:
     """Number the combinations of keys that occur, in the order of the keys."""
     if any(grouper.codes.chunks is not None for grouper in groupers):
         raise ValueError("the group keys must be in memory; compute() them before grouping")
-    every = xr.broadcast(*(_codes(grouper, lengths) for grouper in groupers))
+    every = xr.broadcast(*(_codes(grouper, data.sizes) for grouper in groupers))
     each = np.array([codes.to_numpy().reshape(-1) for codes in every], np.int64)
     sizes = [max(len(grouper.full_index), 1) for grouper in groupers]
     kept = (each >= 0).all(axis=0)
@@ -39,7 +53,7 @@ def _grouping(groupers: Any, lengths: Mapping[Any, int]) -> Grouping:
     codes[kept] = numbers
     keys = []
     for grouper, at in zip(groupers, np.unravel_index(used, sizes), strict=True):
-        name = grouper.codes.dims[0] if grouper.name == _RESAMPLED else grouper.name
+        name = _name(grouper, data)
         keys.append(pd.Index(grouper.full_index.to_flat_index().take(at), name=name))
     return Grouping(every[0].copy(data=codes.reshape(every[0].shape)), keys)
 
@@ -57,7 +71,7 @@ class _GroupedVerbs(XarrayVerbs[One, Many]):
 
     def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
         selection, needs, method = super()._read(verb, y, options)
-        return selection._replace(by=_grouping(self._groupers, self._data.sizes)), needs, method
+        return selection._replace(by=_grouping(self._groupers, self._data)), needs, method
 
 
 class DataArrayGroupByAccessor(_GroupedVerbs[xr.DataArray, xr.Dataset], first="dim", groups=False):

@@ -14,6 +14,7 @@ from .axis import is_cftime
 
 _ZONE = re.compile(r"(?<=\d)(Z| ?[+-]\d\d(:?\d\d)?)$")
 _DAY = np.timedelta64(1, "D")
+_MARGIN = 800 * _DAY  # more than two of the longest bin
 _DAYS_IN_A_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366}
 
 
@@ -97,3 +98,20 @@ def days_in_a_month(x: pd.Index) -> float:
     """Return the length of a mean month in the calendar of x."""
     calendar = x[0].calendar if is_cftime(x) else None
     return _DAYS_IN_A_YEAR[calendar] / 12 if calendar in _DAYS_IN_A_YEAR else DAYS_IN_A_MONTH
+
+
+def bin_numbers(x: pd.Index, offset: Any) -> tuple[Floats, bool] | None:
+    """Return the places of local times in the bins of one such offset, as `resample` makes them.
+
+    Also tell whether those bins are named by their ends. Return None if x has no such calendar.
+    """
+    times = _as_datetimes(x)
+    if times is None:
+        return None
+    first, last = times.min().astype("M8[D]") - _MARGIN, times.max().astype("M8[D]") + _MARGIN
+    days = pd.Series(0, pd.DatetimeIndex(np.arange(first, last).astype("M8[s]")))
+    bins: Any = days.resample(offset.base)
+    edges = np.append(0, np.cumsum(bins.size().to_numpy()))
+    day = times.astype("M8[D]")
+    places = (day - first) / _DAY + (times - day) / _DAY
+    return np.interp(places, edges, np.arange(len(edges))), bins.closed == "right"

@@ -13,6 +13,7 @@ from ..kernels.support.arrays import Floats
 from .axis import as_index, is_time
 from .groups import Key, find_groups, show
 from .source import Source
+from .units import refuse_units
 from .values import (
     as_floats,
     describe_skipped,
@@ -241,6 +242,7 @@ def _describe_skipped(data: pd.DataFrame, positions: list[int]) -> list[str]:
 
 
 def _per_row(data: Pandas, value: Any, role: str, names: list[Hashable]) -> Floats:
+    refuse_units(value, role)
     if isinstance(value, pd.DataFrame):
         if absent := [name for name in names if name not in value.columns]:
             raise ValueError(f"{role} is a DataFrame without the column {show(absent[0])}")

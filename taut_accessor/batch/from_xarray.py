@@ -267,7 +267,7 @@ def read_array(
         plain(array).transpose(*others, dim),
     ]
     for role, value in given.items():
-        variable = plain(value, role, quantity_in(array))
+        variable = plain(value, role, array)
         variable = variable.set_dims({**variable.sizes, dim: array.sizes[dim]})
         operands.append(variable.transpose(*(d for d in others if d in variable.dims), dim))
     layout = Layout(

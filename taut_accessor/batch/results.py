@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..estimators.base import Aligner, Needs, Output, Tabulator
+from ..estimators.base import Aligner, Needs, Output, Table, Tabulator
 from ..kernels.support.arrays import Ints
+from ..kernels.support.deferring import until_done
 from .places import WantedPlaces, choose_places, with_places
 from .sorted_batch import SortedBatch
 from .source import Source
@@ -43,10 +44,15 @@ class TableRows(NamedTuple):
 
 def align(source: Source, needs: Needs, method: Aligner, warnings: list[str]) -> dict[Any, Aligned]:
     """Run an aligned verb, adding to `warnings`."""
-    batch = SortedBatch(source, needs)
-    outputs = method(batch)
-    warnings += batch.warnings
-    return {name: Aligned(batch.restore(output), output) for name, output in outputs.items()}
+
+    def run() -> dict[Any, Aligned]:
+        batch = SortedBatch(source, needs)
+        outputs = method(batch)
+        aligned = {name: Aligned(batch.restore(output), output) for name, output in outputs.items()}
+        warnings.extend(batch.warnings)
+        return aligned
+
+    return until_done(run)
 
 
 def align_at(
@@ -70,8 +76,12 @@ def free_name(name: Any, taken: Any) -> Any:
 
 def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str]) -> TableRows:
     """Run a table verb, adding to `warnings`."""
-    batch = SortedBatch(source, needs)
-    table = method(batch)
+
+    def run() -> tuple[SortedBatch, Table]:
+        batch = SortedBatch(source, needs)
+        return batch, method(batch)
+
+    batch, table = until_done(run)
     warnings += batch.warnings
     single = bool(len(source.single) and np.all(source.single))
     data: dict[str, Any] = {}

@@ -102,6 +102,11 @@ class Ruler:
         found = clock.days_from_monday(self._local)
         return found if found is None else self._for_rows(found)
 
+    def bin_numbers(self, offset: Any) -> tuple[Floats, bool] | None:
+        """Do as `clock.bin_numbers` for each row."""
+        found = clock.bin_numbers(self._local, offset)
+        return found if found is None else (self._for_rows(found[0]), found[1])
+
     @staticmethod
     def plain(x: pd.Index) -> pd.Index | None:
         """Return the numbers or times that x stands for, or None if it has only an order."""
@@ -217,6 +222,15 @@ class CellAxis:
             counted = counted[self._cells[1]]
         shares = dates.shares(by_number=kind is Clock.DAY_OF_MONTH)
         return np.where(counted & (not as_stamped), whole, whole + shares)
+
+    def bins(self, span: Span) -> Floats | None:
+        found = None if span.offset is None else self.ruler.bin_numbers(span.offset)
+        if found is None:
+            return None
+        (numbers, named_by_ends), count = found, span.offset.n
+        first = np.floor(numbers[self._origins]) - named_by_ends * (count - 1)
+        places: Floats = (numbers[self._rows] - first) / count
+        return places
 
     def lead(self, span: Span) -> Floats:
         if span.start is not None and self.ruler.dates is not None:

@@ -20,6 +20,15 @@ _MONTHS = re.compile(rf"({_NUMBER})?\s*(Y|Q|M)([SE])?")
 _DURATION = re.compile(rf"({_NUMBER}\s*[^\W\d_]+[\s,]*)*(\+?\d+:\d\d:\d\d(\.\d+)?)?")
 _FREQUENCY = re.compile(r"\d*\s*[A-Za-z]+(-\w+)*")
 _ISO = re.compile("P(?:(#)W)?(?:(#)D)?(?:T(?:(#)H)?(?:(#)M)?(?:(#)S)?)?".replace("#", _NUMBER))
+_PLAIN_MONTHS = (
+    offsets.DateOffset,
+    offsets.MonthBegin,
+    offsets.MonthEnd,
+    offsets.QuarterBegin,
+    offsets.QuarterEnd,
+    offsets.YearBegin,
+    offsets.YearEnd,
+)
 _ISO_DAYS = 7.0, 1.0, 1 / 24, 1 / 1440, 1 / 86400
 
 
@@ -53,7 +62,9 @@ def _of_offset(offset: Any) -> Span:
         return Span(days)
     months = (12 * (end.year - start.year) + end.month - start.month) / 48
     whole = months >= 1 and months % 1 == 0 and abs(days - months * DAYS_IN_A_MONTH) < 0.1 * months
-    return _in_months(months, _first_month(offset)) if whole else Span(days)
+    span = _in_months(months, _first_month(offset)) if whole else Span(days)
+    is_anchored = days >= 7 and type(offset) not in _PLAIN_MONTHS
+    return span._replace(offset=offset) if is_anchored else span
 
 
 def _of_text(text: str) -> Span:
@@ -63,6 +74,8 @@ def _of_text(text: str) -> Span:
     if found := _ISO.fullmatch(text.replace(",", ".")):  # its months and years are left unread
         parts = zip(found.groups(), _ISO_DAYS, strict=True)
         return Span(sum(float(count or 0) * days for count, days in parts))
+    if text == "W":  # as for `resample`, these weeks end on Sundays
+        return _of_offset(to_offset(text))
     counted = f"1{text}" if text[:1].isalpha() else text
     if _DURATION.fullmatch(counted):
         with suppress(ValueError):

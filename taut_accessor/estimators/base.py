@@ -21,6 +21,8 @@ class Span(NamedTuple):
     months: float = 0.0  #: the same in months, if it follows the calendar
     #: Where the calendar starts one, if it names that: a month from January, or a day from Monday.
     start: int | None = None
+    #: A pandas offset whose bins have no such simple start, as half years and half months do.
+    offset: Any = None
 
 
 class Clock(Enum):
@@ -54,6 +56,9 @@ class Axis(Protocol):
 
     def counts_months(self) -> Flags:
         """Tell for each series whether its cells stand for months, however they are stamped."""
+
+    def bins(self, span: Span) -> Floats | None:
+        """Return the places in the bins that `resample` makes of a span's offset, if it can."""
 
     def lead(self, span: Span) -> Floats:
         """Return for each cell how long before its clock's zero the calendar started this span."""

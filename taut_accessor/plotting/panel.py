@@ -16,6 +16,12 @@ _BINS = 2000
 _MOST_POINTS = 20_000
 
 
+def _share_of_year(time: Any) -> float:
+    """Return how much of its year a cftime date has passed."""
+    start = time.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+    return float((time - start) / (start.replace(year=start.year + 1) - start))
+
+
 def drawable_x(x: pd.Index, ax: Any) -> tuple[pd.Index, str]:
     """Return x as numbers or timestamps, and a unit to add to its label."""
     if isinstance(x, pd.CategoricalIndex):
@@ -30,10 +36,7 @@ def drawable_x(x: pd.Index, ax: Any) -> tuple[pd.Index, str]:
     if isinstance(x, pd.PeriodIndex):
         return x.to_timestamp(), ""
     if is_cftime(x):
-        years = [
-            t.year + (t.dayofyr - 1 + t.hour / 24) / (360 if "360" in t.calendar else 366)
-            for t in x
-        ]
+        years = [t.year + _share_of_year(t) for t in x]
         return pd.Index(years), "year"
     if x.inferred_type == "time":
         x = pd.to_timedelta([str(time) for time in x])

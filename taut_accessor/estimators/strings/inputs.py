@@ -63,6 +63,8 @@ def turns(batch: Batch, resolution: Any) -> Floats:
         return NO_FLOATS
     axis = batch.axis()
     span = axis.span(resolution, "resolution")
+    if (bins := axis.bins(span)) is not None:
+        return bins
     with np.errstate(over="ignore"):
         if span.months:
             return (axis.clock(Clock.MONTHS) + axis.lead(span)) / span.months

@@ -60,7 +60,7 @@ def measure(job: Job, pooling: Pooling) -> Measured:
     rows = loss.noisy_rows(job.part, adaptive)
     rows = pooling.blocks if rows is job.part else pooling.pool(rows)
     seen, known = pooling.as_noise_sees(rows), pooling.root_mean_square(job.sigma)
-    noise = measure_noise(seen, loss.noise_request(adaptive), known)
+    noise = measure_noise(seen, loss.noise_request(adaptive), known, pooling.lengths)
     return Measured(pooling, noise, loss.scores(seen, rows, noise))
 
 

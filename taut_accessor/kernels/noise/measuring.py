@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..support.arrays import NO_FLOATS, Floats, longest
+from ..support.arrays import NO_FLOATS, NO_INTS, Floats, Ints, longest
 from ..support.sample import Part
 from .cycles import find_cycles, follow_swings
-from .model import Noise, Request, plainness, white_noise
+from .limits import cover_frequent_spikes, leave_out_cycles
+from .model import Cycles, Noise, Request, plainness, white_noise
 from .network import load_network
 from .reading import READ, read_noise
 from .spikes import remove_lone_spikes, remove_spikes
@@ -27,7 +28,18 @@ def _measure_white(part: Part, known: Floats) -> Noise:
     return white_noise(part.per_cell(stand_ins), scales, df, ~(scales > 0))
 
 
-def _read(part: Part, known: Floats, robust: bool) -> Noise:
+def _limit(y: Floats, mass: Floats, offsets: Ints, cycles: Cycles, sigma: Floats) -> None:
+    """Correct the scale that was read, for frequent spikes and for plain cycles."""
+    cover_frequent_spikes(y, mass, offsets, cycles, sigma)
+    if not cycles.belief.any():
+        return
+    shares = plainness(cycles)
+    follow_swings(y, offsets, cycles.period, shares, sigma)
+    if (shares := shares * (cycles.pooled > 1)).any():
+        leave_out_cycles(y, mass, offsets, cycles.period, shares, sigma)
+
+
+def _read(part: Part, known: Floats, robust: bool, pooled: Ints) -> Noise:
     mass, offsets = part.sample.mass, part.offsets
     if len(known):
         relative = (known / part.per_cell(part.reduce(np.maximum, known))).clip(1e-50) ** -2
@@ -41,8 +53,9 @@ def _read(part: Part, known: Floats, robust: bool) -> Noise:
     inflation = np.empty((len(found), (longest(part.sizes) - 1).bit_length() + 1))
     read_noise((y, mass, offsets), load_network(), sigma, inflation, found)
     cycles = find_cycles(y, mass, offsets)
-    if cycles.belief.any() and not len(known):
-        follow_swings(y, offsets, cycles.period, plainness(cycles), sigma)
+    cycles.pooled[:] = pooled if len(pooled) else 1
+    if not len(known):
+        _limit(y, mass, offsets, cycles, sigma)
     if len(known):
         sigma, found["df"] = known, np.inf
         found["tail"] = found["absent"] = found["leverage"] = 0
@@ -85,11 +98,16 @@ def _measure_within_ties(part: Part, noise: Noise) -> None:
             field[wanted] = 0
 
 
-def measure_noise(part: Part, request: Request, known: Floats = NO_FLOATS) -> Noise:
-    """Return the noise of each series. With a `known` scale for each cell, only its correlation."""
+def measure_noise(
+    part: Part, request: Request, known: Floats = NO_FLOATS, pooled: Ints = NO_INTS
+) -> Noise:
+    """Return the noise of each series. With a `known` scale for each cell, only its correlation.
+
+    Under a resolution, `pooled` counts for each series the caller's cells in one of these.
+    """
     if not request.adaptive:
         return _measure_white(part, known)
-    noise = _read(part, known, request.robust)
+    noise = _read(part, known, request.robust, pooled)
     if len(part.sample.starts) and not len(known):
         _measure_within_ties(part, noise)
     return noise._replace(white=_measure_white(part, known).white) if request.white else noise

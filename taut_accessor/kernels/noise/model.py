@@ -28,18 +28,19 @@ class Cycles(NamedTuple):
     belief: Floats  #: from 0 to 1
     amplitude: Floats  #: of a sine with its variance
     share: Floats  #: its part in the variance of all that is faster than two periods
+    pooled: Floats  #: the caller's cells in each cell here, which is a block under a resolution
 
 
 def plainness(cycles: Cycles) -> Floats:
     """Return how far each cycle is sure, strong and slow enough for its turns to be expected."""
     strong = np.interp(cycles.share, (_FAINT_CYCLE, _PLAIN_CYCLE), (0.0, 1.0))
-    slow = np.interp(cycles.period, (QUICK_CYCLE, SLOW_CYCLE), (0.0, 1.0))
+    slow = np.interp(cycles.period * cycles.pooled, (QUICK_CYCLE, SLOW_CYCLE), (0.0, 1.0))
     return cycles.belief * strong * slow
 
 
 def no_cycles(count: int) -> Cycles:
     """Return those of so many series without any."""
-    return Cycles(*np.zeros((4, count)))
+    return Cycles._make([*np.zeros((4, count)), np.ones(count)])
 
 
 class Noise(NamedTuple):

@@ -13,7 +13,8 @@ _SPIKE = 2.5  # noise scales from the running median; 1 % of normal values lie f
 _DIP, _RIM = 2.0, 3  # noise scales under the highest of so many cells on each side
 _QUARTILE = 0.319  # of the size of a normal variable; dips may spoil most second differences
 
-_MOST_LONE = 6  # spikes; more of them are what the noise is like
+_MOST_LONE = 6  # spikes; more of them are what the noise is like, if there is any other
+_MOST_ON_A_FLOOR = 0.2  # of the rows, if there is none
 #: The log of the factor by which lone spikes stand clear of all else, from which they are signal in
 #: part and in full. This and the next were set on spikes of 8 noise scales and on Student noise.
 _SOME_GAP, _CLEAR_GAP = 0.5, 0.75
@@ -103,6 +104,28 @@ def _mean_step_between(y: Floats, mass: Floats, least: float) -> float:
     return total / count
 
 
+@leaf
+def _first_repeated(y: Floats) -> float:
+    """Return the first value that two neighbours share, or else NaN."""
+    for k in range(1, len(y)):
+        if y[k] == y[k - 1]:
+            return float(y[k])
+    return math.nan
+
+
+@leaf
+def _are_spikes_on_a_floor(y: Floats, floor: float) -> bool:
+    """Tell whether all but a few values are this one, and those stand alone on one side of it."""
+    above = below = 0
+    for k in range(len(y)):
+        if y[k] != floor:
+            if k > 0 and y[k - 1] != floor:
+                return False
+            above += y[k] > floor
+            below += y[k] < floor
+    return min(above, below) == 0 and above + below < _MOST_ON_A_FLOOR * len(y)
+
+
 @kernel(small=50_000)
 def remove_lone_spikes(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> None:
     """Write the values without the few spikes that stand clear of all the others.
@@ -115,6 +138,10 @@ def remove_lone_spikes(values: Floats, masses: Floats, offsets: Ints, out: Float
         y, mass, clean = values[first:last], masses[first:last], out[first:last]
         copy_scaled(y, 1.0, clean)
         if len(y) < 5:
+            continue
+        floor = _first_repeated(y)
+        if _are_spikes_on_a_floor(y, floor):
+            fill(clean, floor)
             continue
         _find_largest(y, mass, largest)
         for count in range(1, min(_MOST_LONE, len(y) // 4) + 1):

@@ -1,11 +1,13 @@
 """Naming cached code after the sources that went into it, and clearing what is out of date.
 
 numba looks for changes only in a function's own file. But it names cached code after the function,
-so a name that holds a digest of every file that the function can reach shuts out stale code.
+so a name that holds a digest of every file that the function can reach shuts out stale code. The
+name also tells the processor, so a file with that name holds code that this process can load.
 """
 
 import hashlib
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -13,9 +15,12 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import numba
+from llvmlite import binding
+
 _PACKAGE = __name__.rsplit(".", 2)[0]
 _IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_CACHED = re.compile(r"(\w+)\.(\w+)_([A-Za-z]+)_([0-9a-f]{12})-\d+\.py.*\.(nb[ic]|tally)")
+_CACHED = re.compile(r"(\w+)\.(\w+)_([A-Za-z]+)_([0-9a-f]{12})\w*-\d+\.py.*\.(nb[ic]|tally)")
 
 
 def _read(folder: Any, prefix: str = "") -> Iterator[tuple[str, bytes]]:
@@ -68,10 +73,22 @@ def _digest(module: str, variant: str) -> str:
     return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 
+@cache
+def _machine() -> str:
+    """Tell apart the processors and versions for which numba makes code anew."""
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    name = binding.get_host_cpu_name() if name is None else name
+    with suppress(RuntimeError):  # LLVM cannot ask every processor
+        features = binding.get_host_cpu_features().flatten() if features is None else features
+    machine = name, features, binding.get_process_triple(), numba.__version__, sys.version_info[:2]
+    return hashlib.sha256(repr(machine).encode()).hexdigest()[:6]
+
+
 def cache_name(function: Any, variant: type) -> str:
     """Return the name under which to cache a kernel for one class of its second argument."""
     module = function.__module__.removeprefix(f"{_PACKAGE}.")
-    return f"{function.__qualname__}_{variant.__name__}_{_digest(module, variant.__name__)}"
+    digest = _digest(module, variant.__name__)
+    return f"{function.__qualname__}_{variant.__name__}_{digest}{_machine()}"
 
 
 @cache

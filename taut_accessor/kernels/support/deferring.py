@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -19,6 +19,8 @@ _LEAST_CHARGE = 0.01  # seconds for each call, so that a loop over tiny groups s
 #: again would else be slow every time.
 _LIFETIME_ALLOWANCE = 8
 
+T = TypeVar("T")
+
 #: Makes numba's version of a kernel for one type of its second argument, with a cache or without.
 Maker = Callable[[type, bool], Any]
 
@@ -27,6 +29,20 @@ class Budget:
     """The seconds that this process may still spend in uncompiled kernels."""
 
     left = _ALLOWANCE
+
+
+class StartAgainError(Exception):
+    """A kernel failed in Python, where compiled code goes on with infinity or NaN.
+
+    It may have changed its arrays, so the whole call must start again. It will then run compiled.
+    """
+
+
+def until_done(call: Callable[[], T]) -> T:
+    """Make a call that runs kernels on arrays of its own, as often as they ask for that."""
+    while True:
+        with suppress(StartAgainError):
+            return call()
 
 
 _local = threading.local()
@@ -160,8 +176,9 @@ def defer(
         if may_wait and is_small(args[0]) and not _is_due(dispatcher):
             try:
                 return uncompiled(*args)
-            except (ArithmeticError, ValueError):  # where compiled code goes on with inf or NaN
-                pass
+            except (ArithmeticError, ValueError) as error:
+                ready[variant] = dispatcher
+                raise StartAgainError(function.__name__) from error
             finally:
                 _charge(dispatcher, time.perf_counter() - start)
         ready[variant] = dispatcher

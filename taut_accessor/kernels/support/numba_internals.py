@@ -4,9 +4,10 @@ Import this only on the versions in `compiling`. `benchmarks/speed.py startup` m
 """
 
 from functools import cache
+from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.compiler import Compiler
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
@@ -78,8 +79,37 @@ class _Closed(_Remembering):
         return super().compile_extra(function)
 
 
+def _reading(locator: Any) -> Any:
+    """Return a kind of cache folder that need not be writable, if it holds the kernel's code."""
+
+    class Reading(locator):  # type: ignore[misc]
+        def __init__(self, function: Any, file: str) -> None:
+            super().__init__(function, file)
+            self._pattern = f"*.{function.__qualname__}-*.nbi"
+
+        def ensure_cache_path(self) -> None:
+            if not any(Path(self.get_cache_path()).glob(self._pattern)):
+                super().ensure_cache_path()
+
+        def get_source_stamp(self) -> int:
+            return 0  # the name has a digest of the source, and an image may round a file's time
+
+    return Reading
+
+
+class _Folders(CompileResultCacheImpl):  # type: ignore[misc]
+    """Looks where numba does. Its first two places are `NUMBA_CACHE_DIR` and the package."""
+
+    _locator_classes = (
+        *map(_reading, CompileResultCacheImpl._locator_classes[:2]),
+        *CompileResultCacheImpl._locator_classes[2:],
+    )
+
+
 class _QuickCache(FunctionCache):  # type: ignore[misc]
     """Loads finished code with the runtime alone; numba's own first imports all it can compile."""
+
+    _impl_class = _Folders
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)

@@ -3,6 +3,7 @@
 import inspect
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,9 @@ from pathlib import Path
 import pytest
 
 import taut_accessor
+from taut_accessor import precompiling
+from taut_accessor.estimators.catalogue import VERBS
+from taut_accessor.kernels.support import compiling
 from taut_accessor.kernels.support.caching import dependencies
 
 WATCH = """
@@ -62,6 +66,17 @@ def use_every_verb():
             s[s.index < 60].taut.decompose(period=7),
             s.taut.period_table(alpha=0.9),
             s.taut.track(),
+            s.taut.track(period=9, interval=0.9, smoothness=2),
+            s.taut.smooth(interval=0.9, smoothness=2),
+            s.taut.slope(window=20, interval=0.9),
+            s.taut.peak_table(strict=False, crossing="20%"),
+            s.taut.outliers(period=9),
+            s.taut.baseline(),
+            s.taut.extremes(),
+            s.taut.details(),
+            s.taut.summary_table(),
+            s.taut.segment_table(),
+            s.taut.run_table().select_dtypes("number"),
             s.mask(s == s.max(), 900).taut.clean(period=None),
             s.taut.smooth(shape="convex"),
             s.taut.runs(),
@@ -99,6 +114,61 @@ assert Budget.left == before == 4
 def test_small_work_gives_the_same_bits_without_compiling(compiled_results, tmp_path):
     code = f"Budget.left = 1e9\n{EVERY_VERB}assert not compiled.buffer"
     assert pickle.loads(run(code, NUMBA_CACHE_DIR=str(tmp_path))) == compiled_results
+
+
+def test_every_verb_is_among_those_calls():
+    called = set(re.findall(r"taut\.(\w+)\(", inspect.getsource(use_every_verb)))
+    assert called >= set(VERBS)
+
+
+def test_a_kernel_that_fails_in_python_starts_the_call_again(tmp_path):
+    """The failed run has already added to its results, so running it again would add twice."""
+    code = """
+from taut_accessor.estimators.outliers import season
+from taut_accessor.kernels.support.deferring import defer
+kernel, sums = season.add_usual_steps.__wrapped__, []
+def failing(*args):
+    kernel(*args)
+    raise OverflowError
+class Compiled:
+    stats = type("Stats", (), {"cache_path": None})
+    py_func = kernel
+    def __call__(self, data, stop, out, blur):
+        sums.append(abs(out).sum())
+        kernel(data, stop, out, blur)
+season.add_usual_steps = defer(failing, lambda *args: Compiled(), lambda first: True)
+s = pd.Series(np.resize([-9.0, 2, 30, 4], 40) + 100 * (np.arange(40) == 21))
+assert np.flatnonzero(s.taut.outliers(period=4)).tolist() == [21]
+assert sums == [0]
+"""
+    run(code, NUMBA_CACHE_DIR=str(tmp_path))
+
+
+def test_code_for_another_processor_does_not_make_a_small_call_compile(tmp_path):
+    call = "pd.Series([1.0, 3, 2]).taut.isotonic()\n"
+    run(f"Budget.left = 0\n{call}", NUMBA_CACHE_DIR=str(tmp_path), NUMBA_CPU_NAME="generic")
+    files = set(tmp_path.rglob("*.nb?"))
+    run(f"{call}assert Budget.left < 4 and not compiled.buffer", NUMBA_CACHE_DIR=str(tmp_path))
+    assert set(tmp_path.rglob("*.nb?")) == files != set()
+
+
+@pytest.mark.skipif(not compiling._INTERNALS, reason="needs a known version of numba")
+def test_a_full_cache_is_used_though_nothing_can_be_written(tmp_path):
+    call = "Budget.left = 0\npd.Series([1.0, 3, 2]).taut.isotonic()\n"
+    run(call, NUMBA_CACHE_DIR=str(tmp_path))
+    read_only = """
+import tempfile
+def refuse(*args, **options):
+    raise PermissionError
+tempfile.TemporaryFile = refuse  # numba's test of a folder; permissions would not stop root
+"""
+    run(f"{read_only}{call}assert not compiled.buffer", NUMBA_CACHE_DIR=str(tmp_path))
+
+
+def test_helpers_start_whatever_the_path_holds(monkeypatch):
+    monkeypatch.setattr(sys, "path", [Path("elsewhere"), "here", None])
+    monkeypatch.setattr(subprocess, "Popen", lambda command, env, stderr: env["PYTHONPATH"])
+    assert precompiling._start_helpers(2) == ["here"]
 
 
 def test_a_loop_over_small_groups_soon_compiles(tmp_path):
