@@ -30,8 +30,9 @@ _BY = _data("by", "keys", "Group keys, as ``groupby`` takes them. Each group is 
 _WEIGHTS = _data(
     "weights",
     "name or data",
-    "Inverse variances; exposures for Poisson rates; trials for binary proportions. The methods "
-    "that count signs, ``runs``, ``run_table`` and ``band`` of a known shape, refuse them.",
+    "The weight of each row, which is one over its variance. For Poisson rates it is the exposure, "
+    "and for binary proportions the number of trials. ``runs``, ``run_table`` and ``band`` of a "
+    "known shape only count signs, and so refuse weights.",
 )
 KIND = choice(
     "kind", tuple(DRAWINGS), "What to draw. Further keywords are the options of that verb."

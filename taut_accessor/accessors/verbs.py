@@ -84,7 +84,9 @@ class Verbs(Generic[One, Many]):
     def fit(self, y: Any = None, **options: Any) -> Any:
         """Fit the simplest step function that the data support.
 
-        This is a taut string, as stiff as it can be while its residuals look like noise.
+        This is the taut string method. Each jump of the fit has a price, and the prices are lowered
+        only until the residuals look like noise. So every peak and trough of the fit is one that
+        noise cannot explain.
 
         Returns
         -------
@@ -140,13 +142,15 @@ class Verbs(Generic[One, Many]):
     def smooth(self, y: Any = None, **options: Any) -> Any:
         """Estimate the smooth curve under the noise.
 
-        It follows slow movement, waves of more than about eight rows, peaks that have flanks, and
-        jumps that last. It leaves out one or two rows that stand alone, and patterns that repeat
-        within eight rows, such as weekdays. It stays within the range of the data.
+        The curve is a penalised spline that chooses how smooth to be at each x. It follows slow
+        movement, waves of more than about eight rows, peaks that are several rows wide, and jumps
+        that last. It ignores a spike of one or two rows, and a pattern that repeats within eight
+        rows, such as weekdays. It stays within the range of the data.
 
-        ``smoothness`` makes it smoother or rougher, and ``window`` gives one fixed window instead.
-        With ``shape`` it is monotone, convex, concave or unimodal. With ``strict=True`` it has
-        exactly the extremes of ``fit`` instead, and so keeps spikes and quick cycles.
+        ``smoothness`` makes it smoother or rougher, and ``window`` sets one fixed window instead.
+        ``shape`` makes it monotone, convex, concave or unimodal. The curve is an estimate, so its
+        small ripples may be noise. With ``strict=True`` it has only the peaks and troughs that pass
+        the test of ``fit``, and those may include spikes and weekdays.
 
         Returns
         -------
@@ -205,7 +209,10 @@ class Verbs(Generic[One, Many]):
     ) -> Any: ...
 
     def slope(self, y: Any = None, **options: Any) -> Any:
-        """Return the first or second derivative of ``smooth``, for a unit of x or for a day.
+        """Return the slope of the curve of ``smooth``, or its second derivative.
+
+        The slope is the change in y for one unit of x, or for one day on a time axis. To ask
+        whether a series is rising, pass ``interval`` and see whether ``lower`` is above zero.
 
         Returns
         -------
@@ -228,25 +235,30 @@ class Verbs(Generic[One, Many]):
         return self._one("slope", y, options)
 
     def peak_table(self, y: Any = None, **options: Unpack[hints.PeakTable]) -> pd.DataFrame:
-        """Measure the peaks that pass the test: those of ``smooth(strict=True)``.
+        """List and measure the peaks that noise cannot explain.
 
-        With ``strict=False``, ``smoothness`` or ``window``, measure those of that curve instead.
+        They are the peaks of ``smooth(strict=True)``. With ``strict=False``, ``smoothness`` or
+        ``window``, no test is made, and every peak of that curve is listed.
 
         Returns
         -------
         pandas.DataFrame
-            ``location`` and ``height`` of the top; ``prominence``, and ``width`` at half of it,
-            as SciPy defines them; ``left`` and ``right``, where the peak meets its baseline or
-            the next trough; the ``area`` above the line between those, per day on a time axis;
-            ``earliest`` and ``latest``, which hold the true top with confidence ``1 - alpha``;
-            and ``score``, the prominence in standard errors of a mean over the width.
+            A row for each peak, with these columns:
 
-            With a ``baseline``, ``height`` and ``area`` are above that. ``left`` and ``right`` are
-            where the peak meets it, or else a drop line in the trough next to a neighbour.
-            ``area_error`` follows: a standard error, which counts the doubt about the baseline.
+            - ``location``, ``height``: the x and y of the top.
+            - ``prominence``: how far the top stands above its surroundings, as SciPy defines it.
+            - ``width``: the width at half of that prominence, in the units of x.
+            - ``left``, ``right``: where the peak meets its background, or else the next trough.
+            - ``area``: the area above the straight line from ``left`` to ``right``. On a time axis,
+              x counts in days.
+            - ``earliest``, ``latest``: a ``1 - alpha`` confidence interval for the location.
+            - ``score``: the prominence, divided by the standard error of a mean over the width.
 
-            With a ``crossing``, ``start`` and ``end`` come last. The base on each side is the
-            lowest point between the peak and the next one listed, or the end of the series.
+            With a ``baseline``, ``height`` and ``area`` are measured from it, and a column
+            ``area_error`` gives the standard error of the area, including that of the baseline.
+
+            With a ``crossing``, the columns ``start`` and ``end`` come last. The base on each side
+            is the lowest point between the peak and the next one listed, or the end of the series.
 
         See Also
         --------
@@ -269,12 +281,14 @@ class Verbs(Generic[One, Many]):
         return self._list("peak_table", y, options)
 
     def baseline(self, y: Any = None, **options: Unpack[hints.Baseline]) -> One:
-        """Fit the background under the peaks: through the middle of the noise, and past dips.
+        """Fit the background under the peaks, as in a spectrum or a chromatogram.
+
+        The baseline runs through the middle of the noise, and is not pulled down by brief dips.
 
         Returns
         -------
         aligned data
-            The baseline. A series without peaks is its own strict curve.
+            The baseline. For a series without peaks it is ``smooth(strict=True)``.
 
         See Also
         --------
@@ -319,14 +333,18 @@ class Verbs(Generic[One, Many]):
         return self._one("extremes", y, options)
 
     def details(self, y: Any = None, **options: Unpack[hints.Details]) -> Many:
-        """Return the fit with everything behind it, from one solve.
+        """Return the result of ``fit`` with its residuals, penalties and noise.
 
         Returns
         -------
         aligned data
-            ``fit``; ``residual``; ``extreme``, as from ``extremes``; ``segment``, the piece's
-            number from 0 (-1 for a row left out); ``penalty`` for the gap after each x; and
-            ``sigma``, the noise scale of a row of unit weight.
+            These columns:
+
+            - ``fit``, ``residual``: the fit, and y less the fit.
+            - ``extreme``: 1 at a peak, -1 at a trough, and otherwise 0.
+            - ``segment``: the number of the constant piece, from 0. It is -1 for a row left out.
+            - ``penalty``: the price of a jump between this x and the next.
+            - ``sigma``: the standard deviation of the noise, for a row whose weight is 1.
 
         See Also
         --------
@@ -346,14 +364,20 @@ class Verbs(Generic[One, Many]):
         return self._many("details", y, options)
 
     def extreme_table(self, y: Any = None, **options: Unpack[hints.ExtremeTable]) -> pd.DataFrame:
-        """List the peaks and troughs of the fit.
+        """List the peaks and troughs of ``fit``.
+
+        Each is a constant piece of the fit that lies above both its neighbours, or below both.
 
         Returns
         -------
         pandas.DataFrame
-            ``kind`` ("max" or "min"); ``location``, ``start`` and ``end`` (inclusive) of the
-            plateau, as x values; its ``size`` in rows; its ``value``; and its ``prominence``,
-            as ``scipy.signal.peak_prominences`` would find it on the fit.
+            A row for each, with these columns:
+
+            - ``kind``: "max" or "min".
+            - ``location``, ``start``, ``end``: the middle, first and last x of the piece.
+            - ``size``, ``value``: its number of rows, and the fit there.
+            - ``prominence``: how far it stands out, as ``scipy.signal.peak_prominences`` would
+              find.
 
         See Also
         --------
@@ -375,7 +399,9 @@ class Verbs(Generic[One, Many]):
         return self._list("extreme_table", y, options)
 
     def segment_table(self, y: Any = None, **options: Unpack[hints.String]) -> pd.DataFrame:
-        """List the constant pieces of the fit. A slope is many of them; see ``change_table``.
+        """List the constant pieces of ``fit``.
+
+        A gradual rise is made of many such pieces. For lasting changes, use ``change_table``.
 
         Returns
         -------
@@ -398,13 +424,18 @@ class Verbs(Generic[One, Many]):
         return self._list("segment_table", y, options)
 
     def summary_table(self, y: Any = None, **options: Unpack[hints.String]) -> pd.DataFrame:
-        """Describe each series in one row.
+        """Describe the fit and the noise of each series in one row.
 
         Returns
         -------
         pandas.DataFrame
-            ``size`` in rows used, ``n_extremes``, ``n_segments``, the mean noise scale ``sigma``,
-            and the lag-1 ``autocorrelation`` that was allowed for (0 under the white model).
+            These columns:
+
+            - ``size``: the number of rows used.
+            - ``n_extremes``, ``n_segments``: the numbers of peaks and troughs, and of constant
+              pieces.
+            - ``sigma``: the mean standard deviation of the noise.
+            - ``autocorrelation``: that of the noise at lag 1. It is 0 with ``noise="white"``.
 
         See Also
         --------
@@ -420,14 +451,16 @@ class Verbs(Generic[One, Many]):
         return self._list("summary_table", y, options)
 
     def misfit(self, y: Any = None, **options: Unpack[hints.Misfit]) -> One:
-        """Show where another smoother's fit leaves more than noise.
+        """Show where another smoother has missed part of the signal.
 
-        The noise is estimated from the data as ``fit`` would, whatever the candidate.
+        The candidate's residuals are summed over many intervals, and each sum is compared with what
+        noise could give. The noise is estimated from the data as for ``fit``, whatever the
+        candidate.
 
         Returns
         -------
         aligned bool data
-            True for the rows of every interval that fails the multiresolution criterion.
+            True for the rows of every interval whose sum is too large.
 
         See Also
         --------
@@ -451,14 +484,20 @@ class Verbs(Generic[One, Many]):
     def change_table(self, y: Any = None, **options: Unpack[hints.ChangeTable]) -> pd.DataFrame:
         """List the fewest lasting changes of level or slope that the data support.
 
+        The stretch between two changes is called a regime, and is fitted by a level or a line.
+
         Returns
         -------
         pandas.DataFrame
-            ``location``, the first x of the new regime; ``kind``, "level" if the fit jumps and
-            else "slope"; the fit ``before`` and ``after``, both at the change, and the ``jump``;
-            ``slope_before`` and ``slope_after``, for a unit of x or a day; ``earliest`` and
-            ``latest``, which hold the true place with confidence ``1 - alpha``; and ``score``,
-            the evidence for the change in standard deviations.
+            A row for each change, with these columns:
+
+            - ``location``: the first x of the new regime.
+            - ``kind``: "level" if the fit jumps there, and "slope" if it only bends.
+            - ``before``, ``after``, ``jump``: the fits of the two regimes at the change, and their
+              difference.
+            - ``slope_before``, ``slope_after``: their slopes, for one unit of x or one day.
+            - ``earliest``, ``latest``: a ``1 - alpha`` confidence interval for the location.
+            - ``score``: the evidence for the change, in standard deviations.
 
         See Also
         --------
@@ -511,15 +550,15 @@ class Verbs(Generic[One, Many]):
     def decompose(self, y: Any = None, **options: Unpack[hints.Decompose]) -> Many:
         """Split the data into a trend, a season and a remainder, which sum to y.
 
-        The season averages zero over a cycle; it may drift, and grow with the trend. The trend is
-        the curve of ``smooth`` with the same ``period``, and may jump. Outliers and holidays land
-        in the remainder.
+        The season averages zero over a cycle. Its pattern may drift, and its size may grow with the
+        trend. The trend is the curve of ``smooth`` with the same ``period``, and may jump. Outliers
+        and holidays end up in the remainder.
 
         Returns
         -------
         aligned data
-            ``trend``, ``season`` and ``remainder``. With a list of periods ``season`` is their
-            total, and ``season_{period}`` follows it for each.
+            ``trend``, ``season`` and ``remainder``. If you give a list of periods, ``season`` is
+            the sum of their seasons, and a column ``season_{period}`` is added for each.
 
         See Also
         --------
@@ -541,13 +580,18 @@ class Verbs(Generic[One, Many]):
         return self._many("decompose", y, options)
 
     def period_table(self, y: Any = None, **options: Unpack[hints.PeriodTable]) -> pd.DataFrame:
-        """List the periods of the seasons, trying those of the calendar first.
+        """Find the periods with which the data repeat.
+
+        On a time axis, calendar periods such as a day, a week and a year are tried first.
 
         Returns
         -------
         pandas.DataFrame
-            ``period``, a span of x; ``strength``, its season's share of the variance around the
-            trend; and ``score``, the evidence for it in standard deviations.
+            A row for each period, with these columns:
+
+            - ``period``: its length, as a span of x.
+            - ``strength``: its season's share of the variance around the trend.
+            - ``score``: the evidence for it, in standard deviations.
 
         See Also
         --------
@@ -567,20 +611,24 @@ class Verbs(Generic[One, Many]):
         return self._list("period_table", y, options)
 
     def track(self, y: Any = None, **options: Unpack[hints.Track]) -> Many:
-        """Follow the data as they come: a row's result depends on no later row.
+        """Smooth and forecast the data as they arrive, without using any later row.
 
-        This is ``ewm`` with no span to choose. It follows a trend without lag and a jump within a
-        few rows, and ignores a lone spike. Rows with the same x count as their mean. With a
-        ``period`` it learns a season too, and with ``at`` it forecasts. Holidays and promotions
-        are not modelled.
+        Use it where you would use ``ewm``; there is no span to choose. It follows a trend without
+        lag and a jump within a few rows, and ignores a lone spike. Rows with the same x count as
+        their mean. With a ``period`` it also learns a season, and with ``at`` it forecasts.
+        Holidays and promotions are not modelled.
 
         Returns
         -------
         aligned data
-            ``level``, the curve now; its ``slope``; ``expected``, the value foreseen from earlier
-            x alone; and ``score``, how surprising y was, as a standard normal deviate, or 0 until
-            the noise is known. A ``period`` adds ``season``, and an ``interval`` adds ``lower``
-            and ``upper``.
+            These columns:
+
+            - ``level``, ``slope``: the curve and its slope, estimated from the rows up to this one.
+            - ``expected``: the forecast of this row's y, made from earlier x alone.
+            - ``score``: how surprising y was, on the scale of a standard normal variable. It is 0
+              in the first few rows, until the noise can be measured.
+
+            A ``period`` adds ``season``, and an ``interval`` adds ``lower`` and ``upper``.
 
         See Also
         --------
@@ -608,15 +656,17 @@ class Verbs(Generic[One, Many]):
         return self._many("track", y, options)
 
     def outliers(self, y: Any = None, **options: Unpack[hints.Outliers]) -> One:
-        """Flag each row, or two in a row, that neither good neighbours nor the season explain.
+        """Flag the rows that lie too far from their neighbours, allowing for any season.
 
-        Up to a fifth of the rows may be bad. A step, a peak with flanks, sporadic sales and a spike
-        that comes every December are no outliers. Nor is a row that lies between its neighbours.
+        An outlier is one row, or two in a row, unless ``max_width`` allows more. Up to a fifth of
+        the rows may be outliers. A step, a peak that builds over several rows, occasional sales
+        among zeros and a spike that comes every December are not flagged. Nor is a row whose value
+        lies between those of its neighbours.
 
         Returns
         -------
         aligned bool data
-            True for an outlier; False for a row left out.
+            True for an outlier. False for all other rows, including those with a missing y.
 
         See Also
         --------
@@ -637,7 +687,8 @@ class Verbs(Generic[One, Many]):
         Returns
         -------
         aligned data
-            y, unchanged in all other rows, and never outside their range.
+            y with its outliers replaced. All other rows are unchanged, and no new value lies
+            outside their range.
 
         See Also
         --------
@@ -653,14 +704,17 @@ class Verbs(Generic[One, Many]):
         return self._one("clean", y, options)
 
     def runs(self, y: Any = None, **options: Unpack[hints.Runs]) -> Many:
-        """Fit with the fewest extremes that leave no long run of residuals with one sign.
+        """Fit by the run method, which looks only at the signs of the residuals.
 
-        It withstands outliers of any size, even in short blocks. Tied x count as their median.
+        The fit has the fewest peaks and troughs of any curve whose residuals have no long run of
+        one sign. It withstands outliers of any size, even a few in a row. Rows with the same x
+        count as their median.
 
         Returns
         -------
         aligned data
-            ``fit``; ``lower`` and ``upper``, which hold every such fit; and ``extreme``.
+            ``fit``; ``lower`` and ``upper``, between which every such curve lies; and ``extreme``,
+            which is 1 at a peak and -1 at a trough.
 
         See Also
         --------
@@ -681,12 +735,13 @@ class Verbs(Generic[One, Many]):
         return self._many("runs", y, options)
 
     def run_table(self, y: Any = None, **options: Unpack[hints.Runs]) -> pd.DataFrame:
-        """List the extremes of the run method, with the interval that each must lie in.
+        """List the peaks and troughs of ``runs``, with the interval in which each must lie.
 
         Returns
         -------
         pandas.DataFrame
-            ``kind``; ``location``, ``start`` and ``end`` (inclusive) as x values; ``run_length``.
+            ``kind``, which is "max" or "min"; its ``location``; ``start`` and ``end``, the first
+            and last x of the interval; and the ``run_length`` that was used.
 
         See Also
         --------
@@ -708,7 +763,7 @@ class Verbs(Generic[One, Many]):
         return self._list("run_table", y, options)
 
     def isotonic(self, y: Any = None, **options: Unpack[hints.Isotonic]) -> One:
-        """Fit the closest monotone curve.
+        """Fit the closest step function that only rises, or only falls.
 
         Returns
         -------
@@ -733,7 +788,9 @@ class Verbs(Generic[One, Many]):
         return self._one("isotonic", y, options)
 
     def iterative_isotonic(self, y: Any = None, **options: Unpack[hints.IterativeIsotonic]) -> Many:
-        """Fit the sum of a rising and a falling curve, by turns.
+        """Fit the sum of a rising and a falling step function.
+
+        Each is fitted in turn to what the other leaves. More iterations give a closer, rougher fit.
 
         Returns
         -------
@@ -760,13 +817,14 @@ class Verbs(Generic[One, Many]):
         return self._many("iterative_isotonic", y, options)
 
     def band(self, y: Any = None, **options: Unpack[hints.Band]) -> Many:
-        """Bound a curve at all x at once, with probability at least ``1 - alpha``.
+        """Give a confidence band that holds the whole true curve, with probability ``1 - alpha``.
 
-        For a known shape this is the median curve, of independent observations with any noise.
-        Where the data reject the shape, the band is missing, with a warning.
+        For a known shape, the band is for the median curve. The observations must be independent,
+        but their noise may have any distribution. If the data reject the shape, the band is missing
+        and a warning says so.
 
-        ``shape="auto"`` assumes that the true curve rises and falls as ``fit`` does, turns no
-        more sharply than the data can show, and has the noise that ``fit`` measures.
+        ``shape="auto"`` assumes that the true curve rises and falls as ``fit`` does, that it turns
+        no more sharply than the data can show, and that the noise is as ``fit`` measures it.
 
         Returns
         -------
