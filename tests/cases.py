@@ -44,6 +44,15 @@ def hill(n=120, seed=0):
     return pd.Series(8 * (1 - t**2) + 0.4 * np.random.default_rng(seed).normal(size=n), name="y")
 
 
+def noisy_copies(truth, scale, count=6, x=None):
+    noise = np.random.default_rng(0).normal(0, scale, (len(truth), count))
+    return pd.DataFrame(truth[:, None] + noise, x)
+
+
+def rms_error(found, truth):
+    return np.sqrt((found.sub(truth, axis=0) ** 2).mean(axis=None))
+
+
 def bump(x, centre, width):
     return np.exp(-0.5 * ((x - centre) / width) ** 2)
 

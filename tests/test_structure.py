@@ -17,8 +17,8 @@ from taut_accessor.estimators.catalogue import DRAWINGS, VERBS
 
 ROOT = Path(taut_accessor.__file__).parent
 KERNELS = (
-    "support solvers noise losses squeezing resolution runs isotonic bands smoothing spline "
-    "changes periods seasons baselines tracking outliers"
+    "support solvers noise losses squeezing resolution runs isotonic bands smoothing strict "
+    "spline changes periods seasons baselines tracking outliers"
 )
 #: Each imports only from those before it.
 FLOORS = [

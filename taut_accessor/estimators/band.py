@@ -32,7 +32,7 @@ OPTIONS = (
         "critical_value",
         None,
         "float",
-        "The sign test's κ, in place of ``alpha``.",
+        "The critical value κ of the sign test, to use in place of ``alpha``.",
         lambda name, value: checks.number(name, value, -math.inf),
     ),
     Option(

@@ -142,7 +142,7 @@ ITERATIVE_ISOTONIC = Verb(
             f"take up to {CHOSEN_ITERATIONS_LIMIT:,} points.",
             _iterations,
         ),
-        Option("seed", 0, "int", 'Sets the random half of "holdout".', _seed),
+        Option("seed", 0, "int", 'The seed for the random split of "holdout".', _seed),
         FILL,
     ),
     IterativeIsotonic.plan,

@@ -50,22 +50,29 @@ def choice(name: str, words: tuple[str, ...], help: str, required: bool = False)
     return Option(name, default, kind, help, lambda name, value: checks.choice(name, value, words))
 
 
-FILL = switch("fill", False, "Give rows with a missing y the step function's value.")
+FILL = switch(
+    "fill",
+    False,
+    "Also give a result for rows whose y is missing: the step function's value at their x.",
+)
 #: Every verb that has `fill` gets these, and the batch deals with all three.
 MAX_GAP = Option(
     "max_gap",
     None,
     "float, Timedelta or str",
-    "Fill, but leave a gap wholly missing if the observations on its two sides are further apart "
-    "than this span of x. Past an end, and in ``track``, the distance from the last one counts.",
+    "A span of x. It fills gaps as ``fill`` does, but leaves a gap missing if the "
+    "observations on its two sides are further apart than this. Past the ends of a series, "
+    "and in ``track``, the distance from the nearest earlier or outermost observation "
+    "counts.",
     checks.span_or_infinity,
 )
 AT = Option(
     "at",
     None,
     "array or span of x",
-    'Give the result at these x, in place of the rows. A span such as "1D" gives a regular grid '
-    "over each series. Places outside the range of a series are missing, but ``track`` forecasts.",
+    'Give the result at these values of x, and not at the rows. A span such as "1D" gives '
+    "a regular grid over each series. Values outside the range of a series get a missing "
+    "result, except that ``track`` forecasts past the end.",
     checks.places,
 )
 

@@ -18,16 +18,23 @@ OPTIONS = (
         "run_length",
         None,
         "int",
-        "The longest run allowed. Default: from ``alpha``.",
+        "The longest run of residuals of one sign that the fit may leave. Default: chosen from "
+        "``alpha``.",
         lambda name, value: min(checks.integer(name, value, 1), 2**40),
     ),
     Option("alpha", 0.5, "float", "The greatest chance of a spurious extreme.", checks.fraction),
-    switch("tighten", False, "Shorten the run length as far as that adds no extreme."),
+    switch(
+        "tighten",
+        False,
+        "Use the shortest run length that gives no further peak or trough. The bounds are then "
+        "narrower.",
+    ),
     Option(
         "positions",
         None,
         "list of x values",
-        "One for each extreme, within its interval: places it nearby and narrows the bounds.",
+        "A value of x for each peak and trough, within its interval in ``run_table``. The fit "
+        "then turns near those values, and the bounds are narrower.",
         lambda name, value: [value] if np.ndim(value) == 0 else value,
     ),
 )

@@ -44,8 +44,8 @@ OPTIONS = (
     ),
     SMOOTHNESS,
     INTERVAL.but(
-        help="A probability, such as 0.9. It adds ``lower`` and ``upper``, which hold that share "
-        "of the rows' y, judged from earlier rows alone."
+        help="A probability, such as 0.9. It adds ``lower`` and ``upper``, a prediction interval "
+        "from earlier rows alone: y lies between them in that share of the rows."
     ),
     FILL.but(help="Give rows with a missing y the forecast from earlier rows."),
 )

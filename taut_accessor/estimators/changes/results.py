@@ -14,12 +14,18 @@ from ..strings import options as strings
 from .finding import ChangeOptions, Regimes, find_regimes, series_of
 
 OPTIONS = (
-    switch("slopes", True, "Let a regime be a line; False allows only levels."),
+    switch(
+        "slopes",
+        True,
+        "Whether the stretch between two changes may be a sloping line. False allows only "
+        "constant levels.",
+    ),
     Option(
         "min_size",
         2,
         "int",
-        "The fewest distinct x in a regime. At 1, a single spike is a regime too.",
+        "The fewest distinct values of x between two changes. With 1, a single spike can count "
+        "as two changes.",
         lambda name, value: min(checks.integer(name, value, 1), 2**40),
     ),
     Option(
@@ -30,11 +36,12 @@ OPTIONS = (
         lambda name, value: checks.integer(name, value, 0),
     ),
     strings.ALPHA.but(
-        help="The greatest chance of a change in pure noise, and that a change lies outside its "
-        "interval."
+        help="The greatest chance of reporting a change in a series that is only noise. It is also "
+        "the chance that a change lies outside its interval."
     ),
     strings.NOISE.but(
-        help='"auto" measures the noise at every scale, and lets the series wander between changes.'
+        help='"auto" measures how the noise is correlated, and lets the series wander between '
+        'changes. "white" assumes independent normal noise.'
     ),
     strings.SIGMA,
     strings.PERIOD,

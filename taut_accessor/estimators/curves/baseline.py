@@ -16,22 +16,24 @@ from ..strings.fitting import Place, for_each_part
 from ..strings.options import read_string
 from ..strings.stages import Job, Measured, observe
 from .fan import Fan
-from .fitting import smooth_part
+from .strict import smooth_part
 
 SIDES = {"max": 1, "min": -1}
 MAX_WIDTH = Option(
     "max_width",
     None,
     "float, Timedelta or str",
-    "A span of x. Whatever is wider at half its height is background. Default: from the usual "
-    "width of the peaks.",
+    "A span of x. A hump that is wider than this at half its height counts as background. "
+    "Default: chosen from the usual width of the peaks.",
     checks.span,
 )
 BASELINE = Option(
     "baseline",
     None,
     '"auto", name or data',
-    "Measure the peaks of y minus this, down to it or to a drop line between neighbours.",
+    'The background under the peaks, or "auto" for that of ``baseline``. Heights and areas '
+    "are then measured from it, and overlapping peaks are split by a vertical line at the "
+    "trough between them.",
     lambda name, value: value if isinstance(value, str) and value == "auto" else Marker.ALIGNED,
 )
 _KIND = choice(

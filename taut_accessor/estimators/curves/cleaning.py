@@ -12,9 +12,9 @@ from ...kernels.spline.series import SplineCells
 from ...kernels.spline.spikes import Cleaned, describe_spikes, spread_spikes
 from ...kernels.support.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ...kernels.support.sample import Part
+from ...kernels.support.selection import SCALE_PER_MEAN_SIZE
 from ..outliers.stage import outlying, without_season
 
-_SCALE_PER_SIZE = 1.25  # a normal law's standard deviation, over its mean size
 #: Normal noise passes this limit in about one row of 5,000. Set with the constants of the spline.
 _SPIKES = OutlierRule(alpha=0.05, span=0.0, side=0, limit=3.65)
 
@@ -53,7 +53,7 @@ def find_ties(part: Part) -> Ties:
     rows = np.diff(starts)
     shares = (weights if len(weights) else 1.0) / mass.repeat(rows)
     distances = np.add.reduceat(np.sqrt(shares) * np.abs(y - mean.repeat(rows)), starts[:-1])
-    return Ties(rows, _SCALE_PER_SIZE * distances / np.sqrt(np.maximum(rows * (rows - 1), 1)))
+    return Ties(rows, SCALE_PER_MEAN_SIZE * distances / np.sqrt(np.maximum(rows * (rows - 1), 1)))
 
 
 def tie_noise(part: Part, ties: Ties, mass: Floats) -> tuple[Floats, Floats]:
@@ -90,11 +90,11 @@ def without_spikes(cells: SplineCells, ties: Ties, margins: Floats, stop: Flags)
 
 
 def clean(
-    cells: SplineCells, ties: Ties, counted: Counted, margins: Floats, tamed: Flags, stop: Flags
+    cells: SplineCells, ties: Ties, counted: Counted, margins: Floats, is_trend: Flags, stop: Flags
 ) -> Clean:
     """Run the stages. Each that finds nothing to do is skipped, and so not compiled.
 
-    Series that were `tamed` with their season have no outliers left, so all their spikes count.
+    Where a series `is_trend`, its outliers went with its season, so all the spikes left count.
     """
     size, count = len(cells.y), len(cells.offsets) - 1
     find_quick_periods(cells, periods := np.empty(count, np.int64))
@@ -103,7 +103,7 @@ def clean(
         cells = cells._replace(y=y)
 
     cleaned = without_spikes(cells, ties, margins, stop)
-    all_count = tamed | (counted in (Counted.ALL, Counted.EVENTS))
+    all_count = is_trend | (counted in (Counted.ALL, Counted.EVENTS))
     cleaned.common[all_count & (cleaned.spikes > 0)] = np.inf
     added = noise = NO_FLOATS
     if cleaned.common.any():

@@ -25,7 +25,7 @@ from ..strings.fitting import Place
 from ..strings.options import StringOptions
 from .baseline import BASELINE, MAX_WIDTH, SIDES, Baselines, least_scores, subtract
 from .estimating import estimate, warn_of_idle_options
-from .fitting import Smoothed, for_each_curve
+from .strict import Smoothed, for_each_curve
 
 #: The margin of a rise, over its normal bound. A fall from a round top grows half as fast as the
 #: slope does, so a half would do for those; the tests check cusps and skewed tops too.
@@ -52,8 +52,8 @@ CROSSING = Option(
     "crossing",
     None,
     "str or float",
-    'A share, such as "20%". It adds ``start`` and ``end``, where the curve passes that share of '
-    "the way from the base on each side to the top.",
+    'A share, such as "20%". It adds the columns ``start`` and ``end``: the x on each side '
+    "of the peak at which the curve is that share of the way from its base to the top.",
     _share,
 )
 STRICT = strings.STRICT.but(

@@ -16,26 +16,29 @@ from ..strings.options import CURVE_OPTIONS, StringOptions
 from ..strings.results import string_verb
 from .estimating import estimate, warn_of_idle_options
 from .fan import Fan
-from .fitting import Smoothed, for_each_curve, write_band
 from .intervals import interval
+from .strict import Smoothed, for_each_curve, write_band
 
 CURVE_FILL = FILL.but(
-    help="Give rows with a missing y the curve's value at their x; it is flat past the ends."
+    help="Also give a result for rows whose y is missing. The curve is flat past the first and "
+    "last observation."
 )
 INTERVAL = Option(
     "interval",
     None,
     "float",
-    "A probability, such as 0.95. It adds ``lower`` and ``upper``, which hold the truth at that "
-    "share of the rows on average. With a ``window``, they allow for the noise alone, and not for "
-    "what that window smooths away.",
+    "A probability, such as 0.95. It adds ``lower`` and ``upper``, a pointwise confidence "
+    "interval: on average, the true value lies between them at that share of the rows. "
+    "With a ``window``, the interval allows for the noise alone, and not for the bias of "
+    "that window.",
     checks.fraction,
 )
 PER = Option(
     "per",
     None,
     "Timedelta, str or float",
-    "The span of x to measure over. Default: one day, or one unit of x.",
+    'The unit of x in which to give the slope: "7D" gives the change in a week. Default: '
+    "one day on a time axis, and otherwise one unit of x.",
     checks.span,
 )
 
@@ -46,7 +49,13 @@ def _order(name: str, value: Any) -> int:
     return int(value)
 
 
-ORDER = Option("order", 1, "{1, 2}", "2 gives the second derivative, for ``per`` squared.", _order)
+ORDER = Option(
+    "order",
+    1,
+    "{1, 2}",
+    "1 gives the slope. 2 gives the second derivative: the change in that slope over one ``per``.",
+    _order,
+)
 
 
 def _estimate(batch: Batch, options: StringOptions, curvature: bool, errors: bool) -> Estimate:

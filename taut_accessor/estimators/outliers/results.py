@@ -33,20 +33,24 @@ OPTIONS = (
         "period",
         AUTO,
         'span of x, list of spans, "auto" or None',
-        "The season, whose own spikes are no outliers. None looks for none, and is far quicker.",
+        "The length of a season. A spike that recurs in every cycle is then not an outlier. "
+        '"auto" finds the periods, and None assumes that there are none, which is far quicker.',
         check_period,
     ),
     Option(
         "max_width",
         None,
         "float, Timedelta or str",
-        "A span of x: the longest run of outliers. Default: two rows, or as many as would meet by "
-        "chance where outliers are frequent.",
+        "A span of x that limits how long a run of outliers can be. Default: two rows. Where "
+        "outliers are so frequent that longer runs arise by chance, the default allows for "
+        "those.",
         checks.span,
     ),
     choice("side", tuple(_SIDES), "Flag only the rows that are too high, or too low."),
 )
-_FILL = FILL.but(help="Give rows with a missing y a value in the same way.")
+_FILL = FILL.but(
+    help="Also fill the rows whose y is missing, from their neighbours and the season."
+)
 
 
 class _Found(NamedTuple):

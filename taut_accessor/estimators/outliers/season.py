@@ -1,7 +1,8 @@
 """The season by which rows are judged: each is compared with its like in the nearby cycles.
 
 The season is taken off only where that makes rows easier to foretell from their neighbours. A
-smooth one does not, nor one with few or irregular cycles. It then only excuses its own features.
+smooth one does not, nor one with few or irregular cycles. It then only widens the limit at its
+own spikes and edges.
 """
 
 from typing import Any, NamedTuple
@@ -21,8 +22,8 @@ _COST = 300.0
 _HELPS = 0.04  # the mean gain from which the season is taken off; a gain is from -1 to 1
 _ERROR = 0.1  # the share by which a spike of a season that is taken off may be wrong
 _MISTIMED = 0.25  # of a gap: by so much, one of its flanks may come early or late
-_EXCUSED = 1.3  # times an edge of one that is not: what a row may be off beside it
-_PLAIN = 2.0  # times the mean bend of the series: a lesser edge excuses nothing
+_EDGE_MARGIN = 1.3  # times an edge of one that is not: what a row may be off beside it
+_PLAIN = 2.0  # times the mean bend of the series: a lesser edge widens no limit
 _BLURRED = 0.2  # of a gap: if other cycles miss a phase by so much, an edge there is in full doubt
 _OFTEN, _LONG = 4.0, 30  # a period with fewer cycles, each of more cells, is too seldom seen
 #: A series is judged by its logarithm if this share of it is positive, half of its steps are
@@ -163,8 +164,8 @@ def quick_season(batch: Batch, periods: Periods, found: bool) -> QuickSeason:
         bends = _bends(whole, scaled, shares)
         gains = whole.reduce(np.add, _gains(bends, _bends(whole, scaled - season, shares)))
         helps = often.any(axis=0) & (gains > _HELPS * whole.sizes)
-        doubt = np.where(whole.per_cell(helps), np.minimum(blur / _BLURRED, 1.0), _EXCUSED)
-        doubt[whole.offsets[:-1][whole.sizes > 0]] = _EXCUSED  # cycles often start on an edge
+        doubt = np.where(whole.per_cell(helps), np.minimum(blur / _BLURRED, 1.0), _EDGE_MARGIN)
+        doubt[whole.offsets[:-1][whole.sizes > 0]] = _EDGE_MARGIN  # cycles often start on an edge
         least = np.where(helps, 0.0, _PLAIN * whole.reduce(np.add, bends) / whole.sizes)
         margins = _margins(whole, season, doubt, whole.per_cell(least))
     phases = _phases(turns) * often.repeat(whole.sizes, axis=1)

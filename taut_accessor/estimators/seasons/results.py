@@ -37,11 +37,15 @@ ALPHA = Option(
     "alpha",
     finding.ALPHA,
     "float",
-    "The chance of any period in a series with none.",
+    "The chance of reporting a period in a series that has none.",
     checks.fraction,
 )
-TREND_SMOOTHNESS = SMOOTHNESS.but(help="A factor on the trend's window: 2 is twice as smooth.")
-TREND_WINDOW = WINDOW.but(help="One span of x for the trend, as in ``smooth``.")
+TREND_SMOOTHNESS = SMOOTHNESS.but(
+    help="Make the trend smoother or rougher, as in ``smooth``: 2 is twice as smooth."
+)
+TREND_WINDOW = WINDOW.but(
+    help="A span of x to use as the trend's window everywhere, as in ``smooth``."
+)
 SEASON_FILL = FILL.but(
     help="Give rows with a missing y their trend and season; the trend is flat past the ends."
 )

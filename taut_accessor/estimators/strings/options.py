@@ -79,15 +79,19 @@ LOSS = Option(
     "loss",
     "squared",
     "str or function",
-    'Or "poisson", "binary", "huber", "smooth_absolute", or the derivative of a convex loss of '
-    "``fit - y``.",
+    'What kind of data these are. "squared" fits the mean, "poisson" suits counts, and '
+    '"binary" suits yes-or-no data and proportions. "huber" and "smooth_absolute" resist '
+    "outliers. A function is taken as the derivative of your own convex loss of ``fit - "
+    "y``.",
     _loss,
 )
 DELTA = Option(
     "delta",
     None,
     "float",
-    'Width of "huber" and "smooth_absolute". Default: 1.345 and 0.5 times the noise scale.',
+    'For "huber" and "smooth_absolute": the size of residual, in the units of y, beyond '
+    "which the loss grows only linearly. Default: 1.345 and 0.5 times the standard "
+    "deviation of the noise.",
     checks.number,
 )
 QUANTILE = Option(
@@ -103,65 +107,74 @@ PENALTY = Option(
     "penalty",
     "local",
     "str, float or data",
-    '"local" or "global" squeezing, the "root_n" rule, the price of a unit jump, or aligned data '
-    "with that price for the gap after each x.",
+    'The price of a jump of size 1 in the step function. "local" lowers it wherever the '
+    'residuals do not look like noise, "global" lowers it everywhere alike, and "root_n" '
+    "sets it from the length and the noise. A number fixes it, and aligned data fix it for "
+    "the gap after each x.",
     _penalty,
 )
 MAX_EXTREMES = Option(
     "max_extremes",
     None,
     "int",
-    "Return the closest string with at most this many extremes, real or not.",
+    "Return the closest fit that has at most this many peaks and troughs, whether or not "
+    "they pass the test.",
     lambda name, value: checks.integer(name, value, 0),
 )
 RESOLUTION = Option(
     "resolution",
     None,
     "float, Timedelta or str",
-    'A span of x, such as "7D". Whatever averages out within it is noise.',
+    'A span of x, such as "7D". Any pattern that averages out within this span is treated '
+    "as noise.",
     checks.span,
 )
 PERIOD = Option(
     "period",
     None,
     'span of x, list of spans, or "auto"',
-    "Set the season of ``decompose`` aside first, and describe the rest. For Poisson counts it is "
-    "a factor on the exposure.",
+    'The length of a season, such as "7D", or "auto". The season that ``decompose`` finds '
+    "is removed first, and the verb describes what is left. For Poisson counts the season "
+    "multiplies the exposure instead.",
     check_period,
 )
 MIN_PROMINENCE = Option(
     "min_prominence",
     None,
     "float or str",
-    'Cancel extremes that stand out by less than this, in y\'s units or as in "10%" of the fitted '
-    "range.",
+    "Drop peaks and troughs that stand out from their surroundings by less than this. Give "
+    'it in the units of y, or as a share of the fitted range such as "10%".',
     _prominence,
 )
 NOISE = choice(
     "noise",
     ("auto", "white"),
-    '"auto" measures the noise at every scale, and allows for changing spread and heavy tails.',
+    '"auto" measures how the noise is correlated, and allows for a changing spread and '
+    'heavy tails. "white" assumes independent normal noise of constant variance, as the '
+    "papers do.",
 )
 SIGMA = Option(
     "sigma",
     None,
     "float, name or data",
-    "The noise scale of a row of unit weight, if known.",
+    "The standard deviation of the noise, if you know it. With ``weights``, it is that of "
+    "a row whose weight is 1.",
     _sigma,
 )
 ALPHA = Option(
     "alpha",
     0.05,
     "float",
-    "The chance of reporting any extreme in pure noise. It does not hold for short, strongly "
-    "correlated series, most of which get a false one.",
+    "The chance of reporting any peak or trough in a series that is only noise. It does "
+    "not hold for short, strongly correlated series, most of which get a false one.",
     checks.fraction,
 )
 THRESHOLD = Option(
     "threshold",
     None,
     "float",
-    "τ of the papers' bound √(τ log n). Overrides ``alpha``.",
+    "The papers' τ: a sum of residuals may reach √(τ log n) standard deviations. It "
+    "overrides ``alpha``.",
     checks.number,
 )
 INTERVALS = choice(
@@ -172,48 +185,51 @@ INTERVALS = choice(
 CRITERION = choice(
     "criterion",
     ("uniform", "scaled"),
-    '"scaled" is stricter on long intervals, and more lenient on short ones.',
+    'How the limit on a sum of residuals depends on the length of its interval. "scaled" '
+    "is stricter on long intervals and more lenient on short ones, so it favours broad, "
+    "low features over spikes.",
 )
 SQUEEZE = Option(
     "squeeze",
     0.5,
     "float",
-    "The factor by which the tube shrinks in each round. A larger one only costs time, and a much "
-    "smaller one overshoots.",
+    "The factor by which penalties are lowered in each round of the search. A larger one "
+    "only costs time, and a much smaller one lowers them too far.",
     checks.fraction,
 )
 REFIT = Option(
     "refit",
     None,
     "bool",
-    "Remove shrinkage, keeping the extremes' number and order. Default: on, unless you give the "
-    "penalty.",
+    "The penalty makes peaks too low and troughs too high. True corrects that, and keeps "
+    "their number and order. Default: True, unless you give the penalty.",
     checks.switch,
 )
 STRICT = Option(
     "strict",
     None,
     "bool",
-    "False estimates the curve, leaving out lone spikes and patterns that repeat within eight "
-    "rows. True draws the curve that has exactly the extremes of ``fit``. Default: True if the "
-    "call says which extremes count or what the noise is, as with ``alpha``, ``sigma`` or "
-    "``min_prominence``.",
+    "False estimates the curve, leaving out lone spikes and patterns that repeat within "
+    "eight rows. True draws a curve whose peaks and troughs are exactly those that pass "
+    "the test of ``fit``. Default: False, unless you pass an option of that test, such as "
+    "``alpha``, ``sigma`` or ``min_prominence``.",
     checks.switch,
 )
 SMOOTHNESS = Option(
     "smoothness",
     1.0,
     "float",
-    "A factor on the window that the data chose, everywhere: 2 is twice as smooth.",
+    "Make the curve smoother or rougher. The curve averages over a window whose length the "
+    "data choose at each x, and this multiplies that length: 2 is twice as smooth.",
     checks.number,
 )
 WINDOW = Option(
     "window",
     None,
     "float, Timedelta or str",
-    'One span of x, such as "30D", in place of the windows that the data choose. The curve is then '
-    "the cubic smoothing spline in which a wave two windows long keeps half its size. It follows "
-    "spikes too. ``np.inf`` gives a straight line.",
+    'A span of x, such as "30D", to use as the window everywhere. The curve is then a '
+    "cubic smoothing spline, in which a wave that is two windows long keeps half its size. "
+    "Spikes are not left out. ``np.inf`` gives a straight line.",
     checks.span_or_infinity,
 )
 _SHAPES = {
@@ -226,8 +242,7 @@ _SHAPES = {
 SHAPE = choice(
     "shape",
     tuple(_SHAPES),
-    'A shape in x that the curve has whatever the data. "unimodal" is one maximum, which may be at '
-    "an end.",
+    'Force the curve to have this shape. "unimodal" means one maximum, which may be at an end.',
 ).but(default=None)
 
 _TESTS = (PERIOD, RESOLUTION, NOISE, SIGMA, ALPHA, THRESHOLD, INTERVALS, CRITERION)

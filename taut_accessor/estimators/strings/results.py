@@ -21,15 +21,21 @@ from .options import (
 )
 from .stages import Job, Measured, flag_misfit
 
-EDGES = switch("edges", False, "Count the first and the last piece too.")
+EDGES = switch(
+    "edges",
+    False,
+    "Also count the first and the last constant piece of the fit as peaks or troughs.",
+)
 MARK = choice(
-    "mark", ("location", "interval"), "Mark the middle observation of each plateau, or all of it."
+    "mark",
+    ("location", "interval"),
+    "A peak or trough of the fit is a flat piece. Mark its middle row, or all of its rows.",
 )
 CANDIDATE = Option(
     "candidate",
     Marker.REQUIRED,
     "name or data",
-    "The fit to judge. Rows where it is missing are left out.",
+    "The fitted values to check, such as a rolling mean. Rows where they are missing are left out.",
     lambda name, value: Marker.REQUIRED if value is None else Marker.ALIGNED,
 )
 

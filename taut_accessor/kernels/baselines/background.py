@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..smoothing.chain import Chain, Observations, Posterior, assess, new_chain, solve_chain
-from ..smoothing.stiffness import set_stiffness, update_stiffness
+from ..strict.stiffness import set_stiffness, update_stiffness
 from ..support.arrays import Floats, copy_scaled, set_flags
 from ..support.compiling import helper, leaf
 from .activity import TAILS

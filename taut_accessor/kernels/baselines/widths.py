@@ -13,6 +13,7 @@ from ..support.arrays import Floats, square
 from ..support.compiling import helper, leaf
 
 # The constants were set on simulated spectra and on real chromatograms.
+# `benchmarks/baselines.py` shows their effect.
 
 _PER_OCTAVE = 2
 _NOISE = 4.0  # standard errors of curvature that do not count

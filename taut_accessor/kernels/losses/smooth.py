@@ -14,6 +14,7 @@ from ..solvers.levels import CUSTOM, HUBER, Derivative, LevelSearch, best_level,
 from ..support.arrays import Flags, Floats, Ints, copy_scaled, longest, set_flags
 from ..support.compiling import helper, implements, kernel, leaf
 from ..support.sample import Part, Sample, centre_of, first_row, take_cells, weight_at
+from ..support.selection import SCALE_PER_MEAN_SIZE
 from . import base
 from .base import SCORE, VARIANCE
 from .loss import Scores
@@ -21,7 +22,6 @@ from .working import RobustLoss
 
 #: The default `delta` of each, in units of the noise scale.
 _HUBER_WIDTH, _ABSOLUTE_WIDTH = 1.345, 0.5
-_SCALE_PER_SPREAD = 1.25  # a normal law's standard deviation, over its mean size
 _DIGITS = 16  # of a float
 _FAR = 10.0  # noise scales: a difference beyond this spans a jump
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
@@ -103,7 +103,7 @@ class SmoothLoss(RobustLoss):
 @kernel(small=200_000)
 def _write_scores(residuals: Floats, derivative: Derivative, spread: Floats, out: Floats) -> None:
     kind, delta, address = derivative
-    width = _SCALE_PER_SPREAD * (_HUBER_WIDTH if kind == HUBER else _ABSOLUTE_WIDTH)
+    width = SCALE_PER_MEAN_SIZE * (_HUBER_WIDTH if kind == HUBER else _ABSOLUTE_WIDTH)
     for i in range(len(out)):
         local = Derivative(kind, width * spread[i] if np.isnan(delta) else delta, address)
         out[i] = -slope_at(local, -residuals[i])

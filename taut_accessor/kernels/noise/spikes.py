@@ -130,7 +130,7 @@ def _are_spikes_on_a_floor(y: Floats, floor: float) -> bool:
 def remove_lone_spikes(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> None:
     """Write the values without the few spikes that stand clear of all the others.
 
-    Else a spike would be the only evidence of the heavy tails that excuse it.
+    Else a spike would be the only evidence of heavy tails, and be read as noise.
     """
     largest = np.empty(_MOST_LONE + 1)
     for series in range(len(offsets) - 1):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..support.arrays import Flags, Floats, Ints, plain_int, square
 from ..support.compiling import kernel, leaf
-from ..support.selection import median_gap
+from ..support.selection import SUBSAMPLE, median_gap
 
 _CYCLES = 12  # that are compared
 _MISSING = 0.2  # of the way across a gap in which rows are missing: from there nothing is read
@@ -93,7 +93,7 @@ def add_usual_steps(data: OnePeriod, stop: Flags, season: Floats, blur: Floats) 
             y[k] = data.y[a + k] - season[a + k]
         for slot in range(len(cells)):
             cells[slot] = 0
-        total, gap = 0.0, median_gap(turns)
+        total, gap = 0.0, median_gap(turns, plain_int(SUBSAMPLE))
         for k in range(1, b - a):
             if stop[0]:
                 return

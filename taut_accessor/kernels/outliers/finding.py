@@ -7,7 +7,7 @@ import numpy as np
 
 from ..support.arrays import Flags, Floats, Ints, plain_bool, plain_int, ramp, range_of, set_flags
 from ..support.compiling import helper, kernel, leaf
-from ..support.selection import median_gap, select
+from ..support.selection import SUBSAMPLE, median_gap, select
 from .held import event_scale, flicker_scale, raise_among_zeros, step_scale
 from .judging import JudgedRows, Tolerance, Verdicts, next_trusted, on_line
 from .scales import BLOCK, first_scales, local_scales, raise_by_class, write_sizes
@@ -54,7 +54,7 @@ class OutlierRule(NamedTuple):
     span: float  #: a run of outliers spans less x, unless this is 0
     side: int  #: 1 or -1 if outliers lie on that side alone, else 0
     #: If positive, a limit in scales that replaces that of `alpha`. The zero and the unit of y then
-    #: mean nothing, so neither the level nor a floor of zeros excuses a row.
+    #: mean nothing, so the scale follows neither the level nor a floor of zeros.
     limit: float = 0.0
     rows: int = 2  #: the longest run, unless there is a span, or outliers are frequent
 
@@ -179,7 +179,7 @@ def _find(data: Suspects, s: int, rule: OutlierRule, out: Verdicts, expected: Fl
     y, raw, season, margins = rows.y, data.raw[a:b], data.season[a:b], data.margins[a:b]
     found = Verdicts(out.flags[a:b], out.distances[a:b], out.allowed[a:b])
     doubted, sizes, levels = found
-    n, gap, is_test = b - a, median_gap(rows.x), rule.limit == 0
+    n, gap, is_test = b - a, median_gap(rows.x, plain_int(SUBSAMPLE)), rule.limit == 0
     scales, least = np.empty(n), 0.0
     for value in season:
         least = max(least, _ROUNDING * abs(value))

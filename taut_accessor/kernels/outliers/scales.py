@@ -181,7 +181,7 @@ def raise_by_class(
 ) -> None:
     """Raise the scales of the rows whose key, a level or a phase, goes with larger errors.
 
-    If the factor must be `rising`, a few odd levels cannot excuse the outliers that lie at them.
+    If the factor must be `rising`, outliers cannot raise the scale of their own few levels.
     """
     n = len(sizes)
     stride = sampling_step(n, plain_int(_SAMPLED))

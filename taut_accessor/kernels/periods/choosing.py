@@ -13,7 +13,8 @@ from .evidence import frequency_error, log_evidence, real_power, weigh
 from .folding import FEWEST_CYCLES, Searched, Series, fold, subtract_season, trend_window
 from .spacing import Spacing, standardise
 
-# The constants were set on simulated seasons from noisy to exact, and on some fifty real ones.
+# The constants were set on simulated seasons from noisy to exact, and on real ones.
+# `benchmarks/seasons.py` shows their effect.
 
 UNUSUAL = -1  #: in place of the column of a usual period
 SHAPING = 6  #: up to so many times in a cycle, a shorter period is part of its shape

@@ -10,6 +10,7 @@ from ..support.compiling import helper, leaf
 from .folding import Fold
 
 # The constants were set on simulated seasons of many shapes, and on noise of many colours.
+# `benchmarks/seasons.py` shows their effect.
 
 _NEIGHBOURS = 4  # harmonics on each side, whose noise helps to measure that of one
 _STEEPEST_LAW = 2.0  # that of a random walk

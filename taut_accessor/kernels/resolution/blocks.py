@@ -4,16 +4,13 @@ import numpy as np
 
 from ..support.arrays import Flags, Floats, Ints, set_flags
 from ..support.compiling import helper, kernel
-from ..support.selection import median
+from ..support.selection import median_gap
 
 
 @helper
 def usual_gap(turns: Floats) -> float:
     """Return the median distance between neighbours, but at most one span."""
-    gaps = np.empty(len(turns) - 1)
-    for k in range(len(gaps)):
-        gaps[k] = turns[k + 1] - turns[k]
-    return min(max(median(gaps), 1e-15), 1.0) if len(gaps) else 1.0
+    return min(max(median_gap(turns, len(turns)), 1e-15), 1.0)
 
 
 @kernel(small=100_000)
@@ -32,11 +29,3 @@ def cut_blocks(turns: Floats, offsets: Ints, starts: Flags) -> None:
             inside = min(number - places[0], places[-1] - number + slack) + slack >= 0.49
             new[k] = k == 0 or (number > block and inside) or (number > block + 1)
             block = number
-
-
-@kernel(small=100_000)
-def usual_gaps(turns: Floats, offsets: Ints, out: Floats) -> None:
-    """Do as `usual_gap` for each series that has cells."""
-    for s in range(len(out)):
-        if offsets[s] < offsets[s + 1]:
-            out[s] = usual_gap(turns[offsets[s] : offsets[s + 1]])

@@ -19,8 +19,9 @@ _STEEPEST = 4  # the variance falls as a power of the order up to this one
 #: Chances that a harmonic lies -3 to 4 places above that law on the grid: a long tail on each side.
 _DEPARTURES = 0.08, 0.07, 0.17, 0.42, 0.17, 0.05, 0.025, 0.015
 _FURTHEST_BELOW = 3
-#: The odds that a harmonic is a law to itself, as the seventh of a week is in daily waves.
-_LAWLESS, _LAWLESS_FIRST = 0.01, 100.0
+#: The prior odds that a harmonic's variance is unrelated to that power law, as the seventh harmonic
+#: of a week is in data with a daily cycle; and those odds for the first harmonic.
+_UNRELATED_ODDS, _UNRELATED_ODDS_OF_FIRST = 0.01, 100.0
 _NEGLIGIBLE = 8.0  # the log odds against a law that is left out
 _DRIFTS = 10  # rates that are tried, besides none
 _DRIFT_PRICE = 1.0  # log odds against any drift
@@ -81,11 +82,11 @@ def _with_departures(orders: Floats, likelihoods: Floats, shares: Floats) -> tup
     given = np.empty(likelihoods.shape)
     expected = np.empty(likelihoods.shape)
     for j in range(len(orders)):
-        lawless = (_LAWLESS_FIRST if orders[j] == 1 else _LAWLESS) / _GRID
+        flat_prior = (_UNRELATED_ODDS_OF_FIRST if orders[j] == 1 else _UNRELATED_ODDS) / _GRID
         anywhere = kept_anywhere = 0.0
         for place in range(_GRID):
-            anywhere += lawless * likelihoods[j, place]
-            kept_anywhere += lawless * likelihoods[j, place] * shares[j, place]
+            anywhere += flat_prior * likelihoods[j, place]
+            kept_anywhere += flat_prior * likelihoods[j, place] * shares[j, place]
         for place in range(_PLACES):
             likelihood = anywhere + 1e-300
             kept = kept_anywhere

@@ -1,1 +1,1 @@
-"""A smooth curve with the extremes of a step function, and the measures of its peaks."""
+"""What all smooth curves share: the solver, its constraints, interpolation and peak measures."""

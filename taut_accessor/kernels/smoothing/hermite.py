@@ -50,14 +50,21 @@ def write_slopes(x: Floats, y: Floats, slopes: Floats) -> None:
 
 
 @leaf
+def cubic_terms(x: Floats, y: Floats, slopes: Floats, i: int) -> tuple[float, float, float]:
+    """Return the factors on t, t² and t³, where t runs from 0 at point i to 1 at the next."""
+    width = x[i + 1] - x[i]
+    rise = y[i + 1] - y[i]
+    first = width * slopes[i]
+    third = first + width * slopes[i + 1] - 2 * rise
+    return first, rise - first - third, third
+
+
+@leaf
 def cubic_at(x: Floats, y: Floats, slopes: Floats, i: int, place: float) -> tuple[float, float]:
     """Return the value and the slope at a place between points i and i + 1."""
     width = x[i + 1] - x[i]
     t = (place - x[i]) / width
-    rise = y[i + 1] - y[i]
-    first = width * slopes[i]
-    third = first + width * slopes[i + 1] - 2 * rise
-    second = rise - first - third
+    first, second, third = cubic_terms(x, y, slopes, i)
     slope = (first + t * (2 * second + 3 * t * third)) / width
     return y[i] + t * (first + t * (second + t * third)), slope
 

@@ -12,6 +12,7 @@ from ..support.arrays import Floats, Ints, copy_scaled, fill, square
 from ..support.compiling import helper, leaf
 from .chain import Chain, Derivatives, Observations, solve_with_derivatives
 
+TOLERANCE = 1e-5  #: chi-square for each constraint; so the curve comes near flat, but never is
 _FIRST_BARRIER = 0.03  # in chi-square, for each constraint
 _BENDING_GAPS = 2.0  # pairs of gaps, over which a slope changes by its error; only for the start
 _MOST_STEPS = 80
@@ -139,3 +140,29 @@ def solve_monotone(
         unmet *= 1 - step
         if not barrier > 1e-3 * tolerance or (barrier < tolerance and unmet < 1e-3 and step > 0.9):
             return
+
+
+@leaf
+def close_wrong_jumps(chain: Chain, shape: Shape) -> bool:
+    """Close the free gaps in which the curve goes the wrong way; tell whether there were any."""
+    found = False
+    side = shape.side
+    for j in range(len(shape.turns) - 1):
+        for i in range(shape.turns[j], shape.turns[j + 1]):
+            if chain.free[i] and side * (chain.levels[i + 1] - chain.levels[i]) < 0:
+                chain.free[i] = False
+                found = True
+        side = -side
+    return found
+
+
+@leaf
+def enforce(levels: Floats, shape: Shape) -> None:
+    """Remove what is left of any breach of the shape."""
+    side = shape.side
+    levels[0] = min(max(levels[0], shape.low), shape.high)
+    for j in range(len(shape.turns) - 1):
+        for i in range(shape.turns[j] + 1, shape.turns[j + 1] + 1):
+            level = min(max(levels[i], shape.low), shape.high)
+            levels[i] = level if side * (level - levels[i - 1]) > 0 else levels[i - 1]
+        side = -side

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..smoothing.hermite import drop_ripples, write_curvatures, write_slopes
+from ..smoothing.hermite import cubic_terms, drop_ripples, write_curvatures, write_slopes
 from ..support.arrays import Flags, Floats, Ints, square
 from ..support.compiling import helper, kernel, leaf
 from .adapting import Spline, adapt, new_spline
@@ -154,12 +154,8 @@ def _write_cells(x: Floats, nodes: SplineNodes, spline: Spline, out: Estimate) -
     write_curvatures(nodes.x, levels, nodes.free, bends)
     k = 0
     for i in range(len(levels) - 1):
-        width = nodes.x[i + 1] - nodes.x[i]
-        rate = 1 / width
-        rise = levels[i + 1] - levels[i]
-        linear = width * slopes[i]
-        cubic = linear + width * slopes[i + 1] - 2 * rise
-        quadratic = rise - linear - cubic
+        rate = 1 / (nodes.x[i + 1] - nodes.x[i])
+        linear, quadratic, cubic = cubic_terms(nodes.x, levels, slopes, i)
         while k < len(x) and (x[k] < nodes.x[i + 1] or i == len(levels) - 2):
             t = (x[k] - nodes.x[i]) * rate
             out.values[k] = levels[i] + t * (linear + t * (quadratic + t * cubic))

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..smoothing.chain import assess, solve_chain
 from ..smoothing.hermite import write_curvatures
-from ..smoothing.monotone import Shape, solve_monotone
-from ..smoothing.shaping import TOLERANCE, close_wrong_jumps, enforce
+from ..smoothing.monotone import TOLERANCE, Shape, close_wrong_jumps, enforce, solve_monotone
 from ..solvers.convex_hull import write_hull
 from ..support.arrays import (
     Flags,

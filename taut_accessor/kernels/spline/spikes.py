@@ -46,7 +46,7 @@ def _largest_common(excesses: Floats, n: int, step: float) -> float:
 
 @leaf
 def _flag_breaks(y: Floats, step: float, breaks: Flags) -> None:
-    """Flag the steps that dwarf the typical one, and one of those beside them."""
+    """Flag the steps that are far larger than the typical one, and than one beside them."""
     for k in range(1, len(y)):
         size = abs(y[k] - y[k - 1]) / _BREAK
         if size > step > 0:

@@ -8,6 +8,7 @@ from .sample import middle_of
 from .shuffle import advance
 
 MAD = 1.482602218505602  # standard deviation of a normal variable over its median size
+SCALE_PER_MEAN_SIZE = 1.25  # the same over its mean size
 #: The most values that `typical_size` looks at, which know it to 4 %.
 SUBSAMPLE = 1024
 
@@ -147,9 +148,9 @@ def sort_order(keys: Floats, order: Ints) -> None:
 
 
 @helper
-def median_gap(x: Floats) -> float:
-    """Return the median of some gaps, leaving out ties."""
-    gaps = np.empty(min(len(x), SUBSAMPLE))
+def median_gap(x: Floats, most: int) -> float:
+    """Return the median of up to so many gaps, leaving out ties."""
+    gaps = np.empty(min(len(x), most))
     count = 0
     for k in range(1, len(x), sampling_step(len(x) - 1, len(gaps))):
         gaps[count] = x[k] - x[k - 1]

@@ -152,7 +152,7 @@ def _settle(bank: Floats) -> tuple[float, float]:
 def _filter(follower: Follower, value: float, gap: float, loading: float) -> None:
     """Pass one row through the filters."""
     bank, shown, is_steered, record, state, _ = follower
-    rate = max(1 / min(state[_AGE] + 2, _MEMORY), _QUICK_RATE * scores.unrest(record))
+    rate = max(1 / min(state[_AGE] + 2, _MEMORY), _QUICK_RATE * scores.chance_of_new_scale(record))
     least = _least_scale(state) * math.sqrt(state[_MOVED] / state[_ROWS])
     _aim(follower, bank, gap)
     filters.predict(bank)

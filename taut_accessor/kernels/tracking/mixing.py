@@ -26,7 +26,7 @@ _SHARED = 0.05  # of the weight, over a cycle
 _WIDTH = 6.0  # of the Student law of the errors, in squared mean sizes
 _LEAST_SIZE = 0.05  # scales
 _MEMORY = 20.0  # rows, of the size of those errors
-_TAME = 4.0  # scales: the most that an error counts for in any mean
+_WINSOR_LIMIT = 4.0  # scales: the most that an error counts for in any mean
 _SHORT = 12.0  # knots: with more, it is less likely that there is no season
 
 #: The entries of a mixture: the weight of each candidate, and so of each pattern; each pattern's
@@ -132,13 +132,13 @@ def recall(mixture: Floats, table: Floats, knots: int, last: int, gain: float, s
 
 
 @leaf
-def _tamed(mixture: Floats, row: Judged) -> float:
+def _winsorised(mixture: Floats, row: Judged) -> float:
     """Return y, but not far from what some pattern foresaw."""
     low = high = 0.0
     for i in range(PATTERNS):
         season = mixture[_VALUES + i] * (row.level if i >= SHARES else 1.0)
         low, high = min(low, season), max(high, season)
-    limit = _TAME * row.scale
+    limit = _WINSOR_LIMIT * row.scale
     return min(max(row.y, row.level + low - limit), row.level + high + limit)
 
 
@@ -148,14 +148,14 @@ def reweigh(mixture: Floats, state: Floats, row: Judged, gain: float, may_grow: 
     knots = state[KNOTS]
     mixture[_MEAN_Y] += row.drift
     own = row.y - mixture[_MEAN_Y]
-    mixed = _tamed(mixture, row) - mixture[_MEAN_Y]
+    mixed = _winsorised(mixture, row) - mixture[_MEAN_Y]
     mixture[_MEAN_Y] += gain * mixed
     for i in range(PATTERNS):
         change = mixture[_VALUES + i] - mixture[_MEANS + i]
         mixture[_MEANS + i] += gain * change
         mixture[_WORK + i] = change * (row.level if i >= SHARES else 1.0)
         mixed -= mixture[_FACTORS + i] * mixture[_WORK + i]
-    size = min(abs(mixed) / row.scale, _TAME)
+    size = min(abs(mixed) / row.scale, _WINSOR_LIMIT)
     mixture[_SIZE] += (size - mixture[_SIZE]) / _MEMORY
     inverse = 1 / (row.scale * max(mixture[_SIZE], _LEAST_SIZE))
     total = 0.0

@@ -121,7 +121,7 @@ def add_error(record: Floats, error: float, least: float, is_off_a_floor: bool) 
 
 
 @leaf
-def unrest(record: Floats) -> float:
+def chance_of_new_scale(record: Floats) -> float:
     """Return the chance that the spread has lately changed."""
     return record[_WEIGHT]
 

@@ -172,7 +172,7 @@ def _even_noise(noise: Floats) -> None:
 
 
 @leaf
-def _usual_gap(gaps: Floats) -> tuple[float, bool]:
+def _lattice_step(gaps: Floats) -> tuple[float, bool]:
     """Return the step of the lattice that nearly all gaps lie on and True, or else the median."""
     step = select(gaps, len(gaps) // 10)
     on_it = length = steps = 0.0
@@ -194,7 +194,7 @@ def _knots_for(turns: Floats, months: float, knots: float, work: Floats) -> int:
     for k in range(len(turns) - 1):
         work[count] = turns[k + 1] - turns[k]
         count += work[count] > 1e-300  # a clock may be put back
-    gap, is_even = _usual_gap(work[:count]) if count else (1.0, True)
+    gap, is_even = _lattice_step(work[:count]) if count else (1.0, True)
     per_cycle = len(turns) / max(turns[-1] - turns[0], 1.0)
     wanted = min(1 / gap, _KNOTS_PER_ROW * max(per_cycle, 1.0))
     if months > 1 and months / _DENSER < wanted < _DENSER * months:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from taut_accessor.kernels.seasons import likelihood, shrinking, trend, waves
-from taut_accessor.kernels.solvers import banded
 
 N = 25
 
@@ -106,22 +105,3 @@ def test_the_nodes_are_solved_exactly():
             + steps.T @ steps / prior.drifts[j]
         )
         np.testing.assert_allclose(out[j::4], np.linalg.solve(matrix, sums[:, j]))
-
-
-def test_banded_systems():
-    rng, second = np.random.default_rng(2), np.diff(np.eye(9), 2, axis=0)
-    bands, weights, values, inverse = (
-        np.zeros((9, 3)),
-        rng.uniform(1, 3, 9),
-        rng.normal(size=9),
-        np.empty((9, 3)),
-    )
-    bands[:, 0] = rng.uniform(0.1, 1, 9)
-    matrix = np.diag(bands[:, 0]) + second.T * weights[:7] @ second
-    wanted = np.linalg.solve(matrix, values)
-    banded.add_differences(bands, np.array([1.0, -2, 1]), weights)
-    banded.factor(bands)
-    banded.solve_factored(bands, values)
-    banded.invert_factored(bands, inverse)
-    np.testing.assert_allclose(values, wanted)
-    np.testing.assert_allclose(inverse[:, 0], np.diag(np.linalg.inv(matrix)))

@@ -12,6 +12,7 @@ from taut_accessor.kernels.smoothing.chain import (
     new_penalised_chain,
     solve_chain,
 )
+from taut_accessor.kernels.smoothing.hermite import drop_ripples
 from taut_accessor.kernels.smoothing.monotone import Shape, solve_monotone
 
 
@@ -131,3 +132,10 @@ def test_penalties_on_slopes_and_curvatures(seed, jump):
     np.testing.assert_allclose(chain.levels, levels @ solution, atol=1e-8)
     variances = np.diag(levels @ np.linalg.inv(design.T @ design) @ levels.T)
     np.testing.assert_allclose(posterior.level[:-1], variances[:-1], rtol=1e-6)
+
+
+def test_ripples_of_rounding_are_levelled():
+    curve = np.array([0, 1, 1 + 2e-16, 1, 2, 1.0])
+    drop_ripples(curve, 1e-14)
+    assert (np.diff(curve[:5]) >= 0).all()
+    assert curve[-1] == 1

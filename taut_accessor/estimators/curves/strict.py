@@ -7,8 +7,8 @@ import numpy as np
 
 from ...kernels.bands.multiscale import shape_bands
 from ...kernels.noise.model import Observed
-from ...kernels.smoothing.fitting import Curves, Guide, smooth_series
 from ...kernels.squeezing.fitting import Results
+from ...kernels.strict.fitting import Curves, Guide, smooth_series
 from ...kernels.support.arrays import NO_FLOATS, Floats
 from ..base import Batch
 from ..strings.doubt import flattened, warn_flattened

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..noise.model import inflation_at
 from ..noise.readings import third_difference
+from ..smoothing.chain import Observations
 from ..support.arrays import Flags, Floats, Ints, fill, square
 from ..support.compiling import helper, leaf
 from ..support.selection import SUBSAMPLE, median
 from ..support.steps import END, FIRST, find_plateaus
-from .chain import Observations
 
 _PER_PIECE = 8
 _BANDWIDTH = 1.5  # pieces: the first guess

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from taut_accessor.kernels.smoothing.nodes import ScaledSeries, make_nodes
-from taut_accessor.kernels.smoothing.thinning import thin_nodes
+from taut_accessor.kernels.strict.nodes import ScaledSeries, make_nodes
+from taut_accessor.kernels.strict.thinning import thin_nodes
 from taut_accessor.kernels.support.steps import END, FIRST
 
 

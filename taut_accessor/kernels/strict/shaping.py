@@ -2,15 +2,14 @@
 
 import numpy as np
 
+from ..smoothing.chain import Chain, Posterior
+from ..smoothing.monotone import TOLERANCE, Shape, close_wrong_jumps, enforce, solve_monotone
 from ..support.arrays import Floats, Ints
 from ..support.compiling import helper, leaf
 from ..support.steps import END, FIRST, KIND
-from .chain import Chain, Posterior
-from .monotone import Shape, solve_monotone
 from .nodes import Nodes
 from .stiffness import solve_at
 
-TOLERANCE = 1e-5  #: chi-square for each constraint; so the curve comes near flat, but never is
 _LOST = 0.2  # of the steps' rise between two extremes: a curve that rises less has lost them
 _ATTEMPTS = 4
 _LOOSEN = 3.0  # the log of the factor by which each attempt frees the innovations at a lost extreme
@@ -29,32 +28,6 @@ def _place_turns(levels: Floats, plateaus: Ints, lost: Ints, turns: Ints) -> Non
             if plateaus[j, KIND] * (levels[i] - levels[best]) > 0:
                 best = i
         turns[j] = best
-
-
-@leaf
-def close_wrong_jumps(chain: Chain, shape: Shape) -> bool:
-    """Close the free gaps in which the curve goes the wrong way; tell whether there were any."""
-    found = False
-    side = shape.side
-    for j in range(len(shape.turns) - 1):
-        for i in range(shape.turns[j], shape.turns[j + 1]):
-            if chain.free[i] and side * (chain.levels[i + 1] - chain.levels[i]) < 0:
-                chain.free[i] = False
-                found = True
-        side = -side
-    return found
-
-
-@leaf
-def enforce(levels: Floats, shape: Shape) -> None:
-    """Remove what is left of any breach of the shape."""
-    side = shape.side
-    levels[0] = min(max(levels[0], shape.low), shape.high)
-    for j in range(len(shape.turns) - 1):
-        for i in range(shape.turns[j] + 1, shape.turns[j + 1] + 1):
-            level = min(max(levels[i], shape.low), shape.high)
-            levels[i] = level if side * (level - levels[i - 1]) > 0 else levels[i - 1]
-        side = -side
 
 
 @leaf

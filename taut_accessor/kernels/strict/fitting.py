@@ -6,6 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..noise.model import Observed, inflation_at
+from ..smoothing.chain import Chain, Posterior, new_chain
+from ..smoothing.hermite import cubic_at, drop_ripples, write_curvatures, write_slopes
+from ..smoothing.monotone import Shape, enforce
+from ..smoothing.warping import find_warp, unwarp_curvature, write_places, write_warped
 from ..support.arrays import (
     Flags,
     Floats,
@@ -18,17 +22,13 @@ from ..support.arrays import (
 )
 from ..support.compiling import helper, kernel, leaf
 from ..support.steps import KIND, count_slopes
-from .chain import Chain, Posterior, new_chain
-from .hermite import cubic_at, drop_ripples, write_curvatures, write_slopes
-from .monotone import Shape
 from .nodes import Nodes, ScaledSeries, make_nodes
-from .shaping import enforce, follow_steps
+from .shaping import follow_steps
 from .stiffness import adapt, find_edf, prefer_line
 from .thinning import thin_nodes
-from .warping import find_warp, unwarp_curvature, write_places, write_warped
 
 _LEAST_ERROR, _MOST_ERROR = 1e-11, 1e6  # of a cell, over the range of the steps
-_DWARFS = 1e7  # standard errors, and times the steps nearby
+_HUGE_STEP = 1e7  # standard errors, and times the steps nearby
 _FEWEST = 4  # cells
 #: AIC in favour of the logarithm: who spaces x so expects y to change on that scale.
 _DESIGNED = 2.0
@@ -158,12 +158,13 @@ def _smooth_on_best_scale(
 
 
 @leaf
-def _dwarfs(steps: Floats, k: int, error: float) -> bool:
+def _is_huge_step(steps: Floats, k: int, error: float) -> bool:
+    """Tell whether the step to cell k is so large that the two sides must be solved apart."""
     size = abs(steps[k] - steps[k - 1])
-    if not size > _DWARFS * error > 0:
+    if not size > _HUGE_STEP * error > 0:
         return False
     before = abs(steps[k - 1] - steps[max(k - 2, 0)])
-    return size > _DWARFS * min(before, abs(steps[min(k + 1, len(steps) - 1)] - steps[k]))
+    return size > _HUGE_STEP * min(before, abs(steps[min(k + 1, len(steps) - 1)] - steps[k]))
 
 
 @helper
@@ -251,7 +252,9 @@ def smooth_series(guide: Guide, observed: Observed, stop: Flags, out: Curves) ->
         first, last = guide.offsets[s], guide.offsets[s + 1]
         in_pieces = False
         for k in range(first + 1, last + 1):
-            if k == last or _dwarfs(steps[first:last], k - first, min(errors[k - 1], errors[k])):
+            if k == last or _is_huge_step(
+                steps[first:last], k - first, min(errors[k - 1], errors[k])
+            ):
                 if not stop[0]:
                     _smooth_cells(guide, observed, s, first, k, out)
                 if first > guide.offsets[s]:

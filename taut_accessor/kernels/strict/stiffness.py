@@ -1,18 +1,19 @@
 """Choosing the stiffness along x, and which jumps are real.
 
 The variance of the innovations is set, by turns, to their mean square for each degree of freedom
-that they take: the update that maximises the marginal likelihood (Fellner and Schall). Both are
-taken over a window that is itself measured in degrees of freedom, so it is short where the curve is
-supple and long where it is stiff. The constants were set on `benchmarks/smoothing.py`.
+that they take. That is the update of Fellner and Schall, which raises the marginal likelihood. Here
+it is made local, over-relaxed, shrunk and stopped early, so it reaches no maximum. Its window is
+measured in degrees of freedom, so it is short where the curve is supple and long where it is stiff.
+The constants were set on `benchmarks/smoothing.py`.
 """
 
 import math
 
 import numpy as np
 
+from ..smoothing.chain import Chain, Observations, Posterior, assess, solve_chain
 from ..support.arrays import Floats, fill, square
 from ..support.compiling import helper, leaf
-from .chain import Chain, Observations, Posterior, assess, solve_chain
 
 _FIRST_ROUNDS, _ROUNDS = 2, 5  # before the nodes are thinned, and after
 # Windows, in degrees of freedom: at first, later, for a more even stiffness, and to compare those.
@@ -20,7 +21,8 @@ _FIRST_WINDOW, _WINDOW, _WIDE, _COMPARED = 2.0, 0.5, 1.4, 16.0
 _STIFFER = 1.0  # than the first guess, in logs: the steps are short wherever the noise jumps
 _UNEVEN, _CLEARLY = 0.4, 3.0  # chi-square that a short window must gain: per freedom, and more
 _OVER_RELAXATION = 1.5  # the power of each update: the plain one converges slowly
-_SHRINKAGE, _WIDE_SHRINKAGE = 0.77, 0.5  # the likeliest stiffness is too supple for the least error
+#: Factors on each update. The likeliest curve is too supple: without them the error is 3 % larger.
+_SHRINKAGE, _WIDE_SHRINKAGE = 0.77, 0.5
 _LOOSER, _END = 1.0, 0.6  # logs at an end, and the degrees of freedom over which that fades
 _REAL_JUMP = 40.0  # squared standard errors, in white noise
 _LEAST_SHARE = 0.3  # of that, under any correlation

@@ -1,0 +1,1 @@
+"""The strict curve: a spline with exactly the extremes of a step function."""
