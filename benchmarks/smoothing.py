@@ -1,13 +1,12 @@
 """`smooth` beside tuned smoothers, the errors of `peak_table`, and the coverage of its intervals.
 
-Usage: python benchmarks/smoothing.py [errors] [awkward] [peaks] [bands]
+Usage: python benchmarks/smoothing.py [errors] [gam] [awkward] [peaks] [bands]
 """
-
-import sys
 
 import numpy as np
 import pandas as pd
-from common import SIGNALS, autoregressive, percent, publish, signal
+from common import SIGNALS, autoregressive, percent, publish, run_parts, signal
+from pygam import LinearGAM, s
 from scipy.interpolate import make_smoothing_spline
 from scipy.linalg import solveh_banded
 from statsmodels.nonparametric.smoothers_lowess import lowess
@@ -59,6 +58,16 @@ def error(fits, truth):
 SETTINGS = (40, 1.0), (100, 1.5), (1000, 1.5), (300, 0.4), (2048, 0.4)
 
 
+def table_of_ratios(ratios):
+    rows = [
+        [name[0].upper() + name[1:], *(f"{r:.2f}" for r in own)] for name, own in ratios.items()
+    ]
+    means = np.exp(np.log([ratios[name] for name in (*SMOOTH, "doppler")]).mean(axis=0))
+    rows.insert(len(SMOOTH) + 1, ["geometric mean of those", *(f"**{m:.2f}**" for m in means)])
+    header = ["Curve", *(f"n = {n:,}, σ = {scale}" for n, scale in SETTINGS)]
+    return header, rows
+
+
 def errors():
     rng, ratios = np.random.default_rng(11), {}
     for name in (*SMOOTH, *SIGNALS):
@@ -68,13 +77,26 @@ def errors():
             data = truth + scale * rng.normal(size=(n, SAMPLES))
             ours = error(pd.DataFrame(data).taut.smooth(), truth)
             ratios[name].append(ours / best_whittaker(data, truth))
-    rows = [
-        [name[0].upper() + name[1:], *(f"{r:.2f}" for r in own)] for name, own in ratios.items()
-    ]
-    means = np.exp(np.log([ratios[name] for name in (*SMOOTH, "doppler")]).mean(axis=0))
-    rows.insert(len(SMOOTH) + 1, ["geometric mean of those", *(f"**{m:.2f}**" for m in means)])
-    header = ["Curve", *(f"n = {n:,}, σ = {scale}" for n, scale in SETTINGS)]
-    publish("smooth_errors", header, rows)
+    publish("smooth_errors", *table_of_ratios(ratios))
+
+
+def fit_gam(t, y):
+    """Return pyGAM's P-spline, with the penalty that generalised cross-validation chooses."""
+    model = LinearGAM(s(0, n_splines=min(40, len(t) // 2)))
+    return model.gridsearch(t[:, None], y, lam=np.logspace(-3, 6, 13), progress=False).predict(t)
+
+
+def gam():
+    rng, ratios = np.random.default_rng(15), {}
+    for name in (*SMOOTH, "doppler"):
+        ratios[name] = []
+        for n, scale in SETTINGS:
+            t = np.arange(1, n + 1) / n
+            truth = curve(name, t)
+            data = truth + scale * rng.normal(size=(n, 20))
+            theirs = error(np.transpose([fit_gam(t, y) for y in data.T]), truth)
+            ratios[name].append(error(pd.DataFrame(data).taut.smooth(), truth) / theirs)
+    publish("smooth_gam", *table_of_ratios(ratios))
 
 
 def awkward():
@@ -145,6 +167,4 @@ def bands():
 
 
 if __name__ == "__main__":
-    for part in (errors, awkward, peaks, bands):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    run_parts(errors, gam, awkward, peaks, bands)

@@ -1,7 +1,8 @@
-"""The untuned verbs on 55 real series that no default was shaped on, beside tuned peers.
+"""The untuned verbs on 55 real series that no default was tuned to, beside tuned peers.
 
 The series follow from the rule in `series`, which was fixed before any of them was drawn or scored.
-Never tune to them: to keep this a test, change the defaults only for reasons found elsewhere.
+They have been scored again after later changes, so they are held out but no longer fresh. Never
+tune to them: change the defaults only for reasons found elsewhere.
 """
 
 import warnings
@@ -87,10 +88,13 @@ def of_smooth(s):
 
     windows = 3, 5, 9, 15, 31, 61
     methods = [*map(rolling, windows), *(local(rows + 2) for rows in windows)]
-    ours, *theirs = hidden_errors(s, [lambda s: s.taut.smooth(fill=True), *methods])
+    verbs = [lambda s: s.taut.smooth(fill=True), lambda s: s.taut.clean(fill=True)]
+    ours, cleaned, line, *theirs = hidden_errors(s, [*verbs, filled, *methods])
     return {
         ("`smooth`", "a rolling mean, best of 6 windows"): ours / min(theirs[:6]),
         ("`smooth`", "LOWESS, best of 6 spans"): ours / min(theirs[6:]),
+        ("`clean(fill=True)`", "LOWESS, best of 6 spans"): cleaned / min(theirs[6:]),
+        ("`clean(fill=True)`", "`interpolate()`"): cleaned / line,
     }
 
 
