@@ -129,6 +129,18 @@ def _within_range(whole: Part, aside: Aside, trend: Floats) -> Floats:
     return trend.clip(whole.per_cell(low), whole.per_cell(high))
 
 
+def _zoom(whole: Part, rest: Part) -> Floats:
+    """Return the variance of each series, over that of the rest of it."""
+
+    def size(values: Floats) -> Floats:
+        centred = values - whole.per_cell(whole.reduce(np.add, values) / whole.sizes)
+        return whole.reduce(np.add, np.abs(centred))
+
+    with np.errstate(all="ignore"):
+        ratio = np.nan_to_num(size(whole.sample.mean) / size(rest.sample.mean), nan=1.0)
+    return np.square(ratio.clip(1e-6, 1e6))
+
+
 def estimate(
     batch: Batch, options: StringOptions, curvature: bool = False, errors: bool = False
 ) -> Estimate:
@@ -142,15 +154,23 @@ def estimate(
     if loss.normal:
         whole = _with_means(whole, aside.usual)
     rest = Part(whole.less(breaks), whole.offsets)
-    found = _estimate(batch, rest, options, curvature, errors, aside.spans)
+    found = _estimate(batch, rest, options, curvature, errors, aside.spans, _zoom(whole, rest))
     if not options.shape:
         found.values[:] = _within_range(whole, aside, found.values + breaks)
     return found
 
 
 def _estimate(
-    batch: Batch, whole: Part, options: StringOptions, curvature: bool, errors: bool, spans: Ints
+    batch: Batch,
+    whole: Part,
+    options: StringOptions,
+    curvature: bool,
+    errors: bool,
+    spans: Ints,
+    zoom: Floats | float = 1.0,
 ) -> Estimate:
+    """`spans` are those of an `Aside`, and `zoom` is the variance with its breaks over that here."""
+    zooms = np.where(spans > 0, zoom, 0.0)
     cells, has_window = len(batch.sample.mean), options.window is not None
     kind = WindowFitter if has_window else AdaptiveFitter
     found = new_estimate(cells, has_window and not options.shape, curvature, errors)
@@ -167,7 +187,14 @@ def _estimate(
                 return
             with np.errstate(all="ignore"):
                 given = Given(
-                    places[at], sigma[at], turns[at], spans[a:b], window, curvature, errors
+                    places[at],
+                    sigma[at],
+                    turns[at],
+                    spans[a:b],
+                    zooms[a:b],
+                    window,
+                    curvature,
+                    errors,
                 )
                 fitter = kind(whole.cut(a, b), given, options, stop)
                 fit = _fit_mean if loss.least_squares else _fit_robustly

@@ -52,6 +52,7 @@ class Given(NamedTuple):
     sigma: Floats  #: for each cell; may be empty
     turns: Floats  #: each cell's place in units of the resolution; may be empty
     spans: Ints  #: for each series, the cells within which all is noise, if it has a season
+    zooms: Floats  #: for each series, as in `Problem`
     window: float  #: in units of x, if there is one
     curvature: bool
     errors: bool
@@ -184,7 +185,7 @@ class AdaptiveFitter(Fitter):
         if counted is Counted.EVENTS:
             known = _obeys_law(data, found.cells.y, least_noise / np.sqrt(self._mass))
         spans = np.maximum.reduce([self._pooling.lengths, found.periods, self._given.spans])
-        of_series = (spans, self._given.spans > 0, known, tie_scale, tie_belief, *limits)
+        of_series = (spans, self._given.zooms, known, tie_scale, tie_belief, *limits)
         of_parts: Any = (values[found.series] for values in of_series)
         white = self.options.white
         return Problem(found.cells, found.added, least_noise, white, smoothness, *of_parts)

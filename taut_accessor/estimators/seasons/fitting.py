@@ -26,6 +26,9 @@ _SELDOM = 0.34  # runs of wild values for each cycle: more may be part of the se
 #: this share of the longest. Set on real series, whose months need a trend that turns within the
 #: year. A quick cycle counts in whole, as it does for any curve.
 _OF_SHORTEST, _FEW_CELLS, _OF_LONGEST, _QUICK = 0.45, 6.0, 0.2, 8.0
+#: The share of a trend's bend that its kinks leave, under which they count in full, and over which
+#: not at all. Set on simulated lines, kinks and smooth curves.
+_STRAIGHT = 0.1, 0.3
 
 
 class Decomposition(NamedTuple):
@@ -133,12 +136,18 @@ def _spread_about_a_line(whole: Part, x: Floats, y: Floats) -> Floats:
 
 
 def _lasting(whole: Part, x: Floats, parts: Components) -> Floats:
-    """Return the breaks, unless the trend makes them good again, as a slow rise does a crash."""
-    if not parts.breaks.any():
+    """Return the jumps and kinks that the curve is to have.
+
+    Jumps do not count if the trend makes them good again, as a slow rise does a crash. Kinks count
+    only if the trend is nearly straight without them, since a smooth bend can pass for a few kinks.
+    """
+    if not (parts.breaks.any() or parts.kinks.any()):
         return parts.breaks
-    without = _spread_about_a_line(whole, x, parts.trend)
-    last = without < _spread_about_a_line(whole, x, parts.trend + parts.breaks)
-    return parts.breaks * whole.per_cell(last)
+    spread = _spread_about_a_line(whole, x, parts.trend)
+    last = spread < _spread_about_a_line(whole, x, parts.trend + parts.breaks)
+    left = _spread_about_a_line(whole, x, parts.trend - parts.kinks) / spread
+    belief = np.interp(np.nan_to_num(left, nan=1.0), _STRAIGHT, (1.0, 0.0))
+    return parts.breaks * whole.per_cell(last) + parts.kinks * whole.per_cell(belief)
 
 
 def _aside(whole: Part, x: Floats, parts: Components) -> Aside:
@@ -169,7 +178,7 @@ def decompose(batch: Batch, periods: Periods, *, gaps: bool = False) -> Decompos
     data, back = _lay_out(batch, y, mass, periods, gaps)
     places = len(data.x)
     parts = Components._make(
-        [*np.zeros((3, places)), np.zeros(data.turns.shape), np.zeros(data.used.shape)]
+        [*np.zeros((4, places)), np.zeros(data.turns.shape), np.zeros(data.used.shape)]
     )
 
     def task(a: int, b: int, stop: Flags) -> None:
@@ -180,7 +189,7 @@ def decompose(batch: Batch, periods: Periods, *, gaps: bool = False) -> Decompos
 
     run_in_parts(task, data.offsets, _COST)
     cells = back if isinstance(back, slice) else back[: batch.offsets[-1]]
-    at_cells = Components._make([*(values[..., cells] for values in parts[:4]), parts.lengths])
+    at_cells = Components._make([*(values[..., cells] for values in parts[:5]), parts.lengths])
     at_cells.noise[fills] = 0.0
     with np.errstate(all="ignore"):
         aside = _aside(Part(batch.sample, batch.offsets), data.x[cells], at_cells)

@@ -15,7 +15,7 @@ from ..support.arrays import (
 from ..support.compiling import kernel, leaf
 from .preparing import in_moves, in_steps, new_season, relative_weights, trend_steps
 from .rounds import fit_in_rounds
-from .settling import move_recurring, write_lasting_jumps
+from .settling import move_recurring, write_kinks, write_lasting_jumps
 from .trend import (
     new_filter,
 )
@@ -39,7 +39,8 @@ class Components(NamedTuple):
     """What `Timed` series are split into."""
 
     trend: Floats  #: at the cells, without its breaks
-    breaks: Floats  #: at the cells
+    breaks: Floats  #: at the cells: the jumps
+    kinks: Floats  #: at the cells: the part of the trend that is a broken line
     noise: Floats  #: at the cells: the remainder without its outliers
     seasons: Floats  #: a row for each period, at all places
     lengths: Floats  #: series by periods: the cells in a cycle, or 0
@@ -84,6 +85,8 @@ def decompose_series(data: Timed, stop: Flags, out: Components) -> None:
             return
         breaks = out.breaks[a : a + n]
         write_lasting_jumps(kalman, places, season.lengths[0], trend, breaks)
+        kinks = out.kinks[a : a + n]
+        write_kinks(kalman, kinks)
         for t in range(n):
             trend[t] -= breaks[t]
         size = np.empty(b - a)
@@ -102,4 +105,5 @@ def decompose_series(data: Timed, stop: Flags, out: Components) -> None:
         for t in range(n):
             trend[t] = origin + unit * trend[t]
             breaks[t] *= unit
+            kinks[t] *= unit
             noise[t] *= unit

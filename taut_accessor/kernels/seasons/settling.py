@@ -7,7 +7,7 @@ import numpy as np
 
 from ..periods.detrending import detrend
 from ..support.arrays import Floats, dot, fill, ramp, square
-from ..support.compiling import helper
+from ..support.compiling import helper, leaf
 from ..support.selection import SUBSAMPLE, typical_size
 from .trend import Filter
 from .waves import Wave, add_wave, project, weigh_nodes
@@ -44,6 +44,17 @@ def write_lasting_jumps(
                 size = jumps[t] * kalman.scores[0, t]
                 level += size * ramp(abs(size) / (swing + 1e-300), _SOME_JUMP, _PLAIN_JUMP)
             previous = places[t]
+        out[t] = level
+
+
+@leaf
+def write_kinks(kalman: Filter, out: Floats) -> None:
+    """Write the broken line that the kinks make, with their sizes in the data last whitened."""
+    setting = kalman.setting
+    level = slope = 0.0
+    for t in range(len(out)):
+        level += slope * setting.steps[t]
+        slope += setting.kinks[t] * kalman.scores[1, t]
         out[t] = level
 
 

@@ -39,7 +39,9 @@ class Problem(NamedTuple):
     white: bool  #: whether the caller says that the noise is
     smoothness: float  #: a factor on the windows that the data choose
     spans: Ints  #: per series, as are the rest: the cells within which all is noise
-    is_trend: Flags  #: whether a season was taken off
+    #: For a trend, the variance with the breaks that were taken off over that without them; 0 for
+    #: a series that had no season.
+    zooms: Floats
     known: Floats  #: the belief, from 0 to 1, that the noise is white and of the least scale
     tie_scale: Floats  #: the noise scale that tied rows show
     tie_belief: Floats  #: its weight beside that of the differences, from 0 to 1
@@ -130,7 +132,8 @@ def _read_bands(
         careful = math.pow(caution(bands), doubt)
         total = min(_total_variance(rows), earlier.total)
     shortest = shortest_window(n, careful, span)
-    longest = longest_window(bands, spectrum, total, n, span if problem.is_trend[s] else 0)
+    zoom = problem.zooms[s]
+    longest = longest_window(bands, spectrum, total * (zoom or 1.0), n, span if zoom else 0)
     longest = max(longest, shortest, earlier.longest)
     write_first_windows(bands, spectrum, longest, windows)
     return _Reading(spectrum, careful, shortest, longest, total)
