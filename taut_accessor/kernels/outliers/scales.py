@@ -24,7 +24,7 @@ _FEW = 4  # rows
 #: Times the largest error of a trusted row: a crowd of suspects raises a block's scale no further.
 _OVER_TRUSTED = 3.0
 _NEAR, _FAR = 1, 4  # blocks on each side
-_OF_A_ROUGH_STRETCH = 0.5  # two rough blocks among calm ones keep this share of their first scale
+_OF_A_ROUGH_STRETCH = 0.7  # two rough blocks among calm ones keep this share of their first scale
 _SAMPLED = 4096  # rows, from which the classes of level and phase are measured
 _MOST_CLASSES, _SMALLEST_CLASS = 32, 10
 #: The standard errors by which a class must be noisier to count in part, and in full.
