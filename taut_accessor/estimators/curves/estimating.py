@@ -169,7 +169,7 @@ def _estimate(
     spans: Ints,
     zoom: Floats | float = 1.0,
 ) -> Estimate:
-    """`spans` are those of an `Aside`, and `zoom` is the variance with its breaks over that here."""
+    """`spans` come from an `Aside`, and `zoom` is the variance with its breaks over that left."""
     zooms = np.where(spans > 0, zoom, 0.0)
     cells, has_window = len(batch.sample.mean), options.window is not None
     kind = WindowFitter if has_window else AdaptiveFitter

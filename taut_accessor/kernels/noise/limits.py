@@ -42,7 +42,8 @@ def cover_frequent_spikes(
         first, last = offsets[s], offsets[s + 1]
         count = 0
         for k in range(first + 2, last - 2, sampling_step(max(last - first, 1), len(sizes) - 1)):
-            size = _excess(y, k) * math.sqrt(weight_at(mass, k)) / sigma[k]
+            lightest = min(weight_at(mass, k - 1), weight_at(mass, k), weight_at(mass, k + 1))
+            size = _excess(y, k) * math.sqrt(lightest) / sigma[k]
             sizes[count] = size if size < _PLAIN_PEAK else 0.0
             count += 1
         beyond = max(int(_FREQUENT * count), _FEWEST)

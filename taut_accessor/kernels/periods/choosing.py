@@ -9,8 +9,8 @@ from ..support.arrays import Flags, Floats, Ints, copy_scaled, plain_int, square
 from ..support.compiling import helper, kernel, leaf
 from ..support.sample import weight_at
 from .detrending import detrend
-from .evidence import frequency_error, log_evidence, real_power, weigh
-from .folding import FEWEST_CYCLES, Searched, Series, fold, subtract_season, trend_window
+from .evidence import Evidence, frequency_error, log_evidence, real_power, weigh
+from .folding import FEWEST_CYCLES, Fold, Searched, Series, fold, subtract_season, trend_window
 from .spacing import Spacing, standardise
 
 # The constants were set on simulated seasons from noisy to exact, and on real ones.
@@ -156,6 +156,16 @@ def _test_unusual(search: _Search, proposed: float) -> _Candidate:
 
 
 @helper
+def _is_overtone(found: Fold, evidence: Evidence, divisor: int) -> bool:
+    """Tell whether this part of a period only shapes a longer part, as half a day does a day."""
+    own = real_power(found, evidence, divisor)
+    for longer in range(max(divisor // SHAPING, SHAPING + 1), divisor):
+        if divisor % longer == 0 and real_power(found, evidence, longer) > 2 * own:
+            return True
+    return False
+
+
+@helper
 def _shortened(search: _Search, best: _Candidate) -> _Candidate:
     """Return the shortest divisor of a period that holds all its season, or one of its own."""
     found = fold(search.series, _clock(search, best.column), best.period)
@@ -173,7 +183,9 @@ def _shortened(search: _Search, best: _Candidate) -> _Candidate:
         column = _usual_column(search, best.period / divisor)
         own = real_power(found, evidence, divisor)
         beside = real_power(found, evidence, divisor - 1) + real_power(found, evidence, divisor - 2)
-        if column != UNUSUAL and own > min(_OWN_SHARE * total, _OWN_EXCESS * beside + 0.01 * total):
+        if column == UNUSUAL or _is_overtone(found, evidence, divisor):
+            continue
+        if own > min(_OWN_SHARE * total, _OWN_EXCESS * beside + 0.01 * total):
             shorter = _test_usual(search, column)
             if shorter.log_odds > 0:
                 return shorter

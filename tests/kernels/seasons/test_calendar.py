@@ -77,3 +77,11 @@ def test_a_given_period_may_be_shorter_than_uneven_gaps():
     season = np.sin(2 * np.pi * x / 0.27)
     parts = pd.Series(season + noise(300, 0.1), x).taut.decompose(period=0.27)
     assert (parts["season"] - season).std() < 0.06
+
+
+def test_half_a_day_is_no_period_of_half_hourly_rows():
+    k = np.arange(12 * 336)
+    day = np.sin(2 * np.pi * k / 48) + 0.4 * np.sin(2 * np.pi * k / 24)
+    y = day * np.where(k % 336 < 240, 1, 0.5) + 0.5 * (k % 336 < 240)
+    periods = pd.Series(y + np.random.default_rng(0).normal(0, 0.05, len(k))).taut.period_table()
+    assert {336} <= set(periods["period"].round()) <= {48, 336}

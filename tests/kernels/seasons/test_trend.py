@@ -66,3 +66,12 @@ def test_the_low_start_of_a_trend_is_precise_when_the_noise_grows_with_it():
     assert (
         rms_error(df.taut.decompose(period=4).xs("trend", axis=1, level=1)[:40], level[:40]) < 0.11
     )
+
+
+def test_a_trend_that_turns_sharply_keeps_its_corner():
+    k = np.arange(240)
+    level = 50 + 0.1 * np.abs(k - 100)
+    df = noisy_copies(level + 3 * np.sin(2 * np.pi * k / 12), 0.5, 20)
+    trends = df.taut.decompose(period=12).xs("trend", axis=1, level=1)
+    assert abs(trends.loc[100].mean() - 50) < 0.1
+    assert rms_error(trends, level) < 0.2 * 0.5
