@@ -15,6 +15,7 @@ from .trusting import Width, find_doubted
 
 _FEWEST = 5  # rows
 _FIRST_LIMIT = 3.6  # first scales, which are about two thirds of the true one in clean noise
+_QUICK_LIMIT = 5.2  # the same for other methods, which need only the plain spikes out of the way
 #: The quantile of the steps of a held series that is its first scale, while most may be outliers';
 #: and the one that is its scale without them.
 _FIRST_STEPS, _STEPS = 0.15, 0.34
@@ -190,7 +191,7 @@ def _find(data: Suspects, s: int, rule: OutlierRule, out: Verdicts, expected: Fl
     for j in range(len(blocks)):
         blocks[j] = blocks[j] or steps
     _write_scales(blocks, y, least, scales)
-    tolerance = Tolerance(scales, _FIRST_LIMIT, margins, gap, rule.side)
+    tolerance = Tolerance(scales, _FIRST_LIMIT if is_test else _QUICK_LIMIT, margins, gap, rule.side)
     width = _first_look(rows, tolerance, Width(rule.rows, rule.span), found)
     suspects = _count(found, 0.0)
     if is_test:
