@@ -86,6 +86,8 @@ def without_spikes(cells: SplineCells, ties: Ties, margins: Floats, stop: Flags)
     count = len(offsets) - 1
     cleaned = Cleaned(drawn, np.zeros(len(y), np.bool_), np.empty(count, np.int64), np.empty(count))
     describe_spikes(cells, cleaned)
+    if len(margins):
+        cleaned.breaks[np.isinf(margins)] = False
     return cleaned
 
 
@@ -95,6 +97,7 @@ def clean(
     """Run the stages. Each that finds nothing to do is skipped, and so not compiled.
 
     Where a series `is_trend`, its outliers went with its season, so all the spikes left count.
+    A cell whose margin is infinite is neither a spike nor the start of a part.
     """
     size, count = len(cells.y), len(cells.offsets) - 1
     find_quick_periods(cells, periods := np.empty(count, np.int64))

@@ -25,6 +25,10 @@ from .working import (
 #: The rate that sets the noise of counts moves this share of the way to their mean, by at most so
 #: many events. Set on counts of about 0.2 and on single trials.
 _PULL, _MOST_PULL = 0.3, 0.1
+#: An outer quantile keeps its distance from the start over a span in which so many rows lie beyond
+#: it. Else each spell of such rows would be a peak. Set on sines in AR(1) noise and on real series.
+_EXCEEDANCES = 5.0
+_LONGEST_SPAN = 1e9  # rows; it only keeps that span a valid integer
 
 
 def _limits(fitter: Fitter, loss: Loss) -> Limits:
@@ -62,27 +66,30 @@ def _fit_robustly(fitter: Fitter, loss: Loss) -> Estimate:
     limits = (lowest + loss.root, highest + loss.root)
     unlimited = (np.full(len(lowest), -np.inf), np.full(len(lowest), np.inf))
 
-    def fit(values: Floats, noise: Floats, limits: Limits, last: bool = False) -> Estimate:
+    def fit(
+        values: Floats, noise: Floats, limits: Limits, last: bool = False, span: int = 0
+    ) -> Estimate:
         data = Part(untied(values, part.sample.mass), part.offsets)
-        return fitter.solve(data, noise, Counted.ALL, limits, last)
+        return fitter.solve(data, noise, Counted.ALL, limits, last, span)
 
     start = fitter.solve(fitter.without_wild_rows(), NO_FLOATS, Counted.NONE, (lowest, highest))
     base = Estimate(*(np.zeros_like(values) for values in start))
-    envelope = None
+    envelope, span = None, 0
     if loss.envelope() and fitter.adapts:
         envelope = along_envelope(part, loss, start.values)
+        span = int(min(_EXCEEDANCES / loss.breakdown, _LONGEST_SPAN))
         start = base = fit(*envelope, (lowest, highest))
     curve = shifted_to_balance(part, loss, start.values + loss.root)
     for _ in range(fitter.newton_steps):
         steps, noise = newton_step(part, loss, curve)
         working = curve + steps - base.values
-        distance = fit(working, noise, unlimited)
+        distance = fit(working, noise, unlimited, span=span)
         curve += DAMPING * (base.values + distance.values - curve)
     if fitter.options.shape or not fitter.adapts:
         steps, noise = newton_step(part, loss, curve)
         return fit(curve + steps, noise, limits, last=True)
     if fitter.options.smoothness != 1:
-        distance = fit(working, noise, unlimited, last=True)
+        distance = fit(working, noise, unlimited, last=True, span=span)
         base = base if envelope is None else fit(*envelope, (lowest, highest), last=True)
     if len(base.errors) and envelope is not None:
         of_base = base.errors[:, NOISE] * (base.errors[:, LEVEL] / distance.errors[:, LEVEL])

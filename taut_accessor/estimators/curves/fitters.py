@@ -142,9 +142,18 @@ class Fitter:
         return errors
 
     def solve(
-        self, data: Part, least_noise: Floats, counted: Counted, limits: Limits, last: bool = False
+        self,
+        data: Part,
+        least_noise: Floats,
+        counted: Counted,
+        limits: Limits,
+        last: bool = False,
+        span: int = 0,
     ) -> Estimate:
-        """Return the curves of these data. Only the `last` fit has a shape or a smoothness."""
+        """Return the curves of these data. Only the `last` fit has a shape or a smoothness.
+
+        Where the windows adapt, all that moves within a `span` of so many rows is noise.
+        """
         raise NotImplementedError
 
     def write(self, found: Estimate, out: Estimate) -> None:
@@ -164,7 +173,13 @@ class AdaptiveFitter(Fitter):
         self._mass = self._whole_mass()
 
     def _problem(
-        self, data: Part, least_noise: Floats, counted: Counted, limits: Limits, smoothness: float
+        self,
+        data: Part,
+        least_noise: Floats,
+        counted: Counted,
+        limits: Limits,
+        smoothness: float,
+        span: int,
     ) -> Problem:
         ties, y = find_ties(data), self._at_resolution(data.sample.mean)
         if len(self._given.sigma):
@@ -174,6 +189,8 @@ class AdaptiveFitter(Fitter):
         margins = NO_FLOATS
         if counted is Counted.EVENTS:
             margins = _BY_LAW * least_noise / np.sqrt(self._mass)
+        elif span:  # the scores of an outer quantile are all spikes, and all count
+            margins = np.full(len(y), np.inf)
         cells = SplineCells(self._x, y, self._mass, data.offsets)
         found = clean(cells, ties, counted, margins, self._given.spans > 0, self._stop)
         tie_scale, tie_belief = tie_noise(data, ties, self._mass)
@@ -184,7 +201,10 @@ class AdaptiveFitter(Fitter):
             least_noise = np.maximum(least_noise, found.noise) if len(least_noise) else found.noise
         if counted is Counted.EVENTS:
             known = _obeys_law(data, found.cells.y, least_noise / np.sqrt(self._mass))
-        spans = np.maximum.reduce([self._pooling.lengths, found.periods, self._given.spans])
+        in_cells = (float(span) * data.sizes / self.part.row_counts.clip(1)).astype(np.int64)
+        spans = np.maximum.reduce(
+            [self._pooling.lengths, found.periods, self._given.spans, in_cells]
+        )
         of_series = (spans, self._given.zooms, known, tie_scale, tie_belief, *limits)
         of_parts: Any = (values[found.series] for values in of_series)
         white = self.options.white
@@ -205,13 +225,21 @@ class AdaptiveFitter(Fitter):
                 errors[cells] = self._cubic_errors(data, out.values, least_noise, window)[cells]
 
     def solve(
-        self, data: Part, least_noise: Floats, counted: Counted, limits: Limits, last: bool = False
+        self,
+        data: Part,
+        least_noise: Floats,
+        counted: Counted,
+        limits: Limits,
+        last: bool = False,
+        span: int = 0,
     ) -> Estimate:
         known = self.options.shape if last else ANY
         shape = KnownShape(known, bending_side(known)) if known else AnyShape()
         out = new_estimate(len(self._x), False, self._given.curvature, self._given.errors)
         smoothness = min(max(self.options.smoothness, _SMOOTHNESS[0]), _SMOOTHNESS[1])
-        problem = self._problem(data, least_noise, counted, limits, smoothness if last else 1.0)
+        problem = self._problem(
+            data, least_noise, counted, limits, smoothness if last else 1.0, span
+        )
         estimate_curves(problem, shape, self._stop, out)
         if len(out.errors):
             self._complete_errors(data, least_noise, out)
@@ -251,7 +279,13 @@ class WindowFitter(Fitter):
             found.curvature[:] /= part.per_cell(np.where(breaks, units * units, 1.0))
 
     def solve(
-        self, data: Part, least_noise: Floats, counted: Counted, limits: Limits, last: bool = False
+        self,
+        data: Part,
+        least_noise: Floats,
+        counted: Counted,
+        limits: Limits,
+        last: bool = False,
+        span: int = 0,
     ) -> Estimate:
         given, y = self._given, self._at_resolution(data.sample.mean)
         out = new_estimate(len(y), last, last and given.curvature, False)

@@ -191,7 +191,9 @@ def _find(data: Suspects, s: int, rule: OutlierRule, out: Verdicts, expected: Fl
     for j in range(len(blocks)):
         blocks[j] = blocks[j] or steps
     _write_scales(blocks, y, least, scales)
-    tolerance = Tolerance(scales, _FIRST_LIMIT if is_test else _QUICK_LIMIT, margins, gap, rule.side)
+    tolerance = Tolerance(
+        scales, _FIRST_LIMIT if is_test else _QUICK_LIMIT, margins, gap, rule.side
+    )
     width = _first_look(rows, tolerance, Width(rule.rows, rule.span), found)
     suspects = _count(found, 0.0)
     if is_test:

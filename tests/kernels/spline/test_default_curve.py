@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from cases import autoregressive, bump
 from reference import turns
+from scipy.stats import norm
 
 from taut_accessor import TautWarning
 
@@ -214,3 +215,11 @@ def test_single_trials_of_one_chance_get_a_level_curve(chance):
     trials = pd.DataFrame(np.random.default_rng(9).random((1000, 30)) < chance)
     errors = (trials.taut.smooth(loss="binary") - chance) ** 2
     assert errors.mean(axis=None) < 5 * chance * (1 - chance) / 1000  # a mean has 1, a line 2
+
+
+@pytest.mark.parametrize("level", [0.03, 0.1, 0.9, 0.97])
+def test_a_spell_of_rows_beyond_an_outer_quantile_is_no_peak(level):
+    rng, truth = np.random.default_rng(3), 3 * np.sin(np.linspace(0, 9, 1500))
+    df = pd.DataFrame({k: truth + autoregressive(rng, 1500, 0.7) for k in range(10)})
+    errors = df.taut.smooth(quantile=level).sub(truth + norm.ppf(level), axis=0)
+    assert errors.abs().max(axis=None) < 1.5
