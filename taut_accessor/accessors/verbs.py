@@ -85,8 +85,8 @@ class Verbs(Generic[One, Many]):
         """Fit the simplest step function that the data support.
 
         This is the taut string method. Each jump of the fit has a price, and the prices are lowered
-        only until the residuals look like noise. So every peak and trough of the fit is one that
-        noise cannot explain.
+        only until the residuals look like noise. By default, pure noise then gets a peak or a
+        trough with a probability of about ``alpha``.
 
         Returns
         -------
@@ -145,7 +145,7 @@ class Verbs(Generic[One, Many]):
         The curve is a penalised spline that chooses how smooth to be at each x. It follows slow
         movement, waves of more than about eight rows, peaks that are several rows wide, and jumps
         that last. It ignores a spike of one or two rows, and a pattern that repeats within eight
-        rows, such as weekdays. It stays within the range of the data.
+        rows, such as weekdays. Unless you give a ``window``, it stays within the range of the data.
 
         ``smoothness`` makes it smoother or rougher, and ``window`` sets one fixed window instead.
         ``shape`` makes it monotone, convex, concave or unimodal. The curve is an estimate, so its
@@ -238,7 +238,8 @@ class Verbs(Generic[One, Many]):
         """List and measure the peaks that noise cannot explain.
 
         They are the peaks of ``smooth(strict=True)``. With ``strict=False``, ``smoothness`` or
-        ``window``, no test is made, and every peak of that curve is listed.
+        ``window``, no test is made, and the table lists every local maximum of ``smooth`` with
+        those options.
 
         Returns
         -------
@@ -251,14 +252,15 @@ class Verbs(Generic[One, Many]):
             - ``left``, ``right``: where the peak meets its background, or else the next trough.
             - ``area``: the area above the straight line from ``left`` to ``right``. On a time axis,
               x counts in days.
-            - ``earliest``, ``latest``: a ``1 - alpha`` confidence interval for the location.
+            - ``earliest``, ``latest``: an approximate ``1 - alpha`` interval for the location.
             - ``score``: the prominence, divided by the standard error of a mean over the width.
 
             With a ``baseline``, ``height`` and ``area`` are measured from it, and a column
             ``area_error`` gives the standard error of the area, including that of the baseline.
 
-            With a ``crossing``, the columns ``start`` and ``end`` come last. The base on each side
-            is the lowest point between the peak and the next one listed, or the end of the series.
+            With a ``crossing``, the columns ``start`` and ``end`` give the x at which the curve is
+            that share of the way from its base to the top. The base on each side is the lowest
+            point between the peak and the next one listed, or the end of the series.
 
         See Also
         --------
@@ -313,7 +315,8 @@ class Verbs(Generic[One, Many]):
         Returns
         -------
         aligned int8 data
-            1 at a local maximum, -1 at a local minimum, else 0.
+            1 at a peak, -1 at a trough, and otherwise 0. By default only the middle row of each is
+            marked.
 
         See Also
         --------
@@ -342,7 +345,8 @@ class Verbs(Generic[One, Many]):
 
             - ``fit``, ``residual``: the fit, and y less the fit.
             - ``extreme``: 1 at a peak, -1 at a trough, and otherwise 0.
-            - ``segment``: the number of the constant piece, from 0. It is -1 for a row left out.
+            - ``segment``: the number of the constant piece, from 0. It is -1 for a row that was
+              left out, as for a missing x or y.
             - ``penalty``: the price of a jump between this x and the next.
             - ``sigma``: the standard deviation of the noise, for a row whose weight is 1.
 
@@ -453,9 +457,9 @@ class Verbs(Generic[One, Many]):
     def misfit(self, y: Any = None, **options: Unpack[hints.Misfit]) -> One:
         """Show where another smoother has missed part of the signal.
 
-        The candidate's residuals are summed over many intervals, and each sum is compared with what
-        noise could give. The noise is estimated from the data as for ``fit``, whatever the
-        candidate.
+        Pass that smoother's values as ``candidate``. Its residuals are summed over many intervals,
+        and each sum is compared with what noise could give. The noise is estimated from the data as
+        for ``fit``, whatever the candidate.
 
         Returns
         -------
@@ -496,8 +500,9 @@ class Verbs(Generic[One, Many]):
             - ``before``, ``after``, ``jump``: the fits of the two regimes at the change, and their
               difference.
             - ``slope_before``, ``slope_after``: their slopes, for one unit of x or one day.
-            - ``earliest``, ``latest``: a ``1 - alpha`` confidence interval for the location.
-            - ``score``: the evidence for the change, in standard deviations.
+            - ``earliest``, ``latest``: an approximate ``1 - alpha`` interval for the location.
+            - ``score``: the gain in fit from the change, as a z-score. It does not allow for the
+              search over locations.
 
         See Also
         --------
@@ -527,7 +532,8 @@ class Verbs(Generic[One, Many]):
         Returns
         -------
         aligned data
-            ``regime``, numbered from 0 (-1 for a row left out), and ``fit``, a level or a line.
+            ``regime``, numbered from 0, and ``fit``, a level or a line. ``regime`` is -1 for a row
+            that was left out, as for a missing x or y.
 
         See Also
         --------
@@ -591,7 +597,7 @@ class Verbs(Generic[One, Many]):
 
             - ``period``: its length, as a span of x.
             - ``strength``: its season's share of the variance around the trend.
-            - ``score``: the evidence for it, in standard deviations.
+            - ``score``: the posterior odds for it, on a scale like that of a z-score.
 
         See Also
         --------
@@ -623,7 +629,8 @@ class Verbs(Generic[One, Many]):
         aligned data
             These columns:
 
-            - ``level``, ``slope``: the curve and its slope, estimated from the rows up to this one.
+            - ``level``, ``slope``: the curve and its slope, without any season, estimated from the
+              rows up to and including this one.
             - ``expected``: the forecast of this row's y, made from earlier x alone.
             - ``score``: how surprising y was, on the scale of a standard normal variable. It is 0
               in the first few rows, until the noise can be measured.
@@ -658,10 +665,11 @@ class Verbs(Generic[One, Many]):
     def outliers(self, y: Any = None, **options: Unpack[hints.Outliers]) -> One:
         """Flag the rows that lie too far from their neighbours, allowing for any season.
 
-        An outlier is one row, or two in a row, unless ``max_width`` allows more. Up to a fifth of
-        the rows may be outliers. A step, a peak that builds over several rows, occasional sales
-        among zeros and a spike that comes every December are not flagged. Nor is a row whose value
-        lies between those of its neighbours.
+        An outlier is one row, or two in a row, unless ``max_width`` allows more. The method works
+        while up to a fifth of the rows are bad. A step, a peak that builds over several rows,
+        occasional sales among zeros and a spike that recurs with the period, as every December in
+        monthly data, are not flagged. Nor is a row whose value lies between those of its
+        neighbours.
 
         Returns
         -------
@@ -693,7 +701,7 @@ class Verbs(Generic[One, Many]):
         See Also
         --------
         outliers : The rows that it replaces.
-        smooth : With ``loss="huber"``, a curve that ignores them.
+        smooth : A curve that ignores them, and changes the other rows too.
 
         Examples
         --------
@@ -819,11 +827,13 @@ class Verbs(Generic[One, Many]):
     def band(self, y: Any = None, **options: Unpack[hints.Band]) -> Many:
         """Give a confidence band that holds the whole true curve, with probability ``1 - alpha``.
 
-        For a known shape, the band is for the median curve. The observations must be independent,
-        but their noise may have any distribution. If the data reject the shape, the band is missing
-        and a warning says so.
+        There are two methods, and the required ``shape`` chooses one. With a known shape, such as
+        "convex", the band is for the median curve. The observations must be independent, but their
+        noise may have any distribution. If the data reject the shape, the band is missing and a
+        warning says so.
 
-        ``shape="auto"`` assumes that the true curve rises and falls as ``fit`` does, that it turns
+        With ``shape="auto"``, the band is for the curve that ``fit`` estimates, and the noise may
+        be correlated. It assumes that the true curve rises and falls as ``fit`` does, that it turns
         no more sharply than the data can show, and that the noise is as ``fit`` measures it.
 
         Returns
@@ -858,8 +868,8 @@ class Verbs(Generic[One, Many]):
         Returns
         -------
         matplotlib Axes
-            Or an array of them if there are several series, or three panels for each as with
-            ``kind="decompose"``.
+            One Axes, or an array of them if there are several panels. ``kind="decompose"`` draws
+            three panels for each series.
 
         See Also
         --------
