@@ -24,7 +24,8 @@ class Counted(Enum):
 
     NONE = "for the start of a robust fit"
     COMMON = "for data"
-    ALL = "for the working data of a robust fit"
+    ALL = "for the start of an outer quantile"
+    SCORES = "for the working data of a Newton step, whose scores are bounded: none is a spike"
     EVENTS = "for counts: all count, and what their law explains is no spike"
 
 
@@ -73,6 +74,14 @@ def tie_noise(part: Part, ties: Ties, mass: Floats) -> tuple[Floats, Floats]:
     return unit * np.sqrt(variance), belief
 
 
+def _described(cells: SplineCells, drawn: Floats) -> Cleaned:
+    count = len(cells.offsets) - 1
+    breaks = np.zeros(len(drawn), np.bool_)
+    cleaned = Cleaned(drawn, breaks, np.empty(count, np.int64), np.empty(count))
+    describe_spikes(cells, cleaned)
+    return cleaned
+
+
 def without_spikes(cells: SplineCells, ties: Ties, margins: Floats, stop: Flags) -> Cleaned:
     """Draw in the outliers. The further one lies beyond its limit, the less of it is left."""
     x, y, mass, offsets = cells
@@ -83,12 +92,7 @@ def without_spikes(cells: SplineCells, ties: Ties, margins: Floats, stop: Flags)
     if len(ties.rows):
         agree = rows[(ties.rows[rows] > 2) & (np.abs(distances) > 3 * ties.scatter[rows])]
         drawn[agree] = y[agree]
-    count = len(offsets) - 1
-    cleaned = Cleaned(drawn, np.zeros(len(y), np.bool_), np.empty(count, np.int64), np.empty(count))
-    describe_spikes(cells, cleaned)
-    if len(margins):
-        cleaned.breaks[np.isinf(margins)] = False
-    return cleaned
+    return _described(cells, drawn)
 
 
 def clean(
@@ -97,7 +101,8 @@ def clean(
     """Run the stages. Each that finds nothing to do is skipped, and so not compiled.
 
     Where a series `is_trend`, its outliers went with its season, so all the spikes left count.
-    A cell whose margin is infinite is neither a spike nor the start of a part.
+    The `margins` are added to the limit for a spike. For scores, they are the least step that may
+    split a series into parts.
     """
     size, count = len(cells.y), len(cells.offsets) - 1
     find_quick_periods(cells, periods := np.empty(count, np.int64))
@@ -105,7 +110,11 @@ def clean(
         remove_patterns(cells, periods, y := cells.y.copy())
         cells = cells._replace(y=y)
 
-    cleaned = without_spikes(cells, ties, margins, stop)
+    if counted is Counted.SCORES:
+        cleaned = _described(cells, cells.y)
+        cleaned.breaks[1:] &= np.abs(np.diff(cells.y)) > np.minimum(margins[1:], margins[:-1])
+    else:
+        cleaned = without_spikes(cells, ties, margins, stop)
     all_count = is_trend | (counted in (Counted.ALL, Counted.EVENTS))
     cleaned.common[all_count & (cleaned.spikes > 0)] = np.inf
     added = noise = NO_FLOATS

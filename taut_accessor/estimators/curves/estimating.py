@@ -66,11 +66,15 @@ def _fit_robustly(fitter: Fitter, loss: Loss) -> Estimate:
     limits = (lowest + loss.root, highest + loss.root)
     unlimited = (np.full(len(lowest), -np.inf), np.full(len(lowest), np.inf))
 
+    def fit_start(values: Floats, noise: Floats, last: bool = False) -> Estimate:
+        data = Part(untied(values, part.sample.mass), part.offsets)
+        return fitter.solve(data, noise, Counted.ALL, (lowest, highest), last)
+
     def fit(
         values: Floats, noise: Floats, limits: Limits, last: bool = False, span: int = 0
     ) -> Estimate:
         data = Part(untied(values, part.sample.mass), part.offsets)
-        return fitter.solve(data, noise, Counted.ALL, limits, last, span)
+        return fitter.solve(data, noise, Counted.SCORES, limits, last, span)
 
     start = fitter.solve(fitter.without_wild_rows(), NO_FLOATS, Counted.NONE, (lowest, highest))
     base = Estimate(*(np.zeros_like(values) for values in start))
@@ -78,7 +82,7 @@ def _fit_robustly(fitter: Fitter, loss: Loss) -> Estimate:
     if loss.envelope() and fitter.adapts:
         envelope = along_envelope(part, loss, start.values)
         span = int(min(_EXCEEDANCES / loss.breakdown, _LONGEST_SPAN))
-        start = base = fit(*envelope, (lowest, highest))
+        start = base = fit_start(*envelope)
     curve = shifted_to_balance(part, loss, start.values + loss.root)
     for _ in range(fitter.newton_steps):
         steps, noise = newton_step(part, loss, curve)
@@ -90,7 +94,7 @@ def _fit_robustly(fitter: Fitter, loss: Loss) -> Estimate:
         return fit(curve + steps, noise, limits, last=True)
     if fitter.options.smoothness != 1:
         distance = fit(working, noise, unlimited, last=True, span=span)
-        base = base if envelope is None else fit(*envelope, (lowest, highest), last=True)
+        base = base if envelope is None else fit_start(*envelope, last=True)
     if len(base.errors) and envelope is not None:
         of_base = base.errors[:, NOISE] * (base.errors[:, LEVEL] / distance.errors[:, LEVEL])
         distance.errors[:, NOISE] = np.hypot(distance.errors[:, NOISE], of_base)

@@ -39,6 +39,7 @@ _DISPERSION = 1.15, 1.6  # over this range of variance over that of the law, bel
 _BY_LAW = 3.0  # standard deviations of its law: a count may lie so much further out than other data
 #: Wild rows lie further out than heavy tails often go, and may be so common that several meet.
 _WILD = OutlierRule(alpha=0.05, span=0.0, side=0, limit=20.0, rows=7)
+_BEYOND_SCORES = 1e3  # noise scales: no bounded score makes so large a step
 _SMOOTHNESS = 1e-4, 1e6  # beyond these the curve is the data, or as stiff as can be
 _LONGEST_LENGTH = 100.0  # in extents: under a known shape, this stands for an infinite window
 
@@ -189,8 +190,8 @@ class AdaptiveFitter(Fitter):
         margins = NO_FLOATS
         if counted is Counted.EVENTS:
             margins = _BY_LAW * least_noise / np.sqrt(self._mass)
-        elif span:  # the scores of an outer quantile are all spikes, and all count
-            margins = np.full(len(y), np.inf)
+        elif counted is Counted.SCORES:
+            margins = _BEYOND_SCORES * least_noise / np.sqrt(self._mass)
         cells = SplineCells(self._x, y, self._mass, data.offsets)
         found = clean(cells, ties, counted, margins, self._given.spans > 0, self._stop)
         tie_scale, tie_belief = tie_noise(data, ties, self._mass)

@@ -223,3 +223,12 @@ def test_a_spell_of_rows_beyond_an_outer_quantile_is_no_peak(level):
     df = pd.DataFrame({k: truth + autoregressive(rng, 1500, 0.7) for k in range(10)})
     errors = df.taut.smooth(quantile=level).sub(truth + norm.ppf(level), axis=0)
     assert errors.abs().max(axis=None) < 1.5
+
+
+@pytest.mark.parametrize("options", LOSSES, ids=str)
+@pytest.mark.parametrize("fill_value", [1e37, -1e37, -1e12])
+def test_a_long_run_of_fill_values_leaves_the_rest_of_the_curve_alone(options, fill_value):
+    truth = 3 * np.sin(np.arange(300) / 20)
+    s = pd.Series(truth + np.random.default_rng(0).normal(0, 0.3, 300))
+    s[100:140] = fill_value
+    assert (s.taut.smooth(**options) - truth)[s != fill_value].abs().mean() < 0.12
