@@ -210,17 +210,19 @@ def test_profiles_with_their_own_depths_come_to_one_grid(lazy):
 
 
 @pytest.mark.parametrize("lazy", [False, True])
-def test_xarray_groups_along_the_dimension_become_dimensions(lazy):
+@pytest.mark.parametrize("keys", [["id"], ["id", "side"]], ids=str)
+def test_xarray_groups_along_the_dimension_become_dimensions(lazy, keys):
     df = readings().assign(side=lambda d: d.index % 2).reset_index(drop=True)
     da = df.to_xarray().set_coords(["id", "t", "side"])["y"]
     da = da.copy(data=da.chunk().data) if lazy else da
     at = pd.date_range("2024-03-30", periods=9, freq="7h")
-    for keys in (["id"], ["id", "side"]):
-        found = da.groupby(keys).taut.smooth("index", x="t", at=at)
-        assert found.dims == (*keys, "index")
-        np.testing.assert_array_equal(
-            found.to_numpy().ravel(), df.taut.smooth("y", x="t", by=keys, at=at)
-        )
+    if len(keys) > 1 and tuple(map(int, xr.__version__.split(".")[:2])) < (2024, 9):
+        pytest.skip("needs xarray's grouping by several keys")
+    found = da.groupby(keys if len(keys) > 1 else keys[0]).taut.smooth("index", x="t", at=at)
+    assert found.dims == (*keys, "index")
+    np.testing.assert_array_equal(
+        found.to_numpy().ravel(), df.taut.smooth("y", x="t", by=keys, at=at)
+    )
 
 
 def test_xarray_groups_across_the_dimension_change_nothing():

@@ -83,7 +83,7 @@ def test_a_wave_two_windows_long_keeps_half_its_size(window):
 def test_tied_rows_are_pooled_and_times_are_spans():
     s, weights = uneven()
     twice = pd.concat([s - 1, s + 1])
-    found = twice.taut.smooth(window=9, weights=np.tile(weights, 2))[: len(s)]
+    found = twice.taut.smooth(window=9, weights=np.tile(weights, 2)).iloc[: len(s)]
     np.testing.assert_allclose(found, s.taut.smooth(window=9, weights=weights), atol=1e-10)
     days = s.set_axis(pd.Timestamp("2024") + pd.to_timedelta(s.index, "D"))
     np.testing.assert_allclose(days.taut.smooth(window="9D"), s.taut.smooth(window=9), atol=1e-7)
