@@ -64,7 +64,7 @@ def test_the_low_start_of_a_trend_is_precise_when_the_noise_grows_with_it():
     level = 5 + 60 * np.linspace(0, 1, 300)[::3] ** 2
     df = noisy_copies(np.resize([1.4, 1, 0.6, 1], 100), 0.05, 3).mul(level, axis=0)
     assert (
-        rms_error(df.taut.decompose(period=4).xs("trend", axis=1, level=1)[:40], level[:40]) < 0.11
+        rms_error(df.taut.decompose(period=4).xs("trend", axis=1, level=1)[:40], level[:40]) < 0.102
     )
 
 

@@ -19,3 +19,4 @@ def test_a_sine_has_pieces_of_several_rows():
 def test_a_saturated_top_is_located_at_its_middle():
     table = noisy_copies(np.minimum(200 * bump(T, 0.5, 0.04), 10), 0.3, 40).taut.extreme_table()
     assert (table["location"] - 149.5).abs().median() <= 1.5
+    assert (table["location"] - 149.5).abs().mean() < 8
