@@ -76,7 +76,7 @@ class Aside(NamedTuple):
     """What was learnt of the trends when the seasons were set aside."""
 
     spans: Ints  #: for each series, the cells within which nothing is trend; zero without a season
-    breaks: Floats  #: for each cell, the sum of the lasting jumps so far
+    breaks: Floats  #: for each cell, what the lasting jumps and kinks add to the trend
     usual: Floats  #: for each cell, y without the season, outliers and brief events
     lowest: Floats  #: for each series, of y with its season
     highest: Floats

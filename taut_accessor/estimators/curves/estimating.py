@@ -141,14 +141,11 @@ def _within_range(whole: Part, aside: Aside, trend: Floats) -> Floats:
 
 
 def _zoom(whole: Part, rest: Part) -> Floats:
-    """Return the variance of each series, over that of the rest of it."""
-
-    def size(values: Floats) -> Floats:
-        centred = values - whole.per_cell(whole.reduce(np.add, values) / whole.sizes)
-        return whole.reduce(np.add, np.abs(centred))
-
+    """Return the squared ratio of the mean absolute deviations of each series and of its rest."""
     with np.errstate(all="ignore"):
-        ratio = np.nan_to_num(size(whole.sample.mean) / size(rest.sample.mean), nan=1.0)
+        of_whole = whole.reduce(np.add, np.abs(whole.centred(whole.sample.mean)))
+        of_rest = whole.reduce(np.add, np.abs(whole.centred(rest.sample.mean)))
+        ratio = np.nan_to_num(of_whole / of_rest, nan=1.0)
     return np.square(ratio.clip(1e-6, 1e6))
 
 

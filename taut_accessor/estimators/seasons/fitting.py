@@ -11,6 +11,7 @@ from ...kernels.seasons.settling import LASTING
 from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
 from ...kernels.support.sample import Part, untied
 from ..base import Aside, Axis, Batch, Clock
+from ..curves.working import by_row
 from ..outliers.season import from_scale, quick_season
 from ..outliers.stage import Outlying, outlying, suspects, without_season
 from ..threads import run_in_parts
@@ -126,13 +127,10 @@ def _lay_out(
 
 
 def _spread_about_a_line(whole: Part, x: Floats, y: Floats) -> Floats:
-    def centred(values: Floats) -> Floats:
-        values = values - whole.per_cell(whole.reduce(np.add, values) / whole.sizes)
-        return values / whole.per_cell(whole.reduce(np.maximum, np.abs(values)))
-
-    x, mean = centred(x), whole.per_cell(whole.reduce(np.add, y) / whole.sizes)
-    slope = whole.reduce(np.add, x * (y - mean)) / whole.reduce(np.add, x * x)
-    return whole.reduce(np.add, np.abs(y - mean - whole.per_cell(slope) * x))
+    x, y = whole.centred(x), whole.centred(y)
+    x = x / whole.per_cell(whole.reduce(np.maximum, np.abs(x)))
+    slope = whole.reduce(np.add, x * y) / whole.reduce(np.add, x * x)
+    return whole.reduce(np.add, np.abs(y - whole.per_cell(slope) * x))
 
 
 def _lasting(whole: Part, x: Floats, parts: Components) -> Floats:
@@ -160,7 +158,7 @@ def _aside(whole: Part, x: Floats, parts: Components) -> Aside:
     data = without_season(JudgedRows(usual, x, whole.sample.mass), whole.offsets)._replace(raw=y)
     holidays = _brief_runs(whole, data, np.where(shortest > 0, (whole.sizes - 1) / shortest, 0))
     usual[holidays.rows] = holidays.expected
-    rows = Part(untied(whole.sample.y, NO_FLOATS), np.append(0, whole.row_counts.cumsum()))
+    rows = by_row(whole)
     return Aside(
         np.round(spans).astype(np.int64),
         _lasting(whole, x, parts),

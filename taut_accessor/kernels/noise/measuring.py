@@ -54,11 +54,11 @@ def _read(part: Part, known: Floats, robust: bool, pooled: Ints) -> Noise:
     read_noise((y, mass, offsets), load_network(), sigma, inflation, found)
     cycles = find_cycles(y, mass, offsets)
     cycles.pooled[:] = pooled if len(pooled) else 1
-    if not len(known):
-        _limit(y, mass, offsets, cycles, sigma)
     if len(known):
         sigma, found["df"] = known, np.inf
         found["tail"] = found["absent"] = found["leverage"] = 0
+    else:
+        _limit(y, mass, offsets, cycles, sigma)
     df, leverage, tail, gain, signal, absent = (
         found.view(np.float64).reshape(len(found), -1).T.copy()
     )

@@ -7,11 +7,10 @@ import numpy as np
 from ..support.arrays import Floats, Ints, copy_scaled, fill, ramp, range_of
 from ..support.compiling import kernel, leaf
 from ..support.sample import weight_at
-from ..support.selection import MAD, SUBSAMPLE, median, median_of_five, select
+from ..support.selection import MAD, QUARTILE_SIZE, SUBSAMPLE, median, median_of_five, select
 
 _SPIKE = 2.5  # noise scales from the running median; 1 % of normal values lie further out
 _DIP, _RIM = 2.0, 3  # noise scales under the highest of so many cells on each side
-_QUARTILE = 0.319  # of the size of a normal variable; dips may spoil most second differences
 
 _MOST_LONE = 6  # spikes; more of them are what the noise is like, if there is any other
 _MOST_ON_A_FLOOR = 0.2  # of the rows, if there is none
@@ -62,7 +61,8 @@ def fill_dips(values: Floats, masses: Floats, offsets: Ints, out: Floats) -> Non
             bend = abs((y[k + 1] - y[k]) - (y[k] - y[k - 1]))
             subsample[count] = bend * math.sqrt(weight_at(mass, k) / 6)
             count += 1
-        size = select(subsample[:count], count // 4) / _QUARTILE if count else 0.0
+        # Dips may spoil most second differences, so a quartile is safer than the median.
+        size = select(subsample[:count], count // 4) / QUARTILE_SIZE if count else 0.0
         if size > 0:
             for k in range(1, n - 1):
                 rim = min(

@@ -13,11 +13,17 @@ from numpy.typing import NDArray
 from ..support.arrays import Flags, Floats, fill, plain_int, ramp, range_of, square
 from ..support.compiling import helper, leaf
 from ..support.sample import middle_of
-from ..support.selection import MAD, median, quartiles_of_few, sampling_step, sort_order
+from ..support.selection import (
+    MAD,
+    QUARTILE_SIZE,
+    median,
+    quartiles_of_few,
+    sampling_step,
+    sort_order,
+)
 from .judging import JudgedRows, next_trusted, on_line, relative_error
 
 BLOCK = 16  #: rows that share a scale
-_QUARTILE = 0.319  # of the size of a normal variable
 #: In robust scales: a larger error is left out of the mean square.
 _TRIMMED, _TRIMMED_IF_DOUBTED, _TRIMMED_IN_A_CLASS = 4.0, 2.0, 3.0
 _FEW = 4  # rows
@@ -82,7 +88,7 @@ def first_scales(rows: JudgedRows, sizes: Floats) -> Floats:
         sizes[k] *= math.sqrt(rows.weights[k])
     lows, scales, work = np.empty(count), np.empty(count), np.empty(2 * _FAR + 1)
     for j in range(count):
-        lows[j] = quartiles_of_few(_block(sizes, j))[0] / _QUARTILE
+        lows[j] = quartiles_of_few(_block(sizes, j))[0] / QUARTILE_SIZE
     for j in range(count):
         near = lows[max(j - _FAR, 0) : j + _FAR + 1]
         for i in range(len(near)):

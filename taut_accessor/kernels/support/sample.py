@@ -48,6 +48,11 @@ class Part(NamedTuple):
         """Repeat a value for each series over its cells."""
         return values.repeat(self.sizes)
 
+    def centred(self, values: Floats) -> Floats:
+        """Return a value for each cell, less the plain mean of its series."""
+        centred: Floats = values - self.per_cell(self.reduce(np.add, values) / self.sizes)
+        return centred
+
     def reduce(self, operation: np.ufunc, values: Any, empty: float = 0.0) -> Any:
         """Reduce a value for each cell to one for each series."""
         if len(self.offsets) == 2 and self.offsets[1] > self.offsets[0]:  # one small call's route

@@ -9,6 +9,7 @@ from .shuffle import advance
 
 MAD = 1.482602218505602  # standard deviation of a normal variable over its median size
 SCALE_PER_MEAN_SIZE = 1.25  # the same over its mean size
+QUARTILE_SIZE = 0.319  # the lower quartile of the size of a standard normal variable
 #: The most values that `typical_size` looks at, which know it to 4 %.
 SUBSAMPLE = 1024
 
