@@ -28,6 +28,7 @@ _HELD, _MOVING = 0.25, 0.5
 _RARE, _MOST, _FAR_BEYOND = 0.04, 0.275, 3.0
 _MOST_IN_A_PATTERN, _LONGEST_PATTERN = 0.23, 8  # the same, if they repeat within so many rows
 _CLEAR = 1.5  # times the first limit
+_LONGER_RUN = 0.02  # about the chance that frequent outliers form a run too long to be flagged
 _IN_LONG_RUNS = 0.35  # of the outliers: more would not lie in long runs by chance
 
 _MOST_DF = 55.0  # of the local scale
@@ -135,7 +136,7 @@ def _first_look(rows: JudgedRows, tolerance: Tolerance, width: Width, found: Ver
     n = len(rows.y)
     find_doubted(rows, tolerance, width, found)
     clear = _count(found, _CLEAR)
-    by_chance = int(0.7 + math.log(n) / math.log(n / clear)) if clear > _RARE * n else 0
+    by_chance = int(math.log(n / _LONGER_RUN) / math.log(n / clear)) if clear > _RARE * n else 0
     if width.span == 0 and by_chance > width.rows:
         wider = Width(by_chance, width.span)
         find_doubted(rows, tolerance, wider, found)
@@ -208,7 +209,7 @@ def _find(data: Suspects, s: int, rule: OutlierRule, out: Verdicts, expected: Fl
     _write_scales(_block_scales(y, sizes, doubted, is_test), y, least, scales)
     limit = rule.limit
     if is_test:
-        raise_among_zeros(raw, event_scale(raw), scales)
+        raise_among_zeros(raw, event_scale(raw, sizes), scales)
         for j in range(len(data.phases)):
             raise_by_class(data.phases[j][a:b], sizes, doubted, plain_bool(False), scales)
         raise_by_class(levels, sizes, doubted, plain_bool(True), scales)

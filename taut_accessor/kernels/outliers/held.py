@@ -65,10 +65,11 @@ def flicker_scale(y: Floats, found: Verdicts) -> float:
 
 
 @helper
-def event_scale(y: Floats) -> float:
-    """Return the size of the larger brief rises from zero, if there are many.
+def event_scale(y: Floats, errors: Floats) -> float:
+    """Return the size of the larger `errors` in brief rises from zero, if there are many.
 
-    Sales and rain stand off their neighbours as outliers do, and yet they are the series.
+    Sales and rain stand off their neighbours as outliers do, and yet they are the series. The good
+    rows between two dropouts to zero have small errors, and so raise no scale.
     """
     sizes = np.empty(len(y))
     count = 0
@@ -76,7 +77,7 @@ def event_scale(y: Floats) -> float:
         if y[k] == 0 and y[k + 1] > 0:
             end = _return(y, k, plain_int(_EVENT))
             for j in range(k + 1, end):
-                sizes[count] = y[j]
+                sizes[count] = errors[j]
                 count += 1
     few = min(1 + int(_RARE * len(y)), _FEW)
     if count <= few:

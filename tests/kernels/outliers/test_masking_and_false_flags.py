@@ -74,6 +74,32 @@ def a_fifth_of_the_rows_in_noisy_held_and_constant_data(rng):
 
 
 @case
+def a_sensor_that_often_drops_to_zero(rng):
+    k, wrong = np.arange(600), rng.random(600) < rng.uniform(0.02, 0.15)
+    held = np.round(70 + rng.normal(0, 0.4, 600).cumsum())
+    for y in (rng.normal(50 + 20 * np.sin(k * np.pi / 12)), held, np.full(600, 230.0)):
+        found = timed(y * ~wrong, "h").taut.outliers()
+        if found[wrong].mean() < 0.9 or found[~wrong].mean() > 0.005:
+            return False
+    return True
+
+
+@case
+def frequent_fill_values_that_meet_by_chance(rng):
+    wrong = rng.random(300) < 0.1
+    return (flags(np.where(wrong, -9999, 0)) == wrong).all()
+
+
+@case
+def odd_days_of_a_shop_that_closes_every_week(rng):
+    y = rng.normal(100, 5, 364) * (np.arange(364) % 7 < rng.integers(4, 7))
+    odd = np.flatnonzero(y)[[50, 150]]
+    y[odd] = 0, 300
+    found = timed(y).taut.outliers()
+    return found.iloc[odd].all() and found.sum() <= 3
+
+
+@case
 def clouds_over_a_green_season(rng):
     day = np.arange(0, 1095, 5)
     green = 0.2 + 0.6 * bump(day % 365, 190, 70) ** 2
