@@ -7,7 +7,15 @@ import numpy as np
 
 from ...kernels.outliers.finding import OutlierRule
 from ...kernels.outliers.judging import JudgedRows
-from ...kernels.periods.choosing import SHAPING, UNUSUAL, Found, Usual, add_periods, write_strengths
+from ...kernels.periods.choosing import (
+    CLOSE,
+    SHAPING,
+    UNUSUAL,
+    Found,
+    Usual,
+    add_periods,
+    write_strengths,
+)
 from ...kernels.periods.folding import Searched
 from ...kernels.periods.proposing import PROPOSALS, propose, write_grids
 from ...kernels.periods.spacing import Spacing, draw_in_jumps, measure_spacing, write_plain_steps
@@ -180,10 +188,13 @@ def _search(data: _Data, calendar: Calendar, offsets: Ints, odds: float) -> Foun
     return found
 
 
-def _without_harmonics(found: Found) -> Found:
+def _without_harmonics(found: Found, spans: Floats) -> Found:
     """Drop the periods that are part of a longer one's shape, and put the shortest first."""
     times = found.lengths[:, None, :] / found.lengths[:, :, None]
-    divides = (times > 1.5) & (np.abs(times / np.round(times) - 1) < _SAME_MULTIPLE)
+    # A usual period stands for any that is close to it, whose harmonics then miss it by as much.
+    doubt = CLOSE * found.lengths / spans[:, None] * (found.columns != UNUSUAL)
+    tolerance = np.maximum(doubt, _SAME_MULTIPLE)[:, None, :]
+    divides = (times > 1.5) & (np.abs(times / np.round(times) - 1) < tolerance)
     shapes = divides & ((times < SHAPING + 0.5) | (found.columns[..., None] == UNUSUAL))
     log_odds = found.log_odds + (shapes * found.log_odds[..., None]).sum(axis=1)
     lengths = np.where(shapes.any(axis=2), 0.0, found.lengths)
@@ -206,7 +217,8 @@ def find_periods(batch: Batch, alpha: float = ALPHA, *, strengths: bool = False)
     with np.errstate(all="ignore"):
         data = _prepare(batch)
         calendar = usual_periods(batch.axis().is_time, data.places, data.spacing, data.spans)
-        found = _without_harmonics(_search(data, calendar, batch.offsets, _CAUTION / alpha))
+        found = _search(data, calendar, batch.offsets, _CAUTION / alpha)
+        found = _without_harmonics(found, data.spans)
     shares = np.zeros(found.lengths.shape)
     periods = _as_periods(found, calendar, data.places.monthly)
     if strengths and periods.lengths.any():

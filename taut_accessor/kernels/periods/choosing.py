@@ -10,7 +10,16 @@ from ..support.compiling import helper, kernel, leaf
 from ..support.sample import weight_at
 from .detrending import detrend
 from .evidence import Evidence, frequency_error, log_evidence, real_power, weigh
-from .folding import FEWEST_CYCLES, Fold, Searched, Series, fold, subtract_season, trend_window
+from .folding import (
+    FEWEST_CYCLES,
+    Fold,
+    Searched,
+    Series,
+    fold,
+    fold_divisor_first,
+    subtract_season,
+    trend_window,
+)
 from .spacing import Spacing, standardise
 
 # The constants were set on simulated seasons from noisy to exact, and on real ones.
@@ -23,7 +32,7 @@ _MOST_REFINEMENTS = 4
 _SETTLED = 0.004  # cycles over the whole series: a smaller correction ends the refinement
 #: A period is a usual one if they part by under so many cycles over the whole series; or by under
 #: the second many, if they also differ by under that share.
-_CLOSE, _NEAR, _NEAR_SHARE = 0.15, 0.5, 0.005
+CLOSE, _NEAR, _NEAR_SHARE = 0.15, 0.5, 0.005
 #: In cycles over the whole series: the share of the prior that a found period stands for.
 _RESOLVED = 0.15
 _WHOLE_STEPS = math.log(10)  # the log odds for a whole number of steps, against a period close by
@@ -31,6 +40,7 @@ _LEAST_SHARE = 0.03  # of the power: harmonics that have less do not make a peri
 _LEAST_EVIDENCE = 1.0  # nor do those with a lower log Bayes factor
 _COVERED = 0.3  # of a period: a longer gap hides that part of a cycle
 _LEAST_COVERED = 1.5  # cycles
+_MOSTLY_SEEN = 0.4  # the coherence of cells that cover two thirds of each cycle
 _ALIKE = 0.9  # the correlation at the cells from which two waves count as one
 _ALIASED = 3  # the highest harmonic whose alias is looked for
 _OWN_SHARE = 0.2  # of the power: a usual period with more is listed beside a far longer one
@@ -87,7 +97,7 @@ def _usual_column(search: _Search, period: float) -> int:
         if search.priors[column] > 0:
             parting = abs(search.span / period - search.span / search.lengths[column])
             near = parting < _NEAR and abs(period / search.lengths[column] - 1) < _NEAR_SHARE
-            if parting < _CLOSE or near:
+            if parting < CLOSE or near:
                 return column
     return UNUSUAL
 
@@ -147,7 +157,7 @@ def _test_unusual(search: _Search, proposed: float) -> _Candidate:
         return _test_usual(search, column)
     if series.lattice > 0 and best.log_odds > -_WHOLE_STEPS:
         whole = series.lattice * np.floor(best.period / series.lattice + 0.5)
-        if abs(span / whole - span / best.period) < _CLOSE:
+        if abs(span / whole - span / best.period) < CLOSE:
             log_odds = log_evidence(weigh(fold(series, series.cells.x, whole)).logs, 1)
             log_odds += log_prior + math.log(width)
             if log_odds + _WHOLE_STEPS > best.log_odds:
@@ -165,6 +175,32 @@ def _is_overtone(found: Fold, evidence: Evidence, divisor: int) -> bool:
     return False
 
 
+@leaf
+def _coherence(x: Floats, period: float) -> float:
+    """Return how nearly all cells meet this period in one phase, from 0 to 1."""
+    cosine = sine = 0.0
+    for place in x:
+        cosine += math.cos(2 * math.pi * (place - x[0]) / period)
+        sine += math.sin(2 * math.pi * (place - x[0]) / period)
+    return math.hypot(cosine, sine) / len(x)
+
+
+@helper
+def _holds_the_season(search: _Search, best: _Candidate, divisor: int) -> bool:
+    """Tell whether a period has little or nothing to add to this part of it.
+
+    If the cells see too little of a cycle for that part to repeat, the longer period goes first.
+    """
+    clock = _clock(search, best.column)
+    first = divisor if _coherence(clock, best.period) < _MOSTLY_SEEN else 1
+    found = fold_divisor_first(search.series, clock, best.period, first)
+    evidence = weigh(found)
+    total = real_power(found, evidence, plain_int(1))
+    if real_power(found, evidence, divisor) > (1 - _LEAST_SHARE) * total:
+        return True
+    return log_evidence(evidence.logs, divisor) < _LEAST_EVIDENCE
+
+
 @helper
 def _shortened(search: _Search, best: _Candidate) -> _Candidate:
     """Return the shortest divisor of a period that holds all its season, or one of its own."""
@@ -173,9 +209,7 @@ def _shortened(search: _Search, best: _Candidate) -> _Candidate:
     total = real_power(found, evidence, plain_int(1))
     for divisor in range(len(found.powers), 1, -1):
         share = real_power(found, evidence, divisor) / (total + 1e-300)
-        if share < 0.5:
-            continue
-        if share > 1 - _LEAST_SHARE or log_evidence(evidence.logs, divisor) < _LEAST_EVIDENCE:
+        if share >= 0.5 and _holds_the_season(search, best, divisor):
             shorter = _test_unusual(search, best.period / divisor)
             if shorter.log_odds > -np.inf:
                 return _Candidate(shorter.period, shorter.column, best.log_odds)
@@ -190,16 +224,6 @@ def _shortened(search: _Search, best: _Candidate) -> _Candidate:
             if shorter.log_odds > 0:
                 return shorter
     return best
-
-
-@leaf
-def _coherence(x: Floats, period: float) -> float:
-    """Return how nearly all cells meet this period in one phase, from 0 to 1."""
-    cosine = sine = 0.0
-    for place in x:
-        cosine += math.cos(2 * math.pi * (place - x[0]) / period)
-        sine += math.sin(2 * math.pi * (place - x[0]) / period)
-    return math.hypot(cosine, sine) / len(x)
 
 
 @leaf

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, fill, square
+from ..support.arrays import Floats, Ints, fill, plain_int, square
 from ..support.compiling import helper, leaf
 from ..support.sample import weight_at
 from .detrending import detrend
@@ -25,6 +25,7 @@ _BRIEF_HARMONICS = 3  # that a period may have on uneven x, however short it is
 _QUIET_HARMONICS, _QUIET = 8, 3.0
 #: Of a change in the trend's rise over a cycle: the false season that detrending may leave.
 _TREND_LEAK = 0.02
+_BACKFITS = 2  # further sweeps, for harmonics that gaps have correlated
 _ROUNDING = 1e-7  # of the range of y
 _SAME_CYCLES, _SAME_RATIO = 1.5, 0.02  # frequencies that differ by less are one
 
@@ -209,32 +210,33 @@ def trend_window(series: Series, period: float) -> float:
 
 
 @helper
-def fold(series: Series, clock: Floats, period: float) -> Fold:
-    """Fit the harmonics of a period one by one. `clock` is x, or what the calendar makes of it."""
-    y, mass, x = series.cells
-    residuals = np.empty(len(y))
-    variation = detrend(x, y, mass, trend_window(series, period), residuals)
-    points = _pool(clock, residuals, mass, period)
-    most = _most_harmonics(series, period, points)
-    rows = np.empty((6, most))
+def _new_fold(harmonics: int, blocks: int) -> Fold:
+    rows = np.empty((6, harmonics))
     for row in range(6):
         fill(rows[row], 0.0)
-    out = Fold(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], len(points.times))
+    return Fold(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], blocks)
+
+
+@helper
+def _take_out_multiples(
+    series: Series, points: _Points, period: float, step: int, leak: float, out: Fold
+) -> None:
+    """Fit, one by one, the harmonics that are not yet fitted and whose orders `step` divides."""
+    span = series.cells.x[-1] - series.cells.x[0]
     circle = np.empty((4, len(points.phases)))
     first_cosines, first_sines, cosines, sines = circle[0], circle[1], circle[2], circle[3]
     for i in range(len(cosines)):
-        cosines[i] = first_cosines[i] = math.cos(2 * math.pi * points.phases[i])
-        sines[i] = first_sines[i] = math.sin(2 * math.pi * points.phases[i])
+        cosines[i] = first_cosines[i] = math.cos(2 * math.pi * step * points.phases[i])
+        sines[i] = first_sines[i] = math.sin(2 * math.pi * step * points.phases[i])
     sums = np.empty((out.blocks, 2))
     quiet = 0
-    for order in range(1, most + 1):
-        new = True
+    for order in range(step, len(out.powers) + 1, step):
+        new = out.noises[order - 1] == 0
         for known in series.known:
-            new &= not is_harmonic(period / order, known, x[-1] - x[0])
+            new &= not is_harmonic(period / order, known, span)
         if new:
             _take_out(points, cosines, sines, order, sums, out)
-            leak = _TREND_LEAK * variation * period / order
-            out.noises[order - 1] += square(leak) + square(_ROUNDING)
+            out.noises[order - 1] += square(leak / order) + square(_ROUNDING)
             quiet = quiet + 1 if out.powers[order - 1] < _QUIET * out.noises[order - 1] else 0
         if quiet == _QUIET_HARMONICS:
             break
@@ -242,7 +244,34 @@ def fold(series: Series, clock: Floats, period: float) -> Fold:
             turned = cosines[i] * first_cosines[i] - sines[i] * first_sines[i]
             sines[i] = sines[i] * first_cosines[i] + cosines[i] * first_sines[i]
             cosines[i] = turned
+
+
+@helper
+def fold_divisor_first(series: Series, clock: Floats, period: float, divisor: int) -> Fold:
+    """Do as `fold`, but begin with the harmonics of the period over this divisor.
+
+    Where gaps recur with the period, its harmonics are not orthogonal, and those that are fitted
+    first take what they share with the others.
+    """
+    y, mass, x = series.cells
+    residuals = np.empty(len(y))
+    variation = detrend(x, y, mass, trend_window(series, period), residuals)
+    points = _pool(clock, residuals, mass, period)
+    most = _most_harmonics(series, period, points)
+    out = _new_fold(most, len(points.times))
+    leak = _TREND_LEAK * variation * period
+    if divisor > 1:
+        _take_out_multiples(series, points, period, divisor, leak, out)
+        for _ in range(_BACKFITS):
+            _take_out_multiples(series, points, period, divisor, leak, _new_fold(most, out.blocks))
+    _take_out_multiples(series, points, period, plain_int(1), leak, out)
     return out
+
+
+@helper
+def fold(series: Series, clock: Floats, period: float) -> Fold:
+    """Fit the harmonics of a period one by one. `clock` is x, or what the calendar makes of it."""
+    return fold_divisor_first(series, clock, period, plain_int(1))
 
 
 @helper

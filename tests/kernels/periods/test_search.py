@@ -149,3 +149,26 @@ def test_a_daily_period_in_short_campaigns(days, years):
         t = pd.Timestamp("1990") + pd.to_timedelta(hours, "h")
         right += periods(pd.Series(y, t)) == [pd.Timedelta("1D")]
     assert right >= 9
+
+
+@pytest.mark.parametrize("period", [51, 53, 54])
+def test_a_square_wave_near_a_usual_period_has_no_harmonic_listed(period):
+    s = pd.Series(1.0 * (np.arange(400) % period < period / 2))
+    assert periods(s) == [pytest.approx(period, rel=0.025)]
+
+
+@pytest.mark.parametrize(("period", "cycles"), [(48, 2), (48, 6), (24, 3), (20, 1.5)])
+def test_gaps_that_recur_are_no_period(period, cycles):
+    rng, n, apart = np.random.default_rng(9), 60 * period, period * cycles
+    for start in rng.integers(apart, size=5):
+        s = pd.Series(rng.normal(10 * wave(n, period) + 4 * wave(n, period / 2)))
+        s = s.mask((s.index - start) % apart < apart / 6)
+        assert periods(s) == [pytest.approx(period, rel=0.005)]
+
+
+@pytest.mark.parametrize("hours", [6, 10, 14, 18])
+def test_readings_in_the_daytime_alone_have_the_period_of_a_day(hours):
+    t = pd.date_range("2023", periods=24 * 60, freq="h")
+    t = t[abs(t.hour - 12.5) < hours / 2]
+    y = 10 * np.exp(-0.5 * ((t.hour.to_numpy() - 13) / 2) ** 2)
+    assert periods(pd.Series(np.random.default_rng(10).normal(y), t)) == [DAY]
