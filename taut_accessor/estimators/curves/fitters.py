@@ -36,7 +36,10 @@ from .working import by_row
 _FEWEST_SPANS = 3  # of the resolution, to show a pattern that repeats in each
 _LEAST_MASS = 1e-12  # of the mean mass of a cell
 _DISPERSION = 1.15, 1.6  # over this range of variance over that of the law, belief in it fades
-_BY_LAW = 3.0  # standard deviations of its law: a count may lie so much further out than other data
+#: A count may lie further out than other data: by so many standard deviations of its law, and by
+#: the events that Bernstein's inequality adds to those.
+_BY_LAW, _BY_SKEW = 3.0, 3.0
+_WAITS = 2.5  # for an event, in a span; set on the rare events of `benchmarks/intervals.py`
 #: Wild rows lie further out than heavy tails often go, and may be so common that several meet.
 _WILD = OutlierRule(alpha=0.05, span=0.0, side=0, limit=20.0, rows=7)
 _BEYOND_SCORES = 1e3  # noise scales: no bounded score makes so large a step
@@ -67,6 +70,20 @@ def _obeys_law(data: Part, y: Floats, errors: Floats) -> Floats:
     expected = 2 * data.reduce(np.add, (errors / unit) ** 2)
     dispersion = np.nan_to_num(data.reduce(np.add, steps * steps) / expected, nan=1.0)
     return np.interp(dispersion, _DISPERSION, (1.0, 0.0))
+
+
+def _span_of_events(data: Part, limit: float) -> Ints:
+    """Return the cells within which all is noise, if few cells lie off this limit of the law.
+
+    A shorter window would make a peak of each event. The wait for an event is a geometric mean, so
+    that an outbreak between long lulls keeps a short window.
+    """
+    marks = np.union1d(data.offsets, np.flatnonzero(data.sample.mean != limit))
+    series = np.searchsorted(data.offsets, marks[:-1], "right") - 1
+    count = len(data.sizes)
+    logs = np.bincount(series, np.log(np.diff(marks)), count)
+    wait = np.exp(logs / np.bincount(series, None, count).clip(1)) - 1
+    return (_WAITS * wait).astype(np.int64)
 
 
 class Fitter:
@@ -189,7 +206,8 @@ class AdaptiveFitter(Fitter):
             least_noise = least_noise / np.sqrt(self._mass_unit)
         margins = NO_FLOATS
         if counted is Counted.EVENTS:
-            margins = _BY_LAW * least_noise / np.sqrt(self._mass)
+            one_event = 1 / (self._mass * self._mass_unit)
+            margins = _BY_LAW * least_noise / np.sqrt(self._mass) + _BY_SKEW * one_event
         elif counted is Counted.SCORES:
             margins = _BEYOND_SCORES * least_noise / np.sqrt(self._mass)
         cells = SplineCells(self._x, y, self._mass, data.offsets)
@@ -200,9 +218,10 @@ class AdaptiveFitter(Fitter):
             known += 1
         elif len(found.noise):
             least_noise = np.maximum(least_noise, found.noise) if len(least_noise) else found.noise
+        in_cells = (float(span) * data.sizes / self.part.row_counts.clip(1)).astype(np.int64)
         if counted is Counted.EVENTS:
             known = _obeys_law(data, found.cells.y, least_noise / np.sqrt(self._mass))
-        in_cells = (float(span) * data.sizes / self.part.row_counts.clip(1)).astype(np.int64)
+            in_cells = np.maximum(*(_span_of_events(data, end) for end in self.options.loss.limits))
         spans = np.maximum.reduce(
             [self._pooling.lengths, found.periods, self._given.spans, in_cells]
         )

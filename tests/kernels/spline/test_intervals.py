@@ -179,3 +179,19 @@ def test_columns_in_each_container():
 def test_refusals(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         hill().taut.smooth(**options)
+
+
+@pytest.mark.parametrize(("loss", "flipped"), [("poisson", 0), ("binary", 0), ("binary", 1)])
+def test_rare_events_that_come_in_spells_show_their_rate(loss, flipped):
+    chance = 0.011 * np.exp(1.4 * np.sin(np.arange(5000) * 6 * np.pi / 5000))[:, None]
+    events = np.random.default_rng(0).random((5000, 20)) < chance
+    found = pd.DataFrame(abs(flipped - 1.0 * events)).taut.smooth(loss=loss, interval=0.95)
+    curve, *bounds = abs(flipped - found.to_numpy().reshape(5000, 20, 3).transpose(2, 0, 1))
+    assert np.mean((curve - chance) ** 2) < 0.75 * chance.var()  # a line would have all of it
+    assert np.mean((np.minimum(*bounds) <= chance) & (chance <= np.maximum(*bounds))) > 0.7
+
+
+@pytest.mark.parametrize("chance", [0.002, 0.01, 0.05])
+def test_single_events_are_no_peaks_of_their_rate(chance):
+    events = pd.DataFrame(np.random.default_rng(1).random((5000, 20)) < chance, dtype=float)
+    assert events.taut.smooth(loss="binary").max().max() < 3 * chance
