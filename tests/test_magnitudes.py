@@ -140,3 +140,19 @@ def test_detrending_ends_when_the_places_dwarf_the_period():
     x, y, out = np.array([0.0, 1, 2, 3, 1e25]), np.arange(5.0), np.full(5, np.nan)
     detrending.detrend(x, y, y[:0], 1.0, out)
     np.testing.assert_allclose(out, 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("far", [1e15, 1e20, 1e30])
+def test_a_tracked_season_at_places_that_no_integer_can_count(far):
+    y = 10 + np.resize([3.0, 1, 0, -4], 100) + np.random.default_rng(0).normal(0, 0.1, 100)
+    for x, at in ((np.r_[0:90, far * np.arange(1, 11)], None), (np.arange(100), [far])):
+        found = pd.Series(y, x).taut.track(period=4, interval=0.9, at=at)
+        assert found["expected"].tail(10).between(0, 20).all()
+
+
+def test_tracked_seasons_on_x_of_sixty_decades():
+    """A phase that overflowed was an index far outside its table, which ended the process."""
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        s = pd.Series(rng.normal(size=400), 10 ** rng.uniform(-30, 30, 400))
+        assert np.isfinite(s.taut.track(period=[7, 12])["level"]).all()

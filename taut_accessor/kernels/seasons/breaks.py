@@ -149,7 +149,7 @@ def weigh_outliers(kalman: Filter, work: Floats, variance: float, most: int) -> 
     usual, ratios, ranked = rows[0], rows[1], rows[2]
     beyond = 0
     for t in range(n):
-        information = max(work[OF_DATA, t], 1e-300)
+        information = max(work[OF_DATA, t], 1e-30)  # rounding can make it negative
         usual[t] = max(1 / information - excess[t], 1e-3 * square(loading[t]))
         miss = work[WHITENED, t] / information
         ratios[t] = square(miss) / (usual[t] * variance * square(_OUTLYING))

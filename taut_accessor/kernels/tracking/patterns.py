@@ -9,6 +9,8 @@ it, or the one after it, bear it out. So a holiday is not repeated, and a peak t
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..support.arrays import Floats, fill, square
 from ..support.compiling import leaf
 from ..support.selection import select
@@ -57,7 +59,7 @@ def knots_around(turn: float, knots: int, months: float) -> tuple[int, int, floa
 
     If knots are months apart, a row stands for its month, on whichever day it is stamped.
     """
-    place = (turn - math.floor(turn)) * knots
+    place = (turn - np.floor(turn)) * knots  # compiled, `math.floor` overflows past 2⁶³
     before = int(place)
     share = place - before
     if knots <= months or min(share, 1 - share) < 1e-6:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from taut_accessor.kernels.seasons import likelihood, shrinking, trend, waves
+from taut_accessor.kernels.seasons import breaks, likelihood, shrinking, trend, waves
 
 N = 25
 
@@ -105,3 +105,10 @@ def test_the_nodes_are_solved_exactly():
             + steps.T @ steps / prior.drifts[j]
         )
         np.testing.assert_allclose(out[j::4], np.linalg.solve(matrix, sums[:, j]))
+
+
+def test_information_that_rounding_made_negative_gives_a_finite_variance():
+    kalman, work = trend.new_filter(np.ones(N), np.zeros(1, bool)), np.ones((4, N))
+    work[trend.OF_DATA, :5], work[trend.WHITENED, :5] = -1e-9, 1e9
+    breaks.weigh_outliers(kalman, work, 1.0, 2)
+    assert np.isfinite(kalman.setting.excess).all()
