@@ -144,8 +144,9 @@ class Verbs(Generic[One, Many]):
 
         The curve is a penalised spline that chooses how smooth to be at each x. It follows slow
         movement, waves of more than about eight rows, peaks that are several rows wide, and jumps
-        that last. It ignores a spike of one or two rows, and a pattern that repeats within eight
-        rows, such as weekdays. Unless you give a ``window``, it stays within the range of the data.
+        that last. It ignores a rare spike of one or two rows, and a pattern that repeats within
+        eight rows, such as weekdays. Unless you give a ``window``, it stays within the range of the
+        data between the first and last row.
 
         ``smoothness`` makes it smoother or rougher, and ``window`` sets one fixed window instead.
         ``shape`` makes it monotone, convex, concave or unimodal. The curve is an estimate, so its
@@ -171,7 +172,8 @@ class Verbs(Generic[One, Many]):
         New Zealand Journal of Statistics 42, 205-223.
 
         Wood and Fasiolo (2017). A generalized Fellner-Schall method for smoothing parameter
-        optimization. Biometrics 73, 1071-1081.
+        optimization with application to Tweedie location, scale and shape models. Biometrics
+        73, 1071-1081.
 
         Examples
         --------
@@ -635,7 +637,8 @@ class Verbs(Generic[One, Many]):
             - ``score``: how surprising y was, on the scale of a standard normal variable. It is 0
               in the first few rows, until the noise can be measured.
 
-            A ``period`` adds ``season``, and an ``interval`` adds ``lower`` and ``upper``.
+            A ``period`` adds ``season``. An ``interval`` adds ``lower`` and ``upper``, a prediction
+            interval for the row's y.
 
         See Also
         --------
@@ -665,11 +668,11 @@ class Verbs(Generic[One, Many]):
     def outliers(self, y: Any = None, **options: Unpack[hints.Outliers]) -> One:
         """Flag the rows that lie too far from their neighbours, allowing for any season.
 
-        An outlier is one row, or two in a row, unless ``max_width`` allows more. The method works
-        while up to a fifth of the rows are bad. A step, a peak that builds over several rows,
-        occasional sales among zeros and a spike that recurs with the period, as every December in
-        monthly data, are not flagged. Nor is a row whose value lies between those of its
-        neighbours.
+        An outlier is one row, or two in a row, unless ``max_width`` allows more or outliers are so
+        frequent that longer runs arise by chance. The method works while up to a fifth of the rows
+        are bad. A step, a peak that builds over several rows, occasional sales among zeros and a
+        spike that recurs with the period, as every December in monthly data, are not flagged. Nor
+        is a row whose value lies between those of its neighbours.
 
         Returns
         -------

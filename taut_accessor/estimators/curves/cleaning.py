@@ -39,7 +39,7 @@ class Ties(NamedTuple):
 class Clean(NamedTuple):
     """Series that are ready for the spline."""
 
-    cells: SplineCells  #: in parts: a series is parted at any step that dwarfs the others
+    cells: SplineCells  #: in parts: a series is split at any step far larger than the others
     series: Ints  #: of each part
     periods: Ints  #: per series: that of its quick cycle in rows, or zero
     added: Floats  #: to y, for the spikes that count; may be empty

@@ -243,7 +243,7 @@ def _check_joins(guide: Guide, s: int, out: Curves) -> None:
 def smooth_series(guide: Guide, observed: Observed, stop: Flags, out: Curves) -> None:
     """Write a curve for each series.
 
-    Across a step that dwarfs those beside it, such as to a fill value, one side says nothing of the
+    Across a step far above those beside it, such as to a fill value, one side says nothing of the
     other and could only cost it digits, so each is smoothed alone.
     """
     steps = guide.steps
