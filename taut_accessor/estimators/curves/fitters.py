@@ -39,7 +39,7 @@ _DISPERSION = 1.15, 1.6  # over this range of variance over that of the law, bel
 #: A count may lie further out than other data: by so many standard deviations of its law, and by
 #: the events that Bernstein's inequality adds to those.
 _BY_LAW, _BY_SKEW = 3.0, 3.0
-_WAITS = 2.5  # for an event, in a span; set on the rare events of `benchmarks/intervals.py`
+_WAITS = 2.5  # for an event, in a span; set on rare events along `benchmarks/intervals.py`'s curves
 #: Wild rows lie further out than heavy tails often go, and may be so common that several meet.
 _WILD = OutlierRule(alpha=0.05, span=0.0, side=0, limit=20.0, rows=7)
 _BEYOND_SCORES = 1e3  # noise scales: no bounded score makes so large a step
@@ -221,7 +221,8 @@ class AdaptiveFitter(Fitter):
         in_cells = (float(span) * data.sizes / self.part.row_counts.clip(1)).astype(np.int64)
         if counted is Counted.EVENTS:
             known = _obeys_law(data, found.cells.y, least_noise / np.sqrt(self._mass))
-            in_cells = np.maximum(*(_span_of_events(data, end) for end in self.options.loss.limits))
+            ends = filter(math.isfinite, self.options.loss.limits)
+            in_cells = np.maximum.reduce([_span_of_events(data, end) for end in ends])
         spans = np.maximum.reduce(
             [self._pooling.lengths, found.periods, self._given.spans, in_cells]
         )

@@ -85,7 +85,7 @@ def _spread(batch: Batch, values: Floats) -> Floats:
     """Return for each cell the standard deviation of its series' values."""
     whole = Part(batch.sample, batch.offsets)
     sizes = whole.sizes.clip(1)
-    distances = values - whole.per_cell(whole.reduce(np.add, values) / sizes)
+    distances = whole.centred(values)
     spread: Floats = whole.per_cell(whole.reduce(np.hypot, np.abs(distances)) / np.sqrt(sizes))
     return spread
 

@@ -17,7 +17,7 @@ def slow_share(part: Part) -> Floats:
     y, sizes = part.sample.mean, np.maximum(part.sizes, 1)
     y = y - part.per_cell(part.reduce(np.minimum, y))
     y = y / part.per_cell(part.reduce(np.maximum, y))
-    y -= part.per_cell(part.reduce(np.add, y) / sizes)
+    y = part.centred(y)
     edges = part.offsets[:-1, None] + np.arange(_STRETCHES) * part.sizes[:, None] // _STRETCHES
     quarters = Part(part.sample, np.append(edges, len(y)))
     between = quarters.reduce(np.add, y) ** 2 / np.maximum(quarters.sizes, 1)

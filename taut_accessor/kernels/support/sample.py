@@ -50,7 +50,8 @@ class Part(NamedTuple):
 
     def centred(self, values: Floats) -> Floats:
         """Return a value for each cell, less the plain mean of its series."""
-        centred: Floats = values - self.per_cell(self.reduce(np.add, values) / self.sizes)
+        means = self.reduce(np.add, values) / self.sizes.clip(1)
+        centred: Floats = values - self.per_cell(means)
         return centred
 
     def reduce(self, operation: np.ufunc, values: Any, empty: float = 0.0) -> Any:
