@@ -52,6 +52,8 @@ def frequent():
     series = {
         "noise": lambda rng: 20 + rng.normal(size=N),
         "a random walk": lambda rng: rng.normal(size=N).cumsum(),
+        "a steep line": lambda rng: 3 * K + rng.normal(size=N),
+        "a steep wave": lambda rng: 40 * np.sin(K / 12 + 2 * np.sin(K / 70)) + rng.normal(size=N),
         "weekdays": lambda rng: 50 + WEEK + rng.normal(size=N),
         "held readings": lambda rng: np.round(20 + rng.normal(0, 0.3, N).cumsum()),
         "a constant": lambda rng: np.full(N, 20.0),

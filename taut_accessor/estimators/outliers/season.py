@@ -1,7 +1,7 @@
 """The season by which rows are judged: each is compared with its like in the nearby cycles.
 
 The season is taken off only where that makes rows easier to foretell from their neighbours. A
-smooth one does not, nor one with few or irregular cycles. It then only widens the limit at its
+gentle one does not, nor one with few or irregular cycles. It then only widens the limit at its
 own spikes and edges.
 """
 
@@ -20,6 +20,7 @@ _COST = 300.0
 
 # These were set on the series of `benchmarks/outliers.py`.
 _HELPS = 0.04  # the mean gain from which the season is taken off; a gain is from -1 to 1
+_BY_STEPS = 0.25  # the weight in it of the gain in the steps, beside that in the bends
 _ERROR = 0.1  # the share by which a spike of a season that is taken off may be wrong
 _MISTIMED = 0.25  # of a gap: by so much, one of its flanks may come early or late
 _EDGE_MARGIN = 1.3  # times an edge of one that is not: what a row may be off beside it
@@ -28,6 +29,7 @@ _BLURRED = 0.2  # of a gap: if other cycles miss a phase by so much, an edge the
 _OFTEN, _LONG = 4.0, 30  # a period with fewer cycles, each of more cells, is too seldom seen
 #: A series is judged by its logarithm if this share of it is positive, half of its steps are
 #: foretold to the next share, and its own scale does not fit better by so many standard errors.
+#: Logarithms win a draw, since they show a holiday's fall to a tenth even between two slack days.
 _POSITIVE, _PRECISE, _EVIDENCE = 0.95, 0.09, 3.0
 _LINEAR = 0.05  # of the typical value: under it the logarithm turns into a line, as asinh does
 
@@ -89,6 +91,11 @@ def _beside(whole: Part, values: Floats) -> tuple[Floats, Floats]:
     return before, after
 
 
+def _steps(whole: Part, values: Floats) -> Floats:
+    """Return the size of the step to each cell."""
+    return np.abs(values - _beside(whole, values)[0])
+
+
 def _bends(whole: Part, values: Floats, shares: Any = 0.5) -> Floats:
     """Return twice the distance of each cell from the line through its neighbours.
 
@@ -132,10 +139,10 @@ def _in_logs(whole: Part, added: Floats, turns: Floats, used: Flags) -> tuple[Fl
     units = whole.per_cell(_LINEAR * np.exp(mean_log) * chosen)
     logs = to_scale(y, units)
     season = _usual_steps(whole, logs, turns, used & chosen)[0]
-    shares = np.abs(logs - season - _beside(whole, logs - season)[0])
+    shares = _steps(whole, logs - season)
     chosen &= 2 * whole.reduce(np.add, 1.0 * (shares < _PRECISE)) > whole.sizes
     of_logs = shares * np.sqrt(np.abs(y)) * np.sqrt(np.abs(_beside(whole, y)[0]))
-    gains = _gains(np.abs(y - added - _beside(whole, y - added)[0]), of_logs)
+    gains = _gains(_steps(whole, y - added), of_logs)
     chosen &= whole.reduce(np.add, gains) > -_EVIDENCE * np.sqrt(whole.reduce(np.add, gains**2))
     in_logs = whole.per_cell(chosen)
     return units * in_logs, np.where(in_logs, season, added)
@@ -162,11 +169,15 @@ def quick_season(batch: Batch, periods: Periods, found: bool) -> QuickSeason:
         before, after = _beside(whole, turns[0])
         shares, scaled = np.nan_to_num((turns[0] - before) / (after - before)), to_scale(y, units)
         bends = _bends(whole, scaled, shares)
-        gains = whole.reduce(np.add, _gains(bends, _bends(whole, scaled - season, shares)))
-        helps = often.any(axis=0) & (gains > _HELPS * whole.sizes)
+        gains = _gains(bends, _bends(whole, scaled - season, shares))
+        gains += _BY_STEPS * _gains(_steps(whole, scaled), _steps(whole, scaled - season))
+        helps = often.any(axis=0) & (whole.reduce(np.add, gains) > _HELPS * whole.sizes)
         doubt = np.where(whole.per_cell(helps), np.minimum(blur / _BLURRED, 1.0), _EDGE_MARGIN)
         doubt[whole.offsets[:-1][whole.sizes > 0]] = _EDGE_MARGIN  # cycles often start on an edge
         least = np.where(helps, 0.0, _PLAIN * whole.reduce(np.add, bends) / whole.sizes)
         margins = _margins(whole, season, doubt, whole.per_cell(least))
+        is_rounded = helps & (whole.reduce(np.maximum, y % 1) == 0)
+        if is_rounded.any():  # other cycles may have been rounded the other way
+            margins += whole.per_cell(is_rounded) * (to_scale(y + 1, units) - scaled)
     phases = _phases(turns) * often.repeat(whole.sizes, axis=1)
     return QuickSeason(units, season * whole.per_cell(helps), margins, phases)

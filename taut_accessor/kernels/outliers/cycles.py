@@ -4,11 +4,12 @@ The running sum of the usual steps is the season, but for a slow drift. No level
 neither a holiday nor a jump disturbs it, and the drift is harmless between neighbouring rows.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, plain_int, square
+from ..support.arrays import Flags, Floats, Ints, plain_bool, plain_int, square
 from ..support.compiling import kernel, leaf
 from ..support.selection import SUBSAMPLE, median_gap
 
@@ -28,11 +29,12 @@ class OnePeriod(NamedTuple):
 
 @leaf
 def _read(
-    y: Floats, turns: Floats, place: float, gap: float, cells: Ints, slot: int
+    y: Floats, turns: Floats, place: float, gap: float, bridges: bool, cells: Ints, slot: int
 ) -> tuple[float, float]:
     """Return y at a place or NaN, and the share of a gap by which that misses the nearest cell.
 
-    The cell before the place is kept in a slot, for the next search.
+    Where rows are missing, it is NaN unless it `bridges` them by a line. The cell before the place
+    is kept in a slot, for the next search.
     """
     k = cells[slot]
     while k < len(y) - 2 and turns[k + 1] <= place:
@@ -44,7 +46,7 @@ def _read(
     slack = _MISSING * gap
     if not -slack <= behind <= width + slack or not width > 0:
         return np.nan, 0.0
-    if width > 1.5 * gap and min(behind, width - behind) > slack:
+    if width > 1.5 * gap and min(behind, width - behind) > slack and not bridges:
         return np.nan, 0.0
     share = min(max(behind / width, 0.0), 1.0)
     return y[k] + share * (y[k + 1] - y[k]), min(share, 1 - share)
@@ -76,6 +78,25 @@ def _insert(steps: Floats, count: int, step: float) -> None:
     steps[count] = step
 
 
+@leaf
+def _gather_steps(
+    y: Floats, turns: Floats, k: int, gap: float, bridges: bool, cells: Ints, steps: Floats
+) -> tuple[int, float]:
+    """Sort into `steps` the likes of the step to cell k. Return their count and the worst miss."""
+    count, worst = plain_int(0), 0.0
+    for turn in range(2 * _CYCLES):  # the nearest cycles first
+        if count >= _CYCLES:
+            break
+        shift = (turn // 2 + 1) * (1 - 2 * (turn % 2))
+        start = _read(y, turns, turns[k - 1] + shift, gap, bridges, cells, turn)[0]
+        end, missed = _read(y, turns, turns[k] + shift, gap, bridges, cells, turn)
+        worst = max(worst, missed)
+        if not math.isnan(end - start):
+            _insert(steps, count, end - start)
+            count += 1
+    return count, worst
+
+
 @kernel(small=2_000)
 def add_usual_steps(data: OnePeriod, stop: Flags, season: Floats, blur: Floats) -> None:
     """Add the season of y less the `season` so far.
@@ -97,18 +118,10 @@ def add_usual_steps(data: OnePeriod, stop: Flags, season: Floats, blur: Floats) 
         for k in range(1, b - a):
             if stop[0]:
                 return
-            count = plain_int(0)
-            for turn in range(2 * _CYCLES):  # the nearest cycles first
-                shift = (turn // 2 + 1) * (1 - 2 * (turn % 2))
-                if count >= _CYCLES:
-                    break
-                start = _read(y, turns, turns[k - 1] + shift, gap, cells, turn)[0]
-                end, missed = _read(y, turns, turns[k] + shift, gap, cells, turn)
-                step = end - start
-                blur[a + k] = max(blur[a + k], missed)
-                if step == step:
-                    _insert(steps, count, step)
-                    count += 1
+            count, missed = _gather_steps(y, turns, k, gap, plain_bool(False), cells, steps)
+            if count == 0:
+                count, missed = _gather_steps(y, turns, k, gap, plain_bool(True), cells, steps)
+            blur[a + k] = max(blur[a + k], missed)
             if count < 2:  # with one other cycle, what both have is usual
                 _insert(steps, count, y[k] - y[k - 1])
                 count += 1

@@ -8,6 +8,7 @@ import numpy as np
 from ..support.arrays import Flags, Floats, Ints, plain_bool, plain_int, ramp, range_of, set_flags
 from ..support.compiling import helper, kernel, leaf
 from ..support.selection import SUBSAMPLE, median_gap, select
+from .drift import drift_of
 from .held import event_scale, flicker_scale, raise_among_zeros, step_scale
 from .judging import JudgedRows, Tolerance, Verdicts, next_trusted, on_line
 from .scales import BLOCK, first_scales, local_scales, raise_by_class, write_sizes
@@ -187,14 +188,14 @@ def _find(data: Suspects, s: int, rule: OutlierRule, out: Verdicts, expected: Fl
         least = max(least, _ROUNDING * abs(value))
 
     # A first look, by a scale that many outliers cannot raise much.
-    blocks = first_scales(rows, sizes)
+    drift = drift_of(y, rows.x)
+    blocks = first_scales(rows, drift, sizes)
     steps = step_scale(y, doubted, is_test, _FIRST_STEPS) if range_of(blocks)[0] == 0 else 0.0
     for j in range(len(blocks)):
         blocks[j] = blocks[j] or steps
     _write_scales(blocks, y, least, scales)
-    tolerance = Tolerance(
-        scales, _FIRST_LIMIT if is_test else _QUICK_LIMIT, margins, gap, rule.side
-    )
+    first_limit = _FIRST_LIMIT if is_test else _QUICK_LIMIT
+    tolerance = Tolerance(scales, first_limit, margins, drift, gap, rule.side)
     width = _first_look(rows, tolerance, Width(rule.rows, rule.span), found)
     suspects = _count(found, 0.0)
     if is_test:
@@ -214,7 +215,7 @@ def _find(data: Suspects, s: int, rule: OutlierRule, out: Verdicts, expected: Fl
             raise_by_class(data.phases[j][a:b], sizes, doubted, plain_bool(False), scales)
         raise_by_class(levels, sizes, doubted, plain_bool(True), scales)
         limit = _limit_of_test(rule, suspects, sizes, scales)
-    find_doubted(rows, Tolerance(scales, limit, margins, gap, rule.side), width, found)
+    find_doubted(rows, Tolerance(scales, limit, margins, drift, gap, rule.side), width, found)
     _write_expected(rows, doubted, season, expected[a:b])
 
 

@@ -12,7 +12,7 @@ _FEW = 3  # moves say nothing of what is usual
 _RARE = 0.03  # of the rows: in a short series, fewer events than that are few
 _ROUNDING = 0.04  # of a value: about the coarsest step to which it would be rounded
 #: Flickers lie so many times further out than noise could, and their quartiles within this factor.
-_STANDING_CLEAR, _ALIKE = 3.0, 1.3
+_STANDING_CLEAR, _ALIKE = 30.0, 1.3
 _EVENT = 4  # rows: the longest rise from zero that is one event
 _LARGE_EVENT = 0.8  # the quantile of those
 

@@ -7,7 +7,7 @@ that line too, but then the next rows out lie under it, and such flanks allow a 
 import math
 from typing import NamedTuple
 
-from ..support.arrays import Flags, Floats, plain_int, square
+from ..support.arrays import Flags, Floats, plain_int, ramp, square
 from ..support.compiling import leaf
 from ..support.sample import weight_at
 
@@ -15,6 +15,7 @@ from ..support.sample import weight_at
 # the flags on some 400 real series.
 
 APART = 0.7  #: of the limit: the least distance from each trusted neighbour
+_AT_AN_EDGE = math.sqrt(2 / 1.5)  # the same there: the error of a step over that from the line
 _WANDERING = 0.15  # the power of the distance from the neighbours, by which the limit grows
 _FLANK_NOISE = 3.0  # scales: a step of so many may be noise
 _STEEPENING = 4.0  # the most by which a flank's step may exceed the one before it
@@ -39,6 +40,7 @@ class Tolerance(NamedTuple):
     scales: Floats  #: of that distance at each row, for unit weights
     limit: float  #: in scales
     margins: Floats  #: what each row is allowed besides; may be empty
+    drift: Floats  #: at each row, as `drift.py` defines it
     gap: float  #: the usual one in x
     side: int  #: if it is 1 or -1, rows may lie any distance to the other side
 
@@ -92,6 +94,13 @@ def on_line(rows: JudgedRows, left: int, right: int, k: int) -> float:
 
 
 @leaf
+def _slope_between(rows: JudgedRows, left: int, right: int) -> float:
+    """Return the slope of that line, which is zero between tied rows."""
+    width = rows.x[right] - rows.x[left]
+    return (rows.y[right] - rows.y[left]) / width if width != 0 else 0.0
+
+
+@leaf
 def relative_error(rows: JudgedRows, left: int, right: int, k: int) -> float:
     """Return the error of a distance from that line, over that for even rows of unit weight."""
     share = share_of(rows.x, left, right, k)
@@ -122,6 +131,17 @@ def _flank(rows: JudgedRows, inner: int, outer: int, side: float, noise: float, 
     gain = _ACCELERATION * max(last - before - noise, 0.0)
     lever = abs(share_of(rows.x, inner, outer, k))
     return last * lever + gain * min(lever, _LONGEST_LEVER)
+
+
+@leaf
+def _steady_slope(rows: JudgedRows, near: Neighbours) -> float:
+    """Return the slope that the series keeps before the nearest trusted rows, between and after."""
+    if near.outer_left < 0 or near.outer_right >= len(rows.y):
+        return 0.0
+    before = _slope_between(rows, near.outer_left, near.left)
+    across = _slope_between(rows, near.left, near.right)
+    after = _slope_between(rows, near.right, near.outer_right)
+    return max(min(before, across, after), 0.0) + min(max(before, across, after), 0.0)
 
 
 @leaf
@@ -158,9 +178,18 @@ def _between(
     )
     above_line = error * math.pow(max(depth, 1.0), _WANDERING) + _TWO_FLANKS * bend
 
-    from_left = side * (y[left] - line) + _flank(rows, left, outer_left, side, noise, k)
-    from_right = side * (y[right] - line) + _flank(rows, right, outer_right, side, noise, k)
-    return y[k] - line, max(above_line, max(from_left, from_right) + APART * error)
+    # A row must also stand clear of each neighbour. On a steady slope, what the series falls from
+    # that neighbour to the row counts as a part of that clearance. At an edge the line tells
+    # nothing, so the clearance alone must keep noise from being flagged.
+    allowed, slope = above_line, _steady_slope(rows, near)
+    for inner, outer in ((left, outer_left), (right, outer_right)):
+        height = side * (y[inner] - line)
+        flank = _flank(rows, inner, outer, side, noise, k)
+        fall = max(side * slope * (x[inner] - x[k]), 0.0)
+        edge = ramp((height - fall) / (error + 1e-300), 1.0, 2.0)
+        clearance = error * (APART + edge * (_AT_AN_EDGE - APART))
+        allowed = max(allowed, height + flank + max(clearance - fall, 0.0))
+    return y[k] - line, allowed
 
 
 @leaf

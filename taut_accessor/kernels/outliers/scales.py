@@ -21,6 +21,7 @@ from ..support.selection import (
     sampling_step,
     sort_order,
 )
+from .drift import step_beyond_drift
 from .judging import JudgedRows, next_trusted, on_line, relative_error
 
 BLOCK = 16  #: rows that share a scale
@@ -72,7 +73,7 @@ def write_sizes(
 
 
 @helper
-def first_scales(rows: JudgedRows, sizes: Floats) -> Floats:
+def first_scales(rows: JudgedRows, drift: Floats, sizes: Floats) -> Floats:
     """Return a scale for each block, which holds while a third of the rows are outliers.
 
     Each outlier spoils three errors but only two steps, so the smaller of the two counts. `sizes`
@@ -82,7 +83,7 @@ def first_scales(rows: JudgedRows, sizes: Floats) -> Floats:
     count = (n + BLOCK - 1) // BLOCK
     for k in range(1, n - 1):
         error = abs(y[k] - on_line(rows, k - 1, k + 1, k))
-        sizes[k] = min(error, abs(y[k] - y[k - 1]))
+        sizes[k] = min(error, abs(step_beyond_drift(y, drift, k - 1, k)))
     sizes[0], sizes[n - 1] = abs(y[1] - y[0]), abs(y[n - 1] - y[n - 2])
     for k in range(len(rows.weights)):
         sizes[k] *= math.sqrt(rows.weights[k])

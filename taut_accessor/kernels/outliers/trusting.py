@@ -15,11 +15,11 @@ from ..support.arrays import Flags, Floats, Ints, plain_bool, set_flags
 from ..support.compiling import helper, leaf
 from ..support.sample import weight_at
 from ..support.selection import median_of_five, select
+from .drift import step_beyond_drift
 from .judging import APART, JudgedRows, Tolerance, Verdicts, judge, neighbours_of
 
 _LONG = 8  # rows: a shorter piece may be a crowd of outliers, so it is not trusted first
 _CHUNK = 15  # pieces, in which the middle one is trusted if all are short
-_STEEPER = 1.5  # times the slope of the steps around it, that a step may have
 _MOST_ROUNDS = 8
 
 
@@ -38,50 +38,12 @@ def _is_too_long(x: Floats, width: Width, first: int, end: int) -> bool:
 
 
 @leaf
-def _slope_near(rows: JudgedRows, k: int) -> float:
-    """Return the slope that all but one of the five steps around that before row k reach."""
-    count = min(5, len(rows.y) - 1)
-    first = min(max(k - 2, 1), len(rows.y) - count)
-    signs = 0
-    for j in range(first, first + count):
-        signs += int(rows.y[j] > rows.y[j - 1]) - int(rows.y[j] < rows.y[j - 1])
-    if abs(signs) < count - 2:
-        return 0.0
-    least = next_least = np.inf
-    most = next_most = -np.inf
-    for j in range(first, first + count):
-        gap = rows.x[j] - rows.x[j - 1]
-        slope = (rows.y[j] - rows.y[j - 1]) / gap if gap > 0 else 0.0
-        least, next_least = min(least, slope), min(next_least, max(least, slope))
-        most, next_most = max(most, slope), max(next_most, min(most, slope))
-    return max(next_least, 0.0) + min(next_most, 0.0)
-
-
-@leaf
-def _largest_step(rows: JudgedRows, tolerance: Tolerance, start: int, k: int) -> float:
-    """Return how far two rows may differ and still be level."""
-    lightest = min(weight_at(rows.weights, k), weight_at(rows.weights, start))
-    return (
-        APART
-        * tolerance.limit
-        * max(tolerance.scales[k], tolerance.scales[start])
-        / math.sqrt(lightest)
-    )
-
-
-@leaf
 def _is_level(rows: JudgedRows, tolerance: Tolerance, start: int, k: int) -> bool:
-    return bool(abs(rows.y[k] - rows.y[start]) <= _largest_step(rows, tolerance, start, k))
-
-
-@leaf
-def _carries_on(rows: JudgedRows, tolerance: Tolerance, start: int, k: int) -> bool:
-    """Tell whether row k is level with an earlier or later one, or follows the slope there."""
-    step, allowed = rows.y[k] - rows.y[start], _largest_step(rows, tolerance, start, k)
-    if abs(step) <= allowed:
-        return True
-    rise = _STEEPER * _slope_near(rows, start + (k > start)) * (rows.x[k] - rows.x[start])
-    return bool(min(rise, 0.0) - allowed <= step <= max(rise, 0.0) + allowed)
+    """Tell whether two rows differ by no more than the noise and the drift."""
+    lightest = min(weight_at(rows.weights, k), weight_at(rows.weights, start))
+    scale = max(tolerance.scales[k], tolerance.scales[start]) / math.sqrt(lightest)
+    step = step_beyond_drift(rows.y, tolerance.drift, start, k)
+    return bool(abs(step) <= APART * tolerance.limit * scale)
 
 
 @leaf
@@ -90,11 +52,9 @@ def _cut(rows: JudgedRows, tolerance: Tolerance, starts: Ints) -> int:
     starts[0] = 0
     count = 1
     for k in range(1, len(rows.y)):
-        is_plain = abs(rows.y[k] - rows.y[k - 1]) <= APART * tolerance.limit * tolerance.scales[k]
-        if (is_plain and not len(rows.weights)) or _carries_on(rows, tolerance, k - 1, k):
-            continue
-        starts[count] = k
-        count += 1
+        if not _is_level(rows, tolerance, k - 1, k):
+            starts[count] = k
+            count += 1
     starts[count] = len(rows.y)
     return count
 
@@ -103,7 +63,7 @@ def _cut(rows: JudgedRows, tolerance: Tolerance, starts: Ints) -> int:
 def _spread(
     rows: JudgedRows, tolerance: Tolerance, width: Width, starts: Ints, doubted: Flags
 ) -> None:
-    """Trust each piece that carries on from the last trusted one, going forwards and then back."""
+    """Trust each piece that is level with the last trusted one, going forwards and then back."""
     count = len(starts) - 1
     for step in range(1, -2, -2):
         last, skipped = -1, 0  # the nearest trusted row behind, and the pieces since
@@ -118,12 +78,12 @@ def _spread(
                 if low < high and not is_crowd and _is_too_long(rows.x, width, low, high):
                     continue
                 before = last - step  # in case chance alone made the cut
-                if not 0 <= before < len(doubted) or doubted[before] or _slope_near(rows, last):
+                if not 0 <= before < len(doubted) or doubted[before]:
                     before = last
                 if (
-                    tolerance.side * (rows.y[near] - rows.y[last]) < 0
+                    tolerance.side * step_beyond_drift(rows.y, tolerance.drift, last, near) < 0
                     or _is_level(rows, tolerance, before, near)
-                    or _carries_on(rows, tolerance, last, near)
+                    or _is_level(rows, tolerance, last, near)
                 ):
                     set_flags(doubted[first:end], False)
             if not doubted[first]:
@@ -131,23 +91,24 @@ def _spread(
 
 
 @leaf
-def _trust_middle(y: Floats, starts: Ints, doubted: Flags, work: Floats) -> None:
-    """Trust the one of these pieces that holds about the median of their rows."""
+def _trust_middle(y: Floats, drift: Floats, starts: Ints, doubted: Flags, work: Floats) -> None:
+    """Trust the one of these pieces that holds about the median of their rows, without drift."""
     first, size = starts[0], starts[-1] - starts[0]
     count = min(size, len(work))
     for j in range(count):
-        work[j] = y[first + j * size // count]
+        k = first + j * size // count
+        work[j] = y[k] - drift[k]
     middle = select(work[:count], count // 2)
     for j in range(len(starts) - 1):
         for k in range(starts[j], starts[j + 1]):
-            if y[k] == middle:
+            if y[k] - drift[k] == middle:
                 set_flags(doubted[starts[j] : starts[j + 1]], False)
                 return
 
 
 @leaf
 def _trust_among_short(
-    rows: JudgedRows, width: Width, starts: Ints, doubted: Flags, work: Floats
+    rows: JudgedRows, drift: Floats, width: Width, starts: Ints, doubted: Flags, work: Floats
 ) -> None:
     """Trust some pieces in each stretch that is too long to be all outliers."""
     count = len(starts) - 1
@@ -162,7 +123,7 @@ def _trust_among_short(
             chunks = max((j - first) // _CHUNK, 1)
             for chunk in range(chunks):
                 a, b = chunk * (j - first) // chunks, (chunk + 1) * (j - first) // chunks
-                _trust_middle(rows.y, starts[first + a : first + b + 1], doubted, work)
+                _trust_middle(rows.y, drift, starts[first + a : first + b + 1], doubted, work)
         first = j + 1
 
 
@@ -224,7 +185,7 @@ def find_doubted(rows: JudgedRows, tolerance: Tolerance, width: Width, out: Verd
             if doubted[first] and end - first >= fewest and _is_too_long(rows.x, width, first, end):
                 set_flags(doubted[first:end], False)
         if not fewest:
-            _trust_among_short(rows, width, starts, doubted, work)
+            _trust_among_short(rows, tolerance.drift, width, starts, doubted, work)
         _spread(rows, tolerance, width, starts, doubted)
     long_runs = 0
     for _ in range(_MOST_ROUNDS):

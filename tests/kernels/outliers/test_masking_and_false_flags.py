@@ -8,6 +8,8 @@ from cases import bump
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from taut_accessor.kernels.outliers.drift import drift_of
+
 CASES = []
 
 
@@ -71,6 +73,22 @@ def a_fifth_of_the_rows_in_noisy_held_and_constant_data(rng):
         if found[wrong].mean() < 0.9 or found[~wrong].mean() > 0.01:
             return False
     return True
+
+
+@case
+def a_fifth_of_the_rows_on_steep_stretches(rng):
+    k, wrong = np.arange(400), rng.permutation(400) < 80
+    for curve in (3.0 * k, 40 * np.sin(k / 14)):
+        found = flags(rng.normal(curve) + 30 * wrong, period=None)
+        if found[wrong].mean() < 0.85 or found[~wrong].mean() > 0.01:
+            return False
+    return True
+
+
+@case
+def frequent_offsets_that_are_small_beside_the_level(rng):
+    wrong = rng.permutation(400) < 40
+    return flags(rng.normal(1013, 1, 400) + 30 * wrong)[wrong].mean() >= 0.95
 
 
 @case
@@ -151,6 +169,13 @@ def edges_of_steps_and_of_saw_teeth(rng):
 
 
 @case
+def a_line_rounded_to_whole_numbers(rng):
+    return not any(
+        flags(np.round(slope * np.arange(400))).any() for slope in rng.uniform(0.3, 3, 5)
+    )
+
+
+@case
 def rough_tops_of_outbreaks(rng):
     k = np.arange(200)
     level = 50 + sum(
@@ -183,6 +208,14 @@ def small_outliers_beside_large_holidays(rng):
     y *= 1 + sum(2.5 * np.exp(-abs(k % 365 - day) / 2) for day in (330, 356))
     y[wrong] *= [1.45, 0.6, 0.6, 1.45]
     return timed(y).taut.outliers().iloc[wrong].sum() >= 3
+
+
+@case
+def modest_outliers_on_a_steep_season(rng):
+    k = np.arange(840)
+    wrong = k % 41 == 20
+    y = rng.normal(50 + 15 * np.sin(k * np.pi / 12)) + 10 * wrong * rng.choice([-1, 1], 840)
+    return flags(y)[wrong].mean() >= 0.8
 
 
 @case
@@ -227,6 +260,27 @@ def test_a_lone_row_between_its_neighbours_is_no_outlier():
     y = 40.0 * np.arange(100) + np.random.default_rng(0).normal(0, 0.01, 100)
     y[[30, 60]] += [25, 60]
     assert np.flatnonzero(flags(y)).tolist() == [60]
+
+
+@pytest.mark.parametrize("n", [5, 9, 14, 15, 200])
+def test_the_drift_is_the_running_sum_of_median_slopes(n):
+    rng = np.random.default_rng(n)
+    x = rng.exponential(size=n).cumsum()
+    y = rng.normal(30 * np.sin(x / 15), 0.3)
+    slopes, usual = np.diff(y) / np.diff(x), np.zeros(n - 1)
+    for j in range(n - 1):
+        first = max(min(j // 3 * 3 - 5, n - 14), 0)
+        near = slopes[first : first + 13]
+        if abs(np.sign(near).sum()) >= 5:
+            usual[j] = np.median(near)
+    np.testing.assert_allclose(drift_of(y, x), np.append(0, np.cumsum(usual * np.diff(x))))
+
+
+def test_a_fall_of_many_decades_hides_no_later_outlier():
+    y = np.random.default_rng(0).normal(size=300)
+    y[:40] += np.linspace(1e30, 0, 40)
+    y[200] += 15
+    assert np.flatnonzero(flags(y, period=None)[60:]).tolist() == [140]
 
 
 @pytest.mark.parametrize(("side", "wanted"), [("both", [40, 90]), ("high", [40]), ("low", [90])])
