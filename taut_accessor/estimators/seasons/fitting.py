@@ -30,6 +30,9 @@ _OF_SHORTEST, _FEW_CELLS, _OF_LONGEST, _QUICK = 0.45, 6.0, 0.2, 8.0
 #: The share of a trend's bend that its kinks leave, under which they count in full, and over which
 #: not at all. Set on simulated lines, kinks and smooth curves.
 _STRAIGHT = 0.1, 0.3
+#: The share of the total in brief runs, over which they count in part and in full. Set on real
+#: series: holidays and promotions hold less than the first.
+_BURSTS = 0.15, 0.3
 
 
 class Decomposition(NamedTuple):
@@ -148,6 +151,16 @@ def _lasting(whole: Part, x: Floats, parts: Components) -> Floats:
     return parts.breaks * whole.per_cell(last) + parts.kinks * whole.per_cell(belief)
 
 
+def _without_holidays(whole: Part, values: Floats, holidays: Outlying) -> Floats:
+    """Bridge these runs, unless they hold much of the series' total, as bursts of load may."""
+    y, bridged = whole.sample.mean, values.copy()
+    bridged[holidays.rows] = holidays.expected
+    total = whole.reduce(np.add, y - whole.per_cell(whole.reduce(np.minimum, y)))
+    share = np.nan_to_num(whole.reduce(np.add, values - bridged) / total)
+    kept = np.interp(share, _BURSTS, (0.0, 1.0))
+    return bridged + whole.per_cell(kept) * (values - bridged)
+
+
 def _aside(whole: Part, x: Floats, parts: Components) -> Aside:
     """Return it from the parts at the cells."""
     y, longest = whole.sample.mean, parts.lengths.max(axis=1)
@@ -157,7 +170,7 @@ def _aside(whole: Part, x: Floats, parts: Components) -> Aside:
     usual = parts.trend + parts.noise
     data = without_season(JudgedRows(usual, x, whole.sample.mass), whole.offsets)._replace(raw=y)
     holidays = _brief_runs(whole, data, np.where(shortest > 0, (whole.sizes - 1) / shortest, 0))
-    usual[holidays.rows] = holidays.expected
+    usual = _without_holidays(whole, usual, holidays)
     rows = by_row(whole)
     return Aside(
         np.round(spans).astype(np.int64),

@@ -29,6 +29,7 @@ UNUSUAL = -1  #: in place of the column of a usual period
 SHAPING = 6  #: up to so many times in a cycle, a shorter period is part of its shape
 
 _MOST_REFINEMENTS = 4
+_REFITS, _COMPLETE = 2, 1.02  # of a season, where x spans so many usual gaps for each cell
 _SETTLED = 0.004  # cycles over the whole series: a smaller correction ends the refinement
 #: A period is a usual one if they part by under so many cycles over the whole series; or by under
 #: the second many, if they also differ by under that share.
@@ -318,6 +319,12 @@ def add_periods(
         power = real_power(season, evidence, plain_int(1))
         if power > strongest * (_FURTHER_UNUSUAL if best.column == UNUSUAL else _FURTHER_USUAL):
             subtract_season(season, evidence.shares, clock, best.period, one.cells.y)
+            # Beside a gap the trend is a mean over part of a cycle, and so takes some of the
+            # season. If gaps recur, what that leaves would pass for their period.
+            has_gaps = search.span > _COMPLETE * len(x) * one.gap
+            for _ in range(_REFITS if has_gaps else 0):
+                season = fold(one, clock, best.period)
+                subtract_season(season, evidence.shares, clock, best.period, one.cells.y)
             found.lengths[s, count] = best.period
             found.columns[s, count] = best.column
             found.log_odds[s, count] = best.log_odds

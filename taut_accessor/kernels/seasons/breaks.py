@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..spline.series import moving_mean
 from ..support.arrays import Floats, fill, plain_int, square
 from ..support.compiling import helper, leaf
 from ..support.selection import select
@@ -14,8 +15,30 @@ _KINK_ROOM = 6  # the same for a slope
 _FREE = 1e3  # a break's variance over its square, so that it is not shrunk
 _OUTLYING = 2.3  # standard deviations from which a cell counts less; that costs normal noise 2 %
 _FEW_OUTLIERS, _OUTLYING_SHARE = 3, 0.15  # cells, and of all if all move: their sum is the most
+# The next two were set on growing series in correlated noise, and by eye on real ones.
+_NEARBY = 40.0  # cells on each side, whose steps show how noisy a place is
+_BY_CHANCE = 1.15  # the factor by which those may exceed the usual ones in even noise
 _MOST_PASSES = 40
 _PRUNED_TOGETHER = 8  # breaks
+
+
+@leaf
+def set_caution(kalman: Filter, y: Floats, work: Floats) -> None:
+    """Raise the price of breaks where y is noisier than the model says, by that variance ratio.
+
+    The steps are averaged by their roots, so that a break hardly raises its own price.
+    """
+    loading, caution = kalman.setting.loading, kalman.setting.caution
+    for t in range(len(y)):
+        before = t - 1 if t else 1
+        work[t] = math.sqrt(abs(y[t] - y[before]) / max(loading[t], loading[before]))
+    moving_mean(work, _NEARBY, caution)
+    usual = 1e-300
+    for t in range(len(y)):
+        caution[t] = square(caution[t])
+        usual += caution[t] / len(y)
+    for t in range(len(y)):
+        caution[t] = square(max(caution[t] / (usual * _BY_CHANCE), 1.0))
 
 
 @leaf
@@ -30,7 +53,7 @@ def _weakest(kalman: Filter, information: Floats, first: int, last: int, price: 
             variance = setting.kinks[t] if row else setting.jumps[t]
             if variance > 0:
                 left = max(1 - variance * information[row, t], 1e-12)
-                gain = variance * square(kalman.scores[row, t]) / left
+                gain = variance * square(kalman.scores[row, t]) / left / setting.caution[t]
                 if gain < least:
                     least = gain
                     place = t
@@ -52,6 +75,7 @@ def _strongest(kalman: Filter, information: Floats, first: int, last: int, price
         kinds = 2 if first + _KINK_ROOM <= t <= last - _KINK_ROOM else 1  # a jump, and a kink
         for row in range(kinds):
             gain = square(kalman.scores[row, t]) / max(information[row, t], 1e-300)
+            gain /= setting.caution[t]
             if gain > best:
                 best = gain
                 place = t

@@ -21,7 +21,7 @@ from ..support.arrays import (
 from ..support.compiling import helper, leaf
 from ..support.sample import weight_at
 from ..support.selection import SUBSAMPLE, typical_size
-from .breaks import count_possible_outliers, find_breaks, weigh_outliers
+from .breaks import count_possible_outliers, find_breaks, set_caution, weigh_outliers
 from .growth import grow_noise, grow_season
 from .likelihood import all_models, likeliest, log_posteriors, models_near, rigid_models
 from .solving import Season, fit_season
@@ -151,6 +151,7 @@ def _choose_breaks(
     setting = kalman.setting
     logs = np.empty(8)
     price = (2 * math.log(n) + _BREAK) * scale * scale
+    set_caution(kalman, rest, work[0])
     rigid = rigid_models()
     if model[WALK] + model[BEND] > 0 and n < _LONG:
         count = find_breaks(kalman, rigid[1], rest, price, plain_int(_FEW_BREAKS), work)

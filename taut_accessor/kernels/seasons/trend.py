@@ -33,6 +33,7 @@ class Setting(NamedTuple):
     steps: Floats  #: the distance from the cell before, in usual steps
     growth: Floats  #: the variance of all that is random, relative to that at the mean level
     loading: Floats  #: the noise's standard deviation
+    caution: Floats  #: the factor on the price of a break there
     excess: Floats  #: the further variance of an outlier
     jumps: Floats  #: the variance of a break in the level just before the cell, or 0
     kinks: Floats  #: the same for the slope
@@ -51,10 +52,10 @@ class Filter(NamedTuple):
 def new_filter(steps: Floats, stop: Flags) -> Filter:
     """Return a filter without outliers or breaks, whose gains are yet to be set."""
     n = len(steps)
-    rows = np.empty((5, n))
-    for i in range(5):
-        fill(rows[i], 1.0 if i < 2 else 0.0)
-    setting = Setting(steps, rows[0], rows[1], rows[2], rows[3], rows[4], stop)
+    rows = np.empty((6, n))
+    for i in range(6):
+        fill(rows[i], 1.0 if i < 3 else 0.0)
+    setting = Setting(steps, rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], stop)
     return Filter(setting, np.empty((n, 5)), np.empty((3, n)))
 
 

@@ -166,6 +166,16 @@ def test_gaps_that_recur_are_no_period(period, cycles):
         assert periods(s) == [pytest.approx(period, rel=0.005)]
 
 
+@pytest.mark.parametrize("closed", [(5, 7), (4.7, 7), (0, 1), (0.5, 2)])
+def test_a_weekly_gap_is_no_week_but_hides_none(closed):
+    rng, days = np.random.default_rng(11), np.arange(24 * 84) / 24
+    is_open = (days % 7 < closed[0]) | (days % 7 >= closed[1])
+    t = pd.date_range("2023-01-02", periods=len(days), freq="h")
+    s = pd.Series(rng.normal(10 * np.sin(2 * np.pi * days)), t)
+    assert periods(s[is_open]) == [DAY]
+    assert periods((s + 3 * (days % 7 // 1 == 3))[is_open]) == [DAY, 7 * DAY]
+
+
 @pytest.mark.parametrize("hours", [6, 10, 14, 18])
 def test_readings_in_the_daytime_alone_have_the_period_of_a_day(hours):
     t = pd.date_range("2023", periods=24 * 60, freq="h")

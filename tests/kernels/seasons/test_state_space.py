@@ -12,7 +12,9 @@ def drawn(seed):
     rng = np.random.default_rng(seed)
     steps = np.append(0, rng.choice([1, 1, 2, 0.4], N - 1))
     kalman = trend.Filter(
-        trend.Setting(steps, *rng.uniform(0.5, 2, (2, N)), *np.zeros((3, N)), np.zeros(1, bool)),
+        trend.Setting(
+            steps, *rng.uniform(0.5, 2, (2, N)), np.ones(N), *np.zeros((3, N)), np.zeros(1, bool)
+        ),
         np.empty((N, 5)),
         np.empty((3, N)),
     )
