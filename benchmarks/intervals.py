@@ -121,7 +121,11 @@ def losses():
         data = 2 * shape + rng.normal(size=(len(shape), SAMPLES))
         return data, 2 * shape + 1.2816, {"quantile": 0.9}
 
+    def faint(shape):
+        return shape + rng.normal(0, 2.5, (len(shape), SAMPLES)), shape, {}
+
     laws = {
+        "Normal noise, 2.5 times the curve's size": faint,
         "Counts of about 0.2": counts(0.2),
         "Counts of about 3": counts(3),
         "Counts of about 100": counts(100),

@@ -21,6 +21,7 @@ from ...kernels.spline.estimate import (
 )
 from ...kernels.spline.fitting import Problem, estimate_curves
 from ...kernels.spline.known import ANY, bending_side
+from ...kernels.spline.lack_of_fit import write_missed
 from ...kernels.spline.leftover import measure_leftover
 from ...kernels.spline.placing import curvature_by_x, place_cells, write_rates
 from ...kernels.spline.series import SplineCells
@@ -264,6 +265,9 @@ class AdaptiveFitter(Fitter):
         estimate_curves(problem, shape, self._stop, out)
         if len(out.errors):
             self._complete_errors(data, least_noise, out)
+            y = problem.cells.y + problem.added if len(problem.added) else problem.cells.y
+            spans = np.maximum(self._pooling.lengths, self._given.spans)
+            write_missed(y - out.values, data.offsets, spans, out.errors)
         return out
 
     def write(self, found: Estimate, out: Estimate) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.spline import known
 from ...kernels.spline.errors import write_bounds, write_local_sizes
-from ...kernels.spline.estimate import LEVEL, NOISE, SLOPE, Estimate
+from ...kernels.spline.estimate import LEVEL, MISSED, NOISE, SLOPE, Estimate
 from ...kernels.support.arrays import HUGE, Floats
 from ...kernels.support.sample import Part
 from ..base import Batch, Gaps, Output
@@ -101,8 +101,10 @@ def _widths(
     batch: Batch, options: StringOptions, found: Estimate, order: int, probability: float
 ) -> _Widths:
     errors, shown = found.errors, _derivative(batch, options, found, order)
-    if not len(errors):
-        errors = estimate(batch, replace(options, strict=False), errors=True).errors
+    if not len(errors) or (options.smoothness > 1 and order == 0):
+        # What a stiffer curve misses besides is local, and is in the allowance for bias.
+        default = replace(options, strict=False, smoothness=1.0)
+        errors = estimate(batch, default, errors=True).errors
     z = -NormalDist().inv_cdf((1 - probability) / 2)
     write_bounds(errors, z, bounds := np.empty(len(shown)))
     lengths = np.nan_to_num(errors[:, LEVEL] / errors[:, SLOPE], nan=HUGE).clip(1 / HUGE, HUGE)
@@ -111,7 +113,10 @@ def _widths(
         error /= max(min(options.smoothness, 1.0), 1e-4) ** (order + 0.5)
         if order == 0:
             error = np.minimum(error, errors[:, NOISE])  # a curve through the data has no more
-        error = np.hypot(error, _bias(batch, options, shown, order, lengths))
+        bias = _bias(batch, options, shown, order, lengths)
+        if order == 0:  # a rougher curve misses a faint wave too, but the residuals show it
+            bias = np.maximum(bias, _product(errors[:, MISSED], errors[:, NOISE]))
+        error = np.hypot(error, bias)
         if order:
             error *= 1 + _AT_ENDS * np.exp(-_depths(batch) / lengths)
     sides = np.stack([_product(bounds, error)] * 2)

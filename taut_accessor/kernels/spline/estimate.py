@@ -9,7 +9,8 @@ from ..support.arrays import NO_FLOATS, Floats
 #: The columns of `Estimate.errors`. `NOISE` is the standard error of a cell's mean, were the noise
 #: white with the power that it has at the window, and `FREEDOM` its degrees of freedom. The first
 #: three are the standard errors of the curve and of its derivatives, as multiples of that.
-LEVEL, SLOPE, CURVATURE, NOISE, FREEDOM = range(5)
+#: `MISSED` is the size of the movement that the curve leaves in its residuals, in the same unit.
+LEVEL, SLOPE, CURVATURE, NOISE, FREEDOM, MISSED = range(6)
 
 
 class Estimate(NamedTuple):
@@ -27,5 +28,5 @@ def new_estimate(cells: int, slopes: bool, curvature: bool, errors: bool) -> Est
         np.zeros(cells),
         np.zeros(cells * slopes),
         np.zeros(cells * curvature),
-        np.zeros((cells * errors, 5)),
+        np.zeros((cells * errors, MISSED + 1)),
     )

@@ -6,6 +6,9 @@ import pytest
 import xarray as xr
 from cases import autoregressive, bump, hill
 
+from taut_accessor.kernels.spline.estimate import MISSED, NOISE
+from taut_accessor.kernels.spline.lack_of_fit import write_missed
+
 CURVES = {
     "sine": lambda t: 3 * np.sin(5 * np.pi * t),
     "peak": lambda t: 8 * bump(t, 0.4, 0.06),
@@ -51,6 +54,35 @@ def test_holds_the_slope_at_the_last_row(last):
     truth, data = samples(300, 0.7, count=40)
     slopes = np.gradient(truth, axis=0)[:last]
     assert judge(data[:last].taut.slope(interval=0.95), slopes, slice(-1, None))[0] > 0.88
+
+
+@pytest.mark.parametrize("loss", ["squared", "binary"])
+def test_holds_a_wave_too_faint_for_the_curve_to_follow(loss):
+    rng, chance = np.random.default_rng(3), 0.5 + 0.22 * np.sin(np.arange(250) / 8)[:, None]
+    data = pd.DataFrame(rng.random((250, 60)) < chance, dtype=float)
+    held, width = judge(data.taut.smooth(interval=0.95, loss=loss), chance)
+    assert held > 0.88
+    assert width < 1.25
+
+
+def test_what_is_missed_is_the_excess_variance_of_block_means():
+    rng, n = np.random.default_rng(4), 4000
+    errors = np.zeros((2 * n, MISSED + 1))
+    errors[:, NOISE] = 3.0
+    wave = 1.2 * np.sqrt(2) * np.sin(np.arange(n) / 20)
+    residuals = np.append(rng.normal(wave, 3), rng.normal(0, 3, n))
+    write_missed(residuals, np.array([0, n, 2 * n]), np.zeros(2, np.int64), errors)
+    scores = pd.Series(residuals[:n] / 3).clip(-4, 4)
+    excess = max((scores.rolling(k).mean() ** 2).mean() - 1.4 / k for k in 2 ** np.arange(3, 10))
+    np.testing.assert_allclose(errors[:n, MISSED], np.sqrt(2 * excess), rtol=0.02)
+    assert errors[n:, MISSED].max() < 0.05
+
+
+def test_a_light_row_makes_no_spike_in_the_ribbon():
+    rng, weights = np.random.default_rng(5), np.where(np.arange(250) == 120, 1e-4, 1.0)
+    data = pd.DataFrame(rng.normal(0.45 * np.sin(np.arange(250) / 8)[:, None], 1, (250, 20)))
+    _, lower, upper = parts(data.taut.smooth(interval=0.95, weights=weights))
+    assert ((upper - lower)[120] < 1.2 * (upper - lower)[118]).all()
 
 
 def test_a_smaller_probability_holds_fewer_rows():
