@@ -16,7 +16,6 @@ from .patterns import LEAST_FACTOR
 from .seasons import Arrival, Foreseen, NoSeasons, TrackedSeasons
 
 _LIGHTEST = 1e-12  # of a usual weight
-_LEAST_NOISE = 0.7  # of the usual: a quiet phase says no more of the level than one with so much
 
 
 class Stream(NamedTuple):
@@ -136,7 +135,8 @@ def _follow(
         if season.amount != 0 or season.factor != 1:
             factor = max(season.factor, LEAST_FACTOR)
             value = level + (y - expected) / factor
-            loading *= max(season.noise, _LEAST_NOISE * math.sqrt(factor)) / factor
+            # A quiet phase says no more of the level than a usual one.
+            loading *= max(season.noise, math.sqrt(factor)) / factor
         levels.take(follower, y, value, gap, loading, (y - expected) / spread)
         level = follower.state[levels.LEVEL]
         _write_level(own, k, level, season, 0.0 if low >= 0 else -np.inf)

@@ -13,11 +13,11 @@ from ..support.compiling import leaf
 from .patterns import KNOTS, PATTERNS, SHARES
 
 #: For each candidate, how much it has of the slow, fast, narrow and wide pattern. All come as an
-#: amount and as a share of the level.
+#: amount and as a share of the level. One blend exceeds the patterns, for a season that deepens.
 # fmt: off
 _BLENDS = np.array([
-    (1, 0, 0, 0), (0.5, 0.5, 0, 0), (0, 1, 0, 0), (0.6, 0, 0, 0),
-    (0, 0, 1, 0), (0, 0.5, 0.5, 0), (0, 0, 0, 1), (0, 0, 0, 0),
+    (1, 0, 0, 0), (0.5, 0.5, 0, 0), (0, 1, 0, 0), (0.6, 0.55, 0, 0),
+    (0, 0, 1, 0), (0.3, 0.4, 0.3, 0), (0, 0, 0, 1), (0, 0, 0, 0),
 ], dtype=float)
 # fmt: on
 _EACH = 8
@@ -27,6 +27,7 @@ _WIDTH = 6.0  # of the Student law of the errors, in squared mean sizes
 _LEAST_SIZE = 0.05  # scales
 _MEMORY = 20.0  # rows, of the size of those errors
 _WINSOR_LIMIT = 4.0  # scales: the most that an error counts for in any mean
+_OF_SHARES = 3.0  # the prior odds that a season of positive data grows with their level
 _SHORT = 12.0  # knots: with more, it is less likely that there is no season
 
 #: The entries of a mixture: the weight of each candidate, and so of each pattern; each pattern's
@@ -49,7 +50,9 @@ class Judged(NamedTuple):
 def _prior(j: int, knots: float, may_grow: bool) -> float:
     if j >= _EACH and not may_grow:
         return 0.0
-    return min(_SHORT / knots, 1.0) if j % _EACH == _NONE else 1.0
+    if j % _EACH == _NONE:
+        return min(_SHORT / knots, 1.0)
+    return _OF_SHARES if j >= _EACH else 1.0
 
 
 @leaf

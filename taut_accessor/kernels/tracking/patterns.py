@@ -17,7 +17,7 @@ from ..support.selection import select
 
 # The constants of this file and of `mixing.py` were set on every second series of the M3
 # competition, and on the seasonal series of `benchmarks/tracking.py`.
-_SLOW_KEEP, _FAST_KEEP = 0.95, 0.55  # of a pattern's weight, after each cycle
+_SLOW_KEEP, _FAST_KEEP = 0.97, 0.55  # of a pattern's weight, after each cycle
 _NARROW, _NARROW_SHARE, _WIDE_SHARE = 0.7, 0.004, 0.025  # lengths in knots, and in cycles
 _WILD = 8.0  # upper quartiles: the most by which a knot counts towards its cycle's level
 _TOLERATED = 1.6  # upper quartiles of the differences between cycles

@@ -21,7 +21,7 @@ _KNOTS_PER_ROW = 8  # at most; a cycle that has fewer rows than that waits for t
 _DENSER = 1.5  # the factor by which uneven rows may be denser or sparser than the knots
 _ON_LATTICE = 0.12  # of a step: the unequal lengths of months are within this
 _SPARSE = 0.6  # cycles: visits that are further apart can still meet a cycle in all phases
-_NOISE_PRIOR, _NOISE_MEMORY = 6.0, 40.0  # errors at a knot
+_NOISE_PRIOR, _NOISE_MEMORY = 15.0, 40.0  # errors at a knot
 _WINSORISED = 9.0  # the most that a squared error counts for in the noise of its knot
 _FORGOTTEN = 2.0  # rows: what the errors without a season are worth, once there is one
 
