@@ -156,3 +156,12 @@ def test_tracked_seasons_on_x_of_sixty_decades():
     for _ in range(200):
         s = pd.Series(rng.normal(size=400), 10 ** rng.uniform(-30, 30, 400))
         assert np.isfinite(s.taut.track(period=[7, 12])["level"]).all()
+
+
+def test_a_fill_value_beyond_any_multiple_of_the_data():
+    rng, k = np.random.default_rng(0), np.arange(240)
+    y = 1e-300 * rng.normal(20 + 9 * np.sin(k * np.pi / 6), 0.3)
+    y[100] = 1e37
+    trend = pd.Series(y).taut.decompose(period=12)["trend"]
+    np.testing.assert_allclose(trend * 1e300, 20, atol=1)
+    assert (pd.Series(y, k // 2).taut.smooth() * 1e300).between(10, 30).all()

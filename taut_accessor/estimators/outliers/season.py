@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.outliers.cycles import OnePeriod, add_usual_steps
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
+from ...kernels.support.arrays import HUGE, NO_FLOATS, Flags, Floats
 from ...kernels.support.sample import Part
 from ..base import Batch, Clock
 from ..seasons.periods import Periods
@@ -50,7 +50,9 @@ def to_scale(y: Floats, units: Floats) -> Floats:
     """Return values on the scale of a `QuickSeason`."""
     if not len(units):
         return y
-    return np.where(units > 0, np.arcsinh(y / np.where(units > 0, units, np.inf)), y)
+    with np.errstate(over="ignore"):  # a fill value may be beyond any multiple of a tiny unit
+        ratios = (y / np.where(units > 0, units, np.inf)).clip(-HUGE, HUGE)
+    return np.where(units > 0, np.arcsinh(ratios), y)
 
 
 def from_scale(values: Floats, units: Floats) -> Floats:

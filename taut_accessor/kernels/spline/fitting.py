@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..smoothing.hermite import cubic_terms, drop_ripples, write_curvatures, write_slopes
-from ..support.arrays import Flags, Floats, Ints, square
+from ..support.arrays import HUGE, Flags, Floats, Ints, square
 from ..support.compiling import helper, kernel, leaf
 from .adapting import Spline, adapt, new_spline
 from .bands import MASS, VARIANCE, X, Y, measure_bands
@@ -76,7 +76,7 @@ def _scale_to_variance(
     for k in range(n):
         measured = mean if problem.white else scale[k]
         if belief > 0:
-            from_ties = problem.tie_scale[s] / unit
+            from_ties = min(problem.tie_scale[s] / unit, HUGE)
             measured = math.pow(measured, 1 - belief) * math.pow(from_ties, belief)
         least = max(rounding, least_noise[k] / unit if len(least_noise) else 0.0)
         used = max(measured, least)
