@@ -85,7 +85,7 @@ def _usual_steps(whole: Part, y: Floats, turns: Floats, used: Flags) -> tuple[Fl
     return season, blur
 
 
-def _beside(whole: Part, values: Floats) -> tuple[Floats, Floats]:
+def beside(whole: Part, values: Any) -> tuple[Any, Any]:
     """Return the value before each cell and the one after it. An end is its own neighbour."""
     before, after = np.roll(values, 1), np.roll(values, -1)
     firsts, lasts = whole.offsets[:-1][whole.sizes > 0], whole.offsets[1:][whole.sizes > 0] - 1
@@ -95,7 +95,7 @@ def _beside(whole: Part, values: Floats) -> tuple[Floats, Floats]:
 
 def _steps(whole: Part, values: Floats) -> Floats:
     """Return the size of the step to each cell."""
-    return np.abs(values - _beside(whole, values)[0])
+    return np.abs(values - beside(whole, values)[0])
 
 
 def _bends(whole: Part, values: Floats, shares: Any = 0.5) -> Floats:
@@ -103,7 +103,7 @@ def _bends(whole: Part, values: Floats, shares: Any = 0.5) -> Floats:
 
     It lies these `shares` of the way from one to the other.
     """
-    before, after = _beside(whole, values)
+    before, after = beside(whole, values)
     return 2 * np.abs(shares * (after - values) - (1 - shares) * (values - before))
 
 
@@ -143,7 +143,7 @@ def _in_logs(whole: Part, added: Floats, turns: Floats, used: Flags) -> tuple[Fl
     season = _usual_steps(whole, logs, turns, used & chosen)[0]
     shares = _steps(whole, logs - season)
     chosen &= 2 * whole.reduce(np.add, 1.0 * (shares < _PRECISE)) > whole.sizes
-    of_logs = shares * np.sqrt(np.abs(y)) * np.sqrt(np.abs(_beside(whole, y)[0]))
+    of_logs = shares * np.sqrt(np.abs(y)) * np.sqrt(np.abs(beside(whole, y)[0]))
     gains = _gains(_steps(whole, y - added), of_logs)
     chosen &= whole.reduce(np.add, gains) > -_EVIDENCE * np.sqrt(whole.reduce(np.add, gains**2))
     in_logs = whole.per_cell(chosen)
@@ -152,11 +152,11 @@ def _in_logs(whole: Part, added: Floats, turns: Floats, used: Flags) -> tuple[Fl
 
 def _margins(whole: Part, season: Floats, doubt: Floats, least: Floats) -> Floats:
     """Return what the season's spikes and flanks allow, and its doubtful edges over `least`."""
-    before, after = _beside(whole, season)
+    before, after = beside(whole, season)
     steps = np.minimum(np.abs(season - before), np.abs(season - after))
     steps *= np.where((season > before) == (season > after), _ERROR, _MISTIMED)
     edges = (_bends(whole, season) - least).clip(0) * doubt
-    margins: Floats = steps + np.maximum.reduce([edges, *_beside(whole, edges)])
+    margins: Floats = steps + np.maximum.reduce([edges, *beside(whole, edges)])
     return margins
 
 
@@ -168,7 +168,7 @@ def quick_season(batch: Batch, periods: Periods, found: bool) -> QuickSeason:
         turns, used, often = _compared(whole, periods, turns, found)
         added, blur = _usual_steps(whole, y, turns, used)
         units, season = _in_logs(whole, added, turns, often)
-        before, after = _beside(whole, turns[0])
+        before, after = beside(whole, turns[0])
         shares, scaled = np.nan_to_num((turns[0] - before) / (after - before)), to_scale(y, units)
         bends = _bends(whole, scaled, shares)
         gains = _gains(bends, _bends(whole, scaled - season, shares))

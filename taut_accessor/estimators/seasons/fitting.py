@@ -12,7 +12,7 @@ from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
 from ...kernels.support.sample import Part, untied
 from ..base import Aside, Axis, Batch, Clock
 from ..curves.working import by_row
-from ..outliers.season import from_scale, quick_season
+from ..outliers.season import beside, from_scale, quick_season
 from ..outliers.stage import Outlying, outlying, suspects, without_season
 from ..threads import run_in_parts
 from .periods import Periods
@@ -23,6 +23,7 @@ _COST = 4000.0
 _GROSS, _DRAWN = OutlierRule(alpha=1e-6, span=0.0, side=0), 0.7
 _WEIGHTLESS = 1e-6  # the weight of a fill value
 _SELDOM = 0.34  # runs of wild values for each cycle: more may be part of the season
+_RAYLEIGH = 4.6  # his statistic for phases that cluster, which chance passes once in a hundred
 #: A trend's window is at least 1.5 times this share of the shortest period less so many cells, and
 #: this share of the longest. Set on real series, whose months need a trend that turns within the
 #: year. A quick cycle counts in whole, as it does for any curve.
@@ -60,12 +61,35 @@ def _brief_runs(whole: Part, data: Suspects, cycles: Floats) -> Outlying:
     return outlying(data._replace(rows=rows), _GROSS._replace(span=LASTING))
 
 
-def _are_fill_values(whole: Part, bridged: Floats, cycles: Floats) -> Flags:
-    """Tell which cells lie further from `bridged` than its whole range, unless such runs recur."""
+def _favour_a_phase(whole: Part, cells: Flags, turns: Floats) -> Flags:
+    """Tell for each series whether these cells cluster at some phase of one of its periods."""
+    found = np.zeros(len(whole.sizes), np.bool_)
+    for of_period in turns:
+        cosine = whole.reduce(np.add, cells * np.cos(2 * np.pi * of_period))
+        sine = whole.reduce(np.add, cells * np.sin(2 * np.pi * of_period))
+        has_period = whole.reduce(np.maximum, of_period) > 0
+        found |= has_period & (cosine**2 + sine**2 > _RAYLEIGH * whole.reduce(np.add, 1.0 * cells))
+    return found
+
+
+def _are_fill_values(whole: Part, bridged: Floats, turns: Floats, cycles: Floats) -> Flags:
+    """Tell which cells lie further from `bridged` than its whole range, and are no part of y.
+
+    Frequent runs are a part of it, unless they repeat one value exactly while the rest has noise,
+    and come at any time in the cycle.
+    """
+    y = whole.sample.mean
     ranges = whole.reduce(np.maximum, bridged) - whole.reduce(np.minimum, bridged)
-    is_wild = np.abs(whole.sample.mean - bridged) > whole.per_cell(ranges)
-    runs = whole.reduce(np.add, 1.0 * (is_wild & ~np.roll(is_wild, 1)))
-    fills: Flags = is_wild & whole.per_cell(runs <= _SELDOM * cycles)
+    is_wild = np.abs(y - bridged) > whole.per_cell(ranges)
+    if not is_wild.any():
+        return is_wild
+    starts = is_wild & ~beside(whole, is_wild)[0]
+    is_seldom = whole.reduce(np.add, 1.0 * starts) <= _SELDOM * cycles
+    before, after = beside(whole, y)
+    repeats = is_wild & ((y == before) | (y == after))
+    has_noise = 2 * whole.reduce(np.add, 1.0 * (y != before)) > whole.sizes
+    has_codes = has_noise & ~_favour_a_phase(whole, starts, turns)
+    fills: Flags = (is_wild & whole.per_cell(is_seldom)) | (repeats & whole.per_cell(has_codes))
     return fills
 
 
@@ -90,7 +114,7 @@ def with_outliers_drawn_in(batch: Batch, periods: Periods) -> tuple[Floats, Flag
         turns = periods.turns(batch.axis(), series) * (periods.lengths > 0).T[:, series]
         cycles = cells.reduce(np.maximum, turns.max(axis=0))
         bridged = replaced(_brief_runs(cells, data, cycles), 0.0)
-        fills = _are_fill_values(cells, bridged, cycles)
+        fills = _are_fill_values(cells, bridged, turns, cycles)
         return np.where(fills, bridged, replaced(outlying(data, _GROSS), _DRAWN)), fills
 
 

@@ -99,3 +99,22 @@ def test_bursts_that_hold_most_of_the_total_are_no_holidays():
     for first in rng.integers(0, 1980, 25):
         y[first : first + rng.integers(5, 15)] += 60
     assert abs(pd.Series(y).taut.decompose(period=100)["remainder"].mean()) < 0.2 * y.mean()
+
+
+@pytest.mark.parametrize("value", [-9999, 99, 1e37])
+@pytest.mark.parametrize("runs", [2, 3, 12])
+def test_many_runs_of_fill_values_in_few_cycles(value, runs):
+    rng = np.random.default_rng(runs)
+    s = pd.Series(rng.normal(20 + 3 * np.sin(np.arange(1095) * 2 * np.pi / 365), 0.3))
+    for first in rng.choice(np.arange(2, 1090, 7), runs, replace=False):
+        s.iloc[first : first + 4] = value
+    assert s.taut.smooth(period=365).between(19, 21).all()
+
+
+def test_a_daily_job_at_full_load_is_a_season_though_its_hour_varies():
+    rng = np.random.default_rng(0)
+    y = rng.normal(5, 0.3, (30, 24))
+    for day, hour in enumerate(rng.integers(5, 12, 30)):
+        y[day, hour : hour + 4] = 100
+    season = pd.Series(y.ravel()).taut.decompose(period=24)["season"]
+    assert np.ptp(season[240:264]) > 40
