@@ -88,7 +88,7 @@ def test_noise_that_grows_with_the_level_makes_no_steps_but_a_real_one_stays(gro
         trends = pd.DataFrame(values.T).taut.smooth(period=7)
         return trends.pct_change().abs() > 0.15
 
-    assert steps(y).sum(axis=None) <= 1
+    assert steps(y).to_numpy().sum() <= 1
     calmer = y * np.exp(-0.7 * noise)
     assert steps(calmer * np.where(k < 700, 1, 2)).loc[698:702].any().sum() >= 9
 
