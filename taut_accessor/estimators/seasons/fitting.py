@@ -23,7 +23,7 @@ _COST = 4000.0
 _GROSS, _DRAWN = OutlierRule(alpha=1e-6, span=0.0, side=0), 0.7
 _WEIGHTLESS = 1e-6  # the weight of a fill value
 _SELDOM = 0.34  # runs of wild values for each cycle: more may be part of the season
-_RAYLEIGH = 4.6  # his statistic for phases that cluster, which chance passes once in a hundred
+_RAYLEIGH = 4.6  # Rayleigh's statistic for phases that cluster; chance passes it once in 100
 #: A trend's window is at least 1.5 times this share of the shortest period less so many cells, and
 #: this share of the longest. Set on real series, whose months need a trend that turns within the
 #: year. A quick cycle counts in whole, as it does for any curve.
