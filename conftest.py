@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import taut_accessor
-from taut_accessor.kernels.support.deferring import Budget
+from taut_accessor.core.deferring import Budget
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
@@ -18,7 +18,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-Budget.left = 0  # test the compiled code; tests/kernels/support compares it with the uncompiled
+Budget.left = 0  # test the compiled code; tests/core compares it with the uncompiled
 
 
 @pytest.fixture(autouse=True)

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from .accessors.containers import taut
-from .estimators.progress import counting
-from .estimators.threads import single_threaded, thread_count
-from .kernels.support.deferring import eagerly
+from .core.deferring import eagerly
+from .core.progress import counting
+from .core.threads import single_threaded, thread_count
 
 __all__: list[str] = []
 

@@ -17,11 +17,12 @@ from taut_accessor.estimators.catalogue import DRAWINGS, VERBS
 
 ROOT = Path(taut_accessor.__file__).parent
 KERNELS = (
-    "support solvers noise losses squeezing resolution runs isotonic bands smoothing strict "
+    "noise losses squeezing resolution runs isotonic bands smoothing strict "
     "spline changes periods seasons baselines tracking outliers"
 )
 #: Each imports only from those before it.
 FLOORS = [
+    "core",
     *(f"kernels/{name}" for name in KERNELS.split()),
     "estimators",
     "batch",
@@ -66,9 +67,11 @@ def test_type_hints_name_each_plot():
 
 def test_compiled_code_has_no_power():
     """Python calls `pow` where numba multiplies, and their last bits differ."""
-    for path in ROOT.glob("kernels/**/*.py"):
+    compiled = re.compile("kernel|helper|leaf|vectorised|implements")
+    for path in ROOT.rglob("*.py"):
         for function in ast.parse(path.read_text("utf-8")).body:
-            for node in ast.walk(function) if getattr(function, "decorator_list", None) else ():
+            marks = [ast.unparse(mark) for mark in getattr(function, "decorator_list", ())]
+            for node in ast.walk(function) if any(map(compiled.match, marks)) else ():
                 power = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow)
                 assert not power or isinstance(node.left, ast.Constant), (path, node.lineno)
 

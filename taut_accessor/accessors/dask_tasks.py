@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..batch import counters
 from ..batch.from_pandas import Selection, choose_x_and_keys
 from ..batch.values import describe_skipped, is_numeric
+from ..core.threads import single_threaded
 from ..estimators.base import Needs
-from ..estimators.threads import single_threaded
 from ..options import _warn
 from .pandas import DataFrameAccessor
 

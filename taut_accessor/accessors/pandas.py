@@ -11,8 +11,8 @@ from ..batch.groups import Groups
 from ..batch.places import WantedPlaces
 from ..batch.results import Aligned, align, align_at, free_name, tabulate, with_keys
 from ..batch.source import Drawable, Source
+from ..core.compiling import PUBLIC_ONLY
 from ..estimators.base import Aligner, Needs, Tabulator
-from ..kernels.support.compiling import PUBLIC_ONLY
 from ..options import _warn
 from .verbs import Many, One, Verbs
 

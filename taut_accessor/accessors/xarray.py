@@ -17,8 +17,8 @@ from ..batch.results import align, align_at, tabulate, with_keys
 from ..batch.source import Drawable
 from ..batch.units import quantity_in, with_unit
 from ..batch.values import describe_skipped, is_numeric, is_single, may_hide_numbers
+from ..core.threads import single_threaded
 from ..estimators.base import Aligner, Needs, Tabulator
-from ..estimators.threads import single_threaded
 from ..options import _warn
 from .verbs import Many, One, Verbs, check_panels
 from .xarray_frames import Frame, frame_at

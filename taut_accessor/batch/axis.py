@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..kernels.support.arrays import Flags, Floats
+from ..core.arrays import Flags, Floats
 from .values import as_floats
 
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d)?|-?W\d\d(-?\d)?|\d{4})?([T ]\d\d[\d:.,]*(Z| ?[+-][\d:]+)?)?")

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..core.arrays import Floats, Ints
 from ..estimators.base import DAYS_IN_A_MONTH
-from ..kernels.support.arrays import Floats, Ints
 from .axis import is_cftime
 
 _ZONE = re.compile(r"(?<=\d)(Z| ?[+-]\d\d(:?\d\d)?)$")

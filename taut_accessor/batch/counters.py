@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..kernels.support.arrays import Ints
+from ..core.arrays import Ints
 
 RESTARTS = (
     "The index is a row counter that restarts, so rows with the same label are pooled as ties. "

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Floats
 from ..estimators.base import Needs
 from ..estimators.strings.options import PENALTIES
-from ..kernels.support.arrays import Floats
 from .axis import as_index, is_time
 from .groups import Key, find_groups, show
 from .source import Source

@@ -10,8 +10,8 @@ import xarray as xr
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
+from ..core.arrays import Ints
 from ..estimators.base import Span
-from ..kernels.support.arrays import Ints
 from .axis import as_index, is_cftime
 from .ruler import Ruler
 

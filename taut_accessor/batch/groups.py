@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..kernels.support.arrays import Flags, Ints
+from ..core.arrays import Flags, Ints
 
 
 class Key(NamedTuple):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..kernels.support.arrays import Floats
+from ..core.arrays import Floats
 
 #: Sums of values beyond this size could overflow.
 LARGEST = 1e290

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..core.arrays import Ints
 from ..estimators.checks import is_span
-from ..kernels.support.arrays import Ints
 from .axis import as_index, from_arrow, is_cftime, is_time, parse_times
 from .counters import RESTARTS, restarts
 from .grids import check_size, regular_grids

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..core.arrays import Ints
+from ..core.deferring import until_done
 from ..estimators.base import Aligner, Needs, Output, Table, Tabulator
-from ..kernels.support.arrays import Ints
-from ..kernels.support.deferring import until_done
 from .places import WantedPlaces, choose_places, with_places
 from .sorted_batch import SortedBatch
 from .source import Source

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.arrays import Flags, Ints
 from ..estimators.base import Output
-from ..kernels.support.arrays import Flags, Ints
 from .sorting import RowOrder
 
 

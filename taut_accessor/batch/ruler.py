@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..core.arrays import Flags, Floats, Ints
 from ..estimators.base import DAYS_IN_A_MONTH, Clock, Span
 from ..estimators.checks import is_number
-from ..kernels.support.arrays import Flags, Floats, Ints
 from . import clock
 from .axis import as_index, distances, exact_places, from_arrow, is_cftime, is_time, parse_times
 from .spans import read_span

@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
+from ..core.grouping import order_by_code
+from ..core.sample import pool_ties, untied
 from ..estimators.base import Aside, Clock, Gaps, Needs, Output, Span
-from ..kernels.support.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
-from ..kernels.support.grouping import order_by_code
-from ..kernels.support.sample import pool_ties, untied
 from .axis import distances, exact_places
 from .counters import RESTARTS, restarts
 from .magnitudes import LARGEST, LIGHTEST, weight_unit

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.support.arrays import Flags, Ints
-from ..kernels.support.grouping import order_by_code
+from ..core.arrays import Flags, Ints
+from ..core.grouping import order_by_code
 from .axis import sort_key
 from .source import Source
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Flags, Floats
 from ..estimators.base import Needs
-from ..kernels.support.arrays import Flags, Floats
 from .groups import Groups, show
 from .magnitudes import LARGEST
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..kernels.support.arrays import Floats
+from ..core.arrays import Floats
 from .groups import show
 
 _NUMBERS = (numbers.Real, decimal.Decimal, np.bool_)

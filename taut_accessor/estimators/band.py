@@ -6,13 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..core.arrays import Flags, Floats, Ints
+from ..core.threads import run_in_parts
 from ..kernels.bands import fitting as bands
-from ..kernels.support.arrays import Flags, Floats, Ints
 from . import checks
 from .base import Batch, Gaps, Needs, Output, name_some
 from .critical_values import critical_values
 from .options import Call, Option, Values, choice
-from .threads import run_in_parts
 
 #: The most rows in a series for each method, and for which "auto" is exact.
 EXACT_LIMIT, APPROXIMATE_LIMIT, MONOTONE_LIMIT, AUTO_EXACT = 3_000, 30_000, 50_000, 500

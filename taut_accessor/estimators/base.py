@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple, NoReturn, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.support.arrays import Flags, Floats, Ints
-from ..kernels.support.sample import Sample
+from ..core.arrays import Flags, Floats, Ints
+from ..core.sample import Sample
 
 DAYS_IN_A_MONTH = 365.25 / 12
 

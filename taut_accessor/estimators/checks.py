@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.support.arrays import Ints
+from ..core.arrays import Ints
 from .base import Batch
 
 _PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")

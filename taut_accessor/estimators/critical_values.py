@@ -6,8 +6,8 @@ from importlib import resources
 
 import numpy as np
 
+from ..core.arrays import Floats, Ints
 from ..kernels.bands.sign_test import sign_statistics
-from ..kernels.support.arrays import Floats, Ints
 
 #: Written by tools/make_critical_values.py: a row per length, a column per level.
 TABLE = resources.files(__package__) / "critical_values.csv"

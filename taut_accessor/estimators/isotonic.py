@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Flags, longest
+from ..core.sample import Part
+from ..core.solvers.pooling import new_pools
+from ..core.threads import run_in_parts
 from ..kernels.isotonic import iterative
 from ..kernels.isotonic.monotone import fit_isotonic
 from ..kernels.losses.quantile import QuantileLoss
-from ..kernels.solvers.pooling import new_pools
-from ..kernels.support.arrays import Flags, longest
-from ..kernels.support.sample import Part
 from . import checks
 from .base import Batch, Needs, Output
 from .options import FILL, Call, Option, Values, Verb
-from .threads import run_in_parts
 
 #: The longest series for which the count of iterations is chosen; the count grows with n.
 CHOSEN_ITERATIONS_LIMIT = 100_000

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.support.arrays import Floats, Ints, Signs
-from ..kernels.support.steps import prominences
+from ..core.arrays import Floats, Ints, Signs
+from ..core.steps import prominences
 from .base import Batch
 
 

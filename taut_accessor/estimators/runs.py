@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Flags, Floats
+from ..core.threads import run_in_parts
 from ..kernels.runs.fitting import RunReport, RunRule, fit_runs
-from ..kernels.support.arrays import Flags, Floats
 from . import checks
 from .base import Batch, Needs, Output, Table
 from .options import Call, Option, Values, Verb, switch
 from .pieces import kind_names
-from .threads import run_in_parts
 
 OPTIONS = (
     Option(

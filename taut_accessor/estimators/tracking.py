@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.support.arrays import NO_FLOATS, NO_INTS, Flags, Floats
+from ..core.arrays import NO_FLOATS, NO_INTS, Flags, Floats
+from ..core.threads import run_in_parts
 from ..kernels.tracking.following import Stream, Tracks, follow_series
 from ..kernels.tracking.level import new_follower
 from ..kernels.tracking.seasons import NoSeasons, new_seasons
@@ -16,7 +17,6 @@ from .curves.results import INTERVAL, PER
 from .options import FILL, Call, Option, Values, Verb
 from .seasons.periods import AUTO, check_period, read_periods, refuse_too_short
 from .strings.options import SMOOTHNESS
-from .threads import run_in_parts
 
 _COST = 300.0
 _SMOOTHNESS = 1e-3, 1e6  # beyond these the level is the data, or as stiff as can be

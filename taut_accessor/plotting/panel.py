@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..batch.axis import is_cftime, parse_times
-from ..kernels.support.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 
 #: Labels come from data, so dollar signs and backslashes in them mean themselves.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -5,6 +5,8 @@ import pytest
 from cases import bump
 from reference import turns
 
+from taut_accessor.core.arrays import NO_FLOATS
+from taut_accessor.core.sample import Part, untied
 from taut_accessor.estimators.changes.finding import prices, shortest_regimes
 from taut_accessor.estimators.changes.preparing import find_spikes
 from taut_accessor.estimators.options import Values
@@ -16,8 +18,6 @@ from taut_accessor.estimators.strings.pooling import Pooling
 from taut_accessor.kernels.changes.lines import Points
 from taut_accessor.kernels.changes.tilting import mark_best_step, remove_common_slope
 from taut_accessor.kernels.squeezing.fitting import Results
-from taut_accessor.kernels.support.arrays import NO_FLOATS
-from taut_accessor.kernels.support.sample import Part, untied
 
 T = np.arange(600)
 CURVE = 5 + 8 * bump(T, 200, 30) + 2 * bump(T, 450, 30)

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints, Signs
+from ...core.sample import Part
 from ...kernels.changes.choosing import Search, choose_changes
 from ...kernels.changes.drawing import draw_regimes
 from ...kernels.changes.lines import Points
 from ...kernels.changes.placing import REGIME, Cells, place_changes
 from ...kernels.changes.ramps import soften_jumps
 from ...kernels.noise.model import Noise
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints, Signs
-from ...kernels.support.sample import Part
 from ..base import Batch
 from ..strings.fitting import Place, for_each_part
 from ..strings.options import StringOptions

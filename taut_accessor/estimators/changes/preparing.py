@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.sample import Part
 from ...kernels.changes.lines import Points
 from ...kernels.noise.model import Observed, inflation_at
 from ...kernels.squeezing.fitting import Results
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
-from ...kernels.support.sample import Part
 from ..strings.stages import Job, Measured, fit_part, observe
 
 _MEMORIES = 20  # in a series: the noise's correlation counts up to this share of its length

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.support.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints
 from .. import checks
 from ..base import Batch, Gaps, Output, Table
 from ..options import FILL, Call, Option, Values, Verb, choice, switch

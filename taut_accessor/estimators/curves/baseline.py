@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Flags, Floats
+from ...core.sample import Part, pool_ties
 from ...kernels.baselines.fitting import Traces, find_baselines
 from ...kernels.spline.estimate import Estimate
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
-from ...kernels.support.sample import Part, pool_ties
 from .. import checks
 from ..base import Batch, Needs, Output
 from ..options import FILL, Call, Marker, Option, Values, Verb, choice

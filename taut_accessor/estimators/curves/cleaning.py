@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
+from ...core.sample import Part
+from ...core.selection import SCALE_PER_MEAN_SIZE
 from ...kernels.outliers.finding import OutlierRule
 from ...kernels.outliers.judging import JudgedRows
 from ...kernels.spline.cycles import find_quick_periods, remove_patterns
 from ...kernels.spline.series import SplineCells
 from ...kernels.spline.spikes import Cleaned, describe_spikes, spread_spikes
-from ...kernels.support.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
-from ...kernels.support.sample import Part
-from ...kernels.support.selection import SCALE_PER_MEAN_SIZE
 from ..outliers.stage import outlying, without_season
 
 #: Normal noise passes this limit in about one row of 5,000. Set with the constants of the spline.

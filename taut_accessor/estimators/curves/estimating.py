@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.sample import Part, untied
+from ...core.threads import run_in_parts
 from ...kernels.losses.loss import Loss
 from ...kernels.spline.estimate import LEVEL, NOISE, Estimate, new_estimate
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
-from ...kernels.support.sample import Part, untied
 from ..base import Aside, Batch
 from ..strings import inputs
 from ..strings.options import StringOptions
-from ..threads import run_in_parts
 from .cleaning import Counted
 from .fitters import AdaptiveFitter, Fitter, Given, Limits, WindowFitter
 from .working import (

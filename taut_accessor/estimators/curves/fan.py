@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.smoothing.convex import find_convex_slopes, interpolate_convex
-from ...kernels.smoothing.hermite import find_slopes, interpolate
+from ...core.arrays import Floats, Ints
+from ...core.sample import Part
+from ...core.splines.convex import find_convex_slopes, interpolate_convex
+from ...core.splines.hermite import find_slopes, interpolate
 from ...kernels.spline import known
 from ...kernels.spline.estimate import Estimate
-from ...kernels.support.arrays import Floats, Ints
-from ...kernels.support.sample import Part
 from ..base import Batch, Gaps, Output
 from ..strings.fitting import uncrossing
 from ..strings.options import StringOptions

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.sample import Part, pool_ties
 from ...kernels.outliers.finding import OutlierRule
 from ...kernels.outliers.judging import JudgedRows
 from ...kernels.spline import fitting
@@ -26,8 +28,6 @@ from ...kernels.spline.leftover import measure_leftover
 from ...kernels.spline.placing import curvature_by_x, place_cells, write_rates
 from ...kernels.spline.series import SplineCells
 from ...kernels.spline.shapes import KnownShape, hold_cubic, hold_to_shape
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
-from ...kernels.support.sample import Part, pool_ties
 from ..outliers.stage import outlying, without_season
 from ..strings.options import StringOptions
 from ..strings.pooling import pool_to_resolution

@@ -7,11 +7,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import HUGE, Floats
+from ...core.sample import Part
 from ...kernels.spline import known
 from ...kernels.spline.errors import write_bounds, write_local_sizes
 from ...kernels.spline.estimate import LEVEL, MISSED, NOISE, SLOPE, Estimate
-from ...kernels.support.arrays import HUGE, Floats
-from ...kernels.support.sample import Part
 from ..base import Batch, Gaps, Output
 from ..strings.options import StringOptions
 from .estimating import estimate

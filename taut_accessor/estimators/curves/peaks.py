@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Floats
+from ...core.sample import Part
+from ...core.splines.hermite import find_slopes
 from ...kernels.baselines.areas import AboveBaseline, integrate_peaks
 from ...kernels.noise.model import Observed
-from ...kernels.smoothing.hermite import find_slopes
 from ...kernels.smoothing.peaks import PEAK, Curve, find_bases, find_crossings, measure_peaks
 from ...kernels.spline.errors import write_running_sums
 from ...kernels.spline.estimate import NOISE, SLOPE
-from ...kernels.support.arrays import NO_FLOATS, Floats
-from ...kernels.support.sample import Part
 from .. import checks
 from ..base import Batch, Table
 from ..options import Call, Option, Values, Verb, choice

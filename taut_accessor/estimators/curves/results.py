@@ -5,9 +5,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...kernels.losses.quantile import QuantileLoss
 from ...kernels.spline.estimate import Estimate, new_estimate
-from ...kernels.support.arrays import Floats
 from .. import checks
 from ..base import Batch, Gaps, Output
 from ..options import FILL, Option, Values

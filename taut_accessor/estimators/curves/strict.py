@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Floats
 from ...kernels.bands.multiscale import shape_bands
 from ...kernels.noise.model import Observed
 from ...kernels.squeezing.fitting import Results
 from ...kernels.strict.fitting import Curves, Guide, smooth_series
-from ...kernels.support.arrays import NO_FLOATS, Floats
 from ..base import Batch
 from ..strings.doubt import flattened, warn_flattened
 from ..strings.fitting import Place, for_each_part

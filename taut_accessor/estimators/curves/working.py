@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Floats
+from ...core.sample import Part, pool_ties
 from ...kernels.losses.loss import Loss
 from ...kernels.noise.spikes import fill_dips
 from ...kernels.spline.residuals import write_spread
-from ...kernels.support.arrays import NO_FLOATS, Floats
-from ...kernels.support.sample import Part, pool_ties
 
 DAMPING = 0.65  #: of Newton steps, which overshoot under skewed noise
 _REACH = 0.4  # spreads on each side of the curve, over which the scores' slope is measured

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats
+from ...core.sample import Part, pool_ties
 from ...kernels.bands.fitting import shuffle_ties
 from ...kernels.outliers.finding import OutlierRule
-from ...kernels.support.arrays import Flags, Floats
-from ...kernels.support.sample import Part, pool_ties
 from .. import checks
 from ..base import Batch, Gaps, Needs, Output
 from ..curves.working import by_row

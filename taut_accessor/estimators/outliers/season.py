@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import HUGE, NO_FLOATS, Flags, Floats
+from ...core.sample import Part
+from ...core.threads import run_in_parts
 from ...kernels.outliers.cycles import OnePeriod, add_usual_steps
-from ...kernels.support.arrays import HUGE, NO_FLOATS, Flags, Floats
-from ...kernels.support.sample import Part
 from ..base import Batch, Clock
 from ..seasons.periods import Periods
-from ..threads import run_in_parts
 
 _COST = 300.0
 

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.sample import Part
+from ...core.threads import run_in_parts
 from ...kernels.outliers.finding import OutlierRule, Suspects, find_outliers
 from ...kernels.outliers.judging import JudgedRows, Verdicts
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
-from ...kernels.support.sample import Part
-from ..threads import run_in_parts
 from .season import NO_SEASON, QuickSeason, to_scale
 
 _COST = 80.0

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.support.arrays import Floats
-from ...kernels.support.sample import Part, Sample
+from ...core.arrays import Floats
+from ...core.sample import Part, Sample
 from .. import checks
 from ..base import Batch
 from ..options import Call, Values, Verb

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.sample import Part
+from ...core.threads import run_in_parts
 from ...kernels.outliers.finding import OutlierRule
 from ...kernels.outliers.judging import JudgedRows
 from ...kernels.periods.choosing import (
@@ -19,12 +22,9 @@ from ...kernels.periods.choosing import (
 from ...kernels.periods.folding import Searched
 from ...kernels.periods.proposing import PROPOSALS, propose, write_grids
 from ...kernels.periods.spacing import Spacing, draw_in_jumps, measure_spacing, write_plain_steps
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
-from ...kernels.support.sample import Part
 from ..base import Batch
 from ..outliers.season import to_scale
 from ..outliers.stage import outlying, without_season
-from ..threads import run_in_parts
 from .fitting import with_outliers_drawn_in
 from .periods import AUTO, Periods, given_periods
 from .usual import Calendar, Places, find_places, usual_periods

@@ -4,17 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Flags, Floats
+from ...core.sample import Part, untied
+from ...core.threads import run_in_parts
 from ...kernels.outliers.finding import OutlierRule, Suspects
 from ...kernels.outliers.judging import JudgedRows
 from ...kernels.seasons.fitting import Components, Timed, decompose_series
 from ...kernels.seasons.settling import LASTING
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats
-from ...kernels.support.sample import Part, untied
 from ..base import Aside, Axis, Batch, Clock
 from ..curves.working import by_row
 from ..outliers.season import beside, from_scale, quick_season
 from ..outliers.stage import Outlying, outlying, suspects, without_season
-from ..threads import run_in_parts
 from .periods import Periods
 
 _COST = 4000.0

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.support.arrays import Flags, Floats
-from ...kernels.support.sample import Part
+from ...core.arrays import Flags, Floats
+from ...core.sample import Part
 from .. import checks
 from ..base import DAYS_IN_A_MONTH, Axis, Batch, Clock, name_some
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.support.arrays import Floats
-from ...kernels.support.sample import Part
+from ...core.arrays import Floats
+from ...core.sample import Part
 from .. import checks
 from ..base import DAYS_IN_A_MONTH, Batch, Needs, Output, Table
 from ..curves.estimating import estimate

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats, Ints
+from ...core.sample import Part
 from ...kernels.periods.choosing import Usual
 from ...kernels.periods.spacing import Spacing
-from ...kernels.support.arrays import Flags, Floats, Ints
-from ...kernels.support.sample import Part
 from ..base import DAYS_IN_A_MONTH, Axis, Clock
 from .periods import Periods
 

@@ -11,12 +11,12 @@ from typing import Any
 import numba
 import numpy as np
 
+from ...core.arrays import Floats
+from ...core.sample import Sample
+from ...core.solvers.levels import CUSTOM, Callback, Derivative
 from ...kernels.losses.loss import Loss
 from ...kernels.losses.smooth import SmoothLoss
 from ...kernels.losses.working import RobustLoss
-from ...kernels.solvers.levels import CUSTOM, Callback, Derivative
-from ...kernels.support.arrays import Floats
-from ...kernels.support.sample import Sample
 
 Function = Callable[[float], float]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...kernels.support.arrays import Flags, Floats
-from ...kernels.support.sample import Part
+from ...core.arrays import Flags, Floats
+from ...core.sample import Part
 from ..base import Batch, name_some
 from .stages import Job, Measured
 

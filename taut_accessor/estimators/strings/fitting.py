@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import HUGE, NO_FLOATS, Flags, Floats, Ints
+from ...core.sample import Part
+from ...core.threads import run_in_parts
 from ...kernels.losses.loss import Loss
 from ...kernels.losses.quantile import QuantileLoss
 from ...kernels.spline import known
 from ...kernels.squeezing import rules
 from ...kernels.squeezing.fitting import Results
-from ...kernels.support.arrays import HUGE, NO_FLOATS, Flags, Floats, Ints
-from ...kernels.support.sample import Part
 from .. import checks
 from ..base import Batch, name_some
-from ..threads import run_in_parts
 from . import inputs
 from .doubt import flattened, warn_flattened
 from .fixed import fit_fixed

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...kernels.solvers import spans
-from ...kernels.solvers.tube import new_space
-from ...kernels.support.arrays import NO_INTS, Flags, Floats, Ints
+from ...core.arrays import NO_INTS, Flags, Floats, Ints
+from ...core.solvers import spans
+from ...core.solvers.tube import new_space
+from ...core.threads import run_in_parts
 from ..base import Batch
-from ..threads import run_in_parts
 
 _WINDOW = 2**15  # long series are cut about this often, whatever the thread count
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.support.arrays import HUGE, NO_FLOATS, Floats
-from ...kernels.support.sample import pool_ties
+from ...core.arrays import HUGE, NO_FLOATS, Floats
+from ...core.sample import pool_ties
 from ..base import Batch, Clock
 from ..options import Marker
 from .options import StringOptions

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ...core.arrays import HUGE
+from ...core.solvers.levels import HUBER, SMOOTH_ABSOLUTE, Derivative
 from ...kernels.losses.counts import CountLoss
 from ...kernels.losses.loss import Loss
 from ...kernels.losses.quantile import QuantileLoss
 from ...kernels.losses.smooth import SmoothLoss
 from ...kernels.losses.squared import SquaredLoss
-from ...kernels.solvers.levels import HUBER, SMOOTH_ABSOLUTE, Derivative
 from ...kernels.spline import known
 from ...kernels.squeezing import rules
 from ...kernels.squeezing.criterion import Criterion
 from ...kernels.squeezing.squeeze import Squeezing
-from ...kernels.support.arrays import HUGE
 from .. import checks
 from ..base import Needs
 from ..options import Marker, Option, Values, choice

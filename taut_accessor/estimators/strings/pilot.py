@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.sample import Part, untied
 from ...kernels.losses.loss import Loss
 from ...kernels.noise.measuring import measure_noise
 from ...kernels.noise.model import Noise, Request
 from ...kernels.noise.spikes import fill_dips, remove_spikes
 from ...kernels.spline.series import SplineCells
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, Ints
-from ...kernels.support.sample import Part, untied
 from ..curves.cleaning import find_ties, without_spikes
 
 _WILD = 30.0  # noise scales: further than heavy tails often go

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import HUGE, NO_FLOATS, Floats, Ints
+from ...core.sample import Part, pool_ties, untied
 from ...kernels.resolution.averaging import average
 from ...kernels.resolution.blocks import cut_blocks
 from ...kernels.squeezing.fitting import Results
-from ...kernels.support.arrays import HUGE, NO_FLOATS, Floats, Ints
-from ...kernels.support.sample import Part, pool_ties, untied
 
 
 class Pooling:

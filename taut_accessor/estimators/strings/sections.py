@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import HUGE, Flags, Floats, longest
+from ...core.sample import Part
+from ...core.threads import run_in_parts
 from ...kernels.losses.loss import Loss
 from ...kernels.squeezing.criterion import Bounds
 from ...kernels.squeezing.fitting import Inputs, Results, fit_strings
 from ...kernels.squeezing.problem import new_work
 from ...kernels.squeezing.rules import Rule
-from ...kernels.support.arrays import HUGE, Flags, Floats, longest
-from ...kernels.support.sample import Part
-from ..threads import run_in_parts
 
 _FEWEST = 4  # sections
 _COST = 200.0

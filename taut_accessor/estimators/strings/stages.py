@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Flags, Floats, longest
+from ...core.sample import Part
 from ...kernels.losses.loss import CellNoise, Loss, Scores
 from ...kernels.losses.squared import SquaredLoss
 from ...kernels.noise.measuring import measure_noise
@@ -18,8 +20,6 @@ from ...kernels.squeezing.pilot import half_cycles
 from ...kernels.squeezing.problem import new_work
 from ...kernels.squeezing.prominence import cancel_extremes
 from ...kernels.squeezing.refit import refit_cells
-from ...kernels.support.arrays import NO_FLOATS, Flags, Floats, longest
-from ...kernels.support.sample import Part
 from .options import StringOptions
 from .pilot import pilot_data, wild_spikes, with_values
 from .pooling import Pooling

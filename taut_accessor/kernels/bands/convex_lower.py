@@ -8,8 +8,8 @@ one t to the next, and so does the rank that the test accepts.
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints
-from ..support.compiling import helper, leaf
+from ...core.arrays import Flags, Floats, Ints
+from ...core.compiling import helper, leaf
 from .sign_test import most_accepted, new_test
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solvers.convex_hull import add_corner
-from ..support.arrays import EPS, Flags, Floats, Ints, fill
-from ..support.compiling import helper, leaf, vectorised
-from ..support.selection import sort_order
+from ...core.arrays import EPS, Flags, Floats, Ints, fill
+from ...core.compiling import helper, leaf, vectorised
+from ...core.selection import sort_order
+from ...core.solvers.convex_hull import add_corner
 from .sign_test import SignTest, accepts, most_accepted, new_test
 
 

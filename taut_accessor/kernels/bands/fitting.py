@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, power_of_two
-from ..support.compiling import kernel
-from ..support.selection import median
-from ..support.shuffle import shuffle
+from ...core.arrays import Flags, Floats, Ints, power_of_two
+from ...core.compiling import kernel
+from ...core.selection import median
+from ...core.shuffle import shuffle
 from .convex_lower import convex_lower
 from .convex_upper import bracket_upper, exact_upper
 from .monotone import increasing_upper

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats
-from ..support.compiling import helper
-from ..support.selection import sort_order
+from ...core.arrays import Flags, Floats
+from ...core.compiling import helper
+from ...core.selection import sort_order
 from .sign_test import most_accepted, new_test
 
 

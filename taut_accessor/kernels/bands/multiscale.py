@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats, Ints, copy_scaled, fill, plain_int, square
+from ...core.compiling import helper, kernel, leaf
+from ...core.steps import END, FIRST, KIND, find_plateaus
+from ...core.tails import normal_quantile, student_bound, tail_excess
 from ..noise.model import Observed, inflation_at
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, plain_int, square
-from ..support.compiling import helper, kernel, leaf
-from ..support.steps import END, FIRST, KIND, find_plateaus
-from ..support.tails import normal_quantile, student_bound, tail_excess
 
 #: Tests for each interval of a length that fits into the series, over all lengths and overlaps.
 #: `benchmarks/smoothing.py` checks the coverage that this gives on flat stretches, the worst case.

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, Ints32
-from ..support.compiling import helper, kernel, leaf, vectorised
+from ...core.arrays import Flags, Floats, Ints, Ints32
+from ...core.compiling import helper, kernel, leaf, vectorised
 
 _REMEMBERED = 4
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, copy_scaled, fill, square
-from ..support.compiling import helper, leaf
+from ...core.arrays import Floats, copy_scaled, fill, square
+from ...core.compiling import helper, leaf
 
 #: The shapes of tails: both sides falling as the inverse square, and each falling exponentially.
 TAILS = 3

@@ -3,9 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
+from ...core.arrays import Floats, Ints, plain_int, square
+from ...core.compiling import kernel, leaf
 from ..noise.model import Observed, inflation_at
-from ..support.arrays import Floats, Ints, plain_int, square
-from ..support.compiling import kernel, leaf
 
 _FOOT = 1e-3  # of its height: a peak that has fallen to this has met the baseline
 _FOOT_ERRORS = 2.0  # the same, in standard errors of a mean over its width

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..smoothing.chain import Chain, Observations, Posterior, assess, new_chain, solve_chain
+from ...core.arrays import Floats, copy_scaled, set_flags
+from ...core.compiling import helper, leaf
+from ...core.splines.chain import Chain, Observations, Posterior, assess, new_chain, solve_chain
 from ..strict.stiffness import set_stiffness, update_stiffness
-from ..support.arrays import Floats, copy_scaled, set_flags
-from ..support.compiling import helper, leaf
 from .activity import TAILS
 
 _ROUNDS, _SWEEPS = 4, 20  # of the stiffness, and of the regression on the tails

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ..solvers.convex_hull import write_hull
-from ..support.arrays import Floats, plain_int, ramp, square
-from ..support.compiling import helper
+from ...core.arrays import Floats, plain_int, ramp, square
+from ...core.compiling import helper
+from ...core.solvers.convex_hull import write_hull
 from .activity import activity_left
 from .background import Bins
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats, Ints, copy_scaled, fill, ramp, range_of, square
+from ...core.compiling import helper, kernel, leaf
+from ...core.sample import centre_of
+from ...core.selection import MAD, SUBSAMPLE, median, typical_size
 from ..noise.model import inflation_at
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, fill, ramp, range_of, square
-from ..support.compiling import helper, kernel, leaf
-from ..support.sample import centre_of
-from ..support.selection import MAD, SUBSAMPLE, median, typical_size
 from .activity import TAILS, add_curvature, write_opening, write_tails
 from .background import Background, Bins, fit_background, write_background
 from .bridges import bridge_ends

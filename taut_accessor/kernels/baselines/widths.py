@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, square
+from ...core.compiling import helper, leaf
 from ..noise.model import inflation_at
-from ..support.arrays import Floats, square
-from ..support.compiling import helper, leaf
 
 # The constants were set on simulated spectra and on real chromatograms.
 # `benchmarks/baselines.py` shows their effect.

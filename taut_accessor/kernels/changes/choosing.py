@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, Signs, dot, plain_int, square
-from ..support.compiling import helper, kernel, leaf
+from ...core.arrays import Flags, Floats, Ints, Signs, dot, plain_int, square
+from ...core.compiling import helper, kernel, leaf
 from .lines import MISFIT, SLOPED, Points, Rules, gain_of_slope, line_of, value_at
 from .search import drop_weakest, list_starts, partition
 from .tilting import mark_best_step, remove_common_slope

@@ -7,8 +7,8 @@ by being placed exactly, which a later stage does.
 
 import numpy as np
 
-from ..support.arrays import Ints, square
-from ..support.compiling import helper, leaf
+from ...core.arrays import Ints, square
+from ...core.compiling import helper, leaf
 from .lines import Points
 
 _LEVEL = 6.0  # the chi-square that a step may gain in a part that counts as level

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats
-from ..support.compiling import kernel
+from ...core.arrays import Floats
+from ...core.compiling import kernel
 from .lines import SLOPE, SPREAD, WEIGHT, Points, X, Y, line_of
 
 _TINY = 1e-100

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..support.arrays import Flags, Floats, square
-from ..support.compiling import leaf
+from ...core.arrays import Flags, Floats, square
+from ...core.compiling import leaf
 
 _TINY = 1e-300
 _SAME_X = 1e-15  # of their mean: a smaller spread of x is only the rounding of that

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, Signs, dot, square
-from ..support.compiling import helper, kernel, leaf
+from ...core.arrays import Floats, Ints, Signs, dot, square
+from ...core.compiling import helper, kernel, leaf
 from .choosing import write_residuals
 from .lines import NO_LINE, SLOPED, SPREAD, WEIGHT, Line, Points, X, add, line_of, misfit, value_at
 from .search import list_starts

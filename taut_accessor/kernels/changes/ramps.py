@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, fill, square
-from ..support.compiling import helper, kernel, leaf
+from ...core.arrays import Floats, fill, square
+from ...core.compiling import helper, kernel, leaf
 from .lines import (
     NO_LINE,
     SLOPE,

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, Signs
-from ..support.compiling import helper, leaf, vectorised
+from ...core.arrays import Floats, Ints, Signs
+from ...core.compiling import helper, leaf, vectorised
 from .cuts import list_cuts
 from .lines import FLAT, MISFIT, SLOPED, Line, Points, Rules, cost_of, gain_of_slope, join, line_of
 

@@ -1,7 +1,7 @@
 """Steps on one common trend. As separate lines they would each pay for a slope, and often lose."""
 
-from ..support.arrays import Floats, Signs, square
-from ..support.compiling import leaf
+from ...core.arrays import Floats, Signs, square
+from ...core.compiling import leaf
 from .lines import FLAT, SLOPE, SPREAD, WEIGHT, Points, X, line_of, value_at
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solvers.pooling import Pools, monotone_means
-from ..support.arrays import EPS, Flags, Floats, Ints, fill, power_of_two, square
-from ..support.compiling import helper, kernel, leaf
-from ..support.sample import Part, centre_of, first_row, take_cells, weight_at
-from ..support.shuffle import shuffle
+from ...core.arrays import EPS, Flags, Floats, Ints, fill, power_of_two, square
+from ...core.compiling import helper, kernel, leaf
+from ...core.sample import Part, centre_of, first_row, take_cells, weight_at
+from ...core.shuffle import shuffle
+from ...core.solvers.pooling import Pools, monotone_means
 
 HOLDOUT, AIC, BIC, GCV = -1, -2, -3, -4
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats, copy_scaled
+from ...core.compiling import generic, implements, kernel
+from ...core.sample import Part, Sample, first_row, take_cells, weight_at
+from ...core.solvers.pooling import Pools, monotone_means
 from ..losses.quantile import Quantile, monotone_quantile
-from ..solvers.pooling import Pools, monotone_means
-from ..support.arrays import Floats, copy_scaled
-from ..support.compiling import generic, implements, kernel
-from ..support.sample import Part, Sample, first_row, take_cells, weight_at
 
 
 @generic

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, fill, set_flags
-from ..support.compiling import generic, leaf
-from ..support.sample import Sample
-from ..support.steps import END, FIRST, KIND
+from ...core.arrays import Flags, Floats, Ints, fill, set_flags
+from ...core.compiling import generic, leaf
+from ...core.sample import Sample
+from ...core.steps import END, FIRST, KIND
 
 #: Long series are solved again and tested again in blocks of 2 ** BLOCK_LEVEL cells.
 BLOCK_LEVEL = 11

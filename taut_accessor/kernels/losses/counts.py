@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats, Ints
+from ...core.compiling import implements, leaf
+from ...core.sample import Part, Sample, weight_at
+from ...core.tails import rare_count
 from ..noise.dispersion import measure_dispersion
 from ..noise.model import Noise
-from ..support.arrays import Flags, Floats, Ints
-from ..support.compiling import implements, leaf
-from ..support.sample import Part, Sample, weight_at
-from ..support.tails import rare_count
 from . import base
 from .base import SCORE, VARIANCE
 from .loss import CellNoise, Loss, Scores, WorkingData

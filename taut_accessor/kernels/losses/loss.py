@@ -10,9 +10,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Floats
+from ...core.sample import Part, Sample
 from ..noise.model import Noise, Request
-from ..support.arrays import NO_FLOATS, Floats
-from ..support.sample import Part, Sample
 
 
 class Scores(NamedTuple):

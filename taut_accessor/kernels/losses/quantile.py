@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats, Ints, fill, longest, set_flags
+from ...core.compiling import implements, leaf
+from ...core.rank_queue import end_rank, insert, new_queue, remove
+from ...core.sample import Part, Sample, first_row, weight_at
+from ...core.selection import sort_order
+from ...core.tails import rare_count
 from ..noise.model import Noise
-from ..support.arrays import Flags, Floats, Ints, fill, longest, set_flags
-from ..support.compiling import implements, leaf
-from ..support.rank_queue import end_rank, insert, new_queue, remove
-from ..support.sample import Part, Sample, first_row, weight_at
-from ..support.selection import sort_order
-from ..support.tails import rare_count
 from . import base
 from .base import SCORE, VARIANCE
 from .loss import CellNoise, Scores, WorkingData

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats, Ints, copy_scaled, longest, set_flags
+from ...core.compiling import helper, implements, kernel, leaf
+from ...core.sample import Part, Sample, centre_of, first_row, take_cells, weight_at
+from ...core.selection import SCALE_PER_MEAN_SIZE
+from ...core.solvers.crossings import Pending, Rows, solve_crossings
+from ...core.solvers.levels import CUSTOM, HUBER, Derivative, LevelSearch, best_level, slope_at
 from ..noise.measuring import Request, measure_noise
 from ..noise.model import Noise
 from ..noise.white import root_mean_square, write_deviations
-from ..solvers.crossings import Pending, Rows, solve_crossings
-from ..solvers.levels import CUSTOM, HUBER, Derivative, LevelSearch, best_level, slope_at
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, longest, set_flags
-from ..support.compiling import helper, implements, kernel, leaf
-from ..support.sample import Part, Sample, centre_of, first_row, take_cells, weight_at
-from ..support.selection import SCALE_PER_MEAN_SIZE
 from . import base
 from .base import SCORE, VARIANCE
 from .loss import Scores

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solvers.pooling import Pools, monotone_means
-from ..solvers.taut_string import reset, taut_string
-from ..solvers.tube import Pinned, Space, Tube, centred_sum, new_space
-from ..support.arrays import EPS, Flags, Floats, Ints, any_flag, fill, longest, set_flags
-from ..support.compiling import implements, leaf
-from ..support.sample import Part, Sample, weight_at
-from ..support.steps import END, FIRST, KIND
+from ...core.arrays import EPS, Flags, Floats, Ints, any_flag, fill, longest, set_flags
+from ...core.compiling import implements, leaf
+from ...core.sample import Part, Sample, weight_at
+from ...core.solvers.pooling import Pools, monotone_means
+from ...core.solvers.taut_string import reset, taut_string
+from ...core.solvers.tube import Pinned, Space, Tube, centred_sum, new_space
+from ...core.steps import END, FIRST, KIND
 from . import base
 from .base import BLOCK_LEVEL, SCORE, VARIANCE
 from .loss import Loss

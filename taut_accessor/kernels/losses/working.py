@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import NO_FLOATS, Floats, longest, plain_int
+from ...core.compiling import kernel
+from ...core.sample import Part, pool_ties, take_cells, weight_at
 from ..noise.model import Request
-from ..support.arrays import NO_FLOATS, Floats, longest, plain_int
-from ..support.compiling import kernel
-from ..support.sample import Part, pool_ties, take_cells, weight_at
 from . import base
 from .base import SCORE, VARIANCE
 from .loss import CellNoise, Loss, WorkingData

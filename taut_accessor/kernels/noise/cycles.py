@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, ramp
-from ..support.compiling import kernel, leaf
+from ...core.arrays import Floats, Ints, ramp
+from ...core.compiling import kernel, leaf
 from .model import Cycles, no_cycles
 
 _FEWEST_ROWS = 32

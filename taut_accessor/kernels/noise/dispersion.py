@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, square
-from ..support.compiling import helper, kernel, leaf
-from ..support.sample import Part, Sample, take_cells, weight_at
-from ..support.selection import SUBSAMPLE, typical_size
+from ...core.arrays import Floats, square
+from ...core.compiling import helper, kernel, leaf
+from ...core.sample import Part, Sample, take_cells, weight_at
+from ...core.selection import SUBSAMPLE, typical_size
 from .readings import third_difference
 from .spread import divide_by_profile
 from .ties import tie_deviations

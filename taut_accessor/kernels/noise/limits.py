@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, copy_scaled, ramp
-from ..support.compiling import kernel, leaf
-from ..support.sample import weight_at
-from ..support.selection import MAD, median, sampling_step, select
+from ...core.arrays import Floats, Ints, copy_scaled, ramp
+from ...core.compiling import kernel, leaf
+from ...core.sample import weight_at
+from ...core.selection import MAD, median, sampling_step, select
 from .model import Cycles
 
 # These were set on the noises of `benchmarks/false_alarms.py`, and on real recordings.

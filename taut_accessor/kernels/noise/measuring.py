@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..support.arrays import NO_FLOATS, NO_INTS, Floats, Ints, longest
-from ..support.sample import Part
+from ...core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, longest
+from ...core.sample import Part
 from .cycles import find_cycles, follow_swings
 from .limits import cover_frequent_spikes, leave_out_cycles
 from .model import Cycles, Noise, Request, plainness, white_noise

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints
-from ..support.compiling import leaf
+from ...core.arrays import Flags, Floats, Ints
+from ...core.compiling import leaf
 
 #: Periods, in cells. Users expect weekdays and quarters to be smoothed, and months to be followed.
 QUICK_CYCLE, SLOW_CYCLE = 7.0, 9.0

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.arrays import Floats, Ints, add_rows
-from ..support.compiling import leaf
+from ...core.arrays import Floats, Ints, add_rows
+from ...core.compiling import leaf
 
 FILE = resources.files(__package__) / "coefficients.csv"
 STEP = 1e-3  #: the unit of the whole numbers in the file

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import EPS, Floats, Ints, copy_scaled, fill, square
-from ..support.compiling import helper, kernel, leaf
-from ..support.sample import weight_at
+from ...core.arrays import EPS, Floats, Ints, copy_scaled, fill, square
+from ...core.compiling import helper, kernel, leaf
+from ...core.sample import weight_at
 from . import network as net
 from .model import inflation_at
 from .network import Network, evaluate

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, fill
-from ..support.compiling import helper, leaf, vectorised
+from ...core.arrays import Floats, fill
+from ...core.compiling import helper, leaf, vectorised
 
 RUN_SUMMARIES = 5
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, copy_scaled, fill, ramp, range_of
-from ..support.compiling import kernel, leaf
-from ..support.sample import weight_at
-from ..support.selection import MAD, QUARTILE_SIZE, SUBSAMPLE, median, median_of_five, select
+from ...core.arrays import Floats, Ints, copy_scaled, fill, ramp, range_of
+from ...core.compiling import kernel, leaf
+from ...core.sample import weight_at
+from ...core.selection import MAD, QUARTILE_SIZE, SUBSAMPLE, median, median_of_five, select
 
 _SPIKE = 2.5  # noise scales from the running median; 1 % of normal values lie further out
 _DIP, _RIM = 2.0, 3  # noise scales under the highest of so many cells on each side

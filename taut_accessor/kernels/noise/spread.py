@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, copy_scaled, fill, square
-from ..support.compiling import helper, leaf, vectorised
-from ..support.sample import middle_of
-from ..support.selection import sort_order
+from ...core.arrays import Floats, copy_scaled, fill, square
+from ...core.compiling import helper, leaf, vectorised
+from ...core.sample import middle_of
+from ...core.selection import sort_order
 from .readings import Readings, write_third_differences
 
 BLOCK, _FEWEST = 16, 3  # deviations in a block, and the blocks that a trend in their size needs

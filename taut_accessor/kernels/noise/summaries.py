@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, add_rows, copy_scaled, dot, fill, square
-from ..support.compiling import helper, leaf
-from ..support.sample import middle_of, weight_at
-from ..support.selection import MAD, quartiles_of_few
+from ...core.arrays import Floats, Ints, add_rows, copy_scaled, dot, fill, square
+from ...core.compiling import helper, leaf
+from ...core.sample import middle_of, weight_at
+from ...core.selection import MAD, quartiles_of_few
 from .readings import (
     RUN_SUMMARIES,
     Readings,

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats, square
-from ..support.compiling import vectorised
+from ...core.arrays import Floats, square
+from ...core.compiling import vectorised
 
 ONE = 1e6 * math.pi
 _FAR = 1e4  # scales, at which a value is clipped so that no sum overflows

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, square
-from ..support.compiling import kernel, leaf
-from ..support.sample import Part, Sample, take_cells, weight_at
-from ..support.selection import SUBSAMPLE, typical_size
-from ..support.shuffle import advance
+from ...core.arrays import Flags, Floats, square
+from ...core.compiling import kernel, leaf
+from ...core.sample import Part, Sample, take_cells, weight_at
+from ...core.selection import SUBSAMPLE, typical_size
+from ...core.shuffle import advance
 from .spread import divide_by_profile
 from .white import root_mean_square
 

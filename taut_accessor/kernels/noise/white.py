@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..support.arrays import EPS, Floats, square
-from ..support.compiling import helper, kernel, leaf
-from ..support.sample import Part, Sample, take_cells, weight_at
-from ..support.selection import MAD, median, select
+from ...core.arrays import EPS, Floats, square
+from ...core.compiling import helper, kernel, leaf
+from ...core.sample import Part, Sample, take_cells, weight_at
+from ...core.selection import MAD, median, select
 
 # A series that only holds levels is taken for noise-free steps, and not for a slowly sampled
 # noisy one, if it has this few levels or holds them this long on average.

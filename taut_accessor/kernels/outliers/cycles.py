@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, plain_bool, plain_int, square
-from ..support.compiling import kernel, leaf
-from ..support.selection import SUBSAMPLE, median_gap
+from ...core.arrays import Flags, Floats, Ints, plain_bool, plain_int, square
+from ...core.compiling import kernel, leaf
+from ...core.selection import SUBSAMPLE, median_gap
 
 _CYCLES = 12  # that are compared
 _MISSING = 0.2  # of the way across a gap in which rows are missing: from there nothing is read

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats
-from ..support.compiling import helper, leaf
-from ..support.selection import quartiles_of_few
+from ...core.arrays import Floats
+from ...core.compiling import helper, leaf
+from ...core.selection import quartiles_of_few
 
 # These were set on the steep series of `benchmarks/outliers.py`, and on narrow peaks.
 _STEPS = 13  # of which the median is taken

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, plain_bool, plain_int, ramp, range_of, set_flags
-from ..support.compiling import helper, kernel, leaf
-from ..support.selection import SUBSAMPLE, median_gap, select
+from ...core.arrays import Flags, Floats, Ints, plain_bool, plain_int, ramp, range_of, set_flags
+from ...core.compiling import helper, kernel, leaf
+from ...core.selection import SUBSAMPLE, median_gap, select
 from .drift import drift_of
 from .held import event_scale, flicker_scale, raise_among_zeros, step_scale
 from .judging import JudgedRows, Tolerance, Verdicts, next_trusted, on_line

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, plain_int
-from ..support.compiling import helper, leaf
-from ..support.selection import select
+from ...core.arrays import Flags, Floats, plain_int
+from ...core.compiling import helper, leaf
+from ...core.selection import select
 from .judging import Verdicts, next_trusted
 
 _BRIEF = 12  # rows: a departure that comes back to the same value within so many does not last

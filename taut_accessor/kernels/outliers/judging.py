@@ -7,9 +7,9 @@ that line too, but then the next rows out lie under it, and such flanks allow a 
 import math
 from typing import NamedTuple
 
-from ..support.arrays import Flags, Floats, plain_int, ramp, square
-from ..support.compiling import leaf
-from ..support.sample import weight_at
+from ...core.arrays import Flags, Floats, plain_int, ramp, square
+from ...core.compiling import leaf
+from ...core.sample import weight_at
 
 # The constants of this folder were set on the series of `benchmarks/outliers.py`, and by looking at
 # the flags on some 400 real series.

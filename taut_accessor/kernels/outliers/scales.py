@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.arrays import Flags, Floats, fill, plain_int, ramp, range_of, square
-from ..support.compiling import helper, leaf
-from ..support.sample import middle_of
-from ..support.selection import (
+from ...core.arrays import Flags, Floats, fill, plain_int, ramp, range_of, square
+from ...core.compiling import helper, leaf
+from ...core.sample import middle_of
+from ...core.selection import (
     MAD,
     QUARTILE_SIZE,
     median,

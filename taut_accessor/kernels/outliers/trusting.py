@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, plain_bool, set_flags
-from ..support.compiling import helper, leaf
-from ..support.sample import weight_at
-from ..support.selection import median_of_five, select
+from ...core.arrays import Flags, Floats, Ints, plain_bool, set_flags
+from ...core.compiling import helper, leaf
+from ...core.sample import weight_at
+from ...core.selection import median_of_five, select
 from .drift import step_beyond_drift
 from .judging import APART, JudgedRows, Tolerance, Verdicts, judge, neighbours_of
 

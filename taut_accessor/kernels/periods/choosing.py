@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, copy_scaled, plain_int, square
-from ..support.compiling import helper, kernel, leaf
-from ..support.sample import weight_at
+from ...core.arrays import Flags, Floats, Ints, copy_scaled, plain_int, square
+from ...core.compiling import helper, kernel, leaf
+from ...core.sample import weight_at
 from .detrending import detrend
 from .evidence import Evidence, frequency_error, log_evidence, real_power, weigh
 from .folding import (

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..support.arrays import Floats
-from ..support.compiling import helper
-from ..support.sample import weight_at
+from ...core.arrays import Floats
+from ...core.compiling import helper
+from ...core.sample import weight_at
 
 _PARTS = 4  # of a window; the means are taken so many times in its length
 _OFFSET = 1e-3 / np.pi  # of a part, which keeps cells on a lattice off the parts' edges

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, fill
-from ..support.compiling import helper, leaf
+from ...core.arrays import Floats, fill
+from ...core.compiling import helper, leaf
 from .folding import Fold
 
 # The constants were set on simulated seasons of many shapes, and on noise of many colours.

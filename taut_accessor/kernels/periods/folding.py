@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, fill, plain_int, square
-from ..support.compiling import helper, leaf
-from ..support.sample import weight_at
+from ...core.arrays import Floats, Ints, fill, plain_int, square
+from ...core.compiling import helper, leaf
+from ...core.sample import weight_at
 from .detrending import detrend
 
 MOST_HARMONICS = 64

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, fill, ramp, range_of
-from ..support.compiling import helper, kernel, leaf
-from ..support.sample import weight_at
-from ..support.selection import median
+from ...core.arrays import Floats, Ints, fill, ramp, range_of
+from ...core.compiling import helper, kernel, leaf
+from ...core.sample import weight_at
+from ...core.selection import median
 from .detrending import detrend
 from .folding import FEWEST_CYCLES, MOST_HARMONICS, Searched
 from .spacing import Spacing

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, range_of
-from ..support.compiling import helper, kernel, leaf
-from ..support.sample import centre_of
-from ..support.selection import MAD, median, select
+from ...core.arrays import Floats, Ints, range_of
+from ...core.compiling import helper, kernel, leaf
+from ...core.sample import centre_of
+from ...core.selection import MAD, median, select
 
 FEWEST_CELLS = 8
 _FAR = 2.0  # times the span of the middle four fifths of x: a cell further out is ignored

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, copy_scaled, fill, square
-from ..support.compiling import helper, kernel, leaf
-from ..support.sample import weight_at
-from ..support.selection import median
+from ...core.arrays import Floats, Ints, copy_scaled, fill, square
+from ...core.compiling import helper, kernel, leaf
+from ...core.sample import weight_at
+from ...core.selection import median
 from .blocks import usual_gap
 
 _FEWEST = 3  # values at one phase, for their median to withstand a jump or an outlier

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, set_flags
-from ..support.compiling import helper, kernel
-from ..support.selection import median_gap
+from ...core.arrays import Flags, Floats, Ints, set_flags
+from ...core.compiling import helper, kernel
+from ...core.selection import median_gap
 
 
 @helper

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints32
-from ..support.compiling import helper, leaf
-from ..support.selection import median
+from ...core.arrays import Floats, Ints32
+from ...core.compiling import helper, leaf
+from ...core.selection import median
 from .bounds import Stretch
 from .windows import Windows, window_range
 

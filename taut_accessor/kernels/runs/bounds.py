@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, Ints32
-from ..support.compiling import helper, leaf
+from ...core.arrays import Floats, Ints, Ints32
+from ...core.compiling import helper, leaf
 from .windows import Windows, window_range
 
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, Signs, fill
-from ..support.compiling import helper, kernel
-from ..support.selection import median
-from ..support.steps import END, FIRST, find_plateaus
+from ...core.arrays import Floats, Ints, Signs, fill
+from ...core.compiling import helper, kernel
+from ...core.selection import median
+from ...core.steps import END, FIRST, find_plateaus
 from .anchors import Leg, Outlook, choose_anchor, deepest_cell, fit_between
 from .bounds import Stretch, find_intervals, narrow_bounds, stretch, write_bounds
 from .length import default_run_length

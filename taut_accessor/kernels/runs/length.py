@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..support.arrays import fill
-from ..support.compiling import helper
+from ...core.arrays import fill
+from ...core.compiling import helper
 
 _EXACT = 100  # longest series for which the longest run's law is computed
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats
-from ..support.compiling import helper, leaf
+from ...core.arrays import Floats
+from ...core.compiling import helper, leaf
 
 
 class Windows(NamedTuple):

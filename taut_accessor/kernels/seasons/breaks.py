@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ...core.arrays import Floats, fill, plain_int, square
+from ...core.compiling import helper, leaf
+from ...core.selection import select
 from ..spline.series import moving_mean
-from ..support.arrays import Floats, fill, plain_int, square
-from ..support.compiling import helper, leaf
-from ..support.selection import select
 from .trend import OF_DATA, WHITENED, Filter, set_gains, whiten, write_information
 
 _ROOM = 3  # cells that a level must last for, or else they are outliers

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import (
+from ...core.arrays import (
     Flags,
     Floats,
     Ints,
@@ -12,7 +12,7 @@ from ..support.arrays import (
     fill,
     range_of,
 )
-from ..support.compiling import kernel, leaf
+from ...core.compiling import kernel, leaf
 from .preparing import in_moves, in_steps, new_season, relative_weights, trend_steps
 from .rounds import fit_in_rounds
 from .settling import move_recurring, write_kinks, write_lasting_jumps

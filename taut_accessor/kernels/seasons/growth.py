@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ...core.arrays import Floats, dot, ramp
+from ...core.compiling import helper, leaf
+from ...core.sample import weight_at
 from ..periods.detrending import detrend
-from ..support.arrays import Floats, dot, ramp
-from ..support.compiling import helper, leaf
-from ..support.sample import weight_at
 from .solving import Season
 from .trend import OF_DATA, WHITENED, Filter, whiten
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, fill, square
-from ..support.compiling import helper, leaf, vectorised
+from ...core.arrays import Floats, fill, square
+from ...core.compiling import helper, leaf, vectorised
 from .trend import BEND, CORRELATION, FIRST_SLOPE, VAGUE, WALK, Setting, decay_over, predict, update
 
 _LANES = 32  # candidates whose filters run side by side, on vector instructions

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from ..resolution.blocks import usual_gap
-from ..support.arrays import (
+from ...core.arrays import (
     Flags,
     Floats,
     Ints,
     fill,
 )
-from ..support.compiling import helper
-from ..support.sample import centre_of
-from ..support.selection import SUBSAMPLE, sort_order, typical_size
+from ...core.compiling import helper
+from ...core.sample import centre_of
+from ...core.selection import SUBSAMPLE, sort_order, typical_size
+from ..resolution.blocks import usual_gap
 from .solving import Season
 from .waves import MOST_HARMONICS, new_waves
 

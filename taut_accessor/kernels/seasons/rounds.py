@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..support.arrays import (
+from ...core.arrays import (
     Floats,
     copy_scaled,
     dot,
@@ -18,9 +18,9 @@ from ..support.arrays import (
     plain_int,
     square,
 )
-from ..support.compiling import helper, leaf
-from ..support.sample import weight_at
-from ..support.selection import SUBSAMPLE, typical_size
+from ...core.compiling import helper, leaf
+from ...core.sample import weight_at
+from ...core.selection import SUBSAMPLE, typical_size
 from .breaks import count_possible_outliers, find_breaks, set_caution, weigh_outliers
 from .growth import grow_noise, grow_season
 from .likelihood import all_models, likeliest, log_posteriors, models_near, rigid_models

@@ -5,10 +5,10 @@ A supple trend can follow a season as well as harmonics can, so the two may trad
 
 import numpy as np
 
+from ...core.arrays import Floats, dot, fill, ramp, square
+from ...core.compiling import helper, leaf
+from ...core.selection import SUBSAMPLE, typical_size
 from ..periods.detrending import detrend
-from ..support.arrays import Floats, dot, fill, ramp, square
-from ..support.compiling import helper, leaf
-from ..support.selection import SUBSAMPLE, typical_size
 from .trend import Filter
 from .waves import Wave, add_wave, project, weigh_nodes
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, fill, range_of, square
-from ..support.compiling import helper, leaf
+from ...core.arrays import Floats, fill, range_of, square
+from ...core.compiling import helper, leaf
 from .waves import Wave
 
 _GRID, _RATIO = 28, 3.0  # the variances that a harmonic may have, down from the largest seen

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, dot, fill, range_of, square
-from ..support.compiling import helper, leaf
+from ...core.arrays import Floats, dot, fill, range_of, square
+from ...core.compiling import helper, leaf
 from .shrinking import learn_prior, prior_at, solve_nodes
 from .trend import Filter, spectrum_at, whiten
 from .waves import Waves, add_wave, project, wave_at, weigh_nodes

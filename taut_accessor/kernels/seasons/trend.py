@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, fill
-from ..support.compiling import helper, leaf
+from ...core.arrays import Flags, Floats, fill
+from ...core.compiling import helper, leaf
 
 VAGUE = 1e8  #: the variance of the first level and slope
 #: The columns of a model: the noise's correlation over one step, and the variances that the level

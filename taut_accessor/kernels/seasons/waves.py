@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, fill
-from ..support.compiling import helper, leaf
+from ...core.arrays import Floats, Ints, fill
+from ...core.compiling import helper, leaf
 
 MOST_HARMONICS = 256  #: they place a feature to a five-hundredth of the cycle
 _PHASES, _PHASES_PER_HARMONIC = 256, 12  # in the table, unless all cells lie on fewer

@@ -1,1 +1,1 @@
-"""What all smooth curves share: the solver, its constraints, interpolation and peak measures."""
+"""The strict curve's scale of x, and the measures of peaks."""

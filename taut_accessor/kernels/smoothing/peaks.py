@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, Ints, plain_int, square
+from ...core.compiling import kernel, leaf
+from ...core.splines.hermite import cubic_at
 from ..noise.model import Observed, inflation_at
-from ..support.arrays import Floats, Ints, plain_int, square
-from ..support.compiling import kernel, leaf
-from .hermite import cubic_at
 
 #: One peak. The caller gives the first six fields. Places are its series' cells, with fractions.
 PEAK = np.dtype(

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ..support.arrays import Floats, square
-from ..support.compiling import leaf
+from ...core.arrays import Floats, square
+from ...core.compiling import leaf
 
 #: The share of the range within which half of the cells must lie. Exponential draws have 0.1.
 _CROWDED = 0.2

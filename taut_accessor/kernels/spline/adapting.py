@@ -15,7 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..smoothing.chain import (
+from ...core.arrays import Flags, Floats, ramp, square
+from ...core.compiling import helper, leaf
+from ...core.splines.chain import (
     Chain,
     Observations,
     Posterior,
@@ -23,8 +25,6 @@ from ..smoothing.chain import (
     new_penalised_chain,
     solve_chain,
 )
-from ..support.arrays import Flags, Floats, ramp, square
-from ..support.compiling import helper, leaf
 from .nodes import SplineNodes
 
 #: Stopping early is part of the estimator: with more rounds, short series get too stiff.

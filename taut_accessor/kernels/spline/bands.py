@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, copy_scaled, plain_int, square
-from ..support.compiling import helper, leaf
-from ..support.selection import median, sampling_step
+from ...core.arrays import Floats, Ints, copy_scaled, plain_int, square
+from ...core.compiling import helper, leaf
+from ...core.selection import median, sampling_step
 from .scale import third_difference
 
 #: The rows of an array of cells or blocks: their weighted means, the variance of that of y, and

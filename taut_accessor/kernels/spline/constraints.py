@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from ..support.arrays import Floats
-from ..support.compiling import generic, implements
+from ...core.arrays import Floats
+from ...core.compiling import generic, implements
 from .adapting import Spline
 from .nodes import SplineNodes
 

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, range_of, square
-from ..support.compiling import helper, kernel, leaf
-from ..support.sample import weight_at
+from ...core.arrays import Flags, Floats, range_of, square
+from ...core.compiling import helper, kernel, leaf
+from ...core.sample import weight_at
 from .estimate import CURVATURE, LEVEL, NOISE, SLOPE, Estimate
 from .series import SplineCells
 

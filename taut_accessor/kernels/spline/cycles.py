@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, plain_int
-from ..support.compiling import helper, kernel, leaf
-from ..support.selection import median_of_five, select
+from ...core.arrays import Floats, Ints, plain_int
+from ...core.compiling import helper, kernel, leaf
+from ...core.selection import median_of_five, select
 from .series import SplineCells, moving_mean, typical_step
 
 _LONGEST = 8  # rows

@@ -2,10 +2,10 @@
 
 import math
 
-from ..smoothing.chain import assess
-from ..support.arrays import Floats, Ints, square
-from ..support.compiling import kernel, leaf
-from ..support.tails import student_bound
+from ...core.arrays import Floats, Ints, square
+from ...core.compiling import kernel, leaf
+from ...core.splines.chain import assess
+from ...core.tails import student_bound
 from .adapting import Spline, leverage
 from .estimate import CURVATURE, FREEDOM, LEVEL, NOISE, SLOPE
 from .nodes import SplineNodes

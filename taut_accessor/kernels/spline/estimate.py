@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import NO_FLOATS, Floats
+from ...core.arrays import NO_FLOATS, Floats
 
 #: The columns of `Estimate.errors`. `NOISE` is the standard error of a cell's mean, were the noise
 #: white with the power that it has at the window, and `FREEDOM` its degrees of freedom. The first

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..smoothing.hermite import cubic_terms, drop_ripples, write_curvatures, write_slopes
-from ..support.arrays import HUGE, Flags, Floats, Ints, square
-from ..support.compiling import helper, kernel, leaf
+from ...core.arrays import HUGE, Flags, Floats, Ints, square
+from ...core.compiling import helper, kernel, leaf
+from ...core.splines.hermite import cubic_terms, drop_ripples, write_curvatures, write_slopes
 from .adapting import Spline, adapt, new_spline
 from .bands import MASS, VARIANCE, X, Y, measure_bands
 from .constraints import constrain

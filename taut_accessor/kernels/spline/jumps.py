@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..solvers.hulls import hull_knots
-from ..solvers.tube import Pinned, Tube, write_pieces
-from ..support.arrays import Floats, fill, plain_int
-from ..support.compiling import helper, leaf
+from ...core.arrays import Floats, fill, plain_int
+from ...core.compiling import helper, leaf
+from ...core.solvers.hulls import hull_knots
+from ...core.solvers.tube import Pinned, Tube, write_pieces
 from .series import SplineSeries
 
 #: The string's penalty and the least step, in standard errors of a cell.

@@ -1,6 +1,6 @@
 """The shapes that a caller may know."""
 
-from ..support.compiling import leaf
+from ...core.compiling import leaf
 
 ANY, INCREASING, DECREASING, UNIMODAL, CONVEX, CONCAVE = range(6)
 

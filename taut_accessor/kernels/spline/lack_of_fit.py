@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..support.arrays import HUGE, Floats, Ints, square
-from ..support.compiling import kernel, leaf
+from ...core.arrays import HUGE, Floats, Ints, square
+from ...core.compiling import kernel, leaf
 from .estimate import LEVEL, MISSED, NOISE
 from .series import moving_mean
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, square
-from ..support.compiling import helper, kernel, leaf
+from ...core.arrays import Floats, Ints, square
+from ...core.compiling import helper, kernel, leaf
 from .estimate import FREEDOM, NOISE
 from .series import moving_mean
 

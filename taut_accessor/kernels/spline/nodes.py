@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, ramp, square
-from ..support.compiling import helper, leaf
-from ..support.selection import median_of_five
+from ...core.arrays import Flags, Floats, Ints, ramp, square
+from ...core.compiling import helper, leaf
+from ...core.selection import median_of_five
 from .series import SplineSeries, moving_mean
 
 #: Nodes to a first window. A long series gets half as many, for speed: the search mostly starts

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..smoothing.hermite import write_slopes
+from ...core.arrays import Floats, Ints, copy_scaled, fill
+from ...core.compiling import kernel
+from ...core.splines.hermite import write_slopes
 from ..smoothing.warping import find_warp, unwarp_curvature, write_places, write_warped
-from ..support.arrays import Floats, Ints, copy_scaled, fill
-from ..support.compiling import kernel
 
 
 @kernel(small=50_000)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..solvers.pooling import Pools, monotone_means
-from ..support.arrays import Floats, copy_scaled, fill, plain_int, range_of, square
-from ..support.compiling import helper
-from ..support.sample import weight_at
+from ...core.arrays import Floats, copy_scaled, fill, plain_int, range_of, square
+from ...core.compiling import helper
+from ...core.sample import weight_at
+from ...core.solvers.pooling import Pools, monotone_means
 from .known import CONVEX, DECREASING, INCREASING
 
 

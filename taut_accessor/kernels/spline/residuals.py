@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints
-from ..support.compiling import kernel
-from ..support.selection import select
+from ...core.arrays import Floats, Ints
+from ...core.compiling import kernel
+from ...core.selection import select
 from .series import moving_mean
 
 _REACH = 8.0  # cells beyond the quantile, on each side

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, fill, ramp, square
-from ..support.compiling import helper, leaf
-from ..support.selection import median, median_of_five
+from ...core.arrays import Floats, fill, ramp, square
+from ...core.compiling import helper, leaf
+from ...core.selection import median, median_of_five
 from .series import SplineSeries, moving_mean
 
 _MEAN_SIZE = 0.798  # of a standard normal variable

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from ..support.arrays import Floats, Ints
-from ..support.compiling import leaf
-from ..support.selection import median, sampling_step
+from ...core.arrays import Floats, Ints
+from ...core.compiling import leaf
+from ...core.selection import median, sampling_step
 
 SAMPLED_STEPS = 512  #: they give their median size to 5 %
 

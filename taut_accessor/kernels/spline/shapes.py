@@ -4,11 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..smoothing.chain import assess, solve_chain
-from ..smoothing.hermite import write_curvatures
-from ..smoothing.monotone import TOLERANCE, Shape, close_wrong_jumps, enforce, solve_monotone
-from ..solvers.convex_hull import write_hull
-from ..support.arrays import (
+from ...core.arrays import (
     Flags,
     Floats,
     Ints,
@@ -19,7 +15,11 @@ from ..support.arrays import (
     set_flags,
     square,
 )
-from ..support.compiling import helper, implements, kernel
+from ...core.compiling import helper, implements, kernel
+from ...core.solvers.convex_hull import write_hull
+from ...core.splines.chain import assess, solve_chain
+from ...core.splines.hermite import write_curvatures
+from ...core.splines.monotone import TOLERANCE, Shape, close_wrong_jumps, enforce, solve_monotone
 from .adapting import Spline, new_spline, set_windows
 from .constraints import constrain
 from .estimate import Estimate

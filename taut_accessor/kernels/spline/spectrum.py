@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, plain_int, ramp, square
-from ..support.compiling import leaf
+from ...core.arrays import Floats, plain_int, ramp, square
+from ...core.compiling import leaf
 from .bands import LEAST_LEVEL, LEAST_POWER, Bands, own_power, tail_weight
 
 _MOST_LEVEL = 3.0  # of the first band's noise: jumps without noise may have any power

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, square
-from ..support.compiling import kernel, leaf
-from ..support.selection import select
+from ...core.arrays import Flags, Floats, Ints, square
+from ...core.compiling import kernel, leaf
+from ...core.selection import select
 from .series import SAMPLED_STEPS, SplineCells, moving_mean, typical_step
 
 #: A spike is rare if it is thrice the size that so many rows reach, or that this share of them

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..smoothing.chain import solve_chain
-from ..support.arrays import Floats, square
-from ..support.compiling import helper, leaf
+from ...core.arrays import Floats, square
+from ...core.compiling import helper, leaf
+from ...core.splines.chain import solve_chain
 from .adapting import Spline, new_spline, set_windows
 from .nodes import SplineNodes, pool_cells
 from .series import SplineSeries

@@ -2,8 +2,8 @@
 
 import math
 
-from ..support.arrays import Floats, fill, ramp, square
-from ..support.compiling import leaf
+from ...core.arrays import Floats, fill, ramp, square
+from ...core.compiling import leaf
 from .bands import Bands, own_power, tail_weight
 
 #: The shortest window. It grows with these powers of the noise's `caution` and of the length of the

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, Ints, square
+from ...core.compiling import kernel, leaf
+from ...core.sample import Part
+from ...core.tails import normal_tail, student_bound, tail_excess
 from ..losses.loss import Scores
 from ..noise.model import Cycles, inflation_at, plainness
-from ..support.arrays import Floats, Ints, square
-from ..support.compiling import kernel, leaf
-from ..support.sample import Part
-from ..support.tails import normal_tail, student_bound, tail_excess
 
 #: The columns of a table of bounds, which has a row for each interval length in the order that
 #: they are tested. The second pair is for a last dyadic interval that is cut short.

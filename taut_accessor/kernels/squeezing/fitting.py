@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats, copy_scaled, fill
+from ...core.compiling import kernel, leaf
+from ...core.sample import Part, take_cells
+from ...core.steps import count_slopes
 from ..losses import base
-from ..support.arrays import Flags, Floats, copy_scaled, fill
-from ..support.compiling import kernel, leaf
-from ..support.sample import Part, take_cells
-from ..support.steps import count_slopes
 from .criterion import Bounds, memory_of
 from .problem import StringData, Work, solve
 from .refit import refit

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats, fill, set_flags
+from ...core.compiling import kernel, leaf, vectorised
+from ...core.sample import Part, take_cells
 from ..losses import base
-from ..support.arrays import Flags, Floats, fill, set_flags
-from ..support.compiling import kernel, leaf, vectorised
-from ..support.sample import Part, take_cells
 from .criterion import INFLATION, LAST_INFLATION, LAST_Z, Z
 
 

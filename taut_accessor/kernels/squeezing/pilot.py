@@ -6,9 +6,9 @@ would. Least squares on data without their spikes sees it, and its string narrow
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, fill
-from ..support.compiling import kernel, leaf
-from ..support.steps import END, FIRST, find_plateaus
+from ...core.arrays import Floats, Ints, fill
+from ...core.compiling import kernel, leaf
+from ...core.steps import END, FIRST, find_plateaus
 
 # A brief extreme may be a group of outliers. It counts if it is this wide and this far from the
 # next, or else if the series is full of its like: so many, and at most so much sparser on average.

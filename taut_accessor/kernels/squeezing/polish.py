@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, fill, square
-from ..support.compiling import kernel, leaf
-from ..support.sample import weight_at
+from ...core.arrays import Flags, Floats, Ints, fill, square
+from ...core.compiling import kernel, leaf
+from ...core.sample import weight_at
 
 _ALL_DATA = 1000  # cells: if nearly all of so many are pieces, the noise is too small to matter
 _SWEEPS = 16

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats, Ints
+from ...core.compiling import leaf
+from ...core.sample import Sample
 from ..losses import base
-from ..support.arrays import Flags, Floats, Ints
-from ..support.compiling import leaf
-from ..support.sample import Sample
 
 
 class Work(NamedTuple):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..solvers.pooling import Pools, monotone_means
-from ..support.arrays import Floats, Ints, copy_scaled, range_of
-from ..support.compiling import helper, kernel, leaf
-from ..support.steps import count_slopes
+from ...core.arrays import Floats, Ints, copy_scaled, range_of
+from ...core.compiling import helper, kernel, leaf
+from ...core.solvers.pooling import Pools, monotone_means
+from ...core.steps import count_slopes
 
 
 @leaf

@@ -7,13 +7,13 @@ been squeezed locally. So take only the shape from the string, and fit that shap
 import math
 from typing import Any
 
+from ...core.arrays import Floats, Ints, fill, square
+from ...core.compiling import kernel, leaf
+from ...core.sample import Part, take_cells
+from ...core.steps import END, FIRST, KIND, find_plateaus, write_plateaus
 from ..losses import base
 from ..losses.base import SCORE, VARIANCE
 from ..noise.model import inflation_at
-from ..support.arrays import Floats, Ints, fill, square
-from ..support.compiling import kernel, leaf
-from ..support.sample import Part, take_cells
-from ..support.steps import END, FIRST, KIND, find_plateaus, write_plateaus
 from .problem import StringData, Work, solve
 
 _RADIUS = 0.7  # of the finer tube, in standard deviations of the sum over a plateau

@@ -3,10 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
+from ...core.arrays import HUGE, Floats, fill
+from ...core.compiling import leaf
+from ...core.steps import count_slopes
 from ..losses.base import SCORE, VARIANCE
-from ..support.arrays import HUGE, Floats, fill
-from ..support.compiling import leaf
-from ..support.steps import count_slopes
 from .problem import StringData, Work, solve, write_terms
 from .squeeze import Squeezing
 

@@ -3,12 +3,12 @@
 import math
 from typing import Any, NamedTuple
 
+from ...core.arrays import Flags, Floats, any_flag, copy_scaled, set_flags
+from ...core.compiling import leaf
+from ...core.sample import weight_at
+from ...core.tails import normal_quantile
 from ..losses import base
 from ..losses.base import BLOCK_LEVEL
-from ..support.arrays import Flags, Floats, any_flag, copy_scaled, set_flags
-from ..support.compiling import leaf
-from ..support.sample import weight_at
-from ..support.tails import normal_quantile
 from .criterion import LAST_Z, Z
 from .misfit import flag_all, flag_dyadic
 from .problem import StringData, Work, write_terms

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
+from ...core.arrays import Floats, fill, square
+from ...core.compiling import leaf
+from ...core.steps import count_slopes
 from ..losses.base import SCORE, VARIANCE
 from ..noise.model import inflation_at
-from ..support.arrays import Floats, fill, square
-from ..support.compiling import leaf
-from ..support.steps import count_slopes
 from .problem import StringData, Work, solve, write_terms
 
 _EVIDENCE = 3.84  # twice the log likelihood ratio of a line: the 95 % point of chi-square

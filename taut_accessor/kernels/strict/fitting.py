@@ -5,12 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.model import Observed, inflation_at
-from ..smoothing.chain import Chain, Posterior, new_chain
-from ..smoothing.hermite import cubic_at, drop_ripples, write_curvatures, write_slopes
-from ..smoothing.monotone import Shape, enforce
-from ..smoothing.warping import find_warp, unwarp_curvature, write_places, write_warped
-from ..support.arrays import (
+from ...core.arrays import (
     Flags,
     Floats,
     Ints,
@@ -20,8 +15,13 @@ from ..support.arrays import (
     range_of,
     square,
 )
-from ..support.compiling import helper, kernel, leaf
-from ..support.steps import KIND, count_slopes
+from ...core.compiling import helper, kernel, leaf
+from ...core.splines.chain import Chain, Posterior, new_chain
+from ...core.splines.hermite import cubic_at, drop_ripples, write_curvatures, write_slopes
+from ...core.splines.monotone import Shape, enforce
+from ...core.steps import KIND, count_slopes
+from ..noise.model import Observed, inflation_at
+from ..smoothing.warping import find_warp, unwarp_curvature, write_places, write_warped
 from .nodes import Nodes, ScaledSeries, make_nodes
 from .shaping import follow_steps
 from .stiffness import adapt, find_edf, prefer_line

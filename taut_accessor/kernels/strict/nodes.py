@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Flags, Floats, Ints, fill, square
+from ...core.compiling import helper, leaf
+from ...core.selection import SUBSAMPLE, median
+from ...core.splines.chain import Observations
+from ...core.steps import END, FIRST, find_plateaus
 from ..noise.model import inflation_at
 from ..noise.readings import third_difference
-from ..smoothing.chain import Observations
-from ..support.arrays import Flags, Floats, Ints, fill, square
-from ..support.compiling import helper, leaf
-from ..support.selection import SUBSAMPLE, median
-from ..support.steps import END, FIRST, find_plateaus
 
 _PER_PIECE = 8
 _BANDWIDTH = 1.5  # pieces: the first guess

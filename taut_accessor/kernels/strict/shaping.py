@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..smoothing.chain import Chain, Posterior
-from ..smoothing.monotone import TOLERANCE, Shape, close_wrong_jumps, enforce, solve_monotone
-from ..support.arrays import Floats, Ints
-from ..support.compiling import helper, leaf
-from ..support.steps import END, FIRST, KIND
+from ...core.arrays import Floats, Ints
+from ...core.compiling import helper, leaf
+from ...core.splines.chain import Chain, Posterior
+from ...core.splines.monotone import TOLERANCE, Shape, close_wrong_jumps, enforce, solve_monotone
+from ...core.steps import END, FIRST, KIND
 from .nodes import Nodes
 from .stiffness import solve_at
 

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from ..smoothing.chain import Chain, Observations, Posterior, assess, solve_chain
-from ..support.arrays import Floats, fill, square
-from ..support.compiling import helper, leaf
+from ...core.arrays import Floats, fill, square
+from ...core.compiling import helper, leaf
+from ...core.splines.chain import Chain, Observations, Posterior, assess, solve_chain
 
 _FIRST_ROUNDS, _ROUNDS = 2, 5  # before the nodes are thinned, and after
 # Windows, in degrees of freedom: at first, later, for a more even stiffness, and to compare those.

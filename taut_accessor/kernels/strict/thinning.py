@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..smoothing.chain import Observations
-from ..support.arrays import Floats, Ints
-from ..support.compiling import helper, leaf
-from ..support.steps import END, FIRST
+from ...core.arrays import Floats, Ints
+from ...core.compiling import helper, leaf
+from ...core.splines.chain import Observations
+from ...core.steps import END, FIRST
 from .nodes import Nodes, cut_nodes, ease
 
 _PER_EDF, _FEWEST = 5.0, 30.0  # nodes for each degree of freedom, and so many more in all

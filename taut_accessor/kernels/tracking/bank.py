@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, fill, square
-from ..support.compiling import leaf
+from ...core.arrays import Floats, fill, square
+from ...core.compiling import leaf
 
 # The models span a line to a walk without noise. They and the constants were checked on the curves
 # of `benchmarks/tracking.py` and on the series of the M3 competition, and not tuned further.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints, plain_bool
-from ..support.compiling import kernel, leaf
-from ..support.sample import weight_at
+from ...core.arrays import Flags, Floats, Ints, plain_bool
+from ...core.compiling import kernel, leaf
+from ...core.sample import weight_at
 from . import level as levels
 from . import scores
 from . import seasons as cycles

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, fill, plain_int
-from ..support.compiling import leaf
-from ..support.sample import middle_of
+from ...core.arrays import Floats, fill, plain_int
+from ...core.compiling import leaf
+from ...core.sample import middle_of
 from . import bank as filters
 from . import scores
 

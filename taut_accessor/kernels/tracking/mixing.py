@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, fill, square
-from ..support.compiling import leaf
+from ...core.arrays import Floats, fill, square
+from ...core.compiling import leaf
 from .patterns import KNOTS, PATTERNS, SHARES
 
 #: For each candidate, how much it has of the slow, fast, narrow and wide pattern. All come as an

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, fill, square
-from ..support.compiling import leaf
-from ..support.selection import select
+from ...core.arrays import Floats, fill, square
+from ...core.compiling import leaf
+from ...core.selection import select
 
 # The constants of this file and of `mixing.py` were set on every second series of the M3
 # competition, and on the seasonal series of `benchmarks/tracking.py`.

@@ -2,8 +2,8 @@
 
 import math
 
-from ..support.arrays import Floats, ramp, square
-from ..support.compiling import leaf
+from ...core.arrays import Floats, ramp, square
+from ...core.compiling import leaf
 
 #: The entries of a record: the errors seen, a scale with a short memory and one with a long, and
 #: the weight of the first. Then the side of the last error, if it was large; and fading counts of

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, fill, square
-from ..support.compiling import generic, implements, leaf
-from ..support.selection import select
+from ...core.arrays import Floats, Ints, fill, square
+from ...core.compiling import generic, implements, leaf
+from ...core.selection import select
 from . import bank as filters
 from . import level as levels
 from . import mixing, patterns

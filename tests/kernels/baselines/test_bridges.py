@@ -4,7 +4,7 @@ import pytest
 from cases import bump
 from scipy.spatial import ConvexHull
 
-from taut_accessor.kernels.solvers.convex_hull import write_hull
+from taut_accessor.core.solvers.convex_hull import write_hull
 
 X = np.arange(1500.0)
 

@@ -49,7 +49,7 @@ def test_brute_force_agrees(seed, least, slope):
 
 
 def test_other_code_does_not_bind_to_the_helpers_that_a_kernel_has_closed():
-    internals = pytest.importorskip("taut_accessor.kernels.support.numba_internals")
+    internals = pytest.importorskip("taut_accessor.core.numba_internals")
     points = Points(np.arange(9.0), 9.0 * (np.arange(9) > 4), np.ones(9))
     rules = Rules(2.0, np.inf, 1, np.zeros(1, bool))
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from reference import assert_optimal, check_loss, per_cell, quantile_optimum, turns
 from scipy import stats
 
-from taut_accessor.kernels.support.tails import rare_count
+from taut_accessor.core.tails import rare_count
 
 LEVELS = st.sampled_from([0.1, 0.25, 0.5, 0.9])
 

@@ -9,11 +9,11 @@ import pytest
 from cases import autoregressive
 
 from taut_accessor import TautWarning
+from taut_accessor.core.deferring import eagerly
+from taut_accessor.core.sample import Part, untied
+from taut_accessor.core.selection import quartiles_of_few
 from taut_accessor.kernels.noise import network, reading, readings, spread, summaries
 from taut_accessor.kernels.noise.measuring import Request, measure_noise
-from taut_accessor.kernels.support.deferring import eagerly
-from taut_accessor.kernels.support.sample import Part, untied
-from taut_accessor.kernels.support.selection import quartiles_of_few
 
 quietly = pytest.mark.filterwarnings("ignore::taut_accessor.TautWarning")
 

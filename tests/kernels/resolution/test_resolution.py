@@ -4,9 +4,9 @@ import pytest
 import xarray as xr
 from cases import bump
 
+from taut_accessor.core.sample import Part, untied
 from taut_accessor.estimators.strings.pooling import pool_to_resolution
 from taut_accessor.kernels.resolution.averaging import window_means
-from taut_accessor.kernels.support.sample import Part, untied
 
 X = np.arange(700)
 

@@ -5,6 +5,8 @@ import pytest
 from cases import autoregressive
 from scipy.ndimage import median_filter
 
+from taut_accessor.core.sample import Part, pool_ties, untied
+from taut_accessor.core.selection import median_of_five
 from taut_accessor.estimators.curves.cleaning import Counted, clean, find_ties
 from taut_accessor.kernels.spline import adapting, spectrum
 from taut_accessor.kernels.spline.bands import measure_bands
@@ -14,8 +16,6 @@ from taut_accessor.kernels.spline.nodes import pool_cells
 from taut_accessor.kernels.spline.projecting import write_projection
 from taut_accessor.kernels.spline.scale import rounding_scale, write_scale
 from taut_accessor.kernels.spline.series import SplineCells, SplineSeries, moving_mean
-from taut_accessor.kernels.support.sample import Part, pool_ties, untied
-from taut_accessor.kernels.support.selection import median_of_five
 
 
 def even(y):

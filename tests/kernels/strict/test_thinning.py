@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from taut_accessor.core.steps import END, FIRST
 from taut_accessor.kernels.strict.nodes import ScaledSeries, make_nodes
 from taut_accessor.kernels.strict.thinning import thin_nodes
-from taut_accessor.kernels.support.steps import END, FIRST
 
 
 def test_thinning_keeps_the_sums_the_jumps_and_the_plateaus():

@@ -12,7 +12,7 @@ import taut_accessor
 
 CALL = """
 import numpy as np, pandas as pd, taut_accessor
-from taut_accessor.kernels.support.deferring import eagerly
+from taut_accessor.core.deferring import eagerly
 with eagerly():
     assert pd.Series([1.0, 3, 2]).taut.isotonic().tolist() == [1, 2.5, 2.5]
 """

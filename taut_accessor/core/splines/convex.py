@@ -1,7 +1,7 @@
 """Interpolation that keeps a curve convex or concave: Schumaker's (1983) quadratic spline."""
 
-from ..support.arrays import Floats, Ints
-from ..support.compiling import kernel, leaf
+from ..arrays import Floats, Ints
+from ..compiling import kernel, leaf
 from .hermite import parabola_slope
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import EPS, Floats, Ints, fill
-from ..support.compiling import leaf
+from ..arrays import EPS, Floats, Ints, fill
+from ..compiling import leaf
 
 DEEPEST = 48  #: splits at chords; deeper spans go to the hulls, which keeps the worst case linear
 

@@ -18,7 +18,7 @@ from typing import Any
 import numba
 from llvmlite import binding
 
-_PACKAGE = __name__.rsplit(".", 2)[0]
+_PACKAGE = __name__.partition(".")[0]
 _IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CACHED = re.compile(r"(\w+)\.(\w+)_([A-Za-z]+)_([0-9a-f]{12})\w*-\d+\.py.*\.(nb[ic]|tally)")
 
@@ -34,7 +34,7 @@ def _read(folder: Any, prefix: str = "") -> Iterator[tuple[str, bytes]]:
             yield from _read(entry, f"{prefix}{entry.name}.")
 
 
-#: Each kernel file by its dotted name, as it was at import: a later edit is not what runs.
+#: Each file by its dotted name, as it was at import: a later edit is not what runs.
 _SOURCES = dict(_read(resources.files(_PACKAGE)))
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import EPS, Floats, Ints, fill
-from ..support.compiling import kernel, leaf
-from ..support.sample import is_lopsided, weight_at
+from ..arrays import EPS, Floats, Ints, fill
+from ..compiling import kernel, leaf
+from ..sample import is_lopsided, weight_at
 from .taut_string import reset, taut_string
 from .tube import Pinned, Space, Tube, centred_sum
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import EPS, Floats, Ints, fill
-from ..support.compiling import leaf
-from ..support.sample import first_row, is_lopsided, weight_at
+from ..arrays import EPS, Floats, Ints, fill
+from ..compiling import leaf
+from ..sample import first_row, is_lopsided, weight_at
 from .levels import HUBER, LevelSearch, best_level, slide, slope_at
 from .tube import Pinned
 

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, plain_int
-from ..support.compiling import helper, leaf
+from ..arrays import Flags, Floats, plain_int
+from ..compiling import helper, leaf
 
 _VAGUE = 1e-20  # the weight that makes a slope or a curvature zero where nothing else sets it
 #: The columns of `Chain.gains`. An innovation's mean is the target, less the next three times the

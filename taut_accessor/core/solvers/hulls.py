@@ -5,9 +5,9 @@ Each hull edge keeps its own sum, so a huge value costs no precision elsewhere.
 
 import numpy as np
 
-from ..support.arrays import EPS, Ints
-from ..support.compiling import helper
-from ..support.sample import centre_of, is_lopsided, weight_at
+from ..arrays import EPS, Ints
+from ..compiling import helper
+from ..sample import centre_of, is_lopsided, weight_at
 from .tube import Pinned, Tube
 
 _CANCELLATION, _LOPSIDED_CANCELLATION = 1e6, 4.0

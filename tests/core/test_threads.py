@@ -15,7 +15,7 @@ from cases import hill
 from reference import turns
 
 from taut_accessor import set_options, signals
-from taut_accessor.estimators import progress, threads
+from taut_accessor.core import progress, threads
 from taut_accessor.options import _SETTINGS
 
 
@@ -129,7 +129,7 @@ def test_the_bar_leaves_the_process_as_it_was():
     code = """
 import io, multiprocessing, sys, threading, time, warnings
 import numpy as np
-from taut_accessor.estimators import progress, threads
+from taut_accessor.core import progress, threads
 sys.stderr, progress.DELAY, filters = io.StringIO(), 0.0, list(warnings.filters)
 sys.stderr.isatty = lambda: True
 threads.run_in_parts(lambda *args: time.sleep(0.2), np.arange(5) * 10**7, 10.0)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, copy_scaled, fill, square
-from ..support.compiling import helper, leaf
+from ..arrays import Floats, Ints, copy_scaled, fill, square
+from ..compiling import helper, leaf
 from .chain import Chain, Derivatives, Observations, solve_with_derivatives
 
 TOLERANCE = 1e-5  #: chi-square for each constraint; so the curve comes near flat, but never is

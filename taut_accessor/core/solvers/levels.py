@@ -8,9 +8,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
-from ..support.arrays import EPS, Floats
-from ..support.compiling import leaf
-from ..support.sample import weight_at
+from ..arrays import EPS, Floats
+from ..compiling import leaf
+from ..sample import weight_at
 
 HUBER, SMOOTH_ABSOLUTE, CUSTOM = range(3)
 

@@ -6,14 +6,17 @@ Threads live for one call only, so a fork never inherits a pool.
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 
-from ..kernels.support.arrays import Flags, Ints
 from ..options import _SETTINGS
 from . import progress
+from .arrays import Flags, Ints
 
 #: Works on items `first` to `last - 1`, and gives up once the flag is raised.
 Task = Callable[[int, int, Flags], object]
@@ -69,6 +72,12 @@ def single_threaded() -> Iterator[None]:
         _local.single = before
 
 
+def checkpoint() -> None:
+    """End this thread's task if its call has been interrupted, or has failed on another thread."""
+    if getattr(_local, "stop", _NEVER)[0]:
+        raise CancelledError
+
+
 def thread_count(main: bool = True) -> int:
     """Return how many threads a call may use, from the main thread or from another."""
     if (spare := getattr(_local, "spare", None)) is not None:  # within a task
@@ -83,23 +92,26 @@ def thread_count(main: bool = True) -> int:
 def _share(task: Task, edges: list[int], allowed: int, watch: bool) -> None:
     """Run the parts between `edges` on new threads, and on this one unless it must `watch`."""
     workers = min(allowed, len(edges) - 1)
-    parts = iter(range(len(edges) - 1))
+    parts = deque(pairwise(edges))  # unlike an iterator, it is safe without the GIL
     stop, done = np.zeros(1, np.bool_), list[int]()
     errors: list[BaseException] = []
 
     def work() -> None:
         before, _local.spare = getattr(_local, "spare", None), allowed // workers
+        outer, _local.stop = getattr(_local, "stop", _NEVER), stop
         try:
-            for part in parts:
-                if stop[0]:
+            while not stop[0]:
+                try:
+                    first, last = parts.popleft()
+                except IndexError:
                     return
-                task(edges[part], edges[part + 1], stop)
-                done.append(edges[part + 1] - edges[part])
+                task(first, last, stop)
+                done.append(last - first)
         except BaseException as error:
             errors.append(error)
             stop[0] = True
         finally:
-            _local.spare = before
+            _local.spare, _local.stop = before, outer
 
     threads = [_Worker(work) for _ in range(workers - (not watch))]
     due = time.monotonic() + progress.DELAY if watch and progress.is_watched() else np.inf

@@ -7,8 +7,8 @@ and the search has no branch or division, so it runs on vector instructions.
 
 import numpy as np
 
-from ..support.arrays import plain_int
-from ..support.compiling import leaf
+from ..arrays import plain_int
+from ..compiling import leaf
 from .hulls import hull_knots
 from .scan import scan_knots
 from .tube import DEEPEST, Pinned, Space, Tube

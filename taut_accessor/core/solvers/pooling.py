@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints
-from ..support.compiling import leaf
-from ..support.sample import centre_of, weight_at
+from ..arrays import Floats, Ints
+from ..compiling import leaf
+from ..sample import centre_of, weight_at
 from .tube import Pinned, Tube, write_pieces
 
 _STRETCH = 2048  # cells that are pooled while they are in the cache

@@ -1,7 +1,7 @@
 """The convex hull of points with rising x, by Andrew's (1979) monotone chain."""
 
-from ..support.arrays import Floats, Ints, plain_int
-from ..support.compiling import leaf
+from ..arrays import Floats, Ints, plain_int
+from ..compiling import leaf
 
 
 @leaf

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..support.arrays import Ints
-from ..support.compiling import leaf
-from ..support.sample import weight_at
+from ..arrays import Ints
+from ..compiling import leaf
+from ..sample import weight_at
 from .tube import Pinned, Tube
 
 _REVISITS = 6  # visits per finished cell that the scan may spend

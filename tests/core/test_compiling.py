@@ -14,14 +14,14 @@ import pytest
 
 import taut_accessor
 from taut_accessor import precompiling
+from taut_accessor.core import compiling
+from taut_accessor.core.caching import dependencies
 from taut_accessor.estimators.catalogue import VERBS
-from taut_accessor.kernels.support import compiling
-from taut_accessor.kernels.support.caching import dependencies
 
 WATCH = """
 import numpy as np, pandas as pd, taut_accessor
 from numba.core import event
-from taut_accessor.kernels.support.deferring import Budget
+from taut_accessor.core.deferring import Budget
 compiled = event.RecordingListener()
 event.register("numba:compile", compiled)
 """
@@ -125,7 +125,7 @@ def test_a_kernel_that_fails_in_python_starts_the_call_again(tmp_path):
     """The failed run has already added to its results, so running it again would add twice."""
     code = """
 from taut_accessor.estimators.outliers import season
-from taut_accessor.kernels.support.deferring import defer
+from taut_accessor.core.deferring import defer
 kernel, sums = season.add_usual_steps.__wrapped__, []
 def failing(*args):
     kernel(*args)
@@ -185,7 +185,7 @@ assert 10 < calls < 500
 def test_a_script_that_is_slow_in_python_compiles_after_a_few_runs(tmp_path):
     code = """
 import itertools, types
-from taut_accessor.kernels.support import deferring
+from taut_accessor.core import deferring
 deferring.time = types.SimpleNamespace(perf_counter=itertools.count(step=4.5).__next__)
 pd.Series([1.0, 3, 2]).taut.isotonic()
 print(bool(compiled.buffer))
@@ -201,7 +201,7 @@ def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped, public):
     code = (
         "Budget.left = 0\nprint(pd.Series([1.0, 3], [0, 0]).taut.isotonic(weights=[1, 3])[0].max())"
     )
-    pooling = source / "taut_accessor/kernels/solvers/tube.py"
+    pooling = source / "taut_accessor/core/solvers/tube.py"
     for wanted in (b"2.5", b"3.5"):
         path = shutil.make_archive(tmp_path / "package", "zip", source) if zipped else source
         found = run(
@@ -221,18 +221,22 @@ def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped, public):
 
 
 def test_a_kernel_depends_on_what_it_can_reach_and_no_more():
-    squared = dependencies("squeezing.fitting", "Squared")
-    assert {"squeezing.refit", "losses.squared", "solvers.hulls", "support.arrays"} <= squared
-    assert not squared & {"losses.quantile", "smoothing.chain", "changes.search", "noise.summaries"}
-    assert "losses.quantile" in dependencies("squeezing.fitting", "Quantile")
-    assert "losses.squared" in dependencies("squeezing.fitting", "Counts")
+    def reached(variant):
+        found = dependencies("kernels.squeezing.fitting", variant)
+        return {name.partition(".")[2] for name in found}
+
+    squared = reached("Squared")
+    assert {"squeezing.refit", "losses.squared", "solvers.hulls", "arrays"} <= squared
+    assert not squared & {"losses.quantile", "splines.chain", "changes.search", "noise.summaries"}
+    assert "losses.quantile" in reached("Quantile")
+    assert "losses.squared" in reached("Counts")
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_fork_after_an_interrupted_compile(tmp_path):
     code = """
 import os, signal, threading
-from taut_accessor.estimators import threads
+from taut_accessor.core import threads
 Budget.left, threads._PATIENCE, threads._WORTH_WATCHING = 0, 0.0, 0.0
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 

@@ -1,7 +1,7 @@
 """Cubic interpolation that adds no extreme, and lets a top fall between two points."""
 
-from ..support.arrays import Flags, Floats, Ints
-from ..support.compiling import kernel, leaf
+from ..arrays import Flags, Floats, Ints
+from ..compiling import kernel, leaf
 
 
 @leaf

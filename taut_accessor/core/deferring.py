@@ -14,7 +14,7 @@ import numpy as np
 from numba.core import event
 
 _ALLOWANCE = 4.0  # seconds in Python, about a third of what compiling a fit takes
-_LEAST_CHARGE = 0.01  # seconds for each call, so that a loop over tiny groups soon switches over
+_LEAST_CHARGE = 0.01  # seconds for each verb, so that a loop over tiny groups soon switches over
 #: Seconds that one kernel may spend in Python over all processes. A script that is run again and
 #: again would else be slow every time.
 _LIFETIME_ALLOWANCE = 8
@@ -40,9 +40,13 @@ class StartAgainError(Exception):
 
 def until_done(call: Callable[[], T]) -> T:
     """Make a call that runs kernels on arrays of its own, as often as they ask for that."""
+    before = Budget.left
     while True:
         with suppress(StartAgainError):
-            return call()
+            result = call()
+            if Budget.left < before:
+                Budget.left = min(Budget.left, before - _LEAST_CHARGE)
+            return result
 
 
 _local = threading.local()
@@ -108,7 +112,7 @@ def _tally(dispatcher: Any) -> Path:
 
 
 def _charge(dispatcher: Any, seconds: float) -> None:
-    Budget.left -= max(seconds, _LEAST_CHARGE)
+    Budget.left -= seconds
     if seconds >= 1 and dispatcher.stats.cache_path is not None:
         with suppress(OSError), _tally(dispatcher).open("ab") as file:
             file.write(b"." * int(seconds))

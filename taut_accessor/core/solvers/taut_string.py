@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..support.arrays import EPS, Floats, plain_int
-from ..support.compiling import leaf
-from ..support.sample import centre_of, is_lopsided
+from ..arrays import EPS, Floats, plain_int
+from ..compiling import leaf
+from ..sample import centre_of, is_lopsided
 from .chords import chord_knots
 from .hulls import hull_knots
 from .scan import scan_knots

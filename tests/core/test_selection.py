@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from taut_accessor.kernels.support import selection
+from taut_accessor.core import selection
 
 
 @pytest.mark.parametrize(

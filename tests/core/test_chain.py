@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from taut_accessor.kernels.smoothing.chain import (
+from taut_accessor.core.splines.chain import (
     Observations,
     Posterior,
     assess,
@@ -12,8 +12,8 @@ from taut_accessor.kernels.smoothing.chain import (
     new_penalised_chain,
     solve_chain,
 )
-from taut_accessor.kernels.smoothing.hermite import drop_ripples
-from taut_accessor.kernels.smoothing.monotone import Shape, solve_monotone
+from taut_accessor.core.splines.hermite import drop_ripples
+from taut_accessor.core.splines.monotone import Shape, solve_monotone
 
 
 def draw(seed, jump=False):

@@ -1,1 +1,0 @@
-"""What all kernels share: compiling, samples, selection and tail probabilities."""
