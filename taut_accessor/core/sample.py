@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from .arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from .compiling import helper, kernel, leaf
 
 _LOPSIDED = 1e6  # weights further apart than this lose too many digits in a common sum
@@ -35,9 +35,19 @@ class Part(NamedTuple):
         return self.offsets[1:] - self.offsets[:-1]
 
     @property
+    def row_offsets(self) -> Ints:
+        """The first row of each series, then the row count."""
+        return self.sample.starts[self.offsets] if len(self.sample.starts) else self.offsets
+
+    @property
+    def by_row(self) -> "Part":
+        """The series with offsets that count rows, for reducing a value for each row."""
+        return Part(self.sample, self.row_offsets)
+
+    @property
     def row_counts(self) -> Ints:
         """The rows of each series."""
-        return np.diff(self.sample.starts[self.offsets]) if len(self.sample.starts) else self.sizes
+        return self.by_row.sizes
 
     @property
     def rows_per_cell(self) -> Any:
@@ -69,6 +79,18 @@ class Part(NamedTuple):
         return self.sample._replace(
             y=self.sample.y - values.repeat(self.rows_per_cell) if tied else mean, mean=mean
         )
+
+    def take(self, chosen: Flags) -> tuple["Part", Any]:
+        """Return the chosen series, and an index for their cells."""
+        if chosen.all():
+            return self, slice(None)
+        y, weights, starts, mean, mass = self.sample
+        cells, rows = self.per_cell(chosen), self.by_row.per_cell(chosen)
+        if len(starts):
+            starts = np.append(0, self.rows_per_cell[cells].cumsum())
+        weights, mass = weights[rows[: len(weights)]], mass[cells[: len(mass)]]
+        offsets = np.append(0, self.sizes[chosen].cumsum())
+        return Part(Sample(y[rows], weights, starts, mean[cells], mass), offsets), cells
 
     def cut(self, first: int, last: int) -> "Part":
         """Return series `first` to `last - 1`."""

@@ -2,7 +2,9 @@
 
 import math
 
-from .arrays import square
+import numpy as np
+
+from .arrays import Floats, square
 from .compiling import leaf
 
 _LARGE_VARIANCE = 1e5  # beyond this the saddle-point tail is right to 3 decimals of z
@@ -15,6 +17,12 @@ _MOST_TERMS = 10**6
 def normal_tail(z: float) -> float:
     """Return P(Z > z)."""
     return 0.5 * math.erfc(z * math.sqrt(0.5))
+
+
+def student_bounds(z: float, df: Floats) -> Floats:
+    """Return `student_bound` for each of these degrees of freedom."""
+    df = df.clip(2.0, 1e15)
+    return np.sqrt(df * np.expm1(np.minimum(z * z * (df - 1.5) / np.square(df - 1), 600.0)))
 
 
 @leaf

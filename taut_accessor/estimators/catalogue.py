@@ -4,17 +4,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ..methods.curves import results as curves
+from ..methods.curves.options import Smoothing, read_smoothing
 from . import band, isotonic, runs, tracking
 from .base import Aligner, Batch, Output
 from .changes import results as changes
 from .curves import baseline, drawings, peaks
-from .curves import results as curves
 from .options import AT, FILL, MAX_GAP, Call, Values, Verb, unknown_option
 from .outliers import results as outliers
 from .seasons import results as seasons
 from .seasons.aside import with_period
 from .strings import results as strings
-from .strings.options import STRING_OPTIONS, StringOptions, read_string
+from .strings.options import STRING_OPTIONS
 
 _OF_THE_FIT = tuple(option for option in STRING_OPTIONS if option.name != "alpha")
 
@@ -31,15 +32,15 @@ def _plan_band(values: Values) -> Call:
         return band.Band.plan(values)
     of_fit = Values({option.name: values[option.name] for option in allowed})
     of_fit.given, of_fit.named = values.given - {"alpha"}, values.named - {"alpha"}
-    string = replace(read_string(of_fit), idle=())  # the band uses them all
-    return Call(string.needs, partial(curves.band, string, values["alpha"]))
+    options = read_smoothing(of_fit)
+    return Call(options.test.needs, partial(curves.band, options, values["alpha"]))
 
 
 def _with_curve(bounds: Aligner, curve: Aligner, batch: Batch) -> dict[Any, Output]:
     return {**bounds(batch), "curve": curve(batch)["smooth"]}
 
 
-def _with_own_curve(options: StringOptions, alpha: float, batch: Batch) -> dict[Any, Output]:
+def _with_own_curve(options: Smoothing, alpha: float, batch: Batch) -> dict[Any, Output]:
     found = curves.bounded(batch, options, alpha)
     return {**found.bounds, "curve": found.curve}
 

@@ -11,12 +11,12 @@ from ..core.threads import run_in_parts
 from ..kernels.tracking.following import Stream, Tracks, follow_series
 from ..kernels.tracking.level import new_follower
 from ..kernels.tracking.seasons import NoSeasons, new_seasons
+from ..methods.curves.fan import refuse_infinite
+from ..methods.curves.options import SMOOTHNESS
+from ..methods.curves.results import INTERVAL, PER
 from .base import DAYS_IN_A_MONTH, Batch, Needs, Output
-from .curves.fan import refuse_infinite
-from .curves.results import INTERVAL, PER
 from .options import FILL, Call, Option, Values, Verb
 from .seasons.periods import AUTO, check_period, read_periods, refuse_too_short
-from .strings.options import SMOOTHNESS
 
 _COST = 300.0
 _SMOOTHNESS = 1e-3, 1e6  # beyond these the level is the data, or as stiff as can be

@@ -8,14 +8,15 @@ import numpy as np
 from ...core.arrays import NO_FLOATS, Flags, Floats
 from ...core.sample import Part, pool_ties
 from ...kernels.baselines.fitting import Traces, find_baselines
-from ...kernels.spline.estimate import Estimate
+from ...methods.curves.estimate import Estimate
+from ...methods.curves.fan import Fan
+from ...methods.curves.options import CurveOptions
 from .. import checks
 from ..base import Batch, Needs, Output
 from ..options import FILL, Call, Marker, Option, Values, Verb, choice
 from ..strings.fitting import Place, for_each_part
 from ..strings.options import read_string
 from ..strings.stages import Job, Measured, observe
-from .fan import Fan
 from .strict import smooth_part
 
 SIDES = {"max": 1, "min": -1}
@@ -44,7 +45,7 @@ _FILL = FILL.but(
 )
 _REPEATING = 0.25  # of the cells: with fewer repeats, the others show the noise
 _SKEWED = 1.0  # standard errors by which the highest blip passes that of normal noise
-_PLAIN = read_string(Values(), strict=True)
+_PLAIN = read_string(Values())
 
 
 class Baselines(NamedTuple):
@@ -135,7 +136,7 @@ def subtract(batch: Batch, baseline: Any, side: int, max_width: Any) -> Baseline
 def baseline(side: int, max_width: Any, batch: Batch) -> dict[Any, Output]:
     """Return the baseline."""
     found = Estimate(estimate(batch, side, max_width).values)
-    return Fan(batch, _PLAIN, {"baseline": found}).outputs()
+    return Fan(batch, {"baseline": found}, CurveOptions(), strict=True).outputs()
 
 
 def _plan(values: Values) -> Call:

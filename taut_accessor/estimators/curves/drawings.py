@@ -1,20 +1,22 @@
 """What the plots of a fit, a smooth curve and its peaks need."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...kernels.spline.estimate import Estimate
+from ...methods.curves import results
+from ...methods.curves.estimate import Estimate
+from ...methods.curves.fan import Fan
+from ...methods.curves.options import Smoothing, read_smoothing
 from .. import checks
 from ..base import Batch, Output
-from ..options import FILL, switch
+from ..options import FILL, Call, Values, Verb, switch
 from ..pieces import find_pieces
 from ..strings import results as strings
 from ..strings.fitting import solve
-from ..strings.options import CURVE_OPTIONS, FAN_OPTIONS, StringOptions
-from . import results
+from ..strings.options import FAN_OPTIONS
 from .baseline import subtract
-from .fan import Fan
 from .peaks import PeakSearch, peak_verb
 
 BAND = switch("band", False, 'Show ``band(shape="auto")`` too.')
@@ -25,32 +27,34 @@ def _refuse_band(band: bool) -> None:
         raise checks.conflict("band", "a list of quantiles", "the bands would hide each other")
 
 
-def fit(options: StringOptions, edges: bool, band: bool, batch: Batch) -> dict[Any, Output]:
+def fit(options: Smoothing, edges: bool, band: bool, batch: Batch) -> dict[Any, Output]:
     """Return the fit, and marks at its extremes unless there are several."""
-    if options.quantiles:
+    if options.test.quantiles:
         _refuse_band(band)
-        return strings.fit(options, batch)
+        return strings.fit(options.test, batch)
     if band:
-        steps, _, bounds = results.bounded(batch, options, options.criterion.alpha)
+        steps, _, bounds = results.bounded(batch, options, options.test.criterion.alpha)
     else:
-        steps, bounds = solve(batch, options).fit, {}
+        steps, bounds = solve(batch, options.test).fit, {}
     marks = strings.mark_extremes(batch, find_pieces(batch, steps), edges, False)
     return {"fit": Output(steps), "extreme": marks, **bounds}
 
 
 def smooth(
-    options: StringOptions, probability: float | None, band: bool, batch: Batch
+    options: Smoothing, probability: float | None, band: bool, batch: Batch
 ) -> dict[Any, Output]:
     """Return the curve with its interval, or else with marks at its extremes, or several curves."""
-    if options.quantiles:
+    if options.test.quantiles:
         _refuse_band(band)
         return results.smooth(options, None, batch)
-    if band and options.shape:
+    if band and options.curve.shape:
         raise checks.conflict("band", "shape", "draw that with kind='band'")
     if band and probability is not None:
         raise checks.conflict("band", "interval", "they would hide each other")
     if band:
-        _, curve, bounds = results.bounded(batch, options, options.criterion.alpha, options.strict)
+        _, curve, bounds = results.bounded(
+            batch, options, options.test.criterion.alpha, options.strict
+        )
     else:
         bounds = results.smooth(options, probability, batch)
         curve = bounds.pop("smooth")
@@ -61,7 +65,7 @@ def smooth(
 
 
 def peaks(
-    options: StringOptions,
+    options: Smoothing,
     band: bool,
     crossing: float | None,
     baseline: Any,
@@ -74,7 +78,9 @@ def peaks(
     """
     under = None if baseline is None else subtract(batch, baseline, 1, max_width)
     curve, found = PeakSearch(options, 1, crossing, under).run(batch)
-    bounds = results.bounded(batch, options, options.criterion.alpha, False).bounds if band else {}
+    bounds = (
+        results.bounded(batch, options, options.test.criterion.alpha, False).bounds if band else {}
+    )
     marks, (floor, half) = np.zeros(len(curve), np.int8), np.full((2, len(curve)), np.nan)
     drops, crossings = np.zeros((2, len(curve)), np.bool_)
     for peak in found:
@@ -95,7 +101,7 @@ def peaks(
         bounds = {name: Output(bound.values + under.values) for name, bound in bounds.items()}
         more |= {"baseline": Output(under.values), "drop": Output(drops, "mark", False, False)}
     return {
-        **Fan(batch, options, {"fit": Estimate(curve)}).outputs(),
+        **Fan(batch, {"fit": Estimate(curve)}, options.curve, options.strict).outputs(),
         "floor": Output(floor),
         "half": Output(half),
         "extreme": Output(marks, "mark", 0, False),
@@ -104,12 +110,11 @@ def peaks(
     }
 
 
-FIT = strings.string_verb("fit", fit, (FILL, strings.EDGES, BAND), FAN_OPTIONS)
-SMOOTH = strings.string_verb(
-    "smooth",
-    smooth,
-    (results.INTERVAL, results.CURVE_FILL, BAND),
-    CURVE_OPTIONS,
-    results.read_interval,
-)
+def _plan_fit(values: Values) -> Call:
+    options = read_smoothing(values)
+    return Call(options.test.needs, partial(fit, options, values["edges"], values["band"]))
+
+
+FIT = Verb("fit", (FILL, strings.EDGES, BAND, *FAN_OPTIONS), _plan_fit)
+SMOOTH = results.curve_verb("smooth", smooth, BAND)
 PEAKS = peak_verb("peaks", peaks, BAND)

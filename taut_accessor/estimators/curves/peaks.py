@@ -9,22 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Floats
+from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...core.splines.hermite import find_slopes
 from ...kernels.baselines.areas import AboveBaseline, integrate_peaks
 from ...kernels.noise.model import Observed
 from ...kernels.smoothing.peaks import PEAK, Curve, find_bases, find_crossings, measure_peaks
-from ...kernels.spline.errors import write_running_sums
-from ...kernels.spline.estimate import NOISE, SLOPE
+from ...methods.curves import options as smoothing
+from ...methods.curves.estimate import Errors
+from ...methods.curves.estimating import estimate
+from ...methods.curves.options import Smoothing
 from .. import checks
 from ..base import Batch, Table
 from ..options import Call, Option, Values, Verb, choice
 from ..pieces import pieces_of, turning_pieces
 from ..strings import options as strings
 from ..strings.fitting import Place
-from ..strings.options import StringOptions
 from .baseline import BASELINE, MAX_WIDTH, SIDES, Baselines, least_scores, subtract
-from .estimating import estimate, warn_of_idle_options
 from .strict import Smoothed, for_each_curve
 
 #: The margin of a rise, over its normal bound. A fall from a round top grows half as fast as the
@@ -56,7 +57,7 @@ CROSSING = Option(
     "of the peak at which the curve is that share of the way from its base to the top.",
     _share,
 )
-STRICT = strings.STRICT.but(
+STRICT = smoothing.STRICT.but(
     help="True lists the peaks that pass the test. False lists those of the default curve, which "
     "has slight ripples, so give ``min_prominence`` too. Default: True, unless there is a "
     "``window`` or a ``smoothness``."
@@ -77,7 +78,7 @@ class _Curves(NamedTuple):
 class PeakSearch(NamedTuple):
     """What is wanted of the peaks."""
 
-    options: StringOptions
+    options: Smoothing
     side: int
     crossing: float | None
     under: Baselines | None  #: if they were taken off, peaks are integrated down to zero
@@ -100,7 +101,7 @@ class PeakSearch(NamedTuple):
         peaks["after"] = turns.first[at + 1] - origins
         if not self.options.strict:  # a ripple on a flank does not end a peak
             find_bases(y, offsets, peaks)
-        z = -NormalDist().inv_cdf(max(self.options.criterion.alpha / 2, 1e-300))
+        z = -NormalDist().inv_cdf(max(self.options.test.criterion.alpha / 2, 1e-300))
         curve = Curve(y, x, np.empty(len(y)), _MARGIN * z * cumulative_error)
         find_slopes(y, x, offsets, curve.slopes)
         measure_peaks(curve, offsets, observed, peaks)
@@ -128,7 +129,7 @@ class PeakSearch(NamedTuple):
             parts.append(self._peaks(curves, place))
 
         if self.options.strict:
-            for_each_curve(batch, self.options, lambda found, at: keep(_of_test(found), at))
+            for_each_curve(batch, self.options.test, lambda found, at: keep(_of_test(found), at))
         elif len(values):
             whole = Place(series=slice(0, len(batch.offsets) - 1), cells=slice(None))
             keep(_of_estimate(batch, self.options), whole)
@@ -141,15 +142,14 @@ def _of_test(smoothed: Smoothed) -> _Curves:
     return _Curves(job.part, x, curves.values, curves.cumulative_error, observed, least)
 
 
-def _of_estimate(batch: Batch, options: StringOptions) -> _Curves:
-    warn_of_idle_options(batch, options)
+def _of_estimate(batch: Batch, options: Smoothing) -> _Curves:
     whole, x = Part(batch.sample, batch.offsets), batch.axis().places
-    found, count = estimate(batch, options, errors=True), len(batch.offsets) - 1
+    found, count = estimate(batch, options.curve, errors=True), len(batch.offsets) - 1
     extents = whole.reduce(np.maximum, found.values) - whole.reduce(np.minimum, found.values)
-    noise = found.errors[:, NOISE]
-    noise = np.where(np.isfinite(noise), noise, whole.per_cell(extents))
-    rises = noise * (found.errors[:, SLOPE] * np.diff(x, prepend=0.0).clip(0))
-    write_running_sums(rises, whole.offsets, cumulative := np.empty(len(x)))
+    errors = Errors(*found.errors)
+    noise = np.where(np.isfinite(errors.noise), errors.noise, whole.per_cell(extents))
+    rises = noise * (errors.slope * np.diff(x, prepend=0.0).clip(0))
+    cumulative = Ragged(np.unique(whole.offsets)).cumsum(rises)
     observed = Observed(
         values=found.values,
         errors=noise,
@@ -159,13 +159,13 @@ def _of_estimate(batch: Batch, options: StringOptions) -> _Curves:
         tail=np.zeros(count),
         blocks=np.ones(count, np.int64),
     )
-    least, is_share = options.prominence or (0.0, False)
+    least, is_share = options.test.prominence or (0.0, False)
     limits = least * (extents if is_share else np.ones(count))
     return _Curves(whole, x, found.values, cumulative, observed, limits)
 
 
 def peak_table(
-    options: StringOptions,
+    options: Smoothing,
     kind: str,
     crossing: float | None,
     baseline: Any,
@@ -182,19 +182,18 @@ def peak_table(
     return Table(peaks["series"], columns, levels=levels, places=_PLACES, spans=("width",))
 
 
-def _read(values: Values) -> StringOptions:
+def _read(values: Values) -> Smoothing:
     """Choose between the test and the estimate, and refuse options that do not go together."""
     if values["baseline"] != "auto" and values["max_width"] is not None:
         raise ValueError("max_width only affects baseline='auto'; give that too, or leave it out")
     if values["baseline"] is not None and values["loss"] in ("poisson", "binary"):
         reason = "what is left above a baseline is no count"
         raise checks.conflict("baseline", f"loss={values['loss']!r}", reason)
-    if values["strict"] is None and strings.steering(values) is None:
+    if values["strict"] is None and smoothing.steering(values) is None:
         values["strict"] = True
     values.named -= {"min_prominence"}  # it filters the peaks of an estimate too
-    options = strings.read_string(values)
-    idle = tuple(name for name in options.idle if name != "alpha")
-    return replace(options, keeps_bases=True, idle=idle)
+    options = smoothing.read_smoothing(values, ["alpha"])  # for the limits of each location
+    return options._replace(test=replace(options.test, keeps_bases=True))
 
 
 def peak_verb(name: str, method: Callable[..., Any], first: Option) -> Verb:
@@ -203,9 +202,11 @@ def peak_verb(name: str, method: Callable[..., Any], first: Option) -> Verb:
 
     def plan(values: Values) -> Call:
         options = _read(values)
-        return Call(options.needs, partial(method, options, *(values[one.name] for one in extra)))
+        return Call(
+            options.test.needs, partial(method, options, *(values[one.name] for one in extra))
+        )
 
-    steering = (strings.SMOOTHNESS, strings.WINDOW, STRICT)
+    steering = (smoothing.SMOOTHNESS, smoothing.WINDOW, STRICT)
     return Verb(name, (*extra, *steering, *strings.STRING_OPTIONS), plan)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import NO_FLOATS, Floats
 from ...kernels.bands.multiscale import shape_bands
+from ...kernels.losses.working import DAMPING
 from ...kernels.noise.model import Observed
 from ...kernels.squeezing.fitting import Results
 from ...kernels.strict.fitting import Curves, Guide, smooth_series
@@ -15,7 +16,6 @@ from ..strings.doubt import flattened, warn_flattened
 from ..strings.fitting import Place, for_each_part
 from ..strings.options import StringOptions
 from ..strings.stages import Job, Measured, fit_part, observe
-from .working import DAMPING
 
 
 class Smoothed(NamedTuple):

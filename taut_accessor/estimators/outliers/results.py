@@ -11,7 +11,6 @@ from ...kernels.bands.fitting import shuffle_ties
 from ...kernels.outliers.finding import OutlierRule
 from .. import checks
 from ..base import Batch, Gaps, Needs, Output
-from ..curves.working import by_row
 from ..options import FILL, Call, Option, Values, Verb, choice
 from ..seasons.finding import choose_periods
 from ..seasons.fitting import decompose
@@ -68,7 +67,7 @@ def _periods(batch: Batch, period: Any) -> Periods | None:
 
 def _within_kept(whole: Part, found: _Found) -> tuple[Floats, Floats]:
     """Return for each series the range of the rows that are no outliers."""
-    rows, y = by_row(whole), whole.sample.y
+    rows, y = whole.by_row, whole.sample.y
     low = rows.reduce(np.minimum, np.where(found.flags, np.inf, y))
     return low, rows.reduce(np.maximum, np.where(found.flags, -np.inf, y))
 

@@ -12,7 +12,6 @@ from ...kernels.outliers.judging import JudgedRows
 from ...kernels.seasons.fitting import Components, Timed, decompose_series
 from ...kernels.seasons.settling import LASTING
 from ..base import Aside, Axis, Batch, Clock
-from ..curves.working import by_row
 from ..outliers.season import beside, from_scale, quick_season
 from ..outliers.stage import Outlying, outlying, suspects, without_season
 from .periods import Periods
@@ -195,7 +194,7 @@ def _aside(whole: Part, x: Floats, parts: Components) -> Aside:
     data = without_season(JudgedRows(usual, x, whole.sample.mass), whole.offsets)._replace(raw=y)
     holidays = _brief_runs(whole, data, np.where(shortest > 0, (whole.sizes - 1) / shortest, 0))
     usual = _without_holidays(whole, usual, holidays)
-    rows = by_row(whole)
+    rows = whole.by_row
     return Aside(
         np.round(spans).astype(np.int64),
         _lasting(whole, x, parts),

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.sample import Part
+from ...methods.curves.estimating import estimate
+from ...methods.curves.fan import Fan
+from ...methods.curves.options import SMOOTHNESS, WINDOW, CurveOptions, read_smoothing
 from .. import checks
 from ..base import DAYS_IN_A_MONTH, Batch, Needs, Output, Table
-from ..curves.estimating import estimate
-from ..curves.fan import Fan
 from ..options import FILL, Call, Option, Values, Verb
-from ..strings.options import SMOOTHNESS, WINDOW, StringOptions, read_string
 from . import finding, fitting
 from .periods import AUTO, check_period
 
@@ -51,14 +51,14 @@ SEASON_FILL = FILL.but(
 )
 
 
-def _trend(batch: Batch, options: StringOptions) -> Floats:
+def _trend(batch: Batch, options: CurveOptions) -> Floats:
     """Return the curve of `smooth`, at the cells and then at the gaps."""
-    trend = Fan(batch, options, {"trend": estimate(batch, options)}).outputs()["trend"]
+    trend = Fan(batch, {"trend": estimate(batch, options)}, options).outputs()["trend"]
     assert trend.between is not None
     return np.append(trend.values, trend.between(batch.gaps()))
 
 
-def _parts(period: Any, options: StringOptions, batch: Batch) -> tuple[Floats, Floats]:
+def _parts(period: Any, options: CurveOptions, batch: Batch) -> tuple[Floats, Floats]:
     """Return the trend and a row for each season, at the cells and then at the gaps."""
     periods, whole = finding.choose_periods(batch, period), Part(batch.sample, batch.offsets)
     if not periods.lengths.any():
@@ -77,7 +77,7 @@ def _parts(period: Any, options: StringOptions, batch: Batch) -> tuple[Floats, F
     return trend, seasons
 
 
-def decompose(period: Any, options: StringOptions, batch: Batch) -> dict[Any, Output]:
+def decompose(period: Any, options: CurveOptions, batch: Batch) -> dict[Any, Output]:
     """Return the parts, with each season's own if the periods came as a list."""
     listed, cells = period if isinstance(period, tuple) else (), batch.offsets[-1]
     trend, seasons = np.empty(0), np.empty((max(len(listed), 1), 0))
@@ -112,7 +112,7 @@ def period_table(alpha: float, batch: Batch) -> Table:
 
 
 def _plan_decompose(values: Values) -> Call:
-    return Call(Needs(), partial(decompose, values["period"], read_string(values)))
+    return Call(Needs(), partial(decompose, values["period"], read_smoothing(values).curve))
 
 
 def _plan_period_table(values: Values) -> Call:

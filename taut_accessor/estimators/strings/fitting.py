@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import HUGE, NO_FLOATS, Flags, Floats, Ints
+from ...core.arrays import HUGE, NO_FLOATS, Flags, Floats
 from ...core.sample import Part
 from ...core.threads import run_in_parts
 from ...kernels.losses.loss import Loss
 from ...kernels.losses.quantile import QuantileLoss
-from ...kernels.spline import known
 from ...kernels.squeezing import rules
 from ...kernels.squeezing.fitting import Results
 from .. import checks
@@ -64,7 +63,7 @@ def for_each_part(
 ) -> None:
     """Measure the noise of each part of the batch, and `work` on it, in several threads."""
     options, whole = _in_weight_units(options, batch.weight_unit), Part(batch.sample, batch.offsets)
-    sigma, gaps = inputs.known_sigma(batch, options), inputs.gap_penalties(batch, options)
+    sigma, gaps = inputs.known_sigma(batch, options.sigma), inputs.gap_penalties(batch, options)
     turns = inputs.turns(batch, options.resolution)
     with options.loss.ready_for(batch.sample) as loss:
         if caveat := loss.caveat(whole):
@@ -120,21 +119,6 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
     return report
 
 
-def uncrossing(curves: Floats, shape: int) -> Ints:
-    """Return for each level and x which of these curves to take, so that none cross.
-
-    Sorting keeps monotone curves so. But only a maximum of convex curves is convex, and only a
-    minimum of concave or unimodal curves is that.
-    """
-    if shape not in (known.CONVEX, known.CONCAVE, known.UNIMODAL):
-        return np.argsort(curves, axis=0, kind="stable")
-    rows = np.arange(len(curves))[:, None]
-    if shape == known.CONVEX:
-        is_highest = curves == np.maximum.accumulate(curves)
-        return np.maximum.accumulate(np.where(is_highest, rows, 0))
-    return len(curves) - 1 - uncrossing(-curves[::-1], known.CONVEX)[::-1]
-
-
 def for_each_quantile(
     options: StringOptions, fit: Callable[[StringOptions], Floats]
 ) -> dict[float, Floats]:
@@ -144,5 +128,5 @@ def for_each_quantile(
     """
     levels = sorted(options.quantiles)
     curves = np.array([fit(dataclasses.replace(options, loss=QuantileLoss(q))) for q in levels])
-    curves = np.take_along_axis(curves, uncrossing(curves, options.shape), axis=0)
+    curves = np.sort(curves, axis=0)
     return {level: curves[levels.index(level)] for level in options.quantiles}

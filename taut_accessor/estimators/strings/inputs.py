@@ -22,12 +22,12 @@ def _in_weight_units(batch: Batch, sigma: Any) -> Any:
         return np.clip(sigma * np.sqrt(batch.weight_unit), 1e-320, HUGE)
 
 
-def known_sigma(batch: Batch, options: StringOptions) -> Floats:
+def known_sigma(batch: Batch, sigma: float | Marker | None) -> Floats:
     """Return the caller's noise scale for each cell, if there is one."""
-    if options.sigma is None:
+    if sigma is None:
         return NO_FLOATS
-    if not isinstance(options.sigma, Marker):
-        return np.full(len(batch.sample.mean), _in_weight_units(batch, options.sigma))
+    if not isinstance(sigma, Marker):
+        return np.full(len(batch.sample.mean), _in_weight_units(batch, sigma))
     values, starts = batch.extra("sigma"), batch.sample.starts
     if (bad := ~((values > 0) & (values < np.inf))).any():
         batch.refuse(bad, "sigma is not a positive number")

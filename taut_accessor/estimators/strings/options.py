@@ -1,7 +1,7 @@
 """The options of the taut string verbs, checked once."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,6 @@ from ...kernels.losses.loss import Loss
 from ...kernels.losses.quantile import QuantileLoss
 from ...kernels.losses.smooth import SmoothLoss
 from ...kernels.losses.squared import SquaredLoss
-from ...kernels.spline import known
 from ...kernels.squeezing import rules
 from ...kernels.squeezing.criterion import Criterion
 from ...kernels.squeezing.squeeze import Squeezing
@@ -205,45 +204,6 @@ REFIT = Option(
     "their number and order. Default: True, unless you give the penalty.",
     checks.switch,
 )
-STRICT = Option(
-    "strict",
-    None,
-    "bool",
-    "False estimates the curve, leaving out lone spikes and patterns that repeat within "
-    "eight rows. True draws a curve whose peaks and troughs are exactly those that pass "
-    "the test of ``fit``. Default: False, unless you pass an option of that test, such as "
-    "``alpha``, ``sigma`` or ``min_prominence``.",
-    checks.switch,
-)
-SMOOTHNESS = Option(
-    "smoothness",
-    1.0,
-    "float",
-    "Make the curve smoother or rougher. The curve averages over a window whose length the "
-    "data choose at each x, and this multiplies that length: 2 is twice as smooth.",
-    checks.number,
-)
-WINDOW = Option(
-    "window",
-    None,
-    "float, Timedelta or str",
-    'A span of x, such as "30D", to use as the window everywhere. The curve is then a '
-    "cubic smoothing spline, in which a wave that is two windows long keeps half its size. "
-    "Spikes are not left out. ``np.inf`` gives a straight line.",
-    checks.span_or_infinity,
-)
-_SHAPES = {
-    "increasing": known.INCREASING,
-    "decreasing": known.DECREASING,
-    "convex": known.CONVEX,
-    "concave": known.CONCAVE,
-    "unimodal": known.UNIMODAL,
-}
-SHAPE = choice(
-    "shape",
-    tuple(_SHAPES),
-    'Force the curve to have this shape. "unimodal" means one maximum, which may be at an end.',
-).but(default=None)
 
 _TESTS = (PERIOD, RESOLUTION, NOISE, SIGMA, ALPHA, THRESHOLD, INTERVALS, CRITERION)
 _RULES = (PENALTY, MAX_EXTREMES, MIN_PROMINENCE, SQUEEZE, REFIT)
@@ -251,24 +211,9 @@ _RULES = (PENALTY, MAX_EXTREMES, MIN_PROMINENCE, SQUEEZE, REFIT)
 CRITERION_OPTIONS = (LOSS, DELTA, QUANTILE, *_TESTS)
 STRING_OPTIONS = (*CRITERION_OPTIONS, *_RULES)
 FAN_OPTIONS = (QUANTILES, LOSS, DELTA, *_TESTS, *_RULES)
-CURVE_OPTIONS = (SMOOTHNESS, WINDOW, STRICT, SHAPE, *FAN_OPTIONS)
 
 _DEFAULTS = {option.name: option.default for option in STRING_OPTIONS}
 _OF_SQUEEZING = ("noise", "alpha", "threshold", "intervals", "criterion", "squeeze")
-#: A call that names one of these has said which extremes count, or what the noise is.
-_OF_THE_TEST = frozenset(
-    [
-        "alpha",
-        "threshold",
-        "criterion",
-        "intervals",
-        "sigma",
-        "penalty",
-        "max_extremes",
-        "min_prominence",
-    ]
-)
-_ONLY_OF_THE_TEST = (_OF_THE_TEST - {"sigma"}) | {"squeeze", "refit"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -285,12 +230,6 @@ class StringOptions:
     resolution: Any
     prominence: tuple[float, bool] | None
     refit: bool
-    strict: bool  #: whether a smooth curve may have the extremes of the fit alone
-    white: bool  #: whether the caller says that the noise is
-    idle: tuple[str, ...]  #: the options given that only a test uses
-    shape: int = known.ANY
-    smoothness: float = 1.0
-    window: Any = None
     keeps_bases: bool = False  #: for measuring peaks: `prominence` spares the dips that they need
 
     @property
@@ -348,37 +287,6 @@ def _read_rule(values: dict[str, Any], given: frozenset[str]) -> rules.Rule:
     return rule
 
 
-def steering(values: Mapping[str, Any]) -> str | None:
-    """Name the option that says how smooth the curve is to be, if one does."""
-    is_scaled, has_window = values.get("smoothness", 1) != 1, values.get("window") is not None
-    if is_scaled and has_window:
-        raise checks.conflict("smoothness", "window", "each says how smooth the curve is")
-    if has_window:
-        return "window"
-    return "smoothness" if is_scaled else None
-
-
-def _read_strict(values: dict[str, Any], named: frozenset[str]) -> bool:
-    """Tell whether the curve is that of the test, and refuse what only an estimate can do."""
-    strict, shape = values.get("strict"), values.get("shape")
-    testing = sorted(_OF_THE_TEST & named)
-    if shape is not None:
-        for name in [*testing, *["strict"] * bool(strict)]:
-            if name != "sigma":
-                reason = "the shape says which extremes there are"
-                raise checks.conflict(name, f"shape={shape!r}", reason)
-        strict = False
-    if values["noise"] == "white":
-        testing.append("noise='white'")
-    if (steers := steering(values)) is not None:
-        if strict:
-            raise checks.conflict(steers, "strict=True", "the test says how smooth that curve is")
-        if strict is None and testing:
-            reason = "that asks for the curve of the test. Pass strict=False for an estimate"
-            raise checks.conflict(steers, testing[0], reason)
-    return bool(testing if strict is None else strict)
-
-
 def read_string(checked: Values, **fixed: Any) -> StringOptions:
     """Refuse string options that do not go together. `fixed` ones are set by the verb."""
     values, given = {**_DEFAULTS, **checked, **fixed}, checked.given
@@ -392,7 +300,6 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
         raise checks.conflict("delta", named, "it is the width of 'huber' and 'smooth_absolute'")
     if "sigma" in given and loss in ("quantile", "poisson", "binary"):
         raise checks.conflict("sigma", named, "its criterion has no noise scale")
-    strict, shape = _read_strict(values, checked.named), values.get("shape")
     rule = _read_rule(values, given)
     return StringOptions(
         loss=_read_loss(loss, values["delta"], levels),
@@ -410,10 +317,4 @@ def read_string(checked: Values, **fixed: Any) -> StringOptions:
         resolution=values["resolution"],
         prominence=values["min_prominence"],
         refit=rule.kind != rules.GIVEN if values["refit"] is None else values["refit"],
-        strict=strict,
-        white=values["noise"] == "white",
-        idle=tuple(sorted(_ONLY_OF_THE_TEST & checked.named)),
-        shape=known.ANY if shape is None else _SHAPES[shape],
-        smoothness=values.get("smoothness", 1.0),
-        window=values.get("window"),
     )

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from ...core.ragged import Ragged
 from ...core.sample import Part, untied
 from ...kernels.losses.loss import Loss
 from ...kernels.noise.measuring import measure_noise
 from ...kernels.noise.model import Noise, Request
 from ...kernels.noise.spikes import fill_dips, remove_spikes
-from ...kernels.spline.series import SplineCells
-from ..curves.cleaning import find_ties, without_spikes
+from ...methods.curves.spikes import FEWEST, find_spikes
 
 _WILD = 30.0  # noise scales: further than heavy tails often go
 _MEAN_THIRD = 3.57  # the mean size of white noise's third differences
@@ -44,18 +44,20 @@ def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
     return part, with_spike_remnants(noise, part)
 
 
-def wild_spikes(part: Part, loss: Loss, sigma: Floats, stop: Flags) -> tuple[Ints, Floats]:
+def wild_spikes(part: Part, loss: Loss, sigma: Floats) -> tuple[Ints, Floats]:
     """Return the wild cells, and their values when drawn in.
 
     Those are lone cells that lie so far off that the loss has long since bounded their pull.
     """
-    y = part.sample.mean
-    rows = SplineCells(np.arange(len(y), dtype=float), y, np.ones(len(y)), part.offsets)
-    drawn = without_spikes(rows, find_ties(part), NO_FLOATS, stop).y
-    cells = np.flatnonzero(np.abs(y - drawn) > _WILD * sigma)
-    heights, spread = (y - drawn)[cells], sigma[cells]
+    if not (is_long := part.sizes >= FEWEST).any():
+        return NO_INTS, NO_FLOATS
+    at = np.flatnonzero(part.per_cell(is_long))
+    y, error = part.sample.mean[at], np.maximum(sigma[at], 1e-300)
+    found, drawn, _ = find_spikes(Ragged.of_sizes(part.sizes[is_long]), 1.0 * at, y, error)
+    heights, spread = y[found] - drawn, error[found]
     bounded = np.abs(loss.score(heights, spread)) < 1.5 * np.abs(loss.score(heights / 2, spread))
-    return cells[bounded], drawn[cells[bounded]]
+    is_wild = bounded & (np.abs(heights) > _WILD * spread)
+    return at[found[is_wild]], drawn[is_wild]
 
 
 def with_values(part: Part, cells: Ints, values: Floats) -> Part:

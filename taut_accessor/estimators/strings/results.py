@@ -163,7 +163,6 @@ def string_verb(
     method: Callable[..., Any],
     extra: tuple[Option, ...],
     shared: tuple[Option, ...],
-    check: Callable[[Values], None] | None = None,
 ) -> Verb:
     """Return a verb whose `method` takes the string's options, the `extra` ones, and a batch.
 
@@ -172,8 +171,6 @@ def string_verb(
 
     def plan(values: Values) -> Call:
         string = read_string(values)
-        if check is not None:
-            check(values)
         arguments = [
             values[option.name] for option in extra if option.name not in ("fill", "candidate")
         ]

@@ -123,7 +123,7 @@ def _without_followed_spikes(job: Job, found: Measured, tube: Floats) -> Part:
     blocks = found.pooling.blocks
     if tube is job.gaps:
         return blocks
-    cells, drawn = wild_spikes(blocks, job.loss, found.noise.sigma, job.stop)
+    cells, drawn = wild_spikes(blocks, job.loss, found.noise.sigma)
     if not len(cells):
         return blocks
     string = np.empty(len(tube))

@@ -13,6 +13,7 @@ from . import base
 from .base import SCORE, VARIANCE
 from .loss import CellNoise, Loss, WorkingData
 
+DAMPING = 0.65  #: of Newton steps, which overshoot under skewed noise
 _REACH = 0.35  # noise scales on each side, over which the scores' slope is measured
 _LEAST_EFFICIENCY = 0.05  # its root; so that a step stays short where no data lie near the curve
 

@@ -7,7 +7,6 @@ import numpy as np
 from ...core.arrays import Floats, fill, plain_int, square
 from ...core.compiling import helper, leaf
 from ...core.selection import select
-from ..spline.series import moving_mean
 from .trend import OF_DATA, WHITENED, Filter, set_gains, whiten, write_information
 
 _ROOM = 3  # cells that a level must last for, or else they are outliers
@@ -23,6 +22,31 @@ _PRUNED_TOGETHER = 8  # breaks
 
 
 @leaf
+def _moving_mean(values: Floats, reach: float, out: Floats) -> None:
+    """Write means whose weights fall by a factor e in about `reach` places on either side.
+
+    The values are mirrored at both ends, so their sum is kept. `out` must be another array.
+    """
+    n = len(values)
+    decay = reach / (reach + 1)
+    from_first = from_last = 0.0
+    for k in range(min(n, int(40 * (reach + 1))) - 1, -1, -1):
+        from_first = decay * from_first + values[k]
+        from_last = decay * from_last + values[n - 1 - k]
+    across = math.exp(-n * math.log1p(1 / reach))
+    before = (from_first + across * from_last) / (1 - across * across)
+    after = (from_last + across * from_first) / (1 - across * across)
+    for k in range(n):
+        before = decay * before + values[k]
+        out[k] = before
+    share = 1 / (2 * reach + 1)
+    for k in range(n - 1, -1, -1):
+        after *= decay
+        out[k] = share * (out[k] + after)
+        after += values[k]
+
+
+@leaf
 def set_caution(kalman: Filter, y: Floats, work: Floats) -> None:
     """Raise the price of breaks where y is noisier than the model says, by that variance ratio.
 
@@ -32,7 +56,7 @@ def set_caution(kalman: Filter, y: Floats, work: Floats) -> None:
     for t in range(len(y)):
         before = t - 1 if t else 1
         work[t] = math.sqrt(abs(y[t] - y[before]) / max(loading[t], loading[before]))
-    moving_mean(work, _NEARBY, caution)
+    _moving_mean(work, _NEARBY, caution)
     usual = 1e-300
     for t in range(len(y)):
         caution[t] = square(caution[t])

@@ -1,0 +1,211 @@
+"""Series laid end to end, and the operations on them that respect their borders.
+
+Each operation does the same arithmetic on a series wherever it lies in a batch, so a method that
+is written with them gives the same bits for a series alone, in any batch and on any thread.
+"""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .arrays import NO_FLOATS, Flags, Floats, Ints
+from .compiling import kernel
+from .selection import median_of_five, select
+
+SMALL = 3_000  #: values, up to which the kernels of a method written in NumPy may run uncompiled
+
+
+class Ragged:
+    """The layout of some series, none of which is empty.
+
+    A *value* is one of an array that holds all the series, and a *per-series* array has one entry
+    for each. The same layout describes any runs of values, such as tied rows or pooled ones.
+    """
+
+    def __init__(self, offsets: Ints) -> None:
+        self.offsets = offsets  #: the first value of each series, then the count of all values
+        self.firsts = offsets[:-1]
+        self.lasts = offsets[1:] - 1
+        self.sizes = offsets[1:] - offsets[:-1]
+        self.count = len(offsets) - 1  #: of the series
+        self.size = int(offsets[-1])  #: of an array of values
+
+    @classmethod
+    def of_sizes(cls, sizes: Ints) -> Self:
+        """Return the layout of series with these lengths."""
+        offsets = np.zeros(len(sizes) + 1, np.int64)
+        sizes.cumsum(out=offsets[1:])
+        return cls(offsets)
+
+    # From series to values.
+
+    def each(self, per_series: Any) -> Any:
+        """Repeat the entry of each series over its values."""
+        return per_series.repeat(self.sizes)
+
+    @cached_property
+    def positions(self) -> Ints:
+        """The place of each value in its series, from 0."""
+        return np.arange(self.size) - self.each(self.firsts)
+
+    def series_of(self, indices: Ints) -> Ints:
+        """Return the series in which each of these values lies."""
+        return self.offsets.searchsorted(indices, "right") - 1
+
+    # From values to series.
+
+    def sum(self, values: Any) -> Any:
+        """Return the sums. Flags are counted."""
+        return np.add.reduceat(values, self.firsts, dtype=np.result_type(values, np.int64))
+
+    def mean(self, values: Any, weights: Floats | None = None) -> Floats:
+        """Return the means, which may be weighted."""
+        if weights is None:
+            return self.sum(values) / self.sizes
+        return self.sum(weights * values) / self.sum(weights)
+
+    def min(self, values: Any) -> Any:
+        """Return the least values."""
+        return np.minimum.reduceat(values, self.firsts)
+
+    def max(self, values: Any) -> Any:
+        """Return the greatest values. For flags, that tells whether any is raised."""
+        return np.maximum.reduceat(values, self.firsts)
+
+    def clipped_mean(self, values: Floats, caps: Floats) -> Floats:
+        """Return the means, if no value counts for more than the cap of its series."""
+        _clipped_means(values, self.offsets, caps, means := np.empty(self.count))
+        return means
+
+    def quantile(self, values: Floats, level: float) -> Floats:
+        """Return the quantiles. Each is a value: the lower one, where two would do."""
+        ranks = (level * (self.sizes - 1)).astype(np.int64)
+        _order_statistics(values.copy(), self.offsets, ranks, found := np.empty(self.count))
+        return found
+
+    # Along each series.
+
+    def before(self, values: Any) -> Any:
+        """Return the value before each. The first of a series stands in for its own."""
+        shifted = np.empty_like(values)
+        shifted[1:] = values[:-1]
+        shifted[self.firsts] = values[self.firsts]
+        return shifted
+
+    def after(self, values: Any) -> Any:
+        """Return the value after each. The last of a series stands in for its own."""
+        shifted = np.empty_like(values)
+        shifted[:-1] = values[1:]
+        shifted[self.lasts] = values[self.lasts]
+        return shifted
+
+    def steps(self, values: Any) -> Any:
+        """Return each value less the one before, and zero at the first."""
+        steps = np.empty_like(values)
+        np.subtract(values[1:], values[:-1], out=steps[1:])
+        steps[self.firsts] = 0
+        return steps
+
+    def cumsum(self, values: Floats) -> Floats:
+        """Return the running sums, which start anew in each series."""
+        _running_sums(values, self.offsets, sums := np.empty(self.size))
+        return sums
+
+    def median_of_five(self, values: Floats) -> Floats:
+        """Return the median of the five nearest values, or of all in a shorter series."""
+        _medians_of_five(values, self.offsets, medians := np.empty(self.size))
+        return medians
+
+    def nearby(self, values: Floats, reach: Any, weights: Floats = NO_FLOATS) -> Floats:
+        """Return moving means, whose weights fade by about a factor e over `reach` on each side.
+
+        Distance is counted in the `weights`, which are one if absent. `reach` is a number, or an
+        array with an entry for each series or for each value.
+        """
+        reach = reach if isinstance(reach, np.ndarray) else np.full(self.count, float(reach))
+        means, counts = np.empty(self.size), np.empty(self.size)
+        _fading_means(values, self.offsets, weights, reach, counts, means)
+        return means
+
+    # Other layouts.
+
+    def take(self, chosen: Flags) -> tuple["Ragged", Any]:
+        """Return the layout of the chosen series, and an index for their values."""
+        if chosen.all():
+            return self, slice(None)
+        return Ragged.of_sizes(self.sizes[chosen]), np.flatnonzero(self.each(chosen))
+
+    def pool(self, opens: Flags) -> tuple["Ragged", "Ragged"]:
+        """Cut the series into runs, which begin at each first value and wherever `opens` says.
+
+        Return the layout of the runs in the series, and that of the values in the runs.
+        """
+        edges = np.append(opens, True)
+        edges[self.firsts] = True
+        members = Ragged(edges.nonzero()[0])
+        return Ragged(members.offsets.searchsorted(self.offsets)), members
+
+    def chunks(self, length: int) -> tuple["Ragged", "Ragged"]:
+        """Like `pool`, for runs of this length. The last of a series takes what is left over."""
+        runs = Ragged.of_sizes(np.maximum(self.sizes // length, 1))
+        firsts = runs.each(self.firsts) + length * runs.positions
+        return runs, Ragged(np.append(firsts, self.size))
+
+
+@kernel(small=10 * SMALL)
+def _clipped_means(values: Floats, offsets: Ints, caps: Floats, out: Floats) -> None:
+    for s in range(len(out)):
+        series, cap, total = values[offsets[s] : offsets[s + 1]], caps[s], 0.0
+        for i in range(len(series)):
+            total += min(series[i], cap)
+        out[s] = total / len(series)
+
+
+@kernel(small=SMALL)
+def _order_statistics(values: Floats, offsets: Ints, ranks: Ints, out: Floats) -> None:
+    for s in range(len(out)):
+        out[s] = select(values[offsets[s] : offsets[s + 1]], ranks[s])
+
+
+@kernel(small=SMALL)
+def _running_sums(values: Floats, offsets: Ints, out: Floats) -> None:
+    for s in range(len(offsets) - 1):
+        series, sums = values[offsets[s] : offsets[s + 1]], out[offsets[s] :]
+        total = 0.0
+        for i in range(len(series)):
+            total += series[i]
+            sums[i] = total
+
+
+@kernel(small=SMALL)
+def _medians_of_five(values: Floats, offsets: Ints, out: Floats) -> None:
+    for s in range(len(offsets) - 1):
+        series, medians = values[offsets[s] : offsets[s + 1]], out[offsets[s] :]
+        for i in range(len(series)):
+            medians[i] = median_of_five(series, i)
+
+
+@kernel(small=SMALL)
+def _fading_means(
+    values: Floats, offsets: Ints, weights: Floats, reach: Floats, counts: Floats, out: Floats
+) -> None:
+    """Sum from the left, then from the right. Two neighbours are their mean weight apart."""
+    is_weighted, is_local = len(weights) > 0, len(reach) == len(values)
+    for s in range(len(offsets) - 1):
+        first, last = offsets[s], offsets[s + 1] - 1
+        for backwards in range(2):
+            total = count = weight = length = 0.0
+            for j in range(last - first + 1):
+                i = np.uint64(last - j if backwards else first + j)
+                last_weight, weight = weight, weights[i] if is_weighted else 1.0
+                last_length, length = length, reach[i if is_local else np.uint64(s)]
+                decay = (length + last_length) / (length + last_length + (weight + last_weight))
+                total *= decay
+                count *= decay
+                if backwards:
+                    out[i] = (out[i] + total) / (counts[i] + count)
+                total += weight * values[i]
+                count += weight
+                if not backwards:
+                    out[i], counts[i] = total, count

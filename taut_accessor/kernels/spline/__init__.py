@@ -1,1 +1,0 @@
-"""The default curve: a penalised spline whose window adapts to the data."""

@@ -1,0 +1,117 @@
+"""Taking off a pattern that repeats within eight rows, such as weekdays or quarters."""
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.compiling import kernel
+from ...core.ragged import SMALL, Ragged
+
+_PERIODS = np.arange(2, 9)  # in rows
+_FEWEST_CYCLES = 3
+_SEARCHED = 4096  # rows at the middle of a series, in which the period is sought
+_OFF_GRID = 0.15  # of the usual gap: months differ by less
+_ON_GRID = 0.9  # the share of the gaps that must be whole multiples of the usual one
+#: The autocorrelation that shows a cycle: in any series, and in standard errors.
+_LEAST_CORRELATION, _LEAST_ERRORS = 0.13, 2.2
+_SLOW_SHARE = 0.8  # of the correlation at the lags beside a period, which slow waves also have
+_SHORTER = 1 - 0.04 * _PERIODS  # a period wins over its multiples
+_REACH = 1.0  # cycles on each side, over which the pattern is averaged
+
+
+def _slots(layout: Ragged, x: Floats, usual: Floats) -> tuple[Ints, Floats]:
+    """Return the place of each cell on a grid, and for each series the share of gaps that fit."""
+    gaps = np.minimum(layout.steps(x) / layout.each(usual), 1e9)
+    whole = np.maximum(np.rint(gaps), 1.0)
+    fitting = layout.sum(np.abs(gaps - whole) < _OFF_GRID) / (layout.sizes - 1)
+    return layout.cumsum(whole).astype(np.int64), fitting
+
+
+def _autocorrelations(layout: Ragged, slots: Ints, y: Floats) -> Floats:
+    """Return a row for each series, of the quick swings. They are bounded, for spikes' sake."""
+    swings = y - _cycle_means(layout, slots, y, np.full(layout.count, _PERIODS[-1]))
+    sizes = np.abs(swings)
+    dust = 1e-9 * layout.max(sizes)
+    bound = np.maximum(3 * layout.mean(np.sqrt(sizes)) ** 2, dust) + 1e-300
+    swings /= sizes + layout.each(bound)
+    swings -= layout.each(layout.mean(swings))
+    sums, pairs = np.zeros((2, layout.count, 2 * _PERIODS[-1] + 1))
+    _add_lagged_products(swings, layout.offsets, slots, sums, pairs)
+    covariances = sums / np.maximum(pairs, 1)
+    return covariances / (covariances[:, :1] + 1e-9)
+
+
+def find_periods(layout: Ragged, x: Floats, y: Floats) -> tuple[Ints, Floats]:
+    """Return each series' period in rows, which is 1 if it has none, and its usual gap."""
+    if layout.sizes.max() > _SEARCHED:
+        middle = Ragged.of_sizes(np.minimum(layout.sizes, _SEARCHED))
+        at = middle.each(layout.firsts + (layout.sizes - middle.sizes) // 2) + middle.positions
+        layout, x, y = middle, x[at], y[at]
+    usual = layout.quantile(layout.steps(x), 0.5)
+    slots, fitting = _slots(layout, x, usual)
+    correlation = _autocorrelations(layout, slots, y)
+    beside = np.maximum(correlation[:, _PERIODS - 1] * (_PERIODS > 2), correlation[:, _PERIODS + 1])
+    evidence = np.minimum(correlation[:, _PERIODS], correlation[:, 2 * _PERIODS])
+    evidence -= _SLOW_SHARE * np.maximum(beside, 0.0)
+    evidence *= _SHORTER * (layout.sizes[:, None] >= _FEWEST_CYCLES * _PERIODS)
+    needed = np.maximum(_LEAST_CORRELATION, _LEAST_ERRORS / np.sqrt(layout.sizes))
+    is_clear = (evidence.max(axis=1) > needed) & (fitting >= _ON_GRID)
+    return np.where(is_clear, _PERIODS[evidence.argmax(axis=1)], 1), usual
+
+
+def _pattern(layout: Ragged, slots: Ints, y: Floats, periods: Ints) -> Floats:
+    """Return each phase's usual swing in the nearby cycles. Its mean over a cycle is zero."""
+    phase = layout.each(periods.cumsum() - periods) + slots % layout.each(periods)
+    order, counts = phase.argsort(kind="stable"), np.bincount(phase)
+    phases = Ragged.of_sizes(counts[counts > 0])
+    swings = (y - _cycle_means(layout, slots, y, periods))[order]
+    pattern = np.empty(layout.size)
+    pattern[order] = phases.nearby(phases.median_of_five(swings), _REACH)
+    return pattern - _cycle_means(layout, slots, pattern, periods)
+
+
+def without_quick_cycles(layout: Ragged, x: Floats, y: Floats) -> tuple[Floats, Ints]:
+    """Return y without any such pattern, and the periods."""
+    periods, usual = find_periods(layout, x, y)
+    if (has_one := periods > 1).any():
+        some, at = layout.take(has_one)
+        y = y.copy()
+        y[at] -= _pattern(some, _slots(some, x[at], usual[has_one])[0], y[at], periods[has_one])
+    return y, periods
+
+
+def _cycle_means(layout: Ragged, slots: Ints, y: Floats, periods: Ints) -> Floats:
+    """Return the mean over one period around each cell, kept within the series."""
+    _write_cycle_means(y, layout.offsets, slots, periods, means := np.empty(layout.size))
+    return means
+
+
+@kernel(small=SMALL)
+def _write_cycle_means(y: Floats, offsets: Ints, slots: Ints, periods: Ints, out: Floats) -> None:
+    """An even period has a cell of half weight at each end."""
+    for s in range(len(periods)):
+        first, last, period = offsets[s], offsets[s + 1] - 1, periods[s]
+        start = first
+        for k in range(first, last + 1):
+            centre = min(max(slots[k], slots[first] + period // 2), slots[last] - period // 2)
+            while start < k and slots[start] < centre - period // 2:
+                start += 1
+            total = weight = 0.0
+            for j in range(start, min(start + period, last) + 1):
+                share = min(max(period + 1 - 2 * abs(slots[np.uint64(j)] - centre), 0), 2)
+                total += share * (y[np.uint64(j)] - y[k])
+                weight += share
+            out[k] = y[k] + total / max(weight, 1.0)
+
+
+@kernel(small=SMALL)
+def _add_lagged_products(
+    values: Floats, offsets: Ints, slots: Ints, sums: Floats, pairs: Floats
+) -> None:
+    lags = sums.shape[1]
+    for s in range(len(offsets) - 1):
+        for k in range(offsets[s], offsets[s + 1]):
+            for j in range(k, min(k + lags, offsets[s + 1])):
+                lag = slots[np.uint64(j)] - slots[k]
+                if lag < lags:
+                    sums[s, np.uint64(lag)] += values[k] * values[np.uint64(j)]
+                    pairs[s, np.uint64(lag)] += 1

@@ -1,0 +1,158 @@
+"""The estimated curve of a batch."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ...core.arrays import Flags, Floats, Ints
+from ...core.ragged import Ragged
+from ...core.sample import Part, pool_ties
+from ...core.threads import run_in_parts
+from ...estimators.base import Aside, Batch
+from ...estimators.strings import inputs
+from ...kernels.losses.loss import Loss
+from .adaptive import AdaptiveProblem
+from .estimate import Estimate, new_estimate
+from .given_window import FewCells, WindowProblem
+from .known import bending_side
+from .losses import fit_mean, fit_robustly
+from .options import CurveOptions
+from .problem import Given, Problem, Wanted
+from .shapes import hold_to_shape
+from .spikes import FEWEST, bridged, fill_values
+
+#: The longest run of fill values that is bridged, under least squares and under a robust loss.
+_BRIDGED, _BRIDGED_ROBUSTLY = 2, 7
+_COST, _WINDOW_COST = 500.0, 30.0  # nanoseconds for a cell, in one fit
+
+_Kind = Callable[[Part, Given, CurveOptions, Wanted], Problem]
+
+
+def _without_fill_values(part: Part, given: Given, longest: int) -> tuple[Part, Given]:
+    """Bridge the brief runs of fill values, and make each longer one a series of its own.
+
+    Else a value such as 1e37 would leave no digits to the other rows.
+    """
+    rows, (y, weights, starts, _, _) = Ragged(part.row_offsets), part.sample
+    if not (is_fill := fill_values(rows, y)).any():
+        return part, given
+    _, runs = rows.pool(is_fill != rows.before(is_fill))
+    is_brief = is_fill & runs.each(runs.sizes <= longest)
+    if len(at := is_brief.nonzero()[0]):
+        y = y.copy()
+        y[at] = bridged(rows, given.x.repeat(part.rows_per_cell), y, at)
+    lasts = is_fill & ~is_brief
+    lasts = Ragged(starts).max(lasts) if len(starts) else lasts
+    layout = Ragged(part.offsets)
+    pieces, cells = layout.pool(lasts != layout.before(lasts))
+    part = Part(pool_ties(y, weights, starts), cells.offsets)
+    return part, given._replace(spans=pieces.each(given.spans))
+
+
+def _problems(
+    part: Part, given: Given, window: float | None
+) -> Iterator[tuple[_Kind, Part, Given, Ints | slice]]:
+    """Yield the series that are fitted alike, with an index for their cells."""
+    sizes = part.sizes
+    kinds: list[tuple[_Kind, Flags]] = [
+        (AdaptiveProblem, sizes >= FEWEST),
+        (FewCells, sizes < FEWEST),
+    ]
+    for kind, chosen in kinds if window is None else [(partial(WindowProblem, window), sizes > 0)]:
+        if chosen.any():
+            some, at = part.take(chosen)
+            of_cells = (values[at] if len(values) else values for values in given[:3])
+            yield kind, some, Given(*of_cells, given.spans[chosen]), at  # type: ignore[call-arg]
+
+
+def _fit(
+    part: Part, given: Given, options: CurveOptions, loss: Loss, window: float | None, out: Estimate
+) -> None:
+    """Write the curves of some series."""
+    offsets, wanted = part.offsets, Wanted(len(out.curvature) > 0, out.errors.size > 0)
+    if not (is_used := part.sizes > 0).all():
+        part, given = (
+            Part(part.sample, np.unique(offsets)),
+            given._replace(spans=given.spans[is_used]),
+        )
+    if not loss.least_squares:
+        part, given = _without_fill_values(part, given, _BRIDGED_ROBUSTLY)
+    elif loss.normal and window is None:
+        part, given = _without_fill_values(part, given, _BRIDGED)
+    fit = fit_mean if loss.least_squares else fit_robustly
+    for kind, some, of_some, at in _problems(part, given, window):
+        for room, values in zip(out, fit(kind(some, of_some, options, wanted), loss), strict=True):
+            if room.size:
+                room[..., at] = values
+    if options.shape:
+        hold_to_shape(out.values, given.x, offsets, options.shape)
+        out.curvature[bending_side(options.shape) * out.curvature < 0] = 0.0
+
+
+def _window(batch: Batch, window: object) -> float | None:
+    if window is None or (isinstance(window, float) and window == math.inf):
+        return window
+    return float(batch.axis().span(window, "window").length)
+
+
+def _estimate(
+    batch: Batch, whole: Part, options: CurveOptions, wanted: Wanted, spans: Ints
+) -> Estimate:
+    cells, has_window = len(batch.sample.mean), options.window is not None
+    found = new_estimate(cells, has_window and not options.shape, *wanted)
+    if not cells:
+        return found
+    x, window = batch.axis().places, _window(batch, options.window)
+    sigma, turns = inputs.known_sigma(batch, options.sigma), inputs.turns(batch, options.resolution)
+    with options.loss.ready_for(whole.sample) as loss:
+
+        def task(a: int, b: int, stop: Flags) -> None:
+            at = slice(batch.offsets[a], batch.offsets[b])
+            if at.start < at.stop:
+                given = Given(x[at], sigma[at], turns[at], spans[a:b])
+                out = Estimate(*(values[..., at] for values in found))
+                with np.errstate(all="ignore"):
+                    _fit(whole.cut(a, b), given, options, loss, window, out)
+
+        cost = _WINDOW_COST if has_window else _COST
+        run_in_parts(task, batch.offsets, cost if loss.least_squares else 3 * loss.cost)
+    return found
+
+
+def _with_means(whole: Part, means: Floats) -> Part:
+    """Move the rows of each cell to this mean."""
+    sample, rows = whole.sample, whole.rows_per_cell
+    moved = sample.y - sample.mean.repeat(rows) + means.repeat(rows)
+    y = np.where((means == sample.mean).repeat(rows), sample.y, moved)
+    return Part(sample._replace(y=y, mean=means), whole.offsets)
+
+
+def _within_range(whole: Part, aside: Aside, trend: Floats) -> Floats:
+    """Keep a trend within the data. Only at an end, where a cycle is cut, can it pass them."""
+    first = trend.take(whole.offsets[:-1], mode="clip")
+    last = trend.take(whole.offsets[1:] - 1, mode="clip")
+    low = np.minimum.reduce([aside.lowest, first, last])
+    low = np.where(aside.lowest >= 0, low.clip(0), low)
+    high = np.maximum.reduce([aside.highest, first, last])
+    return trend.clip(whole.per_cell(low), whole.per_cell(high))
+
+
+def estimate(
+    batch: Batch, options: CurveOptions, curvature: bool = False, errors: bool = False
+) -> Estimate:
+    """Return the curve of every series, with its second derivative and its errors if wanted."""
+    whole, aside, loss = Part(batch.sample, batch.offsets), batch.aside, options.loss
+    wanted = Wanted(curvature, errors)
+    if aside is None or options.window is not None:
+        return _estimate(batch, whole, options, wanted, np.zeros_like(whole.sizes))
+    if loss.limits[0] == 0:  # counts keep their values, as their season is a factor on the exposure
+        return _estimate(batch, whole, options, wanted, aside.spans)
+    breaks = aside.breaks * (not options.shape)
+    if loss.normal:
+        whole = _with_means(whole, aside.usual)
+    found = _estimate(batch, Part(whole.less(breaks), whole.offsets), options, wanted, aside.spans)
+    if not options.shape:
+        found.values[:] = _within_range(whole, aside, found.values + breaks)
+    return found

@@ -1,0 +1,48 @@
+"""The gaps in which the curve may jump: those in which a taut string takes one clear step."""
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, plain_int
+from ...core.compiling import kernel
+from ...core.ragged import SMALL, Ragged
+from ...core.solvers.hulls import hull_knots
+from ...core.solvers.tube import Pinned, Tube, write_pieces
+
+_PENALTY, _LEAST_STEP = 2.9, 1.3  # of the string, in standard errors of a cell
+_DOMINANCE = 1.3  # a step must be this many times the sum of the two on either side
+_BESIDE = np.array([-2, -1, 1, 2])[:, None]
+
+
+def propose_jumps(
+    layout: Ragged, x: Floats, y: Floats, error: Floats, span: Ints
+) -> tuple[Ints, Floats]:
+    """Return the cells after which to try a jump, and its size. Two within a `span` cancel."""
+    unit = np.maximum(error, layout.before(error))
+    string, longest = np.empty(layout.size), layout.sizes.max()
+    radius, knots = np.full(longest + 1, _PENALTY), np.empty(longest, np.int64)
+    _strings(layout.cumsum(layout.steps(y) / unit), layout.offsets, radius, knots, string)
+
+    steps = layout.steps(string)
+    at = (np.abs(steps) > _LEAST_STEP).nonzero()[0]  # the first cell after each step
+    series = layout.series_of(at)
+    lasts = (at - layout.firsts[series] > 2) & (layout.lasts[series] - at > 1)
+    at, series = at[lasts], series[lasts]
+    gap = x[at] - x[at - 1]
+    longer = np.maximum(4 * gap / (x[at + 2] - x[at - 3] - gap), 1.0)  # a slope crosses a long gap
+    is_clear = np.abs(steps[at]) > _DOMINANCE * longer * np.abs(steps[at + _BESIDE]).sum(axis=0)
+    at, series = at[is_clear], series[is_clear]
+
+    lasts = span[series] < layout.sizes[series]
+    is_near = (at[1:] - at[:-1] < span[series[1:]]) & (series[1:] == series[:-1])
+    lasts[1:] &= ~is_near
+    lasts[:-1] &= ~is_near
+    at = at[lasts]
+    return at - 1, steps[at] * unit[at]
+
+
+@kernel(small=SMALL)
+def _strings(y: Floats, offsets: Ints, radius: Floats, knots: Ints, out: Floats) -> None:
+    for s in range(len(offsets) - 1):
+        a, b = offsets[s], offsets[s + 1]
+        tube, span = Tube(y[a:b], y[:0], radius), Pinned(plain_int(0), b - a, 0.0, 0.0)
+        write_pieces(tube, span, knots[: hull_knots(tube, span, knots, plain_int(0))], out[a:b])

@@ -1,0 +1,107 @@
+"""Pooling cells to nodes, several to a window, so that a stiff curve is quick to solve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Flags, Floats, Ints
+from ...core.compiling import kernel
+from ...core.ragged import SMALL, Ragged
+from ...core.splines.hermite import cubic_terms, drop_ripples, write_slopes
+from .estimate import Cells, ramp
+
+#: Nodes to a first window. A long series gets half as many, for speed: the search mostly starts
+#: with windows that are too short.
+_PER_WINDOW, _LONG = 4.0, (20_000.0, 100_000.0)
+_FEWEST = 64.0  # nodes, if there are that many cells
+_DENSITY_REACH = 7.0  # nodes on each side, over which the spacing and the mass are averaged
+
+
+class Nodes(NamedTuple):
+    """Runs of cells. The arrays have a value for each."""
+
+    layout: Ragged
+    members: Ragged  #: the cells in each node
+    x: Floats  #: the weighted mean, as is the next
+    y: Floats
+    mass: Floats
+    variance: Floats  #: of a cell of unit mass, in white noise
+    free: Flags  #: whether a jump may follow
+    spacing: Floats  #: of the cells nearby
+    density: Floats  #: the mass nearby, for each unit of x
+
+
+def pool_cells(
+    cells: Cells, variance: Floats, windows: Floats, jumps: Ints, fineness: float = 1.0
+) -> Nodes:
+    """Return the nodes, given each cell's variance and window, and the cells before any jump.
+
+    The cells at the ends, and those on either side of a jump or of a long gap, stay single.
+    """
+    layout, x, y, mass = cells
+    per_window = _PER_WINDOW / (1 + ramp(layout.sizes, *_LONG))
+    share = np.maximum(layout.each(per_window) / windows, layout.each(_FEWEST / layout.sizes))
+    share *= fineness
+    is_long = share * (layout.steps(x) - 1) > 2
+    single = np.concatenate((layout.firsts, layout.firsts + 1, layout.lasts, jumps, jumps + 1))
+    count = np.floor(layout.cumsum(np.minimum(share, 1.0)) + 1e-6)
+    opens = (layout.steps(count) > 0) | is_long
+    opens[:-1] |= is_long[1:]
+    opens[1:] |= is_long[:-1]
+    opens[single] = opens[np.minimum(single + 1, layout.size - 1)] = True
+    nodes, members = layout.pool(opens)
+
+    total = members.sum(mass)
+    free = np.zeros(nodes.size, np.bool_)
+    free[members.series_of(jumps)] = True
+    places = members.sum(mass * x) / total
+    gaps = nodes.steps(places) * 2 / (members.sizes + nodes.before(members.sizes))
+    gaps[nodes.firsts] = gaps[nodes.firsts + 1]
+    gaps = nodes.median_of_five(gaps)  # one long gap changes no window
+    spacing = nodes.nearby(0.5 * (gaps + nodes.after(gaps)), _DENSITY_REACH)
+    return Nodes(
+        layout=nodes,
+        members=members,
+        x=places,
+        y=members.sum(mass * y) / total,
+        mass=total,
+        variance=members.sum(mass * mass * variance) / total,
+        free=free,
+        spacing=spacing,
+        density=nodes.nearby(total / members.sizes, _DENSITY_REACH) / spacing,
+    )
+
+
+def by_cubics(nodes: Nodes, levels: Floats, x: Floats) -> Floats:
+    """Return the curve at the cells, by cubics that add no extreme."""
+    out, slopes = np.empty(len(x)), np.empty(len(levels))
+    cells = nodes.members.offsets[nodes.layout.offsets]
+    _write_cubics(x, cells, nodes.layout.offsets, nodes.x, levels.copy(), slopes, out)
+    return out
+
+
+def by_lines(nodes: Nodes, values: Floats, x: Floats) -> Floats:
+    """Return each row of these values at the cells, by straight lines."""
+    node = nodes.members.each(np.arange(nodes.layout.size))
+    other = np.where(x < nodes.x[node], node - 1, node + 1)
+    other = np.where(nodes.members.each(nodes.members.sizes) > 1, other, node)
+    share = np.where(other != node, (x - nodes.x[node]) / (nodes.x[other] - nodes.x[node]), 0.0)
+    return values[:, node] + share * (values[:, other] - values[:, node])
+
+
+@kernel(small=SMALL)
+def _write_cubics(
+    x: Floats, cells: Ints, offsets: Ints, places: Floats, y: Floats, slopes: Floats, out: Floats
+) -> None:
+    for s in range(len(offsets) - 1):
+        a, b = offsets[s], offsets[s + 1]
+        drop_ripples(y[a:b], 1e-14)
+        write_slopes(places[a:b], y[a:b], slopes[a:b])
+        k = cells[s]
+        for i in range(a, b - 1):
+            rate = 1 / (places[i + 1] - places[i])
+            linear, quadratic, cubic = cubic_terms(places, y, slopes, i)
+            while k < cells[s + 1] and (x[k] < places[i + 1] or i == b - 2):
+                t = (x[k] - places[i]) * rate
+                out[k] = y[i] + t * (linear + t * (quadratic + t * cubic))
+                k += 1

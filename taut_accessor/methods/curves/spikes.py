@@ -1,0 +1,132 @@
+"""Spikes, and which of them are gross errors.
+
+A *spike* is one or two cells that stand far from their neighbours. The curve follows none. But it
+keeps their share of the mean, unless they are *gross*: cut off from all other cells by a gap.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Flags, Floats, Ints
+from ...core.ragged import Ragged
+
+FEWEST = 4  #: cells in a series
+
+_LIMIT = 3.5  # standard errors from the median of five; normal noise passes it once in 2,000 cells
+_BY_SLOPE = 1.5  # steps of that median, which are allowed as well
+_TAIL = 0.5  # of the limit: the cells beyond it show how long the tail is
+#: A gap is so many times the mean spacing below it; a power law has one with the chance e⁻⁵.
+_GAP = 5.0
+_PRIOR, _NORMAL_SPACING = 3.0, 0.25  # that mean starts from so many spacings of a normal tail
+#: Errors are rare if they are at most this share of the cells, or so many and at most the second.
+_RARE, _FEW, _FEW_SHARE = 0.01, 4, 0.04
+#: More may be gross, up to this share, unless their mean size is so many times that of all else.
+_MOST, _DOMINANT = 0.1, 2.0
+_REMOTE = 30.0  # ranges of all other rows, from which one value is a code for a missing one
+_MOST_CODES = 0.3  # of the rows
+
+
+class Spikes(NamedTuple):
+    """The spikes of some series."""
+
+    cells: Ints
+    tame: Floats  #: their values when drawn in; the further out one lies, the less of it is left
+    gross: Flags
+
+
+def bridged(layout: Ragged, x: Floats, y: Floats, at: Ints) -> Floats:
+    """Return, for these rising indices, the line between the nearest other values on each side."""
+    series = layout.series_of(at)
+    _, runs = Ragged(np.array([0, len(at)])).pool(
+        (np.diff(at, prepend=-1) > 1) | (at == layout.firsts[series])
+    )
+    left, right = runs.each(at[runs.firsts]) - 1, runs.each(at[runs.lasts]) + 1
+    left = np.where(left < layout.firsts[series], np.minimum(right, layout.lasts[series]), left)
+    right = np.where(right > layout.lasts[series], left, right)
+    width = x[right] - x[left]
+    share = np.where(width > 0, (x[at] - x[left]) / width, 0.5)
+    return y[left] + share * (y[right] - y[left])
+
+
+def fill_values(layout: Ragged, y: Floats) -> Flags:
+    """Flag the rows that hold a code, such as -9999: one value that is remote from all others."""
+    low, high = layout.min(y), layout.max(y)
+    found = np.zeros(layout.size, np.bool_)
+    if not (may_have := layout.max(np.abs(layout.steps(y))) > 0.9 * (high - low)).any():
+        return found
+    some, at = layout.take(may_have)
+    for side, extreme in ((1, high), (-1, -low)):
+        values, extreme = side * y[at], extreme[may_have]
+        others = values < some.each(extreme)
+        least, most = some.min(values), some.max(np.where(others, values, -np.inf))
+        is_remote = (most > least) & (extreme - most > _REMOTE * (most - least))
+        found[at] |= ~others & some.each(is_remote & (some.mean(~others) < _MOST_CODES))
+    return found
+
+
+def _limits(layout: Ragged, y: Floats, middle: Floats, error: Floats, at: Ints) -> Floats:
+    """Return how far these cells may lie from the `middle`, to allow for noise and for slope."""
+    series = layout.series_of(at)
+    first, last = layout.firsts[series], layout.lasts[series]
+    near = np.minimum(np.maximum(at + np.arange(-2, 3)[:, None], first), last)
+    limit = _LIMIT * error[at] + _BY_SLOPE * np.abs(middle[near[2:]] - middle[near[:3]]).max(axis=0)
+
+    # The middle stops short of an end, where the data may also be at their steepest.
+    depth = np.minimum(at - first, last - at)
+    if len(outer := (depth < 2).nonzero()[0]):
+        inward = np.where(at - first == depth, 1, -1)[outer]
+        inner = y[at[outer] + inward * (np.arange(1, 4)[:, None] - depth[outer])]
+        second, third = np.abs(inner[1:] - inner[:-1])
+        limit[outer] += np.where(depth[outer] == 0, 2 * (second + third), 2 * third)
+    return limit
+
+
+def _above_a_gap(series: Ints, scores: Floats, most: Floats) -> Flags:
+    """Flag the scores above the lowest gap that has at most so many of its series above it.
+
+    Under any tail up to a power law, i times the spacing of the logs below the i-th largest score
+    is about exponential, with the same mean for each i (Weissman 1978).
+    """
+    order = np.lexsort((-scores, series))
+    series, logs = series[order], np.log(np.minimum(scores[order], 1e300) / _TAIL)
+    counts = np.bincount(series)
+    tails = Ragged.of_sizes(counts[counts > 0])
+    lower, rank = tails.after(logs), tails.positions + 1
+    lower[tails.lasts] = 0.0
+    spacings = rank * (logs - lower)
+    below = tails.each(tails.sum(spacings)) - tails.cumsum(spacings)
+    usual = (below + _PRIOR * _NORMAL_SPACING) / (tails.each(tails.sizes) - rank + _PRIOR)
+    is_gap = (spacings > _GAP * usual) & (rank <= most[series])
+    flags = np.empty(len(order), np.bool_)
+    flags[order] = rank <= tails.each(tails.max(rank * is_gap))
+    return flags
+
+
+def find_spikes(layout: Ragged, x: Floats, y: Floats, error: Floats) -> Spikes:
+    """Return the spikes, given the standard error of each cell."""
+    middle = layout.median_of_five(y)
+    distance = np.abs(y - middle)
+    at = (distance > _TAIL * _LIMIT * error).nonzero()[0]
+    limits = _limits(layout, y, middle, error, at)
+    scores = distance[at] / limits
+    if not (is_spike := scores > 1).any():
+        return Spikes(at[:0], y[:0], np.zeros(0, np.bool_))
+    series, n = layout.series_of(at), layout.sizes
+
+    cells = at[is_spike]
+    expected = bridged(layout, x, y, cells)
+    tame = expected + (y[cells] - expected) / scores[is_spike] / scores[is_spike]
+    rest = y.copy()
+    rest[cells] = tame
+    spread = layout.sum(np.abs(rest - layout.each(layout.mean(rest))))
+    dominate = np.bincount(series[is_spike], distance[cells], layout.count) > _DOMINANT * spread
+    rare = np.maximum(np.maximum(_RARE * n, np.minimum(_FEW_SHARE * n, _FEW)), 1.0)
+    most = np.where(dominate, rare, np.maximum(rare, _MOST * n))
+
+    # A cell is not gross merely because it lies in a quiet stretch.
+    scores = distance[at] / np.maximum(limits, _LIMIT * layout.mean(error)[series])
+    gross, in_tail = np.zeros(len(at), np.bool_), scores > _TAIL
+    if in_tail.any():
+        gross[in_tail] = _above_a_gap(series[in_tail], scores[in_tail], most)
+    return Spikes(cells, tame, gross[is_spike])
