@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import NO_FLOATS, Flags, Floats, Ints
 from .compiling import kernel
-from .selection import median_of_five, select
+from .selection import median_of_five, sampling_step, select
 
 SMALL = 3_000  #: values, up to which the kernels of a method written in NumPy may run uncompiled
 
@@ -38,6 +38,11 @@ class Ragged:
         sizes.cumsum(out=offsets[1:])
         return cls(offsets)
 
+    @cached_property
+    def longest(self) -> int:
+        """The length of the longest series."""
+        return int(self.sizes[self.sizes.argmax()])
+
     # From series to values.
 
     def each(self, per_series: Any) -> Any:
@@ -53,11 +58,19 @@ class Ragged:
         """Return the series in which each of these values lies."""
         return self.offsets.searchsorted(indices, "right") - 1
 
+    def interpolate(self, values: Floats, grid: Floats, table: Floats) -> Floats:
+        """Apply to each series its own piecewise linear function, which is flat past its ends.
+
+        The `table` has a row for each series, of the results at the first points of the `grid`.
+        """
+        _interpolate(values, self.offsets, grid, table, results := np.empty(self.size))
+        return results
+
     # From values to series.
 
     def sum(self, values: Any) -> Any:
         """Return the sums. Flags are counted."""
-        return np.add.reduceat(values, self.firsts, dtype=np.result_type(values, np.int64))
+        return np.add.reduceat(values, self.firsts)
 
     def mean(self, values: Any, weights: Floats | None = None) -> Floats:
         """Return the means, which may be weighted."""
@@ -78,10 +91,9 @@ class Ragged:
         _clipped_means(values, self.offsets, caps, means := np.empty(self.count))
         return means
 
-    def quantile(self, values: Floats, level: float) -> Floats:
-        """Return the quantiles. Each is a value: the lower one, where two would do."""
-        ranks = (level * (self.sizes - 1)).astype(np.int64)
-        _order_statistics(values.copy(), self.offsets, ranks, found := np.empty(self.count))
+    def quantile(self, values: Floats, level: float, most: int = 1024) -> Floats:
+        """Return the quantiles of up to so many evenly spaced values. Each is one of the values."""
+        _quantiles(values, self.offsets, level, np.empty(most), found := np.empty(self.count))
         return found
 
     # Along each series.
@@ -132,7 +144,7 @@ class Ragged:
 
     def take(self, chosen: Flags) -> tuple["Ragged", Any]:
         """Return the layout of the chosen series, and an index for their values."""
-        if chosen.all():
+        if np.count_nonzero(chosen) == self.count:
             return self, slice(None)
         return Ragged.of_sizes(self.sizes[chosen]), np.flatnonzero(self.each(chosen))
 
@@ -141,7 +153,7 @@ class Ragged:
 
         Return the layout of the runs in the series, and that of the values in the runs.
         """
-        edges = np.append(opens, True)
+        edges = np.concatenate((opens, [True]))
         edges[self.firsts] = True
         members = Ragged(edges.nonzero()[0])
         return Ragged(members.offsets.searchsorted(self.offsets)), members
@@ -150,7 +162,22 @@ class Ragged:
         """Like `pool`, for runs of this length. The last of a series takes what is left over."""
         runs = Ragged.of_sizes(np.maximum(self.sizes // length, 1))
         firsts = runs.each(self.firsts) + length * runs.positions
-        return runs, Ragged(np.append(firsts, self.size))
+        return runs, Ragged(np.concatenate((firsts, self.offsets[-1:])))
+
+
+@kernel(small=SMALL)
+def _interpolate(values: Floats, offsets: Ints, grid: Floats, table: Floats, out: Floats) -> None:
+    last = table.shape[1] - 1
+    for s in range(len(table)):
+        j = 0  # neighbours are alike, so each search starts where the last one ended
+        for i in range(offsets[s], offsets[s + 1]):
+            value = min(max(values[i], grid[0]), grid[last])
+            while value < grid[j]:
+                j -= 1
+            while value > grid[j + 1]:
+                j += 1
+            share = (value - grid[j]) / (grid[j + 1] - grid[j])
+            out[i] = table[s, j] + share * (table[s, j + 1] - table[s, j])
 
 
 @kernel(small=10 * SMALL)
@@ -163,9 +190,14 @@ def _clipped_means(values: Floats, offsets: Ints, caps: Floats, out: Floats) -> 
 
 
 @kernel(small=SMALL)
-def _order_statistics(values: Floats, offsets: Ints, ranks: Ints, out: Floats) -> None:
+def _quantiles(values: Floats, offsets: Ints, level: float, sample: Floats, out: Floats) -> None:
     for s in range(len(out)):
-        out[s] = select(values[offsets[s] : offsets[s + 1]], ranks[s])
+        series = values[offsets[s] : offsets[s + 1]]
+        step = sampling_step(len(series), len(sample))
+        count = (len(series) + step - 1) // step
+        for i in range(count):
+            sample[i] = series[np.uint64(i * step)]
+        out[s] = select(sample[:count], int(level * (count - 1) + 0.5))
 
 
 @kernel(small=SMALL)

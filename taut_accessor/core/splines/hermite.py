@@ -35,6 +35,9 @@ def write_slopes(x: Floats, y: Floats, slopes: Floats) -> None:
     n = len(x)
     for i in range(n):
         slopes[i] = parabola_slope(x, y, i)
+    for i in range(0, n * (n > 2), max(n - 1, 1)):  # no row shows a top just past an end
+        least = 0.25 * _secant(x, y, min(i, n - 2))
+        slopes[i] = max(slopes[i], least) if least > 0 else min(slopes[i], least)
     for i in range(n - 1):
         left = slopes[i]
         right = slopes[i + 1]

@@ -48,8 +48,13 @@ class Solution(NamedTuple):
     slope_variance: Floats
     curvature_variance: Floats
     jumps: Floats  #: the square of the jump in each free gap, in standard errors
-    freedom: Floats  #: the degrees of freedom that f‴ takes here
+    freedom: Floats  #: the degrees of freedom that f‴ takes here; they are positive
     roughness: Floats  #: what it adds to the penalty here
+
+    def put(self, at: Ints, part: "Solution") -> None:
+        """Overwrite the solution at these nodes."""
+        for values, new in zip(self, part, strict=True):
+            values[at] = new
 
 
 def solved(spline: Spline) -> Solution:
@@ -64,7 +69,7 @@ def assessed(spline: Spline) -> Solution:
 
 def new_work(nodes: Ragged) -> Floats:
     """Return work space for `chain_on`."""
-    return np.empty(_WORK * (nodes.sizes.max() + 1))
+    return np.empty(_WORK * (nodes.longest + 1))
 
 
 def _run(spline: Spline, assessing: bool) -> Solution:
@@ -123,4 +128,5 @@ def _solve_each(
             j = min(max(i - 1, 0), m - 3)
             chain.curvatures[i], bend[i] = chain.curvatures[j], bend[j]
             freedom[i] = (freedom[i - 1] if i else 0.0) + (freedom[i - 2] if i > 1 else 0.0)
+            freedom[i] += 1e-12
             roughness[i] = (roughness[i - 1] if i else 0.0) + (roughness[i - 2] if i > 1 else 0.0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, square
+from ...core.arrays import Floats, Ints, plain_int, square
 from ...core.compiling import kernel, leaf
 from ...core.ragged import SMALL, Ragged
 from .estimate import Cells
@@ -24,19 +24,40 @@ class Bands(NamedTuple):
 
     squares: Floats
     layout: Ragged
+    of_series: Ragged  #: the bands in each series
     series: Ints  #: for each band
     level: Ints  #: for each band, its place in `LENGTHS`
 
 
-def measure_bands(cells: Cells, variance: Floats, most: int = len(LENGTHS)) -> Bands:
-    """Return up to so many bands of each series, given each cell's variance in white noise."""
-    sizes = cells.layout.sizes
-    series, level = (4 * LENGTHS[:most] <= sizes[:, None]).nonzero()
-    layout = Ragged.of_sizes((sizes[series] - 4 * LENGTHS[level]) // STRIDES[level] + 1)
-    squares, work = np.empty(layout.size), np.empty((4, sizes.max() // 2 * (most > 3)))
+def _squares(cells: Cells, variance: Floats, of_series: Ragged, layout: Ragged) -> Floats:
+    squares = np.empty(layout.size)
+    work = np.empty((4, cells.layout.longest // 2 * (of_series.longest > 3)))
     data = (cells.x, cells.y, cells.mass, variance)
-    _write_bands(data, cells.layout.offsets, series, level, layout.offsets, work, squares)
-    return Bands(squares, layout, series, level)
+    _write_bands(data, cells.layout.offsets, of_series.offsets, layout.offsets, work, squares)
+    return squares
+
+
+def third_differences(cells: Cells) -> tuple[Ragged, Floats]:
+    """Return the first band alone, for noise of unit scale."""
+    one_each = np.arange(cells.layout.count + 1)
+    layout = Ragged(cells.layout.offsets - 3 * one_each)
+    return layout, _squares(cells, 1 / cells.mass, Ragged(one_each), layout)
+
+
+def measure_bands(cells: Cells, variance: Floats, other: Floats) -> Bands:
+    """Return the bands, given each cell's variance in white noise.
+
+    Each square is the smaller of that of y and that of the `other` values, which may be y.
+    """
+    sizes = cells.layout.sizes
+    of_series = Ragged.of_sizes(LENGTHS.searchsorted(sizes // 4, "right"))
+    series, level = of_series.each(np.arange(len(sizes))), of_series.positions
+    layout = Ragged.of_sizes((sizes[series] - 4 * LENGTHS[level]) // STRIDES[level] + 1)
+    squares = _squares(cells, variance, of_series, layout)
+    if other is not cells.y:
+        of_other = _squares(cells._replace(y=other), variance, of_series, layout)
+        np.minimum(squares, of_other, out=squares)
+    return Bands(squares, layout, of_series, series, level)
 
 
 @leaf
@@ -66,38 +87,33 @@ def _third_difference(a: _Block, b: _Block, c: _Block, d: _Block) -> float:
     return square(difference) / (outer + inner)
 
 
+@leaf
+def _write_band(parts: tuple[Floats, ...], joined: int, out: Floats) -> None:
+    """Write the band whose blocks join so many parts, and begin at every part."""
+    for start in range(min(joined, len(out))):
+        a = b = c = (0.0, 0.0, 0.0)
+        for j in range(start, len(out) + 3 * joined, joined):
+            d = _block(parts, j, joined)[0]
+            if j >= 3 * joined:
+                out[np.uint64(j - 3 * joined)] = _third_difference(a, b, c, d)
+            a, b, c = b, c, d
+
+
 @kernel(small=SMALL)
 def _write_bands(
-    data: tuple[Floats, ...],
-    offsets: Ints,
-    series: Ints,
-    level: Ints,
-    starts: Ints,
-    work: Floats,
-    out: Floats,
+    data: tuple[Floats, ...], offsets: Ints, bands: Ints, starts: Ints, work: Floats, out: Floats
 ) -> None:
-    """A block joins one, two or three parts. After each two bands the parts are joined in pairs."""
-    parts = data
-    for band in range(len(series)):
-        first, last = offsets[series[band]], offsets[series[band] + 1]
-        joined = 1 if level[band] == 0 else 3 - level[band] % 2
-        if joined == 1:
-            parts = (
-                data[0][first:last],
-                data[1][first:last],
-                data[2][first:last],
-                data[3][first:last],
-            )
-        elif joined == 2 and level[band] > 1:
-            half = len(parts[0]) // 2
-            for j in range(half):
-                (work[0, j], work[1, j], work[3, j]), work[2, j] = _block(parts, 2 * j, 2 + 0 * j)
-            parts = (work[0][:half], work[1][:half], work[2][:half], work[3][:half])
-        squares = out[starts[band] : starts[band + 1]]
-        for start in range(min(joined, len(squares))):
-            a = b = c = (0.0, 0.0, 0.0)
-            for j in range(start, len(squares) + 3 * joined, joined):
-                d = _block(parts, j, joined)[0]
-                if j >= 3 * joined:
-                    squares[np.uint64(j - 3 * joined)] = _third_difference(a, b, c, d)
-                a, b, c = b, c, d
+    """The parts are the cells at first. After each block of three, they are joined in pairs."""
+    x, y, mass, variance = data
+    for s in range(len(offsets) - 1):
+        a, b = offsets[s], offsets[s + 1]
+        parts, joined = (x[a:b], y[a:b], mass[a:b], variance[a:b]), plain_int(0)
+        for band in range(bands[s], bands[s + 1]):
+            if joined == 3:
+                half, joined = len(parts[0]) // 2, plain_int(1)
+                for j in range(half):
+                    block, work[2, j] = _block(parts, 2 * j, plain_int(2))
+                    work[0, j], work[1, j], work[3, j] = block
+                parts = (work[0][:half], work[1][:half], work[2][:half], work[3][:half])
+            joined += 1
+            _write_band(parts, joined, out[starts[band] : starts[band + 1]])

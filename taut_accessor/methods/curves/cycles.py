@@ -42,7 +42,7 @@ def _autocorrelations(layout: Ragged, slots: Ints, y: Floats) -> Floats:
 
 def find_periods(layout: Ragged, x: Floats, y: Floats) -> tuple[Ints, Floats]:
     """Return each series' period in rows, which is 1 if it has none, and its usual gap."""
-    if layout.sizes.max() > _SEARCHED:
+    if layout.longest > _SEARCHED:
         middle = Ragged.of_sizes(np.minimum(layout.sizes, _SEARCHED))
         at = middle.each(layout.firsts + (layout.sizes - middle.sizes) // 2) + middle.positions
         layout, x, y = middle, x[at], y[at]
@@ -52,10 +52,10 @@ def find_periods(layout: Ragged, x: Floats, y: Floats) -> tuple[Ints, Floats]:
     beside = np.maximum(correlation[:, _PERIODS - 1] * (_PERIODS > 2), correlation[:, _PERIODS + 1])
     evidence = np.minimum(correlation[:, _PERIODS], correlation[:, 2 * _PERIODS])
     evidence -= _SLOW_SHARE * np.maximum(beside, 0.0)
-    evidence *= _SHORTER * (layout.sizes[:, None] >= _FEWEST_CYCLES * _PERIODS)
+    evidence *= layout.sizes[:, None] >= _FEWEST_CYCLES * _PERIODS
     needed = np.maximum(_LEAST_CORRELATION, _LEAST_ERRORS / np.sqrt(layout.sizes))
     is_clear = (evidence.max(axis=1) > needed) & (fitting >= _ON_GRID)
-    return np.where(is_clear, _PERIODS[evidence.argmax(axis=1)], 1), usual
+    return np.where(is_clear, _PERIODS[(_SHORTER * evidence).argmax(axis=1)], 1), usual
 
 
 def _pattern(layout: Ragged, slots: Ints, y: Floats, periods: Ints) -> Floats:
@@ -72,7 +72,7 @@ def _pattern(layout: Ragged, slots: Ints, y: Floats, periods: Ints) -> Floats:
 def without_quick_cycles(layout: Ragged, x: Floats, y: Floats) -> tuple[Floats, Ints]:
     """Return y without any such pattern, and the periods."""
     periods, usual = find_periods(layout, x, y)
-    if (has_one := periods > 1).any():
+    if np.count_nonzero(has_one := periods > 1):
         some, at = layout.take(has_one)
         y = y.copy()
         y[at] -= _pattern(some, _slots(some, x[at], usual[has_one])[0], y[at], periods[has_one])

@@ -6,87 +6,87 @@ from ...core.arrays import Floats
 from ...core.splines.penalised import Solution, Spline, solved
 from .estimate import Limits
 from .nodes import Nodes
-from .windows import Adapted, with_windows
+from .shapes import within_shape
+from .windows import Adapted
 
-_HALF_WAVE = 4.7  # the first root of the free beam: λ₂ = density (extent / this)⁴ halves any bend
-_ROUNDS = 6  # each ties the tops that overshot in the last
+_BEAM = 4.73  # λ₂ = density × (extent / this)⁴ halves the slowest bend, that of a free beam
+_ROUNDS, _STIFF_ROUNDS = 2, 6  # each ties the tops that overshot in the last
 _OVERSHOOT = 1e-4  # of the range of the data
 _TIE = 1e3  # the weight of a tie, over that of all nodes
 
 
 def final_spline(nodes: Nodes, adapted: Adapted, smoothness: float = 1.0) -> Spline:
-    """Return the spline with every window so many times as long, and λ₂ for a line."""
-    layout, windows = nodes.layout, np.exp(adapted.log_windows)
-
-    # Weights that varied within a window would favour the quiet, low cells of skewed data.
-    sizes = nodes.members.sizes * 1.0
-    variance = layout.nearby(nodes.variance, _EVEN * windows, sizes) * adapted.inflation
-    spline = with_windows(adapted.spline, nodes, variance, smoothness * windows)
-
+    """Return the spline with every window so many times as long, and with λ₂ for a line."""
+    layout, (spline, straightness) = nodes.layout, adapted
     # No factor would shorten a line's infinite window, so one under 1 casts doubt on the line.
-    belief = adapted.straightness * min(smoothness, 1.0) ** 0.25
+    belief = straightness * min(smoothness, 1.0) ** 0.25
     extent = nodes.x[layout.lasts]
-    halving = layout.sum(spline.weights) / extent * np.square(np.square(extent / _HALF_WAVE))
+    halving = layout.sum(spline.weights) * extent * extent * extent
     return spline._replace(
-        on_slope=spline.on_slope * layout.each((1 - adapted.straightness) * smoothness**2),
-        on_curvature=layout.each(belief / (1 - belief + 1e-8) * halving * smoothness**4),
+        on_slope=spline.on_slope * layout.each((1 - straightness) * smoothness**2),
+        on_curvature=layout.each(
+            belief / (1 + 1e-8 - belief) * halving * (smoothness / _BEAM) ** 4
+        ),
+        on_change=spline.on_change * smoothness**6,
     )
 
 
-_EVEN = 0.3
-
-
-def risen(spline: Spline) -> Floats:
+def _risen(spline: Spline) -> Floats:
     """Return what the jumps of the solution have added up to at each node."""
     nodes, found = spline.nodes, solved(spline)
     jumps = nodes.steps(found.levels) - nodes.steps(spline.x) * nodes.before(found.slopes)
     return nodes.cumsum(jumps * nodes.before(spline.free))
 
 
-def _solve_some(spline: Spline, chosen: Floats, found: Solution) -> None:
-    some, at = spline.take(chosen)
-    for whole, part in zip(found[:3], solved(some), strict=False):
-        whole[at] = part
-
-
-def tied(spline: Spline, limits: Limits, added: Floats | float, rounds: int) -> Spline:
-    """Tie each top that passes a limit to that limit, since clipping would leave a flat and kinks.
-
-    The limits are for the solution plus what is `added` to it.
-    """
+def _tied(spline: Spline, low: Floats, high: Floats, rounds: int) -> tuple[Spline, Solution]:
+    """Tie each top that passes a limit to that limit, since clipping would leave kinks."""
     nodes, found = spline.nodes, solved(spline)
-    low, high = nodes.each(limits[0]) - added, nodes.each(limits[1]) - added
     for _ in range(rounds):
         excess = np.maximum(low - found.levels, found.levels - high)
-        is_top = (excess >= nodes.before(excess)) & (excess >= nodes.after(excess))
-        is_top &= excess > _OVERSHOOT
-        if not is_top.any():
+        if not np.count_nonzero(is_top := excess > _OVERSHOOT):
             break
-        heavy = nodes.each(_TIE * nodes.sum(spline.weights))
+        is_top &= (excess >= nodes.before(excess)) & (excess >= nodes.after(excess))
         spline = spline._replace(
             y=np.where(is_top, found.levels.clip(low, high), spline.y),
-            weights=np.where(is_top, heavy, spline.weights),
+            weights=np.where(is_top, nodes.each(_TIE * nodes.sum(spline.weights)), spline.weights),
         )
-        _solve_some(spline, nodes.max(is_top), found)
+        some, at = spline.take(nodes.max(is_top))
+        found.put(at, solved(some))
     return spline, found
 
 
-def with_mean(
-    spline: Spline, found: Solution, nodes: Nodes, mean: Floats
-) -> tuple[Spline, Solution]:
-    """Return the best spline that has this mean, with its solution.
+def _with_mean(spline: Spline, found: Solution, mass: Floats, mean: Floats) -> Spline:
+    """Move the solution to the best one that has this mean, and return the spline that it solves.
 
     That constraint moves each y in proportion to its variance, so it spares the quiet stretches.
     """
-    layout, pull = nodes.layout, nodes.mass / spline.weights
-    pull /= layout.each(layout.max(pull))
+    nodes, pull = spline.nodes, mass / spline.weights
+    pull /= nodes.each(nodes.max(pull))
     moved = solved(spline._replace(y=pull))
-    lacking = mean - layout.mean(found.levels, nodes.mass)
-    factor = layout.each(
-        lacking / (layout.mean(moved.levels, nodes.mass) + 1e-3 * np.abs(lacking) + 1e-300)
+    lacking = nodes.sum(mass * (nodes.each(mean) - found.levels))
+    factor = nodes.each(
+        lacking / (nodes.sum(mass * moved.levels) + 1e-3 * np.abs(lacking) + 1e-300)
     )
-    return spline._replace(y=spline.y + factor * pull), found._replace(
-        levels=found.levels + factor * moved.levels,
-        slopes=found.slopes + factor * moved.slopes,
-        curvatures=found.curvatures + factor * moved.curvatures,
-    )
+    for values, change in zip(found[:3], moved, strict=False):
+        values += factor * change
+    return spline._replace(y=spline.y + factor * pull)
+
+
+def finish(
+    nodes: Nodes, adapted: Adapted, mean: Floats, limits: Limits, smoothness: float, shape: int
+) -> Solution:
+    """Return the curves that have this mean over the cells, and lie between the limits."""
+    layout, spline = nodes.layout, final_spline(nodes, adapted, smoothness)
+    mean = mean + layout.mean(spline.y - nodes.y, nodes.mass)
+    if shape:
+        spline = _with_mean(spline, found := solved(spline), nodes.mass, mean)
+        return within_shape(spline, found, nodes, shape, limits)
+    risen: Floats | float = 0.0
+    if smoothness > 1:  # under a stiffer curve the jumps would grow, so they keep their size
+        risen = _risen(final_spline(nodes, adapted))
+        spline = spline._replace(y=spline.y - risen, free=np.zeros_like(spline.free))
+    low, high = (layout.each(limit) - risen for limit in limits)
+    spline, found = _tied(spline, low, high, _STIFF_ROUNDS if smoothness > 1 else _ROUNDS)
+    found.levels[:] += risen
+    _with_mean(spline, found, nodes.mass, mean)
+    return found

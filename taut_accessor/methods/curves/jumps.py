@@ -4,26 +4,32 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, plain_int
 from ...core.compiling import kernel
-from ...core.ragged import SMALL, Ragged
+from ...core.ragged import SMALL
 from ...core.solvers.hulls import hull_knots
 from ...core.solvers.tube import Pinned, Tube, write_pieces
+from .estimate import Cells
 
-_PENALTY, _LEAST_STEP = 2.9, 1.3  # of the string, in standard errors of a cell
+#: In standard errors of a cell: the string's penalty, its least step, and one that is plain.
+_PENALTY, _LEAST_STEP, _PLAIN = 2.9, 1.3, 2.2
 _DOMINANCE = 1.3  # a step must be this many times the sum of the two on either side
 _BESIDE = np.array([-2, -1, 1, 2])[:, None]
 
 
-def propose_jumps(
-    layout: Ragged, x: Floats, y: Floats, error: Floats, span: Ints
-) -> tuple[Ints, Floats]:
-    """Return the cells after which to try a jump, and its size. Two within a `span` cancel."""
-    unit = np.maximum(error, layout.before(error))
-    string, longest = np.empty(layout.size), layout.sizes.max()
+def propose_jumps(cells: Cells, variance: Floats, span: Ints) -> tuple[Ints, Floats]:
+    """Return the cells after which to try a jump, and y without the plain ones among those.
+
+    Two jumps within a `span` of cells cancel each other.
+    """
+    layout, x, y, _ = cells
+    unit = np.sqrt(np.maximum(variance, layout.before(variance)))
+    string, longest = np.empty(layout.size), layout.longest
     radius, knots = np.full(longest + 1, _PENALTY), np.empty(longest, np.int64)
     _strings(layout.cumsum(layout.steps(y) / unit), layout.offsets, radius, knots, string)
 
     steps = layout.steps(string)
     at = (np.abs(steps) > _LEAST_STEP).nonzero()[0]  # the first cell after each step
+    if not len(at):
+        return at, y
     series = layout.series_of(at)
     lasts = (at - layout.firsts[series] > 2) & (layout.lasts[series] - at > 1)
     at, series = at[lasts], series[lasts]
@@ -37,7 +43,11 @@ def propose_jumps(
     lasts[1:] &= ~is_near
     lasts[:-1] &= ~is_near
     at = at[lasts]
-    return at - 1, steps[at] * unit[at]
+    if not len(plain := at[np.abs(steps[at]) > _PLAIN]):
+        return at - 1, y
+    heights = np.zeros(layout.size)
+    heights[plain] = steps[plain] * unit[plain]
+    return at - 1, y - layout.cumsum(heights)
 
 
 @kernel(small=SMALL)

@@ -19,8 +19,9 @@ from .problem import Counted, Problem, Target
 _PULL, _MOST_PULL = 0.3, 0.1
 _REACH = 0.4  # spreads on each side of the curve, over which the scores' slope is measured
 _LEAST_SLOPE = 0.1  # over the scores' size, so that a step stays short where no rows lie near
-_NEARBY = 8.0  # rows beyond the quantile on each side, over which the spread is averaged
-_LEAST_SPREAD = 0.02  # of its mean in the series
+_NEARBY = 16.0  # rows beyond the quantile on each side, over which the spread is averaged
+_LEAST_ROOT = 0.15  # of its mean in the series
+_SPREAD_PER_ROOT = 1.18  # the mean size of normal values, over their squared mean root
 _FURTHEST, _HALVINGS = 8.0, 16  # the inverse hyperbolic sine of the largest shift, in spreads
 _DEEPEST, _HIGHEST = 10.0, 3.0  # spreads: the most that a row counts under and over an envelope
 #: An outer quantile keeps its distance from the centre over a span in which so many rows lie beyond
@@ -119,11 +120,20 @@ def _in_cells(problem: Problem, values: Floats) -> Floats:
     return pool_ties(values, problem.part.sample.weights, problem.part.sample.starts).mean
 
 
+def _root_spread(problem: Problem, loss: Loss, curve: Floats, last: bool = False) -> Estimate:
+    """Return the curve of the roots of the residuals' sizes, which are about as noisy anywhere."""
+    layout = problem.layout
+    roots = _in_cells(problem, np.sqrt(_sizes(problem, loss, curve)))
+    limits = _LEAST_ROOT * layout.mean(roots), layout.max(roots)
+    if problem.adapts:
+        return problem.fit(Target(roots, Counted.ALL, limits, span=_SPREAD_SPAN), last)
+    means = layout.nearby(roots, _NEARBY / loss.breakdown * layout.sizes / problem.rows.sizes)
+    return Estimate(np.maximum(means, layout.each(limits[0])))
+
+
 def _about(problem: Problem, loss: Loss, curve: Floats) -> _Residuals:
-    rows, sizes = problem.rows, _sizes(problem, loss, curve)
-    spread = rows.nearby(sizes, 2 * _NEARBY / loss.breakdown)
-    spread = np.maximum(spread, rows.each(_LEAST_SPREAD * rows.mean(sizes)))
-    return _Residuals(problem, loss, curve, _in_cells(problem, spread))
+    roots = _root_spread(problem, loss, curve).values
+    return _Residuals(problem, loss, curve, _SPREAD_PER_ROOT * roots * roots)
 
 
 def _start(problem: Problem, limits: Limits) -> Floats:
@@ -139,24 +149,34 @@ def _unlimited(problem: Problem) -> Limits:
     return np.full(problem.layout.count, -np.inf), np.full(problem.layout.count, np.inf)
 
 
-def _by_newton(problem: Problem, loss: Loss, curve: Floats, limits: Limits) -> Estimate:
+def _last_step(residuals: _Residuals, limits: Limits) -> Estimate:
+    steps, noise = residuals.newton_step()
+    return residuals.problem.fit(
+        Target(residuals.curve + steps, Counted.SCORES, limits, noise), True
+    )
+
+
+def _by_newton(residuals: _Residuals, limits: Limits) -> Estimate:
     """Add the scaled scores to the curve and smooth the result, several times."""
-    residuals = _about(problem, loss, curve)
-    curve = curve + residuals.balancing(residuals.spread) * residuals.spread
-    for _ in range(problem.newton_steps - problem.adapts):
-        steps, noise = _about(problem, loss, curve).newton_step()
+    problem, loss, curve, spread = residuals
+    curve = curve + residuals.balancing(spread) * spread
+    for step in range(problem.newton_steps):
+        residuals = _about(problem, loss, curve) if step == 1 else residuals._replace(curve=curve)
+        if step == problem.newton_steps - 1:
+            break
+        steps, noise = residuals.newton_step()
         found = problem.fit(Target(curve + steps, Counted.SCORES, _unlimited(problem), noise))
-        curve += DAMPING * (found.values - curve)
-    steps, noise = _about(problem, loss, curve).newton_step()
-    return problem.fit(Target(curve + steps, Counted.SCORES, limits, noise), last=True)
+        curve = curve + DAMPING * (found.values - curve)
+    return _last_step(residuals, limits)
 
 
-def _along_envelope(problem: Problem, loss: Loss, start: Floats, limits: Limits) -> Target:
+def _along_envelope(residuals: _Residuals, limits: Limits) -> Target:
     """Return the means without the dips that an outer quantile ignores.
 
     Dips may be too many to pass for spikes, as clouds are in a satellite's record.
     """
-    side, spread, sample = loss.envelope(), _about(problem, loss, start).spread, problem.part.sample
+    problem, loss, start, spread = residuals
+    side, sample = loss.envelope(), problem.part.sample
     heights = (side * (sample.mean - start)).clip(-_DEEPEST * spread, _HIGHEST * spread)
     fill_dips(heights, NO_FLOATS, problem.layout.offsets, filled := np.empty(len(start)))
     return Target(start + side * filled, Counted.ALL, limits)
@@ -168,65 +188,53 @@ def _slopes(problem: Problem, values: Floats) -> Floats:
     return (layout.after(values) - layout.before(values)) / width
 
 
-def _by_location_and_scale(problem: Problem, loss: Loss, start: Floats, limits: Limits) -> Estimate:
-    """Fit an outer quantile as centre + spread × distance, of which the last changes slowly.
+def _by_location_and_scale(about_start: _Residuals, limits: Limits) -> Estimate:
+    """Fit an outer quantile as centre + spread × multiple, of which the last changes slowly.
 
     Its scores say so little that windows which rested on them would lose plain features.
     """
-    layout, last = problem.layout, not problem.options.shape
-    centre = problem.fit(_along_envelope(problem, loss, start, limits), last)
-    sizes = _in_cells(problem, _sizes(problem, loss, centre.values))
-    least = _LEAST_SPREAD * layout.mean(sizes)
-    bounds = least, layout.max(sizes)
-    spread = problem.fit(Target(sizes, Counted.ALL, bounds, span=_SPREAD_SPAN), last)
-    unit = np.where(spread.values > 0, spread.values, np.inf)
+    problem, loss = about_start[:2]
+    last, span = not problem.options.shape, int(min(_EXCEEDANCES / loss.breakdown, 1e9))
+    centre = problem.fit(_along_envelope(about_start, limits), last)
+    root = _root_spread(problem, loss, centre.values, last)
+    spread = _SPREAD_PER_ROOT * np.square(root.values)
+    residuals = _Residuals(problem, loss, centre.values, spread)
+    multiple, unit = residuals.balancing(spread), np.where(spread > 0, spread, np.inf)
+    for left in reversed(range(problem.newton_steps)):
+        steps, noise = residuals._replace(curve=centre.values + multiple * spread).newton_step()
+        working, noise = multiple + steps / unit, noise / unit
+        target = Target(working, Counted.SCORES, _unlimited(problem), noise, span)
+        found = problem.fit(target, last and not left)
+        multiple = multiple + DAMPING * (found.values - multiple)
 
-    residuals = _Residuals(problem, loss, centre.values, spread.values)
-    multiple = residuals.balancing(spread.values)
-    for step in range(problem.newton_steps):
-        residuals = residuals._replace(curve=centre.values + multiple * spread.values)
-        steps, noise = residuals.newton_step()
-        span = int(min(_EXCEEDANCES / loss.breakdown, 1e9))
-        target = Target(multiple + steps / unit, Counted.SCORES, _unlimited(problem), noise / unit)
-        distance = problem.fit(
-            target._replace(span=span), last and step == problem.newton_steps - 1
+    offset = spread * found.values
+    if not last:
+        return _last_step(residuals._replace(curve=centre.values + offset), limits)
+    if len(centre.curvature):  # the median leaves out any jump
+        centre.curvature[:] += problem.layout.median_of_five(
+            _slopes(problem, _slopes(problem, offset))
         )
-        multiple = multiple + DAMPING * (distance.values - multiple)
-
-    found = Estimate(centre.values + spread.values * distance.values)
-    if len(centre.curvature):
-        curvature = centre.curvature + distance.values * spread.curvature
-        curvature += 2 * _slopes(problem, distance.values) * _slopes(problem, spread.values)
-        found = found._replace(curvature=curvature + spread.values * distance.curvature)
     if centre.errors.size:
-        errors, of_spread, of_distance = (Errors(*one.errors) for one in (centre, spread, distance))
-        others = np.hypot(
-            distance.values * of_spread.level * of_spread.noise,
-            spread.values * of_distance.level * of_distance.noise,
+        errors, of_root, of_multiple = (Errors(*one.errors) for one in (centre, root, found))
+        by_spread = (
+            2 * _SPREAD_PER_ROOT * root.values * found.values * of_root.level * of_root.noise
         )
-        errors.missed[:] *= errors.noise
-        errors.noise[:] = np.hypot(errors.noise, others / errors.level)
-        errors.missed[:] /= errors.noise
-        found = found._replace(errors=centre.errors)
-    return found
+        others = np.hypot(by_spread, spread * of_multiple.level * of_multiple.noise)
+        factor = np.hypot(1.0, others / errors.level / errors.noise)
+        errors.noise[:] *= factor
+        errors.missed[:] /= factor
+    return centre._replace(values=centre.values + offset)
 
 
 def fit_robustly(problem: Problem, loss: Loss) -> Estimate:
     """Fit a curve at which the scores of the rows sum to zero."""
     layout, limits = problem.layout, _limits(problem, loss)
-    of_data = limits[0] - loss.root, limits[1] - loss.root
-    start = _start(problem, of_data)
-    if loss.envelope() and problem.adapts:
-        found = _by_location_and_scale(problem, loss, start, limits)
-        if problem.options.shape:
-            steps, noise = _about(problem, loss, found.values).newton_step()
-            target = Target(found.values + steps, Counted.SCORES, limits, noise)
-            found = problem.fit(target, last=True)
-    else:
-        found = _by_newton(problem, loss, start + loss.root, limits)
+    start = _start(problem, (limits[0] - loss.root, limits[1] - loss.root))
+    residuals = _about(problem, loss, start + loss.root)
+    fit = _by_location_and_scale if loss.envelope() and problem.adapts else _by_newton
+    found = fit(residuals, limits)
 
-    # A constant keeps the curve's shape and smoothness.
-    residuals = _about(problem, loss, found.values)
-    direction = layout.each(layout.mean(residuals.spread))
-    values = found.values + residuals.balancing(direction, limits) * direction
-    return found._replace(values=values.clip(*map(layout.each, limits)))
+    # Adding a constant keeps the curve's shape and smoothness.
+    direction = layout.each(layout.mean(_in_cells(problem, _sizes(problem, loss, found.values))))
+    shift = residuals._replace(curve=found.values).balancing(direction, limits) * direction
+    return found._replace(values=(found.values + shift).clip(*map(layout.each, limits)))

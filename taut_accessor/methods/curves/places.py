@@ -40,7 +40,7 @@ def place(layout: Ragged, x: Floats, may_bend: bool) -> Places:
     share = np.minimum(middle - first, last - middle) / length
     is_log = may_bend & (share > 1e-30) & (share < _CROWDED)
     end, shift = first, np.zeros(layout.count)
-    if is_log.any():
+    if np.count_nonzero(is_log):
         is_late = last - middle < middle - first
         end = np.where(is_late, last, first)
         shift = np.where(is_late, -length, length) * (share * share / (1 - 2 * share))

@@ -52,8 +52,7 @@ def within_shape(
             on_change=spline.on_change / factor,
         ).take(misses)
         again = constrained(some, guide[at], known, (limits[0][misses], limits[1][misses]))
-        for whole, part in zip(found, again, strict=True):
-            whole[at] = part
+        found.put(at, again)
     return found
 
 

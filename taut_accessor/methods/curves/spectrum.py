@@ -1,6 +1,7 @@
 """Telling noise from movement in the bands, and the windows that this calls for.
 
-The *window* of a spline is half the length of the wave that it halves. Windows are in cells.
+The *window* of a spline is half the length of the wave that it halves. Windows are in cells. The
+tables have a row for each series, and a column for each length of block.
 """
 
 from typing import NamedTuple
@@ -13,13 +14,14 @@ from ...core.ragged import SMALL, Ragged
 from .bands import LENGTHS, STRIDES, Bands, measure_bands
 from .estimate import Cells, Known, ramp
 
-#: Squares count up to so many times their typical size. In normal noise, the fourth power of the
-#: mean fourth root and the clipped mean are these shares of the variance.
-_CLIP, _ROOT_SHARE, _CLIPPED_SHARE = 5.0, 0.457, 0.955
+#: Squares count up to so many times their typical size, which starts from the median of so many.
+#: In normal noise, that median and the clipped mean are these shares of the variance.
+_CLIP, _SAMPLED, _MEDIAN_SHARE, _CLIPPED_SHARE = 5.0, 64, 0.455, 0.955
 _WHITE = 0.82, 3.0  # the range of the first band's noise, which the local scale puts near one
 _CEILING = 2.2  # standard errors by which noise may exceed the power of a longer band
-_WAVES = 70.0  # noise lasts for blocks of at most the series' length over this
-_SURE = 0.5  # standard errors that are taken off a band's power before it counts as noise
+#: Noise lasts for blocks of up to so many cells in a series of a thousand. That length grows with
+#: this power of the series' own.
+_LASTS, _LASTS_GROWTH = 14.3, 0.84
 #: Noise rises as a power of the block's length. That power is this much, plus so much for each
 #: factor e by which the third band exceeds the first. So what is white at first stays white.
 _LEAST_RISE, _RISE_PER_LOG = 0.3, 3.1
@@ -30,9 +32,10 @@ _MOST_CORRELATION = 1.5  # the most that it adds to the caution
 #: above it. It counts in part from this share of that, in logs.
 _MOVING, _MOVING_ERRORS, _MOVING_PART = 2.2, 2.4, 0.86
 #: Even what passes for noise moves if it holds this share of the variance, has this multiple of the
-#: power of white noise, and fits into the series as at most so many blocks.
-_HOLDS, _OVER_WHITE, _MOST_BLOCKS = 0.33, 4.4, 110.0
-_FEWEST_BLOCKS = 6.4  # in the series; fewer make a feature of it, not a wave
+#: power of white noise, and is no shorter than this share of the series. It counts in part from
+#: the last share of those.
+_HOLDS, _OVER_WHITE, _SLOW, _PLAIN_PART = 0.33, 4.4, 1 / 110, 0.6
+_FEWEST_BLOCKS = 4.0, 6.4  # in the series; fewer make a feature of it, not a wave
 _WAVE_WINDOW = 1.3  # in blocks: the longest window that follows a band that moves
 _LONGEST, _FIRST_LONGEST = 6.0, 0.11  # series: the longest window, and the longest to start from
 
@@ -41,12 +44,15 @@ _LONGEST, _FIRST_LONGEST = 6.0, 0.11  # series: the longest window, and the long
 _STANDS_OUT, _PER_LOG, _IN_PART = 6.3, 3.9, 0.46
 _FIRST_WINDOW = 0.4  # in blocks: the window with which the search starts there
 
+_LOG_WHITE = np.log(_WHITE)
+_LOG_STEPS = np.diff(np.log(LENGTHS), prepend=0.0)
+
 
 class Spectrum(NamedTuple):
     """What the bands say."""
 
-    #: A row for each series, and a column for each length: how many times more the mean of such a
-    #: block varies by noise than it would in white noise of the local scale.
+    #: A table of how many times more the mean of a block varies by noise than it would in white
+    #: noise of the local scale.
     noise: Floats
     #: For each series, 1 in white normal noise and more in correlated or heavy-tailed noise, which
     #: makes features of its own more often than its variance suggests.
@@ -57,51 +63,46 @@ class Spectrum(NamedTuple):
 
 def _typical(layout: Ragged, squares: Floats) -> Floats:
     """Return the variance of normal values with these squares, of which a few may be wild."""
-    power = np.square(np.square(layout.mean(np.sqrt(np.sqrt(squares))))) / _ROOT_SHARE
-    for _ in range(2):
-        power = layout.clipped_mean(squares, _CLIP * power) / _CLIPPED_SHARE
-    return power + 1e-6
+    caps = layout.quantile(squares, 0.5, _SAMPLED) * (_CLIP / _MEDIAN_SHARE)
+    caps = layout.clipped_mean(squares, caps) * (_CLIP / _CLIPPED_SHARE)
+    return layout.clipped_mean(squares, caps) / _CLIPPED_SHARE + 1e-6
 
 
-def _noise(power: Floats, error: Floats, n: Ints, span: Ints) -> Floats:
+def _log_noise(logs: Floats, error: Floats, n: Floats, span: Ints) -> Floats:
     """Return the log power of the noise, given those of the bands and their standard errors.
 
-    The noise has no bump, rises no faster than it begins to, and stops rising in long blocks.
+    The noise has no bump, stops rising in long blocks, and rises no faster than it begins to.
     """
-    lengths = LENGTHS[: power.shape[1]]
-    ceiling = np.minimum.accumulate((power + _CEILING * error)[:, ::-1], axis=1)[:, ::-1]
-    white = np.minimum(np.maximum(np.minimum(power, ceiling)[:, :1], _LOG_WHITE[0]), _LOG_WHITE[1])
-    is_within = 2 * lengths <= span
-    shown = np.minimum(power - _SURE * error * ~is_within, ceiling)
-    counts = np.maximum(1 - ramp(lengths * _WAVES / n, 1.0, 1.5), is_within) * (4 * lengths <= n)
-    shown = np.where(counts > 0, shown + np.log(counts), -np.inf)
-    shown[:, :1] = white
+    lengths = LENGTHS[: logs.shape[1]]
+    ceiling = np.minimum.accumulate((logs + _CEILING * error)[:, ::-1], axis=1)[:, ::-1]
+    is_within = lengths <= 0.5 * span
+    lasting = _LASTS * np.exp(_LASTS_GROWTH * np.log(n / 1000))
+    counts = np.maximum(ramp(lengths / lasting, 1.5, 1.0), is_within)
+    counts[:, 0] = 1.0
+    shown = np.minimum(logs, ceiling) + np.log(counts)
+    shown[:, 0] = np.minimum(np.maximum(shown[:, 0], _LOG_WHITE[0]), _LOG_WHITE[1])
     plateau = np.maximum.accumulate(shown, axis=1)
 
-    rise = _LEAST_RISE + _RISE_PER_LOG * (power[:, 2:3] - power[:, :1])
-    rise = np.where(is_within, 2.0, np.minimum(np.maximum(rise, 0.0), 2.0))
-    allowed = (rise * _LOG_STEPS[: len(lengths)]).cumsum(axis=1)
+    rise = np.minimum(_LEAST_RISE + _RISE_PER_LOG * (logs[:, 2:3] - logs[:, :1]), 2.0)
+    steps = _LOG_STEPS[: len(lengths)] * (4 * lengths <= n)
+    allowed = (np.maximum(rise, 2.0 * is_within) * steps).cumsum(axis=1)
     return np.minimum.accumulate(plateau - allowed, axis=1) + allowed
 
 
-_LOG_WHITE = np.log(_WHITE)
-_LOG_STEPS = np.diff(np.log(LENGTHS), prepend=0.0)
-
-
-def _longest(own: Floats, noise: Floats, error: Floats, n: Ints, total: Floats) -> Floats:
+def _longest(own: Floats, noise: Floats, error: Floats, n: Floats, total: Floats) -> Floats:
     """Return the window that follows the quickest band which moves all along its series.
 
-    Without this limit, a season would be followed in some of its cycles and not in others.
+    Without this limit, a season would be followed in some of its cycles and not in others. `total`
+    is the variance of the series, in the unit of the bands.
     """
     lengths = LENGTHS[: own.shape[1]]
-    needed = np.maximum(np.log(_MOVING), _MOVING_ERRORS * error)
-    over_noise = ramp(np.log(own / noise), _MOVING_PART * needed, needed)
-    plain = ramp(own / lengths / total, 0.6 * _HOLDS, _HOLDS)
-    plain *= ramp(own / noise[:, :1], 0.6 * _OVER_WHITE, _OVER_WHITE)
-    plain *= 1 - ramp(n / lengths, _MOST_BLOCKS, 1.5 * _MOST_BLOCKS)
-    belief = np.maximum(over_noise, plain) * ramp(n / lengths, 4.0, _FEWEST_BLOCKS)
-    windows = _WAVE_WINDOW * lengths / (belief * belief + 1e-300)
-    return np.minimum(windows[:, 2:].min(axis=1), _LONGEST * n[:, 0])
+    blocks, needed = n / lengths, np.maximum(np.log(_MOVING), _MOVING_ERRORS * error)
+    over_noise = ramp(np.log(own / noise) / needed, _MOVING_PART, 1.0)
+    plain = np.minimum(own / lengths / (_HOLDS * total), own / (_OVER_WHITE * noise[:, :1]))
+    plain = ramp(np.minimum(plain, 1 / _SLOW / blocks), _PLAIN_PART, 1.0)
+    belief = np.maximum(over_noise, plain) * ramp(blocks, *_FEWEST_BLOCKS)
+    windows = _WAVE_WINDOW * lengths / (belief * belief)
+    return np.minimum(np.minimum.reduce(windows[:, 2:], axis=1), _LONGEST * n[:, 0])
 
 
 def _first_windows(layout: Ragged, bands: Bands, noise: Floats, longest: Floats) -> Floats:
@@ -110,46 +111,55 @@ def _first_windows(layout: Ragged, bands: Bands, noise: Floats, longest: Floats)
     lengths = LENGTHS[bands.level]
     bound = noise * (_STANDS_OUT + _PER_LOG * np.log(layout.sizes[bands.series] / lengths))
     bound[_FIRST_WINDOW * lengths >= first[bands.series]] = np.inf
-    large = (bands.squares > bands.layout.each(_IN_PART * bound)).nonzero()[0]
-    band = bands.layout.series_of(large)
-    belief = ramp(bands.squares[large] / bound[band], _IN_PART, 1.0)
-    starts = (large - bands.layout.firsts[band]) * STRIDES[bands.level][band]
-    starts += layout.firsts[bands.series][band]
-    ends = starts + 4 * lengths[band]
-    is_last = large == bands.layout.lasts[band]
-    ends[is_last] = layout.offsets[bands.series[band[is_last]] + 1]
     windows = layout.each(first)
-    _lower_ranges(windows, starts, ends, _FIRST_WINDOW * lengths[band] / (belief * belief + 1e-9))
+    large = (bands.squares > bands.layout.each(_IN_PART * bound)).nonzero()[0]
+    if len(large):
+        band = bands.layout.series_of(large)
+        series, length = bands.series[band], lengths[band]
+        starts = (large - bands.layout.firsts[band]) * STRIDES[bands.level[band]]
+        starts += layout.firsts[series]
+        is_last = large == bands.layout.lasts[band]
+        ends = np.where(is_last, layout.offsets[1:][series], starts + 4 * length)
+        belief = ramp(bands.squares[large] / bound[band], _IN_PART, 1.0)
+        _lower_ranges(windows, starts, ends, _FIRST_WINDOW * length / (belief * belief))
     return windows
 
 
-def read_spectrum(cells: Cells, variance: Floats, known: Known, white: bool) -> Spectrum:
-    """Measure the bands, given each cell's variance and whether the noise is said to be white."""
-    layout, bands = cells.layout, measure_bands(cells, variance)
-    n, doubt = layout.sizes[:, None], 1 - known.belief[:, None]
-    lengths = LENGTHS[: max(bands.level.max() + 1, 3)]
-    exists = 4 * lengths <= n
-    typical, counts = _typical(bands.layout, bands.squares), exists.sum(axis=1)
-    at = (counts.cumsum() - counts)[:, None] + np.minimum(
-        np.arange(len(lengths) + 2), counts[:, None] - 1
-    )
-    power, later = typical[at[:, :-2]], typical[at[:, 2:]]
-    own = np.maximum(power - _SPILL * later, 1e-6)
-    error = np.where(exists, np.sqrt(5 * lengths / np.maximum(n - 3 * lengths, 1) + 0.002), 1e3)
+def read_spectrum(
+    cells: Cells, level: Floats, variance: Floats, known: Known, white: bool
+) -> Spectrum:
+    """Measure the bands, given each cell's variance and whether the noise is said to be white.
 
-    logs = _noise(np.log(power), error, n, known.span[:, None])
-    noise = np.exp(doubt * (logs[:, :1] + 0 * logs if white else logs))
-    doubt = doubt[:, 0] * (not white)
-    floor = np.maximum(typical, _WHITE[0])
-    tails = (bands.layout.clipped_mean(bands.squares, 5 * _CLIP * floor) / floor)[at[:, 1]]
-    tails = np.maximum(tails, 1.0)
-    correlation = np.minimum(np.maximum(own[:, 2] / floor[at[:, 0]], 1.0), _MOST_CORRELATION)
+    A jump has power in every band, and so has taking off a false one. So each square is the smaller
+    of that of y and that of `level`, which is y without its likely jumps.
+    """
+    layout, bands = cells.layout, measure_bands(cells, variance, level)
+    n, doubt = layout.sizes[:, None] * 1.0, 1 - known.belief
+    last = bands.level[bands.of_series.lasts][:, None]
+    columns = np.arange(bands.of_series.longest + 4)  # the tables end with two flat ones
+    at = bands.of_series.firsts[:, None] + np.minimum(columns, last)
+    typical = _typical(bands.layout, bands.squares)
+    power = typical[at[:, :-2]]
+    own = np.maximum(power - _SPILL * typical[at[:, 2:]], 1e-6)
+    blocks = n / LENGTHS[: len(columns) - 2]
+    error = np.where(blocks >= 4, np.sqrt(5 / (blocks - 3) + 0.002), 1e3)  # of the log power
+
+    logs = _log_noise(np.log(power), error, n, known.span[:, None])
+    if white:
+        logs[:] = logs[:, :1]
+    noise = np.exp(doubt[:, None] * logs)
+    doubt *= not white
+
+    typical = np.maximum(typical, _WHITE[0])
+    tails = bands.layout.clipped_mean(bands.squares, _CLIP * _CLIP * typical) / typical
+    tails = np.maximum(tails[at[:, 1]], 1.0)
+    correlation = np.minimum(np.maximum(own[:, 2] / typical[at[:, 0]], 1.0), _MOST_CORRELATION)
     caution = np.exp(doubt * np.log(correlation * np.sqrt(tails)))
 
     centred = cells.y - layout.each(layout.mean(cells.y, cells.mass))
     total = layout.sum(cells.mass * centred * centred) / layout.sum(cells.mass * variance)
-    longest = _longest(own, noise, error, n, np.where(doubt > 0, total + 1e-300, np.inf)[:, None])
-    of_bands = (noise * np.square(tails)[:, None])[bands.series, bands.level]
+    longest = _longest(own, noise, error, n, ((total + 1e-300) / (doubt > 0))[:, None])
+    of_bands = noise[bands.series, bands.level] * np.square(tails)[bands.series]
     return Spectrum(noise, caution, longest, _first_windows(layout, bands, of_bands, longest))
 
 

@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ints
+from ...core.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ...core.ragged import Ragged
+from .rounding import DUST
 
 FEWEST = 4  #: cells in a series
 
 _LIMIT = 3.5  # standard errors from the median of five; normal noise passes it once in 2,000 cells
 _BY_SLOPE = 1.5  # steps of that median, which are allowed as well
+_BY_STEPS = 3.0  # usual steps of the other cells, which a gross error passes too
 _TAIL = 0.5  # of the limit: the cells beyond it show how long the tail is
 #: A gap is so many times the mean spacing below it; a power law has one with the chance e⁻⁵.
-_GAP = 5.0
+_GAP, _WIDE = 4.5, 1.5
 _PRIOR, _NORMAL_SPACING = 3.0, 0.25  # that mean starts from so many spacings of a normal tail
 #: Errors are rare if they are at most this share of the cells, or so many and at most the second.
 _RARE, _FEW, _FEW_SHARE = 0.01, 4, 0.04
@@ -33,6 +35,9 @@ class Spikes(NamedTuple):
     cells: Ints
     tame: Floats  #: their values when drawn in; the further out one lies, the less of it is left
     gross: Flags
+
+
+_NONE = Spikes(NO_INTS, NO_FLOATS, np.zeros(0, np.bool_))
 
 
 def bridged(layout: Ragged, x: Floats, y: Floats, at: Ints) -> Floats:
@@ -53,7 +58,8 @@ def fill_values(layout: Ragged, y: Floats) -> Flags:
     """Flag the rows that hold a code, such as -9999: one value that is remote from all others."""
     low, high = layout.min(y), layout.max(y)
     found = np.zeros(layout.size, np.bool_)
-    if not (may_have := layout.max(np.abs(layout.steps(y))) > 0.9 * (high - low)).any():
+    may_have = layout.max(np.abs(layout.steps(y))) > 0.9 * (high - low)
+    if not np.count_nonzero(may_have):
         return found
     some, at = layout.take(may_have)
     for side, extreme in ((1, high), (-1, -low)):
@@ -97,7 +103,8 @@ def _above_a_gap(series: Ints, scores: Floats, most: Floats) -> Flags:
     spacings = rank * (logs - lower)
     below = tails.each(tails.sum(spacings)) - tails.cumsum(spacings)
     usual = (below + _PRIOR * _NORMAL_SPACING) / (tails.each(tails.sizes) - rank + _PRIOR)
-    is_gap = (spacings > _GAP * usual) & (rank <= most[series])
+    is_gap = spacings > (_GAP + 2 * np.log(rank)) * usual
+    is_gap &= (logs - lower > np.log(_WIDE)) & (rank <= most[series])
     flags = np.empty(len(order), np.bool_)
     flags[order] = rank <= tails.each(tails.max(rank * is_gap))
     return flags
@@ -107,16 +114,19 @@ def find_spikes(layout: Ragged, x: Floats, y: Floats, error: Floats) -> Spikes:
     """Return the spikes, given the standard error of each cell."""
     middle = layout.median_of_five(y)
     distance = np.abs(y - middle)
+    error = np.maximum(error, layout.each(DUST * layout.max(distance)))
     at = (distance > _TAIL * _LIMIT * error).nonzero()[0]
+    if not np.count_nonzero(distance[at] > _LIMIT * error[at]):
+        return _NONE
     limits = _limits(layout, y, middle, error, at)
     scores = distance[at] / limits
-    if not (is_spike := scores > 1).any():
-        return Spikes(at[:0], y[:0], np.zeros(0, np.bool_))
+    if not np.count_nonzero(is_spike := scores > 1):
+        return _NONE
     series, n = layout.series_of(at), layout.sizes
 
     cells = at[is_spike]
     expected = bridged(layout, x, y, cells)
-    tame = expected + (y[cells] - expected) / scores[is_spike] / scores[is_spike]
+    tame = expected + (y[cells] - expected) * np.square(np.square(1 / scores[is_spike]))
     rest = y.copy()
     rest[cells] = tame
     spread = layout.sum(np.abs(rest - layout.each(layout.mean(rest))))
@@ -124,8 +134,12 @@ def find_spikes(layout: Ragged, x: Floats, y: Floats, error: Floats) -> Spikes:
     rare = np.maximum(np.maximum(_RARE * n, np.minimum(_FEW_SHARE * n, _FEW)), 1.0)
     most = np.where(dominate, rare, np.maximum(rare, _MOST * n))
 
-    # A cell is not gross merely because it lies in a quiet stretch.
-    scores = distance[at] / np.maximum(limits, _LIMIT * layout.mean(error)[series])
+    # A cell is not gross merely because it lies in a quiet stretch, or in a run of equal values.
+    steps = np.abs(layout.steps(y))
+    steps[cells] = steps[np.minimum(cells + 1, layout.size - 1)] = 0.0
+    moves = layout.sum(steps > layout.each(DUST * (layout.max(rest) - layout.min(rest))))
+    usual = layout.sum(steps) / np.maximum(moves, 1)
+    scores = distance[at] / np.maximum(limits, _BY_STEPS * usual[series])
     gross, in_tail = np.zeros(len(at), np.bool_), scores > _TAIL
     if in_tail.any():
         gross[in_tail] = _above_a_gap(series[in_tail], scores[in_tail], most)
