@@ -4,7 +4,6 @@ Each operation does the same arithmetic on a series wherever it lies in a batch,
 is written with them gives the same bits for a series alone, in any batch and on any thread.
 """
 
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -38,7 +37,7 @@ class Ragged:
         sizes.cumsum(out=offsets[1:])
         return cls(offsets)
 
-    @cached_property
+    @property
     def longest(self) -> int:
         """The length of the longest series."""
         return int(self.sizes[self.sizes.argmax()])
@@ -49,7 +48,7 @@ class Ragged:
         """Repeat the entry of each series over its values."""
         return per_series.repeat(self.sizes)
 
-    @cached_property
+    @property
     def positions(self) -> Ints:
         """The place of each value in its series, from 0."""
         return np.arange(self.size) - self.each(self.firsts)

@@ -82,7 +82,7 @@ class Part(NamedTuple):
 
     def take(self, chosen: Flags) -> tuple["Part", Any]:
         """Return the chosen series, and an index for their cells."""
-        if chosen.all():
+        if np.count_nonzero(chosen) == len(chosen):
             return self, slice(None)
         y, weights, starts, mean, mass = self.sample
         cells, rows = self.per_cell(chosen), self.by_row.per_cell(chosen)

@@ -8,7 +8,7 @@ at its *nodes*, and may jump in the *free* gaps between them. The λ may vary al
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..compiling import helper, kernel
 from ..ragged import SMALL, Ragged
 from .chain import Chain, Observations, Posterior, assess, solve_chain
 
-_WORK = 11  # numbers that the solver keeps for each node
+Work = tuple[Floats, Floats, Floats, Floats, Floats]
 
 
 class Spline(NamedTuple):
@@ -67,66 +67,59 @@ def assessed(spline: Spline) -> Solution:
     return _run(spline, True)
 
 
-def new_work(nodes: Ragged) -> Floats:
+def new_work(nodes: Ragged) -> Work:
     """Return work space for `chain_on`."""
-    return np.empty(_WORK * (nodes.longest + 1))
+    most = nodes.longest + 3
+    return np.empty(most), np.empty(most), np.empty((most, 5)), np.empty((most, 4)), np.empty(6)
 
 
 def _run(spline: Spline, assessing: bool) -> Solution:
-    out, work = np.zeros((len(Solution._fields), len(spline.x))), new_work(spline.nodes)
-    _solve_each(spline[1:], spline.nodes.offsets, assessing, work, out)
+    out = tuple(np.zeros((len(Solution._fields), len(spline.x))))
+    _solve_each(spline[1:], spline.nodes.offsets, assessing, new_work(spline.nodes), out)
     return Solution(*out)
 
 
 @helper
-def chain_on(arrays: tuple[Floats, ...], a: int, b: int, work: Floats, out: Floats) -> Chain:
+def chain_on(arrays: Any, a: int, b: int, work: Work, out: tuple[Floats, ...]) -> Chain:
     """Return the chain on nodes a to b - 1 of a `Spline`'s arrays, to be solved into `out`."""
-    x, m = arrays[0][a:b], b - a
-    on_curvature, on_change = arrays[5][a:b], arrays[6][a:b]
-    chain = Chain(
-        gaps=work[: m + 1],
-        stiffness=out[7][a:b],
-        slope_penalty=arrays[4][a:b],
-        curvature_penalty=work[m + 1 : 2 * m + 1],
-        free=arrays[3][a:b],  # type: ignore[arg-type]
-        levels=out[0][a:b],
-        slopes=out[1][a:b],
-        curvatures=out[2][a:b],
-        innovations=out[8][a:b],
-        gains=work[2 * m + 1 : 7 * m + 1].reshape(m, 5),
-        restarts=work[7 * m + 1 : 11 * m + 1].reshape(m, 4),
-        first_cost=work[11 * m + 1 : 11 * m + 7],
-    )
-    for i in range(m + 1):
-        chain.gaps[i] = x[min(i + 1, m - 1)] - x[min(i, m - 2)]
+    x, _, _, free, on_slope, on_curvature, on_change = arrays
+    gaps, penalty, gains, restarts, cost = work
+    stiffness, m = out[7][a:b], b - a
+    for i in range(m + 2):
+        gaps[i] = x[min(a + i + 1, b - 1)] - x[min(a + i, b - 2)]
     for i in range(m):  # the chain's curvature i lies at node i + 1, and its innovation after that
-        two, three = min(i + 1, m - 1), min(i + 2, m - 1)
-        span = chain.gaps[i] + chain.gaps[i + 1]
-        chain.curvature_penalty[i] = 0.5 * span * on_curvature[two] if i < m - 2 else 0.0
-        span += chain.gaps[min(i + 2, m)]
-        chain.stiffness[i] = 3 * math.sqrt(on_change[two]) * math.sqrt(on_change[three]) / span
-    return chain
+        two, three, span = min(a + i + 1, b - 1), min(a + i + 2, b - 1), gaps[i] + gaps[i + 1]
+        penalty[i] = 0.5 * span * on_curvature[two] * (i < m - 2)
+        stiffness[i] = 3 * math.sqrt(on_change[two] * on_change[three]) / (span + gaps[i + 2])
+    levels, slopes, bends, changes = out[0][a:b], out[1][a:b], out[2][a:b], out[8][a:b]
+    return Chain(
+        gaps, stiffness, on_slope[a:b], penalty, free[a:b],
+        levels, slopes, bends, changes, gains, restarts, cost,
+    )  # fmt: skip
 
 
 @kernel(small=SMALL)
 def _solve_each(
-    arrays: tuple[Floats, ...], offsets: Ints, assessing: bool, work: Floats, out: Floats
+    arrays: Any, offsets: Ints, assessing: bool, work: Work, out: tuple[Floats, ...]
 ) -> None:
+    """After each solve, move what lies between the nodes to them."""
+    gaps, edf = work[0], work[1]
+    curvature, slope, bend, freedom, roughness = out[2], out[4], out[5], out[7], out[8]
     for s in range(len(offsets) - 1):
         a, b = offsets[s], offsets[s + 1]
-        m, chain = b - a, chain_on(arrays, a, b, work, out)
+        chain = chain_on(arrays, a, b, work, out)
         solve_chain(chain, Observations(arrays[1][a:b], arrays[2][a:b]))
-        level, slope, bend = out[3][a:b], out[4][a:b], out[5][a:b]
-        freedom, roughness, edf = chain.stiffness, chain.innovations, chain.curvature_penalty
         if assessing:
-            assess(chain, Posterior(edf, slope, out[6][a:b], level, bend))
-        for i in range(m if assessing else 0):
-            slope[i] /= square(chain.gaps[i])
-            roughness[i] = 0.5 * chain.stiffness[i] * square(chain.innovations[i]) * (i < m - 3)
-            freedom[i] = 0.5 * edf[i] if i < m - 3 else 0.0
-        for i in range(m - 1, -1, -1):  # from the chain's places to the nodes
-            j = min(max(i - 1, 0), m - 3)
-            chain.curvatures[i], bend[i] = chain.curvatures[j], bend[j]
-            freedom[i] = (freedom[i - 1] if i else 0.0) + (freedom[i - 2] if i > 1 else 0.0)
-            freedom[i] += 1e-12
-            roughness[i] = (roughness[i - 1] if i else 0.0) + (roughness[i - 2] if i > 1 else 0.0)
+            assess(chain, Posterior(edf, slope[a:b], out[6][a:b], out[3][a:b], bend[a:b]))
+        half_freedom = half_roughness = 0.0
+        for i in range(b - 1, a - 1, -1):
+            j = min(max(i - 1, a), b - 3)
+            curvature[i], bend[i] = curvature[j], bend[j]
+            slope[i] /= square(gaps[i - a])
+            freedom[i], roughness[i] = half_freedom + 1e-12, half_roughness
+            half_freedom = half_roughness = 0.0
+            if a + 2 <= i < b - 1:  # an innovation lies in the gap before this node
+                half_freedom = 0.5 * edf[i - a - 2]
+                half_roughness = 0.5 * freedom[i - 2] * square(roughness[i - 2])
+            freedom[i] += half_freedom
+            roughness[i] += half_roughness

@@ -52,7 +52,7 @@ class AdaptiveProblem(Problem):
         spline = final_spline(nodes, adapted)
         found = assessed(spline)
         errors = Errors(*(table := at_cells(spline, found, nodes, data.tame)))
-        residuals = data.y - by_cubics(nodes, found.levels, self._places.u)
+        residuals = data.y - by_cubics(nodes, found, self._places.u)
         spans = np.maximum(self.pooling.lengths, self.spans)
         errors.missed[:] = missed(self.layout, residuals, errors, spans)
         rate = np.abs(self._places.rates()[0])
@@ -85,7 +85,7 @@ class AdaptiveProblem(Problem):
         found = finish(nodes, adapted, data.mean, limits, smoothness, shape)
         checkpoint()
 
-        values = each(low) + each(unit) * by_cubics(nodes, found.levels, self._places.u)
+        values = each(low) + each(unit) * by_cubics(nodes, found, self._places.u)
         estimate = Estimate(np.minimum(np.maximum(values, each(lowest)), each(highest)))
         if last and self.wanted.curvature:
             estimate = estimate._replace(curvature=each(unit) * self._curvature(nodes, found))

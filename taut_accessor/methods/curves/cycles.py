@@ -8,7 +8,7 @@ from ...core.ragged import SMALL, Ragged
 
 _PERIODS = np.arange(2, 9)  # in rows
 _FEWEST_CYCLES = 3
-_SEARCHED = 4096  # rows at the middle of a series, in which the period is sought
+_SEARCHED = 2048  # rows at the middle of a series, in which the period is sought
 _OFF_GRID = 0.15  # of the usual gap: months differ by less
 _ON_GRID = 0.9  # the share of the gaps that must be whole multiples of the usual one
 #: The autocorrelation that shows a cycle: in any series, and in standard errors.
@@ -30,8 +30,7 @@ def _autocorrelations(layout: Ragged, slots: Ints, y: Floats) -> Floats:
     """Return a row for each series, of the quick swings. They are bounded, for spikes' sake."""
     swings = y - _cycle_means(layout, slots, y, np.full(layout.count, _PERIODS[-1]))
     sizes = np.abs(swings)
-    dust = 1e-9 * layout.max(sizes)
-    bound = np.maximum(3 * layout.mean(np.sqrt(sizes)) ** 2, dust) + 1e-300
+    bound = 3 * np.square(layout.mean(np.sqrt(sizes))) + 1e-300
     swings /= sizes + layout.each(bound)
     swings -= layout.each(layout.mean(swings))
     sums, pairs = np.zeros((2, layout.count, 2 * _PERIODS[-1] + 1))
@@ -49,11 +48,13 @@ def find_periods(layout: Ragged, x: Floats, y: Floats) -> tuple[Ints, Floats]:
     usual = layout.quantile(layout.steps(x), 0.5)
     slots, fitting = _slots(layout, x, usual)
     correlation = _autocorrelations(layout, slots, y)
+    needed = np.maximum(_LEAST_CORRELATION, _LEAST_ERRORS / np.sqrt(layout.sizes))
+    evidence = np.minimum(correlation[:, 2:9], correlation[:, 4::2])
+    if not np.count_nonzero(evidence > needed[:, None]):
+        return np.ones(layout.count, np.int64), usual
     beside = np.maximum(correlation[:, _PERIODS - 1] * (_PERIODS > 2), correlation[:, _PERIODS + 1])
-    evidence = np.minimum(correlation[:, _PERIODS], correlation[:, 2 * _PERIODS])
     evidence -= _SLOW_SHARE * np.maximum(beside, 0.0)
     evidence *= layout.sizes[:, None] >= _FEWEST_CYCLES * _PERIODS
-    needed = np.maximum(_LEAST_CORRELATION, _LEAST_ERRORS / np.sqrt(layout.sizes))
     is_clear = (evidence.max(axis=1) > needed) & (fitting >= _ON_GRID)
     return np.where(is_clear, _PERIODS[(_SHORTER * evidence).argmax(axis=1)], 1), usual
 

@@ -36,7 +36,7 @@ def _without_fill_values(part: Part, given: Given, longest: int) -> tuple[Part, 
     Else a value such as 1e37 would leave no digits to the other rows.
     """
     rows, (y, weights, starts, _, _) = Ragged(part.row_offsets), part.sample
-    if not (is_fill := fill_values(rows, y)).any():
+    if not np.count_nonzero(is_fill := fill_values(rows, y)):
         return part, given
     _, runs = rows.pool(is_fill != rows.before(is_fill))
     is_brief = is_fill & runs.each(runs.sizes <= longest)
@@ -61,7 +61,7 @@ def _problems(
         (FewCells, sizes < FEWEST),
     ]
     for kind, chosen in kinds if window is None else [(partial(WindowProblem, window), sizes > 0)]:
-        if chosen.any():
+        if np.count_nonzero(chosen):
             some, at = part.take(chosen)
             of_cells = (values[at] if len(values) else values for values in given[:3])
             yield kind, some, Given(*of_cells, given.spans[chosen]), at  # type: ignore[call-arg]
@@ -72,7 +72,7 @@ def _fit(
 ) -> None:
     """Write the curves of some series."""
     offsets, wanted = part.offsets, Wanted(len(out.curvature) > 0, out.errors.size > 0)
-    if not (is_used := part.sizes > 0).all():
+    if np.count_nonzero(is_used := part.sizes > 0) < len(is_used):
         part, given = (
             Part(part.sample, np.unique(offsets)),
             given._replace(spans=given.spans[is_used]),

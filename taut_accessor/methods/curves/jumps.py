@@ -6,7 +6,7 @@ from ...core.arrays import Floats, Ints, plain_int
 from ...core.compiling import kernel
 from ...core.ragged import SMALL
 from ...core.solvers.hulls import hull_knots
-from ...core.solvers.tube import Pinned, Tube, write_pieces
+from ...core.solvers.tube import Pinned, Tube
 from .estimate import Cells
 
 #: In standard errors of a cell: the string's penalty, its least step, and one that is plain.
@@ -22,11 +22,10 @@ def propose_jumps(cells: Cells, variance: Floats, span: Ints) -> tuple[Ints, Flo
     """
     layout, x, y, _ = cells
     unit = np.sqrt(np.maximum(variance, layout.before(variance)))
-    string, longest = np.empty(layout.size), layout.longest
-    radius, knots = np.full(longest + 1, _PENALTY), np.empty(longest, np.int64)
-    _strings(layout.cumsum(layout.steps(y) / unit), layout.offsets, radius, knots, string)
+    steps, longest = np.zeros(layout.size), layout.longest
+    radius, knots = np.full(longest + 1, _PENALTY), np.empty(longest + 1, np.int64)
+    _string_steps(layout.cumsum(layout.steps(y) / unit), layout.offsets, radius, knots, steps)
 
-    steps = layout.steps(string)
     at = (np.abs(steps) > _LEAST_STEP).nonzero()[0]  # the first cell after each step
     if not len(at):
         return at, y
@@ -51,8 +50,18 @@ def propose_jumps(cells: Cells, variance: Floats, span: Ints) -> tuple[Ints, Flo
 
 
 @kernel(small=SMALL)
-def _strings(y: Floats, offsets: Ints, radius: Floats, knots: Ints, out: Floats) -> None:
+def _string_steps(y: Floats, offsets: Ints, radius: Floats, knots: Ints, out: Floats) -> None:
+    """Write each step of the strings at the cell after it. `out` comes as zeros."""
     for s in range(len(offsets) - 1):
-        a, b = offsets[s], offsets[s + 1]
-        tube, span = Tube(y[a:b], y[:0], radius), Pinned(plain_int(0), b - a, 0.0, 0.0)
-        write_pieces(tube, span, knots[: hull_knots(tube, span, knots, plain_int(0))], out[a:b])
+        series = y[offsets[s] : offsets[s + 1]]
+        span = Pinned(plain_int(0), len(series), 0.0, 0.0)
+        count = hull_knots(Tube(series, y[:0], radius), span, knots, plain_int(0))
+        first, enter, level = 0, 0.0, 0.0
+        for j in range(count + 1):
+            last = abs(knots[j]) if j < count else len(series)
+            leave = _PENALTY * (knots[j] / last) if j < count else 0.0
+            total = leave - enter
+            for k in range(first, last):
+                total += series[k]
+            out[offsets[s] + first] = (total / (last - first) - level) * (j > 0)
+            first, enter, level = last, leave, total / (last - first)

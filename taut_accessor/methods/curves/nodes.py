@@ -7,7 +7,8 @@ import numpy as np
 from ...core.arrays import Flags, Floats, Ints
 from ...core.compiling import kernel
 from ...core.ragged import SMALL, Ragged
-from ...core.splines.hermite import cubic_terms, drop_ripples, write_slopes
+from ...core.splines.hermite import drop_ripples
+from ...core.splines.penalised import Solution
 from .estimate import Cells, ramp
 
 #: Nodes to a first window. A long series gets half as many, for speed: the search mostly starts
@@ -72,11 +73,11 @@ def pool_cells(
     )
 
 
-def by_cubics(nodes: Nodes, levels: Floats, x: Floats) -> Floats:
-    """Return the curve at the cells, by cubics that add no extreme."""
-    out, slopes = np.empty(len(x)), np.empty(len(levels))
-    cells = nodes.members.offsets[nodes.layout.offsets]
-    _write_cubics(x, cells, nodes.layout.offsets, nodes.x, levels.copy(), slopes, out)
+def by_cubics(nodes: Nodes, found: Solution, x: Floats) -> Floats:
+    """Return the curve at the cells."""
+    cells, out = nodes.members.offsets[nodes.layout.offsets], np.empty(len(x))
+    curve = nodes.x, found.levels.copy(), found.curvatures
+    _write_cubics(x, cells, nodes.layout.offsets, curve, out)
     return out
 
 
@@ -91,17 +92,17 @@ def by_lines(nodes: Nodes, values: Floats, x: Floats) -> Floats:
 
 @kernel(small=SMALL)
 def _write_cubics(
-    x: Floats, cells: Ints, offsets: Ints, places: Floats, y: Floats, slopes: Floats, out: Floats
+    x: Floats, cells: Ints, offsets: Ints, curve: tuple[Floats, ...], out: Floats
 ) -> None:
+    """Between two nodes the curvature is linear."""
+    places, y, bends = curve
     for s in range(len(offsets) - 1):
-        a, b = offsets[s], offsets[s + 1]
-        drop_ripples(y[a:b], 1e-14)
-        write_slopes(places[a:b], y[a:b], slopes[a:b])
-        k = cells[s]
-        for i in range(a, b - 1):
-            rate = 1 / (places[i + 1] - places[i])
-            linear, quadratic, cubic = cubic_terms(places, y, slopes, i)
-            while k < cells[s + 1] and (x[k] < places[i + 1] or i == b - 2):
-                t = (x[k] - places[i]) * rate
-                out[k] = y[i] + t * (linear + t * (quadratic + t * cubic))
+        k, last = cells[s], offsets[s + 1] - 1
+        drop_ripples(y[offsets[s] : last + 1], 1e-14)
+        for i in range(offsets[s], last):
+            width = places[i + 1] - places[i]
+            while k < cells[s + 1] and (x[k] < places[i + 1] or i == last - 1):
+                t = (x[k] - places[i]) / width
+                bend = (2 - t) * bends[i] + (1 + t) * bends[i + 1]
+                out[k] = y[i] + t * (y[i + 1] - y[i] - (1 - t) * width * width * bend / 6)
                 k += 1

@@ -101,9 +101,9 @@ class Problem:
     def at_resolution(self, y: Floats) -> Floats:
         """Take off what repeats in each span. Where spans are too few to show that, average it."""
         plain = self.pooling.without_pattern(y)
-        few = self.layout.sizes < _FEWEST_SPANS * self.pooling.lengths
-        if plain is y or not few.any():
+        if plain is y:
             return plain
+        few = self.layout.sizes < _FEWEST_SPANS * self.pooling.lengths
         return np.where(self.layout.each(few), self.pooling.moving_mean(y), plain)
 
     @cached_property

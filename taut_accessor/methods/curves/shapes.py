@@ -8,7 +8,7 @@ from ...core.ragged import SMALL
 from ...core.solvers.convex_hull import write_hull
 from ...core.splines.chain import Observations, Posterior, assess, solve_chain
 from ...core.splines.monotone import TOLERANCE, Shape, close_wrong_jumps, enforce, solve_monotone
-from ...core.splines.penalised import Solution, Spline, chain_on, new_work
+from ...core.splines.penalised import Solution, Spline, Work, chain_on, new_work
 from .estimate import Limits
 from .known import DECREASING, UNIMODAL, bending_side
 from .nodes import Nodes
@@ -23,7 +23,7 @@ def constrained(spline: Spline, guide: Floats, known: int, limits: Limits) -> So
     A lone maximum is put where that costs the levels of the `guide` least.
     """
     arrays = spline._replace(free=spline.free.copy())[1:]
-    out, work = np.zeros((len(Solution._fields), len(guide))), new_work(spline.nodes)
+    out, work = tuple(np.zeros((len(Solution._fields), len(guide)))), new_work(spline.nodes)
     _solve_each(arrays, spline.nodes.offsets, guide, known, limits, work, out)
     found, nodes = Solution(*out), spline.nodes
     found.curvatures[nodes.lasts - 1] = found.curvatures[nodes.lasts - 2]
@@ -91,14 +91,14 @@ def _solve_each(
     guide: Floats,
     known: int,
     limits: Limits,
-    work: Floats,
-    out: Floats,
+    work: Work,
+    out: tuple[Floats, ...],
 ) -> None:
     for s in range(len(offsets) - 1):
         a, b = offsets[s], offsets[s + 1]
         chain = chain_on(arrays, a, b, work, out)
         data = Observations(arrays[1][a:b], arrays[2][a:b])
-        posterior = Posterior(out[3][a:b], out[4][a:b], out[6][a:b], work[:0], work[:0])
+        posterior = Posterior(out[3][a:b], out[4][a:b], out[6][a:b], guide[:0], guide[:0])
         shape = _constraints(known, guide[a:b], data.weights, limits[0][s], limits[1][s])
         for _ in range(_ATTEMPTS):
             solve_chain(chain, data)

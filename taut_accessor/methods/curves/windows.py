@@ -4,11 +4,14 @@ In each round a penalty λ moves towards the local ratio of degrees of freedom t
 it penalises, which is the update of Fellner and Schall (Wood and Fasiolo 2017).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints, square
+from ...core.compiling import kernel
+from ...core.ragged import SMALL
 from ...core.splines.penalised import Solution, Spline, assessed
 from ...core.threads import checkpoint
 from .bands import LENGTHS
@@ -46,16 +49,24 @@ def leverages(spline: Spline, found: Solution) -> Floats:
     return np.minimum(np.abs(found.level_variance * spline.weights), 1.0)
 
 
-def _flatness(spline: Spline, found: Solution, windows: Floats, lengths: Floats) -> Floats:
-    """Return λ₁. It matters only where the curve is nearly flat, and there it stops ripples."""
-    freedom = leverages(spline, found) * ramp(windows, *_STAIRLESS)
-    turning = np.square(found.curvatures * lengths)
-    squares = found.slopes * found.slopes + _SLOPE_DOUBT * found.slope_variance + 1e-60
-    squares[:-1] += 0.5 * _TURNING * (turning[:-1] + turning[1:])
-    freedom[:-1] += freedom[1:]
-    penalty = 0.5 * _FLATNESS * freedom / squares
-    penalty[spline.free] = penalty[spline.nodes.lasts] = 0.0
-    return penalty
+@kernel(small=SMALL)
+def _write_flatness(
+    logs: Floats, offsets: Ints, given: tuple[Floats, ...], found: tuple[Floats, ...], out: Floats
+) -> None:
+    """Write λ₁ for each gap. It matters only where the curve is nearly flat, and stops ripples."""
+    weights, per_cell, longest_turn = given
+    _, slopes, curvatures, level_variance, slope_variance = found
+    for s in range(len(offsets) - 1):
+        last_freedom = last_turning = 0.0
+        for i in range(offsets[s + 1] - 1, offsets[s] - 1, -1):
+            window = math.exp(logs[i])
+            share = (window - _STAIRLESS[0]) / (_STAIRLESS[1] - _STAIRLESS[0])
+            freedom = min(abs(level_variance[i] * weights[i]), 1.0) * min(max(share, 0.0), 1.0)
+            turning = _TURNING * square(curvatures[i] * min(per_cell[i] * window, longest_turn[s]))
+            steepness = square(slopes[i]) + _SLOPE_DOUBT * slope_variance[i] + 1e-60
+            out[i] = _FLATNESS * (freedom + last_freedom) / (2 * steepness + turning + last_turning)
+            last_freedom, last_turning = freedom, turning
+        out[offsets[s + 1] - 1] = 0.0
 
 
 def _straightness(spline: Spline, found: Solution, caution: Floats) -> Floats:
@@ -78,9 +89,7 @@ def adapt(nodes: Nodes, spectrum: Spectrum, windows: Floats, shortest: Floats) -
     per_cell = nodes.spacing / np.pi  # λ₃ = weight per unit of x × (per_cell × window)⁶
     log_stiffness = np.log(nodes.density / nodes.mass) + 6 * np.log(per_cell)
     white_weights = nodes.mass / nodes.variance
-    longest_turn = each(nodes.x[layout.lasts] / 6)
-    # The mean of a bent curve over a node is not its value there.
-    sag = np.square(nodes.spacing) * (np.square(nodes.members.sizes) - 1) / 24
+    longest_turn = nodes.x[layout.lasts] / 6
     logs, y, free = np.log(windows), nodes.y, nodes.free
     on_slope = zeros = np.zeros(layout.size)
 
@@ -94,13 +103,16 @@ def adapt(nodes: Nodes, spectrum: Spectrum, windows: Floats, shortest: Floats) -
         checkpoint()
         found = assessed(last := spline())
         if turn >= -_FLAT_ROUNDS:
-            windows = np.exp(logs)
-            on_slope = _flatness(last, found, windows, np.minimum(per_cell * windows, longest_turn))
-            y = nodes.y - sag * found.curvatures
-        free = free & (found.jumps > needed * jump_factor)
+            on_slope, given = np.empty(layout.size), (last.weights, per_cell, longest_turn)
+            _write_flatness(logs, layout.offsets, given, found[:5], on_slope)
+        if np.count_nonzero(free):
+            free = free & (found.jumps > needed * jump_factor)
+            on_slope[last.free] = 0.0
         usual = layout.nearby(logs, reach, found.freedom)
         ratio = layout.nearby(found.roughness / found.freedom, reach, found.freedom)
         change = np.log(ratio) - _LEANING * usual
         change = np.minimum(np.maximum(change, -_MOST_CHANGE), _MOST_CHANGE)
         logs = np.minimum(np.maximum(usual - _RATE * change, least), most)
+    # The mean of a bent curve over a node is not its value there.
+    y = y - found.curvatures * np.square(nodes.spacing) * (np.square(nodes.members.sizes) - 1) / 24
     return Adapted(spline(), _straightness(last, found, caution))
