@@ -12,8 +12,8 @@ _SEARCHED = 2048  # rows at the middle of a series, in which the period is sough
 _OFF_GRID = 0.15  # of the usual gap: months differ by less
 _ON_GRID = 0.9  # the share of the gaps that must be whole multiples of the usual one
 #: The autocorrelation that shows a cycle: in any series, and in standard errors.
-_LEAST_CORRELATION, _LEAST_ERRORS = 0.13, 2.2
-_SLOW_SHARE = 0.8  # of the correlation at the lags beside a period, which slow waves also have
+_LEAST_CORRELATION, _LEAST_ERRORS = 0.14, 2.6
+_SLOW_SHARE = 0.85  # of the correlation at the lags beside a period, which slow waves also have
 _SHORTER = 1 - 0.04 * _PERIODS  # a period wins over its multiples
 _REACH = 1.0  # cycles on each side, over which the pattern is averaged
 
@@ -48,7 +48,7 @@ def find_periods(layout: Ragged, x: Floats, y: Floats) -> tuple[Ints, Floats]:
     usual = layout.quantile(layout.steps(x), 0.5)
     slots, fitting = _slots(layout, x, usual)
     correlation = _autocorrelations(layout, slots, y)
-    needed = np.maximum(_LEAST_CORRELATION, _LEAST_ERRORS / np.sqrt(layout.sizes))
+    needed = np.maximum(_LEAST_CORRELATION, _LEAST_ERRORS / np.sqrt(layout.sizes + 12))
     evidence = np.minimum(correlation[:, 2:9], correlation[:, 4::2])
     if not np.count_nonzero(evidence > needed[:, None]):
         return np.ones(layout.count, np.int64), usual

@@ -10,7 +10,7 @@ from .shapes import within_shape
 from .windows import Adapted
 
 _BEAM = 4.73  # λ₂ = density × (extent / this)⁴ halves the slowest bend, that of a free beam
-_ROUNDS, _STIFF_ROUNDS = 2, 6  # each ties the tops that overshot in the last
+_ROUNDS = 6  # each ties the tops that overshot in the last
 _OVERSHOOT = 1e-4  # of the range of the data
 _TIE = 1e3  # the weight of a tie, over that of all nodes
 
@@ -38,14 +38,17 @@ def _risen(spline: Spline) -> Floats:
     return nodes.cumsum(jumps * nodes.before(spline.free))
 
 
-def _tied(spline: Spline, low: Floats, high: Floats, rounds: int) -> tuple[Spline, Solution]:
-    """Tie each top that passes a limit to that limit, since clipping would leave kinks."""
+def _tied(spline: Spline, low: Floats, high: Floats, anywhere: bool) -> tuple[Spline, Solution]:
+    """Tie each end, or a top `anywhere`, to a limit that it passes. Clipping would leave kinks."""
     nodes, found = spline.nodes, solved(spline)
-    for _ in range(rounds):
+    may_tie = np.full(nodes.size, anywhere)
+    may_tie[nodes.firsts] = may_tie[nodes.lasts] = True
+    for _ in range(_ROUNDS):
         excess = np.maximum(low - found.levels, found.levels - high)
-        if not np.count_nonzero(is_top := excess > _OVERSHOOT):
+        if not np.count_nonzero(is_top := may_tie & (excess > _OVERSHOOT)):
             break
-        is_top &= (excess >= nodes.before(excess)) & (excess >= nodes.after(excess))
+        if anywhere:
+            is_top &= (excess >= nodes.before(excess)) & (excess >= nodes.after(excess))
         spline = spline._replace(
             y=np.where(is_top, found.levels.clip(low, high), spline.y),
             weights=np.where(is_top, nodes.each(_TIE * nodes.sum(spline.weights)), spline.weights),
@@ -86,7 +89,7 @@ def finish(
         risen = _risen(final_spline(nodes, adapted))
         spline = spline._replace(y=spline.y - risen, free=np.zeros_like(spline.free))
     low, high = (layout.each(limit) - risen for limit in limits)
-    spline, found = _tied(spline, low, high, _STIFF_ROUNDS if smoothness > 1 else _ROUNDS)
+    spline, found = _tied(spline, low, high, smoothness > 1)
     found.levels[:] += risen
     _with_mean(spline, found, nodes.mass, mean)
     return found

@@ -69,7 +69,7 @@ class WindowProblem(Problem):
                 of_cells = np.where((freedom > 0) | (belief == 0), noise, scale)
                 noise = np.hypot(np.sqrt(belief) * scale, np.sqrt(1 - belief) * of_cells)
                 freedom += belief * each(self.rows.sizes - layout.sizes)
-            if len(least := self.at_unit_mass(target.least_noise)):
+            if len(least := self.at_unit_mass(target.noise)):
                 noise = np.where(freedom > 0, np.maximum(noise, least), least)
                 freedom[noise == least] = np.inf
         table[:3] *= np.sqrt(mass)

@@ -179,7 +179,8 @@ def _along_envelope(residuals: _Residuals, limits: Limits) -> Target:
     side, sample = loss.envelope(), problem.part.sample
     heights = (side * (sample.mean - start)).clip(-_DEEPEST * spread, _HIGHEST * spread)
     fill_dips(heights, NO_FLOATS, problem.layout.offsets, filled := np.empty(len(start)))
-    return Target(start + side * filled, Counted.ALL, limits)
+    noise = spread * np.sqrt(sample.mass) if len(sample.mass) else spread
+    return Target(start + side * filled, Counted.ALL, limits, noise)
 
 
 def _slopes(problem: Problem, values: Floats) -> Floats:

@@ -38,16 +38,17 @@ class Prepared(NamedTuple):
     unit: Floats
 
 
-def _noise_scale(problem: Problem, cells: Cells, counted: Counted) -> Floats:
-    """Return the scale at unit mass, from third differences and from tied rows."""
+def _noise_scale(problem: Problem, cells: Cells, counted: Counted) -> tuple[Floats, Floats]:
+    """Return the scale at unit mass, and for each series how far it rests on tied rows."""
     layout, scale = cells.layout, local_scale(cells)
     if problem.options.white:
         scale = layout.each(layout.mean(scale))
-    if len(problem.scatter) and counted not in (Counted.SCORES, Counted.ALL):
-        of_ties, belief = map(layout.each, problem.tie_noise())
-        logs = belief * np.log(of_ties) + (1 - belief) * np.log(scale)
-        scale = np.where(belief > 0, np.exp(logs), scale)
-    return scale
+    if not len(problem.scatter) or counted is Counted.ALL:
+        return scale, np.zeros(layout.count)
+    of_ties, belief = problem.tie_noise()
+    share = layout.each(belief)
+    logs = share * np.log(layout.each(of_ties)) + (1 - share) * np.log(scale)
+    return np.where(share > 0, np.exp(logs), scale), belief
 
 
 def _tamed(problem: Problem, cells: Cells, scale: Floats, counted: Counted) -> tuple[Floats, Ints]:
@@ -89,9 +90,14 @@ def prepare(problem: Problem, x: Floats, target: Target) -> Prepared:
         span = np.maximum(span, (target.span * layout.sizes / problem.rows.sizes).astype(np.int64))
 
     cells, is_stated = Cells(layout, x, raw, mass), len(problem.sigma) > 0
-    scale = problem.sigma if is_stated else _noise_scale(problem, cells, counted)
-    if len(least := problem.at_unit_mass(target.least_noise)) and not is_stated:
-        scale = np.maximum(scale, least)
+    given = problem.at_unit_mass(target.noise)
+    if is_stated:
+        scale, belief = problem.sigma, np.ones(layout.count)
+    elif len(given) and counted is not Counted.EVENTS:
+        scale, belief = given, np.zeros(layout.count)
+    else:
+        scale, belief = _noise_scale(problem, cells, counted)
+        scale = np.maximum(scale, given) if len(given) else scale
     checkpoint()
 
     # What counts in the mean counts in the noise too.
@@ -113,9 +119,8 @@ def prepare(problem: Problem, x: Floats, target: Target) -> Prepared:
     cells, scale = Cells(layout, x, (tame - origin) / size, mass), scale / size
     y, kept = (cells.y, cells.y) if y is tame else ((y - origin) / size, (kept - origin) / size)
 
-    belief = np.ones(layout.count) if is_stated else np.zeros(layout.count)
     if counted is Counted.EVENTS:
-        by_law = np.maximum(least / size, DUST)
+        by_law = np.maximum(given / size, DUST)
         belief = obeys_law(cells, by_law)
         scale = by_law * np.exp(each(1 - belief) * np.log(np.maximum(scale / by_law, 1.0)))
         span = np.maximum(span, span_of_events(layout, target.y, problem.options.loss.limits))

@@ -34,7 +34,7 @@ class Target(NamedTuple):
     y: Floats  #: for each cell
     counted: Counted
     limits: Limits
-    least_noise: Floats = NO_FLOATS  #: a scale at unit weight, which y need not show
+    noise: Floats = NO_FLOATS  #: its scale at unit weight, if known; counts have at least that
     span: int = 0  #: the rows within which all movement is noise
 
 

@@ -12,6 +12,9 @@ _CLIP = 3.0  # a chunk counts up to this multiple of the median of five
 _REACH = 9.0  # cells on each side, over which the scale is averaged
 _CHANCE = 0.8  # the variance of its logarithm that chance alone may give, times that reach
 _LEAST_SHARE = 0.01  # of the scale of the whole series
+#: In a burst of noise, the scale moves half way, in logs, to this share of the mean size within so
+#: many cells. Without that, bursts of load or rain get needles.
+_BURST_SHARE, _BURST_REACH = 0.7, 2.0
 
 
 def local_scale(cells: Cells) -> Floats:
@@ -23,14 +26,16 @@ def local_scale(cells: Cells) -> Floats:
     unit = np.maximum(layout.max(np.abs(y)), 1e-300)  # so that no square overflows
     differences, squares = third_differences(Cells(layout, x, y / layout.each(unit), mass))
     chunks, members = differences.chunks(_CHUNK)
-    sizes = members.mean(np.sqrt(squares))
-    sizes = np.minimum(sizes, _CLIP * chunks.median_of_five(sizes))
+    means = members.mean(np.sqrt(squares))
+    sizes = np.minimum(means, _CLIP * chunks.median_of_five(means))
 
     whole = chunks.mean(sizes) + 1e-300
     shares = chunks.nearby(sizes, _REACH / _CHUNK) / chunks.each(whole)
     logs = np.log(np.maximum(shares, _LEAST_SHARE))
     belief = np.maximum(1 - _CHANCE / _REACH / chunks.mean(logs * logs), 0.0)
-    scale = chunks.each(whole * unit / _MEAN_SIZE) * np.exp(chunks.each(belief) * logs)
+    scale = chunks.each(whole) * np.exp(chunks.each(belief) * logs)
+    burst = np.maximum(_BURST_SHARE * chunks.nearby(means, _BURST_REACH / _CHUNK), scale)
+    scale = np.sqrt(scale) * np.sqrt(burst) * chunks.each(unit / _MEAN_SIZE)
     repeats = members.sizes.copy()  # a difference stands for the middle of its four cells
     repeats[chunks.firsts] += 2
     repeats[chunks.lasts] += 1

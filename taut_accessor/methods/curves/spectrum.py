@@ -26,6 +26,7 @@ _LASTS, _LASTS_GROWTH = 14.3, 0.84
 #: factor e by which the third band exceeds the first. So what is white at first stays white.
 _LEAST_RISE, _RISE_PER_LOG = 0.3, 3.1
 _SPILL = 0.11  # of the power of blocks twice as long, which a smooth curve adds to a band
+_QUIET = 0.5  # the least power of a band against which the caution is measured; a flat has none
 _MOST_CORRELATION = 1.5  # the most that it adds to the caution
 
 #: A band moves all along if its power is this multiple of the noise, and so many standard errors
@@ -150,7 +151,7 @@ def read_spectrum(
     noise = np.exp(doubt[:, None] * logs)
     doubt *= not white
 
-    typical = np.maximum(typical, _WHITE[0])
+    typical = np.maximum(typical, _QUIET)
     tails = bands.layout.clipped_mean(bands.squares, _CLIP * _CLIP * typical) / typical
     tails = np.maximum(tails[at[:, 1]], 1.0)
     correlation = np.minimum(np.maximum(own[:, 2] / typical[at[:, 0]], 1.0), _MOST_CORRELATION)

@@ -22,7 +22,6 @@ from .spectrum import Spectrum
 #: The chi-square that a jump needs in each round. Stopping early is part of the estimator: with
 #: more rounds, short series get too stiff.
 _JUMP_BY_ROUND = 4.3, 17.0, 30.0, 36.0, 36.0
-_FLAT_ROUNDS = 3  # the last ones, in which λ₁ is set
 _NEIGHBOURHOOD = 0.9  # degrees of freedom on each side, over which a window is chosen
 #: The likeliest window is too short for the least error, the more so if it is long. So roughness
 #: counts less, by this power of the window.
@@ -99,12 +98,11 @@ def adapt(nodes: Nodes, spectrum: Spectrum, windows: Floats, shortest: Floats) -
         on_change = weights * np.exp(log_stiffness + 6 * logs)
         return Spline(layout, nodes.x, y, weights, free, on_slope, zeros, on_change)
 
-    for turn, needed in enumerate(_JUMP_BY_ROUND, -len(_JUMP_BY_ROUND)):
+    for needed in _JUMP_BY_ROUND:
         checkpoint()
         found = assessed(last := spline())
-        if turn >= -_FLAT_ROUNDS:
-            on_slope, given = np.empty(layout.size), (last.weights, per_cell, longest_turn)
-            _write_flatness(logs, layout.offsets, given, found[:5], on_slope)
+        on_slope, given = np.empty(layout.size), (last.weights, per_cell, longest_turn)
+        _write_flatness(logs, layout.offsets, given, found[:5], on_slope)
         if np.count_nonzero(free):
             free = free & (found.jumps > needed * jump_factor)
             on_slope[last.free] = 0.0
