@@ -94,6 +94,16 @@ def days_from_monday(x: pd.Index) -> Floats | None:
     return weekdays
 
 
+def business_days(x: pd.Index, offset: Any) -> Floats | None:
+    """Return local times by a clock that runs only on an offset's business days, if x has dates."""
+    times = _as_datetimes(x)
+    if times is None:
+        return None
+    day, week = times.astype("M8[D]"), offset.calendar or np.busdaycalendar()
+    whole = np.busday_count(day.min(), day, busdaycal=week)
+    return whole + np.is_busday(day, busdaycal=week) * ((times - day) / _DAY)
+
+
 def days_in_a_month(x: pd.Index) -> float:
     """Return the length of a mean month in the calendar of x."""
     calendar = x[0].calendar if is_cftime(x) else None

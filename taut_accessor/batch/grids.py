@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from pandas.tseries import offsets
-from pandas.tseries.frequencies import to_offset
 
-from ..estimators.base import Span
 from ..kernels.support.arrays import Ints
 from .axis import as_index, is_cftime
 from .ruler import Ruler
@@ -54,23 +52,6 @@ def _multiples(firsts: Any, lasts: Any, step: float) -> Grids:
     if firsts.dtype != np.float32:
         places = places.clip(firsts.repeat(sizes), lasts.repeat(sizes))
     return pd.Index(places), sizes
-
-
-def _offset(value: Any, span: Span) -> Any:
-    """Return the rule for `resample`. As in older pandas, "1M" stands for the ends of months."""
-    if isinstance(value, offsets.BaseOffset):
-        return value
-    if isinstance(value, str):
-        try:
-            return to_offset(re.sub(r"^(\d*)\s*([YQM])(-\w+)?$", r"\1\2E\3", value.strip()))
-        except ValueError:
-            pass
-    if span.months and float(span.months).is_integer():
-        return offsets.MonthBegin(int(span.months))
-    try:
-        return to_offset(pd.Timedelta(value))
-    except ValueError:
-        return to_offset(pd.Timedelta(days=span.length))
 
 
 def _steps(firsts: Any, lasts: Any, step: pd.Timedelta) -> Grids:
@@ -125,7 +106,7 @@ def regular_grids(firsts: pd.Index, lasts: pd.Index, at: Any, columns: int) -> G
         return firsts, np.zeros(0, np.int64)
     if not ruler.is_time:
         return _multiples(firsts.to_numpy(), lasts.to_numpy(), span.length)
-    offset = _offset(at, span)
+    offset = span.rule
     is_day = isinstance(offset, offsets.Day)
     try:
         if isinstance(firsts, pd.PeriodIndex) or is_cftime(firsts):
@@ -140,5 +121,5 @@ def regular_grids(firsts: pd.Index, lasts: pd.Index, at: Any, columns: int) -> G
         if isinstance(firsts, pd.TimedeltaIndex):
             return _steps(firsts, lasts, pd.Timedelta(days=span.length))
         return _calendar_bins(firsts, lasts, offset)
-    except (ValueError, TypeError, OverflowError) as error:
+    except (ValueError, TypeError, OverflowError, NotImplementedError) as error:
         raise ValueError(f"at={at!r} gives no grid on this x: {error}") from None

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..estimators.base import DAYS_IN_A_MONTH, Clock, Span
+from ..estimators.base import DAYS_IN_A_MONTH, Clock, Span, follows_local_clock
 from ..estimators.checks import is_number
 from ..kernels.support.arrays import Flags, Floats, Ints
 from . import clock
@@ -100,6 +100,11 @@ class Ruler:
     def days_from_monday(self) -> Floats | None:
         """Return how far into its week each row is, if x has a calendar."""
         found = clock.days_from_monday(self._local)
+        return found if found is None else self._for_rows(found)
+
+    def business_days(self, offset: Any) -> Floats | None:
+        """Do as `clock.business_days` for each row."""
+        found = clock.business_days(self._local, offset)
         return found if found is None else self._for_rows(found)
 
     def bin_numbers(self, offset: Any) -> tuple[Floats, bool] | None:
@@ -222,6 +227,23 @@ class CellAxis:
             counted = counted[self._cells[1]]
         shares = dates.shares(by_number=kind is Clock.DAY_OF_MONTH)
         return np.where(counted & (not as_stamped), whole, whole + shares)
+
+    def in_spans(self, span: Span) -> list[Floats]:
+        """Return the places in units of a span, by each clock that has a claim to measure it."""
+        if span.months:
+            months = [self.clock(Clock.DAY_OF_MONTH)]
+            if self.ruler.dates is not None:  # a last day stands for each number up to the 31st
+                whole, days, lengths = self.ruler.dates.take(self._rows)
+                spare = np.where(days >= lengths - 1, 31 - lengths, 0)
+                months += [whole + days / 31, whole + (days + spare) / 31]
+            return [places / span.months for places in months]
+        if isinstance(span.rule, pd.offsets.BusinessDay):
+            days = self.ruler.business_days(span.rule)
+            if days is not None:
+                return [days[self._rows] / span.rule.n]
+        if self.is_time and follows_local_clock(span.length):
+            return [self.places / span.length, self.clock(Clock.WALL) / span.length]
+        return [self.places / span.length]
 
     def bins(self, span: Span) -> Floats | None:
         found = None if span.offset is None else self.ruler.bin_numbers(span.offset)

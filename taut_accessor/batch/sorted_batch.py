@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimators.base import Aside, Clock, Gaps, Needs, Output, Span
+from ..estimators.base import Aside, Gaps, Needs, Output, Span
 from ..kernels.support.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ..kernels.support.grouping import order_by_code
 from ..kernels.support.sample import pool_ties, untied
@@ -185,13 +185,12 @@ class SortedBatch:
         """Tell which of these rows lie in a longer gap than this, or further past an end."""
         axis = self.axis()
         other = axis.beside(self._sorting.input_rows(rows), cells)
-        x, ends = axis.places, other.places
-        if most.months:
-            x, ends = axis.clock(Clock.MONTHS), other.clock(Clock.MONTHS)
-        if not self.needs.forecasts:
-            ends = np.where(inside, x[cells + inside], ends)
-        limit = (most.months or most.length) * (1 + 1e-9) + 4 * EPS * np.abs(ends)
-        far: Flags = np.abs(ends - x[cells]) > limit
+        far = np.ones(len(rows), np.bool_)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for x, ends in zip(axis.in_spans(most), other.in_spans(most), strict=True):
+                if not self.needs.forecasts:
+                    ends = np.where(inside, x[cells + inside], ends)
+                far &= ~(np.abs(ends - x[cells]) < 1 + 1e-9 + 4 * EPS * np.abs(ends))
         return far
 
     @cached_property

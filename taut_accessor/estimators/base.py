@@ -23,6 +23,16 @@ class Span(NamedTuple):
     start: int | None = None
     #: A pandas offset whose bins have no such simple start, as half years and half months do.
     offset: Any = None
+    rule: Any = None  #: for a span of time, the pandas offset with which `resample` steps by it
+
+
+def follows_local_clock(days: Any) -> Any:
+    """Tell which spans are whole days, or whole parts of a day that are longer than an hour.
+
+    Those are the spans of people, who put their clocks forward.
+    """
+    whole, part = (np.abs(n - np.round(n)) < 1e-9 * n for n in (days, 1 / days))
+    return whole | (part & (days > 1.01 / 24))
 
 
 class Clock(Enum):

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.support.arrays import Flags, Floats
 from ...kernels.support.sample import Part
 from .. import checks
-from ..base import DAYS_IN_A_MONTH, Axis, Batch, Clock, name_some
+from ..base import DAYS_IN_A_MONTH, Axis, Batch, Clock, follows_local_clock, name_some
 
 AUTO = "auto"
 _UNEVEN = 0.1  # the mean distance of gaps from multiples of the least; random ones have a quarter
@@ -34,18 +34,10 @@ class Periods(NamedTuple):
         return turns
 
 
-def _is_whole(values: Floats) -> Flags:
-    return np.abs(values - np.round(values)) < 1e-9 * values
-
-
 def _clocks(lengths: Floats, monthly: Flags) -> dict[Clock, Flags]:
-    """Tell which periods of time follow each clock. The others follow the time that elapses.
-
-    Whole days and whole parts of a day are those of people, who put their clocks forward.
-    """
-    of_people = _is_whole(lengths) | (_is_whole(1 / lengths) & (lengths > 1.01 / 24))
+    """Tell which periods of time follow each clock. The others follow the time that elapses."""
     return {
-        Clock.WALL: ~monthly & of_people,
+        Clock.WALL: ~monthly & follows_local_clock(lengths),
         Clock.DAY_OF_MONTH: monthly & (lengths < 12),
         Clock.MONTHS: monthly & (lengths >= 12),
     }
