@@ -67,7 +67,7 @@ def test_facets():
     with pytest.raises(ValueError, match="1 to 24 series"):
         pd.DataFrame(np.zeros((5, 25))).taut.plot()
     with pytest.raises(ValueError, match="each of the 3 series"):
-        stores().taut.plot("sales", by="store", ax=own[0])
+        stores().taut.plot("sales", x="day", by="store", ax=own[0])
 
 
 def test_labels_are_plain_text():

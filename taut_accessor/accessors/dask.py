@@ -6,13 +6,15 @@ from typing import Any
 
 import dask
 import dask.dataframe as dd
-import numpy as np
 import pandas as pd
 
-from ..batch.counters import may_count_rows
+from ..batch.counters import is_counter
+from ..batch.dates import may_hold_dates
 from ..batch.from_pandas import Selection, choose_columns, is_label
 from ..batch.source import Drawable
+from ..batch.values import may_hide_numbers
 from ..estimators.base import Aligner, Needs, Tabulator
+from . import dask_labels
 from . import dask_tasks as tasks
 from .pandas import DataFrameAccessor
 from .registry import register
@@ -51,7 +53,7 @@ def _try_out(graph: Any) -> None:
     found = kept[sums > 3].compute(scheduler="sync"), kept.assign(y=sums).compute(scheduler="sync")
     if [part["y"].tolist() for part in found] != [[1, 2, 4], [3, 4, 6, 10]]:
         raise RuntimeError("results reach the wrong rows")
-    graph.sources(kept), graph.is_shuffled(kept)
+    graph.numbered(kept), graph.is_ordered(kept), graph.is_shuffled(kept)
 
 
 def _map(task: Any, *frames: Any, meta: Any, clear_divisions: bool = True) -> Any:
@@ -65,32 +67,41 @@ def _map(task: Any, *frames: Any, meta: Any, clear_divisions: bool = True) -> An
     )
 
 
-def _unchanged(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame
+def _shifts(call: tasks.LazyCall, frame: Any) -> list[Any]:
+    """Return what makes one count of a counter that Dask restarts, if x may be one."""
+    if not call.counts_rows or len(call.levels) > 1 or frame.known_divisions:
+        return []
+    if (numbered := _graph().numbered(frame)) is None:
+        return []
+    described = _map(dask_labels.describe, numbered, meta=(None, object))
+    find = partial(dask_labels.find_shifts, _graph().is_ordered(frame))
+    return [_map(find, described.repartition(npartitions=1), meta=(None, object))]
 
 
 def _tag(call: tasks.LazyCall, frame: Any) -> Any:
-    offsets = []
-    if call.selection.x is None and may_count_rows(frame._meta.index) and not frame.known_divisions:
-        described = _map(tasks.describe_labels, frame, meta=(None, object))
-        whole = described.repartition(npartitions=1)
-        offsets.append(_map(partial(tasks.join_labels, call), whole, meta=(None, np.int64)))
-    return _map(partial(tasks.tag, call), frame, *offsets, meta=tasks.tag(call, frame._meta))
+    # Asked for different columns in two places, Dask would repeat an earlier shuffle, and tied rows
+    # would come in two orders. A step that takes every column keeps it to one shuffle.
+    whole = _map(tasks.after, frame, meta=frame._meta)
+    if call.texts or call.skipped:
+        found = _map(partial(tasks.find_text, call.texts, call.skipped), whole, meta=(None, object))
+        check = _map(tasks.refuse_text, found.repartition(npartitions=1), meta=(None, object))
+        whole = _map(tasks.after, whole, check, meta=frame._meta)
+    meta = tasks.tag(call, frame._meta)
+    return _map(partial(tasks.tag, call), whole, *_shifts(call, frame), meta=meta)
 
 
 def _gather(call: tasks.LazyCall, frame: Any) -> Any:
     """Return tagged rows with each group in one partition."""
     tagged = _tag(call, frame)
-    if call.selection.by or len(call.levels) > 1:
-        return tagged.shuffle(on=tasks.GROUP)
-    return tagged.repartition(npartitions=1)
+    if not call.selection.by and len(call.levels) == 1:
+        return tagged.repartition(npartitions=1)
+    shuffled = tagged.shuffle(on=tasks.GROUP)
+    return _map(tasks.in_first_order, shuffled, meta=tagged._meta) if call.counts_rows else shuffled
 
 
 def _plan(call: tasks.LazyCall, meta: Any, frame: Any, rows: Any, last: bool) -> Any:
     """Build the results of `rows`, which are a few at one end of `frame`, or None for all."""
-    # Asked for different columns in two places, Dask would repeat an earlier shuffle, and tied rows
-    # would come in two orders. A step that takes every column keeps it to one shuffle.
-    gathered = _gather(call, _map(_unchanged, frame, meta=frame._meta, clear_divisions=False))
+    gathered = _gather(call, frame)
     results = _map(partial(tasks.align, call), gathered, meta=tasks.align(call, gathered._meta))
     if rows is None:
         rows = frame
@@ -100,14 +111,6 @@ def _plan(call: tasks.LazyCall, meta: Any, frame: Any, rows: Any, last: bool) ->
         results = results.repartition(npartitions=1)
     look_up = partial(tasks.look_up, call, meta, last)
     return _map(look_up, rows, results.clear_divisions(), meta=meta, clear_divisions=False)
-
-
-def _counts_rows(source: Any) -> bool:
-    """Tell whether a reader numbers the rows of each partition from zero."""
-    index = getattr(source._meta, "index", None)
-    return (
-        isinstance(index, pd.RangeIndex) and source.npartitions > 1 and not source.known_divisions
-    )
 
 
 class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
@@ -136,23 +139,33 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
         x, weights = name(selection.x, "x"), name(selection.weights, "weights")
         extras = {role: name(value, role) for role, value in needs.extras.items()}
         used = [x, weights, *by, *extras.values()]
-        chosen = choose_columns(frame._meta_nonempty, selection.y, used)
+        try:
+            chosen = choose_columns(frame._meta_nonempty, selection.y, used)
+        except ValueError:  # no column has a numeric type, and the first rows may show why
+            texts = [frame.columns[i] for i in choose_columns(frame._meta, None, used).skipped]
+            tasks.refuse_text(tasks.find_text([], texts, frame.partitions[0].compute()))
+            raise
         y, skipped = (list(frame.columns[at]) for at in (chosen.positions, chosen.skipped))
+        columns, index = [c for c in frame.columns if c in [*y, *used]], frame._meta.index
+        measured = [*y, weights, *extras.values()]
+        counts_rows = x is None and is_counter(index.get_level_values(-1))
+        dated = [c for c, dtype in frame.dtypes.items() if counts_rows and may_hold_dates(dtype)]
         call = tasks.LazyCall(
             selection=Selection(
                 y[0] if chosen.one else y, x, None if selection.by is None else by, weights
             ),
             needs=dataclasses.replace(needs, extras=extras),
             method=method,
-            columns=[column for column in frame.columns if column in [*y, *used]],
+            columns=columns,
+            texts=[c for c in columns if c in measured and may_hide_numbers(frame.dtypes[c])],
             skipped=skipped,
-            levels=list(frame._meta.index.names),
-            counts_rows=all(map(_counts_rows, _graph().sources(frame))),
-            shuffled=_graph().is_shuffled(frame),
+            levels=list(index.names),
+            counts_rows=counts_rows,
+            dated=[column for column in dated if column not in columns],
         )
-        if call.shuffled:  # see `_plan`
+        if _graph().is_shuffled(frame):  # see `_tag`
             return frame, call
-        return frame[[c for c in frame.columns if c in [*call.columns, *skipped]]], call
+        return frame[[c for c in frame.columns if c in [*columns, *skipped, *dated]]], call
 
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
         frame, call = self._job(selection, needs, method)

@@ -11,10 +11,18 @@ from typing import Any
 import dask.dataframe as dd
 from dask.dataframe.dask_expr import new_collection
 from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
-from dask.dataframe.dask_expr._expr import Blockwise, Filter, Head, Partitions, Tail
+from dask.dataframe.dask_expr._expr import (
+    Blockwise,
+    Filter,
+    Head,
+    MapPartitions,
+    Partitions,
+    ResetIndex,
+    Tail,
+)
 from dask.dataframe.dask_expr._merge import Merge
 from dask.dataframe.dask_expr._shuffle import BaseSetIndexSortValues, ShuffleBase
-from dask.dataframe.dask_expr.io import IO
+from dask.dataframe.dask_expr.io import IO, FromPandas
 from dask.dataframe.dask_expr.io.parquet import ReadParquet
 
 #: Given a frame, some of its rows or None for all, and whether those are its last: their results.
@@ -134,9 +142,33 @@ def across_partitions(frame: dd.DataFrame, plan: Plan, meta: Any) -> Any:
     return new_collection(_AcrossPartitions(frame.expr, plan, meta, *_pins(frame.expr)))
 
 
-def sources(frame: dd.DataFrame) -> list[Any]:
-    """Return the collections that `frame` was made from."""
-    return [new_collection(step) for step in frame.expr.walk() if not step.dependencies()]
+def numbered(frame: dd.DataFrame) -> Any:
+    """Return the step that gave `frame` its labels and partitions, before any filter.
+
+    Return None if the labels are those of a pandas object, and so owe nothing to partitions.
+    """
+    step, makers = frame.expr, (ResetIndex, MapPartitions, Merge)
+    found = [s for s in step.walk() if isinstance(s, (FromPandas, *makers))]
+    if found and not any(isinstance(s, makers) for s in found):
+        return None
+    while isinstance(step, Blockwise | CumulativeAggregations):
+        if isinstance(step, (IO, *makers)):
+            break
+        step = next(s for s in step.dependencies() if s.ndim)
+    return new_collection(step)
+
+
+def is_ordered(frame: dd.DataFrame) -> bool:
+    """Tell whether the rows are in the order of their source or of a sort."""
+    seen, waiting = set(), [frame.expr]
+    while waiting:
+        step = waiting.pop()
+        if isinstance(step, ShuffleBase | Merge):
+            return False
+        if step._name not in seen and not isinstance(step, BaseSetIndexSortValues):
+            seen.add(step._name)
+            waiting += step.dependencies()
+    return True
 
 
 def is_shuffled(frame: dd.DataFrame) -> bool:

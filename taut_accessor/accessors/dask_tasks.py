@@ -7,20 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..batch import counters
 from ..batch.from_pandas import Selection, choose_x_and_keys
-from ..batch.values import describe_skipped, is_numeric
+from ..batch.groups import show
+from ..batch.values import as_floats, hides_numbers, is_numeric
 from ..estimators.base import Needs
 from ..estimators.threads import single_threaded
-from ..options import _warn
+from .dask_labels import count_on
 from .pandas import DataFrameAccessor
 
 PART, ROW, CONTENT, GROUP = (f"__taut_{name}" for name in ("part", "row", "content", "group"))
-
-_SHUFFLED = (
-    "The index counts the rows of each partition, and a shuffle or a merge has left them in no "
-    "set order. Name what orders the rows with x=."
-)
 
 
 @dataclass(frozen=True)
@@ -31,10 +26,11 @@ class LazyCall:
     needs: Needs
     method: Any
     columns: list[Any]  #: those that the call uses
+    texts: list[Any]  #: of those, the text or objects that must hold numbers
     skipped: list[Any]  #: of text or objects, which the default for y leaves out
     levels: list[Any]  #: the names of the index
-    counts_rows: bool  #: whether the index is known to be a counter in each partition
-    shuffled: bool
+    counts_rows: bool  #: whether x is a row counter
+    dated: list[Any]  #: other columns, which may hold dates that contradict that counter
 
     @property
     def level_columns(self) -> list[str]:
@@ -61,35 +57,50 @@ def _groups(call: LazyCall, frame: pd.DataFrame) -> NDArray[np.uint64]:
     return numbers
 
 
-def describe_labels(frame: pd.DataFrame, partition_info: Any = None) -> pd.Series:
-    """Describe one partition's index, for `join_labels`."""
-    found = {partition_info["number"]: counters.LabelRun.of(frame.index)} if len(frame) else {}
-    return pd.Series([found], dtype=object)
+def find_text(
+    texts: list[Any], skipped: list[Any], frame: pd.DataFrame, partition_info: Any = None
+) -> pd.Series:
+    """Return the errors for a partition's text where numbers belong, each after its rank.
+
+    `skipped` columns were left out for their type, which is right unless they hide numbers.
+    """
+    found = []
+    for i, name in enumerate([*texts, *skipped]):
+        column, what = frame[name], f"column {show(name)}"
+        try:
+            if name in texts or hides_numbers(column):
+                as_floats(column, what, frame.index)
+                if name in skipped:
+                    raise TypeError(f"{what} holds numbers as objects; use astype(float)")
+        except TypeError as error:  # one bad cell turns all partitions to text, but is in only one
+            is_clean = pd.to_numeric(column.astype(str), errors="coerce").count() == column.count()
+            found.append((i, is_clean, partition_info and partition_info["number"], str(error)))
+    return pd.Series(found, dtype=object)
 
 
-def join_labels(call: LazyCall, described: pd.Series) -> pd.Series:
-    """Return what to add to each partition's labels, if they are a counter that restarts."""
-    stretches = {number: stretch for part in described for number, stretch in part.items()}
-    offsets = counters.find_offsets(stretches, call.counts_rows)
-    if offsets and call.shuffled:
-        _warn([_SHUFFLED])
-    return pd.Series(offsets, dtype=np.int64)
+def refuse_text(found: pd.Series) -> pd.Series:
+    """Raise the error of `find_text` that pandas would give, if there is one."""
+    if len(found):
+        raise TypeError(min(found)[-1])
+    return found
+
+
+def after(frame: pd.DataFrame, *checks: Any) -> pd.DataFrame:
+    """Return a partition as it is, once any checks have passed."""
+    return frame
 
 
 def tag(
     call: LazyCall,
     frame: pd.DataFrame,
-    offsets: pd.Series | None = None,
+    shifts: pd.Series | None = None,
     partition_info: Any = None,
 ) -> pd.DataFrame:
     """Return the rows with their labels, origins and groups as columns."""
     number = partition_info["number"] if partition_info else 0
-    _warn([text for name in call.skipped if (text := describe_skipped(frame[name], name))])
     labels = [frame.index.get_level_values(i) for i in range(len(call.levels))]
-    # Tasks share `offsets`, and in pandas 2 the first look-up by label is not safe across threads.
-    shifts = {} if offsets is None else dict(offsets.items())
-    if number in shifts:
-        labels = [pd.Index(counters.count_on(labels[0].to_numpy(np.int64)) + shifts[number])]
+    if shifts is not None and number in (known := shifts.to_numpy()[0]):
+        labels = [pd.Index(count_on(labels[0].to_numpy(np.int64), known[number]))]
     tags = {
         **{name: level.array for name, level in zip(call.level_columns, labels, strict=True)},
         PART: np.full(len(frame), number, np.int64),
@@ -97,12 +108,17 @@ def tag(
         CONTENT: _contents(call, frame),
         GROUP: _groups(call, frame),
     }
-    return frame[call.columns].reset_index(drop=True).assign(**tags)
+    return frame[call.columns + call.dated].reset_index(drop=True).assign(**tags)
 
 
 def untag(call: LazyCall, tagged: pd.DataFrame) -> pd.DataFrame:
     """Return the rows as pandas would hold them."""
-    return tagged.set_index(call.level_columns).rename_axis(call.levels)[call.columns]
+    return tagged.set_index(call.level_columns).rename_axis(call.levels)[call.columns + call.dated]
+
+
+def in_first_order(tagged: pd.DataFrame) -> pd.DataFrame:
+    """Undo what a shuffle did to the order of the rows."""
+    return tagged.sort_values([PART, ROW])
 
 
 def run(call: LazyCall, verb: str, tagged: pd.DataFrame) -> Any:
@@ -145,7 +161,7 @@ def look_up(
     Rows are known by their content. Dask may run an earlier shuffle twice, and order tied rows
     differently each time.
     """
-    results = results.sort_values([PART, ROW]).reset_index(drop=True)
+    results = in_first_order(results).reset_index(drop=True)
     wanted, found = _contents(call, frame), results[CONTENT].to_numpy()
     if not np.array_equal(wanted, found):
         rows = _numbered(found, last).get_indexer(_numbered(wanted, last))

@@ -16,7 +16,7 @@ from ..batch.from_xarray import Layout, choose_dim, read_array
 from ..batch.results import align, align_at, tabulate, with_keys
 from ..batch.source import Drawable
 from ..batch.units import quantity_in, with_unit
-from ..batch.values import describe_skipped, is_numeric, is_single, may_hide_numbers
+from ..batch.values import hides_numbers, is_numeric, is_single, may_hide_numbers
 from ..estimators.base import Aligner, Needs, Tabulator
 from ..estimators.threads import single_threaded
 from ..options import _warn
@@ -128,9 +128,7 @@ class XarrayVerbs(Verbs[One, Many]):
         known = name in self._data.coords or name in getattr(self._data, "data_vars", ())
         return self._data[name] if known else None
 
-    def _arrays(
-        self, selection: Selection, needs: Needs, warnings: list[str]
-    ) -> tuple[Hashable, list[xr.DataArray]]:
+    def _arrays(self, selection: Selection, needs: Needs) -> tuple[Hashable, list[xr.DataArray]]:
         """Return the dimension and the variables to fit."""
         data = self._data
         dim = choose_dim(data, selection.y, selection.x)
@@ -145,12 +143,14 @@ class XarrayVerbs(Verbs[One, Many]):
             and v.variable is data.variables[v.name]
         ]
         free = [a for name, a in data.data_vars.items() if dim in a.dims and name not in used]
-        skipped = [a for a in free if may_hide_numbers(a.dtype) and a.chunks is None]
-        warnings += [text for a in skipped if (text := describe_skipped(a, a.name, "Variable"))]
-        arrays = [array for array in free if is_numeric(array.dtype)]
+        arrays = [
+            a
+            for a in free
+            if is_numeric(a.dtype)
+            or (may_hide_numbers(a.dtype) and a.chunks is None and hides_numbers(a))
+        ]
         if not arrays:
-            problem = f"there is no numeric variable left to fit along {dim!r}"
-            raise ValueError(". ".join([problem, *warnings]))
+            raise ValueError(f"there is no numeric variable left to fit along {dim!r}")
         return dim, arrays
 
     def _align_array(
@@ -207,7 +207,7 @@ class XarrayVerbs(Verbs[One, Many]):
 
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
         data, warnings = self._data, list[str]()
-        dim, arrays = self._arrays(selection, needs, warnings)
+        dim, arrays = self._arrays(selection, needs)
         results = {
             a.name: self._align_array(a, dim, selection, needs, method, warnings) for a in arrays
         }
@@ -234,7 +234,7 @@ class XarrayVerbs(Verbs[One, Many]):
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
         warnings = list[str]()
-        dim, arrays = self._arrays(selection, needs, warnings)
+        dim, arrays = self._arrays(selection, needs)
         others = list(dict.fromkeys(d for array in arrays for d in array.dims if d != dim))
         frames, places, groups, labels = [], [], [], {}
         for array in arrays:
@@ -271,8 +271,7 @@ class XarrayVerbs(Verbs[One, Many]):
         return with_keys(pd.concat(frames, ignore_index=True), keys, order)
 
     def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
-        warnings = list[str]()
-        dim, arrays = self._arrays(selection, needs, warnings)
+        dim, arrays = self._arrays(selection, needs)
         check_panels(sum(array.size // max(array.sizes[dim], 1) for array in arrays))
         x = dim if selection.x is None else selection.x
         x = self._data[x] if is_label(x) else x
@@ -281,7 +280,6 @@ class XarrayVerbs(Verbs[One, Many]):
         for array in arrays:
             layout, operands = read_array(self._data, array, dim, selection, needs)
             source = layout.read(*_in_full([operand.compute() for operand in operands]))[0]
-            source.warnings += warnings
             titles = [layout.title(i) if layout.shares_x else "" for i in range(len(source.y))]
             found.append(Drawable(source, x_label, _label(array), titles))
         return found

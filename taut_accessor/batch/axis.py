@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..kernels.support.arrays import Flags, Floats
-from .values import as_floats
+from .groups import show
+from .values import NUMBER_ADVICE, as_floats
 
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d)?|-?W\d\d(-?\d)?|\d{4})?([T ]\d\d[\d:.,]*(Z| ?[+-][\d:]+)?)?")
 _ZONED = re.compile(r"[T ].*(Z|[+-][\d:]+)$")
@@ -48,34 +49,48 @@ def from_arrow(x: pd.Index) -> pd.Index:
     return pd.Index(list(x))
 
 
+def is_iso(text: str) -> bool:
+    """Tell whether text has the form of an ISO 8601 date. Bare digits may as well be a number."""
+    return not text.isdigit() and bool(_ISO.fullmatch(text))
+
+
 def is_time(x: pd.Index) -> bool:
     """Tell whether these are times, durations or periods."""
     if x.dtype.kind in "mM" or x.inferred_type in _TIMES or is_cftime(x):
         return True
     text = x.inferred_type == "string" and len(x) > 0
-    return text and all("-" in value and _ISO.fullmatch(value) for value in x.dropna().unique())
+    return text and all(map(is_iso, x.dropna().unique()))
 
 
-def parse_times(x: pd.Index, what: str) -> pd.Index:
+def _without_week(text: str) -> str:
+    """Write a date that is given by its week in a form that pandas reads."""
+    try:
+        return datetime.datetime.fromisoformat(text).isoformat() if "W" in text else text
+    except ValueError:
+        return text
+
+
+def parse_times(x: pd.Index, what: str, labels: pd.Index | None = None) -> pd.Index:
     """Read ISO 8601 text, and refuse any other: its alphabetical order means nothing."""
     codes, words = pd.factorize(x)
     texts: list[str] = list(words)
-    strange = next((text for text in texts if not _ISO.fullmatch(text)), None)
-    if strange is None:
-        if len({bool(_ZONED.search(text)) for text in texts}) > 1:
-            raise ValueError(f"{what} mixes times with and without a time zone")
-        try:
-            plain = [
-                datetime.datetime.fromisoformat(t).isoformat() if "W" in t else t for t in texts
-            ]
-            times = pd.to_datetime(plain, format="ISO8601", utc=True)
-            return as_index(times.array.take(codes, allow_fill=True))
-        except ValueError as error:
-            strange = str(error).splitlines()[0]
+    if len({bool(_ZONED.search(text)) for text in texts if is_iso(text)}) > 1:
+        raise ValueError(f"{what} mixes times with and without a time zone")
+    plain = [_without_week(text) if is_iso(text) else "" for text in texts]
+    times = pd.to_datetime(plain, format="ISO8601", utc=True, errors="coerce")
+    if not times.hasnans:
+        return as_index(times.array.take(codes, allow_fill=True))
+    strange = np.flatnonzero(times.isna())
+    # Among numbers, the cell to blame is the one that kept them from being loaded as such.
+    word = strange[pd.isna(pd.to_numeric(words[strange], errors="coerce")).argmax()]
+    kind = "text that is not an ISO 8601 date"
+    if texts[word].isdigit():
+        kind = "bare digits as text, which may be numbers or dates"
+    place = "" if labels is None else f" at label {show(labels[int((codes == word).argmax())])}"
     raise ValueError(
-        f"{what} holds text that is not an ISO 8601 date ({strange!r}), so its order is unknown. "
-        "Convert it with pd.to_datetime, pd.to_numeric or an ordered pd.Categorical, or pass "
-        "another x="
+        f"{what} holds {kind}: {show(texts[word])}{place}. Convert it with pd.to_datetime, "
+        "pd.to_numeric or an ordered pd.Categorical, or pass another x=. Give dates their format=, "
+        f"such as '%d/%m/%Y', '%Y%m%d' or '%Y', or dayfirst=True. {NUMBER_ADVICE}"
     )
 
 
@@ -123,7 +138,8 @@ def _numbers(x: pd.Index, what: str) -> NDArray[Any]:
     raise TypeError(f"{what} must hold numbers, times or ordered categories, not {kind} values")
 
 
-def _name(x: pd.Index) -> str:
+def name_of(x: pd.Index) -> str:
+    """Name x for a message."""
     return "x" if x.name is None else f"x ({x.name!r})"
 
 
@@ -141,7 +157,7 @@ def sort_key(x: pd.Index) -> tuple[NDArray[Any] | None, Flags | None]:
     elif isinstance(present, pd.IntervalIndex):
         key = pd.factorize(present, sort=True)[0]
     else:
-        key = _numbers(present, _name(x))
+        key = _numbers(present, name_of(x))
     if key.dtype == object:
         key = np.unique(key, return_inverse=True)[1]
     if missing is None:
@@ -154,7 +170,7 @@ def sort_key(x: pd.Index) -> tuple[NDArray[Any] | None, Flags | None]:
 def exact_places(x: pd.Index, others: Any = ()) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return x, which has no missing values, and the `others` as numbers for `distances`."""
     ranked = isinstance(x.dtype, pd.CategoricalDtype) and bool(x.dtype.ordered)
-    both, what = x, _name(x)
+    both, what = x, name_of(x)
     if len(others):
         extra = as_index(list(others))
         if ranked:  # only their order is needed

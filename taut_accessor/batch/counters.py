@@ -1,74 +1,53 @@
-"""Row counters that restart, as after `pd.concat` or in each partition of `dd.read_csv`."""
-
-from typing import NamedTuple
+"""Row counters as x: an unnamed integer index orders the rows only if nothing contradicts it."""
 
 import numpy as np
 import pandas as pd
 
 from ..kernels.support.arrays import Ints
-
-RESTARTS = (
-    "The index is a row counter that restarts, so rows with the same label are pooled as ties. "
-    "Name what orders the rows with x=, fit the parts apart with by=, or number the rows anew "
-    "with ignore_index=True."
-)
-_SHORTEST_RUN = 5  # rows per restart; labels that fall more often are data, unless they count
-_SAMPLE = 1000  # counters that share any labels share their smallest
+from .axis import sort_key
+from .groups import show
+from .sorting import sort_rows
+from .source import Source
 
 
-def may_count_rows(index: pd.Index) -> bool:
+def is_counter(index: pd.Index) -> bool:
     """Tell whether this is an index of integers without a name."""
-    return index.name is None and isinstance(index.dtype, np.dtype) and index.dtype.kind == "i"
+    return index.name is None and index.dtype.kind in "iu"
 
 
-def restarts(index: pd.Index) -> bool:
-    """Tell whether these labels are rising runs laid end to end, and not values of x."""
-    if isinstance(index, pd.RangeIndex) or not may_count_rows(index) or len(index) < 3:
-        return False
-    labels = index.to_numpy()
-    later = labels[1:]
-    falls = later <= labels[:-1]
-    if ((later == 0) | (later == labels[:-1] + 1)).all() and labels[0] == 0:
-        return bool((later < labels[:-1]).any())
-    ties = (later == labels[:-1]).any()
-    return bool(falls.any() and not ties and _SHORTEST_RUN * falls.sum() < len(labels))
+def _steps(values: pd.Index, rows: Ints, groups: Ints) -> tuple[bool, Ints]:
+    """Tell whether values vary in a group as these rows go by, and return where they fall."""
+    key, missing = sort_key(values)
+    assert key is not None
+    if missing is not None:
+        rows, groups = rows[~missing[rows]], groups[~missing[rows]]
+    key, inner = key[rows], groups[1:] == groups[:-1]
+    return bool((inner & (key[1:] != key[:-1])).any()), rows[1:][inner & (key[1:] < key[:-1])]
 
 
-def count_on(labels: Ints) -> Ints:
-    """Return the labels as they would be if the counter had run on at each restart."""
-    lost = np.where(labels[1:] <= labels[:-1], labels[:-1] + 1, 0)
-    return labels + np.concatenate([[0], np.cumsum(lost)])[: len(labels)]
-
-
-class LabelRun(NamedTuple):
-    """What one partition's labels say about the counter."""
-
-    first: int
-    last: int
-    lost: int  #: what restarts within it took off the last label
-    rising: bool  #: whether it is one rising run or several
-    smallest: Ints
-
-    @classmethod
-    def of(cls, index: pd.Index) -> "LabelRun":
-        """Describe labels, of which there is at least one."""
-        labels = index.to_numpy(np.int64)
-        rising = bool((labels[1:] > labels[:-1]).all()) or restarts(index)
-        lost = count_on(labels)[-1] - labels[-1]
-        return cls(labels[0], labels[-1], lost, rising, np.sort(labels)[:_SAMPLE])
-
-
-def find_offsets(stretches: dict[int, LabelRun], known: bool) -> dict[int, int]:
-    """Return what to add to each partition's counter, or nothing if the labels are no counter.
-
-    They are one if that is `known`, or if they rise in runs that share labels.
-    """
-    labels = np.concatenate([np.empty(0, np.int64), *(s.smallest for s in stretches.values())])
-    shared = len(np.unique(labels)) < len(labels)
-    if not (known or (shared and all(stretch.rising for stretch in stretches.values()))):
-        return {}
-    offsets, offset, last = {}, 0, -np.inf
-    for number, stretch in sorted(stretches.items()):
-        offsets[number] = offset = offset + (int(last) + 1 if stretch.first <= last else 0)
-        offset, last = offset + stretch.lost, stretch.last
-    return offsets
+def check_counter(source: Source, dates: list[pd.Index]) -> None:
+    """Refuse a counter that does not rise in each group, or along which the only dates fall."""
+    x, every = source.x, np.arange(len(source.x))
+    if not source.y.size or (not dates and x.is_monotonic_increasing and x.is_unique):
+        return
+    rows, offsets, new_x = sort_rows(source)
+    rows = every if rows is None else rows
+    groups = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
+    wrong = (groups[1:] == groups[:-1]) & (rows[1:] < rows[:-1])
+    if (wrong := wrong if new_x is None else wrong | ~new_x[1:]).any():
+        source.refuse(
+            every == np.maximum(rows[1:], rows[:-1])[wrong].min(),
+            "the index is a row counter that is out of order or restarts",
+            "Name what orders the rows with x=, fit the parts apart with by=, or take the rows as "
+            "they stand with reset_index(drop=True) or ignore_index=True. If the labels are values "
+            "of x, name the index, as in rename_axis('x')",
+        )
+    steps = [(column.name, *_steps(column, rows, groups)) for column in dates]
+    varying = [(name, falls) for name, varies, falls in steps if varies]
+    if len(varying) == 1 and len((found := varying[0])[1]):
+        source.refuse(
+            every == found[1].min(),
+            f"x is a row counter, but the dates of {show(found[0])} fall",
+            f"Pass x={show(found[0])}, with by= if the rows hold several series, or pass the "
+            "index itself as x= to keep their order",
+        )

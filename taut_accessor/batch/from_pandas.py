@@ -11,13 +11,15 @@ from ..estimators.base import Needs
 from ..estimators.strings.options import PENALTIES
 from ..kernels.support.arrays import Floats
 from .axis import as_index, is_time
+from .counters import check_counter, is_counter
+from .dates import check_x, date_columns
 from .groups import Key, find_groups, show
 from .source import Source
 from .units import refuse_units
 from .values import (
     as_floats,
-    describe_skipped,
     for_kernels,
+    hides_numbers,
     is_numeric,
     is_single,
     may_hide_numbers,
@@ -221,12 +223,12 @@ def choose_columns(data: pd.DataFrame, y: Any, used: list[Any]) -> Columns:
         if y is not None:
             chosen = data.columns.get_indexer_for(pd.Index(y, tupleize_cols=False).unique())
             free = {i: free[i] for i in chosen.tolist() if i in free}
-        found = [i for i, dtype in free.items() if is_numeric(dtype)]
         skipped = [i for i, dtype in free.items() if may_hide_numbers(dtype)]
+        hidden = {i for i in skipped if hides_numbers(data.iloc[:, i])}
+        found = [i for i, dtype in free.items() if is_numeric(dtype) or i in hidden]
         if not found and len(data):
-            problem = "there is no numeric column left to fit; name one with y="
-            raise ValueError(". ".join([problem, *_describe_skipped(data, skipped)]))
-        return Columns(found, False, skipped)
+            raise ValueError("there is no numeric column left to fit; name one with y=")
+        return Columns(found, False, [i for i in skipped if i not in hidden])
     if isinstance(y, pd.Series | pd.DataFrame):
         raise TypeError("y takes column labels; to fit a Series, use its own .taut")
     found = []
@@ -237,10 +239,6 @@ def choose_columns(data: pd.DataFrame, y: Any, used: list[Any]) -> Columns:
     return Columns(found, is_label(y) and len(found) == 1, [])
 
 
-def _describe_skipped(data: pd.DataFrame, positions: list[int]) -> list[str]:
-    return [text for i in positions if (text := describe_skipped(data.iloc[:, i], data.columns[i]))]
-
-
 def _per_row(data: Pandas, value: Any, role: str, names: list[Hashable]) -> Floats:
     refuse_units(value, role)
     if isinstance(value, pd.DataFrame):
@@ -249,21 +247,21 @@ def _per_row(data: Pandas, value: Any, role: str, names: list[Hashable]) -> Floa
         columns = [_per_row(data, value[name], role, names) for name in names]
         return np.array(columns).reshape(len(names), len(data))
     if isinstance(value, np.ndarray) and value.shape == (len(data), len(names)):
-        return as_floats(value.T, role)
+        return as_floats(value.T, role, data.index)
     values = _resolve(data, value, role)
-    return as_floats(values, role if values.name is None else f"{role} ({show(values.name)})")
+    what = role if values.name is None else f"{role} ({show(values.name)})"
+    return as_floats(values, what, data.index)
 
 
 def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Source, pd.Index | None]:
     """Return the source, and the labels of its columns unless the result is one Series."""
-    aligned, labels, warnings = selection.aligned(needs), None, []
+    aligned, labels = selection.aligned(needs), None
     names: list[Hashable]
     if isinstance(data, pd.Series):
         names = [data.name]
     else:
         used = [selection.x, *_as_labels(list_keys(data, selection.by)), *aligned.values()]
-        positions, one, skipped = choose_columns(data, selection.y, used)
-        warnings = _describe_skipped(data, skipped)
+        positions, one, _ = choose_columns(data, selection.y, used)
         names, labels = list(data.columns[positions]), None if one else data.columns[positions]
 
     def name(column: int) -> str:
@@ -274,17 +272,21 @@ def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Sourc
         values: Any = series.values
         if not (isinstance(values, np.ndarray) and values.dtype.kind in "biuf"):
             values = series
-        y, single = as_floats(values, name(0))[None], [is_single(values.dtype)]
+        y, single = as_floats(values, name(0), data.index)[None], [is_single(values.dtype)]
     else:
         frame: Any = data
         dtypes = list(frame.dtypes.iloc[positions])
         if all(isinstance(t, np.dtype) and t.isnative and is_numeric(t) for t in set(dtypes)):
             y = for_kernels(frame.iloc[:, positions].to_numpy(np.float64).T)
         else:
-            y = np.array([as_floats(frame.iloc[:, at], name(i)) for i, at in enumerate(positions)])
+            columns = (frame.iloc[:, at] for at in positions)
+            y = np.array([as_floats(c, name(i), data.index) for i, c in enumerate(columns)])
         single = [is_single(dtype) for dtype in dtypes]
     x, keys = choose_x_and_keys(data, selection.x, selection.by)
     numbers = {role: _per_row(data, value, role, names) for role, value in aligned.items()}
     groups = find_groups(keys) if keys else None
-    source = Source(y, single, x, groups, numbers, data.index, name, warnings, selection.x is None)
+    source = Source(y, single, x, groups, numbers, data.index, name)
+    check_x(x, data.index)
+    if selection.x is None and is_counter(x):
+        check_counter(source, date_columns(data) if isinstance(data, pd.DataFrame) else [])
     return source, labels

@@ -13,6 +13,8 @@ from xarray.indexes import PandasIndex
 
 from ..estimators.base import Needs
 from .axis import as_index
+from .counters import check_counter
+from .dates import check_x, holds_dates, may_hold_dates
 from .from_pandas import Selection, is_label, unknown_name
 from .groups import Groups, Key, find_groups, show
 from .source import Source
@@ -20,6 +22,7 @@ from .units import plain, quantity_in
 from .values import as_floats, is_single
 
 Xarray = xr.DataArray | xr.Dataset
+_UNNAMED = ("index", "dim_0")  # what xarray calls a pandas index that has no name
 
 
 class Grouping(NamedTuple):
@@ -42,6 +45,7 @@ class Layout:
     roles: list[str]  #: of the operands after the series' numbers and y
     group_keys: list[pd.Index]  #: of a `Grouping`, if there is one
     groups: Groups | None  #: if all series share those and x; else they are the operand "by"
+    dates: list[Hashable] | None  #: if x counts rows, the names of the last operands, its dates
 
     @property
     def group_count(self) -> int:
@@ -91,12 +95,12 @@ class Layout:
                 return values.reshape(n)
             return np.broadcast_to(values, y.shape).reshape(shape)
 
-        given = dict(zip(self.roles, operands, strict=True))
+        given = dict(zip(self.roles, operands, strict=False))
         codes = flat(given.pop("by")).reshape(-1) if "by" in given else None
         x = self.x if self.x is not None else as_index(flat(given.pop("x")).reshape(-1))
         what = "the array" if self.name is None else f"variable {show(self.name)}"
-        values = as_floats(y, what).reshape(shape)
-        aligned = {role: as_floats(flat(operand), role) for role, operand in given.items()}
+        values = as_floats(y, what, self.labels).reshape(shape)
+        aligned = {role: as_floats(flat(v), role, self.labels) for role, v in given.items()}
         single = np.full(shape[0], is_single(y.dtype))
 
         def name(column: int) -> str:
@@ -104,11 +108,17 @@ class Layout:
 
         if shared:
             numbers = (series[:, None] * self.group_count + np.arange(self.group_count)).reshape(-1)
-            return Source(values, single, x, self.groups, aligned, self.labels, name), numbers
-        groups, numbers = self._groups_of_all(series, codes, n)
-        rows = np.tile(np.arange(n), len(series))
-        x = x if self.x is None else x.take(rows)
-        return Source(values, single, x, groups, aligned, self.labels.take(rows), name), numbers
+            source = Source(values, single, x, self.groups, aligned, self.labels, name)
+        else:
+            groups, numbers = self._groups_of_all(series, codes, n)
+            rows = np.tile(np.arange(n), len(series))
+            x = x if self.x is None else x.take(rows)
+            source = Source(values, single, x, groups, aligned, self.labels.take(rows), name)
+        check_x(x, source.labels)
+        if self.dates is not None:
+            dates = zip(self.dates, operands[len(self.roles) :], strict=True)
+            check_counter(source, [as_index(flat(v).reshape(-1), key) for key, v in dates])
+        return source, numbers
 
 
 def choose_dim(data: Xarray, dim: Any, x: Any) -> Hashable:
@@ -233,6 +243,24 @@ def _in_runs(grouping: Grouping) -> Groups:
     return Groups(grouping.keys, codes, None)
 
 
+def _counts_rows(array: xr.DataArray, dim: Hashable) -> bool:
+    """Tell whether a dimension has only positions, or integers that had no name in pandas."""
+    return dim not in array.coords or (dim in _UNNAMED and array[dim].dtype.kind in "iu")
+
+
+def _dates(owner: Xarray, array: xr.DataArray, dim: Hashable) -> dict[Hashable, xr.Variable]:
+    """Return the dates along a dimension. Lazy ones count only if the array is lazy too."""
+    found = {}
+    for name, v in (owner if isinstance(owner, xr.Dataset) else owner.coords).variables.items():
+        if v.dims != (dim,) or name == dim or not may_hold_dates(v.dtype):
+            continue
+        if v.chunks is None and holds_dates(as_index(values := v.to_numpy())):
+            found[name] = xr.Variable([dim], values)
+        elif v.chunks is not None and array.chunks is not None and v.dtype.kind == "M":
+            found[name] = v.to_base_variable()
+    return found
+
+
 def read_array(
     owner: Xarray, array: xr.DataArray, dim: Hashable, selection: Selection, needs: Needs
 ) -> tuple[Layout, list[xr.Variable]]:
@@ -270,6 +298,8 @@ def read_array(
         variable = plain(value, role, array)
         variable = variable.set_dims({**variable.sizes, dim: array.sizes[dim]})
         operands.append(variable.transpose(*(d for d in others if d in variable.dims), dim))
+    dates = _dates(owner, array, dim) if selection.x is None and _counts_rows(array, dim) else None
+    operands += (dates or {}).values()
     layout = Layout(
         name=array.name,
         dim=dim,
@@ -280,5 +310,6 @@ def read_array(
         roles=list(given),
         group_keys=[] if grouping is None else grouping.keys,
         groups=groups,
+        dates=None if dates is None else list(dates),
     )
     return layout, _in_whole_series(operands, dim)

@@ -10,7 +10,6 @@ import xarray as xr
 from ..estimators.checks import is_span
 from ..kernels.support.arrays import Ints
 from .axis import as_index, from_arrow, is_cftime, is_time, parse_times
-from .counters import RESTARTS, restarts
 from .grids import check_size, regular_grids
 from .groups import Groups
 from .ruler import Ruler
@@ -203,9 +202,6 @@ def even_places(source: Source, count: int) -> WantedPlaces:
 
 def with_places(source: Source, places: WantedPlaces) -> Source:
     """Return the source with a row for each place after its own rows."""
-    warnings = [*source.warnings]
-    if source.x_is_index and restarts(source.x) and sort_rows(source).new_x is not None:
-        warnings.append(RESTARTS)
     source = _with_plain_x(source)
 
     def longer(values: Any) -> Any:
@@ -219,7 +215,5 @@ def with_places(source: Source, places: WantedPlaces) -> Source:
         x=_joined(source.x, places.x),
         groups=groups and Groups(groups.keys, np.append(groups.of_rows(), places.groups), None),
         aligned={name: longer(values) for name, values in source.aligned.items()},
-        warnings=warnings,
-        x_is_index=False,
         places=len(places.x),
     )

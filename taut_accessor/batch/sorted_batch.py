@@ -11,7 +11,6 @@ from ..kernels.support.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Int
 from ..kernels.support.grouping import order_by_code
 from ..kernels.support.sample import pool_ties, untied
 from .axis import distances, exact_places
-from .counters import RESTARTS, restarts
 from .magnitudes import LARGEST, LIGHTEST, weight_unit
 from .row_map import CellMap, Sorting
 from .ruler import CellAxis, Ruler
@@ -24,10 +23,8 @@ class SortedBatch:
     """Implements `estimators.base.Batch`."""
 
     def __init__(self, source: Source, needs: Needs) -> None:
-        self.source, self.needs, self.warnings = source, needs, [*source.warnings]
+        self.source, self.needs, self.warnings = source, needs, list[str]()
         missing, order = source.check(needs), sort_rows(source)
-        if order.new_x is not None and source.x_is_index and restarts(source.x):
-            self.warn(RESTARTS)
         self._sorting, self._groups = Sorting(order, source.y.shape), len(order.offsets) - 1
         self._missing = None if missing is None else self._sorting.sort(missing)
         self._cell_map: CellMap | None = None

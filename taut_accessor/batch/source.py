@@ -1,7 +1,7 @@
 """The data of one call, free of their container but still in the caller's row order."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -26,8 +26,6 @@ class Source:
     aligned: dict[str, Floats]  #: weights and aligned options, to broadcast against y
     labels: pd.Index  #: of the rows
     name: Callable[[int], str]  #: names a column
-    warnings: list[str] = field(default_factory=list)  #: from reading the data
-    x_is_index: bool = False
     places: int = 0  #: so many of the last rows are not the caller's, but places to be filled
 
     @property
@@ -42,13 +40,12 @@ class Source:
         keys = ", ".join(f"{key.name}={show(key[group])}" for key in self.groups.keys)
         return f"{self.name(column)}, group {keys}"
 
-    def refuse(self, bad: Any, problem: str) -> NoReturn:
+    def refuse(self, bad: Any, problem: str, remedy: str = "") -> NoReturn:
         """Raise a ValueError that names the first bad element."""
         column, row = divmod(int(np.broadcast_to(bad, self.y.shape).argmax()), self.y.shape[1])
         group = -1 if self.groups is None else int(self.groups.of_rows()[row])
-        raise ValueError(
-            f"{problem} in {self.describe(column, group)}, at label {show(self.labels[row])}"
-        )
+        where = f"in {self.describe(column, group)}, at label {show(self.labels[row])}"
+        raise ValueError(f"{problem} {where}" + (remedy and f". {remedy}"))
 
     def check(self, needs: Needs) -> Flags | None:
         """Refuse values that have no meaning, and return which are missing, if any are."""

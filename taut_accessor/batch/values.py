@@ -8,12 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..kernels.support.arrays import Floats
+from ..kernels.support.arrays import Flags, Floats
 from .groups import show
 
 _NUMBERS = (numbers.Real, decimal.Decimal, np.bool_)
 #: A number as exports write it, with any decimal mark, grouping, currency or percent sign.
-_WRITTEN = re.compile(r"\s*[-+−]?[$€£]?\s*[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?\s*[%€]?\s*")
+_WRITTEN = re.compile(
+    r"\s*[-+−]?[$€£]?\s*(?=[.,]?\d)(\d*|\d+(,\d\d)*([.,' \xa0\u202f]\d{3})+)([.,]\d*)?"
+    r"([eE][-+]?\d+)?\s*[%€]?\s*"
+)
+NUMBER_ADVICE = (
+    "Load numbers with read_csv's decimal= and thousands= if they have such marks, and with "
+    "na_values= for words that stand for no value"
+)
 _LOOKED_AT = 500  # values that show what a column holds
 
 
@@ -27,8 +34,8 @@ def may_hide_numbers(dtype: Any) -> bool:
     return bool(pd.api.types.is_string_dtype(dtype))
 
 
-def describe_skipped(data: Any, name: Any, kind: str = "Column") -> str:
-    """Return a warning if these text or objects are mostly numbers, else no text."""
+def hides_numbers(data: Any) -> bool:
+    """Tell whether these text or objects are mostly numbers."""
     values = data if isinstance(data, pd.Series) else pd.Series(np.ravel(data), dtype=object)
     if not (present := values.iloc[:: len(values) // _LOOKED_AT + 1].dropna().tolist()):
         present = values.dropna().iloc[:_LOOKED_AT].tolist()
@@ -36,12 +43,7 @@ def describe_skipped(data: Any, name: Any, kind: str = "Column") -> str:
         isinstance(v, _NUMBERS) or (isinstance(v, str) and bool(_WRITTEN.fullmatch(v)))
         for v in present
     )
-    if 2 * found <= len(present):
-        return ""
-    return (
-        f"{kind} {show(name)} holds mostly numbers, but as text or objects, so it was not fitted. "
-        "Convert it with pd.to_numeric(..., errors='coerce'), or select the data to fit by name."
-    )
+    return 2 * found > len(present)
 
 
 def is_single(dtype: Any) -> bool:
@@ -67,20 +69,36 @@ def for_kernels(values: Any) -> Floats:
     return view if view.flags.aligned else array.copy()
 
 
-def as_floats(data: Any, what: str) -> Floats:
-    """Convert an array, Series or Index of numbers, with NaN for the missing ones."""
+def _not_numbers(cells: Any, strange: Flags, what: str, labels: pd.Index | None) -> TypeError:
+    """Return the error for these cells. It quotes the first that pandas reads no number in."""
+    places = np.flatnonzero(strange)
+    unread = pd.isna(pd.to_numeric(cells[places].astype(str), errors="coerce"))
+    first = int(places[unread.argmax()])
+    place = "" if labels is None else f" at label {show(labels[first % len(labels)])}"
+    problem = f"{what} must hold real numbers, but has {show(cells[first])}{place}"
+    if not isinstance(cells[first], str):
+        return TypeError(f"{problem}, of type {type(cells[first]).__name__}")
+    advice = NUMBER_ADVICE if unread.any() else "Convert such text with pd.to_numeric"
+    return TypeError(f"{problem}. {advice}, or select other data")
+
+
+def as_floats(data: Any, what: str, labels: pd.Index | None = None) -> Floats:
+    """Convert an array, Series or Index of numbers, with NaN for the missing ones.
+
+    `labels` name the places along its last axis.
+    """
     dtype = data.dtype
     if isinstance(data, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(data), np.nan, as_floats(data.data, what))
+        return np.where(np.ma.getmaskarray(data), np.nan, as_floats(data.data, what, labels))
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         return for_kernels(data if isinstance(data, np.ndarray) else data.values)
     if is_numeric(dtype):
         return for_kernels(data.to_numpy(dtype=np.float64, na_value=np.nan))
-    if dtype.kind == "O" and not isinstance(dtype, pd.StringDtype):
-        objects = np.asarray(data, dtype=object)
-        missing = pd.isna(objects)
-        strange = {kind for kind in map(type, objects[~missing]) if not issubclass(kind, _NUMBERS)}
-        if not strange:
-            return np.where(missing, np.nan, objects).astype(np.float64)
-        dtype = " and ".join(sorted(kind.__name__ for kind in strange))
-    raise TypeError(f"{what} must hold real numbers, not {dtype}")
+    if dtype.kind not in "OU":
+        raise TypeError(f"{what} must hold real numbers, not {dtype}")
+    objects = np.asarray(data, dtype=object)
+    missing = pd.isna(objects)
+    if kinds := {kind for kind in map(type, objects[~missing]) if not issubclass(kind, _NUMBERS)}:
+        strange = np.array([type(cell) in kinds for cell in objects.flat]) & ~missing.reshape(-1)
+        raise _not_numbers(objects.reshape(-1), strange, what, labels)
+    return np.where(missing, np.nan, objects).astype(np.float64)

@@ -11,42 +11,20 @@ import xarray as xr
 from cases import ALIGNED, TABLES, VERBS, hill, stores
 from pandas.testing import assert_frame_equal
 
-from taut_accessor import TautWarning
-
 UNITS = pint.UnitRegistry(force_ndarray_like=True)
 
 
 @pytest.mark.parametrize("verb", VERBS)
-def test_a_restarting_index_warns(verb):
-    with pytest.warns(TautWarning, match="x=.*by=.*ignore_index"):
+def test_a_restarting_index_is_refused(verb):
+    with pytest.raises(ValueError, match=r"x=.*by=.*ignore_index"):
         getattr(pd.concat([hill(), hill(seed=1)[lambda s: s > 1]]).taut, verb)(**VERBS[verb])
 
 
-def test_an_index_that_pools_nothing_by_accident_does_not_warn():
+def test_an_index_that_pools_nothing_by_accident_is_x():
     both = pd.concat([hill().to_frame().assign(part=i) for i in range(2)])
     apart, pooled = both.taut.fit("y", by="part"), both.rename_axis("t").taut.fit("y")
     np.testing.assert_array_equal(apart, np.tile(hill().taut.fit(), 2))
     np.testing.assert_array_equal(pooled, both.taut.fit("y", x=both.index))
-
-
-@pytest.mark.parametrize(
-    "spoil",
-    [
-        lambda y: y.astype(object),
-        lambda y: y.astype(object).mask(y.index == 3, "-"),
-        lambda y: y.astype(str).mask(y.index == 3, "n.a."),
-        lambda y: y.round(2).astype(str).str.replace(".", ","),
-    ],
-)
-@pytest.mark.parametrize("verb", ["fit", "summary_table"])
-def test_a_skipped_column_of_numbers_warns(verb, spoil):
-    df = pd.DataFrame({"a": hill(), "b": spoil(hill()), "note": "fine", "day": "2020-01-01"})
-    for data in (df, df.to_xarray()):
-        with pytest.warns(TautWarning, match="'b' holds mostly numbers.*pd.to_numeric") as caught:
-            getattr(data.taut, verb)()
-        assert str(caught[0].message).count("holds mostly") == 1
-    with pytest.raises(ValueError, match=r"no numeric column.*'b' holds"):
-        df[["b"]].taut.fit()
 
 
 @pytest.mark.parametrize("wrap", [lambda x: x[::-1], lambda x: x.array, pd.Index])

@@ -56,7 +56,11 @@ def test_rows_in_any_order(verb, options, weighted):
 
 
 def test_duplicate_labels_are_pooled():
-    assert pd.Series([1, 5, 3], [7, 8, 7]).taut.fit(penalty=0).tolist() == [2, 5, 2]
+    assert pd.Series([1, 5, 3], [7, 8, 7]).rename_axis("x").taut.fit(penalty=0).tolist() == [
+        2,
+        5,
+        2,
+    ]
 
 
 X = {
@@ -110,11 +114,11 @@ def test_kinds_of_x(name):
             assert_series_equal(found, hill().drop(5).taut.fit().reindex(y.index))
     assert_frame_equal(
         y.taut.band(x=x, shape="increasing", critical_value=9),
-        y.taut.band(shape="increasing", critical_value=9),
+        y.taut.band(x=order, shape="increasing", critical_value=9),
     )
     if name != "ordered":
         assert_frame_equal(
-            y.taut.band(x=x, shape="concave"), y.taut.band(shape="concave"), atol=0.2
+            y.taut.band(x=x, shape="concave"), y.taut.band(x=order, shape="concave"), atol=0.2
         )
     places = y.taut.run_table(x=x, alpha=0.01)["location"]
     assert len(y.taut.run_table(x=x, alpha=0.01, positions=places.tolist())) == 1

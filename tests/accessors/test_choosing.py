@@ -376,7 +376,7 @@ def test_a_list_of_quantiles_is_its_single_fits_sorted():
 
 
 def test_sigma_and_candidate_are_pooled_within_ties():
-    s, weights = pd.Series([0.0, 0, 1, 1], [0, 0, 1, 1]), [1, 3, 1, 1]
+    s, weights = pd.Series([0.0, 0, 1, 1], [0, 0, 1, 1]).rename_axis("x"), [1, 3, 1, 1]
     sigma = s.taut.details(sigma=[1, 3, 2, 2], weights=weights)["sigma"]
     np.testing.assert_allclose(sigma, [7**0.5, 7**0.5, 2, 2])
     assert not s.taut.misfit(candidate=[30, -10, 1, 1], sigma=0.1, weights=weights).any()

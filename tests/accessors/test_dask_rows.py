@@ -11,7 +11,6 @@ from pandas.testing import assert_frame_equal
 from vega_datasets import local_data
 
 import taut_accessor.dask  # noqa: F401
-from taut_accessor import TautWarning
 
 
 def sales():
@@ -118,19 +117,48 @@ def test_labels_that_are_no_counter_keep_their_order():
     df = hill(300).to_frame().assign(key=np.arange(300) % 5)
     lazy = dd.from_pandas(df, npartitions=4)
     np.testing.assert_array_equal(lazy.reset_index(drop=True).taut.fit("y"), df.taut.fit("y"))
-    shuffled = lazy.shuffle("key", shuffle_method="tasks").taut.fit("y").compute()
+    named = dd.from_pandas(df.rename_axis("x"), npartitions=4)
+    shuffled = named.shuffle("key", shuffle_method="tasks").taut.fit("y").compute()
     np.testing.assert_array_equal(shuffled.sort_index(), df.taut.fit("y"))
 
 
-def test_a_shuffled_counter_warns(export):
-    with pytest.warns(TautWarning, match="no set order.*x="):
-        export[0].shuffle("store").taut.fit("y").compute(scheduler="sync")
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda d: d.shuffle("store"),
+        lambda d: d.shuffle("store").reset_index(drop=True),
+        lambda d: d.sort_values("y"),
+        lambda d: d[d.store > 2].repartition(npartitions=2),
+    ],
+)
+def test_a_counter_that_is_lost_is_refused(export, step):
+    with pytest.raises(ValueError, match=r"row counter.*x="):
+        step(export[0]).taut.fit("y").compute(scheduler="sync")
 
 
-def test_a_skipped_column_of_numbers_warns():
-    df = sales().assign(cost=lambda d: d.y.astype(str).mask(d.id == 5, "-"))
-    with pytest.warns(TautWarning, match="'cost'.*pd.to_numeric"):
-        dd.from_pandas(df, npartitions=2).taut.fit(x="day", by="store").compute(scheduler="sync")
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda d: d[d.store > 2],
+        lambda d: d.query("y > 4").assign(z=1),
+        lambda d: d[d.store > 2].reset_index(drop=True),
+        lambda d: d.sort_values("y").reset_index(drop=True),
+    ],
+)
+@pytest.mark.parametrize("by", [None, "store"])
+def test_a_counter_has_the_distances_that_it_has_in_pandas(export, step, by):
+    lazy, df = map(step, export)
+    np.testing.assert_array_equal(lazy.taut.slope("y", by=by), df.taut.slope("y", by=by))
+    assert_frame_equal(lazy.taut.segment_table("y", by=by), df.taut.segment_table("y", by=by))
+
+
+def test_labels_from_pandas_are_not_counted_on():
+    parts = [hill(seed=k).to_frame().assign(k=k) for k in range(2)]
+    lazy, df = dd.concat([dd.from_pandas(part, npartitions=2) for part in parts]), pd.concat(parts)
+    assert_frame_equal(lazy.taut.extreme_table("y", by="k"), df.taut.extreme_table("y", by="k"))
+    for joined in (lazy, dd.from_pandas(df, npartitions=3)):
+        with pytest.raises(ValueError, match=r"row counter.*x="):
+            joined.taut.fit("y").compute()
 
 
 def test_a_real_series_has_one_answer_in_every_container(tmp_path):

@@ -121,7 +121,7 @@ def test_refusals():
 )
 def test_a_grouper_that_is_used_again(other):
     df = pd.DataFrame({"g": np.arange(100) % 2, "y": np.random.default_rng(0).normal(size=100)})
-    key = pd.Grouper(key="g", sort=True)
+    df, key = df.rename_axis("x"), pd.Grouper(key="g", sort=True)
     first, second = df.groupby(key), other(df).groupby(key)
     same(first.taut.fit("y", penalty=1), df.taut.fit("y", by="g", penalty=1))
     wanted = other(df).taut.fit("y", by="g", penalty=1)
