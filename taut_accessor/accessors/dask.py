@@ -9,8 +9,9 @@ import dask.dataframe as dd
 import pandas as pd
 
 from ..batch.counters import is_counter
-from ..batch.dates import may_hold_dates
-from ..batch.from_pandas import Selection, choose_columns, is_label
+from ..batch.dates import check_x, may_hold_dates
+from ..batch.from_pandas import Selection, choose_columns, choose_x_and_keys, is_label
+from ..batch.places import places_on
 from ..batch.source import Drawable
 from ..batch.values import may_hide_numbers
 from ..estimators.base import Aligner, Needs, Tabulator
@@ -113,6 +114,20 @@ def _plan(call: tasks.LazyCall, meta: Any, frame: Any, rows: Any, last: bool) ->
     return _map(look_up, rows, results.clear_divisions(), meta=meta, clear_divisions=False)
 
 
+def _some_x(call: tasks.LazyCall, frame: Any) -> pd.Index:
+    """Return values like those of x. Only real ones show what text or objects stand for."""
+    choice = call.selection.x, call.selection.by
+    x = choose_x_and_keys(frame._meta_nonempty, *choice)[0].dropna()
+    if not (may_hide_numbers(x.dtype) or x.dtype == "category"):
+        return x[:1]
+    for i in range(frame.npartitions):
+        rows = frame[call.columns].partitions[i].compute()
+        if len(rows) and (found := choose_x_and_keys(rows, *choice)[0]).notna().any():
+            check_x(found, rows.index)
+            return found
+    return x[:0]
+
+
 class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
     """Taut strings and related fits of a Dask DataFrame. Each group must fit in one worker."""
 
@@ -171,7 +186,7 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
         frame, call = self._job(selection, needs, method)
         meta = tasks.run(call, "_aligned", tasks.tag(call, frame._meta))
         if needs.at is not None:  # the result has rows of its own, so none go back
-            meta = meta.iloc[:0]
+            meta = tasks.with_x_as(meta.iloc[:0], places_on(_some_x(call, frame), needs.at).dtype)
             return _map(partial(tasks.align_at, call, meta), _gather(call, frame), meta=meta)
         meta = meta.set_axis(frame._meta.index)
         return _graph().across_partitions(frame, partial(_plan, call, meta), meta)

@@ -137,10 +137,19 @@ def align(call: LazyCall, tagged: pd.DataFrame) -> pd.DataFrame:
     return result.assign(**{name: tagged[name].to_numpy() for name in (PART, ROW, CONTENT)})
 
 
+def with_x_as(result: Any, dtype: Any) -> Any:
+    """Return a result of `at` with its places in this type."""
+    index = result.index
+    if index.nlevels == 1:
+        return result.set_axis(index.astype(dtype))
+    return result.set_axis(index.set_levels(index.levels[-1].astype(dtype), level=-1))
+
+
 def align_at(call: LazyCall, meta: Any, tagged: pd.DataFrame) -> Any:
     """Return the results at the places of `at`, for the groups that are here."""
-    has_groups = meta.index.nlevels > 1
-    return meta if has_groups and not len(tagged) else run(call, "_aligned", tagged)
+    if meta.index.nlevels > 1 and not len(tagged):
+        return meta
+    return with_x_as(run(call, "_aligned", tagged), meta.index.get_level_values(-1).dtype)
 
 
 def keep_wanted(call: LazyCall, results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
@@ -173,5 +182,5 @@ def look_up(
         results = results.take(rows)
     values = results.drop(columns=[PART, ROW, CONTENT], errors="ignore")
     if isinstance(meta, pd.Series):
-        return pd.Series(values.iloc[:, 0].array, frame.index, name=meta.name)
-    return values.set_axis(frame.index).set_axis(meta.columns, axis=1)
+        return pd.Series(values.iloc[:, 0].array, frame.index.view(), name=meta.name)
+    return values.set_axis(frame.index.view()).set_axis(meta.columns.view(), axis=1)

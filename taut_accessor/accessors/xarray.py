@@ -177,7 +177,8 @@ class XarrayVerbs(Verbs[One, Many]):
         task: Callable[..., Any] = _align_block
         frame = Frame(array, dim)
         if needs.at is not None:
-            frame = frame_at(array, layout, operands, selection, needs.at)
+            x = self._x_with_units(dim, selection.x)
+            frame = frame_at(array, layout, operands, selection, needs.at, x)
             needs = dataclasses.replace(needs, at=frame.places)
             task = partial(_align_block_at, frame.keeps_groups)
         results = xr.apply_ufunc(

@@ -12,9 +12,9 @@ from ..batch.axis import as_index
 from ..batch.from_pandas import Selection, is_label
 from ..batch.from_xarray import Layout
 from ..batch.grids import check_size
-from ..batch.places import choose_places
+from ..batch.places import places_on
 from ..batch.results import free_name
-from ..batch.source import Source
+from ..batch.units import quantity_in
 from ..estimators.checks import is_span
 
 _GROUPS, _PLACES = "__taut_groups", "__taut_places"
@@ -29,6 +29,7 @@ class Frame:
     places: pd.Index | None = None
     x_names: tuple[Hashable, ...] = ()  #: of the coordinates that get the places
     keys: tuple[pd.Index, ...] = ()  #: of groups that lie along the dimension
+    x: Any = None  #: as the caller holds it, with any attrs and unit
 
     @property
     def keeps_groups(self) -> bool:
@@ -47,6 +48,17 @@ class Frame:
         """The last dimensions of a block's result."""
         return list(self.new_sizes) or [self.dim]
 
+    def _coordinate(self, name: Hashable) -> xr.Variable:
+        """Return the places with x's attrs and unit. An index can hold a unit only as an attr."""
+        assert self.places is not None
+        places, quantity = self.places.rename(None), quantity_in(self.x)
+        attrs = getattr(self.x, "attrs", {}) if name == self.x_names[-1] else {}
+        if quantity is None:
+            return xr.Variable(self.dim, places, attrs)
+        if name == self.dim:
+            return xr.Variable(self.dim, places, {**attrs, "units": str(quantity.units)})
+        return xr.Variable(self.dim, type(quantity)(places.to_numpy(), quantity.units), attrs)
+
     def label(self, result: xr.Variable, missing: Any) -> xr.DataArray:
         """Return a result with its labels."""
         array, dim = self.array, self.dim
@@ -57,8 +69,7 @@ class Frame:
         values = result.transpose(_GROUPS, *order).data
         found = xr.DataArray(values, kept, [_GROUPS, *array.dims], array.name)
         for name in self.x_names:
-            attrs = array[name].attrs if name in array.coords and name == self.x_names[-1] else {}
-            found = found.assign_coords({name: xr.Variable(dim, self.places.rename(None), attrs)})
+            found = found.assign_coords({name: self._coordinate(name)})
         if not self.keys or not len(self.keys[0]):
             return found.isel({_GROUPS: 0})
         names = [free_name(key.name, [*found.dims, *found.coords]) for key in self.keys]
@@ -70,7 +81,12 @@ class Frame:
 
 
 def frame_at(
-    array: xr.DataArray, layout: Layout, operands: list[xr.Variable], selection: Selection, at: Any
+    array: xr.DataArray,
+    layout: Layout,
+    operands: list[xr.Variable],
+    selection: Selection,
+    at: Any,
+    held_x: Any,
 ) -> Frame:
     """Choose one set of places for all series. Only a span needs the values of a lazy x."""
     x = layout.x
@@ -78,11 +94,12 @@ def frame_at(
         operand = operands[2 + layout.roles.index("x")]
         is_needed = is_span(at) or operand.chunks is None
         x = as_index(operand.to_numpy().reshape(-1) if is_needed else np.empty(0, operand.dtype))
-    places = choose_places(Source(np.zeros((1, len(x))), [False], x, None, {}, x, str), at).x
+    places = places_on(x, at)
     has_groups = selection.by is not None and layout.dim in selection.by.codes.dims
     if operands[1].chunks is None:
         series = operands[0].size * (layout.group_count if has_groups else 1)
         check_size(series * len(places))
     name = selection.x if is_label(selection.x) else getattr(selection.x, "name", None)
     names = (layout.dim,) if name in (None, layout.dim) else (layout.dim, name)
-    return Frame(array, layout.dim, places, names, tuple(layout.group_keys) if has_groups else ())
+    keys = tuple(layout.group_keys) if has_groups else ()
+    return Frame(array, layout.dim, places, names, keys, held_x)

@@ -10,8 +10,10 @@ import xarray as xr
 from ..estimators.checks import is_span
 from ..kernels.support.arrays import Ints
 from .axis import as_index, from_arrow, is_cftime, is_time, parse_times
+from .clock import wall_clock
 from .grids import check_size, regular_grids
 from .groups import Groups
+from .offsets import local_grids, to_local, to_utc, with_clock
 from .ruler import Ruler
 from .sorting import sort_rows
 from .source import Source
@@ -29,7 +31,7 @@ class WantedPlaces(NamedTuple):
 
 def _text_as_times(x: pd.Index, what: str) -> pd.Index:
     times: Any = parse_times(x, what)
-    has_zone = "W" not in x[0] and pd.Timestamp(x[0]).tz is not None
+    has_zone = wall_clock(x[:1])[0] != x[0]
     return as_index(times if has_zone else times.tz_localize(None))
 
 
@@ -93,8 +95,11 @@ def _in_zone(places: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
     return places if zone is None else places.tz_convert(zone)
 
 
-def listed_places(x: pd.Index, at: Any) -> pd.Index:
-    """Return the caller's own places, checked against a `plain_x`."""
+def listed_places(x: pd.Index, at: Any, has_clock: bool) -> pd.Index:
+    """Return the caller's own places, checked against a `plain_x`.
+
+    Times without a zone get that of x, if it `has_clock`.
+    """
     if isinstance(at, xr.DataArray):
         at = at.variable.to_index() if at.ndim == 1 else at.to_numpy()
     check_size(len(at))
@@ -119,7 +124,7 @@ def listed_places(x: pd.Index, at: Any) -> pd.Index:
         raise TypeError(f"x holds {_kind(x)}, so at must too, not {_kind(places)}")
     if places.dtype.kind == "f" and not np.isfinite(places).all():
         raise ValueError("at has an infinite value")
-    if isinstance(places, pd.DatetimeIndex):
+    if isinstance(places, pd.DatetimeIndex) and (has_clock or places.tz is not None):
         places = _in_zone(places, getattr(x, "tz", None))
     return places.rename(x.name)
 
@@ -152,7 +157,7 @@ def _with_plain_x(source: Source) -> Source:
             aligned={name: values[..., rows] for name, values in source.aligned.items()},
             labels=source.labels[rows],
         )
-    return replace(source, x=plain_x(source.x))
+    return with_clock(source, plain_x(source.x))
 
 
 def _ends_of_groups(source: Source) -> tuple[Ints, Ints, Ints]:
@@ -170,7 +175,10 @@ def _grids(source: Source, at: Any) -> WantedPlaces:
     if not len(x) and x.dtype.kind == "O":
         return WantedPlaces(x, np.zeros(0, np.int64))
     used, firsts, lasts = _ends_of_groups(source)
-    places, sizes = regular_grids(x[firsts], x[lasts], at, len(source.y))
+    if source.local is None:
+        places, sizes = regular_grids(x[firsts], x[lasts], at, len(source.y))
+    else:
+        places, sizes = local_grids(source, used, firsts, lasts, at)
     return WantedPlaces(places.rename(x.name), used.repeat(sizes))
 
 
@@ -179,13 +187,19 @@ def choose_places(source: Source, at: Any) -> WantedPlaces:
     source = _with_plain_x(source)
     if is_span(at):
         return _grids(source, at)
-    places = listed_places(source.x, at)
+    places = listed_places(source.x, at, source.local is None)
     count = 1 if source.groups is None else len(source.groups.keys[0])
     check_size(len(places) * count * len(source.y))
-    rows = np.tile(np.arange(len(places)), count)
-    return WantedPlaces(
-        places[rows] if count != 1 else places, np.arange(count).repeat(len(places))
-    )
+    groups = np.arange(count, dtype=np.int64).repeat(len(places))
+    places = places[np.tile(np.arange(len(places)), count)] if count != 1 else places
+    if source.local is not None and getattr(places, "tz", None) is None:
+        places = to_utc(source, places, groups).rename(source.x.name)
+    return WantedPlaces(places, groups)
+
+
+def places_on(x: pd.Index, at: Any) -> pd.Index:
+    """Return the places that one series on this x would get."""
+    return choose_places(Source(np.zeros((1, len(x))), [False], x, None, {}, x, str), at).x
 
 
 def even_places(source: Source, count: int) -> WantedPlaces:
@@ -208,7 +222,9 @@ def with_places(source: Source, places: WantedPlaces) -> Source:
         missing = np.full((*values.shape[:-1], len(places.x)), np.nan)
         return np.concatenate([values, missing], axis=-1)
 
-    groups = source.groups
+    groups, local = source.groups, source.local
+    if local is not None:
+        local = local.append(to_local(source, places.x, places.groups))
     return replace(
         source,
         y=longer(source.y),
@@ -216,4 +232,5 @@ def with_places(source: Source, places: WantedPlaces) -> Source:
         groups=groups and Groups(groups.keys, np.append(groups.of_rows(), places.groups), None),
         aligned={name: longer(values) for name, values in source.aligned.items()},
         places=len(places.x),
+        local=local,
     )

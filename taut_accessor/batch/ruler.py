@@ -45,9 +45,13 @@ def _ticks(x: pd.Index) -> tuple[NDArray[Any], float]:
 
 
 class Ruler:
-    """Measures between rows of x, none of which may be missing."""
+    """Measures between rows of x, none of which may be missing.
 
-    def __init__(self, x: pd.Index) -> None:
+    `local` gives what the clock showed at each, if x itself does not.
+    """
+
+    def __init__(self, x: pd.Index, local: pd.Index | None = None) -> None:
+        self._shown = local
         self.x, self._present = x, ~np.asarray(x.isna()) if x.hasnans else None
         present = x if self._present is None else x[self._present]
         values, self._per_unit = self.plain(present), 1.0
@@ -78,38 +82,41 @@ class Ruler:
         return found if self._per_unit == 1 else found / self._per_unit
 
     @cached_property
-    def _local(self) -> pd.Index:
+    def local(self) -> pd.Index:
+        """The times as their clock showed them."""
+        if self._shown is not None:
+            return self._shown
         assert self._values is not None
         local = _parsed(clock.wall_clock(self._values))
         return clock.wall_clock(local) if isinstance(local, pd.DatetimeIndex) else local
 
     def between_on_the_clock(self, starts: Ints, ends: Ints) -> Floats:
         """Do as `between`, but leave out what the local clock was put forward or back by."""
-        if not self.is_time or self._local is self._values:
+        if not self.is_time or self.local is self._values:
             return self.between(starts, ends)
-        ticks, per_day = _ticks(self._local)
+        ticks, per_day = _ticks(self.local)
         ticks = self._for_rows(ticks)
         return distances(ticks[ends], ticks[starts]) / per_day
 
     @cached_property
     def dates(self) -> clock.Dates | None:
         """The local date of each row, if x has a calendar."""
-        found = clock.dates(self._local) if self.is_time else None
+        found = clock.dates(self.local) if self.is_time else None
         return found if found is None else clock.Dates(*map(self._for_rows, found))
 
     def days_from_monday(self) -> Floats | None:
         """Return how far into its week each row is, if x has a calendar."""
-        found = clock.days_from_monday(self._local)
+        found = clock.days_from_monday(self.local)
         return found if found is None else self._for_rows(found)
 
     def business_days(self, offset: Any) -> Floats | None:
         """Do as `clock.business_days` for each row."""
-        found = clock.business_days(self._local, offset)
+        found = clock.business_days(self.local, offset)
         return found if found is None else self._for_rows(found)
 
     def bin_numbers(self, offset: Any) -> tuple[Floats, bool] | None:
         """Do as `clock.bin_numbers` for each row."""
-        found = clock.bin_numbers(self._local, offset)
+        found = clock.bin_numbers(self.local, offset)
         return found if found is None else (self._for_rows(found[0]), found[1])
 
     @staticmethod

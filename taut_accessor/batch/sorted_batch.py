@@ -117,7 +117,8 @@ class SortedBatch:
                 if len(rows)
                 else rows
             )
-            self._axis = CellAxis(Ruler(self.source.x), rows, origins, self.offsets)
+            ruler = Ruler(self.source.x, self.source.local)
+            self._axis = CellAxis(ruler, rows, origins, self.offsets)
         return self._axis
 
     def gaps(self) -> Gaps:

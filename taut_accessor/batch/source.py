@@ -27,6 +27,7 @@ class Source:
     labels: pd.Index  #: of the rows
     name: Callable[[int], str]  #: names a column
     places: int = 0  #: so many of the last rows are not the caller's, but places to be filled
+    local: pd.Index | None = None  #: what the clock showed, if x had to become UTC to join places
 
     @property
     def series_count(self) -> int:

@@ -2,6 +2,7 @@
 
 import datetime
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -352,3 +353,89 @@ def test_the_band_of_the_fit_holds_both_curves_in_a_gap():
     band = s.taut.band(shape="auto", fill=True)
     for strict in (False, True):
         assert s.taut.smooth(strict=strict, fill=True).between(band["lower"], band["upper"]).all()
+
+
+def summer_time(n=672):
+    """Return hours on both sides of a change of clocks, with a peak at 8:00."""
+    times = pd.date_range("2023-03-12 05:00", periods=n, freq="h", tz="Europe/Berlin", name="t")
+    return pd.Series(10.0 * (times.hour == 8) + np.random.default_rng(0).normal(0, 0.2, n), times)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda t: t.astype(str),
+        lambda t: pd.CategoricalIndex(t.astype(str)),
+        lambda t: pd.Index([datetime.datetime.fromisoformat(str(v)) for v in t], object),
+    ],
+    ids=["text", "categories", "objects"],
+)
+@pytest.mark.parametrize(
+    "at", ["1h", "7h", "1D", "W", ["2023-03-13 08:00", "2023-04-03 08:00"]], ids=str
+)
+@pytest.mark.parametrize("n", [200, 672])
+def test_times_with_offsets_keep_their_clock(write, at, n):
+    s = summer_time(n)
+    at = at[:1] if n == 200 and isinstance(at, list) else at
+    written = s.set_axis(write(s.index).rename("t"))
+    found, wanted = (each.taut.decompose(period="1D", at=at) for each in (written, s))
+    assert found.index.tolist() == wanted.index.tolist()
+    assert str(found.index.tz) == ("UTC+01:00" if n == 200 else "UTC")
+    np.testing.assert_allclose(found, wanted, atol=1e-9)
+
+
+def test_each_group_keeps_its_own_clock():
+    s = summer_time().rename("y")
+    parts = {zone: s.tz_convert(zone) for zone in ("Asia/Kolkata", "Europe/Berlin")}
+    long = pd.concat({k: v.set_axis(v.index.astype(str)) for k, v in parts.items()}, names=["k"])
+    long, options = long.reset_index(), {"period": "1D", "at": "1D"}
+    lazy = dd.from_pandas(long, npartitions=3).taut.decompose("y", x="t", by="k", **options)
+    for found in (long.taut.decompose("y", x="t", by="k", **options), lazy.compute()):
+        for zone, part in parts.items():
+            wanted = part.taut.decompose(**options)
+            assert found.loc[zone].index.tolist() == wanted.index.tolist()
+            np.testing.assert_allclose(found.loc[zone], wanted, atol=1e-9)
+
+
+def test_a_forecast_keeps_the_last_offset():
+    s = summer_time()
+    written = xr.DataArray(s.set_axis(s.index.astype(str).astype(object)))
+    assert written.taut.track(period="1D", at=["2023-04-10 08:00"])["expected"].item() > 9
+
+
+@pytest.mark.parametrize("by", [None, "k"])
+@pytest.mark.parametrize(
+    ("x", "at"),
+    [
+        (DAYS.astype(str), "7D"),
+        (DAYS.astype(str), ["2023-05-09"]),
+        (DAYS.tz_localize("Asia/Tokyo").astype(str), "7D"),
+        (pd.Categorical(DAYS.astype(str)), "7D"),
+        (DAYS.date, "W"),
+        (DAYS.as_unit("s"), "43200500ms"),
+        (DAYS.to_period("D"), "1M"),
+        (pd.array(DAYS.date, pd.ArrowDtype(pa.date32())), "7D"),
+        (np.arange(40), 0.5),
+        (np.arange(40), 2),
+        (pd.array(np.arange(40), "Int32"), [2.5]),
+    ],
+    ids=lambda value: str(getattr(value, "dtype", value)),
+)
+def test_dask_declares_the_type_of_the_places(x, at, by, tmp_path):
+    df = pd.DataFrame({"x": x, "y": hill(40), "k": ["a", "b"] * 20})
+    with dask.config.set({"dataframe.convert-string": df["x"].dtype != object}):
+        lazy = dd.from_pandas(df, npartitions=3).taut.smooth(["y"], x="x", by=by, at=at)
+        lazy, wanted = lazy.reset_index(), df.taut.smooth(["y"], x="x", by=by, at=at).reset_index()
+        assert lazy.dtypes["x"] == lazy.compute().dtypes["x"] == wanted.dtypes["x"]
+        lazy.to_parquet(tmp_path)
+    assert sorted(pd.read_parquet(tmp_path)["x"]) == sorted(wanted["x"])
+
+
+def test_places_keep_the_unit_of_x():
+    depth = xr.DataArray(pint.Quantity(np.arange(30.0), "m"), dims="z", attrs={"positive": "down"})
+    ds = xr.Dataset({"y": ("z", hill(30)), "depth": depth})
+    for data in (ds, ds.set_coords("depth")["y"]):
+        found = data.taut.smooth(x="depth", at=pint.Quantity(1000, "cm"))
+        assert found["depth"].data.m_as("cm").tolist() == [0, 1000, 2000]
+        assert (found["depth"].attrs, found["z"].attrs) == (depth.attrs, {"units": "meter"})
+    assert ds["y"].taut.smooth(x=depth.data, at=10)["z"].attrs == {"units": "meter"}
