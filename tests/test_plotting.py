@@ -103,13 +103,39 @@ def test_kinds_of_x(x):
         pd.period_range("2020", periods=120, freq="Q"),
         pd.timedelta_range(0, periods=120, freq="h"),
         pd.date_range("2020", periods=120).strftime("%Y-%m-%d"),
+        pd.date_range("2020", periods=120, freq="B"),
+        pd.timedelta_range(0, periods=121, freq="h").delete(7),
+        pd.date_range("2020-03", periods=120, tz="Europe/Berlin").astype(str),
+        pd.Index(pd.date_range("2020", periods=120).date),
     ],
     ids=lambda x: str(x[1]),
 )
-def test_drawing_over_pandas_own_plot(x):
+@pytest.mark.parametrize("places", [None, "interval", "at"])
+def test_drawing_over_pandas_own_plot(x, places):
     s = hill().set_axis(x)
-    drawn = lines(s.taut.plot(ax=s.plot()))
+    options = {"interval": {"interval": 0.9}, "at": {"at": x[5::7]}}.get(places, {})
+    drawn = lines(s.taut.plot(ax=s.plot(), kind="smooth" if places else "fit", **options))
     np.testing.assert_allclose(drawn["data"], drawn["y"], 1e-12)
+    if places:
+        assert (np.diff(drawn["smooth"][:, 0]) >= 0).all()
+        curve = np.interp(drawn["y"][:, 0], *drawn["smooth"].T)
+        np.testing.assert_allclose(curve, s.taut.smooth(), atol=1e-6)
+
+
+@pytest.mark.parametrize("freq", ["ME", "W", "B", None])
+def test_forecasts_go_on_where_pandas_would_draw_them(freq):
+    times = pd.date_range("2020", periods=44, freq=freq)
+    s = hill(44).set_axis(times if freq else times.astype(str))
+    wanted = lines(s.plot(ax=plt.subplots()[1]))["y"][:, 0]
+    ax = s[:38].taut.plot(kind="track", at=times[38:], ax=s[:38].plot(ax=plt.subplots()[1]))
+    np.testing.assert_allclose(lines(ax)["level"][:, 0], wanted)
+
+
+def test_rows_without_x_keep_their_place_on_an_axis_of_pandas():
+    days = pd.date_range("2020", periods=30).astype(str)
+    s = hill(30).set_axis(days.where(days != days[3])[::-1])
+    drawn = lines(s.taut.plot(kind="smooth", at="6h", ax=s.plot()))
+    np.testing.assert_array_equal(drawn["data"][::-1], np.delete(drawn["y"], 26, axis=0))
 
 
 def test_daily_data_over_pandas_monthly_plot():

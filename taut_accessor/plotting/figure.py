@@ -9,11 +9,12 @@ import pandas as pd
 from ..batch.places import choose_places, even_places, with_places
 from ..batch.results import align
 from ..batch.sorting import sort_rows
-from ..batch.source import Drawable
-from ..batch.values import is_numeric
+from ..batch.source import Drawable, Source
 from ..estimators.base import Aligner, Needs
+from ..kernels.support.arrays import Ints
 from ..options import _warn
 from . import kinds
+from .coordinates import on_axis_of_pandas
 from .panel import PLAIN, Panel, drawable_x
 
 try:
@@ -52,26 +53,16 @@ def _make_axes(count: int, stacked: int, ax: Any) -> Any:
     return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)], dtype=object)
 
 
-def _on_periods(x: Any, ax: Any) -> Any:
-    """Return times on an axis where pandas has numbered periods."""
-    times = (x.to_timestamp() if isinstance(x, pd.PeriodIndex) else x).tz_localize(None)
-    numbers = np.array(ax.xaxis.convert_units(times), np.float64)
-    # Times that share a period are spread over it.
-    if len(np.unique(numbers)) < times.nunique():
-        periods = times.to_period(ax.freq)
-        numbers += (times - periods.start_time) / (periods.end_time - periods.start_time)
-    return numbers
+def _place(given: pd.Index, source: Source, rows: Ints, ax: Any) -> tuple[Any, str]:
+    """Set up the x axis unless pandas has, and return x for it at these rows, with its unit.
 
-
-def _place(x: pd.Index, rows: Any, ax: Any) -> tuple[Any, str]:
-    """Set up the x axis unless pandas has, and return these rows of x for it, with their unit."""
-    if getattr(ax, "freq", None) is not None and isinstance(x, pd.DatetimeIndex | pd.PeriodIndex):
-        return _on_periods(x.take(rows), ax), ""
-    if ax.lines and not ax.xaxis.have_units() and not is_numeric(x.dtype):
-        drawn = ax.lines[0].get_xydata()[:, 0]  # pandas counts text and durations its own way
-        if len(drawn) == len(x):
-            return drawn[rows], ""
-    x, unit = drawable_x(x.take(rows), ax)
+    `given` is the caller's x, to which the source may have added places.
+    """
+    own = np.flatnonzero(given.notna()) if source.places else np.arange(len(given))
+    origins, x = np.append(own, np.full(source.places, -1))[rows], source.x.take(rows)
+    if (numbers := on_axis_of_pandas(given, x, origins, ax)) is not None:
+        return numbers, ""
+    x, unit = drawable_x(x, ax)
     if not isinstance(x, pd.DatetimeIndex):
         return x.to_numpy(), unit
     if not ax.xaxis.have_units():
@@ -93,13 +84,12 @@ def _legend_above(ax: Any, legend: Any) -> None:
         ax.set_title(ax.get_title(), fontsize=ax.title.get_fontsize(), pad=pad, **PLAIN)
 
 
-def _with_places(drawable: Drawable, at: Any, finely: bool) -> Drawable:
+def _with_places(source: Source, at: Any, finely: bool) -> Source:
     """Add the places at which the results are drawn too, beside the rows."""
-    source = drawable.source
     if at is None and not finely:
-        return drawable
+        return source
     places = even_places(source, _FINE) if at is None else choose_places(source, at)
-    return drawable._replace(source=with_places(source, places))
+    return with_places(source, places) if len(places.x) else source
 
 
 def draw(
@@ -109,15 +99,16 @@ def draw(
 
     If it is drawn `finely`, a curve is evaluated between the rows too.
     """
-    drawables = [_with_places(drawable, needs.at, finely) for drawable in drawables]
-    count = sum(drawable.source.series_count for drawable in drawables)
+    sources = [_with_places(drawable.source, needs.at, finely) for drawable in drawables]
+    count = sum(source.series_count for source in sources)
     warnings: list[str] = []
-    results = [align(drawable.source, needs, method, warnings) for drawable in drawables]
+    results = [align(source, needs, method, warnings) for source in sources]
     _warn(warnings)
     parts = kinds.PANELS.get(kind, (kind,))
     axes = _make_axes(count, len(parts), ax)
     free = iter(axes)
-    for (source, x_label, y_label, titles), outputs in zip(drawables, results, strict=True):
+    for drawable, source, outputs in zip(drawables, sources, results, strict=True):
+        given, x_label, y_label, titles = drawable
         order, offsets, _ = sort_rows(source)
         order = np.arange(source.y.shape[1]) if order is None else order
         for group, column, part in np.ndindex(len(offsets) - 1, len(source.y), len(parts)):
@@ -127,7 +118,7 @@ def draw(
                 is_place = rows >= source.y.shape[1] - source.places
                 rows = rows[is_place | ~np.isnan(source.y[column, rows])]
             if not np.isnan(source.y[column, rows]).all():
-                x, unit = _place(source.x, rows, axis)
+                x, unit = _place(given.x, source, rows, axis)
                 values = {name: output.values[column, rows] for name, output in outputs.items()}
                 getattr(kinds, parts[part])(Panel(axis, x, source.y[column, rows], values))
             if part == len(parts) - 1:
