@@ -47,4 +47,4 @@ def count_on(labels: Ints, shifts: list[int]) -> Ints:
     counts = np.append(0, np.cumsum(labels[1:] <= labels[:-1]))
     if counts[-1] + 1 != len(shifts):
         raise ValueError(_UNKNOWN.format("the rows that are left do not show where"))
-    return labels + np.array(shifts)[counts]
+    return labels + np.array(shifts, np.int64).take(counts)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..batch.from_pandas import Selection, choose_x_and_keys
 from ..batch.groups import show
-from ..batch.values import as_floats, hides_numbers, is_numeric
+from ..batch.values import as_floats, first_unread, hides_numbers, is_numeric
 from ..estimators.base import Needs
 from ..estimators.threads import single_threaded
 from .dask_labels import count_on
@@ -73,7 +73,7 @@ def find_text(
                 if name in skipped:
                     raise TypeError(f"{what} holds numbers as objects; use astype(float)")
         except TypeError as error:  # one bad cell turns all partitions to text, but is in only one
-            is_clean = pd.to_numeric(column.astype(str), errors="coerce").count() == column.count()
+            is_clean = first_unread(column.dropna()) is None
             found.append((i, is_clean, partition_info and partition_info["number"], str(error)))
     return pd.Series(found, dtype=object)
 

@@ -1,11 +1,11 @@
 """`.taut` on pandas objects."""
 
-import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..batch.attributes import attrs_for
 from ..batch.from_pandas import Selection, read_pandas
 from ..batch.groups import Groups
 from ..batch.places import WantedPlaces
@@ -19,14 +19,14 @@ from .verbs import Many, One, Verbs
 _KNOWN_PANDAS = not PUBLIC_ONLY and pd.__version__.startswith(("2.2.", "2.3.", "3.0.", "3.1."))
 
 
-def _like(data: Any, values: Any) -> pd.Series:
-    """Return new values under the index and name of a Series.
+def _like(data: Any, values: Any, index: pd.Index) -> pd.Series:
+    """Return new values under the name of a Series.
 
     The constructor's checks cost more than fitting a short group, so skip them where we know how.
     """
     if not _KNOWN_PANDAS:
-        return pd.Series(values, data.index, name=data.name, copy=False)
-    manager = data._mgr.from_array(values, data.index)
+        return pd.Series(values, index, name=data.name, copy=False)
+    manager = data._mgr.from_array(values, index)
     result: pd.Series = pd.Series._from_mgr(manager, manager.axes)  # type: ignore[attr-defined]
     object.__setattr__(result, "_name", data.name)
     return result
@@ -74,7 +74,8 @@ class PandasVerbs(Verbs[One, Many]):
         data, warnings = self._data, list[str]()
         source, labels = read_pandas(data, selection, needs)
         if needs.at is None:
-            outputs, index = align(source, needs, method, warnings), source.labels
+            outputs = align(source, needs, method, warnings)
+            index = source.labels.view()  # so that its name is the result's own
         else:
             outputs, places = align_at(source, needs, method, warnings)
             index = _index_of(places, source.groups)
@@ -87,7 +88,7 @@ class PandasVerbs(Verbs[One, Many]):
             (output,) = outputs.values()
             values = output.typed(single[0], 0)
             if selection.y is None and needs.at is None:
-                result = _like(data, values)
+                result = _like(data, values, index)
             else:
                 name = data.name if selection.y is None else selection.y
                 result = pd.Series(values, index, name=name, copy=False)
@@ -97,7 +98,7 @@ class PandasVerbs(Verbs[One, Many]):
         if needs.quantiles:
             result.columns = result.columns.set_names([*result.columns.names[:-1], "quantile"])
         if data.attrs:
-            result.attrs = copy.deepcopy(data.attrs)
+            result.attrs = attrs_for(data.attrs, {one.output.meaning for one in outputs.values()})
         return result
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
@@ -117,7 +118,7 @@ class PandasVerbs(Verbs[One, Many]):
         if labels is not None:
             keys.append(labels.to_flat_index().take(rows.columns).rename("variable"))
         table = with_keys(rows.frame, keys, np.argsort(rows.groups, kind="stable"))
-        table.attrs = copy.deepcopy(self._data.attrs)
+        table.attrs = attrs_for(self._data.attrs, ["label"])
         return table, len(keys) - (labels is not None)
 
     def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:

@@ -1,6 +1,5 @@
 """`.taut` on xarray objects, in memory or backed by Dask."""
 
-import copy
 import dataclasses
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -11,13 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..batch.attributes import attrs_for
 from ..batch.from_pandas import Selection, is_label
 from ..batch.from_xarray import Layout, choose_dim, read_array
 from ..batch.results import align, align_at, tabulate, with_keys
 from ..batch.source import Drawable
 from ..batch.units import quantity_in, with_unit
 from ..batch.values import hides_numbers, is_numeric, is_single, may_hide_numbers
-from ..estimators.base import Aligner, Needs, Tabulator
+from ..estimators.base import Aligner, Meaning, Needs, Tabulator
 from ..estimators.threads import single_threaded
 from ..options import _warn
 from .verbs import Many, One, Verbs, check_panels
@@ -161,7 +161,8 @@ class XarrayVerbs(Verbs[One, Many]):
         needs: Needs,
         method: Aligner,
         warnings: list[str],
-    ) -> dict[Any, xr.DataArray]:
+    ) -> tuple[dict[Any, xr.DataArray], set[Meaning]]:
+        """Return the outputs of one variable, and what they are to it."""
         layout, operands = read_array(self._data, array, dim, selection, needs)
         needs = dataclasses.replace(needs, extras={})
         # A block of no series shows the outputs' names and types, and compiles nothing.
@@ -197,14 +198,16 @@ class XarrayVerbs(Verbs[One, Many]):
             labelled = frame.label(result, output.missing)
             values = with_unit(labelled.data, output, quantity_in(array))
             arrays[name] = labelled.copy(deep=False, data=values)
-            keep = (output.in_units or len(empty) == 1) and not output.rate
-            arrays[name].attrs = copy.deepcopy(array.attrs) if keep else {}
-            arrays[name].encoding = {}  # packing that suited the data would spoil the results
+            arrays[name].attrs = attrs_for(array.attrs, [output.meaning], array.encoding)
+            # The rest of the encoding is packing, which suited the data and would spoil results.
+            arrays[name].encoding = {k: v for k, v in array.encoding.items() if k == "grid_mapping"}
+        meanings = {aligned.output.meaning for aligned in empty.values()}
         if not needs.quantiles:
-            return arrays
+            return arrays, meanings
         if "quantile" in array.dims or "quantile" in array.coords:
             raise ValueError("the data already have a 'quantile' coordinate; rename or drop it")
-        return {"fit": xr.concat(list(arrays.values()), pd.Index(list(arrays), name="quantile"))}
+        fan = xr.concat(list(arrays.values()), pd.Index(list(arrays), name="quantile"))
+        return {"fit": fan}, meanings
 
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
         data, warnings = self._data, list[str]()
@@ -214,8 +217,9 @@ class XarrayVerbs(Verbs[One, Many]):
         }
         _warn(warnings)
         variables: dict[Hashable, xr.DataArray] = {}
+        meanings: set[Meaning] = set()  # a Dataset's own attrs describe none of its variables
         if isinstance(data, xr.DataArray):
-            variables = results[data.name]
+            variables, meanings = results[data.name]
             if len(variables) == 1:
                 return next(iter(variables.values()))
         if needs.at is not None:  # what lies along the old dimension has no place on the new one
@@ -223,7 +227,7 @@ class XarrayVerbs(Verbs[One, Many]):
         for name in getattr(data, "data_vars", ()):
             if needs.at is not None and name not in results and dim in data[name].dims:
                 continue
-            outputs = results.get(name, {None: data[name]})
+            outputs = results[name][0] if name in results else {None: data[name]}
             for output, values in outputs.items():
                 key = name if len(outputs) == 1 else f"{name}_{output}"
                 if key in variables:
@@ -231,7 +235,7 @@ class XarrayVerbs(Verbs[One, Many]):
                 variables[key] = values
         if taken := [name for name in variables if name in data.coords]:
             raise ValueError(f"the result {taken[0]!r} has the name of a coordinate; rename that")
-        return xr.Dataset(variables, data.coords, copy.deepcopy(data.attrs))
+        return xr.Dataset(variables, data.coords, attrs_for(data.attrs, meanings))
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
         warnings = list[str]()

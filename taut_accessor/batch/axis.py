@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..kernels.support.arrays import Flags, Floats
 from .groups import show
-from .values import NUMBER_ADVICE, as_floats
+from .values import NUMBER_ADVICE, as_floats, first_unread
 
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d)?|-?W\d\d(-?\d)?|\d{4})?([T ]\d\d[\d:.,]*(Z| ?[+-][\d:]+)?)?")
 _ZONED = re.compile(r"[T ].*(Z|[+-][\d:]+)$")
@@ -81,8 +81,7 @@ def parse_times(x: pd.Index, what: str, labels: pd.Index | None = None) -> pd.In
     if not times.hasnans:
         return as_index(times.array.take(codes, allow_fill=True))
     strange = np.flatnonzero(times.isna())
-    # Among numbers, the cell to blame is the one that kept them from being loaded as such.
-    word = strange[pd.isna(pd.to_numeric(words[strange], errors="coerce")).argmax()]
+    word = strange[first_unread(np.array(texts, object)[strange]) or 0]
     kind = "text that is not an ISO 8601 date"
     if texts[word].isdigit():
         kind = "bare digits as text, which may be numbers or dates"

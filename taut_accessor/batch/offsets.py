@@ -31,6 +31,7 @@ def with_clock(source: Source, x: Any) -> Source:
 
 def _offsets_at(source: Source, times: Any, groups: Ints, are_local: bool) -> pd.Index:
     """Return for each time the offset of its group's last row before it, or else of the first."""
+    assert source.local is not None
     utc, local = pd.DatetimeIndex(source.x).tz_convert(None), pd.DatetimeIndex(source.local)
     unit = np.result_type(times.values, local.values)
     wanted = pd.DataFrame({"t": times.astype(unit), "group": groups}).sort_values("t")

@@ -245,9 +245,9 @@ class CellAxis:
                 months += [whole + days / 31, whole + (days + spare) / 31]
             return [places / span.months for places in months]
         if isinstance(span.rule, pd.offsets.BusinessDay):
-            days = self.ruler.business_days(span.rule)
-            if days is not None:
-                return [days[self._rows] / span.rule.n]
+            working = self.ruler.business_days(span.rule)
+            if working is not None:
+                return [working[self._rows] / span.rule.n]
         if self.is_time and follows_local_clock(span.length):
             return [self.places / span.length, self.clock(Clock.WALL) / span.length]
         return [self.places / span.length]

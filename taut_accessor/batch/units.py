@@ -89,9 +89,9 @@ def refuse_units(value: Any, role: str) -> None:
 
 def with_unit(values: Any, output: Output, y: Any) -> Any:
     """Give a result the unit of the quantity `y`, if there is one and the result is in it."""
-    if y is None or not output.in_units or output.rate:
+    if y is None or output.meaning in ("rate", "label"):
         return values
-    return type(y)(values, _unit(y, output.difference))
+    return type(y)(values, _unit(y, output.meaning == "difference"))
 
 
 def _plain_span(value: Any, name: str, unit: Any) -> Any:

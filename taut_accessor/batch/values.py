@@ -69,16 +69,22 @@ def for_kernels(values: Any) -> Floats:
     return view if view.flags.aligned else array.copy()
 
 
+def first_unread(cells: Any) -> int | None:
+    """Return the first cell that pandas reads no number in: it kept the others from loading."""
+    unread = np.flatnonzero(pd.to_numeric(pd.Series(cells).astype(str), errors="coerce").isna())
+    return int(unread[0]) if len(unread) else None
+
+
 def _not_numbers(cells: Any, strange: Flags, what: str, labels: pd.Index | None) -> TypeError:
-    """Return the error for these cells. It quotes the first that pandas reads no number in."""
+    """Return the error for these cells."""
     places = np.flatnonzero(strange)
-    unread = pd.isna(pd.to_numeric(cells[places].astype(str), errors="coerce"))
-    first = int(places[unread.argmax()])
+    unread = first_unread(cells[places])
+    first = int(places[unread or 0])
     place = "" if labels is None else f" at label {show(labels[first % len(labels)])}"
     problem = f"{what} must hold real numbers, but has {show(cells[first])}{place}"
     if not isinstance(cells[first], str):
         return TypeError(f"{problem}, of type {type(cells[first]).__name__}")
-    advice = NUMBER_ADVICE if unread.any() else "Convert such text with pd.to_numeric"
+    advice = NUMBER_ADVICE if unread is not None else "Convert such text with pd.to_numeric"
     return TypeError(f"{problem}. {advice}, or select other data")
 
 

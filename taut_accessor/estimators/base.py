@@ -138,6 +138,10 @@ class Batch(Protocol):
         """Add to the call's one warning."""
 
 
+#: What a result is to y. A label is anything without y's units: a flag, a count or a score.
+Meaning = Literal["level", "difference", "rate", "label"]
+
+
 @dataclass(slots=True)
 class Output:
     """A value for each cell, and how it reaches the input's rows.
@@ -150,11 +154,18 @@ class Output:
     values: NDArray[Any]
     kind: Literal["step", "mark", "residual", "lower", "upper"] = "step"
     missing: Any = np.nan
-    in_units: bool = True  #: whether it is in y's units, and so keeps y's attrs and float type
+    in_units: bool = True  #: whether it is in y's units
     difference: bool = False  #: whether it is a difference of y, and so has no zero point
     rate: bool = False  #: whether it is in y's units for each unit of x, which no label says
     between: Callable[[Gaps], Floats] | None = None  #: for a curve: its values at other rows
     rows: NDArray[Any] | None = None  #: values for the sample's own rows, if tied ones differ
+
+    @property
+    def meaning(self) -> Meaning:
+        """What it is to y, which decides the attrs and the unit that it gets."""
+        if not self.in_units:
+            return "label"
+        return "rate" if self.rate else "difference" if self.difference else "level"
 
 
 @dataclass(slots=True)
