@@ -107,6 +107,7 @@ def test_kinds_of_x(x):
         pd.timedelta_range(0, periods=121, freq="h").delete(7),
         pd.date_range("2020-03", periods=120, tz="Europe/Berlin").astype(str),
         pd.Index(pd.date_range("2020", periods=120).date),
+        pd.Index(pd.date_range("2020", periods=120, freq="min").time),
     ],
     ids=lambda x: str(x[1]),
 )

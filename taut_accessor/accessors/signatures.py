@@ -24,7 +24,10 @@ _FIRST = {
     "dim": _data("dim", "hashable", "The dimension to work along; needed if there are several."),
 }
 _X = _data(
-    "x", "name or data", "What orders the rows. Default: the index, or the dimension's coordinate."
+    "x",
+    "name or data",
+    "What orders the rows. Default: the index, or the dimension's coordinate. An index that only "
+    "counts rows must rise within each group, and not run against a column of dates.",
 )
 _BY = _data("by", "keys", "Group keys, as ``groupby`` takes them. Each group is fitted alone.")
 _WEIGHTS = _data(

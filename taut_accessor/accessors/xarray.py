@@ -221,7 +221,8 @@ class XarrayVerbs(Verbs[One, Many]):
         if isinstance(data, xr.DataArray):
             variables, meanings = results[data.name]
             if len(variables) == 1:
-                return next(iter(variables.values()))
+                (one,) = variables.values()
+                return one.copy(data=one.data)  # with indexes of its own
         if needs.at is not None:  # what lies along the old dimension has no place on the new one
             data = data.drop_vars([name for name in data.coords if dim in data[name].dims])
         for name in getattr(data, "data_vars", ()):
@@ -235,7 +236,8 @@ class XarrayVerbs(Verbs[One, Many]):
                 variables[key] = values
         if taken := [name for name in variables if name in data.coords]:
             raise ValueError(f"the result {taken[0]!r} has the name of a coordinate; rename that")
-        return xr.Dataset(variables, data.coords, attrs_for(data.attrs, meanings))
+        coords = data.coords.to_dataset().copy(deep=True).coords  # with indexes of their own
+        return xr.Dataset(variables, coords, attrs_for(data.attrs, meanings))
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
         warnings = list[str]()

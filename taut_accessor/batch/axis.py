@@ -65,7 +65,7 @@ def is_time(x: pd.Index) -> bool:
 def _without_week(text: str) -> str:
     """Write a date that is given by its week in a form that pandas reads."""
     try:
-        return datetime.datetime.fromisoformat(text).isoformat() if "W" in text else text
+        return datetime.datetime.fromisoformat(text).isoformat()
     except ValueError:
         return text
 
@@ -74,9 +74,9 @@ def parse_times(x: pd.Index, what: str, labels: pd.Index | None = None) -> pd.In
     """Read ISO 8601 text, and refuse any other: its alphabetical order means nothing."""
     codes, words = pd.factorize(x)
     texts: list[str] = list(words)
-    if len({bool(_ZONED.search(text)) for text in texts if is_iso(text)}) > 1:
+    plain = [(_without_week(t) if "W" in t else t) if is_iso(t) else "" for t in texts]
+    if len({bool(_ZONED.search(text)) for text in plain if text}) > 1:
         raise ValueError(f"{what} mixes times with and without a time zone")
-    plain = [_without_week(text) if is_iso(text) else "" for text in texts]
     times = pd.to_datetime(plain, format="ISO8601", utc=True, errors="coerce")
     if not times.hasnans:
         return as_index(times.array.take(codes, allow_fill=True))

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..kernels.support.arrays import Ints
 from .axis import sort_key
+from .dates import holds_dates
 from .groups import show
 from .sorting import sort_rows
 from .source import Source
@@ -15,26 +16,32 @@ def is_counter(index: pd.Index) -> bool:
     return index.name is None and index.dtype.kind in "iu"
 
 
-def _steps(values: pd.Index, rows: Ints, groups: Ints) -> tuple[bool, Ints]:
-    """Tell whether values vary in a group as these rows go by, and return where they fall."""
+def _falls(values: pd.Index, rows: Ints, groups: Ints) -> Ints | None:
+    """Return those of these rows at which the values fall, or None if they vary in no group."""
     key, missing = sort_key(values)
     assert key is not None
     if missing is not None:
         rows, groups = rows[~missing[rows]], groups[~missing[rows]]
     key, inner = key[rows], groups[1:] == groups[:-1]
-    return bool((inner & (key[1:] != key[:-1])).any()), rows[1:][inner & (key[1:] < key[:-1])]
+    return rows[1:][inner & (key[1:] < key[:-1])] if (key[1:] != key[:-1])[inner].any() else None
 
 
-def check_counter(source: Source, dates: list[pd.Index]) -> None:
-    """Refuse a counter that does not rise in each group, or along which the only dates fall."""
-    x, every = source.x, np.arange(len(source.x))
-    if not source.y.size or (not dates and x.is_monotonic_increasing and x.is_unique):
+def check_counter(source: Source, columns: list[pd.Index]) -> None:
+    """Refuse a counter that does not rise in each group, or runs against the dates.
+
+    Dates count if just one of these `columns` holds some that vary within a group.
+    """
+    x = source.x
+    if not source.y.size or (x.is_unique and all(v.is_monotonic_increasing for v in [x, *columns])):
         return
+    every = np.arange(len(x))
     rows, offsets, new_x = sort_rows(source)
     rows = every if rows is None else rows
     groups = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
     wrong = (groups[1:] == groups[:-1]) & (rows[1:] < rows[:-1])
-    if (wrong := wrong if new_x is None else wrong | ~new_x[1:]).any():
+    if new_x is not None:
+        wrong |= ~new_x[1:]
+    if wrong.any():
         source.refuse(
             every == np.maximum(rows[1:], rows[:-1])[wrong].min(),
             "the index is a row counter that is out of order or restarts",
@@ -42,12 +49,15 @@ def check_counter(source: Source, dates: list[pd.Index]) -> None:
             "they stand with reset_index(drop=True) or ignore_index=True. If the labels are values "
             "of x, name the index, as in rename_axis('x')",
         )
-    steps = [(column.name, *_steps(column, rows, groups)) for column in dates]
-    varying = [(name, falls) for name, varies, falls in steps if varies]
-    if len(varying) == 1 and len((found := varying[0])[1]):
+    falls = [(c.name, _falls(c, rows, groups)) for c in columns if holds_dates(c)]
+    varying = [(name, found) for name, found in falls if found is not None]
+    if len(varying) != 1:
+        return
+    ((name, found),) = varying
+    if len(found):
         source.refuse(
-            every == found[1].min(),
-            f"x is a row counter, but the dates of {show(found[0])} fall",
-            f"Pass x={show(found[0])}, with by= if the rows hold several series, or pass the "
+            every == found.min(),
+            f"x is a row counter that runs against the dates of {show(name)}",
+            f"Pass x={show(name)}, with by= if the rows hold several series, or pass the "
             "index itself as x= to keep their order",
         )

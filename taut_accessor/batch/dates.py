@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .axis import as_index, is_cftime, is_iso, name_of, parse_times
+from .axis import as_index, is_iso, name_of, parse_times, sort_key
 
 #: By the number of digits.
 _FORMATS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
@@ -37,10 +37,12 @@ def _format_of_digits(x: pd.Index) -> str | None:
 
 def check_x(x: pd.Index, labels: pd.Index) -> None:
     """Refuse text that is no ISO 8601 date, and integers that spell dates."""
+    if x.dtype.kind in "mM" or isinstance(x, pd.RangeIndex):
+        return
     what, has_blanks = name_of(x), x.hasnans
     if has_blanks:
         x, labels = x[x.notna()], labels[x.notna()]
-    if not len(x) or isinstance(x, pd.RangeIndex):
+    if not len(x):
         return
     is_whole = has_blanks or not isinstance(x[0], float | np.floating)  # a blank makes floats
     if is_whole and (form := _format_of_digits(x)):
@@ -60,34 +62,32 @@ def may_hold_dates(dtype: Any) -> bool:
     return dtype.kind in "MOUiu"
 
 
-def _may_be_date(cell: Any) -> bool:
+def may_be_date(cell: Any) -> bool:
+    """Tell whether a cell is a date or is missing."""
     if isinstance(cell, str):
         return is_iso(cell)
-    return not isinstance(cell, numbers.Integral) or _format_of(cell) is not None
+    if isinstance(cell, numbers.Integral):
+        return _format_of(cell) is not None
+    dated = isinstance(cell, datetime.date | np.datetime64 | pd.Period) or hasattr(cell, "calendar")
+    return dated or pd.isna(cell) is True
 
 
 def holds_dates(x: pd.Index) -> bool:
-    """Tell whether these are dates, in a type for them, as ISO 8601 text or as integers."""
-    x = x.dropna().unique()
-    x = x.astype(object) if isinstance(x, pd.CategoricalIndex) else x
-    if not len(x) or not _may_be_date(x[0]):
+    """Tell whether these are dates with an order: typed, as ISO 8601 text or as integers."""
+    x = x.dropna()
+    if not len(x) or not may_be_date(x[0]):
         return False
-    if x.dtype.kind == "M" or x.inferred_type == "period" or is_cftime(x) or _format_of_digits(x):
-        return True
     try:
-        if x.inferred_type == "string":
-            return len(parse_times(x, "x")) > 0
-        return isinstance(x[0], datetime.date) and len(x.sort_values()) > 0
+        sort_key(x)
     except (ValueError, TypeError):
         return False
+    return not isinstance(x[0], numbers.Integral) or _format_of_digits(x) is not None
 
 
-def date_columns(frame: pd.DataFrame) -> list[pd.Index]:
-    """Return the columns that hold dates."""
+def likely_dates(frame: pd.DataFrame) -> list[pd.Index]:
+    """Return the columns whose type and first cell do not rule out dates."""
     typed = [i for i, dtype in enumerate(frame.dtypes) if may_hold_dates(dtype)]
     if not typed or not len(frame):
         return []
-    firsts = frame.iloc[:1].to_numpy(object)[0]  # they rule most columns out at once
-    likely = [i for i in typed if _may_be_date(firsts[i])]
-    columns = (as_index(frame.iloc[:, i], frame.columns[i]) for i in likely)
-    return [column for column in columns if holds_dates(column)]
+    firsts = frame.iloc[:1].to_numpy(object)[0]
+    return [as_index(frame.iloc[:, i], frame.columns[i]) for i in typed if may_be_date(firsts[i])]

@@ -12,7 +12,7 @@ from ..estimators.strings.options import PENALTIES
 from ..kernels.support.arrays import Floats
 from .axis import as_index, is_time
 from .counters import check_counter, is_counter
-from .dates import check_x, date_columns
+from .dates import check_x, likely_dates
 from .groups import Key, find_groups, show
 from .source import Source
 from .units import refuse_units
@@ -288,5 +288,5 @@ def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Sourc
     source = Source(y, single, x, groups, numbers, data.index, name)
     check_x(x, data.index)
     if selection.x is None and is_counter(x):
-        check_counter(source, date_columns(data) if isinstance(data, pd.DataFrame) else [])
+        check_counter(source, likely_dates(data) if isinstance(data, pd.DataFrame) else [])
     return source, labels

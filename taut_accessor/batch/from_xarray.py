@@ -14,7 +14,7 @@ from xarray.indexes import PandasIndex
 from ..estimators.base import Needs
 from .axis import as_index
 from .counters import check_counter
-from .dates import check_x, holds_dates, may_hold_dates
+from .dates import check_x, may_be_date, may_hold_dates
 from .from_pandas import Selection, is_label, unknown_name
 from .groups import Groups, Key, find_groups, show
 from .source import Source
@@ -45,7 +45,7 @@ class Layout:
     roles: list[str]  #: of the operands after the series' numbers and y
     group_keys: list[pd.Index]  #: of a `Grouping`, if there is one
     groups: Groups | None  #: if all series share those and x; else they are the operand "by"
-    dates: list[Hashable] | None  #: if x counts rows, the names of the last operands, its dates
+    dates: list[Hashable] | None  #: if x counts rows, names the last operands: likely dates
 
     @property
     def group_count(self) -> int:
@@ -249,13 +249,13 @@ def _counts_rows(array: xr.DataArray, dim: Hashable) -> bool:
 
 
 def _dates(owner: Xarray, array: xr.DataArray, dim: Hashable) -> dict[Hashable, xr.Variable]:
-    """Return the dates along a dimension. Lazy ones count only if the array is lazy too."""
+    """Return what may be dates along a dimension. Lazy ones count only if the array is lazy."""
     found = {}
     for name, v in (owner if isinstance(owner, xr.Dataset) else owner.coords).variables.items():
         if v.dims != (dim,) or name == dim or not may_hold_dates(v.dtype):
             continue
-        if v.chunks is None and holds_dates(as_index(values := v.to_numpy())):
-            found[name] = xr.Variable([dim], values)
+        if v.chunks is None and any(map(may_be_date, v[:1].to_numpy())):
+            found[name] = xr.Variable([dim], v.to_numpy())
         elif v.chunks is not None and array.chunks is not None and v.dtype.kind == "M":
             found[name] = v.to_base_variable()
     return found

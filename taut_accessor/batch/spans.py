@@ -91,7 +91,8 @@ def _of_text(text: str) -> Span:
         span = _in_months(float(count or 1) * _MONTHS_IN[unit], 0 if edge and unit != "M" else None)
         if "." in text:
             return span
-        return span._replace(rule=to_offset(f"{count or 1}{unit}{edge or 'E'}"))  # as pandas did
+        # As in older pandas, "1M" steps to the ends of months.
+        return span._replace(rule=to_offset(f"{count or 1}{unit}{edge or 'E'}"))
     if text == "W":  # as for `resample`, these weeks end on Sundays
         return _of_offset(to_offset(text))
     if found := _WHOLE_DAYS.fullmatch(text):

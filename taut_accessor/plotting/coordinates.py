@@ -29,8 +29,9 @@ def _of_rows(given: pd.Index, rows: Ints, ax: Any) -> Floats | None:
             periods = times.to_period(ax.freq)
             numbers += (times - periods.start_time) / (periods.end_time - periods.start_time)
         return numbers
-    if ax.lines and not ax.xaxis.have_units() and not is_numeric(given.dtype):
-        drawn: Floats = ax.lines[0].get_xydata()[:, 0]  # text and durations
+    has_dates = ax.xaxis.have_units() and given.inferred_type != "time"
+    if ax.lines and not has_dates and not is_numeric(given.dtype):
+        drawn: Floats = ax.lines[0].get_xydata()[:, 0]  # text, durations and times of day
         if len(drawn) == len(given):
             return drawn[rows]
     return None

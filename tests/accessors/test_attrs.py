@@ -103,3 +103,11 @@ def test_renaming_a_partition_of_a_result_leaves_the_data_alone():
     lazy = dd.from_pandas(hill().rename_axis("t").to_frame(), npartitions=1).persist()
     lazy.taut.fit("y").to_delayed()[0].compute().index.name = "new"
     assert lazy.compute().index.name == "t"
+
+
+def test_renaming_the_index_of_an_xarray_result_leaves_the_data_alone():
+    array = air()
+    for result in (array.taut.fit(), array.taut.details()["fit"], array.to_dataset().taut.fit()):
+        assert list(result.coords) == list(array.coords)
+        result.to_pandas().index.name = "new"
+    assert array.to_pandas().index.name == "t"

@@ -78,7 +78,9 @@ def test_a_counter_is_checked_in_a_series_a_level_and_a_plot():
 def test_a_counter_against_the_dates_is_refused(slope, dates):
     df = SALES.assign(date=dates, exported=DAYS[0])
     np.testing.assert_allclose(slope(df), 1)
-    with pytest.raises(ValueError, match=r"'date' fall.*at label 1\. Pass x='date'"):
+    with pytest.raises(
+        ValueError, match=r"against the dates of 'date'.*at label 1\. Pass x='date'"
+    ):
         slope(df[::-1].reset_index(drop=True))
 
 
@@ -100,7 +102,7 @@ def test_positions_against_the_dates_are_refused(chunks):
         SALES.assign(date=pd.date_range("2020", periods=N, freq="MS")),
         SALES.assign(date=DAYS[::3].repeat(3)),
         SALES.assign(born=DAYS[::-1]),
-        SALES.assign(note="31.01.2024", wait=(DAYS - DAYS[0])[::-1]),
+        SALES.assign(note="31.01.2024", tags=[[1]] * N, wait=(DAYS - DAYS[0])[::-1]),
     ],
     ids=["filtered", "monthly", "tied dates", "two dates", "no dates"],
 )
