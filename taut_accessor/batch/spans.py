@@ -104,7 +104,9 @@ def _of_text(text: str) -> Span:
     counted = f"1{text}" if text[:1].isalpha() else text
     if _DURATION.fullmatch(counted):
         with suppress(ValueError):
-            return _of_duration(counted)
+            span = _of_duration(counted)  # pandas 2 would step by "24h" as by days of the clock
+            is_days = isinstance(span.rule, offsets.Day)
+            return span._replace(rule=offsets.Hour(24 * span.rule.n)) if is_days else span
     if not _FREQUENCY.fullmatch(text):
         raise ValueError(text)
     # Periods print their frequencies without the E.
