@@ -42,7 +42,7 @@ def fuzz(seeds):
         x = [np.arange(n), np.arange(n) // 2, sizes(), np.arange(n)][rng.integers(4)]
         weights = sizes() if rng.random() < 0.5 else None
         for verb, options in CALLS:
-            s = pd.Series(np.abs(y) if options.get("loss") == "poisson" else y, x)
+            s = pd.Series(np.abs(y) if options.get("loss") == "poisson" else y, x).rename_axis("x")
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("error", RuntimeWarning)
@@ -77,8 +77,10 @@ def test_with_every_index_checked():
 def test_weights_at_the_ends_of_the_range():
     s = pd.Series([1.0, 2, 5])
     assert s.taut.fit(penalty=0, weights=[1, 1, 1e-310]).tolist() == [1, 2, 5]
-    assert pd.Series([1e200, -1e200], [0, 0]).taut.fit(weights=[1e200] * 2).tolist() == [0, 0]
-    assert pd.Series([1e289, -1e289], [0, 0]).taut.fit(penalty=1, weights=[1e30] * 2).tolist() == [
+    assert pd.Series([1e200, -1e200]).taut.fit(x=[0, 0], weights=[1e200] * 2).tolist() == [0, 0]
+    assert pd.Series([1e289, -1e289]).taut.fit(
+        x=[0, 0], penalty=1, weights=[1e30] * 2
+    ).tolist() == [
         0,
         0,
     ]
@@ -164,4 +166,4 @@ def test_a_fill_value_beyond_any_multiple_of_the_data():
     y[100] = 1e37
     trend = pd.Series(y).taut.decompose(period=12)["trend"]
     np.testing.assert_allclose(trend * 1e300, 20, atol=1)
-    assert (pd.Series(y, k // 2).taut.smooth() * 1e300).between(10, 30).all()
+    assert (pd.Series(y).taut.smooth(x=k // 2) * 1e300).between(10, 30).all()

@@ -74,7 +74,7 @@ def test_estimates_are_shown():
 def test_spread_within_large_ties():
     rng = np.random.default_rng(6)
     x = np.repeat(np.arange(24), 200)
-    details = pd.Series(rng.normal(size=len(x)) * (1 + x), x).taut.details()
+    details = pd.Series(rng.normal(size=len(x)) * (1 + x)).taut.details(x=x)
     np.testing.assert_allclose(details["sigma"], 1 + x, rtol=0.35)
 
 

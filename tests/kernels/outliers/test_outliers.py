@@ -11,7 +11,7 @@ def noise(seed=0, shape=600):
 
 
 def flagged(y, x=None, **options):
-    return np.flatnonzero(pd.Series(y, x).taut.outliers(**options)).tolist()
+    return np.flatnonzero(pd.Series(y, x).rename_axis("x").taut.outliers(**options)).tolist()
 
 
 def planted(y, size):

@@ -118,7 +118,7 @@ def test_a_block_of_outliers():
 
 def test_ties_count_as_their_median():
     rng = np.random.default_rng(3)
-    y = pd.Series(rng.normal(size=300), rng.integers(0, 80, 300))
+    y = pd.Series(rng.normal(size=300), rng.integers(0, 80, 300)).rename_axis("x")
     expected = y.groupby(level=0).median().taut.runs(run_length=2).loc[y.index]
     pd.testing.assert_frame_equal(y.taut.runs(run_length=2), expected)
 

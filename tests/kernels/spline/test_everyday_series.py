@@ -15,7 +15,7 @@ def case(function):
 
 
 def smooth(y, x=None, **options):
-    return pd.Series(y, x, dtype=float).taut.smooth(**options).to_numpy()
+    return pd.Series(y, x, dtype=float).rename_axis("x").taut.smooth(**options).to_numpy()
 
 
 def sine(n, period):

@@ -172,7 +172,9 @@ def test_what_cannot_be_known_is_unbounded_and_no_noise_has_no_width():
     few = pd.Series([1.0, 4.0, 2.0]).taut.smooth(interval=0.9, at=0.5)
     assert (few["lower"] == -np.inf).all()
     assert (few["upper"] == np.inf).all()
-    doses = pd.Series([1.0, 1.2, 0.8, 4.0, 4.3, 3.7], [0, 0, 0, 1, 1, 1]).taut.smooth(interval=0.9)
+    doses = pd.Series([1.0, 1.2, 0.8, 4.0, 4.3, 3.7]).taut.smooth(
+        x=[0, 0, 0, 1, 1, 1], interval=0.9
+    )
     assert (doses["upper"] - doses["lower"]).between(0.2, 2).all()
     for values in (np.ones(30), np.arange(30.0), np.arange(30) // 15):
         found = pd.Series(values).taut.smooth(interval=0.99)

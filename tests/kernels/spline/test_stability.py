@@ -31,7 +31,7 @@ def assert_slight(change):
 @pytest.mark.parametrize("name", SIGNALS)
 def test_reversing_x(name, n):
     data = samples(name, n)
-    backwards = data.set_axis(-data.index).taut.smooth().set_axis(data.index)
+    backwards = data.taut.smooth(x=-data.index)
     assert_slight(backwards - data.taut.smooth())
 
 
