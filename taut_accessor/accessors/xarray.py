@@ -1,6 +1,5 @@
 """`.taut` on xarray objects, in memory or backed by Dask."""
 
-import copy
 import dataclasses
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -11,14 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..batch.attributes import attrs_for
 from ..batch.from_pandas import Selection, is_label
 from ..batch.from_xarray import Layout, choose_dim, read_array
 from ..batch.results import align, align_at, tabulate, with_keys
 from ..batch.source import Drawable
 from ..batch.units import quantity_in, with_unit
-from ..batch.values import describe_skipped, is_numeric, is_single, may_hide_numbers
+from ..batch.values import hides_numbers, is_numeric, is_single, may_hide_numbers
 from ..core.threads import single_threaded
-from ..estimators.base import Aligner, Needs, Tabulator
+from ..estimators.base import Aligner, Meaning, Needs, Tabulator
 from ..options import _warn
 from .verbs import Many, One, Verbs, check_panels
 from .xarray_frames import Frame, frame_at
@@ -128,9 +128,7 @@ class XarrayVerbs(Verbs[One, Many]):
         known = name in self._data.coords or name in getattr(self._data, "data_vars", ())
         return self._data[name] if known else None
 
-    def _arrays(
-        self, selection: Selection, needs: Needs, warnings: list[str]
-    ) -> tuple[Hashable, list[xr.DataArray]]:
+    def _arrays(self, selection: Selection, needs: Needs) -> tuple[Hashable, list[xr.DataArray]]:
         """Return the dimension and the variables to fit."""
         data = self._data
         dim = choose_dim(data, selection.y, selection.x)
@@ -145,12 +143,14 @@ class XarrayVerbs(Verbs[One, Many]):
             and v.variable is data.variables[v.name]
         ]
         free = [a for name, a in data.data_vars.items() if dim in a.dims and name not in used]
-        skipped = [a for a in free if may_hide_numbers(a.dtype) and a.chunks is None]
-        warnings += [text for a in skipped if (text := describe_skipped(a, a.name, "Variable"))]
-        arrays = [array for array in free if is_numeric(array.dtype)]
+        arrays = [
+            a
+            for a in free
+            if is_numeric(a.dtype)
+            or (may_hide_numbers(a.dtype) and a.chunks is None and hides_numbers(a))
+        ]
         if not arrays:
-            problem = f"there is no numeric variable left to fit along {dim!r}"
-            raise ValueError(". ".join([problem, *warnings]))
+            raise ValueError(f"there is no numeric variable left to fit along {dim!r}")
         return dim, arrays
 
     def _align_array(
@@ -161,7 +161,8 @@ class XarrayVerbs(Verbs[One, Many]):
         needs: Needs,
         method: Aligner,
         warnings: list[str],
-    ) -> dict[Any, xr.DataArray]:
+    ) -> tuple[dict[Any, xr.DataArray], set[Meaning]]:
+        """Return the outputs of one variable, and what they are to it."""
         layout, operands = read_array(self._data, array, dim, selection, needs)
         needs = dataclasses.replace(needs, extras={})
         # A block of no series shows the outputs' names and types, and compiles nothing.
@@ -177,7 +178,8 @@ class XarrayVerbs(Verbs[One, Many]):
         task: Callable[..., Any] = _align_block
         frame = Frame(array, dim)
         if needs.at is not None:
-            frame = frame_at(array, layout, operands, selection, needs.at)
+            x = self._x_with_units(dim, selection.x)
+            frame = frame_at(array, layout, operands, selection, needs.at, x)
             needs = dataclasses.replace(needs, at=frame.places)
             task = partial(_align_block_at, frame.keeps_groups)
         results = xr.apply_ufunc(
@@ -196,33 +198,37 @@ class XarrayVerbs(Verbs[One, Many]):
             labelled = frame.label(result, output.missing)
             values = with_unit(labelled.data, output, quantity_in(array))
             arrays[name] = labelled.copy(deep=False, data=values)
-            keep = (output.in_units or len(empty) == 1) and not output.rate
-            arrays[name].attrs = copy.deepcopy(array.attrs) if keep else {}
-            arrays[name].encoding = {}  # packing that suited the data would spoil the results
+            arrays[name].attrs = attrs_for(array.attrs, [output.meaning], array.encoding)
+            # The rest of the encoding is packing, which suited the data and would spoil results.
+            arrays[name].encoding = {k: v for k, v in array.encoding.items() if k == "grid_mapping"}
+        meanings = {aligned.output.meaning for aligned in empty.values()}
         if not needs.quantiles:
-            return arrays
+            return arrays, meanings
         if "quantile" in array.dims or "quantile" in array.coords:
             raise ValueError("the data already have a 'quantile' coordinate; rename or drop it")
-        return {"fit": xr.concat(list(arrays.values()), pd.Index(list(arrays), name="quantile"))}
+        fan = xr.concat(list(arrays.values()), pd.Index(list(arrays), name="quantile"))
+        return {"fit": fan}, meanings
 
     def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
         data, warnings = self._data, list[str]()
-        dim, arrays = self._arrays(selection, needs, warnings)
+        dim, arrays = self._arrays(selection, needs)
         results = {
             a.name: self._align_array(a, dim, selection, needs, method, warnings) for a in arrays
         }
         _warn(warnings)
         variables: dict[Hashable, xr.DataArray] = {}
+        meanings: set[Meaning] = set()  # a Dataset's own attrs describe none of its variables
         if isinstance(data, xr.DataArray):
-            variables = results[data.name]
+            variables, meanings = results[data.name]
             if len(variables) == 1:
-                return next(iter(variables.values()))
+                (one,) = variables.values()
+                return one.copy(data=one.data)  # with indexes of its own
         if needs.at is not None:  # what lies along the old dimension has no place on the new one
             data = data.drop_vars([name for name in data.coords if dim in data[name].dims])
         for name in getattr(data, "data_vars", ()):
             if needs.at is not None and name not in results and dim in data[name].dims:
                 continue
-            outputs = results.get(name, {None: data[name]})
+            outputs = results[name][0] if name in results else {None: data[name]}
             for output, values in outputs.items():
                 key = name if len(outputs) == 1 else f"{name}_{output}"
                 if key in variables:
@@ -230,11 +236,12 @@ class XarrayVerbs(Verbs[One, Many]):
                 variables[key] = values
         if taken := [name for name in variables if name in data.coords]:
             raise ValueError(f"the result {taken[0]!r} has the name of a coordinate; rename that")
-        return xr.Dataset(variables, data.coords, copy.deepcopy(data.attrs))
+        coords = data.coords.to_dataset().copy(deep=True).coords  # with indexes of their own
+        return xr.Dataset(variables, coords, attrs_for(data.attrs, meanings))
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
         warnings = list[str]()
-        dim, arrays = self._arrays(selection, needs, warnings)
+        dim, arrays = self._arrays(selection, needs)
         others = list(dict.fromkeys(d for array in arrays for d in array.dims if d != dim))
         frames, places, groups, labels = [], [], [], {}
         for array in arrays:
@@ -271,8 +278,7 @@ class XarrayVerbs(Verbs[One, Many]):
         return with_keys(pd.concat(frames, ignore_index=True), keys, order)
 
     def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
-        warnings = list[str]()
-        dim, arrays = self._arrays(selection, needs, warnings)
+        dim, arrays = self._arrays(selection, needs)
         check_panels(sum(array.size // max(array.sizes[dim], 1) for array in arrays))
         x = dim if selection.x is None else selection.x
         x = self._data[x] if is_label(x) else x
@@ -281,7 +287,6 @@ class XarrayVerbs(Verbs[One, Many]):
         for array in arrays:
             layout, operands = read_array(self._data, array, dim, selection, needs)
             source = layout.read(*_in_full([operand.compute() for operand in operands]))[0]
-            source.warnings += warnings
             titles = [layout.title(i) if layout.shares_x else "" for i in range(len(source.y))]
             found.append(Drawable(source, x_label, _label(array), titles))
         return found

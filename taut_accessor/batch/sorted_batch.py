@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from ..core.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ..core.grouping import order_by_code
 from ..core.sample import pool_ties, untied
-from ..estimators.base import Aside, Clock, Gaps, Needs, Output, Span
+from ..estimators.base import Aside, Gaps, Needs, Output, Span
 from .axis import distances, exact_places
-from .counters import RESTARTS, restarts
 from .magnitudes import LARGEST, LIGHTEST, weight_unit
 from .row_map import CellMap, Sorting
 from .ruler import CellAxis, Ruler
@@ -24,10 +23,8 @@ class SortedBatch:
     """Implements `estimators.base.Batch`."""
 
     def __init__(self, source: Source, needs: Needs) -> None:
-        self.source, self.needs, self.warnings = source, needs, [*source.warnings]
+        self.source, self.needs, self.warnings = source, needs, list[str]()
         missing, order = source.check(needs), sort_rows(source)
-        if order.new_x is not None and source.x_is_index and restarts(source.x):
-            self.warn(RESTARTS)
         self._sorting, self._groups = Sorting(order, source.y.shape), len(order.offsets) - 1
         self._missing = None if missing is None else self._sorting.sort(missing)
         self._cell_map: CellMap | None = None
@@ -120,7 +117,8 @@ class SortedBatch:
                 if len(rows)
                 else rows
             )
-            self._axis = CellAxis(Ruler(self.source.x), rows, origins, self.offsets)
+            ruler = Ruler(self.source.x, self.source.local)
+            self._axis = CellAxis(ruler, rows, origins, self.offsets)
         return self._axis
 
     def gaps(self) -> Gaps:
@@ -185,13 +183,12 @@ class SortedBatch:
         """Tell which of these rows lie in a longer gap than this, or further past an end."""
         axis = self.axis()
         other = axis.beside(self._sorting.input_rows(rows), cells)
-        x, ends = axis.places, other.places
-        if most.months:
-            x, ends = axis.clock(Clock.MONTHS), other.clock(Clock.MONTHS)
-        if not self.needs.forecasts:
-            ends = np.where(inside, x[cells + inside], ends)
-        limit = (most.months or most.length) * (1 + 1e-9) + 4 * EPS * np.abs(ends)
-        far: Flags = np.abs(ends - x[cells]) > limit
+        far = np.ones(len(rows), np.bool_)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for x, ends in zip(axis.in_spans(most), other.in_spans(most), strict=True):
+                if not self.needs.forecasts:
+                    ends = np.where(inside, x[cells + inside], ends)
+                far &= ~(np.abs(ends - x[cells]) < 1 + 1e-9 + 4 * EPS * np.abs(ends))
         return far
 
     @cached_property

@@ -23,6 +23,16 @@ class Span(NamedTuple):
     start: int | None = None
     #: A pandas offset whose bins have no such simple start, as half years and half months do.
     offset: Any = None
+    rule: Any = None  #: for a span of time, the pandas offset with which `resample` steps by it
+
+
+def follows_local_clock(days: Any) -> Any:
+    """Tell which spans are whole days, or whole parts of a day that are longer than an hour.
+
+    Those are the spans of people, who put their clocks forward.
+    """
+    whole, part = (np.abs(n - np.round(n)) < 1e-9 * n for n in (days, 1 / days))
+    return whole | (part & (days > 1.01 / 24))
 
 
 class Clock(Enum):
@@ -128,6 +138,10 @@ class Batch(Protocol):
         """Add to the call's one warning."""
 
 
+#: What a result is to y. A label is anything without y's units: a flag, a count or a score.
+Meaning = Literal["level", "difference", "rate", "label"]
+
+
 @dataclass(slots=True)
 class Output:
     """A value for each cell, and how it reaches the input's rows.
@@ -140,11 +154,18 @@ class Output:
     values: NDArray[Any]
     kind: Literal["step", "mark", "residual", "lower", "upper"] = "step"
     missing: Any = np.nan
-    in_units: bool = True  #: whether it is in y's units, and so keeps y's attrs and float type
+    in_units: bool = True  #: whether it is in y's units
     difference: bool = False  #: whether it is a difference of y, and so has no zero point
     rate: bool = False  #: whether it is in y's units for each unit of x, which no label says
     between: Callable[[Gaps], Floats] | None = None  #: for a curve: its values at other rows
     rows: NDArray[Any] | None = None  #: values for the sample's own rows, if tied ones differ
+
+    @property
+    def meaning(self) -> Meaning:
+        """What it is to y, which decides the attrs and the unit that it gets."""
+        if not self.in_units:
+            return "label"
+        return "rate" if self.rate else "difference" if self.difference else "level"
 
 
 @dataclass(slots=True)

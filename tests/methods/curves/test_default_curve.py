@@ -100,9 +100,7 @@ def test_a_stated_noise_keeps_the_default_curve(noise, steering):
 
 def test_sigma_and_white_noise_set_the_noise_of_the_default_curve():
     slow, s = wandering(4)
-    travel = [
-        s.taut.smooth(sigma=sigma).diff().abs().sum() for sigma in (0.03, 0.3, 3)
-    ]
+    travel = [s.taut.smooth(sigma=sigma).diff().abs().sum() for sigma in (0.03, 0.3, 3)]
     assert travel[0] > 1.3 * travel[1] > 2 * travel[2]
     assert rms(s.taut.smooth(strict=False, sigma=0.3) - slow) < 0.13
     correlated = pd.Series(autoregressive(np.random.default_rng(0), 2000, 0.6))
