@@ -34,6 +34,8 @@ def check_counter(source: Source, columns: list[pd.Index]) -> None:
     x = source.x
     if not source.y.size or (x.is_unique and all(v.is_monotonic_increasing for v in [x, *columns])):
         return
+    if x.min() < 0:  # these labels count no rows
+        return
     every = np.arange(len(x))
     rows, offsets, new_x = sort_rows(source)
     rows = every if rows is None else rows

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from ...core.arrays import NO_FLOATS, Floats, Ints
 from ...core.ragged import Ragged
 from ...core.threads import checkpoint
 from .counts import obeys_law, span_of_events
@@ -12,11 +12,12 @@ from .cycles import without_quick_cycles
 from .estimate import Cells, Known, ramp
 from .problem import Counted, Problem, Target
 from .rounding import DUST, last_digit, staircase
-from .scale import local_scale
+from .scale import Scale, local_scale
 from .spikes import find_spikes
 
 _BY_SKEW = 0.85  # events, which are added to the error of a count when spikes are sought
 _AGREEING = 3  # tied rows are no spike if so many lie so many of their own errors away
+_MANY, _MANY_SHARE = 3, 0.01  # spikes are many if they pass this number, and share of the cells
 _SPREAD = 5.0  # spikes on each side, over which one that counts is spread
 _FLICKERS = 3.0, 8.0  # the spikes from which a last digit may flicker, and surely does
 #: In a staircase, all is noise within so many stairs. Its variance is this share of a stair's
@@ -38,39 +39,72 @@ class Prepared(NamedTuple):
     unit: Floats
 
 
-def _noise_scale(problem: Problem, cells: Cells, counted: Counted) -> tuple[Floats, Floats]:
-    """Return the scale at unit mass, and for each series how far it rests on tied rows."""
-    layout, scale = cells.layout, local_scale(cells)
+def _noise_scale(problem: Problem, cells: Cells, target: Target) -> tuple[Scale, Floats]:
+    """Return the scale at unit mass, and for each series the belief that the noise is white.
+
+    Unless it is known, it comes from third differences and from tied rows.
+    """
+    layout, given = cells.layout, problem.at_unit_mass(target.noise)
+    belief = np.zeros(layout.count)
+    if len(problem.sigma):
+        return Scale(problem.sigma, problem.sigma), belief + 1
+    if len(given) and target.counted is not Counted.EVENTS:
+        return Scale(given, given), belief
+    scales = local_scale(cells)
     if problem.options.white:
-        scale = layout.each(layout.mean(scale))
-    if not len(problem.scatter) or counted is Counted.ALL:
-        return scale, np.zeros(layout.count)
-    of_ties, belief = problem.tie_noise()
-    share = layout.each(belief)
-    logs = share * np.log(layout.each(of_ties)) + (1 - share) * np.log(scale)
-    return np.where(share > 0, np.exp(logs), scale), belief
+        scales = Scale(*[layout.each(layout.mean(scales.steady))] * 2)
+    if len(problem.scatter) and target.counted is not Counted.ALL:
+        of_ties, belief = problem.tie_noise()
+        share = layout.each(belief)
+        logs = share * np.log(layout.each(of_ties)) + (1 - share) * np.log(scales)
+        scales = Scale(*np.where(share > 0, np.exp(logs), scales))
+    return Scale(*np.maximum(scales, given)) if len(given) else scales, belief
 
 
-def _tamed(problem: Problem, cells: Cells, scale: Floats, counted: Counted) -> tuple[Floats, Ints]:
-    """Return y with its spikes drawn in, and those of them that count towards the mean."""
+class _Tamed(NamedTuple):
+    """A value for each cell."""
+
+    tame: Floats  #: y with its spikes drawn in
+    kept: Floats  #: y with only those drawn in that do not count towards the mean
+    scale: Floats
+
+
+def _tamed_once(problem: Problem, cells: Cells, scale: Scale, counted: Counted) -> _Tamed:
     layout, x, y, mass = cells
-    if counted is Counted.SCORES:
-        return y, NO_INTS
-    error = scale / np.sqrt(mass)
+    error = scale.steady / np.sqrt(mass)
     if counted is Counted.EVENTS:
         error += _BY_SKEW * problem.one_event()
     at, drawn, gross = find_spikes(layout, x, y, error)
     if not len(at):
-        return y, at
+        return _Tamed(y, y, scale.with_bursts)
     if len(problem.scatter):
         agree = np.abs(y[at] - drawn) > _AGREEING * problem.scatter[at]
         is_lone = ~agree | (problem.part.rows_per_cell[at] < _AGREEING)
         at, drawn, gross = at[is_lone], drawn[is_lone], gross[is_lone]
-    tame = y.copy()
-    tame[at] = drawn
     if counted is Counted.TAIL:  # the gross errors of a trend went with its season
-        return tame, at[~gross | (problem.spans[layout.series_of(at)] > 0)]
-    return tame, NO_INTS if counted is Counted.NONE else at
+        gross &= problem.spans[layout.series_of(at)] == 0
+    else:
+        gross[:] = counted is Counted.NONE
+    tame, kept = y.copy(), y.copy()
+    tame[at], kept[at[gross]] = drawn, drawn[gross]
+    return _Tamed(tame, kept, scale.with_bursts)
+
+
+def _tamed(problem: Problem, cells: Cells, scale: Scale, target: Target) -> _Tamed:
+    """Find the spikes. Many errors raise the scale and so hide each other, so look again then."""
+    layout, y, counted = cells.layout, cells.y, target.counted
+    if counted is Counted.SCORES:
+        return _Tamed(y, y, scale.with_bursts)
+    first = _tamed_once(problem, cells, scale, counted)
+    if first.tame is y or counted in (Counted.ALL, Counted.EVENTS):
+        return first
+    many = np.maximum(_MANY_SHARE * layout.sizes, _MANY)
+    if not np.count_nonzero(has_many := layout.sum(first.tame != y) > many):
+        return first
+    scale = _noise_scale(problem, cells._replace(y=first.tame), target)[0]
+    second = _tamed_once(problem, cells, scale, counted)
+    are_errors = layout.each(has_many & (layout.sum(second.kept != y) > many))
+    return _Tamed(*(np.where(are_errors, new, old) for new, old in zip(second, first, strict=True)))
 
 
 def _spread(layout: Ragged, mass: Floats, excess: Floats, counts: Ints) -> tuple[Floats, Floats]:
@@ -90,23 +124,13 @@ def prepare(problem: Problem, x: Floats, target: Target) -> Prepared:
         span = np.maximum(span, (target.span * layout.sizes / problem.rows.sizes).astype(np.int64))
 
     cells, is_stated = Cells(layout, x, raw, mass), len(problem.sigma) > 0
-    given = problem.at_unit_mass(target.noise)
-    if is_stated:
-        scale, belief = problem.sigma, np.ones(layout.count)
-    elif len(given) and counted is not Counted.EVENTS:
-        scale, belief = given, np.zeros(layout.count)
-    else:
-        scale, belief = _noise_scale(problem, cells, counted)
-        scale = np.maximum(scale, given) if len(given) else scale
+    scales, belief = _noise_scale(problem, cells, target)
     checkpoint()
 
     # What counts in the mean counts in the noise too.
-    tame, spikes = _tamed(problem, cells, scale, counted)
-    y = kept = tame
-    flicker = NO_FLOATS
-    if len(spikes):
-        kept, counts = tame.copy(), np.bincount(layout.series_of(spikes), None, layout.count)
-        kept[spikes] = raw[spikes]
+    tame, kept, scale = _tamed(problem, cells, scales, target)
+    y, flicker = tame, NO_FLOATS
+    if kept is not tame and np.count_nonzero(counts := layout.sum(kept != tame)):
         added, of_spikes = _spread(layout, mass, kept - tame, counts)
         y, scale = tame + added, scale if is_stated else np.hypot(scale, of_spikes)
         flicker = 0.5 * last_digit(layout, raw) * ramp(counts, *_FLICKERS)
@@ -117,10 +141,10 @@ def prepare(problem: Problem, x: Floats, target: Target) -> Prepared:
     unit = np.where(unit > 0, unit, np.maximum(layout.max(scale), 1e-300))
     origin, size = each(low), each(unit)
     cells, scale = Cells(layout, x, (tame - origin) / size, mass), scale / size
-    y, kept = (cells.y, cells.y) if y is tame else ((y - origin) / size, (kept - origin) / size)
+    y, kept = (cells.y if one is tame else (one - origin) / size for one in (y, kept))
 
     if counted is Counted.EVENTS:
-        by_law = np.maximum(given / size, DUST)
+        by_law = np.maximum(problem.at_unit_mass(target.noise) / size, DUST)
         belief = obeys_law(cells, by_law)
         scale = by_law * np.exp(each(1 - belief) * np.log(np.maximum(scale / by_law, 1.0)))
         span = np.maximum(span, span_of_events(layout, target.y, problem.options.loss.limits))

@@ -1,5 +1,7 @@
 """The scale of the noise along each series: that of a cell of unit mass."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core.arrays import Floats
@@ -17,7 +19,14 @@ _LEAST_SHARE = 0.01  # of the scale of the whole series
 _BURST_SHARE, _BURST_REACH = 0.7, 2.0
 
 
-def local_scale(cells: Cells) -> Floats:
+class Scale(NamedTuple):
+    """The scale at each cell."""
+
+    steady: Floats  #: which no spike raises
+    with_bursts: Floats
+
+
+def local_scale(cells: Cells) -> Scale:
     """Return a moving mean of the sizes of third differences, without lone jumps and spikes.
 
     It is shrunk towards its own mean, as far as chance explains how it varies.
@@ -35,8 +44,8 @@ def local_scale(cells: Cells) -> Floats:
     belief = np.maximum(1 - _CHANCE / _REACH / chunks.mean(logs * logs), 0.0)
     scale = chunks.each(whole) * np.exp(chunks.each(belief) * logs)
     burst = np.maximum(_BURST_SHARE * chunks.nearby(means, _BURST_REACH / _CHUNK), scale)
-    scale = np.sqrt(scale) * np.sqrt(burst) * chunks.each(unit / _MEAN_SIZE)
+    both = np.array([scale, np.sqrt(scale) * np.sqrt(burst)]) * chunks.each(unit / _MEAN_SIZE)
     repeats = members.sizes.copy()  # a difference stands for the middle of its four cells
     repeats[chunks.firsts] += 2
     repeats[chunks.lasts] += 1
-    return scale.repeat(repeats)
+    return Scale(*both.repeat(repeats, axis=1))

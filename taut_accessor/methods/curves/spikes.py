@@ -112,7 +112,7 @@ def _above_a_gap(series: Ints, scores: Floats, most: Floats) -> Flags:
 
 def find_spikes(layout: Ragged, x: Floats, y: Floats, error: Floats) -> Spikes:
     """Return the spikes, given the standard error of each cell."""
-    middle = layout.median_of_five(y)
+    middle = layout.median_of_five(layout.median_of_five(y))  # spikes may crowd, yet not touch
     distance = np.abs(y - middle)
     error = np.maximum(error, layout.each(DUST * layout.max(distance)))
     at = (distance > _TAIL * _LIMIT * error).nonzero()[0]

@@ -59,7 +59,9 @@ def test_keeps_its_digits_with_near_ties_and_lopsided_weights(window):
     rng = np.random.default_rng(1)
     x = np.cumsum([0, 1e-9, 1, 1, 1e-12, 1, 300, 1, 1e-7, 1, 2, 1e-10])
     y, weights = rng.normal(size=12), 10.0 ** rng.integers(-6, 7, 12)
-    wanted = exact_spline(x, y, weights, (window / np.pi) ** 4 * weights.sum() / np.ptp(x))
+    longest = max(20, window)  # usual gaps; the one longer gap counts less
+    extent = np.ptp(x) - 300 + min(longest**2 / 300, 300)
+    wanted = exact_spline(x, y, weights, (window / np.pi) ** 4 * weights.sum() / extent)
     found = pd.Series(y, x).taut.smooth(window=window, weights=weights)
     np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-9)
 
@@ -78,6 +80,31 @@ def test_a_wave_two_windows_long_keeps_half_its_size(window):
     wave = pd.Series(np.sin(np.pi * np.arange(40 * window) / window))
     middle = slice(15 * window, 25 * window)
     np.testing.assert_allclose(wave.taut.smooth(window=window)[middle], wave[middle] / 2, atol=3e-3)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        np.r_[0:400, 5000:5400],
+        np.r_[-1e9, 0:400],
+        np.r_[-1e6, -1e5, 0:400, 1e7],
+        np.r_[0:400, 500:900],
+    ],
+    ids=["gap", "stray", "strays", "short gap"],
+)
+def test_a_long_gap_or_a_stray_x_leaves_the_window_as_it_is(x):
+    wave = pd.Series(np.sin(np.pi * x / 20), 1.0 * x)
+    curve = wave.taut.smooth(window=20)
+    np.testing.assert_allclose(curve.loc[100:300], wave.loc[100:300] / 2, atol=5e-3)
+
+
+def test_random_and_geometric_x_have_no_long_gap():
+    rng = np.random.default_rng(9)
+    for x in (rng.exponential(size=3000).cumsum(), np.geomspace(1, 3000, 40)):
+        s, weights = pd.Series(rng.normal(size=len(x)), x), np.ones(len(x))
+        np.testing.assert_allclose(
+            s.taut.smooth(window=3), scipy_spline(s, weights, 3)(x), atol=1e-6
+        )
 
 
 def test_tied_rows_are_pooled_and_times_are_spans():
