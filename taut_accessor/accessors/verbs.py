@@ -179,7 +179,7 @@ class Verbs(Generic[One, Many]):
         --------
         >>> s = pd.Series([0.1, 0.9, 2.1, None, 4.1, 4.9, 6.1, 6.9])
         >>> s.taut.smooth(fill=True).round(1).tolist()
-        [0.1, 1.1, 2.0, 3.0, 4.0, 5.0, 5.9, 6.9]
+        [0.1, 1.1, 2.1, 3.0, 4.0, 5.0, 5.9, 6.9]
         >>> s.taut.smooth(window=float("inf"), at=[2.5, 6]).round(1).to_dict()
         {2.5: 2.5, 6.0: 6.0}
         """

@@ -11,7 +11,7 @@ from ...core.sample import Part
 from ...kernels.changes.choosing import Search, choose_changes
 from ...kernels.changes.drawing import draw_regimes
 from ...kernels.changes.lines import Points
-from ...kernels.changes.placing import REGIME, Cells, place_changes
+from ...kernels.changes.placing import REGIME, ChangeCells, place_changes
 from ...kernels.changes.ramps import soften_jumps
 from ...kernels.noise.model import Noise
 from ..base import Batch
@@ -79,7 +79,7 @@ def _straddles(pooling: Pooling, y: Floats) -> Flags:
 
 def _search(
     options: ChangeOptions, job: Job, found: Measured, scaled: Scaled
-) -> tuple[Signs, Floats, Cells]:
+) -> tuple[Signs, Floats, ChangeCells]:
     """Return the marks of the regimes, any common slopes, and the cells without those."""
     pooling, part, cells = found.pooling, found.pooling.blocks, scaled.points
     cells = cells._replace(y=pooling.without_pattern(cells.y))
@@ -104,10 +104,12 @@ def _search(
     choose_changes(problem, wanders / pooling.lengths, most, job.stop, marks, slopes)
     cells = cells._replace(y=cells.y - job.part.per_cell(slopes) * cells.x)
     least = np.maximum(pooling.lengths, options.min_size)
-    return pooling.at_first_cell(marks), slopes, Cells(cells, job.part.offsets, least)
+    return pooling.at_first_cell(marks), slopes, ChangeCells(cells, job.part.offsets, least)
 
 
-def _place(options: ChangeOptions, cells: Cells, marks: Signs, mass: Floats, fit: Floats) -> Any:
+def _place(
+    options: ChangeOptions, cells: ChangeCells, marks: Signs, mass: Floats, fit: Floats
+) -> Any:
     """Draw and return the regimes, without the changes that the residuals could have made."""
     # The likelihood ratio for the place of a change has this quantile.
     alpha = options.noise.criterion.alpha

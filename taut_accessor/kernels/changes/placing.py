@@ -28,7 +28,7 @@ _LEAST_SCORE = 2.0  # standard deviations
 _OFF_GRID = 1e-6  # so that a bend at a cell is preferred to one just before the next
 
 
-class Cells(NamedTuple):
+class ChangeCells(NamedTuple):
     """Series laid end to end."""
 
     points: Points
@@ -235,7 +235,7 @@ def _drop_weak(regimes: Any, marks: Signs) -> int:
 
 
 @kernel(small=20_000)
-def place_changes(cells: Cells, marks: Signs, critical_value: float, regimes: Any) -> int:
+def place_changes(cells: ChangeCells, marks: Signs, critical_value: float, regimes: Any) -> int:
     """Write a `REGIME` for each of the search's `marks` that proves real, and count them.
 
     A place is in doubt while it costs less than `critical_value` more than the best.

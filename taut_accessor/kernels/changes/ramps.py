@@ -24,7 +24,7 @@ from .lines import (
     misfit,
     value_at,
 )
-from .placing import Cells
+from .placing import ChangeCells
 
 _NEAR = 3  # cells on each side, within which a true jump shows
 _UNMADE = 1.6  # times the range of those cells: a larger jump is not in the data
@@ -134,7 +134,9 @@ def _soften(points: Points, sides: _Sides, least: int, critical_value: float, pa
 
 
 @kernel(small=20_000)
-def soften_jumps(cells: Cells, regimes: Any, most: int, critical_value: float, out: Any) -> int:
+def soften_jumps(
+    cells: ChangeCells, regimes: Any, most: int, critical_value: float, out: Any
+) -> int:
     """Copy drawn regimes, with ramps for false jumps as far as `most` changes allow. Count them."""
     count = j = 0
     for s in range(len(cells.offsets) - 1):

@@ -22,7 +22,7 @@ from ...core.splines.monotone import Shape, enforce
 from ...core.steps import KIND, count_slopes
 from ..noise.model import Observed, inflation_at
 from ..smoothing.warping import find_warp, unwarp_curvature, write_places, write_warped
-from .nodes import Nodes, ScaledSeries, make_nodes
+from .nodes import StrictNodes, ScaledSeries, make_nodes
 from .shaping import follow_steps
 from .stiffness import adapt, find_edf, prefer_line
 from .thinning import thin_nodes
@@ -53,7 +53,7 @@ class Curves(NamedTuple):
 
 
 @helper
-def _unsolved(nodes: Nodes) -> tuple[Chain, Posterior]:
+def _unsolved(nodes: StrictNodes) -> tuple[Chain, Posterior]:
     m = len(nodes.x)
     posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), np.empty(0), np.empty(0))
     return new_chain(nodes.x, nodes.free), posterior
@@ -62,7 +62,7 @@ def _unsolved(nodes: Nodes) -> tuple[Chain, Posterior]:
 @leaf
 def _write_cells(
     series: ScaledSeries,
-    nodes: Nodes,
+    nodes: StrictNodes,
     chain: Chain,
     posterior: Posterior,
     bends: Floats,

@@ -40,7 +40,7 @@ class ScaledSeries(NamedTuple):
     raw: bool  #: whether the values are data; those made from signs are smooth whatever the noise
 
 
-class Nodes(NamedTuple):
+class StrictNodes(NamedTuple):
     """The nodes of one series."""
 
     x: Floats
@@ -123,7 +123,7 @@ def cut_nodes(lengths: Floats, per: float, jumps: Flags, plateaus: Ints, edges: 
 
 
 @leaf
-def _allow_for_swings(nodes: Nodes) -> None:
+def _allow_for_swings(nodes: StrictNodes) -> None:
     """Raise the first guess to what a wave needs that swings between each two extremes.
 
     A curve that starts too stiff for a short cycle takes it for noise, and only grows stiffer.
@@ -175,7 +175,7 @@ def _share_of_noise(x: Floats, y: Floats) -> float:
 
 
 @helper
-def make_nodes(series: ScaledSeries) -> Nodes:
+def make_nodes(series: ScaledSeries) -> StrictNodes:
     """Pool the cells of a series whose steps are not constant."""
     x = series.x
     n = len(series.x)
@@ -189,7 +189,9 @@ def make_nodes(series: ScaledSeries) -> Nodes:
     share = _share_of_noise(x, series.values) if series.raw else 1.0
     inflation = series.inflation[: 1 if share < 1 else len(series.inflation)]
     data = Observations(np.empty(m), np.empty(m))
-    nodes = Nodes(np.empty(m), data, np.empty(m), np.empty(m), np.empty(m, np.bool_), plateaus)
+    nodes = StrictNodes(
+        np.empty(m), data, np.empty(m), np.empty(m), np.empty(m, np.bool_), plateaus
+    )
     for i in range(m):
         first, last = edges[i], edges[i + 1]
         weight = place = value = step = 0.0

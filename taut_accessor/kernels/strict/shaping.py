@@ -7,7 +7,7 @@ from ...core.compiling import helper, leaf
 from ...core.splines.chain import Chain, Posterior
 from ...core.splines.monotone import TOLERANCE, Shape, close_wrong_jumps, enforce, solve_monotone
 from ...core.steps import END, FIRST, KIND
-from .nodes import Nodes
+from .nodes import StrictNodes
 from .stiffness import solve_at
 
 _LOST = 0.2  # of the steps' rise between two extremes: a curve that rises less has lost them
@@ -31,20 +31,20 @@ def _place_turns(levels: Floats, plateaus: Ints, lost: Ints, turns: Ints) -> Non
 
 
 @leaf
-def _rise(nodes: Nodes, j: int) -> float:
+def _rise(nodes: StrictNodes, j: int) -> float:
     """Return the steps' rise or fall that ends at extreme j."""
     return nodes.steps[nodes.plateaus[j, FIRST]] - nodes.steps[nodes.plateaus[j - 1, FIRST]]
 
 
 @leaf
-def _kept(levels: Floats, nodes: Nodes, turns: Ints, j: int) -> float:
+def _kept(levels: Floats, nodes: StrictNodes, turns: Ints, j: int) -> float:
     """Return the share of that which the curve has."""
     return (levels[turns[j]] - levels[turns[j - 1]]) / _rise(nodes, j)
 
 
 @helper
 def follow_steps(
-    chain: Chain, nodes: Nodes, logs: Floats, posterior: Posterior, shape: Shape
+    chain: Chain, nodes: StrictNodes, logs: Floats, posterior: Posterior, shape: Shape
 ) -> None:
     """Constrain the solution. Where that loses an extreme, free the innovations and try again.
 

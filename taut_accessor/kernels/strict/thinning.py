@@ -6,7 +6,7 @@ from ...core.arrays import Floats, Ints
 from ...core.compiling import helper, leaf
 from ...core.splines.chain import Observations
 from ...core.steps import END, FIRST
-from .nodes import Nodes, cut_nodes, ease
+from .nodes import StrictNodes, cut_nodes, ease
 
 _PER_EDF, _FEWEST = 5.0, 30.0  # nodes for each degree of freedom, and so many more in all
 _PER_PLATEAU = 4.0  # nodes, as the curve may have to be freed to reach a narrow extreme
@@ -14,7 +14,7 @@ _EASE = 0.25  # the most by which a pool may grow with each node further from a 
 
 
 @leaf
-def _write_sizes(nodes: Nodes, edf: Floats, sizes: Floats) -> None:
+def _write_sizes(nodes: StrictNodes, edf: Floats, sizes: Floats) -> None:
     """Write how many nodes may be pooled around each."""
     m = len(sizes)
     plateaus = nodes.plateaus
@@ -41,7 +41,7 @@ def _pool(values: Floats, weights: Floats, edges: Ints) -> None:
 
 
 @helper
-def thin_nodes(nodes: Nodes, edf: Floats, logs: Floats) -> Nodes:
+def thin_nodes(nodes: StrictNodes, edf: Floats, logs: Floats) -> StrictNodes:
     """Return fewer nodes in the place of these. `logs` is pooled too, into its first elements."""
     (x, (targets, weights), steps, guesses, free, plateaus) = nodes
     m = len(logs)
@@ -61,4 +61,4 @@ def thin_nodes(nodes: Nodes, edf: Floats, logs: Floats) -> Nodes:
         weights[j] = weight
         free[j] = jumps[edges[j + 1]]
     data = Observations(targets[:m], weights[:m])
-    return Nodes(x[:m], data, steps[:m], guesses[:m], free[:m], plateaus)
+    return StrictNodes(x[:m], data, steps[:m], guesses[:m], free[:m], plateaus)

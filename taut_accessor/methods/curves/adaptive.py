@@ -19,7 +19,7 @@ from .problem import Given, Problem, Target, Wanted
 from .spectrum import read_spectrum
 from .windows import Adapted, adapt
 
-_SHORTEST, _SPANS = 2.6, 1.5  # the shortest window: in cells, and in spans within which is noise
+_SHORTEST, _SPANS = 2.5, 1.5  # the shortest window: in cells, and in spans within which is noise
 _SMOOTHNESS = 1e-4, 1e6  # beyond these the curve is the data, or as stiff as can be
 _CARRIED = 0.5  # the least smoothness that the usual nodes can carry
 

@@ -12,7 +12,7 @@ _CROWDED = 0.2
 _NEAREST = 1e-7  # of the mean spacing: closer cells are moved this far apart
 
 
-class Places(NamedTuple):
+class Placed(NamedTuple):
     """The places u of the cells, which start at zero and have a mean spacing of one."""
 
     layout: Ragged
@@ -32,7 +32,7 @@ class Places(NamedTuple):
         return rate, np.where(is_log, -1 / distance, 0.0)
 
 
-def place(layout: Ragged, x: Floats, may_bend: bool) -> Places:
+def place(layout: Ragged, x: Floats, may_bend: bool) -> Placed:
     """Choose the scale of each series. A logarithm puts the median x in the middle."""
     first, last = x[layout.firsts], x[layout.lasts]
     length = last - first
@@ -51,4 +51,4 @@ def place(layout: Ragged, x: Floats, may_bend: bool) -> Places:
         u = x
     spacing = (u[layout.lasts] - u[layout.firsts]) / (layout.sizes - 1)
     gaps = np.maximum(layout.steps(u) / layout.each(spacing), _NEAREST)
-    return Places(layout, x, layout.cumsum(gaps), 1 / spacing, end, shift)
+    return Placed(layout, x, layout.cumsum(gaps), 1 / spacing, end, shift)

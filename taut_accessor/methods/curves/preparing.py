@@ -16,7 +16,7 @@ from .scale import Scale, local_scale
 from .spikes import find_spikes
 
 _BY_SKEW = 0.85  # events, which are added to the error of a count when spikes are sought
-_AGREEING = 3  # tied rows are no spike if so many lie so many of their own errors away
+_AGREEING, _AWAY = 3, 2.5  # tied rows are no spike if so many lie so many of their own errors away
 _MANY, _MANY_SHARE = 3, 0.01  # spikes are many if they pass this number, and share of the cells
 _SPREAD = 5.0  # spikes on each side, over which one that counts is spread
 _FLICKERS = 3.0, 8.0  # the spikes from which a last digit may flicker, and surely does
@@ -74,11 +74,11 @@ def _tamed_once(problem: Problem, cells: Cells, scale: Scale, counted: Counted) 
     error = scale.steady / np.sqrt(mass)
     if counted is Counted.EVENTS:
         error += _BY_SKEW * problem.one_event()
-    at, drawn, gross = find_spikes(layout, x, y, error)
+    at, expected, drawn, gross = find_spikes(layout, x, y, error)
     if not len(at):
         return _Tamed(y, y, scale.with_bursts)
     if len(problem.scatter):
-        agree = np.abs(y[at] - drawn) > _AGREEING * problem.scatter[at]
+        agree = np.abs(y[at] - expected) > _AWAY * problem.scatter[at]
         is_lone = ~agree | (problem.part.rows_per_cell[at] < _AGREEING)
         at, drawn, gross = at[is_lone], drawn[is_lone], gross[is_lone]
     if counted is Counted.TAIL:  # the gross errors of a trend went with its season

@@ -33,11 +33,12 @@ class Spikes(NamedTuple):
     """The spikes of some series."""
 
     cells: Ints
+    expected: Floats  #: the line between the other cells
     tame: Floats  #: their values when drawn in; the further out one lies, the less of it is left
     gross: Flags
 
 
-_NONE = Spikes(NO_INTS, NO_FLOATS, np.zeros(0, np.bool_))
+_NONE = Spikes(NO_INTS, NO_FLOATS, NO_FLOATS, np.zeros(0, np.bool_))
 
 
 def bridged(layout: Ragged, x: Floats, y: Floats, at: Ints) -> Floats:
@@ -71,7 +72,9 @@ def fill_values(layout: Ragged, y: Floats) -> Flags:
     return found
 
 
-def _limits(layout: Ragged, y: Floats, middle: Floats, error: Floats, at: Ints) -> Floats:
+def _limits(
+    layout: Ragged, x: Floats, y: Floats, middle: Floats, error: Floats, at: Ints
+) -> Floats:
     """Return how far these cells may lie from the `middle`, to allow for noise and for slope."""
     series = layout.series_of(at)
     first, last = layout.firsts[series], layout.lasts[series]
@@ -82,9 +85,11 @@ def _limits(layout: Ragged, y: Floats, middle: Floats, error: Floats, at: Ints) 
     depth = np.minimum(at - first, last - at)
     if len(outer := (depth < 2).nonzero()[0]):
         inward = np.where(at - first == depth, 1, -1)[outer]
-        inner = y[at[outer] + inward * (np.arange(1, 4)[:, None] - depth[outer])]
-        second, third = np.abs(inner[1:] - inner[:-1])
-        limit[outer] += np.where(depth[outer] == 0, 2 * (second + third), 2 * third)
+        cell, away = at[outer], 2 - depth[outer]
+        inner = (cell + inward * np.arange(1, 4)[:, None]).clip(first[outer], last[outer])
+        rise = np.abs(y[inner[1:]] - y[inner[:-1]]).sum(axis=0)
+        run = (x[cell + inward * away] - x[cell]) / (x[inner[2]] - x[inner[0]])
+        limit[outer] += rise * np.maximum(2 * run, away)
     return limit
 
 
@@ -118,7 +123,7 @@ def find_spikes(layout: Ragged, x: Floats, y: Floats, error: Floats) -> Spikes:
     at = (distance > _TAIL * _LIMIT * error).nonzero()[0]
     if not np.count_nonzero(distance[at] > _LIMIT * error[at]):
         return _NONE
-    limits = _limits(layout, y, middle, error, at)
+    limits = _limits(layout, x, y, middle, error, at)
     scores = distance[at] / limits
     if not np.count_nonzero(is_spike := scores > 1):
         return _NONE
@@ -143,4 +148,4 @@ def find_spikes(layout: Ragged, x: Floats, y: Floats, error: Floats) -> Spikes:
     gross, in_tail = np.zeros(len(at), np.bool_), scores > _TAIL
     if in_tail.any():
         gross[in_tail] = _above_a_gap(series[in_tail], scores[in_tail], most)
-    return Spikes(cells, tame, gross[is_spike])
+    return Spikes(cells, expected, tame, gross[is_spike])

@@ -21,7 +21,7 @@ from .spectrum import Spectrum
 
 #: The chi-square that a jump needs in each round. Stopping early is part of the estimator: with
 #: more rounds, short series get too stiff.
-_JUMP_BY_ROUND = 4.3, 17.0, 30.0, 36.0, 36.0
+_JUMP_BY_ROUND = 4.0, 10.0, 18.0, 27.0, 36.0
 _NEIGHBOURHOOD = 0.9  # degrees of freedom on each side, over which a window is chosen
 #: The likeliest window is too short for the least error, the more so if it is long. So roughness
 #: counts less, by this power of the window.

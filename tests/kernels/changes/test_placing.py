@@ -20,5 +20,5 @@ def test_a_change_that_the_residuals_could_have_made_is_dropped():
     y = 5.0 * (T > 0.5) + np.random.default_rng(0).normal(size=300)
     marks, table = np.zeros(300, np.int8), np.zeros(3, placing.REGIME)
     marks[[0, 150, 230]] = FLAT
-    cells = placing.Cells(Points(T, y, np.ones(300)), np.array([0, 300]), np.array([60]))
+    cells = placing.ChangeCells(Points(T, y, np.ones(300)), np.array([0, 300]), np.array([60]))
     assert placing.place_changes(cells, marks, 7.0, table) == 2

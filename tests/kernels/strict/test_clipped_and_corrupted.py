@@ -61,4 +61,4 @@ def test_a_fill_value_hides_nothing_else(value, rows):
 def test_a_clear_dip_in_every_fourth_row_keeps_its_depth():
     truth = (np.linspace(0, 10, 64) - 8 * (np.arange(64) % 4 == 2))[:, None]
     df = pd.DataFrame(truth + np.random.default_rng(6).normal(size=(64, 50)))
-    assert ((df.taut.smooth(sigma=1) - truth) ** 2).mean().quantile(0.9) < 2
+    assert ((df.taut.smooth(strict=True, sigma=1) - truth) ** 2).mean().quantile(0.9) < 2
