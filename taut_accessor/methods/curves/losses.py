@@ -27,7 +27,7 @@ _DEEPEST, _HIGHEST = 10.0, 3.0  # spreads: the most that a row counts under and 
 #: An outer quantile keeps its distance from the centre over a span in which so many rows lie beyond
 #: it. Else each spell of such rows would be a peak. Set on sines in AR(1) noise and on real series.
 _EXCEEDANCES = 5.0
-_SPREAD_SPAN = 8  # rows within which the spread does not change
+_SPREAD_SPAN, _SPREAD_SHARE = 8, 0.02  # the spread does not change within so many cells, or of all
 
 
 def _limits(problem: Problem, loss: Loss) -> Limits:
@@ -126,7 +126,8 @@ def _root_spread(problem: Problem, loss: Loss, curve: Floats, last: bool = False
     roots = _in_cells(problem, np.sqrt(_sizes(problem, loss, curve)))
     limits = _LEAST_ROOT * layout.mean(roots), layout.max(roots)
     if problem.adapts:
-        return problem.fit(Target(roots, Counted.ALL, limits, span=_SPREAD_SPAN), last)
+        span = np.maximum(_SPREAD_SHARE * layout.sizes, _SPREAD_SPAN)
+        return problem.fit(Target(roots, Counted.ALL, limits, span=span), last)
     means = layout.nearby(roots, _NEARBY / loss.breakdown * layout.sizes / problem.rows.sizes)
     return Estimate(np.maximum(means, layout.each(limits[0])))
 
@@ -195,7 +196,8 @@ def _by_location_and_scale(about_start: _Residuals, limits: Limits) -> Estimate:
     Its scores say so little that windows which rested on them would lose plain features.
     """
     problem, loss = about_start[:2]
-    last, span = not problem.options.shape, int(min(_EXCEEDANCES / loss.breakdown, 1e9))
+    last = not problem.options.shape
+    span = min(_EXCEEDANCES / loss.breakdown, 1e9) * problem.layout.sizes / problem.rows.sizes
     centre = problem.fit(_along_envelope(about_start, limits), last)
     root = _root_spread(problem, loss, centre.values, last)
     spread = _SPREAD_PER_ROOT * np.square(root.values)

@@ -120,8 +120,8 @@ def prepare(problem: Problem, x: Floats, target: Target) -> Prepared:
     layout, each, mass, counted = problem.layout, problem.layout.each, problem.mass, target.counted
     raw, periods = without_quick_cycles(layout, x, problem.at_resolution(target.y))
     span = np.maximum(np.maximum(problem.pooling.lengths, problem.spans), periods)
-    if target.span:
-        span = np.maximum(span, (target.span * layout.sizes / problem.rows.sizes).astype(np.int64))
+    if target.span is not None:
+        span = np.maximum(span, target.span.astype(np.int64))
 
     cells, is_stated = Cells(layout, x, raw, mass), len(problem.sigma) > 0
     scales, belief = _noise_scale(problem, cells, target)

@@ -35,7 +35,7 @@ class Target(NamedTuple):
     counted: Counted
     limits: Limits
     noise: Floats = NO_FLOATS  #: its scale at unit weight, if known; counts have at least that
-    span: int = 0  #: the rows within which all movement is noise
+    span: Floats | None = None  #: for each series, the cells within which all movement is noise
 
 
 class Given(NamedTuple):

@@ -23,9 +23,12 @@ from .spectrum import Spectrum
 #: more rounds, short series get too stiff.
 _JUMP_BY_ROUND = 4.0, 10.0, 18.0, 27.0, 36.0
 _NEIGHBOURHOOD = 0.9  # degrees of freedom on each side, over which a window is chosen
+#: It grows, up to a factor, once the data span so many noise scales. Without that, the second
+#: derivatives of clean data have much more error.
+_CLEAN, _MOST_CLEAN = 18.0, 1.9
 #: The likeliest window is too short for the least error, the more so if it is long. So roughness
 #: counts less, by this power of the window.
-_LEANING = 0.14
+_LEANING = 0.1
 _RATE, _MOST_CHANGE = 0.33, 6.0  # of the log window, for that of λ₃; 1/6 would converge slowly
 _LOG_WINDOWS = np.log(1.1 * LENGTHS)  # that meet the noise of each band
 #: The weight of λ₁, and that of a slope's posterior variance in its square. A slope that is about
@@ -84,10 +87,12 @@ def adapt(nodes: Nodes, spectrum: Spectrum, windows: Floats, shortest: Floats) -
     """Settle the windows from these first ones, and with them the jumps and λ₁."""
     layout, each, caution = nodes.layout, nodes.layout.each, spectrum.caution
     least, most = each(np.log(shortest)), each(np.log(np.maximum(spectrum.longest, shortest)))
-    reach, jump_factor = _NEIGHBOURHOOD * caution * caution, each(caution * caution * caution)
+    jump_factor = each(caution * caution * caution)
     per_cell = nodes.spacing / np.pi  # λ₃ = weight per unit of x × (per_cell × window)⁶
     log_stiffness = np.log(nodes.density / nodes.mass) + 6 * np.log(per_cell)
     white_weights = nodes.mass / nodes.variance
+    cleanness = np.sqrt(layout.sum(white_weights) / nodes.x[layout.lasts]) / _CLEAN
+    reach = _NEIGHBOURHOOD * caution * caution * np.minimum(np.maximum(cleanness, 1.0), _MOST_CLEAN)
     longest_turn = nodes.x[layout.lasts] / 6
     logs, y, free = np.log(windows), nodes.y, nodes.free
     on_slope = zeros = np.zeros(layout.size)
