@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints, square
 from ..compiling import helper, kernel
 from ..ragged import SMALL, Ragged
+from ..threads import checkpoint
 from .chain import Chain, Observations, Posterior, assess, solve_chain
 
 Work = tuple[Floats, Floats, Floats, Floats, Floats]
@@ -74,7 +75,9 @@ def new_work(nodes: Ragged) -> Work:
 
 
 def _run(spline: Spline, assessing: bool) -> Solution:
-    out = tuple(np.zeros((len(Solution._fields), len(spline.x))))
+    checkpoint()
+    rows = np.zeros((len(Solution._fields) if assessing else 6, len(spline.x)))
+    out = tuple(rows) if assessing else (*rows[:3], *[rows[3]] * 4, *rows[4:])
     _solve_each(spline[1:], spline.nodes.offsets, assessing, new_work(spline.nodes), out)
     return Solution(*out)
 

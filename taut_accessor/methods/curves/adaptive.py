@@ -39,13 +39,16 @@ class AdaptiveProblem(Problem):
         layout, span = self.layout, data.known.span
         jumps, level = propose_jumps(data.tame, data.wary, layout.sizes if self._is_bent else span)
         checkpoint()
-        spectrum = read_spectrum(data.tame, level, data.wary, data.known, self.options.white)
+        spectrum, windows = read_spectrum(
+            data.tame, level, data.wary, data.known, self.options.white
+        )
         checkpoint()
         shortest = np.maximum(_SHORTEST, _SPANS * span)
-        windows = np.maximum(spectrum.windows, layout.each(shortest))
+        windows = np.maximum(windows, layout.each(shortest))
         cells, fineness = data.tame._replace(y=data.y), max(_CARRIED / smoothness, 1.0)
         nodes = pool_cells(cells, data.variance, windows, jumps, fineness)
-        return nodes, adapt(nodes, spectrum, nodes.members.min(windows), shortest)
+        del level, windows  # a long series needs their room
+        return nodes, adapt(nodes, spectrum, shortest)
 
     def _errors(self, data: Prepared, nodes: Nodes, adapted: Adapted) -> Floats:
         """Return those of the curve with the windows that the data chose."""

@@ -57,6 +57,6 @@ def new_estimate(cells: int, slopes: bool, curvature: bool, errors: bool) -> Est
     )
 
 
-def ramp(values: Floats, low: float, high: float) -> Floats:
+def ramp(values: Floats | Ints, low: float, high: float) -> Floats:
     """Return 0 at `low`, 1 at `high`, and flat beyond them: a threshold without a cliff."""
     return np.minimum(np.maximum((values - low) / (high - low), 0.0), 1.0)

@@ -63,8 +63,8 @@ def _problems(
     for kind, chosen in kinds if window is None else [(partial(WindowProblem, window), sizes > 0)]:
         if np.count_nonzero(chosen):
             some, at = part.take(chosen)
-            of_cells = (values[at] if len(values) else values for values in given[:3])
-            yield kind, some, Given(*of_cells, given.spans[chosen]), at  # type: ignore[call-arg]
+            x, sigma, turns = (values[at] if len(values) else values for values in given[:3])
+            yield kind, some, Given(x, sigma, turns, given.spans[chosen]), at
 
 
 def _fit(

@@ -26,7 +26,7 @@ _PRIOR = np.append(_WHITE, (1 - _WHITE) * 5 * _ROOTS[1:] ** 4 / len(_ROOTS))
 def _log_power(highest: Floats) -> Floats:
     """Return the mean log power of AR(1) noise with unit innovations, up to this frequency."""
     chords = (2 * np.sin(highest * share / 2) for share in (0.125, 0.375, 0.625, 0.875))
-    return -0.25 * sum(np.log((1 - _RHO) ** 2 + _RHO * chord**2) for chord in chords)
+    return -np.mean([np.log((1 - _RHO) ** 2 + _RHO * chord**2) for chord in chords], axis=0)
 
 
 def _slow_power(layout: Ragged, z: Floats, taken: Floats) -> tuple[Floats, Floats]:

@@ -28,6 +28,7 @@ class Nodes(NamedTuple):
     mass: Floats
     variance: Floats  #: of a cell of unit mass, in white noise
     free: Flags  #: whether a jump may follow
+    windows: Floats  #: to start from
     spacing: Floats  #: of the cells nearby
     density: Floats  #: the mass nearby, for each unit of x
 
@@ -68,6 +69,7 @@ def pool_cells(
         mass=total,
         variance=members.sum(mass * mass * variance) / total,
         free=free,
+        windows=members.min(windows),
         spacing=spacing,
         density=nodes.nearby(total / members.sizes, _DENSITY_REACH) / spacing,
     )

@@ -1,5 +1,7 @@
 """Holding a spline to a shape that the caller knows."""
 
+from typing import Any
+
 import numpy as np
 
 from ...core.arrays import Floats, Ints, plain_int
@@ -86,7 +88,7 @@ def _remove_breaches(x: Floats, levels: Floats, shape: Shape) -> None:
 
 @kernel(small=SMALL)
 def _solve_each(
-    arrays: tuple[Floats, ...],
+    arrays: Any,
     offsets: Ints,
     guide: Floats,
     known: int,

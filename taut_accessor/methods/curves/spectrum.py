@@ -11,6 +11,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.compiling import kernel
 from ...core.ragged import SMALL, Ragged
+from ...core.threads import checkpoint
 from .bands import LENGTHS, STRIDES, Bands, measure_bands
 from .estimate import Cells, Known, ramp
 
@@ -59,7 +60,6 @@ class Spectrum(NamedTuple):
     #: makes features of its own more often than its variance suggests.
     caution: Floats
     longest: Floats  #: the window of each series, at most
-    windows: Floats  #: for each cell, to start from
 
 
 def _typical(layout: Ragged, squares: Floats) -> Floats:
@@ -111,7 +111,8 @@ def _first_windows(layout: Ragged, bands: Bands, noise: Floats, longest: Floats)
     first = np.minimum(longest, _FIRST_LONGEST * layout.sizes)
     lengths = LENGTHS[bands.level]
     bound = noise * (_STANDS_OUT + _PER_LOG * np.log(layout.sizes[bands.series] / lengths))
-    bound[_FIRST_WINDOW * lengths >= first[bands.series]] = np.inf
+    followed = np.minimum(first / _FIRST_WINDOW, longest / _WAVE_WINDOW)  # anyway, from this length
+    bound[lengths >= followed[bands.series]] = np.inf
     windows = layout.each(first)
     large = (bands.squares > bands.layout.each(_IN_PART * bound)).nonzero()[0]
     if len(large):
@@ -128,8 +129,8 @@ def _first_windows(layout: Ragged, bands: Bands, noise: Floats, longest: Floats)
 
 def read_spectrum(
     cells: Cells, level: Floats, variance: Floats, known: Known, white: bool
-) -> Spectrum:
-    """Measure the bands, given each cell's variance and whether the noise is said to be white.
+) -> tuple[Spectrum, Floats]:
+    """Return what the bands say, and each cell's first window. The noise may be known to be white.
 
     A jump has power in every band, and so has taking off a false one. So each square is the smaller
     of that of y and that of `level`, which is y without its likely jumps.
@@ -139,6 +140,7 @@ def read_spectrum(
     last = bands.level[bands.of_series.lasts][:, None]
     columns = np.arange(bands.of_series.longest + 4)  # the tables end with two flat ones
     at = bands.of_series.firsts[:, None] + np.minimum(columns, last)
+    checkpoint()
     typical = _typical(bands.layout, bands.squares)
     power = typical[at[:, :-2]]
     own = np.maximum(power - _SPILL * typical[at[:, 2:]], 1e-6)
@@ -161,7 +163,7 @@ def read_spectrum(
     total = layout.sum(cells.mass * centred * centred) / layout.sum(cells.mass * variance)
     longest = _longest(own, noise, error, n, ((total + 1e-300) / (doubt > 0))[:, None])
     of_bands = noise[bands.series, bands.level] * np.square(tails)[bands.series]
-    return Spectrum(noise, caution, longest, _first_windows(layout, bands, of_bands, longest))
+    return Spectrum(noise, caution, longest), _first_windows(layout, bands, of_bands, longest)
 
 
 @kernel(small=SMALL)

@@ -11,9 +11,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, square
 from ...core.compiling import kernel
-from ...core.ragged import SMALL
+from ...core.ragged import SMALL, Ragged
 from ...core.splines.penalised import Solution, Spline, assessed
-from ...core.threads import checkpoint
 from .bands import LENGTHS
 from .estimate import ramp
 from .nodes import Nodes
@@ -56,7 +55,7 @@ def _write_flatness(
     logs: Floats, offsets: Ints, given: tuple[Floats, ...], found: tuple[Floats, ...], out: Floats
 ) -> None:
     """Write λ₁ for each gap. It matters only where the curve is nearly flat, and stops ripples."""
-    weights, per_cell, longest_turn = given
+    weights, spacing, extent = given
     _, slopes, curvatures, level_variance, slope_variance = found
     for s in range(len(offsets) - 1):
         last_freedom = last_turning = 0.0
@@ -64,7 +63,9 @@ def _write_flatness(
             window = math.exp(logs[i])
             share = (window - _STAIRLESS[0]) / (_STAIRLESS[1] - _STAIRLESS[0])
             freedom = min(abs(level_variance[i] * weights[i]), 1.0) * min(max(share, 0.0), 1.0)
-            turning = _TURNING * square(curvatures[i] * min(per_cell[i] * window, longest_turn[s]))
+            turning = _TURNING * square(
+                curvatures[i] * min(spacing[i] * window, extent[s] / 2) / math.pi
+            )
             steepness = square(slopes[i]) + _SLOPE_DOUBT * slope_variance[i] + 1e-60
             out[i] = _FLATNESS * (freedom + last_freedom) / (2 * steepness + turning + last_turning)
             last_freedom, last_turning = freedom, turning
@@ -83,18 +84,24 @@ def _straightness(spline: Spline, found: Solution, caution: Floats) -> Floats:
     return 1 - ramp(gain / caution - 2 * (freedom - 2), *_BENT)
 
 
-def adapt(nodes: Nodes, spectrum: Spectrum, windows: Floats, shortest: Floats) -> Adapted:
-    """Settle the windows from these first ones, and with them the jumps and λ₁."""
+def _moved(nodes: Ragged, logs: Floats, found: Solution, reach: Floats) -> Floats:
+    """Return the log windows after one update."""
+    usual = nodes.nearby(logs, reach, found.freedom)
+    ratio = nodes.nearby(found.roughness / found.freedom, reach, found.freedom)
+    change = np.log(ratio) - _LEANING * usual
+    return usual - _RATE * np.minimum(np.maximum(change, -_MOST_CHANGE), _MOST_CHANGE)
+
+
+def adapt(nodes: Nodes, spectrum: Spectrum, shortest: Floats) -> Adapted:
+    """Settle the windows, and with them the jumps and λ₁."""
     layout, each, caution = nodes.layout, nodes.layout.each, spectrum.caution
     least, most = each(np.log(shortest)), each(np.log(np.maximum(spectrum.longest, shortest)))
-    jump_factor = each(caution * caution * caution)
-    per_cell = nodes.spacing / np.pi  # λ₃ = weight per unit of x × (per_cell × window)⁶
-    log_stiffness = np.log(nodes.density / nodes.mass) + 6 * np.log(per_cell)
-    white_weights = nodes.mass / nodes.variance
-    cleanness = np.sqrt(layout.sum(white_weights) / nodes.x[layout.lasts]) / _CLEAN
+    extent, white_weights = nodes.x[layout.lasts], nodes.mass / nodes.variance
+    cleanness = np.sqrt(layout.sum(white_weights) / extent) / _CLEAN
     reach = _NEIGHBOURHOOD * caution * caution * np.minimum(np.maximum(cleanness, 1.0), _MOST_CLEAN)
-    longest_turn = nodes.x[layout.lasts] / 6
-    logs, y, free = np.log(windows), nodes.y, nodes.free
+    # λ₃ is the weight for each unit of x, times (spacing × window / π)⁶.
+    log_stiffness = np.log(nodes.density / nodes.mass) + 6 * np.log(nodes.spacing / np.pi)
+    logs, y, free = np.log(nodes.windows), nodes.y, nodes.free
     on_slope = zeros = np.zeros(layout.size)
 
     def spline() -> Spline:
@@ -104,18 +111,15 @@ def adapt(nodes: Nodes, spectrum: Spectrum, windows: Floats, shortest: Floats) -
         return Spline(layout, nodes.x, y, weights, free, on_slope, zeros, on_change)
 
     for needed in _JUMP_BY_ROUND:
-        checkpoint()
         found = assessed(last := spline())
-        on_slope, given = np.empty(layout.size), (last.weights, per_cell, longest_turn)
+        on_slope, given = np.empty(layout.size), (last.weights, nodes.spacing, extent)
         _write_flatness(logs, layout.offsets, given, found[:5], on_slope)
         if np.count_nonzero(free):
-            free = free & (found.jumps > needed * jump_factor)
-            on_slope[last.free] = 0.0
-        usual = layout.nearby(logs, reach, found.freedom)
-        ratio = layout.nearby(found.roughness / found.freedom, reach, found.freedom)
-        change = np.log(ratio) - _LEANING * usual
-        change = np.minimum(np.maximum(change, -_MOST_CHANGE), _MOST_CHANGE)
-        logs = np.minimum(np.maximum(usual - _RATE * change, least), most)
+            on_slope[free] = 0.0
+            free = free & (found.jumps > each(needed * caution * caution * caution))
+        logs = np.minimum(np.maximum(_moved(layout, logs, found, reach), least), most)
+        if needed < _JUMP_BY_ROUND[-1]:
+            del found, last  # a long series has no room for two
     # The mean of a bent curve over a node is not its value there.
     y = y - found.curvatures * np.square(nodes.spacing) * (np.square(nodes.members.sizes) - 1) / 24
     return Adapted(spline(), _straightness(last, found, caution))

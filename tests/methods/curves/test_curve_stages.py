@@ -63,7 +63,7 @@ def test_the_noise_levels_off_near_its_long_run_variance(phi):
     y = autoregressive(np.random.default_rng(2), 4000, phi)
     y /= np.diff(y, 3).std() / np.sqrt(20)
     cells = even(y + 20 * np.sin(np.arange(4000) / 300))
-    noise = read_spectrum(cells, cells.y, cells.mass, Known(np.zeros(1), ONE), False).noise[0]
+    noise = read_spectrum(cells, cells.y, cells.mass, Known(np.zeros(1), ONE), False)[0].noise[0]
     assert noise[0] == pytest.approx(1, rel=0.1)
     assert noise[-1] == pytest.approx(y.var() * (1 + phi) / (1 - phi), rel=0.4)
     assert (np.diff(noise) >= -1e-12).all()
@@ -191,8 +191,10 @@ def test_a_wave_two_windows_long_keeps_half_its_size(spacing):
     wave, windows = np.sin(np.pi * np.arange(1000) / 25), np.full(1000, 25.0)
     cells = even(wave)._replace(x=spacing * np.arange(1000.0))
     nodes = pool_cells(cells, np.full(1000, 3.0), np.ones(1000), NO_CELLS)
-    spectrum = Spectrum(np.array([[1.0, 2, 4]]), np.ones(1), windows[:1], windows)
-    spline = adapt(nodes, spectrum, windows, windows[:1]).spline._replace(on_slope=0 * wave)
+    spectrum = Spectrum(np.array([[1.0, 2, 4]]), np.ones(1), windows[:1])
+    spline = adapt(nodes._replace(windows=windows), spectrum, windows[:1]).spline._replace(
+        on_slope=0 * wave
+    )
     np.testing.assert_allclose(solved(spline).levels[300:700], 0.5 * wave[300:700], atol=2e-3)
 
 
