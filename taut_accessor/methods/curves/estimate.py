@@ -23,6 +23,7 @@ class Known(NamedTuple):
     """What is known of each series' noise before its bands are measured."""
 
     belief: Floats  #: that it is white and has the local scale, from 0 to 1
+    spiky: Floats  #: the share of the cells that are spikes and count in the mean, but for a few
     span: Ints  #: the cells within which all movement is noise
 
 

@@ -11,7 +11,7 @@ from .estimate import Cells
 
 #: In standard errors of a cell: the string's penalty, its least step, and one that is plain.
 _PENALTY, _LEAST_STEP, _PLAIN = 2.9, 1.3, 2.2
-_DOMINANCE = 1.3  # a step must be this many times the sum of the two on either side
+_DOMINANCE = 1.8  # a step must be this many times the sum of the two on either side
 _BESIDE = np.array([-2, -1, 1, 2])[:, None]
 
 

@@ -129,7 +129,7 @@ def prepare(problem: Problem, x: Floats, target: Target) -> Prepared:
 
     # What counts in the mean counts in the noise too.
     tame, kept, scale = _tamed(problem, cells, scales, target)
-    y, flicker = tame, NO_FLOATS
+    y, flicker, counts = tame, NO_FLOATS, 0
     if kept is not tame and np.count_nonzero(counts := layout.sum(kept != tame)):
         added, of_spikes = _spread(layout, mass, kept - tame, counts)
         y, scale = tame + added, scale if is_stated else np.hypot(scale, of_spikes)
@@ -154,5 +154,6 @@ def prepare(problem: Problem, x: Floats, target: Target) -> Prepared:
     wary = variance = np.square(np.minimum(np.maximum(scale, DUST), 1 / DUST)) / mass
     if len(flicker):  # a few cells in a row that differ by the last digit are no feature
         wary = np.maximum(variance, each(np.square(flicker / unit)) / mass)
+    spiky = np.maximum(counts - _MANY, 0) / layout.sizes
     mean, top = layout.mean(kept, mass), (high - low) / unit
-    return Prepared(cells, y, variance, wary, Known(belief, span), mean, top, low, unit)
+    return Prepared(cells, y, variance, wary, Known(belief, spiky, span), mean, top, low, unit)

@@ -27,12 +27,15 @@ _LASTS, _LASTS_GROWTH = 14.3, 0.84
 #: factor e by which the third band exceeds the first. So what is white at first stays white.
 _LEAST_RISE, _RISE_PER_LOG = 0.3, 3.1
 _SPILL = 0.11  # of the power of blocks twice as long, which a smooth curve adds to a band
+#: The share of spikes that doubles the weight of the tails. The bands do not show those, and a
+#: series that has many also has bursts of a few cells.
+_SPIKY = 0.025
 _QUIET = 0.5  # the least power of a band against which the caution is measured; a flat has none
 _MOST_CORRELATION = 1.5  # the most that it adds to the caution
 
 #: A band moves all along if its power is this multiple of the noise, and so many standard errors
 #: above it. It counts in part from this share of that, in logs.
-_MOVING, _MOVING_ERRORS, _MOVING_PART = 2.2, 2.4, 0.86
+_MOVING, _MOVING_ERRORS, _MOVING_PART = 2.7, 2.4, 0.86
 #: Even what passes for noise moves if it holds this share of the variance, has this multiple of the
 #: power of white noise, and is no shorter than this share of the series. It counts in part from
 #: the last share of those.
@@ -155,7 +158,7 @@ def read_spectrum(
 
     typical = np.maximum(typical, _QUIET)
     tails = bands.layout.clipped_mean(bands.squares, _CLIP * _CLIP * typical) / typical
-    tails = np.maximum(tails[at[:, 1]], 1.0)
+    tails = np.maximum(tails[at[:, 1]], 1.0) * (1 + np.minimum(known.spiky / _SPIKY, 1.0))
     correlation = np.minimum(np.maximum(own[:, 2] / typical[at[:, 0]], 1.0), _MOST_CORRELATION)
     caution = np.exp(doubt * np.log(correlation * np.sqrt(tails)))
 

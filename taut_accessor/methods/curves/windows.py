@@ -20,7 +20,7 @@ from .spectrum import Spectrum
 
 #: The chi-square that a jump needs in each round. Stopping early is part of the estimator: with
 #: more rounds, short series get too stiff.
-_JUMP_BY_ROUND = 4.0, 10.0, 18.0, 27.0, 36.0
+_JUMP_BY_ROUND = 4.0, 10.0, 18.0, 28.0, 40.0
 _NEIGHBOURHOOD = 0.9  # degrees of freedom on each side, over which a window is chosen
 #: It grows, up to a factor, once the data span so many noise scales. Without that, the second
 #: derivatives of clean data have much more error.

@@ -63,7 +63,9 @@ def test_the_noise_levels_off_near_its_long_run_variance(phi):
     y = autoregressive(np.random.default_rng(2), 4000, phi)
     y /= np.diff(y, 3).std() / np.sqrt(20)
     cells = even(y + 20 * np.sin(np.arange(4000) / 300))
-    noise = read_spectrum(cells, cells.y, cells.mass, Known(np.zeros(1), ONE), False)[0].noise[0]
+    noise = read_spectrum(cells, cells.y, cells.mass, Known(np.zeros(1), np.zeros(1), ONE), False)[
+        0
+    ].noise[0]
     assert noise[0] == pytest.approx(1, rel=0.1)
     assert noise[-1] == pytest.approx(y.var() * (1 + phi) / (1 - phi), rel=0.4)
     assert (np.diff(noise) >= -1e-12).all()
