@@ -18,13 +18,13 @@ from taut_accessor.estimators.catalogue import DRAWINGS, VERBS
 ROOT = Path(taut_accessor.__file__).parent
 KERNELS = (
     "noise losses squeezing resolution runs isotonic bands smoothing strict "
-    "spline changes periods seasons baselines tracking outliers"
+    "changes periods seasons baselines tracking outliers"
 )
 #: Each imports only from those before it.
 FLOORS = [
-    "core",
-    *(f"kernels/{name}" for name in KERNELS.split()),
-    "estimators",
+    "core/",
+    *(f"kernels/{name}/" for name in KERNELS.split()),
+    ("estimators", "methods"),
     "batch",
     "plotting",
     "accessors",
@@ -40,7 +40,8 @@ def imports(path):
 
 
 def floor(path):
-    return next((k for k, name in enumerate(FLOORS) if path.is_relative_to(ROOT / name)), None)
+    inside = path.relative_to(ROOT).as_posix().startswith
+    return next((k for k, names in enumerate(FLOORS) if inside(names)), None)
 
 
 def test_imports_point_one_way():
@@ -84,11 +85,16 @@ def test_one_name_has_one_meaning():
 
 
 def test_estimators_do_not_ask_which_loss_it_is():
-    for path in ROOT.glob("estimators/**/*.py"):
+    for path in [*ROOT.glob("estimators/**/*.py"), *ROOT.glob("methods/**/*.py")]:
         asks = re.search(
             r"isinstance\([\w.]*loss|\.loss (==|!=|in|not in) ", path.read_text("utf-8")
         )
         assert not asks, path
+
+
+def test_the_default_curve_reaches_no_outlier_kernel():
+    for path in ROOT.glob("methods/curves/*.py"):
+        assert not [other for other in imports(path) if "outliers" in other.parts], path
 
 
 def test_public_names():

@@ -189,3 +189,8 @@ def test_objects_that_are_all_numbers_are_fitted():
     df = SALES.astype({"sales": object})
     for name in ("frame", "groupby", "dataset"):
         np.testing.assert_allclose(CALLS[name](df, x="date"), 1)
+
+
+@everywhere
+def test_negative_labels_count_no_rows(slope):
+    np.testing.assert_allclose(slope(SALES.set_axis(-SALES.index.to_numpy())), -1)

@@ -22,7 +22,7 @@ from ...core.splines.monotone import Shape, enforce
 from ...core.steps import KIND, count_slopes
 from ..noise.model import Observed, inflation_at
 from ..smoothing.warping import find_warp, unwarp_curvature, write_places, write_warped
-from .nodes import StrictNodes, ScaledSeries, make_nodes
+from .nodes import ScaledSeries, StrictNodes, make_nodes
 from .shaping import follow_steps
 from .stiffness import adapt, find_edf, prefer_line
 from .thinning import thin_nodes

@@ -18,12 +18,14 @@ _LIMIT = 3.5  # standard errors from the median of five; normal noise passes it 
 _BY_SLOPE = 1.5  # steps of that median, which are allowed as well
 _BY_STEPS = 3.0  # usual steps of the other cells, which a gross error passes too
 _TAIL = 0.5  # of the limit: the cells beyond it show how long the tail is
-#: A gap is so many times the mean spacing below it; a power law has one with the chance e⁻⁵.
+#: A gap is a spacing of so many times the mean of those below it, plus twice the log of its rank.
+#: A power law has one in about 2 % of samples. The scores beside it must also differ by a factor.
 _GAP, _WIDE = 4.5, 1.5
 _PRIOR, _NORMAL_SPACING = 3.0, 0.25  # that mean starts from so many spacings of a normal tail
-#: Errors are rare if they are at most this share of the cells, or so many and at most the second.
-_RARE, _FEW, _FEW_SHARE = 0.01, 4, 0.04
-#: More may be gross, up to this share, unless their mean size is so many times that of all else.
+_RARE = 0.01  # the share of the cells that may always be gross
+_FEW, _FEW_SHARE = 4, 0.04  # in a short series so many may, up to this share
+#: Up to this share may be gross, unless the spikes hold so many times the variation of the other
+#: cells, as occasional sales do.
 _MOST, _DOMINANT = 0.1, 2.0
 _REMOTE = 30.0  # ranges of all other rows, from which one value is a code for a missing one
 _MOST_CODES = 0.3  # of the rows
