@@ -145,8 +145,8 @@ class Verbs(Generic[One, Many]):
         The curve is a penalised spline that chooses how smooth to be at each x. It follows slow
         movement, waves of more than about eight rows, peaks that are several rows wide, and jumps
         that last. It does not follow a spike of one or two rows, or a pattern that repeats within
-        eight rows, such as weekdays. It keeps the mean of all rows but gross errors. Unless you give
-        a ``window``, it stays within the range of the data between the first and last row.
+        eight rows, such as weekdays. It keeps the mean of all rows but gross errors. Unless you
+        give a ``window``, it stays within the range of the data between the first and last row.
 
         ``smoothness`` makes it smoother or rougher, and ``window`` sets one fixed window instead.
         ``shape`` makes it monotone, convex, concave or unimodal. The curve is an estimate, so its

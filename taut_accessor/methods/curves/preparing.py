@@ -18,7 +18,7 @@ from .spikes import find_spikes
 _BY_SKEW = 0.85  # events, which are added to the error of a count when spikes are sought
 _AGREEING, _AWAY = 3, 2.5  # tied rows are no spike if so many lie so many of their own errors away
 _MANY, _MANY_SHARE = 3, 0.01  # spikes are many if they pass this number, and share of the cells
-_SPREAD = 5.0  # spikes on each side, over which one that counts is spread
+_SPREAD = 3.0  # spikes on each side, over which one that counts is spread
 _FLICKERS = 3.0, 8.0  # the spikes from which a last digit may flicker, and surely does
 #: In a staircase, all is noise within so many stairs. Its variance is this share of a stair's
 #: squared height, for each cell that the stair is held. Rounding alone would give 1/12.

@@ -22,11 +22,11 @@ _WHITE = 0.82, 3.0  # the range of the first band's noise, which the local scale
 _CEILING = 2.2  # standard errors by which noise may exceed the power of a longer band
 #: Noise lasts for blocks of up to so many cells in a series of a thousand. That length grows with
 #: this power of the series' own.
-_LASTS, _LASTS_GROWTH = 14.3, 0.84
+_LASTS, _LASTS_GROWTH = 13.8, 0.84
 #: Noise rises as a power of the block's length. That power is this much, plus so much for each
 #: factor e by which the third band exceeds the first. So what is white at first stays white.
 _LEAST_RISE, _RISE_PER_LOG = 0.3, 3.1
-_SPILL = 0.11  # of the power of blocks twice as long, which a smooth curve adds to a band
+_SPILL = 0.05  # of the power of blocks twice as long, which a smooth curve adds to a band
 #: The share of spikes that doubles the weight of the tails. The bands do not show those, and a
 #: series that has many also has bursts of a few cells.
 _SPIKY = 0.025
@@ -41,7 +41,7 @@ _MOVING, _MOVING_ERRORS, _MOVING_PART = 2.7, 2.4, 0.86
 #: the last share of those.
 _HOLDS, _OVER_WHITE, _SLOW, _PLAIN_PART = 0.33, 4.4, 1 / 110, 0.6
 _FEWEST_BLOCKS = 4.0, 6.4  # in the series; fewer make a feature of it, not a wave
-_WAVE_WINDOW = 1.3  # in blocks: the longest window that follows a band that moves
+_WAVE_WINDOW = 1.15  # in blocks: the longest window that follows a band that moves
 _LONGEST, _FIRST_LONGEST = 6.0, 0.11  # series: the longest window, and the longest to start from
 
 #: One square stands out from this multiple of the noise, plus so much for each factor e of blocks.

@@ -20,7 +20,7 @@ from .spectrum import Spectrum
 
 #: The chi-square that a jump needs in each round. Stopping early is part of the estimator: with
 #: more rounds, short series get too stiff.
-_JUMP_BY_ROUND = 4.0, 10.0, 18.0, 28.0, 40.0
+_JUMP_BY_ROUND = 4.0, 17.0, 30.0, 40.0, 40.0
 _NEIGHBOURHOOD = 0.9  # degrees of freedom on each side, over which a window is chosen
 #: It grows, up to a factor, once the data span so many noise scales. Without that, the second
 #: derivatives of clean data have much more error.
@@ -110,15 +110,15 @@ def adapt(nodes: Nodes, spectrum: Spectrum, shortest: Floats) -> Adapted:
         on_change = weights * np.exp(log_stiffness + 6 * logs)
         return Spline(layout, nodes.x, y, weights, free, on_slope, zeros, on_change)
 
-    for needed in _JUMP_BY_ROUND:
+    for turn, needed in enumerate(_JUMP_BY_ROUND, 1):
         found = assessed(last := spline())
         on_slope, given = np.empty(layout.size), (last.weights, nodes.spacing, extent)
         _write_flatness(logs, layout.offsets, given, found[:5], on_slope)
         if np.count_nonzero(free):
             on_slope[free] = 0.0
-            free = free & (found.jumps > each(needed * caution * caution * caution))
+            free = free & (found.jumps > each(needed * caution * caution))
         logs = np.minimum(np.maximum(_moved(layout, logs, found, reach), least), most)
-        if needed < _JUMP_BY_ROUND[-1]:
+        if turn < len(_JUMP_BY_ROUND):
             del found, last  # a long series has no room for two
     # The mean of a bent curve over a node is not its value there.
     y = y - found.curvatures * np.square(nodes.spacing) * (np.square(nodes.members.sizes) - 1) / 24
