@@ -23,9 +23,9 @@ class Outlying(NamedTuple):
     allowed: Floats  #: how far it may lie from that, with the sign of its own distance
 
 
-def without_season(rows: JudgedRows, offsets: Ints, margins: Floats = NO_FLOATS) -> Suspects:
+def without_season(rows: JudgedRows, offsets: Ints) -> Suspects:
     """Return series that are to be judged as they are."""
-    return Suspects(rows, offsets, rows.y, NO_FLOATS, margins, NO_SEASON.phases)
+    return Suspects(rows, offsets, rows.y, NO_FLOATS, NO_FLOATS, NO_SEASON.phases)
 
 
 def suspects(whole: Part, x: Floats, order: Any, season: QuickSeason) -> Suspects:

@@ -19,7 +19,7 @@ from .problem import Counted, Problem, Target
 _PULL, _MOST_PULL = 0.3, 0.1
 _REACH = 0.4  # spreads on each side of the curve, over which the scores' slope is measured
 _LEAST_SLOPE = 0.1  # over the scores' size, so that a step stays short where no rows lie near
-_NEARBY = 16.0  # rows beyond the quantile on each side, over which the spread is averaged
+_NEARBY = 16.0  # under a window, the spread is averaged over so many rows beyond the quantile
 _LEAST_ROOT = 0.15  # of its mean in the series
 _SPREAD_PER_ROOT = 1.18  # the mean size of normal values, over their squared mean root
 _FURTHEST, _HALVINGS = 8.0, 16  # the inverse hyperbolic sine of the largest shift, in spreads
@@ -27,7 +27,8 @@ _DEEPEST, _HIGHEST = 10.0, 3.0  # spreads: the most that a row counts under and 
 #: An outer quantile keeps its distance from the centre over a span in which so many rows lie beyond
 #: it. Else each spell of such rows would be a peak. Set on sines in AR(1) noise and on real series.
 _EXCEEDANCES = 5.0
-_SPREAD_SPAN, _SPREAD_SHARE = 8, 0.02  # the spread does not change within so many cells, or of all
+#: The spread does not change within so many cells, nor within this share of them.
+_SPREAD_SPAN, _SPREAD_SHARE = 8, 0.02
 
 
 def _limits(problem: Problem, loss: Loss) -> Limits:
