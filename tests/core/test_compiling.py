@@ -41,7 +41,7 @@ def use_every_verb():
 
     rng = np.random.default_rng(0)
     x = rng.integers(0, 200, 300)
-    tied = pd.Series(rng.poisson(20 + 15 * np.sin(x / 20) + 20 * (x > 150)), x)
+    tied = pd.Series(rng.poisson(20 + 15 * np.sin(x / 20) + 20 * (x > 150)), pd.Index(x, name="x"))
     held = pd.Series(np.sin(np.arange(150) / 9) + 0.1 * rng.normal(size=150)).repeat(2)
     results = []
     for s in (tied, held.reset_index(drop=True).abs()):
