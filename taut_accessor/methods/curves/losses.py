@@ -19,6 +19,9 @@ from .problem import Counted, Problem, Target
 _PULL, _MOST_PULL = 0.3, 0.1
 _REACH = 0.4  # spreads on each side of the curve, over which the scores' slope is measured
 _LEAST_SLOPE = 0.1  # over the scores' size, so that a step stays short where no rows lie near
+#: The residuals of a fitted curve understate the noise by about this factor. It was set on the
+#: jumps that a median curve finds in noisy steps and in random walks.
+_UNDERSTATED = 1.1
 _NEARBY = 16.0  # under a window, the spread is averaged over so many rows beyond the quantile
 _LEAST_ROOT = 0.15  # of its mean in the series
 _SPREAD_PER_ROOT = 1.18  # the mean size of normal values, over their squared mean root
@@ -100,7 +103,9 @@ class _Residuals(NamedTuple):
         step = self.spread / each(np.where(slope > 0, slope, np.inf))
         if len(sample.weights):
             size *= np.sqrt(self.problem.rows.mean(sample.weights))
-        return step * pool_ties(scores, sample.weights, sample.starts).mean, step * each(size)
+        return step * pool_ties(scores, sample.weights, sample.starts).mean, step * each(
+            _UNDERSTATED * size
+        )
 
 
 def _sizes(problem: Problem, loss: Loss, curve: Floats) -> Floats:

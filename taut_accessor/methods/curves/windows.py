@@ -97,7 +97,7 @@ def adapt(nodes: Nodes, spectrum: Spectrum, shortest: Floats) -> Adapted:
     layout, each, caution = nodes.layout, nodes.layout.each, spectrum.caution
     least, most = each(np.log(shortest)), each(np.log(np.maximum(spectrum.longest, shortest)))
     extent, white_weights = nodes.x[layout.lasts], nodes.mass / nodes.variance
-    cleanness = np.sqrt(layout.sum(white_weights) / extent) / _CLEAN
+    cleanness = np.sqrt(layout.sum(white_weights) / extent / spectrum.noise[:, -1]) / _CLEAN
     reach = _NEIGHBOURHOOD * caution * caution * np.minimum(np.maximum(cleanness, 1.0), _MOST_CLEAN)
     # λ₃ is the weight for each unit of x, times (spacing × window / π)⁶.
     log_stiffness = np.log(nodes.density / nodes.mass) + 6 * np.log(nodes.spacing / np.pi)
