@@ -129,7 +129,7 @@ def prepare(problem: Problem, x: Floats, target: Target) -> Prepared:
 
     # What counts in the mean counts in the noise too.
     tame, kept, scale = _tamed(problem, cells, scales, target)
-    y, flicker, counts = tame, NO_FLOATS, 0
+    y, flicker, counts = tame, NO_FLOATS, np.zeros(layout.count, np.int64)
     if kept is not tame and np.count_nonzero(counts := layout.sum(kept != tame)):
         added, of_spikes = _spread(layout, mass, kept - tame, counts)
         y, scale = tame + added, scale if is_stated else np.hypot(scale, of_spikes)
