@@ -199,7 +199,7 @@ def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped, public):
     source, ignored = tmp_path / "source", shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(taut_accessor.__file__).parent, source / "taut_accessor", ignore=ignored)
     code = "Budget.left = 0\nprint(pd.Series([1.0, 3]).taut.isotonic(x=[0, 0], weights=[1, 3])[0])"
-    pooling = source / "taut_accessor/kernels/solvers/tube.py"
+    pooling = source / "taut_accessor/core/solvers/tube.py"
     for wanted in (b"2.5", b"3.5"):
         path = shutil.make_archive(tmp_path / "package", "zip", source) if zipped else source
         found = run(

@@ -21,7 +21,7 @@ from .options import CurveOptions
 #: These were set on the curves of `benchmarks/intervals.py`. A curve with this share of the window
 #: has little bias. For each order of derivative, so much of the distance from it counts as an
 #: error. That is averaged over this share of `_Widths.lengths`.
-_ROUGHER, _BIAS, _BIAS_REACH = 0.5, (0.8, 0.6, 0.32), 0.7
+_ROUGHER, _BIAS, _BIAS_REACH = 0.5, (0.8, 0.6, 0.28), 0.7
 _AT_ENDS = 0.35  # the further share of error that a derivative has there
 #: In a gap, the error of the level grows by the first multiple of the depth, in such lengths, and
 #: by the second of its square. That of a derivative grows more slowly. Both stop at the difference

@@ -34,7 +34,7 @@ _LOG_WINDOWS = np.log(1.1 * LENGTHS)  # that meet the noise of each band
 #: to change is not flat, so its square also has a share of that change.
 _FLATNESS, _SLOPE_DOUBT, _TURNING = 0.7, 0.1, 0.045
 _STAIRLESS = 7.5, 25.0  # the windows over which λ₁ comes in; under shorter ones it makes stairs
-_BENT = 3.0, 5.5  # the AIC by which a curve must beat a line to keep any bend, and to keep all
+_BENT = 3.3, 5.8  # the AIC by which a curve must beat a line to keep any bend, and to keep all
 _MOST_FREEDOM = 9.4  # that it is charged for; else a faint season would lose to the line
 
 
@@ -103,6 +103,8 @@ def adapt(nodes: Nodes, spectrum: Spectrum, shortest: Floats) -> Adapted:
     log_stiffness = np.log(nodes.density / nodes.mass) + 6 * np.log(nodes.spacing / np.pi)
     logs, y, free = np.log(nodes.windows), nodes.y, nodes.free
     on_slope = zeros = np.zeros(layout.size)
+    # In a longer series, correlated or heavy-tailed noise has more chances to look like a jump.
+    wariness = caution ** np.minimum(np.maximum(np.log10(layout.sizes), 2.0), 3.0)
 
     def spline() -> Spline:
         """Each window meets the noise of blocks as long as itself."""
@@ -116,7 +118,7 @@ def adapt(nodes: Nodes, spectrum: Spectrum, shortest: Floats) -> Adapted:
         _write_flatness(logs, layout.offsets, given, found[:5], on_slope)
         if np.count_nonzero(free):
             on_slope[free] = 0.0
-            free = free & (found.jumps > each(needed * caution * caution))
+            free = free & (found.jumps > each(needed * wariness))
         logs = np.minimum(np.maximum(_moved(layout, logs, found, reach), least), most)
         if turn < len(_JUMP_BY_ROUND):
             del found, last  # a long series has no room for two
