@@ -178,7 +178,7 @@ def test_nodes_keep_the_weighted_sums_of_their_cells_and_give_back_a_cubic():
     cells = even(rng.normal(size=900))._replace(x=x, mass=mass)
     nodes = pool_cells(cells, 1 / mass, np.where(np.arange(900) < 100, 2.0, 80.0), np.array([500]))
     assert 100 < len(nodes.x) < 200
-    assert nodes.x[nodes.free] == pytest.approx(x[500])
+    assert nodes.x[nodes.free] == x[500]
     assert nodes.mass @ nodes.y == pytest.approx(mass @ cells.y)
     assert nodes.mass @ nodes.x == pytest.approx(mass @ x)
     cubic = Solution(*np.zeros((9, len(nodes.x))))._replace(
