@@ -16,15 +16,12 @@ from taut_accessor.accessors.verbs import Verbs
 from taut_accessor.estimators.catalogue import DRAWINGS, VERBS
 
 ROOT = Path(taut_accessor.__file__).parent
-KERNELS = (
-    "noise losses squeezing resolution runs isotonic bands smoothing strict "
-    "changes periods seasons baselines tracking outliers"
-)
+KERNELS = "runs bands changes periods seasons tracking outliers"
 #: Each imports only from those before it.
 FLOORS = [
     "core/",
     *(f"kernels/{name}/" for name in KERNELS.split()),
-    ("estimators", "methods"),
+    ("estimators", "methods", "kernels/isotonic/", "kernels/strict/"),
     "batch",
     "plotting",
     "accessors",

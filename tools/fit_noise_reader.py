@@ -21,7 +21,7 @@ from noise_examples import simulate, summarise
 from optimiser import Soap
 from scipy.special import expit
 
-from taut_accessor.kernels.noise import network as net
+from taut_accessor.methods.noise import network as net
 
 HIDDEN = 128, 128, 64
 CHUNK, BATCH = 5_000, 1024  # series with one seed, and examples in one step

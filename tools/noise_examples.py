@@ -4,8 +4,8 @@ import noise_model
 import numba
 import numpy as np
 
-from taut_accessor.kernels.noise import network as net
-from taut_accessor.kernels.noise import reading, readings, spread, summaries
+from taut_accessor.methods.noise import network as net
+from taut_accessor.methods.noise import reading, readings, spread, summaries
 
 #: Stands for a truth of zero. Quantiles pass through any rising map, so clipping then gives exact
 #: zeros wherever they are likely enough: white noise is read as white, and not as nearly so.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..estimators.base import Needs
-from ..estimators.strings.options import PENALTIES
+from ..methods.strings.options import PENALTIES
 from .axis import as_index, is_time
 from .counters import check_counter, is_counter
 from .dates import check_x, likely_dates

@@ -11,7 +11,7 @@ from ..core.solvers.pooling import new_pools
 from ..core.threads import run_in_parts
 from ..kernels.isotonic import iterative
 from ..kernels.isotonic.monotone import fit_isotonic
-from ..kernels.losses.quantile import QuantileLoss
+from ..methods.strings.losses.quantile import QuantileLoss
 from . import checks
 from .base import Batch, Needs, Output
 from .options import FILL, Call, Option, Values, Verb

@@ -10,14 +10,14 @@ from taut_accessor.core.sample import Part, untied
 from taut_accessor.estimators.changes.finding import prices, shortest_regimes
 from taut_accessor.estimators.changes.preparing import find_spikes
 from taut_accessor.estimators.options import Values
-from taut_accessor.estimators.strings import stages
-from taut_accessor.estimators.strings.doubt import slow_share
-from taut_accessor.estimators.strings.options import read_string
-from taut_accessor.estimators.strings.pilot import pilot_data, with_spike_remnants
-from taut_accessor.estimators.strings.pooling import Pooling
 from taut_accessor.kernels.changes.lines import Points
 from taut_accessor.kernels.changes.tilting import mark_best_step, remove_common_slope
-from taut_accessor.kernels.squeezing.fitting import Results
+from taut_accessor.methods.strings import stages
+from taut_accessor.methods.strings.doubt import slow_share
+from taut_accessor.methods.strings.options import read_string
+from taut_accessor.methods.strings.pilot import pilot_data, with_spike_remnants
+from taut_accessor.methods.strings.pooling import Pooling
+from taut_accessor.methods.strings.squeezing.fitting import Results
 
 T = np.arange(600)
 CURVE = 5 + 8 * bump(T, 200, 30) + 2 * bump(T, 450, 30)

@@ -13,12 +13,12 @@ from ...kernels.changes.drawing import draw_regimes
 from ...kernels.changes.lines import Points
 from ...kernels.changes.placing import REGIME, ChangeCells, place_changes
 from ...kernels.changes.ramps import soften_jumps
-from ...kernels.noise.model import Noise
+from ...methods.noise.model import Noise
+from ...methods.strings.fitting import Place, for_each_part
+from ...methods.strings.options import StringOptions
+from ...methods.strings.pooling import Pooling
+from ...methods.strings.stages import Job, Measured
 from ..base import Batch
-from ..strings.fitting import Place, for_each_part
-from ..strings.options import StringOptions
-from ..strings.pooling import Pooling
-from ..strings.stages import Job, Measured
 from .preparing import LARGEST, Scaled, find_spikes, scale_series
 
 _SPIKE, _GROSS = 4.0, 8.0  # noise scales: the search ignores the first, and all else the second

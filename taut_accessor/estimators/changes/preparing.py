@@ -7,9 +7,9 @@ import numpy as np
 from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...core.sample import Part
 from ...kernels.changes.lines import Points
-from ...kernels.noise.model import Observed, inflation_at
-from ...kernels.squeezing.fitting import Results
-from ..strings.stages import Job, Measured, fit_part, observe
+from ...methods.noise.model import Observed, inflation_at
+from ...methods.strings.squeezing.fitting import Results
+from ...methods.strings.stages import Job, Measured, fit_part, observe
 
 _MEMORIES = 20  # in a series: the noise's correlation counts up to this share of its length
 _FALL = 1.5  # the most by which a low count's error is raised

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...methods.strings import options as strings
 from .. import checks
 from ..base import Batch, Gaps, Output, Table
 from ..options import FILL, Call, Option, Values, Verb, choice, switch
-from ..strings import options as strings
 from .finding import ChangeOptions, Regimes, find_regimes, series_of
 
 OPTIONS = (

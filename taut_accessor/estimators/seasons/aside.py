@@ -8,10 +8,10 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.sample import Part, Sample
+from ...methods.strings.options import PERIOD
 from .. import checks
 from ..base import Batch
 from ..options import Call, Values, Verb
-from ..strings.options import PERIOD
 from .finding import choose_periods
 from .fitting import decompose
 

@@ -8,7 +8,7 @@ from ...core.arrays import Floats, copy_scaled
 from ...core.compiling import generic, implements, kernel
 from ...core.sample import Part, Sample, first_row, take_cells, weight_at
 from ...core.solvers.pooling import Pools, monotone_means
-from ..losses.quantile import Quantile, monotone_quantile
+from ...methods.strings.losses.quantile import Quantile, monotone_quantile
 
 
 @generic

@@ -10,10 +10,10 @@ from ...core.arrays import (
     Ints,
     fill,
 )
+from ...core.blocks import usual_gap
 from ...core.compiling import helper
 from ...core.sample import centre_of
 from ...core.selection import SUBSAMPLE, sort_order, typical_size
-from ..resolution.blocks import usual_gap
 from .solving import Season
 from .waves import MOST_HARMONICS, new_waves
 

@@ -20,12 +20,12 @@ from ...core.splines.chain import Chain, Posterior, new_chain
 from ...core.splines.hermite import cubic_at, drop_ripples, write_curvatures, write_slopes
 from ...core.splines.monotone import Shape, enforce
 from ...core.steps import KIND, count_slopes
-from ..noise.model import Observed, inflation_at
-from ..smoothing.warping import find_warp, unwarp_curvature, write_places, write_warped
+from ...methods.noise.model import Observed, inflation_at
 from .nodes import ScaledSeries, StrictNodes, make_nodes
 from .shaping import follow_steps
 from .stiffness import adapt, find_edf, prefer_line
 from .thinning import thin_nodes
+from .warping import find_warp, unwarp_curvature, write_places, write_warped
 
 _LEAST_ERROR, _MOST_ERROR = 1e-11, 1e6  # of a cell, over the range of the steps
 _HUGE_STEP = 1e7  # standard errors, and times the steps nearby

@@ -14,8 +14,8 @@ from ...core.compiling import helper, leaf
 from ...core.selection import SUBSAMPLE, median
 from ...core.splines.chain import Observations
 from ...core.steps import END, FIRST, find_plateaus
-from ..noise.model import inflation_at
-from ..noise.readings import third_difference
+from ...methods.noise.model import inflation_at
+from ...methods.noise.readings import third_difference
 
 _PER_PIECE = 8
 _BANDWIDTH = 1.5  # pieces: the first guess

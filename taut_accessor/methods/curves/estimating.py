@@ -11,8 +11,8 @@ from ...core.ragged import Ragged
 from ...core.sample import Part, pool_ties
 from ...core.threads import run_in_parts
 from ...estimators.base import Aside, Batch
-from ...estimators.strings import inputs
-from ...kernels.losses.loss import Loss
+from ..strings import inputs
+from ..strings.losses.loss import Loss
 from .adaptive import AdaptiveProblem
 from .estimate import Estimate, new_estimate
 from .given_window import FewCells, WindowProblem

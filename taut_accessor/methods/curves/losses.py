@@ -8,9 +8,9 @@ from ...core.arrays import NO_FLOATS, Floats
 from ...core.ragged import Ragged
 from ...core.sample import pool_ties
 from ...core.threads import checkpoint
-from ...kernels.losses.loss import Loss
-from ...kernels.losses.working import DAMPING
-from ...kernels.noise.spikes import fill_dips
+from ..noise.spikes import fill_dips
+from ..strings.losses.loss import Loss
+from ..strings.losses.working import DAMPING
 from .estimate import Errors, Estimate, Limits
 from .problem import Counted, Problem, Target
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from ...estimators import checks
 from ...estimators.options import Marker, Option, Values, choice
-from ...estimators.strings.options import FAN_OPTIONS, StringOptions, read_string
-from ...kernels.losses.loss import Loss
-from ...kernels.losses.squared import SquaredLoss
+from ..strings.losses.loss import Loss
+from ..strings.losses.squared import SquaredLoss
+from ..strings.options import FAN_OPTIONS, StringOptions, read_string
 from . import known
 
 STRICT = Option(

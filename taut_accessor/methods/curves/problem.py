@@ -10,7 +10,7 @@ from ...core.arrays import NO_FLOATS, Floats, Ints
 from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...core.selection import SCALE_PER_MEAN_SIZE
-from ...estimators.strings.pooling import pool_to_resolution
+from ..strings.pooling import pool_to_resolution
 from .estimate import Estimate, Limits
 from .options import CurveOptions
 

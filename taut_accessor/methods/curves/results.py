@@ -10,10 +10,10 @@ import numpy as np
 from ...core.arrays import Floats
 from ...estimators import checks
 from ...estimators.base import Batch, Gaps, Output
-from ...estimators.curves.strict import Smoothed, for_each_curve, write_band
 from ...estimators.options import FILL, Call, Option, Values, Verb
-from ...estimators.strings.fitting import Place
-from ...kernels.losses.quantile import QuantileLoss
+from ..peaks.strict import Smoothed, for_each_curve, write_band
+from ..strings.fitting import Place
+from ..strings.losses.quantile import QuantileLoss
 from .estimate import Estimate, new_estimate
 from .estimating import estimate
 from .fan import Fan, uncrossing

@@ -122,7 +122,7 @@ def test_the_default_curve_runs_no_test(monkeypatch):
     def refuse(*args):
         raise AssertionError("the noise network was reached")
 
-    monkeypatch.setattr("taut_accessor.estimators.strings.stages.measure_noise", refuse)
+    monkeypatch.setattr("taut_accessor.methods.strings.stages.measure_noise", refuse)
     counts = pd.Series(np.random.default_rng(0).poisson(5, 200))
     for options in [*LOSSES, {"loss": "poisson"}, {"shape": "convex"}, {"resolution": 7}]:
         assert counts.taut.smooth(**options).between(3, 7).all()

@@ -1,1 +1,0 @@
-"""The strict curve's scale of x, and the measures of peaks."""

@@ -1,0 +1,58 @@
+"""One series with all that the rules and the refit share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....core.arrays import Flags, Floats, Ints
+from ....core.compiling import leaf
+from ....core.sample import Sample
+from ..losses import base
+
+
+class Work(NamedTuple):
+    """Work space for the longest series."""
+
+    radius: Floats  #: per boundary
+    terms: Floats
+    sums: Floats  #: like `terms` if all intervals are tested, else without rows
+    block_terms: Floats  #: the sum of the terms over each block
+    flags: Flags  #: per cell
+    blocks: Flags  #: those whose fit the last solve changed
+    plateaus: Ints
+    stop: Flags  #: one flag, raised from outside to end the work early
+
+
+class StringData(NamedTuple):
+    """The data of a fit."""
+
+    sample: Sample
+    scale: Floats  #: of each cell's score
+    inflation: Floats
+
+
+def new_work(cells: int, terms: int, dyadic: bool, stop: Flags) -> Work:
+    """Return work space for series up to this length."""
+    blocks = (cells >> base.BLOCK_LEVEL) + 1
+    return Work(
+        radius=np.empty(cells + 1),
+        terms=np.empty((terms, cells)),
+        sums=np.empty((0 if dyadic else terms, cells)),
+        block_terms=np.empty((terms, blocks)),
+        flags=np.empty(cells, np.bool_),
+        blocks=np.empty(blocks, np.bool_),
+        plateaus=np.empty((cells, 3), np.int64),
+        stop=stop,
+    )
+
+
+@leaf
+def solve(solver: Any, series: StringData, radius: Floats, work: Work, fit: Floats) -> None:
+    """Write the string for these radii."""
+    base.solve(solver, series.sample, base.Penalties(radius, work.flags[:0], work.blocks), fit)
+
+
+@leaf
+def write_terms(solver: Any, series: StringData, work: Work, fit: Floats) -> float:
+    """Write the terms of all cells, and return the scores' unit."""
+    return base.write_terms(solver, series.sample, fit, series.scale, 0, len(fit), work.terms)

@@ -1,0 +1,137 @@
+"""Narrowing the tube until its string meets the criterion (Davies and Kovac 2001, §3.7)."""
+
+import math
+from typing import Any, NamedTuple
+
+from ....core.arrays import Flags, Floats, any_flag, copy_scaled, set_flags
+from ....core.compiling import leaf
+from ....core.sample import weight_at
+from ....core.tails import normal_quantile
+from ..losses import base
+from ..losses.base import BLOCK_LEVEL
+from .criterion import LAST_Z, Z
+from .misfit import flag_all, flag_dyadic
+from .problem import StringData, Work, write_terms
+
+_VANISHED = 1e-9  # a radius this small beside the noise is taken as zero
+_FEW_TESTS = 50  # of one length, on all flat stretches together
+#: The parts in which such lengths share alpha: fewer under correlation, as their tests overlap.
+_SHARES, _CORRELATED_SHARES = 7.0, 1.5
+_NARROW, _NARROW_SHARES = 4.0, 0.15  # there the top's own curvature stops most false extremes
+_LOWEST_Z = 2.5
+_WORTH_A_ROUND = 0.97
+
+
+class Squeezing(NamedTuple):
+    """How the tube shrinks."""
+
+    local: bool  #: only where intervals fail
+    factor: float
+
+
+@leaf
+def _shrink(radius: Floats, flags: Flags, factor: float, floor: float) -> bool:
+    """Shrink the radius on both sides of each flagged cell; tell whether any was above zero."""
+    gaps = radius[1 : len(flags)]
+    after = flags[1:]
+    moved = False
+    for k in range(len(gaps)):
+        hit = flags[k] | after[k]
+        moved |= hit & (gaps[k] > 0)
+        smaller = gaps[k] * factor
+        if hit:
+            gaps[k] = smaller if smaller > floor else 0.0
+    return moved
+
+
+@leaf
+def _flag_changes(solver: Any, series: StringData, bounds: Floats, work: Work, fit: Floats) -> None:
+    """Test dyadic intervals, and those within a block only if its fit has changed."""
+    n = len(fit)
+    terms = work.terms
+    blocks = (len(fit) - 1 >> BLOCK_LEVEL) + 1
+    for block in range(blocks):
+        if work.blocks[block]:
+            first, last = block << BLOCK_LEVEL, min((block + 1) << BLOCK_LEVEL, n)
+            base.write_terms(solver, series.sample, fit, series.scale, first, last, terms)
+            flag_dyadic(solver, bounds, 0, terms, work.flags[first:last])
+            for term in range(len(terms)):
+                work.block_terms[term, block] = terms[term, 0]
+    if blocks > 1:
+        for term in range(len(terms)):
+            copy_scaled(work.block_terms[term], 1.0, terms[term][:blocks])
+        flag_dyadic(solver, bounds, BLOCK_LEVEL, terms, work.flags[:n])
+
+
+@leaf
+def tighten(
+    solver: Any, series: StringData, bounds: Floats, squeezing: Squeezing, work: Work, fit: Floats
+) -> None:
+    """Go on squeezing from the string in `fit`."""
+    n = len(fit)
+    flags = work.flags[:n]
+    blocks = work.blocks[: (n - 1 >> BLOCK_LEVEL) + 1]
+    floor = _VANISHED * series.scale[0] * min(1.0, weight_at(series.sample.mass, 0))
+    set_flags(blocks, True)
+    while not work.stop[0]:
+        set_flags(flags, False)
+        if len(work.sums):
+            write_terms(solver, series, work, fit)
+            flag_all(solver, bounds, work.terms, work.sums, flags)
+        else:
+            _flag_changes(solver, series, bounds, work, fit)
+        if not squeezing.local and any_flag(flags):
+            set_flags(flags, True)
+        moved = False
+        for start in range(0, n, 1 << BLOCK_LEVEL):
+            part = flags[start : start + (1 << BLOCK_LEVEL) + 1]
+            moved |= any_flag(part) and _shrink(work.radius[start:], part, squeezing.factor, floor)
+        if not moved:
+            break
+        base.solve(solver, series.sample, base.Penalties(work.radius, flags, blocks), fit)
+
+
+@leaf
+def step_down(
+    fit: Floats, alpha: float, margin: float, memory: float, bounds: Floats, lengths: Floats
+) -> bool:
+    """Lower the bounds of the interval lengths that can seldom make a false extreme.
+
+    A false one needs a failed interval inside a flat stretch. Once the string has extremes, the
+    slopes between them are no longer in doubt, so as in Holm's method only the intervals on its
+    flat pieces need be allowed for. Tells whether any bound fell. `lengths` is work space.
+    """
+    pieces = extremes = start = direction = 0
+    total = 0.0
+    for k in range(1, len(fit) + 1):
+        if k == len(fit) or fit[k] != fit[k - 1]:
+            side = 0
+            if k < len(fit):
+                side = 1 if fit[k] > fit[k - 1] else -1
+            turns = side != direction
+            lengths[pieces] = start - k if turns else k - start  # negative for a plateau
+            pieces += 1
+            extremes += turns
+            total += turns * (k - start)
+            start = k
+            direction = side
+    lowered = False
+    shares = _SHARES if memory == 1 else _CORRELATED_SHARES
+    if total <= _NARROW * extremes:  # only the shortest intervals fit into such plateaus
+        shares = _NARROW_SHARES
+    levels = min(len(bounds), int(math.log2(len(fit))) + 2)
+    if extremes >= 4:  # two of them are the ends
+        for level in range(levels):
+            tests = 0.0
+            length = max(1 << level, memory)
+            for j in range(pieces):
+                if lengths[j] < 0 or lengths[j] > total / extremes:
+                    tests += max(abs(lengths[j]) / length - 2, 0.0)
+                if tests > _FEW_TESTS:
+                    break
+            ratio = max(normal_quantile(alpha / (2 * shares * max(tests, 1.0))), _LOWEST_Z) / margin
+            if tests <= _FEW_TESTS and ratio < _WORTH_A_ROUND:
+                bounds[level, Z] *= ratio
+                bounds[level, LAST_Z] *= ratio
+                lowered = True
+    return lowered
