@@ -84,7 +84,7 @@ def _straightness(spline: Spline, found: Solution, caution: Floats) -> Floats:
     return 1 - ramp(gain / caution - 2 * (freedom - 2), *_BENT)
 
 
-def _moved(nodes: Ragged, logs: Floats, found: Solution, reach: Floats) -> Floats:
+def moved_windows(nodes: Ragged, logs: Floats, found: Solution, reach: Floats) -> Floats:
     """Return the log windows after one update."""
     usual = nodes.nearby(logs, reach, found.freedom)
     ratio = nodes.nearby(found.roughness / found.freedom, reach, found.freedom)
@@ -119,7 +119,7 @@ def adapt(nodes: Nodes, spectrum: Spectrum, shortest: Floats) -> Adapted:
         if np.count_nonzero(free):
             on_slope[free] = 0.0
             free = free & (found.jumps > each(needed * wariness))
-        logs = np.minimum(np.maximum(_moved(layout, logs, found, reach), least), most)
+        logs = np.minimum(np.maximum(moved_windows(layout, logs, found, reach), least), most)
         if turn < len(_JUMP_BY_ROUND):
             del found, last  # a long series has no room for two
     # The mean of a bent curve over a node is not its value there.

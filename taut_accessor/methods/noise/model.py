@@ -119,3 +119,12 @@ def inflation_at(levels: Floats, length: float) -> float:
         return levels[last]
     below = int(place)
     return levels[below] + (place - below) * (levels[below + 1] - levels[below])
+
+
+def inflations(table: Floats, series: Ints, lengths: Floats) -> Floats:
+    """Return the variance inflation of sums of so many cells in these series."""
+    last = table.shape[1] - 1
+    place = np.minimum(np.log2(np.maximum(lengths, 1.0)), last)
+    below = place.astype(np.int64)
+    low, high = table[series, below], table[series, np.minimum(below + 1, last)]
+    return low + (place - below) * (high - low)
