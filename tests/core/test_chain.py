@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
+from taut_accessor.core.ragged import Ragged
 from taut_accessor.core.splines.chain import (
     Observations,
     Posterior,
@@ -13,7 +14,8 @@ from taut_accessor.core.splines.chain import (
     solve_chain,
 )
 from taut_accessor.core.splines.hermite import drop_ripples
-from taut_accessor.core.splines.monotone import Shape, solve_monotone
+from taut_accessor.core.splines.monotone import Shape, constrained
+from taut_accessor.core.splines.penalised import Spline, assessed
 
 
 def draw(seed, jump=False):
@@ -63,45 +65,55 @@ def test_solution_and_doubts(seed, jump):
         assert posterior.jump[m // 2] == pytest.approx(solution[-1] ** 2 / covariance[-1, -1])
 
 
+def held(x, chain, data, signs, low=None, high=None, order=1):
+    """Return the constrained levels, and give the chain the stiffness that they were solved at."""
+    m, penalty = len(x), chain.stiffness.copy()
+    spline = Spline(Ragged(np.array([0, m])), x, *data, chain.free, *np.zeros((2, m)), penalty)
+    chain.stiffness[: m - 3] = 3 * np.sqrt(penalty[1:-2] * penalty[2:-1]) / (x[3:] - x[:-3])
+    limits = np.full((2, m), [[-np.inf], [np.inf]])
+    for row, given in zip(limits, (low, high), strict=True):
+        row[list(given or {})] = list((given or {}).values())
+    return constrained(spline, assessed(spline), Shape(signs, *limits, order), 1e-12).levels
+
+
 @pytest.mark.parametrize("jump", [False, True])
 @pytest.mark.parametrize("seed", range(12))
 def test_constrained_solution(seed, jump):
-    x, chain, data, posterior = draw(seed, jump)
-    (design, targets, levels), m = dense(x, chain, data), len(x)
-    shape = Shape(np.array([0, m // 3, m - 1]), 1 if seed % 3 else -1, -1e3, 1e3)
-    solve_monotone(chain, data, shape, posterior.rise, 1e-12)
+    x, chain, data, _ = draw(seed, jump)
+    m = len(x)
+    rising = np.where(np.arange(m) < m // 3, 1.0, -1.0) * (1 if seed % 3 else -1)
+    found = held(x, chain, data, rising)
+    design, targets, levels = dense(x, chain, data)
     signs = np.zeros(design.shape[1])
-    signs[1:m] = np.where(np.arange(m - 1) < m // 3, shape.side, -shape.side) * ~chain.free[:-1]
+    signs[1:m] = (rising * ~chain.free)[:-1]
     bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
     best = lsq_linear(design, targets, bounds, "bvls", tol=1e-14).x
-    np.testing.assert_allclose(chain.levels, levels @ best, atol=1e-5)
+    np.testing.assert_allclose(found, levels @ best, atol=1e-5)
 
 
 @pytest.mark.parametrize("side", [1, -1])
 @pytest.mark.parametrize("seed", range(12))
 def test_convex_solution(seed, side):
-    x, chain, data, posterior = draw(seed)
+    x, chain, data, _ = draw(seed)
+    found = held(x, chain, data, np.full(len(x), 1.0 * side), order=2)
     (design, targets, levels), m = dense(x, chain, data), len(x)
-    solve_monotone(
-        chain, data, Shape(np.array([0, m - 1]), side, -1e3, 1e3, 2), posterior.rise, 1e-12
-    )
     sums = np.eye(m)  # from the first level, the first slope and the changes of slope
     sums[1:, 1:] = np.tril(np.ones((m - 1, m - 1)))
     sums[:, 2:] *= side
     lowest = [-np.inf, -np.inf, *[0] * (m - 2)]
     best = lsq_linear(design @ sums, targets, (lowest, np.inf), "bvls", tol=1e-14).x
-    np.testing.assert_allclose(chain.levels, levels @ sums @ best, atol=1e-5)
+    np.testing.assert_allclose(found, levels @ sums @ best, atol=1e-5)
 
 
-def test_a_bound_on_the_level():
-    x, chain, data, posterior = draw(0)
+@pytest.mark.parametrize(("low", "high"), [(-np.inf, 0.1), (3.0, np.inf)])
+def test_a_bound_on_the_level(low, high):
+    x, chain, data, _ = draw(0)
+    found = held(x, chain, data, -np.ones(len(x)), {0: low}, {0: high})
     design, targets, levels = dense(x, chain, data)
-    solve_monotone(
-        chain, data, Shape(np.array([0, len(x) - 1]), -1, -1e3, 0.1), posterior.rise, 1e-12
-    )
-    best = lsq_linear(design, targets, (-np.inf, [0.1] + [0] * (len(x) - 1)), "bvls").x
-    assert best[0] == pytest.approx(0.1)
-    np.testing.assert_allclose(chain.levels, levels @ best, atol=1e-5)
+    bounds = [low] + [-np.inf] * (len(x) - 1), [high] + [0] * (len(x) - 1)
+    best = lsq_linear(design, targets, bounds, "bvls").x
+    assert best[0] in (pytest.approx(low), pytest.approx(high))
+    np.testing.assert_allclose(found, levels @ best, atol=1e-5)
 
 
 def test_a_very_stiff_chain_on_near_ties_is_a_parabola():

@@ -1,6 +1,6 @@
 """Cubic interpolation that adds no extreme, and lets a top fall between two points."""
 
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Floats, Ints
 from ..compiling import kernel, leaf
 
 
@@ -72,19 +72,14 @@ def cubic_at(x: Floats, y: Floats, slopes: Floats, i: int, place: float) -> tupl
     return y[i] + t * (first + t * (second + t * third)), slope
 
 
-@leaf
-def write_curvatures(x: Floats, y: Floats, free: Flags, out: Floats) -> None:
-    """Write the second derivative at each point, without crossing the `free` gaps if any."""
-    n = len(x)
-    first = 0
-    for last in range(n):
-        if last == n - 1 or (len(free) and free[last]):
-            for i in range(first, last + 1):
-                j = min(max(i, first + 1), last - 1)
-                out[i] = 0.0
-                if last > first + 1:
-                    out[i] = 2 * (_secant(x, y, j) - _secant(x, y, j - 1)) / (x[j + 1] - x[j - 1])
-            first = last + 1
+@kernel(small=50_000)
+def find_curvatures(y: Floats, x: Floats, offsets: Ints, out: Floats) -> None:
+    """Write the second derivative of the parabola through the nearest three points, if any."""
+    for s in range(len(offsets) - 1):
+        first, last = offsets[s], offsets[s + 1] - 1
+        for i in range(first, last + 1 if last > first + 1 else first):
+            j = min(max(i, first + 1), last - 1)
+            out[i] = 2 * (_secant(x, y, j) - _secant(x, y, j - 1)) / (x[j + 1] - x[j - 1])
 
 
 @leaf

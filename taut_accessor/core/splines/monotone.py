@@ -4,29 +4,66 @@ Each step is one solve of the chain, in which every constraint acts as one more 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, copy_scaled, fill, square
-from ..compiling import helper, leaf
+from ..arrays import Floats, Ints, square
+from ..compiling import helper, kernel, leaf
+from ..ragged import SMALL
+from ..threads import checkpoint
 from .chain import Chain, Derivatives, Observations, solve_with_derivatives
+from .penalised import Solution, Spline, Work, assessed, chain_on, new_work
 
-TOLERANCE = 1e-5  #: chi-square for each constraint; so the curve comes near flat, but never is
+_TOLERANCE = 1e-5  # chi-square for each constraint; so the curve comes near flat, but never is
 _FIRST_BARRIER = 0.03  # in chi-square, for each constraint
 _BENDING_GAPS = 2.0  # pairs of gaps, over which a slope changes by its error; only for the start
 _MOST_STEPS = 80
 _NEAR_EDGE = 0.995  # the share of the way to a boundary that a step may go
+_ATTEMPTS = 4  # each closes the jumps that went the wrong way in the last
 
 
 class Shape(NamedTuple):
-    """Where a curve turns."""
+    """The constraints at each node."""
 
-    turns: Ints  #: rising nodes, with the first and the last
-    side: int  #: 1 if it rises first, else -1
-    low: float  #: no level may be less
-    high: float
-    order: int = 1  #: 2 if it is the slope that rises or falls; then the turns are the two ends
+    signs: Floats  #: of the slope that follows, or of the next curvature; zero if either will do
+    low: Floats  #: the least level, which may be -inf
+    high: Floats
+    order: int = 1  #: of the derivative that has those signs
+
+
+def constrained(
+    spline: Spline, found: Solution, shape: Shape, tolerance: float = _TOLERANCE
+) -> Solution:
+    """Move the `assessed` solution to the best one that has this shape, but for rounding.
+
+    The cost ends within about `tolerance` of the least, for each constraint. The variances stay
+    those of the solution without constraints.
+    """
+    checkpoint()
+    nodes, work = spline.nodes, new_work(spline.nodes)
+    levels, slopes, bends = found.levels.copy(), found.slopes.copy(), nodes.after(found.curvatures)
+    out = (levels, slopes, bends, *[found.slope_variance] * 4, *np.empty((2, nodes.size)))
+    _solve_each(spline[1:], nodes.offsets, shape, tolerance, work, out)
+    bends[nodes.lasts - 1] = bends[nodes.lasts - 2]
+    return found._replace(levels=levels, slopes=slopes, curvatures=nodes.before(bends))
+
+
+def with_shape(spline: Spline, found: Solution, shape: Shape) -> Solution:
+    """Like `constrained`, but a jump that goes the wrong way is closed."""
+    nodes, held = spline.nodes, constrained(spline, found, shape)
+    for _ in range(_ATTEMPTS - 1):
+        is_wrong = spline.free & (shape.signs * (nodes.after(held.levels) - held.levels) < 0)
+        if not np.count_nonzero(is_wrong):
+            break
+        spline = spline._replace(free=spline.free & ~is_wrong)
+        some, at = spline.take(nodes.max(is_wrong))
+        again = constrained(some, assessed(some), Shape(*(a[at] for a in shape[:3]), shape.order))
+        for values, new in zip(held[:3], again, strict=False):
+            values[at] = new
+    if shape.order == 1:
+        _enforce(held.levels, nodes.offsets, shape.signs)
+    return held
 
 
 class _Constraints(NamedTuple):
@@ -41,28 +78,22 @@ class _Constraints(NamedTuple):
 
 @helper
 def _list_constraints(chain: Chain, shape: Shape) -> _Constraints:
-    turns = shape.turns
-    most = len(chain.levels) + len(turns)
-    nodes = np.empty(most, np.int64)
-    signs = np.empty(most)
-    bounds = np.empty(most)
+    most = 3 * len(chain.levels)
+    nodes, signs, bounds = np.empty(most, np.int64), np.empty(most), np.empty(most)
     count = 0
-    side = shape.side
-    for j in range(len(turns) - 1):
-        for i in range(turns[j], turns[j + 1] + 1 - shape.order):
-            if not chain.free[i]:
-                nodes[count] = i
-                signs[count] = side
-                bounds[count] = 0.0
-                count += 1
-        side = -side
-    for j in range(len(turns)):
-        # A turn is a bottom or a top by turns, but both ends of a convex curve are tops.
-        is_bottom = (shape.side > 0) == (j % 2 == 0) if shape.order == 1 else shape.side < 0
-        nodes[count + j] = turns[j]
-        signs[count + j] = 1.0 if is_bottom else -1.0
-        bounds[count + j] = shape.low if is_bottom else shape.high
-    return _Constraints(nodes[: count + len(turns)], signs, bounds, count, shape.order)
+    for i in range(len(chain.levels) - shape.order):
+        if shape.signs[i] != 0 and not chain.free[i]:
+            nodes[count], signs[count], bounds[count] = i, shape.signs[i], 0.0
+            count += 1
+    derivatives = count
+    for i in range(len(chain.levels)):
+        if shape.low[i] > -np.inf:
+            nodes[count], signs[count], bounds[count] = i, 1.0, shape.low[i]
+            count += 1
+        if shape.high[i] < np.inf:
+            nodes[count], signs[count], bounds[count] = i, -1.0, shape.high[i]
+            count += 1
+    return _Constraints(nodes[:count], signs, bounds, derivatives, shape.order)
 
 
 @leaf
@@ -79,13 +110,10 @@ def _margins(chain: Chain, rules: _Constraints, out: Floats) -> float:
 
 
 @helper
-def solve_monotone(
-    chain: Chain, data: Observations, shape: Shape, rises: Floats, tolerance: float
+def _solve(
+    chain: Chain, data: Observations, shape: Shape, slope_variance: Floats, tolerance: float
 ) -> None:
-    """Go on from the chain's unconstrained solution, whose rises have the variances `rises`.
-
-    The cost ends within about `tolerance` of the least, for each constraint. Free gaps have none.
-    """
+    """Go on from the chain's unconstrained solution."""
     rules = _list_constraints(chain, shape)
     m = len(chain.levels)
     count = len(rules.nodes)
@@ -98,22 +126,21 @@ def solve_monotone(
         i = rules.nodes[j]
         error = 1 / data.weights[i]
         if j < rules.derivatives:
-            error = rises[i] / square(chain.gaps[i])
+            error = slope_variance[i]
         if j < rules.derivatives and rules.order == 2:
             error /= square(_BENDING_GAPS * (chain.gaps[i] + chain.gaps[i + 1]))
         slacks[j] = abs(margins[j]) + math.sqrt(error) + 1e-30
         prices[j] = _FIRST_BARRIER / slacks[j]
     levels = Observations(np.empty(m), np.empty(m))
     derivatives = Observations(np.empty(m), np.empty(m))
-    fill(derivatives.weights, 0.0)
-    fill(derivatives.targets, 0.0)
     barrier = _FIRST_BARRIER
     step = 0.0
     unmet = 1.0
     for _ in range(_MOST_STEPS):
         aim = barrier * (0.03 + 0.4 * square(1 - step))
-        copy_scaled(data.targets, 1.0, levels.targets)
-        copy_scaled(data.weights, 1.0, levels.weights)
+        for i in range(m):
+            levels.targets[i], levels.weights[i] = data.targets[i], data.weights[i]
+            derivatives.targets[i] = derivatives.weights[i] = 0.0
         for j in range(count):
             i = rules.nodes[j]
             weight = prices[j] / slacks[j]
@@ -142,27 +169,21 @@ def solve_monotone(
             return
 
 
-@leaf
-def close_wrong_jumps(chain: Chain, shape: Shape) -> bool:
-    """Close the free gaps in which the curve goes the wrong way; tell whether there were any."""
-    found = False
-    side = shape.side
-    for j in range(len(shape.turns) - 1):
-        for i in range(shape.turns[j], shape.turns[j + 1]):
-            if chain.free[i] and side * (chain.levels[i + 1] - chain.levels[i]) < 0:
-                chain.free[i] = False
-                found = True
-        side = -side
-    return found
+@kernel(small=SMALL)
+def _solve_each(
+    arrays: Any, offsets: Ints, shape: Shape, tolerance: float, work: Work, out: tuple[Floats, ...]
+) -> None:
+    for s in range(len(offsets) - 1):
+        a, b = offsets[s], offsets[s + 1]
+        data = Observations(arrays[1][a:b], arrays[2][a:b])
+        own = Shape(shape.signs[a:b], shape.low[a:b], shape.high[a:b], shape.order)
+        _solve(chain_on(arrays, a, b, work, out), data, own, out[4][a:b], tolerance)
 
 
-@leaf
-def enforce(levels: Floats, shape: Shape) -> None:
-    """Remove what is left of any breach of the shape."""
-    side = shape.side
-    levels[0] = min(max(levels[0], shape.low), shape.high)
-    for j in range(len(shape.turns) - 1):
-        for i in range(shape.turns[j] + 1, shape.turns[j + 1] + 1):
-            level = min(max(levels[i], shape.low), shape.high)
-            levels[i] = level if side * (level - levels[i - 1]) > 0 else levels[i - 1]
-        side = -side
+@kernel(small=10 * SMALL)
+def _enforce(levels: Floats, offsets: Ints, signs: Floats) -> None:
+    """Level any step that still goes the wrong way."""
+    for s in range(len(offsets) - 1):
+        for i in range(offsets[s] + 1, offsets[s + 1]):
+            if signs[i - 1] * (levels[i] - levels[i - 1]) < 0:
+                levels[i] = levels[i - 1]

@@ -4,14 +4,14 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.sample import Part
-from ...core.splines.penalised import Solution, assessed
+from ...core.splines.penalised import assessed
 from ...core.threads import checkpoint
 from .errors import at_cells, missed
 from .estimate import Errors, Estimate
 from .finishing import final_spline, finish
 from .jumps import propose_jumps
 from .known import ANY, bending_side
-from .nodes import Nodes, by_cubics, by_lines, pool_cells
+from .nodes import Nodes, by_cubics, curvature_at_cells, pool_cells
 from .options import CurveOptions
 from .places import place
 from .preparing import Prepared, prepare
@@ -64,13 +64,6 @@ class AdaptiveProblem(Problem):
         errors.noise[:] *= self.layout.each(data.unit)
         return table
 
-    def _curvature(self, nodes: Nodes, found: Solution) -> Floats:
-        """Return the second derivative by x."""
-        slopes = 0.5 * (found.slopes + nodes.layout.before(found.slopes))
-        slopes, curvatures = by_lines(nodes, np.array([slopes, found.curvatures]), self._places.u)
-        rate, bend = self._places.rates()
-        return rate * (rate * curvatures + bend * slopes)
-
     def fit(self, target: Target, last: bool = False) -> Estimate:
         each, smoothness, shape = self.layout.each, 1.0, ANY
         if last:
@@ -91,7 +84,8 @@ class AdaptiveProblem(Problem):
         values = each(low) + each(unit) * by_cubics(nodes, found, self._places.u)
         estimate = Estimate(np.minimum(np.maximum(values, each(lowest)), each(highest)))
         if last and self.wanted.curvature:
-            estimate = estimate._replace(curvature=each(unit) * self._curvature(nodes, found))
+            curvature = curvature_at_cells(nodes, found, self._places)
+            estimate = estimate._replace(curvature=each(unit) * curvature)
         if last and self.wanted.errors:
             estimate = estimate._replace(errors=self._errors(data, nodes, adapted))
         return estimate

@@ -17,7 +17,7 @@ _TIE = 1e3  # the weight of a tie, over that of all nodes
 
 def final_spline(nodes: Nodes, adapted: Adapted, smoothness: float = 1.0) -> Spline:
     """Return the spline with every window so many times as long, and with λ₂ for a line."""
-    layout, (spline, straightness) = nodes.layout, adapted
+    layout, (spline, straightness, _) = nodes.layout, adapted
     # No factor would shorten a line's infinite window, so one under 1 casts doubt on the line.
     belief = straightness * min(smoothness, 1.0) ** 0.25
     extent = nodes.x[layout.lasts]

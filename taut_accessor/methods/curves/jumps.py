@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, plain_int
 from ...core.compiling import kernel
-from ...core.ragged import SMALL
+from ...core.ragged import SMALL, Ragged
 from ...core.solvers.hulls import hull_knots
 from ...core.solvers.tube import Pinned, Tube
 from .estimate import Cells
@@ -26,9 +26,19 @@ def propose_jumps(cells: Cells, variance: Floats, span: Ints) -> tuple[Ints, Flo
     radius, knots = np.full(longest + 1, _PENALTY), np.empty(longest + 1, np.int64)
     _string_steps(layout.cumsum(layout.steps(y) / unit), layout.offsets, radius, knots, steps)
 
-    at = (np.abs(steps) > _LEAST_STEP).nonzero()[0]  # the first cell after each step
+    at = clear_steps(layout, x, steps, span)
+    if not len(plain := at[np.abs(steps[at]) > _PLAIN]):
+        return at - 1, y
+    heights = np.zeros(layout.size)
+    heights[plain] = steps[plain] * unit[plain]
+    return at - 1, y - layout.cumsum(heights)
+
+
+def clear_steps(layout: Ragged, x: Floats, steps: Floats, span: Ints) -> Ints:
+    """Return the first cell after each clear one of a string's steps, given in standard errors."""
+    at = (np.abs(steps) > _LEAST_STEP).nonzero()[0]
     if not len(at):
-        return at, y
+        return at
     series = layout.series_of(at)
     lasts = (at - layout.firsts[series] > 2) & (layout.lasts[series] - at > 1)
     at, series = at[lasts], series[lasts]
@@ -41,12 +51,7 @@ def propose_jumps(cells: Cells, variance: Floats, span: Ints) -> tuple[Ints, Flo
     is_near = (at[1:] - at[:-1] < span[series[1:]]) & (series[1:] == series[:-1])
     lasts[1:] &= ~is_near
     lasts[:-1] &= ~is_near
-    at = at[lasts]
-    if not len(plain := at[np.abs(steps[at]) > _PLAIN]):
-        return at - 1, y
-    heights = np.zeros(layout.size)
-    heights[plain] = steps[plain] * unit[plain]
-    return at - 1, y - layout.cumsum(heights)
+    return at[lasts]
 
 
 @kernel(small=SMALL)

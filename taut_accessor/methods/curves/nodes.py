@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ints
+from ...core.arrays import NO_INTS, Flags, Floats, Ints
 from ...core.compiling import kernel
 from ...core.ragged import SMALL, Ragged
 from ...core.splines.hermite import drop_ripples
 from ...core.splines.penalised import Solution
 from .estimate import Cells, ramp
+from .places import Placed
 
 #: Nodes to a first window. A long series gets half as many, for speed: the search mostly starts
 #: with windows that are too short.
@@ -34,11 +35,17 @@ class Nodes(NamedTuple):
 
 
 def pool_cells(
-    cells: Cells, variance: Floats, windows: Floats, jumps: Ints, fineness: float = 1.0
+    cells: Cells,
+    variance: Floats,
+    windows: Floats,
+    jumps: Ints,
+    fineness: float = 1.0,
+    cuts: Ints = NO_INTS,
 ) -> Nodes:
     """Return the nodes, given each cell's variance and window, and the cells before any jump.
 
-    The cells at the ends, and those on either side of a jump or of a long gap, stay single.
+    The cells at the ends, and those on either side of a jump or of a long gap, stay single. A
+    node also begins at each of the `cuts`.
     """
     layout, x, y, mass = cells
     per_window = _PER_WINDOW / (1 + ramp(layout.sizes, *_LONG))
@@ -50,7 +57,7 @@ def pool_cells(
     opens = (layout.steps(count) > 0) | is_long
     opens[:-1] |= is_long[1:]
     opens[1:] |= is_long[:-1]
-    opens[single] = opens[np.minimum(single + 1, layout.size - 1)] = True
+    opens[cuts] = opens[single] = opens[np.minimum(single + 1, layout.size - 1)] = True
     nodes, members = layout.pool(opens)
 
     total = members.sum(mass)
@@ -90,6 +97,14 @@ def by_lines(nodes: Nodes, values: Floats, x: Floats) -> Floats:
     other = np.where(nodes.members.each(nodes.members.sizes) > 1, other, node)
     share = np.where(other != node, (x - nodes.x[node]) / (nodes.x[other] - nodes.x[node]), 0.0)
     return values[:, node] + share * (values[:, other] - values[:, node])
+
+
+def curvature_at_cells(nodes: Nodes, found: Solution, places: Placed) -> Floats:
+    """Return the second derivative by x."""
+    slopes = 0.5 * (found.slopes + nodes.layout.before(found.slopes))
+    slopes, curvatures = by_lines(nodes, np.array([slopes, found.curvatures]), places.u)
+    rate, bend = places.rates()
+    return rate * (rate * curvatures + bend * slopes)
 
 
 @kernel(small=SMALL)

@@ -1,22 +1,32 @@
 """Holding a spline to a shape that the caller knows."""
 
-from typing import Any
-
 import numpy as np
 
-from ...core.arrays import Floats, Ints, plain_int
-from ...core.compiling import helper, kernel
+from ...core.arrays import Floats, Ints
+from ...core.compiling import kernel
 from ...core.ragged import SMALL
 from ...core.solvers.convex_hull import write_hull
-from ...core.splines.chain import Observations, Posterior, assess, solve_chain
-from ...core.splines.monotone import TOLERANCE, Shape, close_wrong_jumps, enforce, solve_monotone
-from ...core.splines.penalised import Solution, Spline, Work, chain_on, new_work
+from ...core.splines.monotone import Shape, with_shape
+from ...core.splines.penalised import Solution, Spline, assessed
 from .estimate import Limits
 from .known import DECREASING, UNIMODAL, bending_side
 from .nodes import Nodes
 from .projecting import best_split, write_projection
 
-_ATTEMPTS = 4  # each closes the jumps that went the wrong way in the last
+
+def _shape(spline: Spline, guide: Floats, known: int, limits: Limits) -> Shape:
+    """Return the constraints. Only the turns of a curve can pass its limits."""
+    nodes, side = spline.nodes, bending_side(known)
+    tops = nodes.firsts if known == DECREASING else nodes.lasts.copy()
+    if known == UNIMODAL:
+        _find_tops(guide, nodes.offsets, spline.weights, tops)
+    is_end, is_top = np.zeros((2, nodes.size), np.bool_)
+    is_end[nodes.firsts] = is_end[nodes.lasts] = is_top[tops] = True
+    signs = np.where(np.arange(nodes.size) < nodes.each(tops), 1.0, -1.0)
+    if side:  # both ends of a convex curve are tops
+        is_top, signs = is_end & (side > 0), np.full(nodes.size, float(side))
+    low = np.where(is_end & ~is_top, nodes.each(limits[0]), -np.inf)
+    return Shape(signs, low, np.where(is_top, nodes.each(limits[1]), np.inf), 1 + abs(side))
 
 
 def constrained(spline: Spline, guide: Floats, known: int, limits: Limits) -> Solution:
@@ -24,12 +34,12 @@ def constrained(spline: Spline, guide: Floats, known: int, limits: Limits) -> So
 
     A lone maximum is put where that costs the levels of the `guide` least.
     """
-    arrays = spline._replace(free=spline.free.copy())[1:]
-    out, work = tuple(np.zeros((len(Solution._fields), len(guide)))), new_work(spline.nodes)
-    _solve_each(arrays, spline.nodes.offsets, guide, known, limits, work, out)
-    found, nodes = Solution(*out), spline.nodes
-    found.curvatures[nodes.lasts - 1] = found.curvatures[nodes.lasts - 2]
-    return found._replace(curvatures=nodes.before(found.curvatures))
+    nodes = spline.nodes
+    found = with_shape(spline, assessed(spline), _shape(spline, guide, known, limits))
+    found.levels.clip(nodes.each(limits[0]), nodes.each(limits[1]), out=found.levels)
+    if bending_side(known):
+        hold_to_shape(found.levels, spline.x, nodes.offsets, known)
+    return found
 
 
 def within_shape(
@@ -58,57 +68,12 @@ def within_shape(
     return found
 
 
-@helper
-def _constraints(known: int, levels: Floats, weights: Floats, low: float, high: float) -> Shape:
-    """Return the constraints. A lone maximum is put where that costs these levels least."""
-    last = len(levels) - 1
-    top = 0 if known == DECREASING else last
-    if known == UNIMODAL:
-        top = min(best_split(levels, weights), last)
-        if top > 0 and levels[top - 1] > levels[top]:
-            top -= 1
-    turns = np.empty(3 if 0 < top < last else 2, np.int64)
-    turns[0] = 0
-    turns[1] = top
-    turns[-1] = last
-    if bending_side(known):
-        return Shape(turns, bending_side(known), low, high, plain_int(2))
-    return Shape(turns, plain_int(1 if top > 0 else -1), low, high, plain_int(1))
-
-
-@helper
-def _remove_breaches(x: Floats, levels: Floats, shape: Shape) -> None:
-    if shape.order == 1:
-        enforce(levels, shape)
-        return
-    for i in range(len(levels)):
-        levels[i] = min(max(levels[i], shape.low), shape.high)
-    write_hull(x, levels, -shape.side, np.empty(len(x), np.int64), levels)
-
-
 @kernel(small=SMALL)
-def _solve_each(
-    arrays: Any,
-    offsets: Ints,
-    guide: Floats,
-    known: int,
-    limits: Limits,
-    work: Work,
-    out: tuple[Floats, ...],
-) -> None:
-    for s in range(len(offsets) - 1):
+def _find_tops(levels: Floats, offsets: Ints, weights: Floats, tops: Ints) -> None:
+    for s in range(len(tops)):
         a, b = offsets[s], offsets[s + 1]
-        chain = chain_on(arrays, a, b, work, out)
-        data = Observations(arrays[1][a:b], arrays[2][a:b])
-        posterior = Posterior(out[3][a:b], out[4][a:b], out[6][a:b], guide[:0], guide[:0])
-        shape = _constraints(known, guide[a:b], data.weights, limits[0][s], limits[1][s])
-        for _ in range(_ATTEMPTS):
-            solve_chain(chain, data)
-            assess(chain, posterior)
-            solve_monotone(chain, data, shape, posterior.rise, TOLERANCE)
-            if not close_wrong_jumps(chain, shape):
-                break
-        _remove_breaches(arrays[0][a:b], chain.levels, shape)
+        top = min(a + best_split(levels[a:b], weights[a:b]), b - 1)
+        tops[s] = top - 1 if top > a and levels[top - 1] > levels[top] else top
 
 
 @kernel(small=30_000)
@@ -119,5 +84,6 @@ def hold_to_shape(curves: Floats, x: Floats, offsets: Ints, known: int) -> None:
         if last - first > 1:
             curve = curves[first:last]
             write_projection(curve, known)
-            shape = _constraints(known, curve, np.empty(0), -np.inf, np.inf)
-            _remove_breaches(x[first:last], curve, shape)
+            if bending_side(known):
+                corners = np.empty(last - first, np.int64)
+                write_hull(x[first:last], curve, -bending_side(known), corners, curve)

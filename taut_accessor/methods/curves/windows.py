@@ -43,6 +43,7 @@ class Adapted(NamedTuple):
 
     spline: Spline
     straightness: Floats  #: for each series, the belief that it is a line, from 0 to 1
+    logs: Floats  #: of the window at each node
 
 
 def leverages(spline: Spline, found: Solution) -> Floats:
@@ -92,13 +93,15 @@ def moved_windows(nodes: Ragged, logs: Floats, found: Solution, reach: Floats) -
     return usual - _RATE * np.minimum(np.maximum(change, -_MOST_CHANGE), _MOST_CHANGE)
 
 
-def adapt(nodes: Nodes, spectrum: Spectrum, shortest: Floats) -> Adapted:
+def adapt(
+    nodes: Nodes, spectrum: Spectrum, shortest: Floats, neighbourhood: float = _NEIGHBOURHOOD
+) -> Adapted:
     """Settle the windows, and with them the jumps and λ₁."""
     layout, each, caution = nodes.layout, nodes.layout.each, spectrum.caution
     least, most = each(np.log(shortest)), each(np.log(np.maximum(spectrum.longest, shortest)))
     extent, white_weights = nodes.x[layout.lasts], nodes.mass / nodes.variance
     cleanness = np.sqrt(layout.sum(white_weights) / extent / spectrum.noise[:, -1]) / _CLEAN
-    reach = _NEIGHBOURHOOD * caution * caution * np.minimum(np.maximum(cleanness, 1.0), _MOST_CLEAN)
+    reach = neighbourhood * caution * caution * np.minimum(np.maximum(cleanness, 1.0), _MOST_CLEAN)
     # λ₃ is the weight for each unit of x, times (spacing × window / π)⁶.
     log_stiffness = np.log(nodes.density / nodes.mass) + 6 * np.log(nodes.spacing / np.pi)
     logs, y, free = np.log(nodes.windows), nodes.y, nodes.free
@@ -124,4 +127,4 @@ def adapt(nodes: Nodes, spectrum: Spectrum, shortest: Floats) -> Adapted:
             del found, last  # a long series has no room for two
     # The mean of a bent curve over a node is not its value there.
     y = y - found.curvatures * np.square(nodes.spacing) * (np.square(nodes.members.sizes) - 1) / 24
-    return Adapted(spline(), _straightness(last, found, caution))
+    return Adapted(spline(), _straightness(last, found, caution), logs)

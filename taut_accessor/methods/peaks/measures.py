@@ -34,7 +34,7 @@ class Curve(NamedTuple):
     y: Floats
     x: Floats
     slopes: Floats
-    cumulative_error: Floats  #: the running sum of the margins of its rises
+    margins: Floats  #: of the rise to each cell from the one before
 
 
 @leaf
@@ -134,20 +134,15 @@ def _confidence_limit(curve: Curve, peak: Any, step: int, end: int, lean: float)
     Smoothing moves a lopsided top away from its steep side, so the margin grows by how much the
     peak `lean`s this way.
     """
-    factor = step * (1 + _LEANING * max(lean, 0.0))
+    factor = 1 + _LEANING * max(lean, 0.0)
     y = curve.y
-    cumulative_error = curve.cumulative_error
     top = peak["location"]
-    below = int(top)
-    origin = cumulative_error[below] + (top - below) * (
-        cumulative_error[below + 1] - cumulative_error[below]
-    )
-    i = below + (step > 0)
+    i = int(top) + (step > 0)
     place = top
-    room = 0.0
+    room = margin = 0.0
     while True:
         fall = peak["height"] - y[i]
-        margin = factor * (cumulative_error[i] - origin)
+        margin += factor * curve.margins[i + (step < 0)] * abs(i - place)
         # Near a round top the fall grows as the square of the distance, so compare rates.
         left = (margin - fall) / abs(i - top) if i != top else 0.0
         if left < 0:
@@ -168,9 +163,7 @@ def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) 
         peak = peaks[p]
         s = peaks[p]["series"]
         a, b = offsets[s], offsets[s + 1]
-        curve = Curve(
-            curves.y[a:b], curves.x[a:b], curves.slopes[a:b], curves.cumulative_error[a:b]
-        )
+        curve = Curve(curves.y[a:b], curves.x[a:b], curves.slopes[a:b], curves.margins[a:b])
         errors = observed.errors[a:b]
         level = curve.y[peak["first"]] - 0.5 * peak["prominence"]
         _place_top(curve, peak)
@@ -188,8 +181,8 @@ def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) 
         peak["score"] = peak["prominence"] / error if error > 0 else np.inf
         _find_feet(curve, peak, left, right, max(_FOOT * peak["prominence"], _FOOT_ERRORS * error))
         lean = (first + last - 1 - 2 * peak["location"]) / (last + 1 - first)
-        peak["earliest"] = _confidence_limit(curve, peak, back, peak["before"], lean)
-        peak["latest"] = _confidence_limit(curve, peak, ahead, peak["after"], -lean)
+        peak["earliest"] = _confidence_limit(curve, peak, back, int(peak["left"]), lean)
+        peak["latest"] = _confidence_limit(curve, peak, ahead, int(peak["right"]), -lean)
         first, last = _centre_flat_top(curve, peak, unit)
         if first < last:
             peak["earliest"] = min(peak["earliest"], first)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...core.arrays import NO_FLOATS, Floats
 from ...estimators.base import Batch
-from ...kernels.strict.fitting import Curves, Guide, smooth_series
 from ..noise.model import Observed
 from ..strings.doubt import flattened, warn_flattened
 from ..strings.fitting import Place, for_each_part
@@ -16,6 +15,7 @@ from ..strings.options import StringOptions
 from ..strings.squeezing.fitting import Results
 from ..strings.stages import Job, Measured, fit_part, observe
 from .band import shape_bands
+from .stretches import Curves, Guide, strict_curves
 
 
 class Smoothed(NamedTuple):
@@ -29,26 +29,19 @@ class Smoothed(NamedTuple):
     least_prominence: Floats  #: per series, if there is a limit
 
 
-def _guide(job: Job, x: Floats, steps: Floats) -> Guide:
-    """Keep each curve within the range of its data."""
-    part = job.part
+def smooth_part(job: Job, found: Measured, x: Floats, curvature: bool = False) -> Smoothed:
+    """Fit the steps, and then the curve with their extremes and within the range of the data."""
+    part, steps = job.part, np.empty(len(x))
+    least_prominence = fit_part(job, found, Results(steps, NO_FLOATS))
     lowest = part.reduce(np.minimum, np.minimum(part.sample.mean, steps))
     highest = part.reduce(np.maximum, np.maximum(part.sample.mean, steps))
-    return Guide(steps, x, part.offsets, *job.loss.bound(part, lowest, highest))
-
-
-def smooth_part(job: Job, found: Measured, x: Floats, curvature: bool = False) -> Smoothed:
-    """Fit the steps, and then the curve with their extremes."""
-    steps = np.empty(len(x))
-    curves = Curves(np.empty(len(x)), np.empty(len(x)), np.empty(len(x) * curvature))
-    limits = fit_part(job, found, Results(steps, NO_FLOATS))
-    guide, near = _guide(job, x, steps), steps
-    for step in range(job.loss.newton_steps):
-        near = near + DAMPING * (curves.values - near) if step else guide.steps
+    guide, near = Guide(part.offsets, x, steps, job.loss.bound(part, lowest, highest)), steps
+    for _ in range(job.loss.newton_steps):
         observed = observe(job, found, near)
         observed = observed._replace(values=found.pooling.moving_mean(observed.values))
-        smooth_series(guide, observed, job.stop, curves)
-    return Smoothed(job, x, steps, curves, observed, limits)
+        curves = strict_curves(guide, observed, curvature)
+        near = near + DAMPING * (curves.values - near)
+    return Smoothed(job, x, steps, curves, observed, least_prominence)
 
 
 def for_each_curve(

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Floats
-from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...core.splines.hermite import find_slopes
 from ...estimators import checks
@@ -70,7 +69,7 @@ class _Curves(NamedTuple):
     part: Part
     x: Floats
     values: Floats
-    cumulative_error: Floats  #: the running sum of the standard errors of the rises
+    rise_errors: Floats  #: the standard error of the rise from the cell before
     observed: Observed
     least_prominence: Floats  #: per series, if there is a limit
 
@@ -85,7 +84,7 @@ class PeakSearch(NamedTuple):
 
     def _peaks(self, curves: _Curves, place: Place) -> Any:
         """Return the `PEAK`s, whose series are numbered as in the batch."""
-        part, x, values, cumulative_error, observed, least = curves
+        part, x, values, rise_errors, observed, least = curves
         y, offsets = self.side * values, part.offsets
         turns, heights = turning_pieces(pieces_of(offsets, y), len(offsets) - 1)
         at = np.flatnonzero(turns.inner & (turns.kind > 0))
@@ -102,7 +101,7 @@ class PeakSearch(NamedTuple):
         if not self.options.strict:  # a ripple on a flank does not end a peak
             find_bases(y, offsets, peaks)
         z = -NormalDist().inv_cdf(max(self.options.test.criterion.alpha / 2, 1e-300))
-        curve = Curve(y, x, np.empty(len(y)), _MARGIN * z * cumulative_error)
+        curve = Curve(y, x, np.empty(len(y)), _MARGIN * z * rise_errors)
         find_slopes(y, x, offsets, curve.slopes)
         measure_peaks(curve, offsets, observed, peaks)
         if self.under is not None:
@@ -139,7 +138,7 @@ class PeakSearch(NamedTuple):
 
 def _of_test(smoothed: Smoothed) -> _Curves:
     job, x, _, curves, observed, least = smoothed
-    return _Curves(job.part, x, curves.values, curves.cumulative_error, observed, least)
+    return _Curves(job.part, x, curves.values, curves.rise_errors, observed, least)
 
 
 def _of_estimate(batch: Batch, options: Smoothing) -> _Curves:
@@ -149,7 +148,6 @@ def _of_estimate(batch: Batch, options: Smoothing) -> _Curves:
     errors = Errors(*found.errors)
     noise = np.where(np.isfinite(errors.noise), errors.noise, whole.per_cell(extents))
     rises = noise * (errors.slope * np.diff(x, prepend=0.0).clip(0))
-    cumulative = Ragged(np.unique(whole.offsets)).cumsum(rises)
     observed = Observed(
         values=found.values,
         errors=noise,
@@ -161,7 +159,7 @@ def _of_estimate(batch: Batch, options: Smoothing) -> _Curves:
     )
     least, is_share = options.test.prominence or (0.0, False)
     limits = least * (extents if is_share else np.ones(count))
-    return _Curves(whole, x, found.values, cumulative, observed, limits)
+    return _Curves(whole, x, found.values, rises, observed, limits)
 
 
 def peak_table(
