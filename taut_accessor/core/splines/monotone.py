@@ -58,7 +58,8 @@ def with_shape(spline: Spline, found: Solution, shape: Shape) -> Solution:
             break
         spline = spline._replace(free=spline.free & ~is_wrong)
         some, at = spline.take(nodes.max(is_wrong))
-        again = constrained(some, assessed(some), Shape(*(a[at] for a in shape[:3]), shape.order))
+        own = Shape(shape.signs[at], shape.low[at], shape.high[at], shape.order)
+        again = constrained(some, assessed(some), own)
         for values, new in zip(held[:3], again, strict=False):
             values[at] = new
     if shape.order == 1:

@@ -64,7 +64,7 @@ def _smooth(
 
 
 def strict_curves(guide: Guide, observed: Observed, bends: bool) -> Curves:
-    """Return a curve with the extremes of the steps of each series, and its curvature if it `bends`.
+    """Return curves with the extremes of these steps, and their curvature if it `bends`.
 
     Steps that are constant, very short or exact need no smoothing. They also stand where rounding
     would lose one of their extremes, as it can if those differ in their last digits alone.

@@ -67,7 +67,7 @@ def _share_of_noise(cells: Cells) -> Floats:
     is_uneven = layout.max((np.abs(layout.steps(u) - 1) > 1e-6) & (u > 0))
     if not np.count_nonzero(is_uneven):
         return np.ones(layout.count)
-    both = (third_differences(cells._replace(x=x)) for x in (u, layout.positions * 1.0))
+    both = map(third_differences, (cells, cells._replace(x=layout.positions.astype(float))))
     real, seen = (runs.quantile(squares, 0.5) for runs, squares in both)
     is_less = is_uneven & (real < _UNEVEN * seen) & (seen > 1e-26)
     return np.where(is_less, np.maximum(real / seen, _LEAST_SHARE), 1.0)
