@@ -90,9 +90,11 @@ class Ragged:
         _clipped_means(values, self.offsets, caps, means := np.empty(self.count))
         return means
 
-    def quantile(self, values: Floats, level: float, most: int = 1024) -> Floats:
+    def quantile(self, values: Floats, level: float | Floats, most: int = 1024) -> Floats:
         """Return the quantiles of up to so many evenly spaced values. Each is one of the values."""
-        _quantiles(values, self.offsets, level, np.empty(most), found := np.empty(self.count))
+        found = np.empty(self.count)
+        found[:] = level
+        _quantiles(values, self.offsets, np.empty(most), found)
         return found
 
     # Along each series.
@@ -189,14 +191,15 @@ def _clipped_means(values: Floats, offsets: Ints, caps: Floats, out: Floats) -> 
 
 
 @kernel(small=SMALL)
-def _quantiles(values: Floats, offsets: Ints, level: float, sample: Floats, out: Floats) -> None:
+def _quantiles(values: Floats, offsets: Ints, sample: Floats, out: Floats) -> None:
+    """Replace the level of each series in `out` by its quantile."""
     for s in range(len(out)):
         series = values[offsets[s] : offsets[s + 1]]
         step = sampling_step(len(series), len(sample))
         count = (len(series) + step - 1) // step
         for i in range(count):
             sample[i] = series[np.uint64(i * step)]
-        out[s] = select(sample[:count], int(level * (count - 1) + 0.5))
+        out[s] = select(sample[:count], int(out[s] * (count - 1) + 0.5))
 
 
 @kernel(small=SMALL)

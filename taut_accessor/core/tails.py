@@ -19,7 +19,7 @@ def normal_tail(z: float) -> float:
     return 0.5 * math.erfc(z * math.sqrt(0.5))
 
 
-def student_bounds(z: float, df: Floats) -> Floats:
+def student_bounds(z: float | Floats, df: Floats) -> Floats:
     """Return `student_bound` for each of these degrees of freedom."""
     df = df.clip(2.0, 1e15)
     return np.sqrt(df * np.expm1(np.minimum(z * z * (df - 1.5) / np.square(df - 1), 600.0)))
@@ -39,6 +39,12 @@ def normal_quantile(tail: float) -> float:
     """Approximate the z that has this small upper tail."""
     power = -2 * math.log(min(max(tail, 1e-300), 0.05))
     return math.sqrt(power - math.log(2 * math.pi * power))
+
+
+def tail_excesses(z: Floats, tail: Floats) -> Floats:
+    """Return `tail_excess` for each of these."""
+    bounds = student_bounds(z, 1 / np.maximum(tail, _SLIGHT_TAIL)) * np.sqrt(1 - 2 * tail)
+    return np.maximum(bounds - z, 0.0) * (tail > _SLIGHT_TAIL)
 
 
 @leaf

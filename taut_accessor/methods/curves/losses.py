@@ -8,7 +8,7 @@ from ...core.arrays import NO_FLOATS, Floats
 from ...core.ragged import Ragged
 from ...core.sample import pool_ties
 from ...core.threads import checkpoint
-from ..noise.spikes import fill_dips
+from ..noise.spikes import without_dips
 from ..strings.losses.loss import Loss
 from ..strings.losses.working import DAMPING
 from .estimate import Errors, Estimate, Limits
@@ -185,7 +185,7 @@ def _along_envelope(residuals: _Residuals, limits: Limits) -> Target:
     problem, loss, start, spread = residuals
     side, sample = loss.envelope(), problem.part.sample
     heights = (side * (sample.mean - start)).clip(-_DEEPEST * spread, _HIGHEST * spread)
-    fill_dips(heights, NO_FLOATS, problem.layout.offsets, filled := np.empty(len(start)))
+    filled = without_dips(problem.layout, heights, NO_FLOATS)
     noise = spread * np.sqrt(sample.mass) if len(sample.mass) else spread
     return Target(start + side * filled, Counted.ALL, limits, noise)
 

@@ -5,14 +5,14 @@ both sides of it is a cycle. A narrow band suits a season, and a broad one a cyc
 varies. Places are rows, as everywhere in the test, and frequencies are in cycles within the series.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, ramp
-from ...core.compiling import kernel, leaf
-from .model import Cycles, no_cycles
+from ...core.arrays import Floats, Ints
+from ...core.ragged import Ragged
+from ..curves.estimate import ramp
+from .model import Cycles
 
 _FEWEST_ROWS = 32
 _MOST_ROWS = 2**15  # of a longer series, so many from its middle are looked at
@@ -25,259 +25,159 @@ _BROAD_TESTS = 5.0  # independent tests, in effect, among the broad bands
 #: The log likelihood ratio beyond the price of the search, from which a cycle is believed in part
 #: and in full. White and autoregressive noise pass the first in about 1 % of series.
 _SOME_EVIDENCE, _FULL_EVIDENCE = 3.0, 6.0
-_MOST_HARMONIC = 4
-_SWING_REACH = 2.0  # cycles on each side, over which the size of the swings is measured
-_LEAST_SWING = 0.05  # of the usual one
+_MULTIPLES = np.arange(1, 5).repeat(2)  # of a period; each is tried as it is and in whole rows
 _PRICE_OF_MULTIPLE = 0.1  # the autocorrelation that each doubling of the period must gain
+_LIGHT = 0.25  # of the mean weight: a lighter value is drawn towards its neighbours
 
 
-class _Periodogram(NamedTuple):
-    """That of one series."""
+class _Periodograms(NamedTuple):
+    """Those of some series, with as many bins each."""
 
+    ordinates: Floats  #: a row for each series
     above: Floats  #: for each bin, the sum of the ordinates from there on
-    bins_per_cycle: float
-    rows: int
+    rows: Floats  #: of each series
+    bins_per_cycle: Floats
+
+    def power_above(self, series: Ints, frequency: Floats) -> Floats:
+        """Return the integral from each frequency on."""
+        per_cycle, bins = self.bins_per_cycle[series], self.ordinates.shape[1]
+        place = np.minimum(frequency, 0.5 * self.rows[series]) * per_cycle + 0.5
+        below = place.astype(np.int64)
+        at = series * bins + below
+        return (self.above.take(at) - (place - below) * self.ordinates.take(at)) / per_cycle
+
+    def mean_power(self, series: Ints, low: Floats, high: Floats) -> Floats:
+        """Return the mean ordinate between two frequencies."""
+        high = np.minimum(high, 0.5 * self.rows[series])
+        ends = self.power_above(series, np.array([low, high]))
+        return np.where(high > low, (ends[0] - ends[1]) / (high - low), 0.0)
 
 
-@leaf
-def _power_above(periodogram: _Periodogram, frequency: float) -> float:
-    """Return the integral of the periodogram from this frequency on."""
-    above = periodogram.above
-    place = min(frequency * periodogram.bins_per_cycle + 0.5, len(above) - 1.0)
-    below = min(int(place), len(above) - 2)
-    total = above[below + 1] + (below + 1 - place) * (above[below] - above[below + 1])
-    return total / periodogram.bins_per_cycle
+class _Bands(NamedTuple):
+    """Bands of frequencies that may hold a cycle."""
+
+    series: Ints
+    centre: Floats
+    reach: Floats  #: on each side
+    margin: Floats  #: on each side, from which the floor is measured
+    lowest: Floats  #: the frequency where that ends
+    tests: Floats  #: the independent bands of this kind
 
 
-@leaf
-def _mean_power(periodogram: _Periodogram, low: float, high: float) -> float:
-    high = min(high, 0.5 * periodogram.rows)
-    if not high > low:
-        return 0.0
-    return (_power_above(periodogram, low) - _power_above(periodogram, high)) / (high - low)
+def _periodograms(layout: Ragged, y: Floats, size: int) -> tuple[_Periodograms, Floats]:
+    """Return those of series that are padded to this size, and the unit of each.
+
+    The chord between the ends is taken off, as that jump would leak into all frequencies.
+    """
+    n, first = layout.sizes, y[layout.firsts]
+    y = y - layout.each(first) - layout.positions * layout.each((y[layout.lasts] - first) / (n - 1))
+    units = layout.max(np.abs(y)) + 1e-300
+    padded = np.zeros((layout.count, size))
+    padded[np.arange(size) < n[:, None]] = (y - layout.each(layout.mean(y))) / layout.each(units)
+    transform = np.fft.rfft(padded)
+    ordinates = np.square(transform.real) + np.square(transform.imag)
+    above = np.empty_like(ordinates)
+    ordinates[:, ::-1].cumsum(axis=1, out=above[:, ::-1])  # the small ones first, to keep digits
+    return _Periodograms(ordinates, above, n * 1.0, size / n), units
 
 
-@leaf
-def _judge_band(periodogram: _Periodogram, centre: float, broad: np.bool_) -> tuple[float, float]:
-    """Return the belief in a cycle at this frequency, and the power that it adds to the floor.
+def _candidates(spectra: _Periodograms) -> _Bands:
+    """Return a narrow band at each peak among the ordinates, and broad ones on a grid."""
+    ordinates, rows = spectra.ordinates, spectra.rows
+    is_peak = ordinates[:, 1:-1] >= np.maximum(ordinates[:, :-2], ordinates[:, 2:])
+    of_lines, bins = is_peak.nonzero()
+    lines = (bins + 1) / spectra.bins_per_cycle[of_lines]
+    steps = np.arange(np.log(ordinates.shape[1] / 12) / np.log(_BROAD_STEP))
+    broad = np.multiply.outer(rows / _SHORTEST_BROAD, _BROAD_STEP**-steps).ravel()
+    series = np.concatenate((of_lines, np.arange(len(rows)).repeat(len(steps))))
+    centre = np.concatenate((lines, broad))
+    at = ((centre >= _FEWEST_CYCLES) & (centre * _SHORTEST_LINE < rows[series])).nonzero()[0]
+    series, centre, is_line = series[at], centre[at], at < len(lines)
+    reach = np.where(is_line, _LINE_REACH, _BROAD_REACH * centre)
+    margin = reach * np.where(is_line, 2.0, 1.5)
+    lowest = centre / np.where(
+        is_line, 2.5, 3.0
+    )  # so the side lobes of a moving mean are no cycles
+    tests = np.where(is_line, 0.5 * rows[series], _BROAD_TESTS)
+    return _Bands(series, centre, reach, margin, lowest, tests)
+
+
+def _judge(spectra: _Periodograms, bands: _Bands) -> tuple[Floats, Floats]:
+    """Return the belief in a cycle in each band, and the power that it adds to the floor.
 
     The evidence is the likelihood ratio of two samples of exponential ordinates.
     """
-    if broad:
-        reach = _BROAD_REACH * centre
-        margin = 1.5 * reach
-        lowest = centre / 3  # so far down, the side lobes of a moving mean are no cycles
-        tests = _BROAD_TESTS
-    else:
-        reach = _LINE_REACH
-        margin = 2 * reach
-        lowest = centre / 2.5
-        tests = 0.5 * periodogram.rows
-    power = _mean_power(periodogram, centre - reach, centre + reach)
-    floor = _mean_power(periodogram, lowest, centre - margin)
-    if not power > 2 * floor:
-        return 0.0, 0.0
-    floor = max(floor, _mean_power(periodogram, centre + margin, 1.75 * centre), 1e-12 * power)
-    if not power > floor:
-        return 0.0, 0.0
-    inside = 2 * reach
-    outside = centre - margin - lowest
+    series, centre, reach, margin, lowest, tests = bands
+    lows = np.array([centre - reach, lowest, centre + margin])
+    highs = np.array([centre + reach, centre - margin, 1.75 * centre])
+    power, slower, faster = spectra.mean_power(series, lows, highs)
+    floor = np.maximum(np.maximum(slower, faster), 1e-12 * power)
+    inside, outside = 2 * reach, centre - margin - lowest
     pooled = (inside * power + outside * floor) / (inside + outside)
-    evidence = inside * math.log(pooled / power) + outside * math.log(pooled / floor)
-    belief = ramp(evidence - math.log(tests), _SOME_EVIDENCE, _FULL_EVIDENCE)
-    return belief, inside * (power - floor)
+    evidence = inside * np.log(pooled / power) + outside * np.log(pooled / floor)
+    belief = ramp(evidence - np.log(tests), _SOME_EVIDENCE, _FULL_EVIDENCE)
+    return np.where(power > np.maximum(2 * slower, floor), belief, 0.0), inside * (power - floor)
 
 
-@leaf
-def _centre_of_band(ordinates: Floats, first: int, last: int) -> float:
-    """Return the mean of these bins, weighted by their power."""
-    total = 0.0
-    moment = 0.0
-    for i in range(first, min(last + 1, len(ordinates))):
-        total += ordinates[i]
-        moment += ordinates[i] * i
-    return moment / total
+def _centres(spectra: _Periodograms, bands: _Bands) -> Floats:
+    """Return the mean frequency in each band, weighted by the power."""
+    per_cycle = spectra.bins_per_cycle[bands.series]
+    first, last = (np.rint((bands.centre + side * bands.reach) * per_cycle) for side in (-1, 1))
+    members = Ragged.of_sizes((last + 1 - first).astype(np.int64))
+    bins = members.each(first.astype(np.int64)) + members.positions
+    return members.mean(bins, spectra.ordinates[members.each(bands.series), bins]) / per_cycle
 
 
-@leaf
-def _strongest_band(periodogram: _Periodogram, ordinates: Floats) -> tuple[float, float, float]:
-    """Return the frequency, the belief and the power of the band with the most believed power."""
-    per_cycle = periodogram.bins_per_cycle
-    best_centre = best_reach = best_belief = best_power = 0.0
-    first = math.ceil(_FEWEST_CYCLES * per_cycle)
-    for i in range(first, int(periodogram.rows / _SHORTEST_LINE * per_cycle)):
-        if ordinates[i] >= max(ordinates[i - 1], ordinates[i + 1]):
-            belief, power = _judge_band(periodogram, i / per_cycle, np.bool_(False))
-            if belief * power > best_belief * best_power:
-                best_centre = i / per_cycle
-                best_reach = _LINE_REACH
-                best_belief = belief
-                best_power = power
-    centre = periodogram.rows / _SHORTEST_BROAD
-    while centre >= _FEWEST_CYCLES:
-        belief, power = _judge_band(periodogram, centre, np.bool_(True))
-        if belief * power > best_belief * best_power:
-            best_centre = centre
-            best_reach = _BROAD_REACH * centre
-            best_belief = belief
-            best_power = power
-        centre /= _BROAD_STEP
-    if best_belief == 0:
-        return 0.0, 0.0, 0.0
-    first = int((best_centre - best_reach) * per_cycle + 0.5)
-    last = int((best_centre + best_reach) * per_cycle + 0.5)
-    return _centre_of_band(ordinates, first, last) / per_cycle, best_belief, best_power
+def _whole_cycles(spectra: _Periodograms, series: Ints, periods: Floats) -> tuple[Floats, Floats]:
+    """Return the multiple of each period that recurs best, and the autocorrelation at that lag.
 
-
-@leaf
-def _recurrence(periodogram: _Periodogram, ordinates: Floats, lag: float) -> float:
-    """Return the autocorrelation at this lag, of all that is faster than twice the lag."""
-    first = math.ceil(0.5 * periodogram.rows / lag * periodogram.bins_per_cycle)
-    angle = math.pi * lag / (len(ordinates) - 1)
-    twice_cosine = 2 * math.cos(angle)
-    before = math.cos((first - 1) * angle)
-    cosine = math.cos(first * angle)
-    total = 0.0
-    for i in range(first, len(ordinates)):
-        total += ordinates[i] * cosine
-        before, cosine = cosine, twice_cosine * cosine - before
-    overlap = 1 - lag / periodogram.rows
-    return min(total / periodogram.above[first] / overlap, 1.0)
-
-
-@leaf
-def _whole_cycle(
-    periodogram: _Periodogram, ordinates: Floats, period: float
-) -> tuple[float, float]:
-    """Return the multiple of a period that recurs best, and its autocorrelation.
-
-    The strongest band of a spiky season is often one of its harmonics.
+    The strongest band of a spiky season is often one of its harmonics. Only what is faster than
+    twice the lag counts.
     """
-    best_lag = period
-    best_share = best_score = 0.0
-    for multiple in range(1, _MOST_HARMONIC + 1):
-        if multiple * period * _FEWEST_CYCLES > periodogram.rows:
-            break
-        for lag in (multiple * period, float(round(multiple * period))):
-            share = _recurrence(periodogram, ordinates, lag)
-            score = share - _PRICE_OF_MULTIPLE * math.log2(multiple)
-            if score > best_score:
-                best_lag = lag
-                best_share = share
-                best_score = score
-    return best_lag, best_share
+    ordinates, rows = spectra.ordinates[series], spectra.rows[series]
+    bins, lags = np.arange(ordinates.shape[1]), np.multiply.outer(_MULTIPLES, periods)
+    lags[1::2] = np.rint(lags[1::2])
+    shares = np.empty_like(lags)
+    for lag, share in zip(lags[:, :, None], shares, strict=True):
+        faster = ordinates * (bins * lag >= bins[-1])
+        cosines = np.cos((bins * (np.pi * lag / bins[-1])).astype(np.float32))
+        share[:] = (faster * cosines).sum(axis=1) / faster.sum(axis=1)
+    shares = np.minimum(shares / (1 - lags / rows), 1.0) * (lags * _FEWEST_CYCLES <= rows)
+    best = (shares - _PRICE_OF_MULTIPLE * np.log2(_MULTIPLES)[:, None]).argmax(axis=0)
+    return lags[best, np.arange(len(best))], shares[best, np.arange(len(best))]
 
 
-@kernel(small=50_000)
-def _write_windows(out: Floats, y: Floats, mass: Floats, windows: Ints, units: Floats) -> None:
-    """Write a row for each window of y, without its ends' chord, in `units` and padded with zeros.
-
-    The jump from the last value to the first would else leak into all frequencies. A value that is
-    lighter than the mean is drawn towards the one before it.
-    """
-    for row in range(len(out)):
-        first, n = windows[row, 0], windows[row, 1]
-        values = out[row]
-        mean_mass = 0.0
-        if len(mass):
-            for k in range(n):
-                mean_mass += mass[first + k] / n
-        level = y[first]
-        for k in range(n):
-            if len(mass) and mass[first + k] < 0.25 * mean_mass:
-                level += 4 * mass[first + k] / mean_mass * (y[first + k] - level)
-            else:
-                level = y[first + k]
-            values[k] = level - y[first]
-        slope = values[n - 1] / (n - 1)
-        largest = 1e-300
-        total = 0.0
-        for k in range(n):
-            values[k] -= slope * k
-            largest = max(largest, abs(values[k]))
-            total += values[k]
-        mean = total / n
-        inverse = 1 / largest
-        for k in range(n):
-            values[k] = (values[k] - mean) * inverse
-        for k in range(n, len(values)):
-            values[k] = 0.0
-        units[row] = largest
+def _search(layout: Ragged, y: Floats, size: int) -> Floats:
+    """Return a row each of the periods, the beliefs, the amplitudes and the shares."""
+    found, (spectra, units) = np.zeros((4, layout.count)), _periodograms(layout, y, size)
+    bands = _candidates(spectra)
+    belief, power = _judge(spectra, bands)
+    if not len(at := belief.nonzero()[0]):
+        return found
+    at = at[np.argsort(-belief[at] * power[at], kind="stable")]
+    series, strongest = np.unique(bands.series[at], return_index=True)
+    at, rows = at[strongest], spectra.rows[series]
+    period = rows / _centres(spectra, _Bands._make(field[at] for field in bands))
+    share = power[at] / spectra.power_above(series, 0.5 * rows / period)
+    lag, recurring = _whole_cycles(spectra, series, period)
+    period, share = np.where(recurring > share, lag, period), np.fmax(recurring, share)
+    amplitude = 2 * np.sqrt(share * spectra.power_above(series, 0.5 * rows / period)) / rows
+    found[:, series] = period, belief[at], units[series] * amplitude, share
+    return found
 
 
-@kernel(small=50_000)
-def _search(transforms: Floats, rows: Ints, series: Ints, units: Floats, out: Cycles) -> None:
-    """Write the cycles of these series, from Fourier transforms as pairs of real numbers."""
-    bins = transforms.shape[1] // 2
-    ordinates = np.empty(bins)
-    above = np.empty(bins + 1)
-    for row in range(len(series)):
-        n, transform = rows[row], transforms[row]
-        above[bins] = 0.0
-        for i in range(bins - 1, -1, -1):  # the small ordinates first, so that they keep digits
-            real, imaginary = transform[2 * i], transform[2 * i + 1]
-            ordinates[i] = real * real + imaginary * imaginary
-            above[i] = above[i + 1] + ordinates[i]
-        periodogram = _Periodogram(above, 2 * (bins - 1) / n, n)
-        frequency, belief, power = _strongest_band(periodogram, ordinates)
-        if belief == 0:
-            continue
-        period = n / frequency
-        share = power / _power_above(periodogram, 0.5 * frequency)
-        lag, recurring = _whole_cycle(periodogram, ordinates, period)
-        if recurring > share:
-            period = lag
-            share = recurring
-            power = share * _power_above(periodogram, 0.5 * n / period)
-        s = series[row]
-        out.period[s] = period
-        out.belief[s] = belief
-        out.amplitude[s] = units[row] * (2 * math.sqrt(power) / n)
-        out.share[s] = share
-
-
-def find_cycles(y: Floats, mass: Floats, offsets: Ints) -> Cycles:
+def find_cycles(layout: Ragged, y: Floats, mass: Floats) -> Cycles:
     """Return the strongest cycle of each series. Those of like length share a transform."""
-    sizes = offsets[1:] - offsets[:-1]
-    cycles = no_cycles(len(sizes))
-    if len(y) < _FEWEST_ROWS:
-        return cycles
-    rows = np.minimum(sizes, _MOST_ROWS)
-    windows = np.column_stack([offsets[:-1] + (sizes - rows) // 2, rows])
-    octaves = np.frexp(rows - 1)[1] * (rows >= _FEWEST_ROWS)
+    if layout.longest > _MOST_ROWS:
+        middle = Ragged.of_sizes(np.minimum(layout.sizes, _MOST_ROWS))
+        at = middle.each(layout.firsts + (layout.sizes - middle.sizes) // 2) + middle.positions
+        layout, y, mass = middle, y[at], mass[at] if len(mass) else mass
+    if len(mass):
+        trust, usual = mass / layout.each(_LIGHT * layout.mean(mass)), layout.median_of_five(y)
+        y = np.where(trust < 1, usual + trust * (y - usual), y)
+    found = np.zeros((4, layout.count))
+    octaves = np.frexp(layout.sizes - 1)[1] * (layout.sizes >= _FEWEST_ROWS)
     for octave in set(octaves.tolist()) - {0}:
-        series = np.flatnonzero(octaves == octave)
-        padded, units = np.empty((len(series), 1 << octave)), np.empty(len(series))
-        _write_windows(padded, y, mass, windows[series], units)
-        _search(np.fft.rfft(padded).view(np.float64), rows[series], series, units, cycles)
-    return cycles
-
-
-@kernel(small=50_000)
-def follow_swings(y: Floats, offsets: Ints, periods: Floats, shares: Floats, sigma: Floats) -> None:
-    """Lower `sigma`, by these shares in logs, where a cycle's swings are smaller than it implies.
-
-    The noise reading takes much of a cycle for noise, and a season grows with its series.
-    """
-    for s in range(len(periods)):
-        first = offsets[s]
-        n = offsets[s + 1] - first
-        if shares[s] == 0:
-            continue
-        lag = max(int(0.25 * periods[s]), 1)
-        reach = int(_SWING_REACH * periods[s])
-        sums = np.empty(n - lag + 1)
-        sums[0] = 0.0
-        for k in range(n - lag):
-            sums[k + 1] = sums[k] + abs(y[first + k + lag] - y[first + k]) / n
-        mean_swing = sums[n - lag] / (n - lag)
-        mean_sigma = 0.0
-        for k in range(n):
-            mean_sigma += sigma[first + k] / n
-        for k in range(n):
-            end = min(max(k + reach, 2 * reach), n - lag)
-            start = max(end - 2 * reach, 0)
-            swing = (sums[end] - sums[start]) / (end - start)
-            ratio = (swing / mean_swing) / (sigma[first + k] / mean_sigma)
-            if ratio < 1:
-                sigma[first + k] *= math.pow(max(ratio, _LEAST_SWING), shares[s])
+        some, at = layout.take(chosen := octaves == octave)
+        found[:, chosen] = _search(some, y[at], 1 << octave)
+    return Cycles._make([*found, np.ones(layout.count)])

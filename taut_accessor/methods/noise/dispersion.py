@@ -8,7 +8,9 @@ from ...core.arrays import Floats, square
 from ...core.compiling import helper, kernel, leaf
 from ...core.sample import Part, Sample, take_cells, weight_at
 from ...core.selection import SUBSAMPLE, typical_size
-from .readings import third_difference
+from ..curves.estimate import ramp
+from .differences import third_difference
+from .model import Noise
 from .spread import divide_by_profile
 from .ties import tie_deviations
 
@@ -17,6 +19,9 @@ _EVIDENCE = 2.0  # standard errors by which the spread must exceed the law's
 _CLIP = 4.0  # counts are skewed, so clip them late
 _NEIGHBOURS = 8  # on each side, whose mean gives a cell's variance
 _DF_PER_DEVIATION = 0.45
+#: The differences of a short series with a signal are mostly its shape, and the network's scale
+#: takes their place: between these lengths, and these chances of a signal. Set on histograms.
+_SHORT, _SHAPED = (100, 50), (0.4, 0.7)
 
 
 @leaf
@@ -34,8 +39,8 @@ def _clipped_size(values: Floats, size: float) -> float:
 
 
 @helper
-def _measure(sample: Sample, binary: bool, gain: float, scale: Floats) -> float:
-    """Write one series' `scale` where it clearly exceeds 1, and return its degrees of freedom."""
+def _measure(sample: Sample, binary: bool, scale: Floats, out: Floats) -> None:
+    """Write one series' relative spread; and its size, its law's scale and its degrees of freedom."""
     y = sample.mean
     mass = sample.mass
     n = len(sample.mean)
@@ -48,7 +53,7 @@ def _measure(sample: Sample, binary: bool, gain: float, scale: Floats) -> float:
             values[k] = third_difference(y, mass, k, 1)
             places[k] = k + 1.5
     count = 0
-    rarity = 0.0
+    rarity = total = 0.0
     for i in range(found):
         cell = int(places[i])
         first, last = max(cell - _NEIGHBOURS + 1, 0), min(cell + _NEIGHBOURS + 1, n)
@@ -61,31 +66,42 @@ def _measure(sample: Sample, binary: bool, gain: float, scale: Floats) -> float:
             values[count] = values[i] / math.sqrt(variance)
             places[count] = places[i]
             rarity += 1 / (variance * weight_at(mass, cell))
+            total += variance
             count += 1
     if count < _FEWEST:
-        return np.inf
+        return
     size = max(typical_size(values[:count], 0.0, np.empty(SUBSAMPLE)), 1.0)
     df = np.inf
     if rarity < 0.5 * count:  # else too many counts are zero for blocks to have a size
         df = divide_by_profile(values[:count], places, y, size, scale)
-    size = _clipped_size(values[:count], size) * (gain if differenced else 1.0)
-    df = 1 / (1 / df + 1 / (_DF_PER_DEVIATION * count))
-    evident = 1 + _EVIDENCE / math.sqrt(2 * df)
-    for k in range(n):
-        scale[k] = size * scale[k] if size * scale[k] > evident else 1.0
-    return df
+    out[0] = _clipped_size(values[:count], size)
+    out[1] = math.sqrt(total / count)
+    out[2] = 1 / (1 / df + 1 / (_DF_PER_DEVIATION * count))
 
 
 @kernel(small=20_000)
-def _measure_each(part: Part, binary: bool, gains: Floats, scale: Floats, dfs: Floats) -> None:
-    for series in range(len(dfs)):
+def _measure_each(part: Part, binary: bool, scale: Floats, out: Floats) -> None:
+    for series in range(len(out)):
         first, last = part.offsets[series], part.offsets[series + 1]
-        sample = take_cells(part.sample, first, last)
-        dfs[series] = _measure(sample, binary, gains[series], scale[first:last])
+        _measure(take_cells(part.sample, first, last), binary, scale[first:last], out[series])
 
 
-def measure_dispersion(part: Part, binary: bool, gains: Floats) -> tuple[Floats, Floats]:
-    """Return each cell's spread over that of its law, and each series' degrees of freedom."""
-    scale, dfs = np.ones(len(part.sample.mean)), np.empty(len(gains))
-    _measure_each(part, binary, gains, scale, dfs)
-    return scale, dfs
+def measure_dispersion(part: Part, binary: bool, noise: Noise) -> tuple[Floats, Floats]:
+    """Return each cell's spread over that of its law, and each series' degrees of freedom.
+
+    The law stands unless the spread clearly exceeds it, and is as sure as the data agree with it.
+    """
+    n, scale = part.sizes, np.ones(len(part.sample.mean))
+    found = np.full((len(n), 3), (0.0, 1.0, np.inf))
+    _measure_each(part, binary, scale, found)
+    size, of_law, df = found.T
+    is_differenced = part.row_counts < 2 * n
+    size *= np.where(is_differenced, noise.gain, 1.0)
+    read = part.reduce(np.add, noise.sigma) / (n * of_law)
+    shaped = is_differenced * ramp(n, *_SHORT) * ramp(noise.signal, *_SHAPED)
+    size -= shaped * np.fmax(size - read, 0.0)
+
+    evident = _EVIDENCE / np.sqrt(2 * df)
+    scale *= part.per_cell(size)
+    doubt = np.fmin(np.maximum(part.reduce(np.maximum, scale) - 1, 0.0) / evident, 1.0)
+    return np.where(scale > part.per_cell(1 + evident), scale, 1.0), df / doubt

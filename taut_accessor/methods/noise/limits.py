@@ -1,14 +1,12 @@
-"""Two plain limits on the network's reading, for series unlike any that it was fitted to."""
-
-import math
+"""Plain limits on the network's reading, for series unlike any that it was fitted to."""
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, copy_scaled, ramp
-from ...core.compiling import kernel, leaf
-from ...core.sample import weight_at
-from ...core.selection import MAD, median, sampling_step, select
-from .model import Cycles
+from ...core.arrays import Floats
+from ...core.ragged import Ragged
+from ...core.selection import MAD
+from ..curves.estimate import ramp
+from .model import Cycles, plainness
 
 # These were set on the noises of `benchmarks/false_alarms.py`, and on real recordings.
 _SAMPLED = 4096  # rows
@@ -21,65 +19,83 @@ _FLANK = 0.5  # of the excess: a peak whose neighbours stand out by so much is n
 _ZIGZAG, _SPIKY = 2.0, 3.0
 _RECURRING = 40.0  # rows: the spikes of a shorter cycle are that frequent too, and are no noise
 _CAUTION = 1.5  # the factor on what whole cycles show of the noise
+_SWING_REACH = 1.2  # cycles on each side, over which the size of the swings fades
+_LEAST_SWING = 0.05  # of the usual one
 
 
-@leaf
-def _excess(y: Floats, k: int) -> float:
-    """Return how far a value lies beyond both its neighbours, or 0 if it has flanks as well."""
-    side = 1.0 if y[k] > y[k - 1] else -1.0
-    excess = min(side * (y[k] - y[k - 1]), side * (y[k] - y[k + 1]))
-    flank = min(side * (y[k - 1] - y[k - 2]), side * (y[k + 1] - y[k + 2]))
-    return float(excess) if excess > max(flank / _FLANK, 0.0) else 0.0
+def for_frequent_spikes(
+    layout: Ragged, y: Floats, mass: Floats, sigma: Floats, cycles: Cycles
+) -> Floats:
+    """Return the factor on each scale under which rows that often stand out look like noise."""
+    factor, beyond = np.ones(layout.count), np.maximum(_FREQUENT * layout.sizes, _FEWEST)
+    if layout.longest < 8 * _FEWEST:
+        return factor
+    rise = layout.steps(y)
+    side, fall = np.sign(rise), layout.after(rise)
+    excess = np.minimum(side * rise, -side * fall)  # beyond both neighbours
+    if len(mass):
+        sigma = sigma / np.sqrt(
+            np.minimum(np.minimum(mass, layout.before(mass)), layout.after(mass))
+        )
+    sizes = excess / sigma
+    wanted = (layout.sum(sizes > _USUAL_EXCESS) >= beyond) & (layout.sizes >= 8 * _FEWEST)
+    if np.count_nonzero(wanted):
+        some, at = layout.take(wanted)
+        flank = np.minimum(side[at] * some.before(rise[at]), -side[at] * some.after(fall[at]))
+        is_spike = (excess[at] > np.maximum(flank / _FLANK, 0.0)) & (sizes[at] < _PLAIN_PEAK)
+        sizes = np.where(is_spike, sizes[at], 0.0)
+        frequent = some.quantile(sizes, 1 - beyond[wanted] / some.sizes, _SAMPLED)
+        frequent = np.maximum(frequent, _USUAL_EXCESS)
+        spiky = ramp(frequent / some.quantile(sizes, 0.75, _SAMPLED), _ZIGZAG, _SPIKY)
+        recurring = cycles.belief * ramp(cycles.period, 1.5 * _RECURRING, _RECURRING)
+        factor[wanted] = np.exp(np.log(frequent / _USUAL_EXCESS) * spiky * (1 - recurring[wanted]))
+    return factor
 
 
-@kernel(small=50_000)
-def cover_frequent_spikes(
-    y: Floats, mass: Floats, offsets: Ints, cycles: Cycles, sigma: Floats
-) -> None:
-    """Raise the scale until the rows that often stand off their neighbours look like noise."""
-    sizes = np.empty(_SAMPLED + 1)
-    for s in range(len(offsets) - 1):
-        first, last = offsets[s], offsets[s + 1]
-        count = 0
-        for k in range(first + 2, last - 2, sampling_step(max(last - first, 1), len(sizes) - 1)):
-            lightest = min(weight_at(mass, k - 1), weight_at(mass, k), weight_at(mass, k + 1))
-            size = _excess(y, k) * math.sqrt(lightest) / sigma[k]
-            sizes[count] = size if size < _PLAIN_PEAK else 0.0
-            count += 1
-        beyond = max(int(_FREQUENT * count), _FEWEST)
-        if count < 8 * beyond:
-            continue
-        frequent = select(sizes[:count], count - beyond)
-        factor = frequent / _USUAL_EXCESS
-        if not 1 < factor < np.inf:
-            continue
-        quartile = select(sizes[:count], 3 * count // 4)
-        spiky = ramp(frequent / max(quartile, 1e-3 * frequent), _ZIGZAG, _SPIKY)
-        recurring = cycles.belief[s] * ramp(-cycles.period[s], -1.5 * _RECURRING, -_RECURRING)
-        factor = math.pow(factor, spiky * (1 - recurring))
-        copy_scaled(sigma[first:last], factor, sigma[first:last])
+def _for_swings(layout: Ragged, y: Floats, sigma: Floats, periods: Floats) -> Floats:
+    """Return the log of the size of a cycle's swings over what the scale implies, if it is less.
+
+    The network takes much of a cycle for noise, and a season grows with its series.
+    """
+    lag = layout.each(np.maximum(periods // 4, 1).astype(np.int64))
+    start = np.minimum(np.arange(layout.size), layout.each(layout.lasts) - lag)
+    swings = np.abs(y[start + lag] - y[start])
+    swings /= layout.each(layout.mean(swings))
+    ratio = layout.nearby(swings, _SWING_REACH * periods) * (
+        layout.each(layout.mean(sigma)) / sigma
+    )
+    return np.log(np.fmin(np.maximum(ratio, _LEAST_SWING), 1.0))
 
 
-@kernel(small=50_000)
-def leave_out_cycles(
-    y: Floats, mass: Floats, offsets: Ints, periods: Floats, shares: Floats, sigma: Floats
-) -> None:
-    """Lower the scale, by these shares in logs, to what the means of whole cycles allow.
+def _for_whole_cycles(
+    layout: Ragged, y: Floats, mass: Floats, sigma: Floats, periods: Floats
+) -> Floats:
+    """Return the log of the scale that the means of whole cycles allow over `sigma`, if it is less.
 
     The network takes a cycle of a few rows for noise. But noise has no less power at slower speeds.
     """
-    for s in range(len(periods)):
-        first, last = offsets[s], offsets[s + 1]
-        if shares[s] == 0:
-            continue
-        length = int(periods[s] + 0.5)
-        steps = np.empty((last - first) // length - 1)
-        for j in range(len(steps)):
-            step = variance = 0.0
-            for k in range(first + j * length, first + (j + 1) * length):
-                step += (y[k + length] - y[k]) / sigma[k]
-                variance += 1 / weight_at(mass, k) + 1 / weight_at(mass, k + length)
-            steps[j] = abs(step) / math.sqrt(variance)
-        factor = _CAUTION * MAD * median(steps)
-        if 0 < factor < 1:
-            copy_scaled(sigma[first:last], math.pow(factor, shares[s]), sigma[first:last])
+    lag = np.rint(periods).astype(np.int64)
+    cycles = Ragged.of_sizes(layout.sizes // lag - 1)
+    cells = Ragged.of_sizes(cycles.sizes * lag)
+    at = cells.each(layout.firsts) + cells.positions
+    later, members = at + cells.each(lag), Ragged.of_sizes(cycles.each(lag))
+    variance = members.sum(1 / mass[at] + 1 / mass[later]) if len(mass) else 2.0 * members.sizes
+    steps = np.abs(members.sum((y[later] - y[at]) / sigma[at])) / np.sqrt(variance)
+    factor = _CAUTION * MAD * cycles.quantile(steps, 0.5)
+    return np.log(np.where((factor > 0) & (factor < 1), factor, 1.0))
+
+
+def lower_for_cycles(
+    layout: Ragged, y: Floats, mass: Floats, sigma: Floats, cycles: Cycles
+) -> None:
+    """Lower the scale where it holds part of a plain cycle."""
+    shares = plainness(cycles)
+    if np.count_nonzero(wanted := shares > 0):
+        some, at = layout.take(wanted)
+        logs = _for_swings(some, y[at], sigma[at], cycles.period[wanted])
+        sigma[at] *= np.exp(some.each(shares[wanted]) * logs)
+    if np.count_nonzero(wanted := wanted & (cycles.pooled > 1)):
+        some, at = layout.take(wanted)
+        mass = mass[at] if len(mass) else mass
+        logs = _for_whole_cycles(some, y[at], mass, sigma[at], cycles.period[wanted])
+        sigma[at] *= some.each(np.exp(shares[wanted] * logs))

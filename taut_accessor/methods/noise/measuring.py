@@ -1,80 +1,43 @@
-"""The stages of measuring noise. Each is a kernel, compiled only if some series needs it."""
+"""The stages of measuring noise, in their order."""
 
 import numpy as np
 
-from ...core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, longest
+from ...core.arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from ...core.ragged import Ragged
 from ...core.sample import Part
-from .cycles import find_cycles, follow_swings
-from .limits import cover_frequent_spikes, leave_out_cycles
-from .model import Cycles, Noise, Request, plainness, white_noise
-from .network import load_network
-from .reading import READ, read_noise
-from .spikes import remove_lone_spikes, remove_spikes
+from .cycles import find_cycles
+from .limits import for_frequent_spikes, lower_for_cycles
+from .model import Noise, Request
+from .opinion import reconsider
+from .reading import read_noise
+from .readings import dithered, without_dust
+from .spikes import without_lone_spikes, without_spikes
 from .ties import measure_ties
-from .white import white_scales
+from .white import measure_white
 
-# Degrees of freedom that a row adds to the white scale, as simulated false alarms imply.
-_DF_PER_ROW = 0.5
 _EVIDENCE = 3.0  # standard errors by which the means of ties must show more noise than their rows
 
 
-def _measure_white(part: Part, known: Floats) -> Noise:
-    count = len(part.offsets) - 1
-    if len(known):
-        middles = np.minimum((part.offsets[:-1] + part.offsets[1:]) // 2, len(known) - 1)
-        return white_noise(known, known[middles], np.full(count, np.inf), np.zeros(count, np.bool_))
-    scales, stand_ins = white_scales(part)
-    df = np.where(scales > 0, _DF_PER_ROW * part.row_counts, np.inf)
-    return white_noise(part.per_cell(stand_ins), scales, df, ~(scales > 0))
-
-
-def _limit(y: Floats, mass: Floats, offsets: Ints, cycles: Cycles, sigma: Floats) -> None:
-    """Correct the scale that was read, for frequent spikes and for plain cycles."""
-    cover_frequent_spikes(y, mass, offsets, cycles, sigma)
-    if not cycles.belief.any():
-        return
-    shares = plainness(cycles)
-    follow_swings(y, offsets, cycles.period, shares, sigma)
-    if (shares := shares * (cycles.pooled > 1)).any():
-        leave_out_cycles(y, mass, offsets, cycles.period, shares, sigma)
-
-
 def _read(part: Part, known: Floats, robust: bool, pooled: Ints) -> Noise:
-    mass, offsets = part.sample.mass, part.offsets
+    """Return the noise of series that are not empty."""
+    layout, mass = Ragged(part.offsets), part.sample.mass
     if len(known):
-        relative = (known / part.per_cell(part.reduce(np.maximum, known))).clip(1e-50) ** -2
+        relative = (known / layout.each(layout.max(known))).clip(1e-50) ** -2
         mass = mass * relative if len(mass) else relative
-    y = np.empty(len(part.sample.mean))
-    if robust:
-        remove_spikes(part.sample.mean, mass, offsets, y)
-    else:
-        remove_lone_spikes(part.sample.mean, mass, offsets, y)
-    found, sigma = np.empty(len(offsets) - 1, READ), np.empty(0 if len(known) else len(y))
-    inflation = np.empty((len(found), (longest(part.sizes) - 1).bit_length() + 1))
-    read_noise((y, mass, offsets), load_network(), sigma, inflation, found)
-    cycles = find_cycles(y, mass, offsets)
+    y, floor = without_dust(layout, part.sample.mean)
+    y = (without_spikes if robust else without_lone_spikes)(layout, y, mass)
+    seen = dithered(layout, y)
+    noise = read_noise(layout, seen, mass, floor, may_change=not len(known))
+    cycles = find_cycles(layout, y, mass)
     cycles.pooled[:] = pooled if len(pooled) else 1
     if len(known):
-        sigma, found["df"] = known, np.inf
-        found["tail"] = found["absent"] = found["leverage"] = 0
-    else:
-        _limit(y, mass, offsets, cycles, sigma)
-    df, leverage, tail, gain, signal, absent = (
-        found.view(np.float64).reshape(len(found), -1).T.copy()
-    )
-    return Noise(
-        sigma=sigma,
-        inflation=inflation,
-        df=df,
-        leverage=leverage,
-        tail=tail,
-        absent=absent > 0,
-        white=NO_FLOATS,
-        gain=gain,
-        signal=signal,
-        cycles=cycles,
-        adaptive=True,
-    )
+        return noise.without_scale()._replace(sigma=known, cycles=cycles)
+    reconsider(layout, y, seen, mass, noise)
+    sigma = noise.sigma
+    sigma *= layout.each(for_frequent_spikes(layout, y, mass, sigma, cycles))
+    if np.count_nonzero(cycles.belief):
+        lower_for_cycles(layout, y, mass, sigma, cycles)
+    return noise._replace(cycles=cycles)
 
 
 def _measure_within_ties(part: Part, noise: Noise) -> None:
@@ -106,8 +69,12 @@ def measure_noise(
     Under a resolution, `pooled` counts for each series the caller's cells in one of these.
     """
     if not request.adaptive:
-        return _measure_white(part, known)
+        return measure_white(part, known)
+    if np.count_nonzero(is_used := part.sizes > 0) < len(is_used):
+        some = Part(part.sample, np.unique(part.offsets))
+        noise = measure_noise(some, request, known, pooled[is_used[: len(pooled)]])
+        return noise.take(np.maximum(is_used.cumsum() - 1, 0))
     noise = _read(part, known, request.robust, pooled)
     if len(part.sample.starts) and not len(known):
         _measure_within_ties(part, noise)
-    return noise._replace(white=_measure_white(part, known).white) if request.white else noise
+    return noise._replace(white=measure_white(part, known).white) if request.white else noise

@@ -10,7 +10,7 @@ from ...core.compiling import leaf
 
 #: Periods, in cells. Users expect weekdays and quarters to be smoothed, and months to be followed.
 QUICK_CYCLE, SLOW_CYCLE = 7.0, 9.0
-_FAINT_CYCLE, _PLAIN_CYCLE = 0.4, 0.55  # `Cycles.share`; yearly sunspots have 0.6
+_FAINT_CYCLE, _PLAIN_CYCLE = 0.3, 0.5  # `Cycles.share`; yearly sunspots have 0.6
 
 
 class Request(NamedTuple):
@@ -71,6 +71,12 @@ class Noise(NamedTuple):
             tail=np.zeros(count),
             absent=np.zeros(count, np.bool_),
         )
+
+    def take(self, series: Ints) -> "Noise":
+        """Return the rows of these series, with `sigma` as it is."""
+        rows = {name: getattr(self, name) for name in self._fields[1:-2]}
+        rows = {name: values[series] for name, values in rows.items() if len(values)}
+        return self._replace(cycles=Cycles._make(field[series] for field in self.cycles), **rows)
 
     @property
     def correlation(self) -> Floats:

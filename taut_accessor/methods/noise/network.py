@@ -7,13 +7,12 @@ each layer, and one for its constant.
 
 from functools import cache
 from importlib import resources
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Ints, add_rows
-from ...core.compiling import leaf
+from ...core.arrays import Floats
 
 FILE = resources.files(__package__) / "coefficients.csv"
 STEP = 1e-3  #: the unit of the whole numbers in the file
@@ -26,48 +25,24 @@ SCALE, TAIL, GAIN, BELIEF, SIGNAL, INFLATION = range(6)
 LENGTHS = 15
 OUTPUTS = INFLATION + LENGTHS
 NO_NOISE = -6.0  #: the `SCALE` of data without noise
-WIDEST = 256  #: the most inputs or outputs of a layer
-
-
-Singles = NDArray[np.float32]  # half the size, so twice as fast
-
-
-class Network(NamedTuple):
-    """The layers, of which all but the last are followed by max(0, value)."""
-
-    coefficients: Singles  #: the lines of the file, end to end
-    widths: Ints  #: the inputs, then the outputs of each layer
 
 
 @cache
-def load_network() -> Network:
-    """Read the file."""
-    widths, *rows = (line for line in FILE.read_text("ascii").splitlines() if line[0] != "#")
-    numbers = np.fromstring(",".join(rows), np.int64, sep=",")
-    return Network((STEP * numbers).astype(np.float32), np.array(widths.split(","), np.int64))
+def load_network() -> list[NDArray[np.float32]]:
+    """Return a matrix for each layer, in single precision, which is twice as fast."""
+    head, *lines = (line for line in FILE.read_text("ascii").splitlines() if line[0] != "#")
+    rows = [STEP * np.fromstring(line, np.int64, sep=",") for line in lines]
+    edges = np.cumsum([0, *(int(width) + 1 for width in head.split(",")[:-1])])
+    return [np.array(rows[first:end], np.float32) for first, end in pairwise(edges)]
 
 
-@leaf
-def evaluate(network: Network, count: int, values: Floats, work: Singles, starts: Ints) -> None:
-    """Replace `values` by the outputs. Inputs past `count` are zero; the rest is work space."""
-    coefficients = network.coefficients
-    widths = network.widths
-    first = 0
-    units, factors = work[0], work[1]
-    for i in range(count):
-        units[i] = values[i]
-    for layer in range(len(widths) - 1):
-        width = widths[layer + 1]
-        used = 0
-        for i in range(count):  # most units are at zero, and cost nothing
-            factors[np.uint64(used)] = units[i]
-            starts[np.uint64(used)] = first + i * width
-            used += (units[i] > 0) | ((layer == 0) & (units[i] < 0))
-        first += (widths[layer] + 1) * width
-        count = width
-        constants = coefficients[first - width : first]
-        for i in range(width):
-            units[i] = constants[i]
-        add_rows(factors[:used], starts, coefficients, units[:width])
-    for i in range(count):
-        values[i] = units[i]
+def evaluate(summaries: Floats) -> Floats:
+    """Return a row of outputs for each row of summaries. Those past the last column are zero.
+
+    Unlike a product of matrices, `einsum` gives a row the same bits in any batch.
+    """
+    units = summaries.astype(np.float32)
+    for layer in load_network():
+        outputs = np.einsum("si,io->so", units, layer[: units.shape[1]]) + layer[-1]
+        units = np.maximum(outputs, 0)
+    return outputs.astype(np.float64)

@@ -1,22 +1,17 @@
 """Reading the noise of each series: summarise, ask the network, and again if the spread changes."""
 
-import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import EPS, Floats, Ints, copy_scaled, fill, square
-from ...core.compiling import helper, kernel, leaf
-from ...core.sample import weight_at
+from ...core.arrays import EPS, NO_FLOATS, Floats, Ints
+from ...core.compiling import kernel
+from ...core.ragged import Ragged
 from . import network as net
-from .model import inflation_at
-from .network import Network, evaluate
-from .readings import Readings, take_readings
-from .spread import propose_for_readings, write_profile
-from .summaries import LONGEST, SPREAD, new_scratch, summarise
-
-#: What is read for each series; the fields are those of `Noise`.
-READ = np.dtype([(name, "f8") for name in ("df", "leverage", "tail", "gain", "signal", "absent")])
+from .model import Noise, inflations, no_cycles
+from .readings import RUN_SUMMARIES, Readings, summarise_runs, take_readings
+from .spread import propose_for_readings, relative_spread
+from .summaries import FIRST_SCALE, PER_SCALE, SCALES, SPREAD, Scratch, new_scratch, summarise
 
 _ABSENT = 0.75 * net.NO_NOISE  # nearer to no noise than any simulated noise comes
 _ROUNDING = 64 * EPS  # of the data's magnitude: what some steps of arithmetic leave
@@ -29,66 +24,13 @@ _DF, _SURE = 1 / 30, 0.7
 _ADAPTS, _PRIOR_CELLS = 0.8, 55  # set on white noise of 8 to 1,000 rows, for the shipped weights
 
 
-@helper
-def evened(readings: Readings, profile: Floats) -> Readings:
-    """Return the readings with the weights that undo this relative spread."""
-    masses = np.empty(len(profile))
-    for j in range(len(profile)):
-        masses[j] = weight_at(readings.masses, j) / square(profile[j])
-    return Readings(readings.values, masses, readings.lengths)
+class Summarised(NamedTuple):
+    """What the network is told of some series."""
 
-
-@leaf
-def _write_inflation(logs: Floats, hold: float, cells: int, out: Floats) -> None:
-    """Turn the network's outputs for sums of runs into the inflation of sums of 2 ** level cells.
-
-    Like that of any noise it is at most doubled from level to level. It is never narrowed.
-    """
-    shift = math.log2(hold)
-    last = len(logs) - 1
-    out[0] = 1.0
-    for level in range(1, len(out)):
-        out[level] = out[level - 1]
-        if (2 << level) <= cells:
-            place = level - shift
-            below = min(int(place), last - 1)  # past the last output, its trend goes on
-            value = logs[0] * level / shift if place < 0 else logs[below]
-            value += (place - below) * (logs[below + 1] - logs[below]) if place > 0 else 0.0
-            if value > 0:
-                out[level] = min(max(math.exp(min(value, 99.0)), out[level]), 2 * out[level])
-
-
-@leaf
-def _rounding_error(y: Floats, mass: Floats) -> float:
-    """Return a scale that covers the turns which are only an error of arithmetic, or else 0."""
-    largest = 0.0
-    for k in range(1, min(len(y) - 1, LONGEST)):
-        size = _ROUNDING * abs(y[k])
-        if min(abs(y[k] - y[k - 1]), abs(y[k] - y[k + 1])) < size and (y[k] > y[k - 1]) == (
-            y[k] > y[k + 1]
-        ):
-            largest = max(largest, size * math.sqrt(weight_at(mass, k)))
-    return largest
-
-
-@helper
-def _read(
-    readings: Readings, network: Network, may_change: bool, work: tuple[Any, ...], outputs: Floats
-) -> tuple[float, float, Floats]:
-    """Write the network's outputs. Return their unit, the usual run, and any relative spread."""
-    scratch, units, starts, proposal = work
-    unit, hold, count = summarise(readings, scratch, outputs)
-    blocks = propose_for_readings(readings, unit, proposal)
-    profile = proposal[:0]
-    while True:
-        copy_scaled(proposal, 1.0, outputs[SPREAD : SPREAD + 4])
-        outputs[SPREAD + 4] = len(profile) > 0
-        evaluate(network, count, outputs, units, starts)
-        if len(profile) or not (may_change and len(blocks.logs) and outputs[net.BELIEF] > 0):
-            return unit, hold, profile
-        profile = np.empty(len(readings.values))
-        write_profile(blocks, min(outputs[net.BELIEF], 1.0), profile)
-        unit, hold, count = summarise(evened(readings, profile), scratch, outputs)
+    summaries: Floats  #: a row for each series
+    unit: Floats  #: that they are relative to
+    hold: Floats  #: the log of the usual length of a run
+    logs: Floats  #: the proposed spread of each series' blocks, from its first reading on
 
 
 def _work(cells: tuple[Floats, Floats, Ints]) -> float:
@@ -97,54 +39,117 @@ def _work(cells: tuple[Floats, Floats, Ints]) -> float:
 
 
 @kernel(small=6_000, size=_work)
-def read_noise(
-    cells: tuple[Floats, Floats, Ints],
-    network: Network,
-    sigma: Floats,
-    inflation: Floats,
-    found: Any,
-) -> None:
-    """Write a `READ` and a row of inflation for each series of values, masses and offsets.
-
-    `sigma` gets the scale of each cell; if it is empty, the spread is taken to be even.
-    """
+def _summarise_each(cells: tuple[Floats, Floats, Ints], scratch: Scratch, out: Summarised) -> None:
+    """Summarise each series of values, masses and offsets. Propose a spread if there is room."""
     y, mass, offsets = cells
-    longest = 0
-    for s in range(len(found)):
-        longest = max(longest, offsets[s + 1] - offsets[s])
-    units = np.empty((2, net.WIDEST), np.float32)
-    outputs = np.empty(net.WIDEST)
-    work = new_scratch(longest), units, np.empty(net.WIDEST, np.int64), np.empty(4)
-    for s in range(len(found)):
-        a = offsets[s]
-        b = offsets[s + 1]
-        reading = found[s]
-        readings = take_readings(y[a:b], mass[a:b])
-        reading["df"] = np.inf
-        reading["tail"] = 0
-        reading["gain"] = 1
-        reading["signal"] = 0
-        reading["absent"] = 1
-        reading["leverage"] = 0.0
-        fill(inflation[s], 1.0)
-        fill(sigma[a:b], 1.0)
-        if len(readings.values) < 2:
-            continue
-        unit, hold, profile = _read(readings, network, len(sigma) > 0, work, outputs)
-        floor = _rounding_error(readings.values, readings.masses)
-        if outputs[net.SCALE] < _ABSENT and floor == 0:
-            continue
-        scale = unit * math.exp(min(max(outputs[net.SCALE], net.NO_NOISE), -net.NO_NOISE))
-        fill(sigma[a:b], max(scale, floor, 1e-320))
-        for j in range(len(profile)):
-            end = a + int(weight_at(readings.lengths, j))
-            fill(sigma[a:end], max(scale * profile[j], floor, 1e-320))
-            a = end
-        _write_inflation(outputs[net.INFLATION : net.OUTPUTS], hold, b - offsets[s], inflation[s])
-        reading["tail"] = min(max(outputs[net.TAIL], 0.0), _HEAVIEST)
-        reading["absent"] = 0
-        reading["gain"] = math.exp(min(max(outputs[net.GAIN], 0.0), 9.0))
-        reading["signal"] = 1 / (1 + math.exp(min(-outputs[net.SIGNAL], 99.0)))
-        free = (b - offsets[s]) / inflation_at(inflation[s], (b - offsets[s]) / 16)
-        reading["df"] = _DF * free * free / (1 - _SURE * reading["signal"])
-        reading["leverage"] = _ADAPTS / (b - offsets[s] + _PRIOR_CELLS)
+    for s in range(len(offsets) - 1):
+        a, b = offsets[s], offsets[s + 1]
+        if b - a > 1:
+            row = out.summaries[s]
+            out.unit[s] = summarise(y[a:b], mass[a:b], scratch, row)
+            if len(out.logs):
+                propose_for_readings(y[a:b], mass[a:b], out.unit[s], out.logs[a:b], row[SPREAD:])
+
+
+def summarised(readings: Readings) -> Summarised:
+    """Return the summaries. The scales that all series are too short for have no columns."""
+    layout, y, mass, runs = readings
+    columns = FIRST_SCALE + PER_SCALE * min(layout.longest.bit_length(), SCALES)
+    summaries, unit = np.zeros((layout.count, columns)), np.ones(layout.count)
+    out = Summarised(summaries, unit, np.zeros(layout.count), np.empty(layout.size))
+    _summarise_each((y, mass, layout.offsets), new_scratch(layout.longest), out)
+    if runs is not None:
+        summaries[:, :RUN_SUMMARIES], out.hold[:] = summarise_runs(layout, runs.sizes * 1.0)
+    return out
+
+
+def evened(first: Summarised, layout: Ragged, y: Floats, mass: Floats, spread: Floats) -> None:
+    """Summarise again, with the weights that undo this relative spread."""
+    mass = (mass if len(mass) else 1.0) / np.square(spread)
+    out = first._replace(logs=NO_FLOATS)
+    _summarise_each((y, mass, layout.offsets), new_scratch(layout.longest), out)
+    first.summaries[:, SPREAD + 4] = 1.0
+
+
+def _ask(readings: Readings, may_change: bool) -> tuple[Floats, Summarised, Floats]:
+    """Return the network's outputs, what it was told, and any relative spread of each reading."""
+    layout, y, mass, _ = readings
+    told = summarised(readings)
+    outputs = net.evaluate(told.summaries)
+    belief = np.minimum(outputs[:, net.BELIEF], 1.0) * may_change
+    if not np.count_nonzero(uneven := (belief > 0) & (told.summaries[:, SPREAD + 2] > 0)):
+        return outputs, told, NO_FLOATS
+    (some, at), spread = layout.take(uneven), np.ones(layout.size)
+    spread[at] = relative_spread(some, told.logs[at], belief[uneven])
+    again = Summarised(told.summaries[uneven], told.unit[uneven], NO_FLOATS, NO_FLOATS)
+    evened(again, some, y[at], mass[at] if len(mass) else mass, spread[at])
+    outputs[uneven], told.unit[uneven] = net.evaluate(again.summaries), again.unit
+    return outputs, told, spread
+
+
+def _inflation(logs: Floats, hold: Floats, layout: Ragged) -> Floats:
+    """Turn the network's outputs for sums of runs into the inflation of sums of 2 ** level cells.
+
+    Like that of any noise it is at most doubled from level to level. It is never narrowed.
+    """
+    table = np.ones((layout.count, (layout.longest - 1).bit_length() + 1))
+    levels, shift = np.arange(1, table.shape[1]), hold[:, None] / np.log(2)
+    place, series = levels - shift, np.arange(layout.count)[:, None]
+    below = np.minimum(place.astype(np.int64), net.LENGTHS - 2)  # past the last, the trend goes on
+    below = np.maximum(below, 0)
+    values = logs[series, below] + (place - below) * (logs[series, below + 1] - logs[series, below])
+    values = np.where(place < 0, logs[:, :1] * levels / shift, values)
+    values *= (2 << levels) <= layout.sizes[:, None]
+    if np.count_nonzero(values > 0):
+        for level, wanted in zip(levels, np.exp(np.minimum(values, 99.0)).T, strict=True):
+            last = table[:, level - 1]
+            table[:, level] = np.minimum(np.maximum(wanted, last), 2 * last)
+    return table
+
+
+def _rounding_error(readings: Readings) -> Floats:
+    """Return a scale that covers the turns which are only an error of arithmetic, or else 0."""
+    layout, y, mass, _ = readings
+    steps, error = layout.steps(y), _ROUNDING * np.abs(y)
+    is_error = np.abs(steps) < error
+    if np.count_nonzero(is_error) <= np.count_nonzero(y[layout.firsts]):
+        return np.zeros(layout.count)
+    is_turn = np.sign(steps) * np.sign(layout.after(steps)) < 0
+    is_error = is_turn & (is_error | layout.after(is_error))
+    return layout.max(is_error * error * (np.sqrt(mass) if len(mass) else 1.0))
+
+
+def read_noise(layout: Ragged, y: Floats, mass: Floats, floor: Floats, may_change: bool) -> Noise:
+    """Return the noise as the network reads it, with a scale of at least `floor` in each series."""
+    readings = take_readings(layout, y, mass)
+    outputs, told, spread = _ask(readings, may_change)
+    log_scale, tail, log_gain, _, odds = outputs[:, : net.INFLATION].T
+    floor = np.maximum(floor, _rounding_error(readings))
+    is_constant = readings.layout.sizes < 2
+    noisy = ~is_constant & ((log_scale >= _ABSENT) | (floor > 0))
+
+    scale = told.unit * np.exp(np.minimum(np.maximum(log_scale, net.NO_NOISE), -net.NO_NOISE))
+    scale, floor = np.where(noisy, scale, 0.0), np.where(noisy, np.maximum(floor, 1e-320), 1.0)
+    if len(spread):
+        spread = spread if readings.runs is None else readings.runs.each(spread)
+        sigma = np.maximum(layout.each(scale) * spread, layout.each(floor))
+    else:
+        sigma = layout.each(np.maximum(scale, floor))
+
+    n = layout.sizes
+    inflation = _inflation(outputs[:, net.INFLATION :] * noisy[:, None], told.hold, layout)
+    signal = noisy / (1 + np.exp(np.minimum(-odds, 99.0)))
+    free = n / inflations(inflation, np.arange(layout.count), n / 16)
+    return Noise(
+        sigma=sigma,
+        inflation=inflation,
+        df=_DF * free * free / (noisy * (1 - _SURE * signal)),
+        leverage=noisy * _ADAPTS / (n + _PRIOR_CELLS),
+        tail=noisy * np.minimum(np.maximum(tail, 0.0), _HEAVIEST),
+        absent=~noisy,
+        white=NO_FLOATS,
+        gain=np.exp(noisy * np.minimum(np.maximum(log_gain, 0.0), 9.0)),
+        signal=signal,
+        cycles=no_cycles(layout.count),
+        adaptive=True,
+    )

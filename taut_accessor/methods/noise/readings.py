@@ -1,123 +1,105 @@
 """From cells to *readings*: a run of equal values counts once, and its length is noted.
 
-Runs come from held readings, from rounding and from steps without noise. Which of those it is, the
-network decides from the summaries here.
+Runs come from held readings, from coarse rounding and from steps without noise. Which of those it
+is, the network decides. But it takes even a few equal neighbours for a sign of such a record, so it
+is shown only those runs that chance does not explain. The constants were set on rounded and on held
+autoregressive noise.
 """
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, fill
-from ...core.compiling import helper, leaf, vectorised
+from ...core.arrays import NO_FLOATS, Floats
+from ...core.ragged import Ragged
 
 RUN_SUMMARIES = 5
 
+#: As shares of a series' largest step: under the first a step is *dust*, the error of arithmetic,
+#: if few lie between it and the second, and more than the steps of some lone spikes lie above.
+_DUST, _CLEAR, _OF_SPIKES = 1e-7, 1e-4, 12
+_COVERING = 4.0  # times the largest dust: a noise scale under which dust makes no extreme
+_CHANCE = 0.05  # that the longest run which is put down to chance is exceeded in a series
+_SPORADIC, _MOST_TIED = 0.2, 0.7  # chances of a tie: any cause may give the first
+_TIES_PER_STEP = 2.2  # of one digit, at most, if the noise is 0.4 digits or more
+_STIRRED = 0.6  # the share of third differences that such noise keeps from zero
+
 
 class Readings(NamedTuple):
-    """One series in which no value equals the one before."""
+    """Series in which no value equals the one before."""
 
+    layout: Ragged
     values: Floats
     masses: Floats  #: empty if all are one
-    lengths: Floats  #: the cells for which each lasts; empty if all last for one
+    runs: Ragged | None  #: the cells of each reading, unless each has one
 
 
-@helper
-def take_readings(y: Floats, mass: Floats) -> Readings:
-    """Return the readings of one series."""
-    count = 1
-    later = y[1:]
-    for k in range(len(later)):
-        count += later[k] != y[k]
-    if count >= len(y):
-        return Readings(y, mass, y[:0])
-    readings = Readings(np.empty(count), np.empty(count if len(mass) else 0), np.empty(count))
-    j = -1
-    for k in range(len(y)):
-        if k == 0 or y[k] != y[k - 1]:
-            j += 1
-            readings.values[j] = y[k]
-            readings.lengths[j] = 0.0
-            if len(mass):
-                readings.masses[j] = mass[k]
-        readings.lengths[j] += 1
-    return readings
+def without_dust(layout: Ragged, y: Floats) -> tuple[Floats, Floats]:
+    """Make neighbours equal that differ only by dust. Also return a scale that covers the dust."""
+    steps = np.abs(layout.steps(y))
+    largest = layout.each(layout.max(steps))
+    is_dust = (steps < _DUST * largest) & (steps > 0)
+    if not np.count_nonzero(is_dust):
+        return y, np.zeros(layout.count)
+    clear = layout.sum(steps > _CLEAR * largest)
+    between = layout.sum(steps >= _DUST * largest) - clear
+    is_dust &= layout.each((clear > _OF_SPIKES) & (2 * between < layout.sum(is_dust)))
+    runs = layout.pool((steps > 0) & ~is_dust)[1]
+    return runs.each(y[runs.firsts]), _COVERING * layout.max(steps * is_dust)
 
 
-@leaf
-def summarise_runs(lengths: Floats, out: Floats) -> float:
-    """Write how long and how regular the runs are, and return their geometric mean length."""
-    m = len(lengths)
-    if m == 0:
-        fill(out[:RUN_SUMMARIES], 0.0)
-        return 1.0
-    cells = logs = singles = unlike_next = unlike_second = 0.0
-    for j in range(m):
-        length = lengths[j]
-        cells += length
-        singles += length == 1
-        logs += math.log(length) if length > 1 else 0.0
-        if 0 < j < m - 3:  # the first and the last run are cut short
-            unlike_next += abs(length - lengths[j + 1]) / (length + lengths[j + 1])
-            unlike_second += abs(length - lengths[j + 2]) / (length + lengths[j + 2])
-    out[0] = min(0.5 * logs / m, 3.0)
-    out[1] = min(0.5 * math.log(cells / m), 3.0)
-    out[2] = math.sqrt((m - singles) / m)
-    out[3] = 2 * unlike_next / max(m - 4, 1)
-    out[4] = 2 * unlike_second / max(m - 4, 1)
-    return math.exp(logs / m)
+def dithered(layout: Ragged, y: Floats) -> Floats:
+    """Spread rounded values over their last digit, except in runs too long to be chance."""
+    steps = layout.steps(y)
+    if np.count_nonzero(steps) == layout.size - layout.count:
+        return y
+    readings, runs = layout.pool(steps != 0)
+    tied = np.maximum(readings.mean(runs.sizes > 1), 1e-9)  # the chance of a tie
+    longest = np.log(_CHANCE / readings.sizes) / np.log(np.minimum(tied, _MOST_TIED))
+    is_chance = runs.sizes <= readings.each(np.maximum(longest, 2))
+    ties = readings.sum((runs.sizes - 1) * is_chance)
+
+    # Where values lie on a grid, the smallest steps are all one digit.
+    sizes = np.abs(steps[runs.firsts])
+    sizes[readings.firsts] = np.inf
+    digit = readings.quantile(sizes, 0.5 * np.minimum(ties / readings.sizes, 1.0))
+    of_one_digit = readings.sum(sizes < readings.each(1.5 * digit))
+    third = np.abs(readings.steps(readings.steps(steps[runs.firsts])))
+    is_stirred = readings.mean(third > readings.each(0.5 * digit)) > _STIRRED
+    is_rounded = (tied < _MOST_TIED) & (ties < _TIES_PER_STEP * of_one_digit)
+    wanted = (ties > 0) & is_stirred & (is_rounded | (tied < _SPORADIC))
+    if not np.count_nonzero(wanted):
+        return y
+
+    draws = np.random.default_rng(0).random(layout.longest) - 0.5
+    places = layout.positions
+    places = np.where(runs.each(is_chance), places, runs.each(places[runs.firsts]))
+    side = np.sign(steps[runs.firsts[np.minimum(readings.firsts + 1, readings.lasts)]])
+    return y + layout.each(np.where(wanted, side * digit, 0.0)) * draws[places]
 
 
-@leaf
-def first_difference(y: Floats, mass: Floats, i: Any, step: int) -> Any:
-    """Return the difference from value i on, with the variance of one of unit weight.
-
-    From Python, i may be an array.
-    """
-    a, b = np.uint64(i), np.uint64(i + step)
-    if len(mass):
-        return (y[b] - y[a]) * (1 / np.sqrt(1 / mass[a] + 1 / mass[b]))
-    return (y[b] - y[a]) * math.sqrt(0.5)
+def take_readings(layout: Ragged, y: Floats, mass: Floats) -> Readings:
+    """Return the readings of these series."""
+    moves = layout.steps(y) != 0
+    if np.count_nonzero(moves) == layout.size - layout.count:
+        return Readings(layout, y, mass, None)
+    readings, runs = layout.pool(moves)
+    return Readings(readings, y[runs.firsts], mass[runs.firsts] if len(mass) else NO_FLOATS, runs)
 
 
-@leaf
-def third_difference(y: Floats, mass: Floats, i: Any, step: int) -> Any:
-    """Do as `first_difference` for the third, which cancels a smooth signal even if it is steep."""
-    a = np.uint64(i)
-    b = np.uint64(i + step)
-    c = np.uint64(i + 2 * step)
-    d = np.uint64(i + 3 * step)
-    change = (y[d] - y[a]) - 3 * (y[c] - y[b])
-    if len(mass):
-        return change / np.sqrt(1 / mass[a] + 9 / mass[b] + 9 / mass[c] + 1 / mass[d])
-    return change * math.sqrt(0.05)
-
-
-def _third_differences_at_once(y: Floats, mass: Floats, step: int, out: Floats) -> None:
-    out[:] = third_difference(y, mass, np.arange(len(out)), step)
-
-
-@vectorised(_third_differences_at_once)
-def write_third_differences(y: Floats, mass: Floats, step: int, out: Floats) -> None:
-    """Write those from the first values on."""
-    for i in range(len(out)):
-        out[i] = third_difference(y, mass, i, step)
-
-
-def _lower_differences_at_once(
-    y: Floats, mass: Floats, step: int, out: tuple[Floats, Floats]
-) -> None:
-    places = np.arange(len(out[0]))
-    out[0][:] = first_difference(y, mass, places + step, step)
-    out[1][:] = out[0] - first_difference(y, mass, places, step)
-
-
-@vectorised(_lower_differences_at_once)
-def write_lower_differences(y: Floats, mass: Floats, step: int, out: tuple[Floats, Floats]) -> None:
-    """Write the first and the second differences that lie within those third ones."""
-    first, second = out
-    for i in range(len(first)):
-        first[i] = first_difference(y, mass, i + step, step)
-    for i in range(len(first)):
-        second[i] = first[i] - first_difference(y, mass, i, step)
+def summarise_runs(layout: Ragged, lengths: Floats) -> tuple[Floats, Floats]:
+    """Return a row on how long and how regular the runs of each series are, and their mean log."""
+    logs, following = layout.mean(np.log(lengths)), layout.after(lengths)
+    places = layout.positions
+    is_whole = (places > 0) & (places < layout.each(layout.sizes - 3))  # the ends are cut short
+    unlike = (
+        layout.sum(is_whole * np.abs(lengths - later) / (lengths + later))
+        for later in (following, layout.after(following))
+    )
+    columns = [
+        np.minimum(0.5 * logs, 3.0),
+        np.minimum(0.5 * np.log(layout.mean(lengths)), 3.0),
+        np.sqrt(layout.mean(lengths > 1)),
+        *(2 * total / np.maximum(layout.sizes - 4, 1) for total in unlike),
+    ]
+    return np.column_stack(columns), logs

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, copy_scaled, fill, square
-from ...core.compiling import helper, leaf, vectorised
+from ...core.arrays import Floats, Ints, copy_scaled, fill, square
+from ...core.compiling import helper, kernel, leaf, vectorised
+from ...core.ragged import Ragged
 from ...core.sample import middle_of
 from ...core.selection import sort_order
-from .readings import Readings, write_third_differences
+from .differences import write_third_differences
 
 BLOCK, _FEWEST = 16, 3  # deviations in a block, and the blocks that a trend in their size needs
 _BLOCK_VARIANCE = 0.103  # of the log size of a block of normal third differences
@@ -144,22 +145,19 @@ def propose(blocks: Spread) -> tuple[float, float]:
 
 
 @helper
-def propose_for_readings(readings: Readings, unit: float, out: Floats) -> Spread:
-    """Return the proposal for third differences, and write four summaries of it."""
-    y = readings.values
-    m = (len(readings.values) - 3) // BLOCK
-    fill(out[:4], 0.0)
+def propose_for_readings(y: Floats, mass: Floats, unit: float, room: Floats, out: Floats) -> None:
+    """Write the proposal for third differences at the start of `room`, and four summaries of it."""
+    m = (len(y) - 3) // BLOCK
     if m < _FEWEST:
-        return Spread(out[:0], out[:0], out[:0])
-    blocks = Spread(np.empty(m), np.empty(m), np.empty(m))
+        return
+    blocks = Spread(room[:m], room[m : 2 * m], room[:0])
     values = np.empty(min(m, _AT_A_TIME) * BLOCK)
     for j in range(0, m, _AT_A_TIME):
         logs = blocks.logs[j : j + _AT_A_TIME]
         some = values[: len(logs) * BLOCK]
-        write_third_differences(y[j * BLOCK :], readings.masses[j * BLOCK :], 1, some)
+        write_third_differences(y[j * BLOCK :], mass[j * BLOCK :], 1, some)
         _write_log_sizes(some, 1 / unit, logs)
     for j in range(m):
-        blocks.centres[j] = (j + 0.5) * BLOCK + 1
         # Equal levels are put in an order that neither the sign of y nor its rounding changes.
         blocks.levels[j] = _level(y[j * BLOCK + 2 :]) - 5 * y[0] + 1e-6 * (y[1] - y[0]) * (j / m)
     gain, width = propose(blocks)
@@ -171,7 +169,6 @@ def propose_for_readings(readings: Readings, unit: float, out: Floats) -> Spread
     out[1] = min(2 * math.sqrt(power / m), 5.0)
     out[2] = 1 / math.sqrt(width)
     out[3] = cubes / (power + 0.01)
-    return blocks
 
 
 @leaf
@@ -189,6 +186,23 @@ def write_profile(blocks: Spread, belief: float, profile: Floats) -> None:
             place = min(max(k - centres[j], -0.6 * gap), 1.6 * gap)  # the ends are half a block out
             profile[k] = math.exp(min(max(belief * logs[j] + rate * place, -100.0), 100.0))
         done = max(done, end)
+
+
+@kernel(small=50_000)
+def _write_profiles(
+    out: Floats, offsets: Ints, logs: Floats, centres: Floats, beliefs: Floats
+) -> None:
+    for s in range(len(beliefs)):
+        a, b = offsets[s], offsets[s + 1]
+        own = logs[a : a + (b - a - 3) // BLOCK]
+        write_profile(Spread(own, own, centres), beliefs[s], out[a:b])
+
+
+def relative_spread(layout: Ragged, logs: Floats, beliefs: Floats) -> Floats:
+    """Return that of each reading, for these shares of what `propose_for_readings` wrote."""
+    centres = (np.arange(layout.longest // BLOCK) + 0.5) * BLOCK + 1
+    _write_profiles(spread := np.empty(layout.size), layout.offsets, logs, centres, beliefs)
+    return spread
 
 
 @helper

@@ -12,22 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints, add_rows, copy_scaled, dot, fill, square
-from ...core.compiling import helper, leaf
+from ...core.compiling import leaf
 from ...core.sample import middle_of, weight_at
 from ...core.selection import MAD, quartiles_of_few
-from .readings import (
-    RUN_SUMMARIES,
-    Readings,
-    first_difference,
-    summarise_runs,
-    write_lower_differences,
-    write_third_differences,
-)
+from .differences import first_difference, write_lower_differences, write_third_differences
+from .readings import RUN_SUMMARIES
 from .sums import ONE, inlying_sums, join_blocks, lower_to, shape_sums, write_inlying
 
 SCALES, PER_SCALE = 13, 15
-#: Where the summaries of the runs, the whole series, its spread and its scales begin.
-RUNS, WHOLE, SPREAD, FIRST_SCALE = 0, RUN_SUMMARIES, RUN_SUMMARIES + 14, RUN_SUMMARIES + 19
+#: Where the summaries of the whole series, its spread and its scales begin, after the runs'.
+WHOLE, SPREAD, FIRST_SCALE = RUN_SUMMARIES, RUN_SUMMARIES + 14, RUN_SUMMARIES + 19
 SUMMARIES = FIRST_SCALE + SCALES * PER_SCALE
 LONGEST = 2**16  #: readings in a simulated series; a longer one is described as if it had so many
 
@@ -36,6 +30,7 @@ _SUBSAMPLE = 64  # values whose median starts a robust mean
 _FINEST = 1e-3  # of the usual step between readings: smaller noise can make no extreme
 _LEAST_UNIT = 0.02  # the same, for the unit: interpolated noise has no third differences
 _LAGS, _FIRST_LAGS = 24, 56  # on the first scale they reach a year of weeks
+_COUNTER = np.arange(_WINDOW)
 
 
 class Scratch(NamedTuple):
@@ -49,17 +44,11 @@ class Scratch(NamedTuple):
     counter: Ints  #: 0, 1, 2, ...
 
 
-@helper
 def new_scratch(longest: int) -> Scratch:
     """Return work space for series up to this length."""
     most = min(longest, _WINDOW * (_WINDOWS + 1))
-    counter = np.empty(_WINDOW, np.int64)
-    for i in range(_WINDOW):
-        counter[i] = i
-    means = np.empty(longest)
-    masses = np.empty(longest)
-    quiet = np.empty(longest)
-    return Scratch(means, masses, quiet, np.empty((4, most)), np.empty(2 * _WINDOW), counter)
+    means, masses, quiet = np.empty((3, longest))
+    return Scratch(means, masses, quiet, np.empty((4, most)), np.empty(2 * _WINDOW), _COUNTER)
 
 
 @leaf
@@ -83,15 +72,14 @@ def _place(j: int, stride: int) -> int:
 
 
 @leaf
-def _summarise_steps(readings: Readings, work: Scratch, out: Floats) -> float:
+def _summarise_steps(y: Floats, mass: Floats, work: Scratch, out: Floats) -> float:
     """Write whether the steps between readings lie on a grid, and return their usual size."""
-    y = readings.values
-    m = len(readings.values)
+    m = len(y)
     stride, count = _thinned(m - 1, _SUBSAMPLE)
     least = np.inf
     for j in range(count):
         i = _place(j, stride)
-        work.window[j] = abs(first_difference(y, readings.masses, i, 1))
+        work.window[j] = abs(first_difference(y, mass, i, 1))
         least = min(least, abs(y[i + 1] - y[i]))
     low, middle = quartiles_of_few(work.window[:count])
     usual = max(MAD * middle, 1e-300)
@@ -109,15 +97,13 @@ def _summarise_steps(readings: Readings, work: Scratch, out: Floats) -> float:
 
 @leaf
 def _summarise_levels(
-    readings: Readings, step: float, work: Scratch, out: Floats
+    y: Floats, mass: Floats, step: float, work: Scratch, out: Floats
 ) -> tuple[float, float]:
     """Write the shape of the readings, and note which stay near their common level.
 
     Return their robust spread and their standard deviation.
     """
-    y = readings.values
-    mass = readings.masses
-    m = len(readings.values)
+    m = len(y)
     window = work.window
     stride, count = _thinned(m, _SUBSAMPLE)
     for j in range(count):
@@ -155,10 +141,9 @@ def _summarise_levels(
 
 
 @leaf
-def _summarise_spikes(readings: Readings, unit: float, out: Floats) -> None:
+def _summarise_spikes(values: Floats, mass: Floats, unit: float, out: Floats) -> None:
     """Write how often a reading passes both neighbours by far. Heavy tails do; jumps do not."""
-    y = readings.values[: _WINDOW * _WINDOWS]
-    mass = readings.masses
+    y = values[: _WINDOW * _WINDOWS]
     inverse = 1 / unit
     before = y[:-2]
     middle = y[1:-1]
@@ -285,18 +270,16 @@ def _summarise_repeats(third: Floats, step: int, scale: float, work: Scratch, ou
 
 
 @leaf
-def summarise(readings: Readings, work: Scratch, out: Floats) -> tuple[float, float, int]:
-    """Write all summaries but the spread's, for at least two readings.
+def summarise(values: Floats, masses: Floats, work: Scratch, out: Floats) -> float:
+    """Write the summaries of at least two readings, but for those of their runs and their spread.
 
-    Return the unit that they are relative to, the usual length of a run, and how many were written.
-    The scales that a series is too short for have none.
+    Return the unit that they are relative to. The scales that a series is too short for have none.
     """
-    y = readings.values
-    mass = readings.masses
+    y = values
+    mass = masses
     whole = out[WHOLE:]
-    hold = summarise_runs(readings.lengths, out[RUNS:])
-    usual = _summarise_steps(readings, work, whole[5:])
-    spread, deviation = _summarise_levels(readings, usual, work, whole[8:])
+    usual = _summarise_steps(y, mass, work, whole[5:])
+    spread, deviation = _summarise_levels(y, mass, usual, work, whole[8:])
     unit = usual
     below = usual
     level = 0
@@ -322,11 +305,11 @@ def summarise(readings: Readings, work: Scratch, out: Floats) -> tuple[float, fl
         step = 2
         y = work.means[:count]
         mass = work.masses[: count if len(mass) else 0]
-    m = min(len(readings.values), LONGEST)
+    m = min(len(values), LONGEST)
     whole[0] = 0.5 * math.log(m / 200)
     whole[1] = 4 / math.sqrt(m)
     whole[2] = _log(usual / unit)
     whole[3] = _log(spread / unit)
     whole[4] = 2 * _log(deviation / unit)
-    _summarise_spikes(readings, unit, whole[12:])
-    return unit, hold, FIRST_SCALE + level * PER_SCALE
+    _summarise_spikes(values, masses, unit, whole[12:])
+    return unit

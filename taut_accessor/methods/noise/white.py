@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
-from ...core.arrays import EPS, Floats, square
+from ...core.arrays import EPS, NO_FLOATS, Floats, square
 from ...core.compiling import helper, kernel, leaf
 from ...core.sample import Part, Sample, take_cells, weight_at
 from ...core.selection import MAD, median, select
+from .model import Noise, white_noise
 
 # A series that only holds levels is taken for noise-free steps, and not for a slowly sampled
 # noisy one, if it has this few levels or holds them this long on average.
 _FEW_STEPS = 16
 _LONG_STEPS = 8
+_DF_PER_ROW = 0.5  # degrees of freedom of the scale, as simulated false alarms imply
 
 
 @leaf
@@ -121,8 +123,13 @@ def _write_scales(part: Part, work: Floats, scales: Floats, stand_ins: Floats) -
         stand_ins[series] = scale if scale > 0 else _rounding(sample.mean)
 
 
-def white_scales(part: Part) -> tuple[Floats, Floats]:
-    """Return the scale of each series, and the same with a tiny stand-in for each zero."""
-    scales, stand_ins = np.empty((2, len(part.offsets) - 1))
+def measure_white(part: Part, known: Floats = NO_FLOATS) -> Noise:
+    """Return the noise under the papers' model, with the `known` scale of each cell if any."""
+    count = len(part.offsets) - 1
+    if len(known):
+        middles = np.minimum((part.offsets[:-1] + part.offsets[1:]) // 2, len(known) - 1)
+        return white_noise(known, known[middles], np.full(count, np.inf), np.zeros(count, np.bool_))
+    scales, stand_ins = np.empty((2, count))
     _write_scales(part, np.empty(len(part.sample.y) + len(part.sample.starts)), scales, stand_ins)
-    return scales, stand_ins
+    df = np.where(scales > 0, _DF_PER_ROW * part.row_counts, np.inf)
+    return white_noise(part.per_cell(stand_ins), scales, df, ~(scales > 0))

@@ -8,7 +8,7 @@ from ...core.sample import Part, untied
 from ..curves.spikes import FEWEST, find_spikes
 from ..noise.measuring import measure_noise
 from ..noise.model import Noise, Request
-from ..noise.spikes import fill_dips, remove_spikes
+from ..noise.spikes import without_dips, without_spikes
 from .losses.loss import Loss
 
 _WILD = 30.0  # noise scales: further than heavy tails often go
@@ -34,10 +34,10 @@ def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
     """
     sample, offsets = blocks
     rows = np.diff(sample.starts).astype(np.float64) if len(sample.starts) else NO_FLOATS
-    remove_spikes(sample.mean, rows, offsets, clean := np.empty(len(sample.mean)))
+    layout = Ragged(np.unique(offsets))
+    clean = without_spikes(layout, sample.mean, rows)
     if envelope:
-        fill_dips(envelope * clean, rows, offsets, clean)
-        clean *= envelope
+        clean = envelope * without_dips(layout, envelope * clean, rows)
     part = Part(untied(clean, rows), offsets)
     if envelope:
         noise = measure_noise(part, Request(True))

@@ -60,7 +60,7 @@ def _squeeze_sections(whole: Squeeze, series: int, length: int, gaps: Floats) ->
             inflation=inputs.inflation[rows],
             exact=inputs.exact[rows],
             ahead=inputs.ahead[rows],
-            bounds=Bounds(inputs.bounds.table[rows], inputs.bounds.margins[rows]),
+            bounds=Bounds._make(field[rows] for field in inputs.bounds),
             gaps=inputs.gaps[cells],
         )
         part, out = sections.cut(a, b), Results(np.empty(len(section_inputs.scale)), gaps[cells])

@@ -25,7 +25,7 @@ from .squeezing.problem import new_work
 from .squeezing.prominence import cancel_extremes
 from .squeezing.refit import refit_cells
 
-_NO_BOUNDS = Bounds(np.empty((0, 0, 4)), NO_FLOATS)
+_NO_BOUNDS = Bounds(np.empty((0, 0, 4)), NO_FLOATS, NO_FLOATS)
 #: The pilot's tube, over the sum of the scores' standard deviations in half a cycle. A quantile's
 #: string loses the cycle at 1 for the median, and at less for an outer level.
 _PILOT_RADIUS = 0.4

@@ -47,7 +47,7 @@ class CountLoss(Loss):
     def scores(self, seen: Part, rows: Part, noise: Noise) -> Scores:
         scale, df = np.ones(len(noise.sigma)), np.full(len(noise.df), np.inf)
         if noise.adaptive:
-            scale, df = measure_dispersion(seen, self.binary, noise.gain)
+            scale, df = measure_dispersion(seen, self.binary, noise)
         shortest, mass = np.ones(len(df)), seen.sample.mass
         if self.binary:
             trials = seen.reduce(np.add, mass, 1.0) if len(mass) else np.maximum(seen.sizes, 1)

@@ -12,9 +12,8 @@ from ....core.sample import Part, Sample, centre_of, first_row, take_cells, weig
 from ....core.selection import SCALE_PER_MEAN_SIZE
 from ....core.solvers.crossings import Pending, Rows, solve_crossings
 from ....core.solvers.levels import CUSTOM, HUBER, Derivative, LevelSearch, best_level, slope_at
-from ...noise.measuring import Request, measure_noise
-from ...noise.model import Noise
-from ...noise.white import root_mean_square, write_deviations
+from ...noise.model import Noise, Request
+from ...noise.white import measure_white, root_mean_square, write_deviations
 from . import base
 from .base import SCORE, VARIANCE
 from .loss import Scores
@@ -89,7 +88,7 @@ class SmoothLoss(RobustLoss):
 
     def scores(self, seen: Part, rows: Part, noise: Noise) -> Scores:
         if seen is not rows:  # scores are those of rows, which scatter more than their means show
-            measured = measure_noise(rows, Request(adaptive=False))
+            measured = measure_white(rows)
             noise = noise._replace(
                 sigma=np.maximum(measured.sigma, noise.sigma), white=measured.white
             )

@@ -10,7 +10,7 @@ from ....core.compiling import kernel, leaf
 from ....core.sample import Part, take_cells
 from ....core.steps import count_slopes
 from ..losses import base
-from .criterion import Bounds, memory_of
+from .criterion import Bounds
 from .problem import StringData, Work, solve
 from .refit import refit
 from .rules import GIVEN, SQUEEZE, Rule, even_radius
@@ -88,7 +88,7 @@ def fit_strings(
             bounds, margin = inputs.bounds.table[i], inputs.bounds.margins[i]
             tighten(solver, series, bounds, chosen.squeezing, work, fit)
             alpha = chosen.step_down_alpha
-            memory = memory_of(inflation)
+            memory = inputs.bounds.memory[i]
             if stepped or not step_down(fit, alpha, margin, memory, bounds, work.terms[0]):
                 break
             stepped = True
