@@ -19,9 +19,9 @@ _EVIDENCE = 2.0  # standard errors by which the spread must exceed the law's
 _CLIP = 4.0  # counts are skewed, so clip them late
 _NEIGHBOURS = 8  # on each side, whose mean gives a cell's variance
 _DF_PER_DEVIATION = 0.45
-#: The differences of a short series with a signal are mostly its shape, and the network's scale
-#: takes their place: between these lengths, and these chances of a signal. Set on histograms.
-_SHORT, _SHAPED = (100, 50), (0.4, 0.7)
+#: The differences of a short series with a signal are mostly its shape, so two estimates that shape
+#: raises less cap them: between these lengths, and these chances of a signal. Set on histograms.
+_SHORT, _SHAPED = (100, 50), (0.6, 0.9)
 
 
 @leaf
@@ -40,7 +40,11 @@ def _clipped_size(values: Floats, size: float) -> float:
 
 @helper
 def _measure(sample: Sample, binary: bool, scale: Floats, out: Floats) -> None:
-    """Write one series' relative spread; and its size, its law's scale and its degrees of freedom."""
+    """Write one series' relative spread to `scale`, and four figures to `out`.
+
+    They are the size of its deviations over that of the law, the scale of the law, the degrees of
+    freedom, and the size if each deviation is judged by the rate in its own cells.
+    """
     y = sample.mean
     mass = sample.mass
     n = len(sample.mean)
@@ -53,7 +57,7 @@ def _measure(sample: Sample, binary: bool, scale: Floats, out: Floats) -> None:
             values[k] = third_difference(y, mass, k, 1)
             places[k] = k + 1.5
     count = 0
-    rarity = total = 0.0
+    rarity = total = own = 0.0
     for i in range(found):
         cell = int(places[i])
         first, last = max(cell - _NEIGHBOURS + 1, 0), min(cell + _NEIGHBOURS + 1, n)
@@ -63,6 +67,8 @@ def _measure(sample: Sample, binary: bool, scale: Floats, out: Floats) -> None:
             exposure += weight_at(mass, k)
         variance = events / exposure * (1 - events / exposure if binary else 1.0)
         if variance > 0:
+            rate = 0.5 * y[cell] + 0.5 * y[min(cell + 1, n - 1)]
+            own += min(square(values[i]) / max(rate * (1 - rate * binary), variance), _CLIP)
             values[count] = values[i] / math.sqrt(variance)
             places[count] = places[i]
             rarity += 1 / (variance * weight_at(mass, cell))
@@ -77,6 +83,7 @@ def _measure(sample: Sample, binary: bool, scale: Floats, out: Floats) -> None:
     out[0] = _clipped_size(values[:count], size)
     out[1] = math.sqrt(total / count)
     out[2] = 1 / (1 / df + 1 / (_DF_PER_DEVIATION * count))
+    out[3] = math.sqrt(own / count)
 
 
 @kernel(small=20_000)
@@ -92,14 +99,14 @@ def measure_dispersion(part: Part, binary: bool, noise: Noise) -> tuple[Floats, 
     The law stands unless the spread clearly exceeds it, and is as sure as the data agree with it.
     """
     n, scale = part.sizes, np.ones(len(part.sample.mean))
-    found = np.full((len(n), 3), (0.0, 1.0, np.inf))
+    found = np.full((len(n), 4), (0.0, 1.0, np.inf, 0.0))
     _measure_each(part, binary, scale, found)
-    size, of_law, df = found.T
+    size, of_law, df, own = found.T
     is_differenced = part.row_counts < 2 * n
     size *= np.where(is_differenced, noise.gain, 1.0)
     read = part.reduce(np.add, noise.sigma) / (n * of_law)
     shaped = is_differenced * ramp(n, *_SHORT) * ramp(noise.signal, *_SHAPED)
-    size -= shaped * np.fmax(size - read, 0.0)
+    size -= shaped * np.fmax(size - np.minimum(read, own), 0.0)
 
     evident = _EVIDENCE / np.sqrt(2 * df)
     scale *= part.per_cell(size)

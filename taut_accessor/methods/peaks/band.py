@@ -21,6 +21,7 @@ from ..noise.model import Observed, inflation_at
 #: `benchmarks/smoothing.py` checks the coverage that this gives on flat stretches, the worst case.
 _TESTS = 20.0
 _SKEW = 0.2  # times z², the skewness that a skewed law adds to a margin (Cornish and Fisher: 1/6)
+_BRIEF = 16  # cells: the test sees a longer move that would leave the band
 _WINDOWS = 4  # in a zone
 
 
@@ -31,6 +32,7 @@ class _Series(NamedTuple):
     margins: Floats  #: for each level of length: z, and its factor for correlation
     sums: Floats  #: work space: the weight, weighted value and weighted grain of blocks
     found: Floats  #: where `_scan` writes
+    setters: Floats  #: and the length and the margin of the interval that set each bound
 
 
 @leaf
@@ -68,14 +70,39 @@ def _scan(series: _Series, start: int, end: int, side: int) -> None:
                 if size > 2 or level == 0:
                     margin = _margin(series, size << level, level + min(size - 1, 2), weight, grain)
                     at = n - ((k + 1) << level)
-                    found[at] = min(found[at], total / weight + margin)
+                    if total / weight + margin < found[at]:
+                        found[at] = total / weight + margin
+                        series.setters[0, at], series.setters[1, at] = size << level, margin
         count = count // 2
         level += 1
         for row in range(3):
             for j in range(count):
                 sums[row, j] = sums[row, 2 * j] + sums[row, 2 * j + 1]
     for k in range(n - 2, -1, -1):
-        found[k] = min(found[k], found[k + 1])
+        if found[k + 1] < found[k]:
+            found[k] = found[k + 1]
+            for row in range(2):
+                series.setters[row, k] = series.setters[row, k + 1]
+
+
+@leaf
+def _heed_other_side(series: _Series, start: int, end: int, side: int) -> None:
+    """Raise each bound of `_scan` to what as long an interval on the cell's other side allows.
+
+    A brief move against the rise may be too faint for the test. Just there the later intervals are
+    low, and alone they would make the band narrowest where its shape is most in doubt.
+    """
+    weights, totals, found = series.sums[0], series.sums[1], series.found
+    weights[0] = totals[0] = 0.0
+    for k in range(abs(end - start)):
+        cell = start + k if end > start else start - k
+        weights[k + 1] = weights[k] + series.weights[cell]
+        totals[k + 1] = totals[k] + series.weights[cell] * side * series.values[cell]
+        first = k + 1 - int(series.setters[0, k])
+        if max(k - _BRIEF, -1) < first and weights[k + 1] > weights[first]:
+            mean = (totals[k + 1] - totals[first]) / (weights[k + 1] - weights[first])
+            found[k] = max(found[k], mean + series.setters[1, k])
+        found[k] = max(found[k], found[max(k - 1, 0)])
 
 
 @leaf
@@ -145,6 +172,7 @@ def _bound(series: _Series, plateaus: Ints, bounds: Floats) -> None:
             for edge in range(j == 0, 1 + (j < count - 1)):
                 start, end = zones[j - 1 + 2 * edge, edge], zones[j, edge]
                 _scan(series, start, end, side)
+                _heed_other_side(series, start, end, side)
                 for k in range(abs(end - start)):
                     cell = start - k if edge else start + k
                     out[cell] = max(out[cell], min(series.found[k], out[end]))
@@ -169,7 +197,13 @@ def shape_bands(
         margins = np.empty((int(math.log2(n)) + 3, 2))
         bounds = np.empty((2, n))
         series = _Series(
-            np.empty(n), np.empty(n), np.empty(n), margins, np.empty((3, n)), np.empty(n)
+            np.empty(n),
+            np.empty(n),
+            np.empty(n),
+            margins,
+            np.empty((3, n)),
+            np.empty(n),
+            np.empty((2, n)),
         )
         for k in range(n):
             series.values[k] = (observed.values[a + k] - steps[a]) / unit
