@@ -1,9 +1,9 @@
 """Turning draws from the model into what the network is given, and what it should say."""
 
 import noise_model
-import numba
 import numpy as np
 
+from taut_accessor.core.ragged import Ragged
 from taut_accessor.methods.noise import network as net
 from taut_accessor.methods.noise import reading, readings, spread, summaries
 
@@ -12,20 +12,16 @@ from taut_accessor.methods.noise import reading, readings, spread, summaries
 BELOW_ZERO = -0.15
 
 
-@numba.njit
 def summarise(y, profile):
     """Return the summaries of a series with this relative spread, if any, as the package does."""
-    found, out = readings.take_readings(y, y[:0]), np.zeros(summaries.SUMMARIES)
-    work = summaries.new_scratch(len(y))
-    unit, hold, _ = summaries.summarise(found, work, out)
-    blocks = spread.propose_for_readings(found, unit, out[summaries.SPREAD :])
-    proposal = np.ones(len(found.values))
-    if len(blocks.logs):
-        spread.write_profile(blocks, 1.0, proposal)
+    found = readings.take_readings(Ragged(np.array([0, len(y)])), y, y[:0])
+    told, proposal = reading.summarised(found), np.ones(len(found.values))
+    if told.summaries[0, summaries.SPREAD + 2] > 0:
+        proposal = spread.relative_spread(found.layout, told.logs, np.ones(1))
     if len(profile):
-        unit, hold, _ = summaries.summarise(reading.evened(found, profile), work, out)
-        out[summaries.SPREAD + 4] = 1
-    return out, unit, hold, np.log(proposal)
+        reading.evened(told, *found[:3], profile)
+    out = np.pad(told.summaries[0], (0, summaries.SUMMARIES - told.summaries.shape[1]))
+    return out, told.unit[0], np.exp(told.hold[0]), np.log(proposal)
 
 
 def truths(noise, relative, unit, hold, n, signal):

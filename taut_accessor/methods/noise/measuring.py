@@ -8,14 +8,24 @@ from ...core.sample import Part
 from .cycles import find_cycles
 from .limits import for_frequent_spikes, lower_for_cycles
 from .model import Noise, Request
-from .opinion import reconsider
+from .opinion import ask_the_curve, doubt_short_series
 from .reading import read_noise
 from .readings import dithered, without_dust
 from .spikes import without_lone_spikes, without_spikes
 from .ties import measure_ties
 from .white import measure_white
 
+_LEAST_LEFT = 0.5  # of the variance: the rounding has as much as the dither
 _EVIDENCE = 3.0  # standard errors by which the means of ties must show more noise than their rows
+
+
+def _take_off_dither(layout: Ragged, digit: Floats, mass: Floats, noise: Noise) -> None:
+    """Lower the noise by the white noise that `dithered` added, which is never most of it."""
+    added = np.square(digit / layout.mean(noise.sigma)) / 12
+    left = np.maximum(1 - added * (layout.mean(mass) if len(mass) else 1.0), _LEAST_LEFT)
+    noise.sigma[:] *= layout.each(np.sqrt(left))
+    inflation = noise.inflation + (noise.inflation - 1) * (1 / left - 1)[:, None]
+    np.minimum(inflation, 2.0 ** np.arange(inflation.shape[1]), out=noise.inflation)
 
 
 def _read(part: Part, known: Floats, robust: bool, pooled: Ints) -> Noise:
@@ -26,13 +36,16 @@ def _read(part: Part, known: Floats, robust: bool, pooled: Ints) -> Noise:
         mass = mass * relative if len(mass) else relative
     y, floor = without_dust(layout, part.sample.mean)
     y = (without_spikes if robust else without_lone_spikes)(layout, y, mass)
-    seen = dithered(layout, y)
+    seen, digit = dithered(layout, y)
     noise = read_noise(layout, seen, mass, floor, may_change=not len(known))
     cycles = find_cycles(layout, y, mass)
     cycles.pooled[:] = pooled if len(pooled) else 1
     if len(known):
         return noise.without_scale()._replace(sigma=known, cycles=cycles)
-    reconsider(layout, y, seen, mass, noise)
+    ask_the_curve(layout, y, seen, mass, noise)
+    doubt_short_series(layout, seen, mass, noise)
+    if np.count_nonzero(digit):
+        _take_off_dither(layout, digit, mass, noise)
     sigma = noise.sigma
     sigma *= layout.each(for_frequent_spikes(layout, y, mass, sigma, cycles))
     if np.count_nonzero(cycles.belief):

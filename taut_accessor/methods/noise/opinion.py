@@ -1,7 +1,7 @@
 """Where the network cannot tell noise from movement: an allowance, and a second opinion.
 
 Both concern only series in which the noise that was read holds much of the variance. The constants
-were set on autoregressive and filtered noise, and on bumps in white noise.
+were set on autoregressive and filtered noise, and on bumps in white noise. Each pair is a ramp.
 """
 
 import numpy as np
@@ -17,27 +17,43 @@ from ..curves.rounding import last_digit
 from .model import Noise
 from .reading import read_noise
 
-#: The noise scale over the series' standard deviation, from which each applies in part and in full.
-_MOST, _MUCH = (0.5, 0.6), (0.4, 0.55)
-#: The network takes all movement for a signal in a series that is too short for it to learn a
-#: correlation from. It does so in full up to the first of these lengths, and not from the second.
-_SHORT = 45, 65
-_MOVES = 0.1, 0.4  # chances of a signal, from which such a series may be correlated noise
-_HIDDEN = 0.33  # the share by which the network then understates AR(0.5) noise
-_LIKELY = 0.35, 0.65  # chances of a signal, from which a longer series gets a second opinion
-_TIMES = 25.0, 45.0  # the correlation times in it, from which that chance counts
-_SMOOTH, _FEW = 6.0, 20  # so does any with this gain, and one with so few cells
-_CLEAN = 0.3, 0.2  # of the standard deviation: residuals that leave a curve in no doubt
+_MUCH = 0.47, 0.6  # the noise scale, over the series' standard deviation
+
+#: In so few cells the network cannot learn a correlation, and takes all movement for a signal. In
+#: fewer than the second pair, the allowance for the scale's own error is large enough.
+_SHORT, _NOT_BRIEF = (65, 45), (12, 30)
+_MOVES = 0.15, 0.45  # the chance of a signal, with which it may as well be correlated noise
+_HIDDEN = 0.35  # the share by which the scale of AR(0.5) noise is then understated
+
+_LIKELY, _TIMES = (0.45, 0.7), (25.0, 45.0)  # the chance of a signal, and the correlation times
+_LOWEST = 0.62  # of the scale: the least that a likely signal lowers it to
+
+#: Movement may be a clean signal if it has this gain and this inflation, which few filters give,
+#: or if it has so few cells. The curve must then leave only so much of its standard deviation.
+_SMOOTH, _SLOW, _FEW, _CLEAN = 6.0, 12.5, 20, (0.3, 0.2)
 #: Residuals are white noise if the network reads this share of their standard deviation, with no
 #: more than this gain. Rounding alone gives under this share of the last digit.
 _WHOLE, _WHITE, _ROUNDING = 0.6, 1.2, 0.6
 _FEWEST = 6  # cells
 
 
-def _deviation(layout: Ragged, y: Floats, mass: Floats, sigma: Floats) -> Floats:
-    """Return the standard deviation of each series, in its mean noise scale."""
-    z = (y - layout.each(layout.mean(y, mass if len(mass) else None))) / layout.each(sigma)
+def _deviation(layout: Ragged, y: Floats, mass: Floats, scale: Floats) -> Floats:
+    """Return the standard deviation of each series, over its scale."""
+    z = (y - layout.each(layout.mean(y, mass if len(mass) else None))) / layout.each(scale)
     return np.sqrt(layout.mean(z * z * mass if len(mass) else z * z))
+
+
+def _noise_share(layout: Ragged, y: Floats, mass: Floats, noise: Noise) -> Floats:
+    """Return how far the noise of each series is much of it, from 0 to 1."""
+    return np.fmax(ramp(1 / _deviation(layout, y, mass, layout.mean(noise.sigma)), *_MUCH), 0.0)
+
+
+def doubt_short_series(layout: Ragged, y: Floats, mass: Floats, noise: Noise) -> None:
+    """Raise the scale where a short series moves by no more than correlated noise would."""
+    n = layout.sizes
+    if np.count_nonzero(n < _SHORT[0]):
+        doubt = ramp(n, *_SHORT) * ramp(n, *_NOT_BRIEF) * ramp(noise.signal, *_MOVES)
+        noise.sigma[:] *= layout.each(1 + _HIDDEN * doubt * _noise_share(layout, y, mass, noise))
 
 
 def _residuals(layout: Ragged, y: Floats, mass: Floats) -> Floats:
@@ -48,39 +64,40 @@ def _residuals(layout: Ragged, y: Floats, mass: Floats) -> Floats:
     return y - problem.fit(Target(y, Counted.TAIL, (layout.min(y), layout.max(y)))).values
 
 
-def reconsider(layout: Ragged, y: Floats, seen: Floats, mass: Floats, noise: Noise) -> None:
-    """Change the noise that was read from `seen`, which is y with its rounding spread.
+def ask_the_curve(layout: Ragged, y: Floats, seen: Floats, mass: Floats, noise: Noise) -> None:
+    """Move the noise towards that of the default curve's residuals. `seen` is y, but dithered.
 
-    The noise of the default curve's residuals takes its place in two cases: if a signal is likely
-    in a long series, and if the curve leaves only a little white noise.
+    It goes part of the way if the network itself finds a signal likely in a long series, and all
+    the way if the curve leaves only a little white noise.
     """
     n, signal, inflation = layout.sizes, noise.signal, noise.inflation[:, -1]
-    is_short, short = n < _SHORT[1], ramp(n, *_SHORT[::-1])
-    likely = ramp(signal, *_LIKELY) * ramp(n / inflation, *_TIMES) * (1 - short) * (inflation > 1)
-    may_hide = (likely > 0) | (noise.gain > _SMOOTH) | (n <= _FEW) & (signal > _LIKELY[0])
-    if not np.count_nonzero(is_short | may_hide):
+    if not np.count_nonzero((inflation > 1) | (n <= _FEW)):
         return
-    sigma = layout.mean(noise.sigma)
-    deviation = _deviation(layout, seen, mass, sigma)
-    much = np.nan_to_num(ramp(1 / deviation, *_MUCH))
-    if np.count_nonzero(is_short):
-        doubt = short * ramp(signal, *_MOVES) * np.nan_to_num(ramp(1 / deviation, *_MOST))
-        noise.sigma[:] *= layout.each(1 + _HIDDEN * doubt)
-    if not np.count_nonzero(wanted := may_hide & (much > 0) & (n >= _FEWEST)):
+    likely = ramp(signal, *_LIKELY) * ramp(n / inflation, *_TIMES) * (1 - ramp(n, *_SHORT))
+    likely *= inflation > 1
+    is_smooth = np.where(
+        n > _FEW, (noise.gain > _SMOOTH) & (inflation > _SLOW), signal > _LIKELY[0]
+    )
+    if not np.count_nonzero(wanted := ((likely > 0) | is_smooth) & (n >= _FEWEST)):
+        return
+    much = _noise_share(layout, seen, mass, noise)
+    if not np.count_nonzero(wanted := wanted & (much > 0)):
         return
 
-    (some, at), sigma = layout.take(wanted), sigma[wanted]
-    mass = mass[at] if len(mass) else mass
-    residuals = _residuals(some, seen[at], mass)
+    some, at = layout.take(wanted)
+    seen, mass = seen[at], mass[at] if len(mass) else mass
+    residuals = _residuals(some, seen, mass)
     second = read_noise(some, residuals, mass, np.zeros(some.count), may_change=True)
-    lower, left = some.mean(second.sigma), _deviation(some, residuals, mass, sigma)
-    is_white = (lower > _WHOLE * left * sigma) & (second.gain < _WHITE)
-    is_white &= lower > _ROUNDING * last_digit(some, y[at]) * (n[wanted] > _FEW)
-    clean = is_white * ramp(left / deviation[wanted], *_CLEAN)
-    weight = much[wanted] * np.maximum(clean, likely[wanted]) * (~second.absent & (lower < sigma))
+    scale = some.mean(second.sigma)
+    ratio, left = scale / some.mean(noise.sigma[at]), _deviation(some, residuals, mass, scale)
+    is_white = (_WHOLE * left < 1) & (second.gain < _WHITE)
+    is_white &= (scale > _ROUNDING * last_digit(some, y[at])) | (some.sizes <= _FEW)
+    clean = is_white * is_smooth[wanted] * ramp(left / _deviation(some, seen, mass, scale), *_CLEAN)
+    weight = np.fmax(clean, np.fmin(likely[wanted], np.log(_LOWEST) / np.log(ratio)))
+    weight = np.where(~second.absent & (ratio < 1), much[wanted] * weight, 0.0)
 
-    noise.sigma[at] *= (second.sigma / noise.sigma[at]) ** some.each(weight)
     levels = np.minimum(np.arange(noise.inflation.shape[1]), second.inflation.shape[1] - 1)
-    ratios = second.inflation[:, levels] / noise.inflation[wanted]
-    noise.inflation[wanted] *= ratios ** weight[:, None]
-    noise.gain[wanted] *= (second.gain / noise.gain[wanted]) ** weight
+    logs = np.log(second.inflation[:, levels] / noise.inflation[wanted])
+    noise.inflation[wanted] *= np.exp(weight[:, None] * logs)
+    noise.sigma[at] *= np.exp(some.each(weight) * (np.log(second.sigma) - np.log(noise.sigma[at])))
+    noise.gain[wanted] *= np.exp(weight * np.log(second.gain / noise.gain[wanted]))

@@ -48,11 +48,14 @@ def without_dust(layout: Ragged, y: Floats) -> tuple[Floats, Floats]:
     return runs.each(y[runs.firsts]), _COVERING * layout.max(steps * is_dust)
 
 
-def dithered(layout: Ragged, y: Floats) -> Floats:
-    """Spread rounded values over their last digit, except in runs too long to be chance."""
+def dithered(layout: Ragged, y: Floats) -> tuple[Floats, Floats]:
+    """Spread rounded values over their last digit, except in runs too long to be chance.
+
+    Also return that digit for each series, or zero if it is left as it was.
+    """
     steps = layout.steps(y)
     if np.count_nonzero(steps) == layout.size - layout.count:
-        return y
+        return y, np.zeros(layout.count)
     readings, runs = layout.pool(steps != 0)
     tied = np.maximum(readings.mean(runs.sizes > 1), 1e-9)  # the chance of a tie
     longest = np.log(_CHANCE / readings.sizes) / np.log(np.minimum(tied, _MOST_TIED))
@@ -68,14 +71,14 @@ def dithered(layout: Ragged, y: Floats) -> Floats:
     is_stirred = readings.mean(third > readings.each(0.5 * digit)) > _STIRRED
     is_rounded = (tied < _MOST_TIED) & (ties < _TIES_PER_STEP * of_one_digit)
     wanted = (ties > 0) & is_stirred & (is_rounded | (tied < _SPORADIC))
-    if not np.count_nonzero(wanted):
-        return y
+    if not np.count_nonzero(digit := np.where(wanted, digit, 0.0)):
+        return y, digit
 
     draws = np.random.default_rng(0).random(layout.longest) - 0.5
     places = layout.positions
     places = np.where(runs.each(is_chance), places, runs.each(places[runs.firsts]))
     side = np.sign(steps[runs.firsts[np.minimum(readings.firsts + 1, readings.lasts)]])
-    return y + layout.each(np.where(wanted, side * digit, 0.0)) * draws[places]
+    return y + layout.each(side * digit) * draws[places], digit
 
 
 def take_readings(layout: Ragged, y: Floats, mass: Floats) -> Readings:

@@ -9,7 +9,7 @@ from ...core.ragged import Ragged
 from ...core.splines.hermite import find_curvatures
 from ..curves.estimate import Limits
 from ..noise.model import Observed
-from .turning import Curves, Scaled, smooth_between_turns
+from .turning import Curves, Stretches, smooth_between_turns
 from .turns import count_turns
 
 _LEAST_ERROR, _MOST_ERROR = 1e-11, 1e6  # of a cell, over the range of the steps
@@ -46,7 +46,7 @@ def _smooth(
     unit = stretches.max(steps) - low
     origin, size = each(low), each(unit)
     lowest, highest = (limit[series] for limit in guide.limits)
-    scaled = Scaled(
+    scaled = Stretches(
         layout=stretches,
         x=guide.x[at],
         y=(observed.values[at] - origin) / size,

@@ -29,7 +29,7 @@ from .strict import Smoothed, for_each_curve
 
 #: The margin of a rise, over its normal bound. A fall from a round top grows half as fast as the
 #: slope does, so a half would do for those; the tests check cusps and skewed tops too.
-_MARGIN = 0.7
+_MARGIN = 0.6
 # A top that is lower than so many standard errors, and this share of its prominence, is only the
 # baseline between two dips.
 _ABOVE, _SHARE = 2.0, 0.01

@@ -12,7 +12,7 @@ from ...core.compiling import kernel
 from ...core.ragged import SMALL, Ragged
 from ...core.splines.hermite import cubic_at, drop_ripples, find_slopes
 from ...core.splines.monotone import Shape, with_shape
-from ...core.splines.penalised import Solution, Spline, assessed
+from ...core.splines.penalised import Solution, Spline, assessed, solved
 from ..curves.bands import LENGTHS, third_differences
 from ..curves.estimate import Cells, Limits
 from ..curves.finishing import final_spline
@@ -24,9 +24,11 @@ from ..curves.windows import Adapted, adapt
 from ..noise.model import inflations
 from .turns import Turns, find_turns
 
-_PIECES, _ZONES = 2.0, 0.6  # the first window is at most so many pieces, and so many zones, long
+_PIECES, _ZONES = 3.0, 0.6  # the first window is at most so many pieces, and so many zones, long
 _SHORTEST, _SPANS, _LONGEST = 0.3, 1.5, 6.0  # windows: in cells, in spans, and in series
-_NEIGHBOURHOOD = 0.65  # degrees of freedom; fewer than the default curve's, for the sake of cusps
+#: The degrees of freedom over which a window is chosen: fewer than the default curve's for the sake
+#: of cusps, and more for the second derivative.
+_NEIGHBOURHOOD, _FOR_CURVATURE = 0.65, 1.5
 #: At each turn the curve may fall short of the steps by this share of the smaller swing beside it,
 #: and by no more than so many standard errors.
 _SHORTFALL, _SHORTFALL_ERRORS = 0.15, 2.5
@@ -36,7 +38,7 @@ _TICKS = 16  # to a cell: windows are eased in whole numbers, which add up alike
 _UNEVEN, _LEAST_SHARE = 0.25, 1e-10  # the range of `_share_of_noise` that is acted on
 
 
-class Scaled(NamedTuple):
+class Stretches(NamedTuple):
     """Series of at least four cells, whose steps span 0 to 1."""
 
     layout: Ragged
@@ -73,7 +75,7 @@ def _share_of_noise(cells: Cells) -> Floats:
     return np.where(is_less, np.maximum(real / seen, _LEAST_SHARE), 1.0)
 
 
-def _spectrum(data: Scaled, is_white: Flags) -> Spectrum:
+def _spectrum(data: Stretches, is_white: Flags) -> Spectrum:
     """Put the noise that the test has measured in the terms of the default curve."""
     layout = data.layout
     lengths = np.minimum(LENGTHS[: LENGTHS.searchsorted(layout.longest)], layout.sizes[:, None] / 2)
@@ -149,7 +151,7 @@ def _shape(count: int, turns: Turns, tops: Ints, heights: Floats, limits: Limits
     return Shape(signs, low, high)
 
 
-def smooth_between_turns(data: Scaled, bends: bool) -> Curves:
+def smooth_between_turns(data: Stretches, bends: bool) -> Curves:
     """Return the curves. Their curvature is taken before the constraints, which leave corners."""
     layout, each, rises = data.layout, data.layout.each, data.layout.steps(data.steps)
     of_series, pieces = layout.pool(rises != 0)
@@ -167,7 +169,8 @@ def smooth_between_turns(data: Scaled, bends: bool) -> Curves:
     rises /= np.sqrt(np.maximum(variance, layout.before(variance)))
     jumps = clear_steps(layout, places.u, rises, np.where(is_pooled, layout.sizes, 1)) - 1
     nodes = pool_cells(cells, variance, windows, jumps, cuts=zones.firsts)
-    adapted = adapt(nodes, _spectrum(data, share < 1), shortest, _NEIGHBOURHOOD)
+    spectrum = _spectrum(data, share < 1)
+    adapted = adapt(nodes, spectrum, shortest, _NEIGHBOURHOOD)
 
     series, lengths = turns.layout.each(np.arange(layout.count)), turns.last + 1 - turns.first
     inflation = inflations(data.inflation, series, lengths / data.span[series])
@@ -180,7 +183,10 @@ def smooth_between_turns(data: Scaled, bends: bool) -> Curves:
     values, errors = np.empty((2, layout.size))
     curve = nodes.x, levels, slopes, np.sqrt(found.slope_variance)
     _write_cells(places.u, layout.offsets, offsets, curve, values, errors)
-    return Curves(values, errors, curvature_at_cells(nodes, found, places) if bends else NO_FLOATS)
+    if not bends:
+        return Curves(values, errors, NO_FLOATS)
+    found = solved(final_spline(nodes, adapt(nodes, spectrum, shortest, _FOR_CURVATURE)))
+    return Curves(values, errors, curvature_at_cells(nodes, found, places))
 
 
 @kernel(small=SMALL)

@@ -10,6 +10,7 @@ from cases import autoregressive
 
 from taut_accessor import TautWarning
 from taut_accessor.core.deferring import eagerly
+from taut_accessor.core.ragged import Ragged
 from taut_accessor.core.sample import Part, untied
 from taut_accessor.core.selection import quartiles_of_few
 from taut_accessor.methods.noise import network, reading, readings, spread, summaries
@@ -19,14 +20,17 @@ quietly = pytest.mark.filterwarnings("ignore::taut_accessor.TautWarning")
 
 
 def read(y):
-    return measure_noise(Part(untied(np.array(y, float)), np.array([0, len(y)])), Request(True))
+    with np.errstate(all="ignore"):
+        return measure_noise(Part(untied(np.array(y, float)), np.array([0, len(y)])), Request(True))
+
+
+def readings_of(y, mass=()):
+    return readings.take_readings(Ragged(np.array([0, len(y)])), y, np.array(mass, float))
 
 
 def summarise(y):
-    out = np.zeros(summaries.SUMMARIES)
-    return summaries.summarise(
-        readings.take_readings(y, y[:0]), summaries.new_scratch(len(y)), out
-    ), out
+    told = reading.summarised(readings_of(y))
+    return told.unit, told.summaries[0]
 
 
 def test_the_shipped_network_reads_fresh_draws():
@@ -42,31 +46,20 @@ def test_the_shipped_network_reads_fresh_draws():
 
 
 def test_the_network_is_a_product_of_matrices():
-    net, first = network.load_network(), 0
-    assert (net.widths[0], net.widths[-1]) == (summaries.SUMMARIES, network.OUTPUTS)
-    wanted = np.random.default_rng(0).normal(size=summaries.SUMMARIES) * (
-        np.arange(summaries.SUMMARIES) < 90
-    )
-    values = np.resize(wanted, network.WIDEST)
-    for i, (rows, width) in enumerate(zip(net.widths[:-1] + 1, net.widths[1:], strict=True)):
-        matrix, first = (
-            net.coefficients[first : first + rows * width].reshape(rows, -1),
-            first + rows * width,
-        )
-        wanted = np.append(wanted.clip(0) if i else wanted, 1) @ matrix
-    network.evaluate(
-        net,
-        90,
-        values,
-        np.empty((2, network.WIDEST), np.float32),
-        np.empty(network.WIDEST, np.int64),
-    )
-    np.testing.assert_allclose(values[: network.OUTPUTS], wanted, atol=1e-3)
+    layers = network.load_network()
+    assert (len(layers[0]) - 1, layers[-1].shape[1]) == (summaries.SUMMARIES, network.OUTPUTS)
+    given = np.random.default_rng(0).normal(size=(50, 90))
+    wanted = np.pad(given, ((0, 0), (0, summaries.SUMMARIES - 90)))
+    np.testing.assert_array_equal(network.evaluate(given[7:8]), network.evaluate(wanted)[7:8])
+    for i, layer in enumerate(layers):
+        wanted = (wanted.clip(0) if i else wanted) @ layer[:-1] + layer[-1]
+    np.testing.assert_allclose(network.evaluate(given), wanted, atol=1e-3)
 
 
 def test_runs_count_once():
-    found = readings.take_readings(np.array([1.0, 1, 2, 3, 3, 3, 1]), np.arange(1.0, 8))
-    assert [part.tolist() for part in found] == [[1, 2, 3, 1], [1, 3, 4, 7], [2, 1, 3, 1]]
+    _, values, masses, runs = readings_of(np.array([1.0, 1, 2, 3, 3, 3, 1]), range(1, 8))
+    np.testing.assert_array_equal([values, masses], [[1, 2, 3, 1], [1, 3, 4, 7]])
+    assert runs.sizes.tolist() == [2, 1, 3, 1]
 
 
 def test_the_unit_is_the_size_of_third_differences():
@@ -185,14 +178,13 @@ def test_the_warning_falls_on_many_of_the_few_walks_that_stay_flat():
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-def test_a_long_series_is_read_the_same_without_compiling(weighted):
+def test_a_long_series_is_read_the_same_without_compiling(weighted, monkeypatch):
     rng, n = np.random.default_rng(0), 40_000
     y = np.sin(np.arange(n) / 900) + np.linspace(0.1, 1, n) * rng.standard_t(5, n)
-    cells = y, rng.lognormal(size=n * weighted), np.array([0, n])
-    results = []
-    for run in reading.read_noise, reading.read_noise.__wrapped__:
-        out = np.empty(n), np.empty((1, 17)), np.empty(1, reading.READ)
+    found, results = readings_of(y, rng.lognormal(size=n * weighted)), []
+    for run in reading._summarise_each, reading._summarise_each.__wrapped__:
+        monkeypatch.setattr(reading, "_summarise_each", run)
         with eagerly():
-            run(cells, network.load_network(), *out)
-        results.append([values.tobytes() for values in out])
+            told = reading.summarised(found)
+        results.append([a.tobytes() for a in (told.summaries, told.unit, told.logs[: n // 17])])
     assert results[0] == results[1]

@@ -96,4 +96,4 @@ def test_a_tiny_budget_learns_and_gives_a_file_that_loads(tmp_path, capsys, monk
     assert head_of(tmp_path / "weights.csv")["seed"] == "0"
     shipped = network.load_network()
     monkeypatch.setattr(network, "FILE", tmp_path / "weights.csv")
-    assert network.load_network.__wrapped__().coefficients.shape == shipped.coefficients.shape
+    assert [a.shape for a in network.load_network.__wrapped__()] == [a.shape for a in shipped]
