@@ -17,7 +17,7 @@ from ..curves.rounding import last_digit
 from .model import Noise
 from .reading import read_noise
 
-_MUCH = 0.47, 0.6  # the noise scale, over the series' standard deviation
+_MUCH = 0.42, 0.57  # the noise scale, over the series' standard deviation
 
 #: In so few cells the network cannot learn a correlation, and takes all movement for a signal. In
 #: fewer than the second pair, the allowance for the scale's own error is large enough.
@@ -58,7 +58,7 @@ def doubt_short_series(layout: Ragged, y: Floats, mass: Floats, noise: Noise) ->
 
 def _residuals(layout: Ragged, y: Floats, mass: Floats) -> Floats:
     """Return those of the default curve, with the cells at even steps as the test takes them."""
-    given = Given(layout.positions * 1.0, NO_FLOATS, NO_FLOATS, np.zeros_like(layout.sizes))
+    given = Given(layout.positions.astype(float), NO_FLOATS, NO_FLOATS, np.zeros_like(layout.sizes))
     part, plain = Part(untied(y, mass), layout.offsets), Wanted(curvature=False, errors=False)
     problem = AdaptiveProblem(part, given, CurveOptions(), plain)
     return y - problem.fit(Target(y, Counted.TAIL, (layout.min(y), layout.max(y)))).values

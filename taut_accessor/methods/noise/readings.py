@@ -59,8 +59,10 @@ def dithered(layout: Ragged, y: Floats) -> tuple[Floats, Floats]:
     readings, runs = layout.pool(steps != 0)
     tied = np.maximum(readings.mean(runs.sizes > 1), 1e-9)  # the chance of a tie
     longest = np.log(_CHANCE / readings.sizes) / np.log(np.minimum(tied, _MOST_TIED))
-    is_chance = runs.sizes <= readings.each(np.maximum(longest, 2))
+    longest = readings.each(np.maximum(longest, 2))
+    is_chance = runs.sizes <= longest
     ties = readings.sum((runs.sizes - 1) * is_chance)
+    all_ties = readings.sum(np.minimum(runs.sizes, longest) - 1)  # a stuck spell counts as one run
 
     # Where values lie on a grid, the smallest steps are all one digit.
     sizes = np.abs(steps[runs.firsts])
@@ -69,7 +71,7 @@ def dithered(layout: Ragged, y: Floats) -> tuple[Floats, Floats]:
     of_one_digit = readings.sum(sizes < readings.each(1.5 * digit))
     third = np.abs(readings.steps(readings.steps(steps[runs.firsts])))
     is_stirred = readings.mean(third > readings.each(0.5 * digit)) > _STIRRED
-    is_rounded = (tied < _MOST_TIED) & (ties < _TIES_PER_STEP * of_one_digit)
+    is_rounded = (tied < _MOST_TIED) & (all_ties < _TIES_PER_STEP * of_one_digit)
     wanted = (ties > 0) & is_stirred & (is_rounded | (tied < _SPORADIC))
     if not np.count_nonzero(digit := np.where(wanted, digit, 0.0)):
         return y, digit

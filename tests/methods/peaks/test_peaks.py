@@ -62,3 +62,30 @@ def test_other_tops_are_held(curve):
     data = curve[:, None] + np.random.default_rng(1).normal(size=(1000, 150))
     table = pd.DataFrame(data).taut.peak_table().query("prominence > 10")
     assert ((table["earliest"] <= 500) & (table["latest"] >= 500)).mean() >= 0.93
+
+
+def rough_series(seed):
+    """Return a walk with spikes and skewed noise, whose peaks are of every width."""
+    rng = np.random.default_rng(seed)
+    n = rng.choice([40, 200, 1500])
+    spikes = (rng.random(n) < 0.02) * rng.exponential(15, n)
+    y = rng.uniform(0, 1) * rng.normal(size=n).cumsum() + spikes + rng.gamma(2, size=n)
+    return pd.Series(y, np.sort(rng.uniform(0, 9, n)) if seed % 2 else None)
+
+
+@pytest.mark.filterwarnings("ignore::taut_accessor.TautWarning")
+@pytest.mark.parametrize("seed", range(30))
+def test_a_peak_that_the_test_found_keeps_its_height(seed):
+    s = rough_series(seed)
+    steps, peaks = s.taut.extreme_table().query("kind == 'max'"), s.taut.peak_table()
+    assert len(peaks) == len(steps)
+    assert (peaks["prominence"].to_numpy() >= 0.69 * steps["prominence"].to_numpy()).all()
+
+
+@pytest.mark.filterwarnings("ignore::taut_accessor.TautWarning")
+@pytest.mark.parametrize("options", [{}, {"strict": False}, {"baseline": "auto"}], ids=str)
+@pytest.mark.parametrize("seed", range(12))
+def test_the_limits_of_a_location_lie_within_its_peak(seed, options):
+    peaks = rough_series(seed).taut.peak_table(**options)
+    in_order = peaks[["left", "earliest", "location", "latest", "right"]].to_numpy()
+    assert (np.diff(in_order) >= -1e-9).all()
