@@ -16,7 +16,7 @@ from ..curves.options import CurveOptions
 from ..strings.fitting import Place, for_each_part
 from ..strings.options import read_string
 from ..strings.stages import Job, Measured, observe
-from .baselines.fitting import Traces, find_baselines
+from .baselines.stages import find_baselines
 from .strict import smooth_part
 
 SIDES = {"max": 1, "min": -1}
@@ -64,24 +64,14 @@ def estimate(batch: Batch, side: int, max_width: Any) -> Baselines:
     widest = 0.0 if max_width is None else axis.span(max_width, "max_width").length
 
     def work(job: Job, found: Measured, place: Place) -> None:
-        x, part, estimates = (
-            axis.places[place.cells],
-            job.part,
-            np.zeros((2, len(job.part.sample.mean))),
-        )
-        observed = observe(job, found, part.sample.mean)
-        peaked = np.empty(len(part.sizes), np.bool_)
-        traces = Traces(
-            side * part.sample.mean, x, observed.errors, observed.inflation, part.offsets
-        )
-        find_baselines(traces, widest, job.stop, estimates, peaked)
+        x, part = axis.places[place.cells], job.part
+        observed = observe(job, found, part.sample.mean)._replace(values=side * part.sample.mean)
+        (values, errors), peaked = find_baselines(part.offsets, x, observed, widest)
+        values *= side
         if not peaked.all():
-            np.copyto(
-                estimates[0],
-                side * smooth_part(job, found, x).curves.values,
-                where=~part.per_cell(peaked),
-            )
-        out[:, place.cells] = side * estimates[0], estimates[1]
+            smooth = smooth_part(job, found, x).curves.values
+            np.copyto(values, smooth, where=~part.per_cell(peaked))
+        out[:, place.cells] = values, errors
 
     for_each_part(batch, _PLAIN, work)
     return Baselines(*out)

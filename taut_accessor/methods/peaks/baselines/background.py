@@ -1,154 +1,112 @@
-"""A smooth curve through bins of very unequal weight, beside the tails of the peaks."""
+"""The spline through bins of very unequal weight, fitted together with the tails of the peaks."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Floats, copy_scaled, set_flags
-from ....core.compiling import helper, leaf
-from ....core.splines.chain import Chain, Observations, Posterior, assess, new_chain, solve_chain
-from ....kernels.strict.stiffness import set_stiffness, update_stiffness
-from .activity import TAILS
+from ....core.arrays import Floats
+from ....core.splines.penalised import Spline, assessed, solved
+from ...curves.estimate import ramp
+from ...curves.nodes import Nodes, by_cubics
+from ...curves.windows import moved_windows
+from .weights import activity_of, beyond_noise, tails_of, variances_of
+from .widths import Traces
 
-_ROUNDS, _SWEEPS = 4, 20  # of the stiffness, and of the regression on the tails
-_WINDOW = 1.0  # degrees of freedom, over which the stiffness is set
-_SHRINKAGE = 0.5  # what is left of the peaks makes the likeliest curve too supple
-_PRIOR, _MOST = 2.0, 3.0  # the precision with which a tail's amount is drawn to zero, and its limit
-_LEAST_LONG = 0.15  # less of the long tails is a wandering background; twice this counts fully
-
-
-class Bins(NamedTuple):
-    """Means over a few cells each, in units of the noise."""
-
-    x: Floats  #: in mean spacings
-    y: Floats
-    noise: Floats  #: their variances
-    tails: Floats  #: a row for each shape
+_TURNS, _ROUNDS = 4, 2  # of weighing and fitting; and in each, of adapting the windows
+_SHORTEST, _LONGEST = 1.2, 30.0  # windows: in widths, and in lengths of the series
+_NEIGHBOURHOOD = 2.0  # degrees of freedom on each side, over which a window is chosen
+_SHRINKAGE = 0.7  # of the roughness: what is left of the peaks makes the likeliest curve too supple
+_PRIOR, _SWEEPS = 2.0, 5  # the precision that draws the tails to zero; turns of their regression
+_SIGNIFICANT = 1.0, 2.0  # standard errors over which the long tails come in
 
 
 class Background(NamedTuple):
-    """The fit, at nodes of a few bins each."""
+    """The fit at each bin."""
 
-    logs: Floats  #: the log variance of its innovations
-    x: Floats
-    levels: Floats
-    variances: Floats  #: of those
-    tails: Floats  #: how much of each shape the peaks have
-
-
-@helper
-def _pool(bins: Bins, variances: Floats, size: int, x: Floats) -> Floats:
-    """Return rows of the nodes' weights, values and tails, and write their places."""
-    rows = np.empty((2 + TAILS, len(x)))
-    for j in range(len(x)):
-        first, last = j * size, min((j + 1) * size, len(variances))
-        weight = place = 0.0
-        for row in range(1, len(rows)):
-            rows[row, j] = 0.0
-        for i in range(first, last):
-            precision = 1 / variances[i]
-            weight += precision
-            place += precision * bins.x[i]
-            rows[1, j] += precision * bins.y[i]
-            for row in range(TAILS):
-                rows[2 + row, j] += precision * bins.tails[row, i]
-        rows[0, j] = weight
-        x[j] = max(place / weight, x[j - 1] + 1e-6) if j else place / weight
-        for row in range(1, len(rows)):
-            rows[row, j] /= weight
-    return rows
+    curve: Floats
+    activity: Floats
+    tails: Floats  #: of both shapes
+    curvature: Floats
+    windows: Floats  #: their logs, in bins
+    lowering: Floats  #: how much higher the curve would be without the long tails
 
 
-@helper
-def _regress_tails(chain: Chain, rows: Floats, amounts: Floats) -> None:
-    """Write the amounts, none negative, that fit best once the smooth curve has taken its part.
+def _spline(bins: Traces, nodes: Nodes, variances: Floats) -> Spline:
+    """Return the problem, with the penalty of a window of one bin among bins without peaks."""
+    layout, members, weights = nodes.layout, nodes.members, 1 / variances
+    total, zeros = members.sum(weights), np.zeros(layout.size)
+    x, y = members.sum(weights * bins.x) / total, members.sum(weights * bins.y) / total
+    on_change = layout.each(1 / (np.pi**6 * bins.layout.quantile(bins.noise, 0.5)))
+    return Spline(layout, x, y, total, nodes.free, zeros, zeros, on_change)
 
-    Without tails, baselines have half as much error again.
+
+def _with_windows(spline: Spline, logs: Floats) -> Spline:
+    return spline._replace(on_change=spline.on_change * np.exp(6 * logs))
+
+
+def _amounts(spline: Spline, shapes: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the amounts of the long and the short tails, and how far the first lower the curve.
+
+    This is a ridge regression on what the curve cannot follow of each shape. No coefficient may be
+    negative, so it is solved one coefficient at a time.
     """
-    products = np.empty((TAILS, TAILS + 1))
-    weights = rows[0]
-    for i in range(TAILS):
-        solve_chain(chain, Observations(rows[2 + i], weights))
-        for j in range(TAILS + 1):
-            other = rows[2 + j if j < TAILS else 1]
-            total = 0.0
-            for k in range(len(weights)):
-                total += weights[k] * (rows[2 + i, k] - chain.levels[k]) * other[k]
-            products[i, j] = total + (_PRIOR if i == j else 0.0)
+    total = spline.nodes.sum
+    smooth = [solved(spline._replace(y=row)).levels if row.any() else row for row in shapes]
+    rough = spline.weights * (shapes - smooth)
+    precisions = [np.maximum(total(row), 0.0) + _PRIOR for row in rough * shapes]
+    with_y = [total(row) for row in rough * spline.y]
+    shared = total(rough[0] * shapes[1])
+    long = short = np.zeros(spline.nodes.count)
     for _ in range(_SWEEPS):
-        for i in range(TAILS):
-            pull = products[i, TAILS]
-            for j in range(TAILS):
-                pull -= products[i, j] * amounts[j]
-            amounts[i] = min(max(amounts[i] + pull / max(products[i, i], _PRIOR), 0.0), _MOST)
-    amounts[0] *= min(max(amounts[0] / _LEAST_LONG - 1, 0.0), 1.0)
+        long = np.maximum(with_y[0] - shared * short, 0.0) / precisions[0]
+        short = np.maximum(with_y[1] - shared * long, 0.0) / precisions[1]
+    long *= ramp(long * np.sqrt(precisions[0]), *_SIGNIFICANT)
+    return long, short, spline.nodes.each(long) * smooth[0]
 
 
-@helper
 def fit_background(
-    bins: Bins,
-    variances: Floats,
-    size: int,
-    supplest: float,
-    fit: Background,
-) -> None:
-    """Improve the fit for bins of these variances, so many to a node.
+    bins: Traces, nodes: Nodes, width: Floats, wide: Floats, last: Background
+) -> Background:
+    """Take the peaks that are so `wide` off the last curve. The usual peak has this `width`."""
+    layout, members, each = bins.layout, nodes.members, nodes.layout.each
+    activity = np.maximum(last.activity, activity_of(bins._replace(y=last.curve), wide))
+    shortest, longest = each(np.log(_SHORTEST * wide)), each(np.log(_LONGEST * layout.sizes))
+    reach = np.full(layout.count, _NEIGHBOURHOOD)
+    logs, curve = shortest, last.curve
+    shapes, tails = np.zeros((2, layout.size)), np.zeros(layout.size)
+    for turn in range(_TURNS):
+        if turn:  # the peaks are what is above the curve where it is active
+            height = np.maximum(bins.y - curve, 0.0)
+            peaks = height * activity / (activity + np.square(height) + bins.noise)
+            shapes = tails_of(layout, peaks, width)
+        variances = variances_of(bins, curve, tails, activity)
+        spline = _spline(bins, nodes, variances)
+        pooled = np.array([members.sum(row / variances) for row in shapes]) / spline.weights
+        long, short, lowering = _amounts(_with_windows(spline, logs), pooled)
+        tails = layout.each(long) * shapes[0] + layout.each(short) * shapes[1]
+        spline = spline._replace(y=spline.y - each(long) * pooled[0] - each(short) * pooled[1])
+        for _ in range(_ROUNDS):
+            found = assessed(_with_windows(spline, logs))
+            found = found._replace(roughness=_SHRINKAGE * found.roughness)
+            logs = moved_windows(nodes.layout, logs, found, reach).clip(shortest, longest)
+        found = solved(_with_windows(spline, logs))
+        curve = by_cubics(nodes._replace(x=spline.x), found, bins.x)
+    return Background(
+        curve, activity, tails, *map(members.each, (found.curvatures, logs, lowering))
+    )
 
-    Its stiffness is set as that of a smooth curve, but in a wider window, and never gives it a
-    bandwidth under `supplest`.
+
+def standard_errors(bins: Traces, nodes: Nodes, fit: Background) -> Floats:
+    """Return those of the curve at each bin.
+
+    The fit distrusts all that is near a peak, so its own variance is far too large. A second fit
+    trusts each bin as far as it agrees with the first. The distance between the two counts as
+    error too, and so does the effect of the long tails, whose shape is only a guess.
     """
-    rows = _pool(bins, variances, size, fit.x)
-    m = len(fit.x)
-    free = np.empty(m, np.bool_)
-    target = np.empty(m)
-    sums = np.empty((4, m))
-    set_flags(free, False)
-    chain = new_chain(fit.x, free)
-    posterior = Posterior(np.empty(m), np.empty(m), np.empty(m), fit.variances, np.empty(m))
-    most = math.log(
-        bins.noise[len(bins.noise) // 2] * (bins.x[-1] - bins.x[0]) / len(bins.x)
-    ) - 6 * math.log(supplest)
-    for turn in range(_ROUNDS + 1):
-        for j in range(m):
-            fit.logs[j] = min(fit.logs[j], most)
-        set_stiffness(chain, fit.logs)
-        if turn % 2 == 0:
-            _regress_tails(chain, rows, fit.tails)
-        for j in range(m):
-            target[j] = rows[1, j]
-            for row in range(TAILS):
-                target[j] -= fit.tails[row] * rows[2 + row, j]
-        solve_chain(chain, Observations(target, rows[0]))
-        assess(chain, posterior)
-        if turn < _ROUNDS:
-            update_stiffness(chain, posterior.edf, _WINDOW, _SHRINKAGE, fit.logs, sums)
-    copy_scaled(chain.levels, 1.0, fit.levels)
-
-
-@leaf
-def write_background(fit: Background, x: Floats, out: Floats) -> None:
-    """Write the curve at these places: on each gap, a blend of the parabolas through its nodes."""
-    nodes = fit.x
-    levels = fit.levels
-    j = 0
-    m = len(fit.x)
-    for k in range(len(x)):
-        while j < m - 2 and nodes[j + 1] <= x[k]:
-            j += 1
-        gap = nodes[j + 1] - nodes[j]
-        slope = (levels[j + 1] - levels[j]) / gap
-        if j == 0:
-            late = 1.0  # the share of the parabola through the next node
-        elif j == m - 2:
-            late = 0.0
-        else:
-            late = min(max((x[k] - nodes[j]) / gap, 0.0), 1.0)
-        bend = 0.0
-        if j > 0:
-            slope_before = (levels[j] - levels[j - 1]) / (nodes[j] - nodes[j - 1])
-            bend += (1 - late) * (slope - slope_before) / (nodes[j + 1] - nodes[j - 1])
-        if j < m - 2:
-            slope_after = (levels[j + 2] - levels[j + 1]) / (nodes[j + 2] - nodes[j + 1])
-            bend += late * (slope_after - slope) / (nodes[j + 2] - nodes[j])
-        out[k] = levels[j] + (x[k] - nodes[j]) * (slope + bend * (x[k] - nodes[j + 1]))
+    bare = bins._replace(y=bins.y - fit.tails)
+    excess = beyond_noise(bare.y - fit.curve, bins.noise)
+    spline = _spline(bare, nodes, bins.noise + np.square(excess) / bins.noise)
+    found = assessed(_with_windows(spline, fit.windows[nodes.members.firsts]))
+    distance = by_cubics(nodes._replace(x=spline.x), found, bins.x) - fit.curve
+    variance = nodes.members.each(np.abs(found.level_variance))
+    return np.sqrt(variance + np.square(distance) + np.square(fit.lowering))

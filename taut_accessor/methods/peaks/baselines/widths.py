@@ -1,6 +1,7 @@
-"""The widths of a series' peaks, from where its curvature is strongest among scales.
+"""The usual width of a series' peaks: the scale at which it bends most strongly.
 
-Curvature does not depend on the background's level or slope, so it needs no baseline first.
+A *bend* is twice the mean of a block of values, less the means of the blocks on either side. It
+does not depend on the background's level or slope, so this needs no baseline first.
 """
 
 import math
@@ -8,89 +9,84 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Floats, square
-from ....core.compiling import helper, leaf
-from ...noise.model import inflation_at
+from ....core.arrays import Flags, Floats, Ints, square
+from ....core.compiling import kernel
+from ....core.ragged import SMALL, Ragged
+from ...noise.model import inflations
 
-# The constants were set on simulated spectra and on real chromatograms.
-# `benchmarks/baselines.py` shows their effect.
-
-_PER_OCTAVE = 2
-_NOISE = 4.0  # standard errors of curvature that do not count
+_SCALES = np.unique(np.round(2 ** (np.arange(80) / 2))).astype(np.int64)  # two to an octave
+_NOISE = 4.0  # standard errors of a bend that do not count
 _NARROW = 1.3  # a peak's energy grows as its width; dividing by more prefers peaks to humps
 _WIDTH = 1.25  # a Gaussian's width at half height, over the scale at which it is strongest
-_LOPSIDED = 0.35  # the least skewness of a band's curvature; a Gaussian has a half, and waves none
+_ARCH = 0.35  # the least skewness of an arch's bends; a Gaussian has a half, and waves none
 
 
-class Widths(NamedTuple):
-    """Those at half height that a peak may have, in cells."""
+class Traces(NamedTuple):
+    """Series with their peaks upwards, in units of their noise. A value is a cell or a bin."""
 
-    least: float
-    usual: float  #: up to this, whatever bends is a peak
-    most: float  #: up to this, only what bends one way as a band does
+    layout: Ragged
+    x: Floats  #: in mean spacings
+    y: Floats
+    noise: Floats  #: the variance of each y
 
-
-@leaf
-def _curvature(
-    sums: Floats, variances: Floats, scale: int, inflation: float
-) -> tuple[float, float]:
-    """Return the energy and the skewness with which means stand out from those on both sides."""
-    step = max(scale // 4, 1)
-    squares = cubes = signed_cubes = 0.0
-    for start in range(0, len(sums) - 3 * scale, step):
-        end = start + 3 * scale
-        middle = sums[start + 2 * scale] - sums[start + scale]
-        rise = 3 * middle - (sums[end] - sums[start])
-        variance = 2 * (variances[end] - variances[start]) * inflation
-        if rise * rise > _NOISE * _NOISE * variance:
-            excess = (abs(rise) - _NOISE * math.sqrt(max(variance, 0.0))) / scale
-            squares += square(excess)
-            cubes += square(excess) * excess
-            signed_cubes += square(excess) * math.copysign(excess, rise)
-    return squares * step / math.pow(scale, _NARROW), signed_cubes / (cubes + 1e-300)
+    def take(self, chosen: Flags) -> tuple["Traces", Ints]:
+        """Return the chosen series, and an index for their values."""
+        layout, at = self.layout.take(chosen)
+        return Traces(layout, self.x[at], self.y[at], self.noise[at]), at
 
 
-@leaf
-def _width_at(scales: Floats, energies: Floats, i: int) -> float:
-    """Return the width for the top of a parabola through the logs of three energies."""
-    width = _WIDTH * scales[i]
-    if i == 0 or not min(energies[i - 1], energies[i + 1]) > 0:
-        return float(width)
-    rise = math.log(energies[i] / energies[i - 1])
-    fall = math.log(energies[i] / energies[i + 1])
-    shift = 0.25 * (rise - fall) / (rise + fall + 1e-300)
-    return float(width * math.pow(scales[i + 1] / scales[i - 1], shift))
+@kernel(small=SMALL)
+def _sum_powers(
+    sums: Floats, variances: Floats, offsets: Ints, scales: Ints, margins: Floats, out: Floats
+) -> None:
+    """For each series and scale, sum the squares, cubes and signed cubes of the bends."""
+    for s in range(len(margins)):
+        for j in range(len(scales)):
+            length, step = scales[j], max(scales[j] // 4, 1)
+            squares = cubes = signed = 0.0
+            for i in range(offsets[s], offsets[s + 1] - 3 * length, step):
+                end = i + 3 * length
+                bend = 3 * (sums[end - length] - sums[i + length]) - (sums[end] - sums[i])
+                bound = square(margins[s, j]) * 2 * (variances[end] - variances[i])
+                if square(bend) > bound:
+                    excess = (abs(bend) - math.sqrt(bound)) / length
+                    squares += step * square(excess)
+                    cubes += step * square(excess) * excess
+                    signed += step * square(excess) * math.copysign(excess, bend)
+            out[0, s, j], out[1, s, j], out[2, s, j] = squares, cubes, signed
 
 
-@helper
-def usual_width(y: Floats, variances: Floats, inflation: Floats, allowed: Widths) -> float:
-    """Return the width in cells of the strongest peaks that are allowed, or 0 if there are none.
+def bend_moments(data: Traces, scales: Ints, margins: Floats) -> tuple[Floats, Floats]:
+    """Return the *energy*, or sum of squares, and the skewness of the bends at each scale.
 
-    A background's curvature only grows with the scale. That of peaks has a maximum.
+    Each bend is first shrunk by so many standard errors. All three have a row for each series.
     """
-    n = len(y)
-    sums = np.empty(n + 1)
-    summed_variances = np.empty(n + 1)
-    sums[0] = summed_variances[0] = 0.0
-    for k in range(n):
-        sums[k + 1] = sums[k] + y[k]
-        summed_variances[k + 1] = summed_variances[k] + variances[k]
-    rows = np.empty((3, 64 * _PER_OCTAVE))
-    scales, energies, skews = rows[0], rows[1], rows[2]
-    count = 0
-    scale = max(int(0.5 * allowed.least), 1)
-    while 3 * scale <= n and (count == 0 or _WIDTH * scales[count - 1] <= allowed.most):
-        factor = inflation_at(inflation, float(scale))
-        scales[count] = scale
-        energies[count], skews[count] = _curvature(sums, summed_variances, scale, factor)
-        count += 1
-        scale = max(int(scale * math.pow(2.0, 1 / _PER_OCTAVE) + 0.5), scale + 1)
-    strongest = width = 0.0
-    for i in range(0 if allowed.least <= 2 else 1, count - 1):
-        before = energies[i - 1] if i > 0 else 0.0
-        if energies[i] > max(strongest, before) and energies[i] >= energies[i + 1]:
-            found = _width_at(scales, energies, i)
-            if found <= allowed.usual or (found <= allowed.most and skews[i] > _LOPSIDED):
-                strongest = energies[i]
-                width = found
-    return width
+    layout, powers = data.layout, np.empty((3, *margins.shape))
+    sums, variances = layout.cumsum(data.y), layout.cumsum(data.noise)
+    _sum_powers(sums, variances, layout.offsets, scales, margins, powers)
+    return powers[0], powers[2] / powers[1]
+
+
+@np.errstate(all="ignore")
+def usual_width(
+    data: Traces, inflation: Floats, least: Floats, most: Floats, only_arches: bool = False
+) -> Floats:
+    """Return the width at half height of the strongest peaks within these limits, or else 0.
+
+    A background's energy only grows with the scale, while that of peaks has a maximum.
+    """
+    series = np.arange(data.layout.count)
+    scales = _SCALES[: _SCALES.searchsorted(data.layout.longest)]
+    margins = _NOISE * np.sqrt(inflations(inflation, series[:, None], scales.astype(float)))
+    energy, skewness = bend_moments(data, scales, margins)
+    energy = np.where(3 * scales < data.layout.sizes[:, None], energy / scales**_NARROW, np.nan)
+    nothing = np.zeros((len(series), 1))
+    rise = np.log(energy / np.hstack((nothing, energy[:, :-1])))
+    fall = np.log(energy / np.hstack((energy[:, 1:], nothing)))
+    octaves = np.nan_to_num(0.25 * (rise - fall) / (rise + fall))  # to the top of a parabola
+    widths = _WIDTH * scales * np.exp2(octaves)
+    allowed = (rise > 0) & (fall >= 0) & (widths >= least[:, None]) & (widths <= most[:, None])
+    if only_arches:
+        allowed &= skewness > _ARCH
+    strongest = np.where(allowed, energy, 0.0).argmax(axis=1)
+    return np.where(allowed, widths, 0.0)[series, strongest]

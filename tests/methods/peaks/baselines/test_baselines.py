@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import bump
-from scipy import ndimage
+from cases import bump, noisy_copies
 
-from taut_accessor.methods.peaks.baselines import activity, widths
+from taut_accessor.core.ragged import Ragged
+from taut_accessor.methods.peaks.baselines import weights, widths
 
 X = np.arange(2000.0)
+ONE = Ragged.of_sizes(np.array([len(X)]))
 PEAKS = {300: 40, 700: 15, 1100: 60, 1135: 30, 1600: 25}
 CLEAN = sum(height * bump(X, place, 8) for place, height in PEAKS.items())
 AREAS = np.array(list(PEAKS.values())) * 8 * np.sqrt(2 * np.pi)
@@ -26,25 +27,17 @@ def error(found, wanted):
     return np.sqrt(np.nanmean((np.asarray(found) - wanted) ** 2))
 
 
-@pytest.mark.parametrize("reach", [1, 4, 30, 200])
-def test_the_opening_is_scipys(reach):
-    y, found = np.random.default_rng(0).normal(size=97), np.empty(97)
-    activity.write_opening(y, reach, found)
-    wanted = ndimage.grey_opening(np.pad(y, reach, "edge"), 2 * reach + 1, mode="nearest")
-    np.testing.assert_array_equal(found, wanted[reach:-reach])
-
-
 @pytest.mark.parametrize("width", [6, 20, 70])
 def test_the_usual_width_ignores_the_background(width):
     y = BACKGROUNDS["hump"] + sum(30 * bump(X, place, width / 2.355) for place in (400, 1000, 1500))
-    assert widths.usual_width(
-        y, np.full(2000, 0.04), np.ones(1), widths.Widths(1.0, 400.0, 400.0)
-    ) == pytest.approx(width, rel=0.25)
+    trace = widths.Traces(ONE, X, y, np.full(2000, 0.04))
+    found = widths.usual_width(trace, np.ones((1, 1)), np.ones(1), np.full(1, 400.0))
+    assert found[0] == pytest.approx(width, rel=0.25)
 
 
 def test_the_first_tail_is_a_lorentzians():
-    line, tails = 1 / (1 + ((X - 1000) / 4) ** 2), np.empty((3, 2000))
-    activity.write_tails(line * (abs(X - 1000) < 30), 8.0, tails)
+    line = 1 / (1 + ((X - 1000) / 4) ** 2)
+    tails = weights.tails_of(ONE, line * (abs(X - 1000) < 30), np.full(1, 8.0))
     np.testing.assert_allclose(tails[0, 1060:1500], line[1060:1500], rtol=0.3)
 
 
@@ -86,6 +79,38 @@ def test_the_error_of_a_clean_broad_band_is_small():
     x = np.linspace(400, 700, 301)
     noise = np.random.default_rng(0).normal(0, 0.005, (30, 301))
     assert_honest(scores(lambda i: pd.Series(x / 5e3 + bump(x, 550, 25) + noise[i], x), 62.67))
+
+
+@pytest.mark.parametrize("width", [30, 60])
+@pytest.mark.parametrize("height", [1e2, 1e3, 1e5])
+def test_like_clean_peaks_have_like_errors(height, width):
+    x = np.arange(3000.0)
+    peaks = height * sum(bump(x, place, width) for place in (750, 1500, 2250))
+    table = noisy_copies(peaks, 1).taut.peak_table(baseline="auto", min_prominence=height / 3)
+    assert len(table) == 18
+    assert table["area_error"].max() < 10 * table["area_error"].min()
+    misses = table["area"] - height * width * np.sqrt(2 * np.pi)
+    assert (abs(misses) < 3 * table["area_error"]).mean() > 0.85
+
+
+def test_a_series_is_the_same_alone_and_in_a_batch():
+    rng = np.random.default_rng(2)
+    shapes = [
+        CLEAN + BACKGROUNDS["hump"],
+        (CLEAN + 400 * (X == 900))[:1500],
+        CLEAN + 30 * bump(X, 1400, 70),
+        50 * bump(X[:300], 150, 25),
+        90 / (1 + ((X[:700] - 300) / 5) ** 2),
+        X[:90] / 9,
+        X[:5],
+    ]
+    series = [pd.Series(y + 0.2 * rng.normal(size=len(y))) for y in shapes]
+    batch = pd.concat(series, axis=1).taut
+    curves, table = batch.baseline(), batch.peak_table(baseline="auto")
+    for name, s in enumerate(series):
+        np.testing.assert_array_equal(curves[name].dropna(), s.taut.baseline())
+        alone = s.taut.peak_table(baseline="auto")
+        np.testing.assert_array_equal(table.loc[table["variable"] == name, list(alone)], alone)
 
 
 @pytest.mark.parametrize(
