@@ -22,6 +22,7 @@ _LEAST_NOISE, _TALLEST = 1e-7, 1e9  # of the range, if there is none; and in noi
 _GAPS = 1e-6, 0.1  # the shortest in usual gaps, and the longest in all of those together
 #: The shares of a series over which the rubber band comes in: that of one peak, and of all.
 _BROAD, _COVERED = (0.025, 0.05), (0.6, 0.85)
+_LOWEST = 1.5  # standard errors: the band rests on the lowest bins, which noise puts so far down
 _SINKING = 2.0  # an arch that cuts the feet of a peak is higher still under its top
 
 
@@ -87,7 +88,8 @@ def _with_band(bins: Traces, width: Floats, fit: Background) -> Background:
     share = layout.each(ramp(width / layout.sizes, *_BROAD) * ramp(_covered(bins, fit), *_COVERED))
     if not share.any():
         return fit
-    _write_bands(bins.x, bins.y, layout.offsets, np.empty(layout.longest, np.int64), band)
+    raised = bins.y + _LOWEST * np.sqrt(bins.noise)
+    _write_bands(bins.x, raised, layout.offsets, np.empty(layout.longest, np.int64), band)
     deepest_cut = np.maximum(layout.max(fit.curve - bins.y), 0.0)
     lift = np.maximum(band - fit.curve, -_SINKING * layout.each(deepest_cut))
     return fit._replace(
