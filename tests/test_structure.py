@@ -21,7 +21,7 @@ KERNELS = "runs bands changes periods seasons tracking outliers"
 FLOORS = [
     "core/",
     *(f"kernels/{name}/" for name in KERNELS.split()),
-    ("estimators", "methods", "kernels/isotonic/", "kernels/strict/"),
+    ("estimators", "methods", "kernels/isotonic/"),
     "batch",
     "plotting",
     "accessors",

@@ -5,17 +5,17 @@ import pytest
 from scipy.optimize import lsq_linear
 
 from taut_accessor.core.ragged import Ragged
-from taut_accessor.core.splines.chain import (
-    Observations,
-    Posterior,
-    assess,
-    new_chain,
-    new_penalised_chain,
-    solve_chain,
-)
+from taut_accessor.core.splines.chain import Chain, Observations, Posterior, assess, solve_chain
 from taut_accessor.core.splines.hermite import drop_ripples
 from taut_accessor.core.splines.monotone import Shape, constrained
 from taut_accessor.core.splines.penalised import Spline, assessed
+
+
+def new_chain(x, free, penalties=((), ())):
+    """Return a chain whose stiffness is yet to be set, with penalties on slopes and curvatures."""
+    m, (stiffness, *solution) = len(x), np.empty((5, len(x)))
+    gaps, work = np.pad(np.diff(x), (0, 2), "edge"), [np.empty(n) for n in ((m, 5), (m, 4), 6)]
+    return Chain(gaps, stiffness, *np.array(penalties, float), free, *solution, *work)
 
 
 def draw(seed, jump=False):
@@ -132,7 +132,7 @@ def test_penalties_on_slopes_and_curvatures(seed, jump):
     (design, targets, levels), m = dense(x, plain, data), len(x)
     penalties = np.random.default_rng(seed).lognormal(size=(2, m))
     penalties[0, -1] = penalties[1, -2:] = 0
-    chain = new_penalised_chain(x, plain.free, penalties)
+    chain = new_chain(x, plain.free, penalties)
     chain.stiffness[:] = plain.stiffness
     solve_chain(chain, data)
     assess(chain, posterior)

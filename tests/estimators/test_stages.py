@@ -24,6 +24,12 @@ CURVE = 5 + 8 * bump(T, 200, 30) + 2 * bump(T, 450, 30)
 Y = CURVE + 0.5 * np.random.default_rng(0).normal(size=600)
 
 
+@pytest.fixture(autouse=True)
+def as_in_a_verb():
+    with np.errstate(all="ignore"):
+        yield
+
+
 def measured(y=Y, **given):
     values = Values(given)
     values.given = frozenset(given)

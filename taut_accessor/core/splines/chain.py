@@ -15,10 +15,8 @@ The code uses these letters.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..arrays import Flags, Floats, plain_int
-from ..compiling import helper, leaf
+from ..compiling import leaf
 
 _VAGUE = 1e-20  # the weight that makes a slope or a curvature zero where nothing else sets it
 #: The columns of `Chain.gains`. An innovation's mean is the target, less the next three times the
@@ -68,36 +66,6 @@ class Posterior(NamedTuple):
     jump: Floats  #: if it is free, the square of its jump in standard errors
     level: Floats  #: the variance of the level at each node; may be empty
     bend: Floats  #: that of the curvature; empty if the other is
-
-
-@helper
-def new_chain(x: Floats, free: Flags) -> Chain:
-    """Return a chain on at least two rising places, whose stiffness is yet to be set."""
-    return new_penalised_chain(x, free, np.empty((2, 0)))
-
-
-@helper
-def new_penalised_chain(x: Floats, free: Flags, penalties: Floats) -> Chain:
-    """Like `new_chain`, with a row of penalties on the slopes and one on the curvatures."""
-    m = len(x)
-    gaps = np.empty(m + 1)
-    for i in range(m + 1):
-        gaps[i] = x[min(i + 1, m - 1)] - x[min(i, m - 2)]
-    rows = np.empty((5, m))
-    return Chain(
-        gaps=gaps,
-        stiffness=rows[0],
-        slope_penalty=penalties[0],
-        curvature_penalty=penalties[1],
-        free=free,
-        levels=rows[1],
-        slopes=rows[2],
-        curvatures=rows[3],
-        innovations=rows[4],
-        gains=np.empty((m, 5)),
-        restarts=np.empty((m, 4)),
-        first_cost=np.empty(6),
-    )
 
 
 _Squares = tuple[float, float, float, float, float]  # w1, e, z1, w2, z2

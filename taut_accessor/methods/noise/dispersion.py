@@ -96,7 +96,8 @@ def _measure_each(part: Part, binary: bool, scale: Floats, out: Floats) -> None:
 def measure_dispersion(part: Part, binary: bool, noise: Noise) -> tuple[Floats, Floats]:
     """Return each cell's spread over that of its law, and each series' degrees of freedom.
 
-    The law stands unless the spread clearly exceeds it, and is as sure as the data agree with it.
+    The law stands unless the spread clearly exceeds it. A short series has few degrees of freedom,
+    which would leave no power, so there the law is as sure as the data agree with it.
     """
     n, scale = part.sizes, np.ones(len(part.sample.mean))
     found = np.full((len(n), 4), (0.0, 1.0, np.inf, 0.0))
@@ -105,10 +106,12 @@ def measure_dispersion(part: Part, binary: bool, noise: Noise) -> tuple[Floats, 
     is_differenced = part.row_counts < 2 * n
     size *= np.where(is_differenced, noise.gain, 1.0)
     read = part.reduce(np.add, noise.sigma) / (n * of_law)
-    shaped = is_differenced * ramp(n, *_SHORT) * ramp(noise.signal, *_SHAPED)
+    short = ramp(n, *_SHORT)
+    shaped = is_differenced * short * ramp(noise.signal, *_SHAPED)
     size -= shaped * np.fmax(size - np.minimum(read, own), 0.0)
 
     evident = _EVIDENCE / np.sqrt(2 * df)
     scale *= part.per_cell(size)
-    doubt = np.fmin(np.maximum(part.reduce(np.maximum, scale) - 1, 0.0) / evident, 1.0)
+    excess = (part.reduce(np.maximum, scale) - 1) / evident
+    doubt = np.fmin(np.fmax(excess, 1 - short), 1.0)
     return np.where(scale > part.per_cell(1 + evident), scale, 1.0), df / doubt

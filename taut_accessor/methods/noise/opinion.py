@@ -21,7 +21,7 @@ _MUCH = 0.42, 0.57  # the noise scale, over the series' standard deviation
 
 #: In so few cells the network cannot learn a correlation, and takes all movement for a signal. In
 #: fewer than the second pair, the allowance for the scale's own error is large enough.
-_SHORT, _NOT_BRIEF = (65, 45), (12, 30)
+_SHORT, _NOT_BRIEF = (55, 40), (12, 30)
 _MOVES = 0.15, 0.45  # the chance of a signal, with which it may as well be correlated noise
 _HIDDEN = 0.35  # the share by which the scale of AR(0.5) noise is then understated
 

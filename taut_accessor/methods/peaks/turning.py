@@ -180,9 +180,10 @@ def smooth_between_turns(data: Stretches, bends: bool) -> Curves:
     levels, offsets = with_shape(spline, found, shape).levels, nodes.layout.offsets
 
     find_slopes(levels, nodes.x, offsets, slopes := np.empty(len(levels)))
-    values, errors = np.empty((2, layout.size))
-    curve = nodes.x, levels, slopes, np.sqrt(found.slope_variance)
-    _write_cells(places.u, layout.offsets, offsets, curve, values, errors)
+    values = np.empty(layout.size)
+    _write_cells(places.u, layout.offsets, offsets, (nodes.x, levels, slopes), values)
+    errors = nodes.members.each(np.sqrt(nodes.layout.before(found.slope_variance)))
+    errors *= layout.steps(places.u)
     if not bends:
         return Curves(values, errors, NO_FLOATS)
     found = solved(final_spline(nodes, adapt(nodes, spectrum, shortest, _FOR_CURVATURE)))
@@ -191,14 +192,13 @@ def smooth_between_turns(data: Stretches, bends: bool) -> Curves:
 
 @kernel(small=SMALL)
 def _write_cells(
-    x: Floats, cells: Ints, offsets: Ints, curve: tuple[Floats, ...], values: Floats, errors: Floats
+    x: Floats, cells: Ints, offsets: Ints, curve: tuple[Floats, ...], values: Floats
 ) -> None:
     """Join the nodes by cubics that add no extreme."""
-    places, levels, slopes, slope_errors = curve
+    places, levels, slopes = curve
     for s in range(len(offsets) - 1):
         i, last = offsets[s], offsets[s + 1] - 2
         for k in range(cells[s], cells[s + 1]):
-            errors[k] = slope_errors[i] * (x[k] - x[max(k - 1, cells[s])])
             while i < last and places[i + 1] <= x[k]:
                 i += 1
             values[k] = cubic_at(places, levels, slopes, i, x[k])[0]

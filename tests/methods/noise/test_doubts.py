@@ -1,4 +1,4 @@
-"""What must not change the reading of the noise, and the series on which the network is in doubt."""
+"""What must not change the reading of the noise, and where the network is in doubt."""
 
 import numpy as np
 import pandas as pd
@@ -92,7 +92,8 @@ def test_a_smooth_signal_far_above_white_noise_is_no_noise(width):
     truth = gaussian_filter1d(rng.normal(size=(2000, 8)), width, axis=0)
     turns = (np.diff(np.sign(np.diff(truth, axis=0)), axis=0) != 0).sum(axis=0)
     found = extremes(30 * truth / truth.std() + rng.normal(size=truth.shape))
-    assert (0.6 * turns < found).all() and (found <= turns).all()
+    assert (0.6 * turns < found).all()
+    assert (found <= turns).all()
 
 
 def test_rounding_is_no_white_noise_under_filtered_noise():
