@@ -93,17 +93,18 @@ def _inflation(logs: Floats, hold: Floats, layout: Ragged) -> Floats:
     Like that of any noise it is at most doubled from level to level. It is never narrowed.
     """
     table = np.ones((layout.count, (layout.longest - 1).bit_length() + 1))
+    if not np.count_nonzero(logs > 0):
+        return table
     levels, shift = np.arange(1, table.shape[1]), hold[:, None] / np.log(2)
     place, series = levels - shift, np.arange(layout.count)[:, None]
     below = np.minimum(place.astype(np.int64), net.LENGTHS - 2)  # past the last, the trend goes on
     below = np.maximum(below, 0)
     values = logs[series, below] + (place - below) * (logs[series, below + 1] - logs[series, below])
     values = np.where(place < 0, logs[:, :1] * levels / shift, values)
-    values *= (2 << levels) <= layout.sizes[:, None]
-    if np.count_nonzero(values > 0):
-        for level, wanted in zip(levels, np.exp(np.minimum(values, 99.0)).T, strict=True):
-            last = table[:, level - 1]
-            table[:, level] = np.minimum(np.maximum(wanted, last), 2 * last)
+    values *= ((2 << levels) <= layout.sizes[:, None]) & (logs > 0).any(axis=1, keepdims=True)
+    for level, wanted in zip(levels, np.exp(np.minimum(values, 99.0)).T, strict=True):
+        last = table[:, level - 1]
+        table[:, level] = np.minimum(np.maximum(wanted, last), 2 * last)
     return table
 
 

@@ -112,6 +112,8 @@ class PeakSearch(NamedTuple):
             above = AboveBaseline(self.side * part.sample.mean, y, x, errors, offsets)
             integrate_peaks(above, observed, peaks)
             peaks = peaks[peaks["area"] > 0]
+            for name in ("earliest", "latest"):  # the ends have moved
+                peaks[name] = peaks[name].clip(peaks["left"], peaks["right"])
         if self.crossing is not None:
             find_bases(y, offsets, peaks)
             find_crossings(curve, offsets, self.crossing, peaks)

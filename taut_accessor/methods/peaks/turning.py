@@ -65,8 +65,8 @@ def _share_of_noise(cells: Cells) -> Floats:
     The test measures noise in the order of x alone, where uneven steps along a slope look like
     noise. Without this, a clean sine on random x has six times the error.
     """
-    layout, u = cells.layout, cells.x
-    is_uneven = layout.max((np.abs(layout.steps(u) - 1) > 1e-6) & (u > 0))
+    layout = cells.layout
+    is_uneven = layout.sum(np.abs(layout.steps(cells.x) - 1) > 1e-6) > 1  # the first step is zero
     if not np.count_nonzero(is_uneven):
         return np.ones(layout.count)
     both = map(third_differences, (cells, cells._replace(x=layout.positions.astype(float))))
