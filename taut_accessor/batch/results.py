@@ -74,6 +74,18 @@ def free_name(name: Any, taken: Any) -> Any:
     return name
 
 
+def _column(x: pd.Index) -> Any:
+    is_plain = isinstance(x.dtype, np.dtype) and x.dtype.kind in "biuf"  # far quicker
+    return x.to_numpy() if is_plain else pd.Series(x.array, dtype=x.dtype)
+
+
+def _frame(columns: dict[str, Any]) -> pd.DataFrame:
+    """Return a table. One of floats alone is made as one block, which is far quicker."""
+    if all(values.dtype == np.float64 for values in columns.values()):
+        return pd.DataFrame(np.array([*columns.values()]).T, columns=[*columns], copy=False)
+    return pd.DataFrame(columns)
+
+
 def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str]) -> TableRows:
     """Run a table verb, adding to `warnings`."""
 
@@ -85,21 +97,21 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
     warnings += batch.warnings
     single = bool(len(source.single) and np.all(source.single))
     data: dict[str, Any] = {}
+    places, rows = [name for name in table.columns if name in table.places], len(table.series)
+    if places:
+        cells = np.concatenate([table.columns[name] for name in places])
+        at_places = batch.axis().x_at(np.tile(table.series, len(places)), cells)
     for name, values in table.columns.items():
-        if name in table.cells or name in table.places:
-            x = (
-                batch.x_at(values)
-                if name in table.cells
-                else batch.axis().x_at(table.series, values)
-            )
-            plain = isinstance(x.dtype, np.dtype) and x.dtype.kind in "biuf"  # far quicker
-            data[name] = x.to_numpy() if plain else pd.Series(x.array, dtype=x.dtype)
+        if name in table.cells:
+            data[name] = _column(batch.x_at(values))
+        elif name in places:
+            data[name] = _column(at_places[rows * places.index(name) :][:rows])
         elif name in table.spans:
             data[name] = batch.axis().ruler.as_spans(values)
         else:
             data[name] = values.astype(np.float32) if single and name in table.levels else values
     count = 1 if source.groups is None else max(len(source.groups.keys[0]), 1)
-    return TableRows(pd.DataFrame(data), *np.divmod(table.series, count))
+    return TableRows(_frame(data), *np.divmod(table.series, count))
 
 
 def with_keys(frame: pd.DataFrame, keys: list[pd.Index], order: Any) -> pd.DataFrame:

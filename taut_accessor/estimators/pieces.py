@@ -39,11 +39,13 @@ def pieces_of(offsets: Ints, fit: Floats) -> Pieces:
     starts[offsets] = True
     edges = np.flatnonzero(starts)
     first, end = edges[:-1], edges[1:]
-    series = np.repeat(np.arange(len(offsets) - 1), np.diff(np.searchsorted(edges, offsets)))
-    value = fit[first]
-    jump = np.where(first == offsets[series], np.nan, value - np.roll(value, 1))
-    into = np.nan_to_num(np.sign(jump)).astype(np.int8)
-    out = np.roll(into, -1)
+    bounds = edges.searchsorted(offsets)
+    series = np.arange(len(offsets) - 1).repeat(bounds[1:] - bounds[:-1])
+    value, jump = fit[first], np.empty(len(first))
+    np.subtract(value[1:], value[:-1], out=jump[1:])
+    jump[first == offsets[series]] = np.nan
+    into = (jump > 0).astype(np.int8) - (jump < 0)
+    out = np.concatenate((into[1:], into[:1]))
     return Pieces(series, first, end, value, jump, np.sign(into - out), (into != 0) & (out != 0))
 
 
