@@ -32,6 +32,8 @@ def _families() -> list[_Calls]:
     rng, x = np.random.default_rng(0), np.arange(300) // 3
     counts = pd.Series(rng.poisson(30 + 20 * np.sin(x / 8)))
     cycles = pd.Series(np.sin(np.arange(600) / 2) * np.linspace(1, 3, 600) + rng.normal(size=600))
+    sparse = pd.Series(np.sin(np.arange(600) / 20) ** 40 + 0.01 * rng.normal(size=600))
+    broad = pd.Series(np.sin(np.arange(600) / 48) ** 2 + 0.01 * rng.normal(size=600))
     verbs, gappy = taut(counts), taut(counts.where(x != 50))
     short = taut(pd.Series(np.arange(12.0), np.arange(12) // 2).rename_axis("x"))
 
@@ -47,6 +49,8 @@ def _families() -> list[_Calls]:
         taut(counts.repeat(2).reset_index(drop=True)).fit,
         partial(taut(pd.Series(rng.normal(size=_LONG))).fit, penalty=1),
         verbs.peak_table,
+        taut(pd.Series(np.geomspace(1, 30, 600) * rng.normal(size=600))).fit,
+        partial(short.slope, order=2, strict=True, x=np.arange(12)),
         partial(verbs.band, shape="auto", noise="white"),
         partial(taut(cycles).fit, resolution=2),
     ]
@@ -57,7 +61,7 @@ def _families() -> list[_Calls]:
         taut(counts * (rng.random(300) < 0.1)).smooth,
         partial(verbs.smooth, quantile=0.9),
         partial(verbs.smooth, loss="huber"),
-        partial(verbs.smooth, interval=0.9),
+        partial(verbs.smooth, interval=0.9, shape="unimodal"),
         partial(verbs.smooth, window=9, interval=0.9, shape="convex"),
         partial(verbs.peak_table, strict=False, crossing=0.2),
     ]
@@ -74,11 +78,11 @@ def _families() -> list[_Calls]:
     ]
     return [
         curves,
-        [verbs.period_table, partial(verbs.decompose, period=50)],
+        [taut(cycles).period_table, partial(verbs.decompose, period=50)],
         [*of_loss(quantile=0.5), partial(verbs.smooth, quantile=0.9, strict=True)],
         others,
         of_loss(loss="poisson"),
-        [verbs.regimes, partial(verbs.peak_table, baseline="auto")],
+        [verbs.regimes, partial(taut(sparse).peak_table, baseline="auto"), taut(broad).baseline],
         [*of_loss(loss="huber"), partial(verbs.smooth, loss="huber", strict=True)],
         default_curves,
     ]

@@ -21,7 +21,7 @@ from ..noise.model import Observed, inflation_at
 #: `benchmarks/smoothing.py` checks the coverage that this gives on flat stretches, the worst case.
 _TESTS = 20.0
 _SKEW = 0.2  # times z², the skewness that a skewed law adds to a margin (Cornish and Fisher: 1/6)
-_BRIEF = 16  # cells: the test sees a longer move that would leave the band
+_LONG = 64  # cells: a bound from so many stands, whatever lies on the other side
 _WINDOWS = 4  # in a zone
 
 
@@ -32,7 +32,9 @@ class _Series(NamedTuple):
     margins: Floats  #: for each level of length: z, and its factor for correlation
     sums: Floats  #: work space: the weight, weighted value and weighted grain of blocks
     found: Floats  #: where `_scan` writes
-    setters: Floats  #: and the length and the margin of the interval that set each bound
+    #: And there, rows of the length and the margin of the interval that set each bound, and of the
+    #: bounds from long intervals alone.
+    setters: Floats
 
 
 @leaf
@@ -56,7 +58,7 @@ def _scan(series: _Series, start: int, end: int, side: int) -> None:
         sums[0, k] = weight
         sums[1, k] = weight * side * series.values[cell]
         sums[2, k] = weight * series.skewness[cell]
-        found[k] = np.inf
+        found[k] = series.setters[2, k] = np.inf
     count = n
     level = 0
     while count:
@@ -70,6 +72,8 @@ def _scan(series: _Series, start: int, end: int, side: int) -> None:
                 if size > 2 or level == 0:
                     margin = _margin(series, size << level, level + min(size - 1, 2), weight, grain)
                     at = n - ((k + 1) << level)
+                    if size << level >= _LONG:
+                        series.setters[2, at] = min(series.setters[2, at], total / weight + margin)
                     if total / weight + margin < found[at]:
                         found[at] = total / weight + margin
                         series.setters[0, at], series.setters[1, at] = size << level, margin
@@ -79,6 +83,7 @@ def _scan(series: _Series, start: int, end: int, side: int) -> None:
             for j in range(count):
                 sums[row, j] = sums[row, 2 * j] + sums[row, 2 * j + 1]
     for k in range(n - 2, -1, -1):
+        series.setters[2, k] = min(series.setters[2, k], series.setters[2, k + 1])
         if found[k + 1] < found[k]:
             found[k] = found[k + 1]
             for row in range(2):
@@ -99,9 +104,9 @@ def _heed_other_side(series: _Series, start: int, end: int, side: int) -> None:
         weights[k + 1] = weights[k] + series.weights[cell]
         totals[k + 1] = totals[k] + series.weights[cell] * side * series.values[cell]
         first = k + 1 - int(series.setters[0, k])
-        if max(k - _BRIEF, -1) < first and weights[k + 1] > weights[first]:
+        if first >= 0 and weights[k + 1] > weights[first]:
             mean = (totals[k + 1] - totals[first]) / (weights[k + 1] - weights[first])
-            found[k] = max(found[k], mean + series.setters[1, k])
+            found[k] = max(found[k], min(mean + series.setters[1, k], series.setters[2, k]))
         found[k] = max(found[k], found[max(k - 1, 0)])
 
 
@@ -203,7 +208,7 @@ def shape_bands(
             margins,
             np.empty((3, n)),
             np.empty(n),
-            np.empty((2, n)),
+            np.empty((3, n)),
         )
         for k in range(n):
             series.values[k] = (observed.values[a + k] - steps[a]) / unit
