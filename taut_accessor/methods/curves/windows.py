@@ -94,15 +94,14 @@ def moved_windows(nodes: Ragged, logs: Floats, found: Solution, reach: Floats) -
 
 
 def adapt(
-    nodes: Nodes, spectrum: Spectrum, shortest: Floats, breadth: Floats | float | None = None
+    nodes: Nodes, spectrum: Spectrum, shortest: Floats, neighbourhood: float = _NEIGHBOURHOOD
 ) -> Adapted:
-    """Settle the windows, and with them the jumps and λ₁. `breadth` scales each neighbourhood."""
+    """Settle the windows, and with them the jumps and λ₁."""
     layout, each, caution = nodes.layout, nodes.layout.each, spectrum.caution
     least, most = each(np.log(shortest)), each(np.log(np.maximum(spectrum.longest, shortest)))
     extent, white_weights = nodes.x[layout.lasts], nodes.mass / nodes.variance
     cleanness = np.sqrt(layout.sum(white_weights) / extent / spectrum.noise[:, -1]) / _CLEAN
-    reach = _NEIGHBOURHOOD * caution * caution * np.minimum(np.maximum(cleanness, 1.0), _MOST_CLEAN)
-    reach = reach if breadth is None else each(reach) * breadth
+    reach = neighbourhood * caution * caution * np.minimum(np.maximum(cleanness, 1.0), _MOST_CLEAN)
     # λ₃ is the weight for each unit of x, times (spacing × window / π)⁶.
     log_stiffness = np.log(nodes.density / nodes.mass) + 6 * np.log(nodes.spacing / np.pi)
     logs, y, free = np.log(nodes.windows), nodes.y, nodes.free

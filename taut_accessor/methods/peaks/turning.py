@@ -26,9 +26,9 @@ from .turns import Turns, find_turns
 
 _PIECES, _ZONES = 3.0, 0.6  # the first window is at most so many pieces, and so many zones, long
 _SHORTEST, _SPANS, _LONGEST = 0.3, 1.5, 6.0  # windows: in cells, in spans, and in series
-#: Windows vary quickly in and near a narrow zone, and elsewhere slowly, which places a top best.
-#: These are its cells, and the factors on the neighbourhood of the default curve.
-_NARROW, _BREADTHS, _FOR_CURVATURE = (55, 120), (0.65, 1.7), 1.7
+#: The degrees of freedom over which a window is chosen: fewer than the default curve's for the sake
+#: of cusps, and more for the second derivative.
+_NEIGHBOURHOOD, _FOR_CURVATURE = 0.65, 1.5
 #: At each turn the curve may fall short of the steps by this share of the smaller swing beside it,
 #: and by no more than so many standard errors.
 _SHORTFALL, _SHORTFALL_ERRORS = 0.15, 2.5
@@ -170,8 +170,7 @@ def smooth_between_turns(data: Stretches, bends: bool) -> Curves:
     jumps = clear_steps(layout, places.u, rises, np.where(is_pooled, layout.sizes, 1)) - 1
     nodes = pool_cells(cells, variance, windows, jumps, cuts=zones.firsts)
     spectrum = _spectrum(data, share < 1)
-    room = _eased(layout, zones.each(zones.sizes), np.arange(layout.size))[nodes.members.firsts]
-    adapted = adapt(nodes, spectrum, shortest, np.interp(room, _NARROW, _BREADTHS))
+    adapted = adapt(nodes, spectrum, shortest, _NEIGHBOURHOOD)
 
     series, lengths = turns.layout.each(np.arange(layout.count)), turns.last + 1 - turns.first
     inflation = inflations(data.inflation, series, lengths / data.span[series])
