@@ -176,7 +176,11 @@ def test_nodes_keep_the_weighted_sums_of_their_cells_and_give_back_a_cubic():
     rng = np.random.default_rng(10)
     x, mass = np.cumsum(rng.uniform(0.5, 1.5, 900)), rng.random(900)
     cells = even(rng.normal(size=900))._replace(x=x, mass=mass)
-    nodes = pool_cells(cells, 1 / mass, np.where(np.arange(900) < 100, 2.0, 80.0), np.array([500]))
+    windows = np.where(np.arange(900) < 100, 2.0, 80.0)
+    cut = pool_cells(cells, 1 / mass, windows, NO_CELLS, cuts=np.array([333, 334, 707]))
+    assert {*range(100), 333, 334, 707} <= {*cut.members.firsts}
+    assert cut.mass.sum() == pytest.approx(mass.sum())
+    nodes = pool_cells(cells, 1 / mass, windows, np.array([500]))
     assert 100 < len(nodes.x) < 200
     assert nodes.x[nodes.free] == x[500]
     assert nodes.mass @ nodes.y == pytest.approx(mass @ cells.y)

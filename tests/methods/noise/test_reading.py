@@ -1,5 +1,6 @@
 """The shipped network on fresh draws from its model, and each step around it."""
 
+import inspect
 import warnings
 
 import noise_model
@@ -181,10 +182,12 @@ def test_the_warning_falls_on_many_of_the_few_walks_that_stay_flat():
 def test_a_long_series_is_read_the_same_without_compiling(weighted, monkeypatch):
     rng, n = np.random.default_rng(0), 40_000
     y = np.sin(np.arange(n) / 900) + np.linspace(0.1, 1, n) * rng.standard_t(5, n)
-    found, results = readings_of(y, rng.lognormal(size=n * weighted)), []
-    for run in reading._summarise_each, reading._summarise_each.__wrapped__:
-        monkeypatch.setattr(reading, "_summarise_each", run)
-        with eagerly():
-            told = reading.summarised(found)
-        results.append([a.tobytes() for a in (told.summaries, told.unit, told.logs[: n // 17])])
+    cells, results = (Ragged(np.array([0, n])), y, rng.lognormal(size=n * weighted)), []
+    for _ in range(2):
+        with eagerly(), np.errstate(all="ignore"):
+            noise = reading.read_noise(*cells, np.zeros(1), may_change=True)
+        results.append([values.tobytes() for values in noise[:-2]])
+        for module, name in (reading, "_summarise_each"), (spread, "_write_profiles"):
+            monkeypatch.setattr(module, name, inspect.unwrap(getattr(module, name)))
     assert results[0] == results[1]
+    assert np.ptp(noise.sigma) > 0

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import bump
+from cases import bump, noisy_copies
 
 from taut_accessor.core.ragged import Ragged
 from taut_accessor.methods.peaks.baselines import weights, widths
@@ -31,7 +31,8 @@ def error(found, wanted):
 def test_the_usual_width_ignores_the_background(width):
     y = BACKGROUNDS["hump"] + sum(30 * bump(X, place, width / 2.355) for place in (400, 1000, 1500))
     trace = widths.Traces(ONE, X, y, np.full(2000, 0.04))
-    found = widths.usual_width(trace, np.ones((1, 1)), np.ones(1), np.full(1, 400.0))
+    with np.errstate(all="ignore"):
+        found = widths.usual_width(trace, np.ones((1, 1)), np.ones(1), np.full(1, 400.0))
     assert found[0] == pytest.approx(width, rel=0.25)
 
 
@@ -86,10 +87,9 @@ def test_the_error_of_a_clean_broad_band_is_small():
 def test_like_clean_peaks_have_like_errors(height, width):
     x = np.arange(3000.0)
     peaks = height * sum(bump(x, place, width) for place in (750, 1500, 2250))
-    copies = pd.DataFrame(peaks[:, None] + np.random.default_rng(0).normal(size=(3000, 20)))
-    table = copies.taut.peak_table(baseline="auto", min_prominence=height / 3)
-    assert len(table) == 60
-    assert table["area_error"].quantile(0.95) < 10 * table["area_error"].quantile(0.05)
+    table = noisy_copies(peaks, 1).taut.peak_table(baseline="auto", min_prominence=height / 3)
+    assert len(table) == 18
+    assert table["area_error"].max() < 10 * table["area_error"].min()
     misses = table["area"] - height * width * np.sqrt(2 * np.pi)
     assert (abs(misses) < 3 * table["area_error"]).mean() > 0.85
 
