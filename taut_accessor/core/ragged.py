@@ -149,6 +149,11 @@ class Ragged:
             return self, slice(None)
         return Ragged.of_sizes(self.sizes[chosen]), np.flatnonzero(self.each(chosen))
 
+    def middle(self, most: int) -> tuple["Ragged", Ints]:
+        """Like `take`, for up to so many values from the middle of each series."""
+        some = Ragged.of_sizes(np.minimum(self.sizes, most))
+        return some, some.each(self.firsts + (self.sizes - some.sizes) // 2) + some.positions
+
     def pool(self, opens: Flags) -> tuple["Ragged", "Ragged"]:
         """Cut the series into runs, which begin at each first value and wherever `opens` says.
 

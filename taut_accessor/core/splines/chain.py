@@ -46,8 +46,8 @@ class Chain(NamedTuple):
 
     gaps: Floats  #: from each node to the next; the last two repeat the one before
     stiffness: Floats  #: one over the variance of each innovation, which lies in the next gap
-    slope_penalty: Floats  #: the weight on the square of each slope; may be empty
-    curvature_penalty: Floats  #: the same for each curvature; empty if the other is
+    slope_penalty: Floats  #: the weight on the square of each slope
+    curvature_penalty: Floats  #: the same for each curvature
     free: Flags  #: whether the level may jump in each gap
     levels: Floats  #: the solution, as are the next three
     slopes: Floats
@@ -64,8 +64,8 @@ class Posterior(NamedTuple):
     edf: Floats  #: the effective degrees of freedom that its innovation takes
     rise: Floats  #: the variance of the rise across it
     jump: Floats  #: if it is free, the square of its jump in standard errors
-    level: Floats  #: the variance of the level at each node; may be empty
-    bend: Floats  #: that of the curvature; empty if the other is
+    level: Floats  #: the variance of the level at each node
+    bend: Floats  #: that of the curvature
 
 
 _Squares = tuple[float, float, float, float, float]  # w1, e, z1, w2, z2
@@ -146,12 +146,9 @@ def _filter_backwards(
             on_d = 1.0 if derivatives.order == 1 else 0.0
             weight = derivatives.seen.weights[i]
             squares = _absorb(squares, weight, on_d, 1 - on_d, derivatives.seen.targets[i])
-        if len(chain.slope_penalty):
-            squares = _absorb(squares, chain.slope_penalty[i], 1.0, 0.0, 0.0)
-        w1, e, z1, w2, z2 = squares
-        if len(chain.curvature_penalty):
-            z2 *= w2 / (w2 + chain.curvature_penalty[i])
-            w2 += chain.curvature_penalty[i]
+        w1, e, z1, w2, z2 = _absorb(squares, chain.slope_penalty[i], 1.0, 0.0, 0.0)
+        z2 *= w2 / (w2 + chain.curvature_penalty[i])
+        w2 += chain.curvature_penalty[i]
     cost = chain.first_cost
     cost[_A], cost[_B], cost[_E] = a, b, e
     cost[_W0], cost[_W1], cost[_W2] = w0, w1, w2
@@ -198,9 +195,8 @@ def assess(chain: Chain, posterior: Posterior) -> None:
             fd = -(a * dd + b * dc)
             fc = -(a * dc + b * cc)
             ff = 1 / w0 - a * fd - b * fc
-        if len(posterior.level):
-            posterior.level[i] = ff
-            posterior.bend[i] = cc
+        posterior.level[i] = ff
+        posterior.bend[i] = cc
         gap = gaps[i]
         middle = 0.5 * (gaps[i] + gaps[i + 1])
         posterior.rise[i] = gap * gap * max(dd, 0.0)

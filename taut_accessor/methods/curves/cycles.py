@@ -42,9 +42,8 @@ def _autocorrelations(layout: Ragged, slots: Ints, y: Floats) -> Floats:
 def find_periods(layout: Ragged, x: Floats, y: Floats) -> tuple[Ints, Floats]:
     """Return each series' period in rows, which is 1 if it has none, and its usual gap."""
     if layout.longest > _SEARCHED:
-        middle = Ragged.of_sizes(np.minimum(layout.sizes, _SEARCHED))
-        at = middle.each(layout.firsts + (layout.sizes - middle.sizes) // 2) + middle.positions
-        layout, x, y = middle, x[at], y[at]
+        layout, at = layout.middle(_SEARCHED)
+        x, y = x[at], y[at]
     usual = layout.quantile(layout.steps(x), 0.5)
     slots, fitting = _slots(layout, x, usual)
     correlation = _autocorrelations(layout, slots, y)

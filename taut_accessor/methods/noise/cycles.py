@@ -169,9 +169,8 @@ def _search(layout: Ragged, y: Floats, size: int) -> Floats:
 def find_cycles(layout: Ragged, y: Floats, mass: Floats) -> Cycles:
     """Return the strongest cycle of each series. Those of like length share a transform."""
     if layout.longest > _MOST_ROWS:
-        middle = Ragged.of_sizes(np.minimum(layout.sizes, _MOST_ROWS))
-        at = middle.each(layout.firsts + (layout.sizes - middle.sizes) // 2) + middle.positions
-        layout, y, mass = middle, y[at], mass[at] if len(mass) else mass
+        layout, at = layout.middle(_MOST_ROWS)
+        y, mass = y[at], mass[at] if len(mass) else mass
     if len(mass):
         trust, usual = mass / layout.each(_LIGHT * layout.mean(mass)), layout.median_of_five(y)
         y = np.where(trust < 1, usual + trust * (y - usual), y)

@@ -17,6 +17,7 @@ from .ties import tie_deviations
 _FEWEST = 9  # deviations; fewer could not overturn the law
 _EVIDENCE = 2.0  # standard errors by which the spread must exceed the law's
 _CLIP = 4.0  # counts are skewed, so clip them late
+_OWN_CLIP = 4.0  # on the square of a deviation that is judged by its own rate
 _NEIGHBOURS = 8  # on each side, whose mean gives a cell's variance
 _DF_PER_DEVIATION = 0.45
 #: The differences of a short series with a signal are mostly its shape, so two estimates that shape
@@ -68,7 +69,7 @@ def _measure(sample: Sample, binary: bool, scale: Floats, out: Floats) -> None:
         variance = events / exposure * (1 - events / exposure if binary else 1.0)
         if variance > 0:
             rate = 0.5 * y[cell] + 0.5 * y[min(cell + 1, n - 1)]
-            own += min(square(values[i]) / max(rate * (1 - rate * binary), variance), _CLIP)
+            own += min(square(values[i]) / max(rate * (1 - rate * binary), variance), _OWN_CLIP)
             values[count] = values[i] / math.sqrt(variance)
             places[count] = places[i]
             rarity += 1 / (variance * weight_at(mass, cell))

@@ -11,8 +11,9 @@ from ...core.ragged import Ragged
 from ...core.sample import Part, untied
 from ..curves.adaptive import AdaptiveProblem
 from ..curves.estimate import ramp
+from ..curves.losses import fit_mean
 from ..curves.options import CurveOptions
-from ..curves.problem import Counted, Given, Target, Wanted
+from ..curves.problem import Given, Wanted
 from ..curves.rounding import last_digit
 from .model import Noise
 from .reading import read_noise
@@ -61,7 +62,7 @@ def _residuals(layout: Ragged, y: Floats, mass: Floats) -> Floats:
     given = Given(layout.positions.astype(float), NO_FLOATS, NO_FLOATS, np.zeros_like(layout.sizes))
     part, plain = Part(untied(y, mass), layout.offsets), Wanted(curvature=False, errors=False)
     problem = AdaptiveProblem(part, given, CurveOptions(), plain)
-    return y - problem.fit(Target(y, Counted.TAIL, (layout.min(y), layout.max(y)))).values
+    return y - fit_mean(problem, problem.options.loss).values
 
 
 def ask_the_curve(layout: Ragged, y: Floats, seen: Floats, mass: Floats, noise: Noise) -> None:

@@ -124,7 +124,7 @@ def read_noise(layout: Ragged, y: Floats, mass: Floats, floor: Floats, may_chang
     """Return the noise as the network reads it, with a scale of at least `floor` in each series."""
     readings = take_readings(layout, y, mass)
     outputs, told, spread = _ask(readings, may_change)
-    log_scale, tail, log_gain, _, odds = outputs[:, : net.INFLATION].T
+    log_scale, tail, log_gain, odds = outputs.T[[net.SCALE, net.TAIL, net.GAIN, net.SIGNAL]]
     floor = np.maximum(floor, _rounding_error(readings))
     is_constant = readings.layout.sizes < 2
     noisy = ~is_constant & ((log_scale >= _ABSENT) | (floor > 0))

@@ -110,7 +110,8 @@ class PeakSearch(NamedTuple):
             peaks = peaks[peaks["height"] > doubt]
             peaks = peaks[peaks["score"] >= least_scores(part)[peaks["series"]]]
             above = AboveBaseline(self.side * part.sample.mean, y, x, errors, offsets)
-            integrate_peaks(above, observed, peaks)
+            with np.errstate(all="ignore"):
+                integrate_peaks(above, observed, peaks)
             peaks = peaks[peaks["area"] > 0]
             for name in ("earliest", "latest"):  # the ends have moved
                 peaks[name] = peaks[name].clip(peaks["left"], peaks["right"])

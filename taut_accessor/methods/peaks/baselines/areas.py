@@ -79,7 +79,6 @@ def _flank_errors(peaks: Any, before: Floats, after: Floats) -> Floats:
     return before + after
 
 
-@np.errstate(all="ignore")
 def integrate_peaks(data: AboveBaseline, observed: Observed, peaks: Any) -> None:
     """Write the `left`, `right`, `area` and `area_error` of each measured `PEAK`."""
     series = peaks["series"]

@@ -67,7 +67,6 @@ def bend_moments(data: Traces, scales: Ints, margins: Floats) -> tuple[Floats, F
     return powers[0], powers[2] / powers[1]
 
 
-@np.errstate(all="ignore")
 def usual_width(
     data: Traces, inflation: Floats, least: Floats, most: Floats, only_arches: bool = False
 ) -> Floats:
