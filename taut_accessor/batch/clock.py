@@ -40,14 +40,14 @@ class Dates(NamedTuple):
         """Return those of some rows."""
         return Dates(self.months[rows], self.days[rows], self.lengths[rows])
 
-    def shares(self, by_number: bool) -> Floats:
+    def shares(self, by_number: bool, any_last: bool = False) -> Floats:
         """Return the share of its month that has passed, or else that of 31 numbered days.
 
-        Past the 28th, the last day of a month has the last number.
+        The last day of a month has the last number: `any_last` one, or else those past the 28th.
         """
         if not by_number:
             return self.days / self.lengths
-        is_last = self.days >= np.maximum(self.lengths - 1, 28)
+        is_last = self.days >= np.maximum(self.lengths - 1, 28 - any_last)
         return np.where(is_last, self.days + 31 - self.lengths, self.days) / 31
 
 

@@ -109,6 +109,7 @@ class Layout:
         if shared:
             numbers = (series[:, None] * self.group_count + np.arange(self.group_count)).reshape(-1)
             source = Source(values, single, x, self.groups, aligned, self.labels, name)
+            source.is_block = bool(self.others)
         else:
             groups, numbers = self._groups_of_all(series, codes, n)
             rows = np.tile(np.arange(n), len(series))

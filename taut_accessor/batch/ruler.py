@@ -232,7 +232,7 @@ class CellAxis:
         counted = self.counts_months().repeat(np.diff(self._offsets))
         if self._cells:
             counted = counted[self._cells[1]]
-        shares = dates.shares(by_number=kind is Clock.DAY_OF_MONTH)
+        shares = dates.shares(kind is not Clock.MONTHS, any_last=kind is Clock.END_OF_MONTH)
         return np.where(counted & (not as_stamped), whole, whole + shares)
 
     def in_spans(self, span: Span) -> list[Floats]:

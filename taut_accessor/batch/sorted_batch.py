@@ -46,6 +46,7 @@ class SortedBatch:
         if len(weights):
             weights = self._in_range(weights, y)
         self.sample = pool_ties(y, weights, starts) if len(starts) else untied(y, weights)
+        self.is_lone = source.groups is None and len(source.y) == 1 and not source.is_block
         self.aside: Aside | None = None
         self._means = self.sample.mean  # a stage may replace the sample
         self._max_gap: Span | None = None

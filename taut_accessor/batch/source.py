@@ -28,6 +28,7 @@ class Source:
     name: Callable[[int], str]  #: names a column
     places: int = 0  #: so many of the last rows are not the caller's, but places to be filled
     local: pd.Index | None = None  #: what the clock showed, if x had to become UTC to join places
+    is_block: bool = False  #: whether it is a part of a grid, whose other parts come in other calls
 
     @property
     def series_count(self) -> int:

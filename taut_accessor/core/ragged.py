@@ -15,6 +15,11 @@ from .selection import median_of_five, sampling_step, select
 SMALL = 3_000  #: values, up to which the kernels of a method written in NumPy may run uncompiled
 
 
+def ramp(values: Any, low: float, high: float) -> Floats:
+    """Return 0 at `low`, 1 at `high`, and flat beyond them: a threshold without a cliff."""
+    return np.minimum(np.maximum((values - low) / (high - low), 0.0), 1.0)
+
+
 class Ragged:
     """The layout of some series, none of which is empty.
 
@@ -36,6 +41,11 @@ class Ragged:
         offsets = np.zeros(len(sizes) + 1, np.int64)
         sizes.cumsum(out=offsets[1:])
         return cls(offsets)
+
+    @classmethod
+    def of_runs(cls, labels: Any) -> Self:
+        """Return the layout of the runs of equal labels, of which there must be some."""
+        return cls(np.concatenate(([True], labels[1:] != labels[:-1], [True])).nonzero()[0])
 
     @property
     def longest(self) -> int:
@@ -97,6 +107,25 @@ class Ragged:
         _quantiles(values, self.offsets, np.empty(most), found)
         return found
 
+    def quantile_at(self, at: Ints, values: Floats, level: float, fewest: Any = 1) -> Floats:
+        """Return the quantiles of values at some rising indices; zero where they are too few."""
+        found, counts = np.zeros(self.count), np.diff(at.searchsorted(self.offsets))
+        if len(at):
+            found[counts > 0] = Ragged.of_sizes(counts[counts > 0]).quantile(values, level)
+        return np.where(counts >= fewest, found, 0.0)
+
+    def usual_gap(self, x: Floats) -> Floats:
+        """Return the median distance between neighbours that are not tied, or else zero."""
+        gaps = self.steps(x)
+        at = (gaps > 0).nonzero()[0]
+        return self.quantile_at(at, gaps[at], 0.5)
+
+    def argmax(self, values: Floats) -> Ints:
+        """Return the index of the first greatest value of each series. NaN is the least."""
+        at = (values == self.each(np.fmax.reduceat(values, self.firsts))).nonzero()[0]
+        found = np.append(at, self.size)[at.searchsorted(self.firsts)]
+        return np.where(found <= self.lasts, found, self.firsts)
+
     # Along each series.
 
     def before(self, values: Any) -> Any:
@@ -148,6 +177,10 @@ class Ragged:
         if np.count_nonzero(chosen) == self.count:
             return self, slice(None)
         return Ragged.of_sizes(self.sizes[chosen]), np.flatnonzero(self.each(chosen))
+
+    def keep(self, kept: Flags) -> "Ragged":
+        """Return the layout of the values that are kept, of which each series must have some."""
+        return Ragged.of_sizes(self.sum(kept))
 
     def middle(self, most: int) -> tuple["Ragged", Ints]:
         """Like `take`, for up to so many values from the middle of each series."""

@@ -40,9 +40,9 @@ class Clock(Enum):
 
     WALL = auto()  #: days by the local clock: 8:00 stays 8:00 in summer
     MONTHS = auto()  #: from the start of the first one, with the share of each that has passed
-    DAY_OF_MONTH = (
-        auto()
-    )  #: the same, but the 28th has one share in all months, as has the last day
+    #: The same, but the 28th has one share in all months, as has the last day of a longer one.
+    DAY_OF_MONTH = auto()
+    END_OF_MONTH = auto()  #: the same, but the 28th is the last day where it is that too
 
 
 class Axis(Protocol):
@@ -102,6 +102,7 @@ class Batch(Protocol):
     offsets: Ints  #: first cell of each series, then the cell count
     #: The factor by which the sample's weights are the caller's; 1 unless those were extreme.
     weight_unit: float
+    is_lone: bool  #: whether the call has one series, and not groups or columns of them
     aside: Aside | None  #: is set by the stage that takes seasons off the sample
 
     def rows_of(self, cells: Ints) -> Ints:

@@ -6,16 +6,16 @@ from typing import Any
 
 from ..methods.curves import results as curves
 from ..methods.curves.options import Smoothing, read_smoothing
+from ..methods.outliers import verbs as outliers
 from ..methods.peaks import baseline, drawings, table
+from ..methods.seasons import verbs as seasons
+from ..methods.seasons.aside import with_period
 from ..methods.strings import results as strings
 from ..methods.strings.options import STRING_OPTIONS
 from . import band, isotonic, runs, tracking
 from .base import Aligner, Batch, Output
 from .changes import results as changes
 from .options import AT, FILL, MAX_GAP, Call, Values, Verb, unknown_option
-from .outliers import results as outliers
-from .seasons import results as seasons
-from .seasons.aside import with_period
 
 _OF_THE_FIT = tuple(option for option in STRING_OPTIONS if option.name != "alpha")
 

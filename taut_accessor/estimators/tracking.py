@@ -14,9 +14,9 @@ from ..kernels.tracking.seasons import NoSeasons, new_seasons
 from ..methods.curves.fan import refuse_infinite
 from ..methods.curves.options import SMOOTHNESS
 from ..methods.curves.results import INTERVAL, PER
+from ..methods.seasons.periods import AUTO, check_period, read_periods, refuse_too_short
 from .base import DAYS_IN_A_MONTH, Batch, Needs, Output
 from .options import FILL, Call, Option, Values, Verb
-from .seasons.periods import AUTO, check_period, read_periods, refuse_too_short
 
 _COST = 300.0
 _SMOOTHNESS = 1e-3, 1e6  # beyond these the level is the data, or as stiff as can be

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.ragged import Ragged
-from .estimate import Cells, ramp
+from ...core.ragged import Ragged, ramp
+from .estimate import Cells
 
 _DISPERSION = 1.15, 1.6  # over this range of variance over that of the law, belief in it fades
 _WAITS = 2.5  # for an event, in a span; set on rare events along `benchmarks/intervals.py`'s curves

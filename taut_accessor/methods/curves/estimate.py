@@ -1,10 +1,10 @@
 """What a fit of the curve is given, and what it returns."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import NO_FLOATS, Floats, Ints
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...core.ragged import Ragged
 
 Limits = tuple[Floats, Floats]  #: the least and the greatest value that each curve may take
@@ -17,6 +17,19 @@ class Cells(NamedTuple):
     x: Floats
     y: Floats
     mass: Floats  #: the weight of each cell, with a mean of one in each series
+
+    def take(self, chosen: Flags) -> tuple["Cells", Any]:
+        """Return the chosen series, and an index for their cells."""
+        layout, at = self.layout.take(chosen)
+        return Cells(layout, self.x[at], self.y[at], self.mass[at]), at
+
+
+def unit_mass(layout: Ragged, weights: Floats) -> Floats:
+    """Return weights with a mean of one in each series, of which none is nothing beside that."""
+    if not len(weights):
+        return np.ones(layout.size)
+    weights = np.maximum(weights / layout.each(layout.max(weights)), 1e-30)
+    return weights / layout.each(layout.mean(weights))
 
 
 class Known(NamedTuple):
@@ -56,8 +69,3 @@ def new_estimate(cells: int, slopes: bool, curvature: bool, errors: bool) -> Est
         np.zeros(cells * curvature),
         np.zeros((len(Errors._fields), cells * errors)),
     )
-
-
-def ramp(values: Floats | Ints, low: float, high: float) -> Floats:
-    """Return 0 at `low`, 1 at `high`, and flat beyond them: a threshold without a cliff."""
-    return np.minimum(np.maximum((values - low) / (high - low), 0.0), 1.0)

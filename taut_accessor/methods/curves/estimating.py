@@ -11,6 +11,7 @@ from ...core.ragged import Ragged
 from ...core.sample import Part, pool_ties
 from ...core.threads import run_in_parts
 from ...estimators.base import Aside, Batch
+from ..outliers.spikes import FEWEST, bridged, fill_values
 from ..strings import inputs
 from ..strings.losses.loss import Loss
 from .adaptive import AdaptiveProblem
@@ -21,7 +22,6 @@ from .losses import fit_mean, fit_robustly
 from .options import CurveOptions
 from .problem import Given, Problem, Wanted
 from .shapes import hold_to_shape
-from .spikes import FEWEST, bridged, fill_values
 
 #: The longest run of fill values that is bridged, under least squares and under a robust loss.
 _BRIDGED, _BRIDGED_ROBUSTLY = 2, 7

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...core.arrays import NO_INTS, Flags, Floats, Ints
 from ...core.compiling import kernel
-from ...core.ragged import SMALL, Ragged
+from ...core.ragged import SMALL, Ragged, ramp
 from ...core.splines.hermite import drop_ripples
 from ...core.splines.penalised import Solution
-from .estimate import Cells, ramp
+from .estimate import Cells
 from .places import Placed
 
 #: Nodes to a first window. A long series gets half as many, for speed: the search mostly starts

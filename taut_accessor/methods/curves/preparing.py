@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Floats, Ints
-from ...core.ragged import Ragged
+from ...core.ragged import Ragged, ramp
 from ...core.threads import checkpoint
+from ..seasons.quick import without_quick_cycles
 from .counts import obeys_law, span_of_events
-from .cycles import without_quick_cycles
-from .estimate import Cells, Known, ramp
+from .estimate import Cells, Known
 from .problem import Counted, Problem, Target
 from .rounding import DUST, last_digit, staircase
 from .scale import Scale, local_scale

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.ragged import Ragged
-from .estimate import ramp
+from ...core.ragged import Ragged, ramp
 
 DUST = 1e-9  #: of the range of a series: smaller differences are the errors of arithmetic
 

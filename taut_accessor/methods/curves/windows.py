@@ -11,10 +11,9 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, square
 from ...core.compiling import kernel
-from ...core.ragged import SMALL, Ragged
+from ...core.ragged import SMALL, Ragged, ramp
 from ...core.splines.penalised import Solution, Spline, assessed
 from .bands import LENGTHS
-from .estimate import ramp
 from .nodes import Nodes
 from .spectrum import Spectrum
 

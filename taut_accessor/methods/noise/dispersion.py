@@ -6,9 +6,9 @@ import numpy as np
 
 from ...core.arrays import Floats, square
 from ...core.compiling import helper, kernel, leaf
+from ...core.ragged import ramp
 from ...core.sample import Part, Sample, take_cells, weight_at
 from ...core.selection import SUBSAMPLE, typical_size
-from ..curves.estimate import ramp
 from .differences import third_difference
 from .model import Noise
 from .spread import divide_by_profile

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.ragged import Ragged
+from ...core.ragged import Ragged, ramp
 from ...core.selection import MAD
-from ..curves.estimate import ramp
 from .model import Cycles, plainness
 
 # These were set on the noises of `benchmarks/false_alarms.py`, and on real recordings.

@@ -5,9 +5,9 @@ import numpy as np
 from ...core.arrays import NO_FLOATS, NO_INTS, Floats, Ints
 from ...core.ragged import Ragged
 from ...core.sample import Part
-from .cycles import find_cycles
+from ..seasons.spectrum import find_cycles
 from .limits import for_frequent_spikes, lower_for_cycles
-from .model import Noise, Request
+from .model import Cycles, Noise, Request
 from .opinion import ask_the_curve, doubt_short_series
 from .reading import read_noise
 from .readings import dithered, without_dust
@@ -38,7 +38,7 @@ def _read(part: Part, known: Floats, robust: bool, pooled: Ints) -> Noise:
     y = (without_spikes if robust else without_lone_spikes)(layout, y, mass)
     seen, digit = dithered(layout, y)
     noise = read_noise(layout, seen, mass, floor, may_change=not len(known))
-    cycles = find_cycles(layout, y, mass)
+    cycles = Cycles._make([*find_cycles(layout, y, mass), np.ones(layout.count)])
     cycles.pooled[:] = pooled if len(pooled) else 1
     if len(known):
         return noise.without_scale()._replace(sigma=known, cycles=cycles)

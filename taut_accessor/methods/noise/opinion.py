@@ -7,10 +7,9 @@ were set on autoregressive and filtered noise, and on bumps in white noise. Each
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Floats
-from ...core.ragged import Ragged
+from ...core.ragged import Ragged, ramp
 from ...core.sample import Part, untied
 from ..curves.adaptive import AdaptiveProblem
-from ..curves.estimate import ramp
 from ..curves.losses import fit_mean
 from ..curves.options import CurveOptions
 from ..curves.problem import Given, Wanted

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.ragged import Ragged
+from ...core.ragged import Ragged, ramp
 from ...core.selection import MAD, QUARTILE_SIZE
-from ..curves.estimate import ramp
 
 _SPIKE = 2.5  # noise scales from the running median; 1 % of normal values lie further out
 _DIP, _RIM = 2.0, 3  # noise scales under the highest of so many cells on each side

@@ -10,7 +10,7 @@ from ...core.solvers.levels import HUBER, SMOOTH_ABSOLUTE, Derivative
 from ...estimators import checks
 from ...estimators.base import Needs
 from ...estimators.options import Marker, Option, Values, choice
-from ...estimators.seasons.periods import check_period
+from ..seasons.periods import check_period
 from .derivative import CustomLoss
 from .losses.counts import CountLoss
 from .losses.loss import Loss

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Floats
+from ....core.ragged import ramp
 from ....core.splines.penalised import Spline, assessed, solved
-from ...curves.estimate import ramp
 from ...curves.nodes import Nodes, by_cubics
 from ...curves.windows import moved_windows
 from .weights import activity_of, beyond_noise, tails_of, variances_of

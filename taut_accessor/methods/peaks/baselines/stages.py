@@ -4,10 +4,10 @@ import numpy as np
 
 from ....core.arrays import NO_INTS, Flags, Floats, Ints
 from ....core.compiling import kernel
-from ....core.ragged import SMALL, Ragged
+from ....core.ragged import SMALL, Ragged, ramp
 from ....core.solvers.convex_hull import write_hull
 from ....core.splines.penalised import Solution
-from ...curves.estimate import Cells, ramp
+from ...curves.estimate import Cells
 from ...curves.nodes import Nodes, by_cubics, pool_cells
 from ...noise.model import Observed, inflations
 from .background import Background, fit_background, standard_errors

@@ -1,1 +1,0 @@
-"""Outliers: the verbs, and the stage by which other methods get them out of the way."""

@@ -1,1 +1,0 @@
-"""Seasons: their periods, their parts, and the stage that sets them aside."""

@@ -1,1 +1,0 @@
-"""Rows that neither their neighbours nor the season explain."""

@@ -1,1 +1,0 @@
-"""Seasons: finding their periods, and telling them from the trend and the noise."""

@@ -1,0 +1,48 @@
+"""Laying rows out for the test, which needs one x for each."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.ragged import Ragged
+from ...core.sample import Part
+from ..curves.estimate import Cells, unit_mass
+
+_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples, less their whole parts, are spread evenly
+
+
+class Rows(NamedTuple):
+    """The distinct rows of some series."""
+
+    cells: Cells  #: each row as a cell
+    sources: Any  #: the cell in which each lies
+    numbers: Any  #: for each row of the sample, its place among these
+
+
+def distinct_rows(part: Part, x: Floats) -> Rows:
+    """Count a repeated row once, and spread the tied rows over half of the gaps beside their x.
+
+    They come sorted by y, which would make a saw of them. So they get a fixed order that mixes
+    large and small values, and is the same for either sign.
+    """
+    (y, weights, starts, _, _), layout = part.sample, Ragged(part.offsets)
+    if not len(starts):
+        return Rows(Cells(layout, x, y, unit_mass(layout, weights)), slice(None), slice(None))
+    ties = Ragged(starts)
+    is_new = (ties.steps(y) != 0) | (ties.steps(weights) != 0 if len(weights) else False)
+    is_new[ties.firsts] = True
+    ties, at = ties.keep(is_new), is_new.nonzero()[0]
+    sources = ties.each(np.arange(ties.count))
+    keys = np.empty(ties.size)
+    count = ties.positions + ties.each(layout.positions)
+    keys[np.lexsort((np.abs(y[at]), sources))] = np.square(count) * _GOLDEN % 1
+    order: Ints = np.lexsort((keys, sources))
+
+    gaps = layout.steps(x)
+    gaps[layout.firsts] = np.where(layout.sizes > 1, layout.after(gaps)[layout.firsts], 1.0)
+    room = 0.5 * np.minimum(gaps, layout.after(gaps))
+    x = ties.each(x) + ties.each(room) * ((ties.positions + 0.5) / ties.each(ties.sizes) - 0.5)
+    rows, at = Ragged(ties.offsets[part.offsets]), at[order]
+    mass = unit_mass(rows, weights[at] if len(weights) else weights)
+    return Rows(Cells(rows, x, y[at], mass), sources, order.argsort()[is_new.cumsum() - 1])

@@ -1,0 +1,143 @@
+"""One round of the search: the period that each series is to lose next.
+
+Of the periods that pass the test, the shortest goes first, if it holds a fair share of what the
+best one does. Once its season is off, no longer period can win through those same harmonics.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Flags, Floats, Ints
+from ...core.ragged import Ragged
+from .evidence import weigh
+from .folding import Trials, fold
+from .proposing import propose
+from .searched import Searched
+from .usual import Usual
+
+# The constants were set on simulated seasons from noisy to exact, and on real ones.
+# `benchmarks/seasons.py` shows their effect.
+
+UNUSUAL = -1  #: in place of the column of a usual period
+SHAPING = 6  #: up to so many times in a cycle, a shorter period is part of its shape
+#: A period is a usual one if they part by under so many cycles over the whole series; or by under
+#: the second many, if they also differ by under that share.
+CLOSE, _NEAR, _NEAR_SHARE = 0.15, 0.5, 0.005
+
+_FEWEST_CYCLES = 2.9  # of a period that is not a usual one
+_MOST_REFINEMENTS = 4
+_SETTLED = 0.004  # cycles over the whole series: a smaller correction ends the refinement
+_RESOLVED = 0.15  # cycles over the whole series: the share of the prior that a period stands for
+_WHOLE_STEPS = np.log(10)  # the log odds for a whole number of steps, against a period close by
+_CLEAR = np.log(10)  # the log odds that a period needs to go before a likelier one
+_FAIR_SHARE = 0.2  # of the greatest power in the steps of y
+_ALL_OF_IT = 0.9  # of the power of a multiple: with less, a period is only part of its shape
+_NO_ALIAS = 1.3  # times the power of any other: what a period needs if it is quicker than x
+
+
+class Candidates(NamedTuple):
+    """Periods that have been tested."""
+
+    series: Ints
+    period: Floats
+    column: Ints  #: among the usual periods, or `UNUSUAL`
+    log_odds: Floats  #: over those that a period needs
+    power: Floats
+    quick_power: Floats  #: in the steps of y
+
+    def take(self, chosen: np.ndarray) -> "Candidates":
+        """Return some of them."""
+        return Candidates._make(values[chosen] for values in self)
+
+
+def _tested(data: Searched, trials: Trials, known: Floats) -> tuple[Candidates, Floats, Floats]:
+    """Return them without priors, with the usual order of a harmonic and the frequency's error."""
+    series, period, _ = trials
+    if not len(series):
+        return Candidates(series, period, series, *np.empty((3, 0))), period, period
+    factor, power, quick, order, error, _ = weigh(fold(data, trials, known))
+    columns = np.full(len(series), UNUSUAL)
+    return Candidates(series, period, columns, factor, power, quick / period**2), order, error
+
+
+def _are_unusual(data: Searched, usual: Usual, series: Ints, period: Floats) -> Flags:
+    """Tell which periods the series can show, and would not be taken for a usual one."""
+    span, gap, lattice, _ = (values[series] for values in data.spacing)
+    ratios = period[:, None] / usual.lengths[series]
+    parting = np.abs(ratios - 1) * (span / period)[:, None]
+    is_near = (parting < CLOSE) | ((parting < _NEAR) & (np.abs(ratios - 1) < _NEAR_SHARE))
+    is_seen = (span + gap >= _FEWEST_CYCLES * period) & (period >= 1.98 * lattice)
+    return is_seen & ~(is_near & (usual.priors[series] > 0)).any(axis=1)
+
+
+def _test_unusual(data: Searched, usual: Usual, known: Floats) -> Candidates:
+    """Refine the proposals by Gauss-Newton steps. Their prior is even in the log of the period."""
+    trials = propose(data, known)
+    series, period, clock = trials.take(_are_unusual(data, usual, *trials[:2]))
+    span, gap, lattice, _ = (values[series] for values in data.spacing)
+    best = Candidates(
+        series, period.copy(), 0 * series + UNUSUAL, *np.full((3, len(series)), -np.inf)
+    )
+    width, at = np.ones(len(series)), np.arange(len(series))
+    for _ in range(_MOST_REFINEMENTS):
+        found, order, error = _tested(data, Trials(series, period, clock).take(at), known)
+        cycles = (span + gap)[at] / found.period
+        resolved = np.log(_RESOLVED / (order * cycles))
+        is_better = found.log_odds + resolved > (best.log_odds + width)[at]
+        for old, new in zip((*best, width), (*found, resolved), strict=True):
+            old[at[is_better]] = new[is_better]
+        period[at] /= 1 + error.clip(-0.5 / cycles, 0.5 / cycles)
+        goes_on = (np.abs(error) * cycles * order > _SETTLED) & (found.log_odds > 0)
+        at = at[is_better & goes_on & _are_unusual(data, usual, series[at], period[at])]
+    is_kept = _are_unusual(data, usual, series, period) & (best.log_odds > -np.inf)
+
+    whole = lattice * np.rint(best.period / lattice)
+    is_close = np.abs(span / whole - span / best.period) < CLOSE
+    at = np.flatnonzero(is_kept & is_close & (best.log_odds + width > -_WHOLE_STEPS))
+    found = _tested(data, Trials(series, whole, clock).take(at), known)[0]
+    is_whole = found.log_odds + _WHOLE_STEPS > best.log_odds[at]
+    best.period[at[is_whole]] = found.period[is_whole]
+    best.log_odds[at] = np.maximum(best.log_odds[at], found.log_odds)
+    octaves = np.log(np.log(data.cells.layout.sizes[series] / _FEWEST_CYCLES))
+    return best._replace(log_odds=best.log_odds + width - octaves).take(is_kept)
+
+
+def test_periods(data: Searched, usual: Usual, known: Floats) -> Candidates:
+    """Test the usual and the proposed periods. Their odds lack the weight of their kind."""
+    series, columns = usual.priors.nonzero()
+    trials = Trials(series, usual.lengths[series, columns], usual.clocks[columns])
+    found = _tested(data, trials, known)[0]._replace(column=columns)
+    both = zip(found, _test_unusual(data, usual, known), strict=True)
+    every = Candidates._make(map(np.concatenate, both))
+    return every.take(every.series.argsort(kind="stable"))
+
+
+def choose(data: Searched, every: Candidates) -> Candidates:
+    """Return at most one candidate for each series."""
+    if not np.count_nonzero(every.log_odds > 0):
+        return every.take(every.log_odds > 0)
+    span, gap = data.spacing.span[every.series], data.spacing.gap[every.series]
+    layout, passes = Ragged.of_runs(every.series), every.log_odds > 0
+
+    # Visits at regular dates cannot tell a period that is quicker than they are from its alias.
+    is_quick = every.period < 1.99 * gap
+    slow_power = layout.each(layout.max(every.power * ~is_quick))
+    passes &= ~is_quick | (every.power > _NO_ALIAS * slow_power)
+
+    # Compare each candidate with each other of its series.
+    pairs = Ragged.of_sizes(layout.each(layout.sizes))
+    own = every.take(pairs.each(np.arange(layout.size)))
+    other = every.take(others := pairs.each(layout.each(layout.firsts)) + pairs.positions)
+    times, cycles = other.period / own.period, pairs.each(span) / other.period
+    is_near = np.abs(times - np.rint(times)) * cycles < 1
+    is_double = is_near & (np.rint(times) == 1) & (other.log_odds > own.log_odds)
+    is_shape = is_near & (times > 1.5) & (times < SHAPING + 0.5) & (other.log_odds > _CLEAR)
+    is_shape &= own.power < _ALL_OF_IT * other.power
+    is_faint = own.quick_power < _FAIR_SHARE * other.quick_power
+    is_faint |= own.log_odds < np.minimum(other.log_odds, _CLEAR)
+    is_first = passes & ~pairs.max(passes[others] & (is_double | is_shape | is_faint))
+
+    shortest = layout.argmax(np.where(is_first, -every.period, -np.inf))
+    likeliest = layout.argmax(np.where(passes, every.log_odds, -np.inf))
+    return every.take(np.where(layout.max(is_first), shortest, likeliest)[layout.max(passes)])

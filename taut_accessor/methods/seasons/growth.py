@@ -1,0 +1,58 @@
+"""How the season and the noise grow with the trend, as far as the data show."""
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.ragged import ramp
+from .kalman import Kalman, Smoothed
+from .means import cycle_means
+from .solving import Season
+
+_EVIDENCE = 5.0  # the chi-square at which growth is as likely as none
+#: The most that the size gains when the level rises by the swing of season and noise. Positive data
+#: whose season is a factor have a level above that swing, and so gain less than 1.
+_STEEPEST = 1.0
+_FAINT, _CLEAR = 0.15, 0.6  # of the noise's variance: a fainter season has no size to speak of
+_SMALLEST = 0.02  # the least size of a season, over that at the mean level
+_PRIOR = 3.0  # the precision of the guess that the noise grows as its root, over that of a cell
+
+
+def grow_season(season: Season, kalman: Kalman, y: Floats, trend: Floats, scale: Floats) -> None:
+    """Make the season's size a line in the level of the series.
+
+    Logarithms would fix that line by where y has its zero. The level is a mean over whole cycles,
+    so no wave in the trend can stand in for a change of the season's size.
+    """
+    layout, shape, longest = kalman.layout, season.shape, season.waves[-1]
+    level = cycle_means(layout, longest.turns, trend, longest.gap)
+    level -= layout.each(layout.mean(level))
+
+    # Regress on the change that growth would make. The overall size is free too.
+    change, rest = shape * level, y - shape
+    of_change, of_shape = kalman.whiten(change), kalman.whiten(shape)
+    overlap = layout.sum(of_change * shape)
+    share = overlap / (layout.sum(of_shape * shape) + 1e-300)
+    information = layout.sum(of_change * change) - share * overlap
+    score = layout.sum(of_change * rest) - share * layout.sum(of_shape * rest)
+    belief = 1 / (1 + np.exp(0.5 * (_EVIDENCE - np.square(score / scale) / information)))
+    slope = np.where(information > 1e-9 * scale**2, belief * score / information, 0.0)
+
+    variance = layout.mean(shape * shape)
+    steepest = _STEEPEST / np.sqrt(variance + scale**2)
+    slope = np.clip(slope * ramp(variance / scale**2, _FAINT, _CLEAR), -steepest, steepest)
+    season.size = np.maximum(1 + layout.each(slope) * level, _SMALLEST)
+
+
+def grow_noise(kalman: Kalman, size: Floats, mass: Floats, found: Smoothed) -> None:
+    """Let all that is random grow as a power of the season's size, between 0 and 1.
+
+    The power is regressed from the sizes of the whitened data. Without it, trends have 3 % more
+    error.
+    """
+    layout, logs = kalman.layout, np.log(size)
+    sizes = np.abs(found.whitened) / np.sqrt(np.maximum(found.information[2], 1e-300))
+    seen = np.fmin(sizes / layout.each(layout.mean(sizes)), 5.0) - 1 + 0.5 * np.log(kalman.growth)
+    places = logs - layout.each(layout.mean(logs))
+    power = (layout.sum(places * seen) + 0.5 * _PRIOR) / (layout.sum(places * places) + _PRIOR)
+    kalman.growth[:] = np.exp(2 * layout.each(power.clip(0.0, 1.0)) * logs)
+    kalman.loading[:] = np.sqrt(kalman.growth / mass)

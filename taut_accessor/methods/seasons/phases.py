@@ -1,0 +1,47 @@
+"""The robust mean by phase: a quick season, for the methods that only need it out of the way."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import NO_FLOATS, Floats, Ints
+from ...core.ragged import Ragged
+from .means import cycle_means
+
+FEWEST_CYCLES = 3  #: for their median to withstand a jump or an outlier
+
+_MIDDLE = 0.3, 0.7  # quantiles of a phase, between which a fifth of outliers do not reach
+_FENCE = 3.0  # times the distance of those: no value counts as lying further beyond them
+
+
+def by_class(layout: Ragged, classes: Ints) -> tuple[Ragged, Ints]:
+    """Return the layout of each series' classes, and the order of the rows that lays them out."""
+    order = classes.astype(np.min_scalar_type(classes.max())).argsort(kind="stable")
+    return Ragged.of_runs(
+        (classes * layout.count + layout.each(np.arange(layout.count)))[order]
+    ), order
+
+
+def phase_numbers(layout: Ragged, turns: Floats, bins: Ints) -> Ints:
+    """Return the nearest of so many even phases of each series. Its first row has the first."""
+    turns, bins = turns - layout.each(turns[layout.firsts]), layout.each(bins)
+    phases = np.floor(np.fmax(turns - np.floor(turns), 0.0) * bins + 0.499).astype(np.int64)
+    return phases * (phases < bins)
+
+
+def mean_by_phase(
+    layout: Ragged, turns: Floats, swings: Floats, bins: Ints, reach: Any, mass: Floats = NO_FLOATS
+) -> Floats:
+    """Return the usual swing at each row's phase, over about `reach` cycles on each side.
+
+    The swings are y less its `cycle_means`. The result has a mean of zero over each cycle.
+    """
+    phases, order = by_class(layout, phase_numbers(layout, turns, bins))
+    swings = swings[order]
+    low, high = (phases.quantile(swings, level, 64) for level in _MIDDLE)
+    fence = _FENCE * (high - low)
+    swings = np.minimum(np.maximum(swings, phases.each(low - fence)), phases.each(high + fence))
+    pattern = np.empty(layout.size)
+    pattern[order] = phases.nearby(phases.median_of_five(swings), reach)
+    pattern[order[phases.each(phases.sizes < FEWEST_CYCLES)]] = 0.0
+    return pattern - cycle_means(layout, turns, pattern, 1 / bins, mass, 8)
