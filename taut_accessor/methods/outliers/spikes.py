@@ -30,13 +30,15 @@ class Width(NamedTuple):
     """How long a spike may be. Each field is a number, or has one for each series."""
 
     rows: Any = 2  #: it has at most so many,
-    span: Any = 0.0  #: or else spans less x
+    span: Any = 0.0  #: or else spans less x,
+    to_the_end: bool = True  #: which must be known, so at the last row only if this is set
 
     def allows(self, data: Readings, firsts: Ints, lasts: Ints) -> Flags:
         """Tell which of these runs are brief enough."""
         series = data.layout.series_of(firsts)
-        rows, span = (limit[series] if np.ndim(limit) else limit for limit in self)
-        return (lasts - firsts < rows) | (data.x[lasts] - data.x[firsts] < span)
+        rows, span = (limit[series] if np.ndim(limit) else limit for limit in self[:2])
+        has_ended = self.to_the_end | (lasts < data.layout.lasts[series])
+        return (lasts - firsts < rows) | ((data.x[lasts] - data.x[firsts] < span) & has_ended)
 
 
 def _abrupt_steps(data: Readings) -> Flags:

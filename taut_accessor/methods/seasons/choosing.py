@@ -1,7 +1,8 @@
 """One round of the search: the period that each series is to lose next.
 
-Of the periods that pass the test, the shortest goes first, if it holds a fair share of what the
-best one does. Once its season is off, no longer period can win through those same harmonics.
+Of the periods that pass the test, the one with the most power goes first, with a handicap for
+length. So a period goes before its multiples, which hold the same harmonics, and once its season is
+off they must pass on what they add.
 """
 
 from typing import NamedTuple
@@ -31,8 +32,8 @@ _SETTLED = 0.004  # cycles over the whole series: a smaller correction ends the 
 _RESOLVED = 0.15  # cycles over the whole series: the share of the prior that a period stands for
 _WHOLE_STEPS = np.log(10)  # the log odds for a whole number of steps, against a period close by
 _CLEAR = np.log(10)  # the log odds that a period needs to go before a likelier one
-_FAIR_SHARE = 0.2  # of the greatest power in the steps of y
-_ALL_OF_IT = 0.9  # of the power of a multiple: with less, a period is only part of its shape
+_HANDICAP = 0.4  # the power of the period by which its own is divided
+_MOSTLY_SEEN = 0.62  # of a cycle: cells that see less cannot show that a part of it repeats
 _NO_ALIAS = 1.3  # times the power of any other: what a period needs if it is quicker than x
 
 
@@ -44,7 +45,8 @@ class Candidates(NamedTuple):
     column: Ints  #: among the usual periods, or `UNUSUAL`
     log_odds: Floats  #: over those that a period needs
     power: Floats
-    quick_power: Floats  #: in the steps of y
+    quick_power: Floats  #: the same, with each harmonic weighted by its frequency
+    covered: Floats  #: as in `Fold`
 
     def take(self, chosen: np.ndarray) -> "Candidates":
         """Return some of them."""
@@ -55,10 +57,10 @@ def _tested(data: Searched, trials: Trials, known: Floats) -> tuple[Candidates, 
     """Return them without priors, with the usual order of a harmonic and the frequency's error."""
     series, period, _ = trials
     if not len(series):
-        return Candidates(series, period, series, *np.empty((3, 0))), period, period
-    factor, power, quick, order, error, _ = weigh(fold(data, trials, known))
+        return Candidates(series, period, series, *np.empty((4, 0))), period, period
+    factor, power, quick, order, error, _ = weigh(folded := fold(data, trials, known))
     columns = np.full(len(series), UNUSUAL)
-    return Candidates(series, period, columns, factor, power, quick / period**2), order, error
+    return Candidates(series, period, columns, factor, power, quick / period, folded.covered), order, error
 
 
 def _are_unusual(data: Searched, usual: Usual, series: Ints, period: Floats) -> Flags:
@@ -77,7 +79,7 @@ def _test_unusual(data: Searched, usual: Usual, known: Floats) -> Candidates:
     series, period, clock = trials.take(_are_unusual(data, usual, *trials[:2]))
     span, gap, lattice, _ = (values[series] for values in data.spacing)
     best = Candidates(
-        series, period.copy(), 0 * series + UNUSUAL, *np.full((3, len(series)), -np.inf)
+        series, period.copy(), 0 * series + UNUSUAL, *np.full((4, len(series)), -np.inf)
     )
     width, at = np.ones(len(series)), np.arange(len(series))
     for _ in range(_MOST_REFINEMENTS):
@@ -132,12 +134,11 @@ def choose(data: Searched, every: Candidates) -> Candidates:
     times, cycles = other.period / own.period, pairs.each(span) / other.period
     is_near = np.abs(times - np.rint(times)) * cycles < 1
     is_double = is_near & (np.rint(times) == 1) & (other.log_odds > own.log_odds)
-    is_shape = is_near & (times > 1.5) & (times < SHAPING + 0.5) & (other.log_odds > _CLEAR)
-    is_shape &= own.power < _ALL_OF_IT * other.power
-    is_faint = own.quick_power < _FAIR_SHARE * other.quick_power
-    is_faint |= own.log_odds < np.minimum(other.log_odds, _CLEAR)
-    is_first = passes & ~pairs.max(passes[others] & (is_double | is_shape | is_faint))
+    is_part = is_near & (times > 1.5) & (times < SHAPING + 0.5) & (own.column == UNUSUAL)
+    is_part &= (other.column != UNUSUAL) & (other.covered < _MOSTLY_SEEN * cycles)
+    is_doubtful = own.log_odds < np.minimum(other.log_odds, _CLEAR)
+    is_first = passes & ~pairs.max(passes[others] & (is_double | is_part | is_doubtful))
 
-    shortest = layout.argmax(np.where(is_first, -every.period, -np.inf))
-    likeliest = layout.argmax(np.where(passes, every.log_odds, -np.inf))
-    return every.take(np.where(layout.max(is_first), shortest, likeliest)[layout.max(passes)])
+    merit = every.quick_power * (span / every.period) ** _HANDICAP
+    best = layout.argmax(np.where(is_first, merit, np.where(passes, -1 / every.log_odds, -np.inf)))
+    return every.take(best[layout.max(passes)])

@@ -26,7 +26,7 @@ class Evidence(NamedTuple):
 
     log_factor: Floats  #: the log Bayes factor of a season
     power: Floats  #: beyond that of noise
-    quick_power: Floats  #: the same in the steps of y, times the squared period
+    quick_power: Floats  #: the same, with each harmonic weighted by its order
     order: Floats  #: the usual one of a harmonic
     error: Floats  #: the share by which the frequency should rise, from how the phases slip
     shares: Floats  #: a row for each trial: the share of each harmonic that is taken to be real
@@ -85,5 +85,5 @@ def weigh(found: Fold) -> Evidence:
         power, quick = layout.sum(real), layout.sum(real * orders**2)
         error = np.nan_to_num(layout.sum(real * orders**2 * slips) / (2 * np.pi * quick))
         order = np.fmax(np.sqrt(quick / power), 1.0)
-        rows[:, counts > 0] = log_evidence(layout, logs), power, quick, order, error
+        rows[:, counts > 0] = log_evidence(layout, logs), power, layout.sum(real * orders), order, error
     return Evidence(*rows, shares)

@@ -24,6 +24,7 @@ _SHORTEST_WINDOW = 12  # gaps; the trend is the mean over as many whole cycles a
 _BRIEF_HARMONICS = 3  # that a period may have on uneven x, however short it is
 #: So many harmonics in a row, each with under so many times the power of its noise, end the fit.
 _QUIET_HARMONICS, _QUIET = 6, 3.0
+_ROUGH = 2.5  # times the median variance of a block, which normal noise seldom gives
 _TREND_LEAK = 0.02  # of a change in the trend's rise over a cycle: the false season that it leaves
 _ROUNDING = 1e-7  # of the range of y
 _SAME_CYCLES, _SAME_RATIO = 1.5, 0.02  # frequencies that differ by less are one
@@ -163,6 +164,7 @@ def _fold(
     phases, weights, values = work[0], work[1], work[2]
     first_cosines, first_sines, cosines, sines = work[3], work[4], work[5], work[6]
     ends, times, shares = of_blocks[0], of_blocks[1], of_blocks[2]
+    squares_of = of_blocks[3]
     for trial in range(len(leaks)):
         start, stop = offsets[trial], offsets[trial + 1]
         first, points, blocks, total, mean_time = start, 0, 0, 0.0, 0.0
@@ -173,7 +175,8 @@ def _fold(
                 last += 1
             if 2 * (stop - last) * (blocks + 1) < last - start:  # a stub joins the block before
                 last = stop
-            slots, base, share, time = min(last - first, _PHASES), points, 0.0, 0.0
+            slots, base = min(last - first, _PHASES), points
+            share = time = square = 0.0
             for i in range(base, base + slots):
                 phases[i] = weights[i] = values[i] = 0.0
             for j in range(first, last):
@@ -186,6 +189,7 @@ def _fold(
                 values[at] += mass[k] * residuals[k]
                 share += mass[k]
                 time += mass[k] * turns[k]
+                square += mass[k] * residuals[k] * residuals[k]
             for i in range(base, base + slots):
                 if weights[i] > 0:
                     angle = 2 * math.pi * phases[i] / weights[i]
@@ -195,11 +199,27 @@ def _fold(
                     weights[points] = weights[i]
                     points += 1
             ends[blocks], times[blocks], shares[blocks] = points, time / share, share
-            total += share
-            mean_time += time
+            squares_of[blocks] = square / share
             blocks += 1
             first = last
         counts[trial], quiet = blocks, 0
+
+        # A block that varies far more than most do, as in a slump, counts less.
+        usual = np.inf
+        for block in range(blocks):
+            rank = 0
+            for other in range(blocks):
+                rank += squares_of[other] <= squares_of[block]
+            if 2 * rank > blocks and squares_of[block] > 0:
+                usual = min(usual, _ROUGH * squares_of[block])
+        for block in range(blocks):
+            if squares_of[block] > usual:
+                factor = max(usual / squares_of[block], 1e-6)
+                shares[block] *= factor * factor
+                for i in range(int(ends[block - 1]) if block else 0, int(ends[block])):
+                    weights[i] *= factor * factor
+            total += shares[block]
+            mean_time += shares[block] * times[block]
 
         most = len(wanted[trial])
         while most > 0 and not wanted[trial, most - 1]:

@@ -72,9 +72,10 @@ def _log_priors(data: Searched, usual: Usual, found: _Found, every: Candidates) 
     cycles = data.spacing.span[series] / every.period
     few = np.interp(cycles, (2.0, 3.0), (_TWO_CYCLES, 1.0))
     least = np.where(is_usual, _FURTHER_USUAL, _FURTHER_UNUSUAL) * found.powers[series].max(axis=1)
-    return np.log(
-        priors * few * np.where(related.any(axis=1), _RELATED, _UNRELATED) * (every.power > least)
-    )
+    times = every.period[:, None] / lengths
+    shaped = (np.abs(times / np.rint(times) - 1) < _SAME_MULTIPLE) & (times < SHAPING + 0.5)
+    kin = np.select([related.any(axis=1), shaped.any(axis=1)], [_RELATED, 1.0], _UNRELATED)
+    return np.log(priors * few * kin * (every.power > least))
 
 
 def _season(data: Searched, trials: Trials, known: Floats) -> Floats:

@@ -109,10 +109,10 @@ def without_the_rare(cells: Cells) -> Floats:
     usual = MAD * layout.quantile(sizes, 0.5)
     rows, expected, distances, _ = first_look(cells, _SLUMP).suspects
     if len(rows):
-        reach = _PLAIN * usual
-        if not usual.all():
-            others = _largest_but(layout, sizes, np.minimum(2 * _RARE, layout.sizes // 4))
-            reach = np.where(usual > 0, reach, others)
+        y[rows], few = expected, np.minimum(2 * _RARE, layout.sizes // 4)
+        reach = np.maximum(_PLAIN * usual, _largest_but(layout, np.abs(layout.steps(y)), few))
+        if not reach.all():
+            reach = np.where(reach > 0, reach, _largest_but(layout, sizes, few))
         reach = reach[layout.series_of(rows)]
         y[rows] = expected + distances.clip(-reach, reach)
     steps = layout.steps(y)

@@ -86,7 +86,7 @@ def without_holidays(usual: Cells, rest: Floats, turns: Floats, is_wild: Flags) 
     """Bridge the brief runs in the `usual` values, unless they are bursts, as of load.
 
     Bursts are many, have noise of their own, and hold much of the total of the `rest`, which is y
-    without its season. A run that is still going on at the last cell is not known to be brief.
+    without its season. Frequent spikes that are not wild count among them.
     """
     layout, y, is_out = usual.layout, usual.y.copy(), is_wild.copy()
     look = look_at(usual, brief(usual, turns))
@@ -95,10 +95,8 @@ def without_holidays(usual: Cells, rest: Floats, turns: Floats, is_wild: Flags) 
     if not is_out.any():
         return y
     of_series, runs = layout.pool(is_out != layout.before(is_out))
-    is_long = is_out[runs.firsts] & (runs.sizes > 2)
-    goes_on = runs.each(is_long & (of_series.positions == of_series.each(of_series.sizes) - 1))
-    y = np.where(goes_on, usual.y, y)
-    is_burst = runs.each(is_long & of_series.each(of_series.sum(is_long) > _FEW_BURSTS))
+    may_be = is_out[runs.firsts] & ((runs.sizes > 2) | ~is_wild[runs.firsts])
+    is_burst = runs.each(may_be & of_series.each(of_series.sum(may_be) > _FEW_BURSTS))
     held = np.where(is_burst & ~np.isnan(rest), rest - y, 0.0)
     total = layout.sum(y + held - layout.each(layout.min(y)))
     return y + held * layout.each(ramp(np.nan_to_num(layout.sum(held) / total), *_BURSTS))

@@ -10,16 +10,20 @@ from ..outliers.spikes import Width, find_spikes
 
 LASTING = 0.75  #: of the shortest period: a level that is left sooner is an event
 
-_SLACK = 0.1  # of a cycle: a wild run that recurs within so much is part of the season
+#: A wild run is part of the season if it recurs within this share of a cycle, with this evidence.
+_RECURRING = (0.0, 1.0), (0.1, 3.0)
 _STEEP = 0.4  # of the range of a series: without such a step it has nothing wild
 GROSS = 7.0  #: the score of a wild value or a holiday, at least
 
 
 def brief(cells: Cells, turns: Floats) -> Width:
-    """Return the width of the runs that are too brief to be a level, given the shortest period."""
+    """Return the width of the runs that are too brief to be a level, given the shortest period.
+
+    A run that is still going on at the last row is not known to be brief.
+    """
     layout = cells.layout
     extent, cycles = (values[layout.lasts] - values[layout.firsts] for values in (cells.x, turns))
-    return Width(2, np.nan_to_num(LASTING * extent / cycles, posinf=0.0))
+    return Width(2, np.nan_to_num(LASTING * extent / cycles, posinf=0.0), to_the_end=False)
 
 
 def without_wild_runs(cells: Cells, turns: list[Floats]) -> tuple[Floats, Flags]:
@@ -39,8 +43,9 @@ def without_wild_runs(cells: Cells, turns: list[Floats]) -> tuple[Floats, Flags]
     found = found.take(np.abs(found.distances) > extent)
     for own in turns:
         gap = np.nan_to_num(some.usual_gap(own[at]), posinf=0.0)
-        cycle = Cycle(np.nan_to_num(own[at], posinf=0.0), gap, np.full(some.count, _SLACK))
-        found = found.take(~recur(look.data, found, cycle, 1.0))
+        for slack, evidence in _RECURRING:
+            cycle = Cycle(np.nan_to_num(own[at], posinf=0.0), gap, np.full(some.count, slack))
+            found = found.take(~recur(look.data, found, cycle, evidence))
     rows = np.arange(layout.size)[at][found.rows]
     y[rows], is_wild[rows] = found.expected, True
     return y, is_wild
