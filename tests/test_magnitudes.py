@@ -14,7 +14,8 @@ from reference import exact_string
 from scipy.optimize import isotonic_regression
 
 from taut_accessor import TautWarning
-from taut_accessor.kernels.periods import detrending
+from taut_accessor.core.ragged import Ragged
+from taut_accessor.methods.seasons.means import cycle_means
 
 CALLS = [
     *VERBS.items(),
@@ -139,9 +140,10 @@ def test_light_rows_beside_heavy_ones(options, order):
 
 
 def test_detrending_ends_when_the_places_dwarf_the_period():
-    x, y, out = np.array([0.0, 1, 2, 3, 1e25]), np.arange(5.0), np.full(5, np.nan)
-    detrending.detrend(x, y, y[:0], 1.0, out)
-    np.testing.assert_allclose(out, 0, atol=1e-9)
+    x, y = np.array([0.0, 1, 2, 3, 1e25]), np.arange(5.0)
+    np.testing.assert_allclose(
+        cycle_means(Ragged(np.array([0, 5])), x, y, np.ones(1)), y, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("far", [1e15, 1e20, 1e30])

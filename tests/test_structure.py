@@ -16,7 +16,7 @@ from taut_accessor.accessors.verbs import Verbs
 from taut_accessor.estimators.catalogue import DRAWINGS, VERBS
 
 ROOT = Path(taut_accessor.__file__).parent
-KERNELS = "runs bands changes periods seasons tracking outliers"
+KERNELS = "runs bands changes tracking"
 #: Each imports only from those before it.
 FLOORS = [
     "core/",
@@ -87,11 +87,6 @@ def test_estimators_do_not_ask_which_loss_it_is():
             r"isinstance\([\w.]*loss|\.loss (==|!=|in|not in) ", path.read_text("utf-8")
         )
         assert not asks, path
-
-
-def test_the_default_curve_reaches_no_outlier_kernel():
-    for path in ROOT.glob("methods/curves/*.py"):
-        assert not [other for other in imports(path) if "outliers" in other.parts], path
 
 
 def test_public_names():

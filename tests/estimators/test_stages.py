@@ -8,7 +8,7 @@ from reference import turns
 from taut_accessor.core.arrays import NO_FLOATS
 from taut_accessor.core.sample import Part, untied
 from taut_accessor.estimators.changes.finding import prices, shortest_regimes
-from taut_accessor.estimators.changes.preparing import find_spikes
+from taut_accessor.estimators.changes.preparing import spike_scores
 from taut_accessor.estimators.options import Values
 from taut_accessor.kernels.changes.lines import Points
 from taut_accessor.kernels.changes.tilting import mark_best_step, remove_common_slope
@@ -120,7 +120,7 @@ def test_the_steps_that_prepare_a_search_for_changes():
     assert prices(job.part, found.noise._replace(tail=np.array([0.2])), 0.05)[1] > needed
     assert shortest_regimes(found.pooling, np.array([10.0]), 2) == 25
     assert np.flatnonzero(
-        find_spikes(job.part, Y + 9 * (T == 77) + 9 * (T > 300), np.full(600, 3.0))
+        spike_scores(job.part, Y + 9 * (T == 77) + 9 * (T > 300), np.full(600, 0.75))
     ).tolist() == [77]
 
 

@@ -19,9 +19,9 @@ from ...methods.strings.options import StringOptions
 from ...methods.strings.pooling import Pooling
 from ...methods.strings.stages import Job, Measured
 from ..base import Batch
-from .preparing import LARGEST, Scaled, find_spikes, scale_series
+from .preparing import LARGEST, Scaled, scale_series, spike_scores
 
-_SPIKE, _GROSS = 4.0, 8.0  # noise scales: the search ignores the first, and all else the second
+_GROSS = 7.0  # the score of a spike that all steps ignore; the search ignores any
 #: Against noise, a change must gain so many times log n and so much more, at alpha = 0.05.
 #: `benchmarks/changes.py` checks the false alarms.
 _PER_LOG, _BASE = 1.5, 3.5
@@ -85,9 +85,9 @@ def _search(
     cells = cells._replace(y=pooling.without_pattern(cells.y))
     x, y, weights = pooling.mean(cells.x), pooling.mean(cells.y), pooling.total(cells.weights)
     errors = pooling.total(scaled.errors**-2) ** -0.5 * np.where(_straddles(pooling, y), 0.5, 1.0)
-    if options.min_size > 1 and (spikes := find_spikes(part, y, _SPIKE * errors)).any():
-        weights = np.where(spikes, 0.0, weights)
-        gross = spikes & find_spikes(part, y, _GROSS * errors) & part.per_cell(pooling.lengths == 1)
+    if options.min_size > 1 and (scores := spike_scores(part, y, errors)).any():
+        weights = np.where(scores > 0, 0.0, weights)
+        gross = (scores > _GROSS) & part.per_cell(pooling.lengths == 1)
         cells = cells._replace(weights=np.where(pooling.per_cell(gross), 0.0, cells.weights))
     change, needed = prices(part, found.scores.noise, options.noise.criterion.alpha)
     problem = Search(

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.arrays import NO_FLOATS, Floats, Ints
+from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...kernels.changes.lines import Points
 from ...methods.noise.model import Observed, inflation_at
+from ...methods.outliers.judging import Readings
+from ...methods.outliers.spikes import FEWEST, Width, find_spikes
 from ...methods.strings.squeezing.fitting import Results
 from ...methods.strings.stages import Job, Measured, fit_part, observe
 
@@ -95,21 +98,11 @@ def scale_series(job: Job, found: Measured, x: Floats) -> Scaled:
     )
 
 
-def find_spikes(part: Part, y: Floats, limits: Floats) -> Flags:
-    """Flag the cells further than these limits from both neighbours, and off both their lines."""
-    steps = np.r_[np.inf, np.abs(np.diff(y)), np.inf]
-    steps[part.offsets] = np.inf
-    far = np.zeros(len(y), np.bool_)
-    cells = np.flatnonzero(np.minimum(steps[:-1], steps[1:]) > limits)
-    series = np.searchsorted(part.offsets, cells, side="right") - 1
-    place, sizes = cells - part.offsets[series], part.sizes[series]
-    distances, misses = [], []
-    for room, shift in (place, 1), (sizes - 1 - place, -1):
-        near, next_near = (y.take(cells - k * shift, mode="wrap") for k in (1, 2))
-        step = y[cells] - near
-        distances.append(np.where(room > 0, np.abs(step), np.inf))
-        misses.append(np.where(room > 1, np.abs(step - (near - next_near)), np.inf))
-    kept = (2 * np.minimum(*misses) > np.minimum(*distances)) & (sizes > 4)
-    runs = np.cumsum((np.diff(cells[kept], prepend=-2) > 1) | (place[kept] == 0))
-    far[cells[kept]] = np.bincount(runs)[runs] <= 3  # a longer run of them is a fast curve
-    return far
+def spike_scores(part: Part, y: Floats, errors: Floats) -> Floats:
+    """Return the score of each cell that is a spike on its own, and else zero."""
+    scores, is_long = np.zeros(len(y)), part.sizes > FEWEST
+    if len(at := np.flatnonzero(part.per_cell(is_long))):
+        data = Readings(Ragged.of_sizes(part.sizes[is_long]), 1.0 * at, y[at], errors[at])
+        found = find_spikes(data, Width(1))
+        scores[at[found.rows]] = found.scores
+    return scores

@@ -13,7 +13,7 @@ from .estimate import Cells, Known
 from .problem import Counted, Problem, Target
 from .rounding import DUST, last_digit, staircase
 from .scale import Scale, local_scale
-from .spikes import find_spikes
+from .taming import tame_spikes
 
 _BY_SKEW = 0.85  # events, which are added to the error of a count when spikes are sought
 _AGREEING, _AWAY = 3, 2.5  # tied rows are no spike if so many lie so many of their own errors away
@@ -74,7 +74,7 @@ def _tamed_once(problem: Problem, cells: Cells, scale: Scale, counted: Counted) 
     error = scale.steady / np.sqrt(mass)
     if counted is Counted.EVENTS:
         error += _BY_SKEW * problem.one_event()
-    at, expected, drawn, gross = find_spikes(layout, x, y, error)
+    at, expected, drawn, gross = tame_spikes(layout, x, y, error)
     if not len(at):
         return _Tamed(y, y, scale.with_bursts)
     if len(problem.scatter):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats
 from ...core.threads import checkpoint
 from ..curves.estimate import Cells
 from ..curves.rounding import last_digit
@@ -19,7 +19,6 @@ _SEASON_ERROR = 0.03  # of the height of a spike in the season: the least error 
 _LEAST_ERROR, _ROUNDED = 1e-3, 0.3  # the same, of its whole size and of the last digit
 _UNEVEN = 1.5
 _CLASSES = 24  # of phase, which may each have their own noise
-LOG = []
 
 
 class OutlierRule(NamedTuple):
@@ -71,7 +70,6 @@ def find_outliers(
         if np.count_nonzero(is_plain := spikes.scores > 2 * TAIL):
             is_plain[is_plain] = recur(data, spikes.take(is_plain), cycle)
             spikes = spikes.take(~is_plain)
-    LOG.append((layout, spikes))
     found = spikes.take(beyond_the_tail(layout, spikes, rule.alpha, rule.side))
     return found._replace(
         expected=from_logs(found.expected + season[found.rows], units[found.rows])

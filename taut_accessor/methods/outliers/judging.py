@@ -49,10 +49,6 @@ class Spikes(NamedTuple):
         """Return some of them."""
         return Spikes._make(values[chosen] for values in self)
 
-    def drawn_in(self, limit: float) -> Floats:
-        """Return their values at about the distance where the score would be this limit."""
-        return self.expected + self.distances * np.minimum(limit / self.scores, 1.0)
-
 
 def _flanks(x: Floats, heights: Floats, noise: Floats, place: Floats) -> Floats:
     """Return how far each side may go on rising to a place. It takes two steps to show a flank.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ints
+from ...core.arrays import Floats, Ints
 from ...core.ragged import Ragged, ramp
 from ..curves.estimate import Cells
 from ..curves.scale import local_scale

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats
-from ...core.ragged import Ragged
 from ...core.sample import Part, pool_ties
 from ...core.threads import run_in_parts
 from ...estimators import checks
-from ...estimators.base import DAYS_IN_A_MONTH, Batch, Clock, Gaps, Needs, Output
+from ...estimators.base import Batch, Gaps, Needs, Output
 from ...estimators.options import FILL, Call, Option, Values, Verb, choice
 from ..curves.estimate import Cells
 from ..seasons.decomposing import decompose

@@ -60,7 +60,11 @@ def _tested(data: Searched, trials: Trials, known: Floats) -> tuple[Candidates, 
         return Candidates(series, period, series, *np.empty((4, 0))), period, period
     factor, power, quick, order, error, _ = weigh(folded := fold(data, trials, known))
     columns = np.full(len(series), UNUSUAL)
-    return Candidates(series, period, columns, factor, power, quick / period, folded.covered), order, error
+    return (
+        Candidates(series, period, columns, factor, power, quick / period, folded.covered),
+        order,
+        error,
+    )
 
 
 def _are_unusual(data: Searched, usual: Usual, series: Ints, period: Floats) -> Flags:

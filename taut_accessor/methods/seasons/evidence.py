@@ -85,5 +85,11 @@ def weigh(found: Fold) -> Evidence:
         power, quick = layout.sum(real), layout.sum(real * orders**2)
         error = np.nan_to_num(layout.sum(real * orders**2 * slips) / (2 * np.pi * quick))
         order = np.fmax(np.sqrt(quick / power), 1.0)
-        rows[:, counts > 0] = log_evidence(layout, logs), power, layout.sum(real * orders), order, error
+        rows[:, counts > 0] = (
+            log_evidence(layout, logs),
+            power,
+            layout.sum(real * orders),
+            order,
+            error,
+        )
     return Evidence(*rows, shares)

@@ -5,10 +5,11 @@ import numpy as np
 from ...core.arrays import NO_FLOATS, NO_INTS, Floats, Ints
 from ...core.ragged import Ragged
 from ...core.sample import Part, untied
-from ..curves.spikes import FEWEST, find_spikes
+from ..curves.taming import tame_spikes
 from ..noise.measuring import measure_noise
 from ..noise.model import Noise, Request
 from ..noise.spikes import without_dips, without_spikes
+from ..outliers.spikes import FEWEST
 from .losses.loss import Loss
 
 _WILD = 30.0  # noise scales: further than heavy tails often go
@@ -53,7 +54,7 @@ def wild_spikes(part: Part, loss: Loss, sigma: Floats) -> tuple[Ints, Floats]:
         return NO_INTS, NO_FLOATS
     at = np.flatnonzero(part.per_cell(is_long))
     y, error = part.sample.mean[at], np.maximum(sigma[at], 1e-300)
-    found, _, drawn, _ = find_spikes(
+    found, _, drawn, _ = tame_spikes(
         Ragged.of_sizes(part.sizes[is_long]), at.astype(float), y, error
     )
     heights, spread = y[found] - drawn, error[found]

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import HUGE, NO_FLOATS, Floats, Ints
 from ...core.blocks import cut_blocks
 from ...core.sample import Part, pool_ties, untied
-from .averaging import average
+from .averaging import Averages
 from .squeezing.fitting import Results
 
 
@@ -74,24 +74,22 @@ class SpanPooling(Pooling):
         cut_blocks(turns, cells.offsets, starts := np.empty(len(turns), np.bool_))
         self._turns, self._edges = turns, np.append(np.flatnonzero(starts), len(turns))
         self._offsets, self._mass = np.searchsorted(self._edges, cells.offsets), cells.sample.mass
-        self._cell_offsets, counts = cells.offsets, np.maximum(np.diff(self._offsets), 1)
+        counts = np.maximum(np.diff(self._offsets), 1)
         self.lengths = np.maximum(np.rint(cells.sizes / counts), 1).astype(np.int64)
+        self._averages = Averages(cells, turns, self.lengths > 1)
         self.cells, self.blocks = self._pool(cells)
-
-    def _average(self, values: Floats, mass: Floats) -> tuple[Floats, Floats]:
-        out, ends = np.empty((2, len(values))), np.empty((len(self.lengths), 2))
-        average((self._turns, values, mass), self._cell_offsets, self.lengths, out, ends)
-        return out, ends
 
     def _pool(self, part: Part) -> tuple[Part, Part]:
         sample, edges, offsets = part.sample, self._edges, self._offsets
-        (plain, _), ends = self._average(sample.mean, sample.mass)
+        plain = self._averages.without_pattern(sample.mean, sample.mass)
         rows = sample.starts[edges] if len(sample.starts) else edges
         pooled = pool_ties(sample.y, sample.weights, rows)
         means = pool_ties(plain, sample.mass, edges).mean
         # A pattern that drifts cancels over a whole span alone, so each end takes the mean of one.
         several = (self.lengths > 1) & (np.diff(offsets) > 1)
-        means[offsets[:-1][several]], means[offsets[1:][several] - 1] = ends[several].T
+        if several.any():
+            ends = np.array(self._averages.ends(plain, sample.mass))[:, several[self.lengths > 1]]
+            means[offsets[:-1][several]], means[offsets[1:][several] - 1] = ends
         blocks = Part(pooled._replace(mean=means), offsets)
         low, high = (part.reduce(extreme, sample.mean) for extreme in (np.minimum, np.maximum))
         np.clip(means, blocks.per_cell(low), blocks.per_cell(high), out=means)
@@ -117,10 +115,10 @@ class SpanPooling(Pooling):
         return unit * np.sqrt(self.mean((sigma / self.per_cell(unit)) ** 2))
 
     def without_pattern(self, values: Floats) -> Floats:
-        return self._average(values, self._mass)[0][0]
+        return self._averages.without_pattern(values, self._mass)
 
     def moving_mean(self, values: Floats) -> Floats:
-        return self._average(values, self._mass)[0][1]
+        return self._averages.moving_mean(self.without_pattern(values), self._mass)
 
     def per_cell(self, values: Any) -> Any:
         return values.repeat(np.diff(self._edges))

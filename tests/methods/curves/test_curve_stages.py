@@ -9,7 +9,6 @@ from taut_accessor.core.ragged import Ragged
 from taut_accessor.core.sample import Part, pool_ties
 from taut_accessor.core.splines.penalised import Solution, solved
 from taut_accessor.methods.curves.bands import LENGTHS, STRIDES, measure_bands
-from taut_accessor.methods.curves.cycles import without_quick_cycles
 from taut_accessor.methods.curves.estimate import Cells, Known
 from taut_accessor.methods.curves.jumps import propose_jumps
 from taut_accessor.methods.curves.known import UNIMODAL
@@ -20,8 +19,10 @@ from taut_accessor.methods.curves.projecting import write_projection
 from taut_accessor.methods.curves.rounding import last_digit, staircase
 from taut_accessor.methods.curves.scale import local_scale
 from taut_accessor.methods.curves.spectrum import Spectrum, read_spectrum
-from taut_accessor.methods.curves.spikes import bridged, fill_values, find_spikes
+from taut_accessor.methods.curves.taming import tame_spikes
 from taut_accessor.methods.curves.windows import adapt
+from taut_accessor.methods.outliers.spikes import bridged, fill_values
+from taut_accessor.methods.seasons.quick import without_quick_cycles
 
 ONE, NO_CELLS = np.ones(1, np.int64), np.zeros(0, np.int64)
 
@@ -112,7 +113,7 @@ def test_spikes_beyond_a_gap_are_gross(count):
     rng = np.random.default_rng(count)
     y, at = 3 * np.sin(np.arange(500) / 30) + rng.normal(size=500), 7 + 19 * np.arange(count)
     y[at] += rng.uniform(25, 60, count) * rng.choice([-1, 1], count)
-    found = find_spikes(*even(y)[:3], np.ones(500))
+    found = tame_spikes(*even(y)[:3], np.ones(500))
     np.testing.assert_array_equal(found.cells[found.gross], at)
     assert np.abs(found.tame - 3 * np.sin(found.cells / 30)).max() < 5
 
@@ -123,7 +124,7 @@ def test_spikes_beyond_a_gap_are_gross(count):
 def test_a_long_tail_has_spikes_but_seldom_a_gross_one(law):
     layout = Ragged.of_sizes(np.full(200, 500))
     y = law(np.random.default_rng(6), layout.size)
-    found = find_spikes(layout, 1.0 * layout.positions, y, np.full(layout.size, 1.5))
+    found = tame_spikes(layout, 1.0 * layout.positions, y, np.full(layout.size, 1.5))
     assert len(found.cells) > 2000
     assert len(np.unique(layout.series_of(found.cells[found.gross]))) < 12
 

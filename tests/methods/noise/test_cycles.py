@@ -8,13 +8,14 @@ import statsmodels.api as sm
 from cases import autoregressive
 
 from taut_accessor.core.ragged import Ragged
-from taut_accessor.methods.noise.cycles import find_cycles
+from taut_accessor.methods.noise.model import Cycles
+from taut_accessor.methods.seasons.spectrum import find_cycles
 
 
 def cycles_of(samples):
     samples = np.atleast_2d(samples)
     offsets = samples.shape[1] * np.arange(len(samples) + 1)
-    return find_cycles(Ragged(offsets), samples.ravel(), np.empty(0))
+    return Cycles(*find_cycles(Ragged(offsets), samples.ravel(), np.empty(0)), None)
 
 
 @pytest.mark.parametrize("period", [5.0, 12.0, 23.4, 70.0])

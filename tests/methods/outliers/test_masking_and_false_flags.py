@@ -8,7 +8,6 @@ from cases import bump
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-
 CASES = []
 
 

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-
 DAY = pd.Timedelta("1D")
 NONE = np.empty(0)
 

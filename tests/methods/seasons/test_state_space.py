@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from taut_accessor.kernels.seasons import breaks, likelihood, shrinking, trend, waves
 
 N = 25

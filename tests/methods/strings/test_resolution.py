@@ -5,7 +5,6 @@ import xarray as xr
 from cases import bump
 
 from taut_accessor.core.sample import Part, untied
-from taut_accessor.methods.strings.averaging import window_means
 from taut_accessor.methods.strings.pooling import pool_to_resolution
 
 X = np.arange(700)
@@ -53,18 +52,6 @@ def test_refusals(options):
 
 def pooled(turns, y):
     return pool_to_resolution(Part(untied(np.array(y, float)), np.array([0, len(y)])), turns)
-
-
-@pytest.mark.parametrize("span", [7, 12, 5.3])
-def test_window_means_are_the_literal_ones(span):
-    rng = np.random.default_rng(0)
-    x = np.sort(rng.choice(120, 100, replace=False))
-    y, mass = rng.normal(size=100), rng.lognormal(size=100)
-    starts = np.clip(x - span / 2, x[0] - 0.5, x[-1] + 0.5 - span)[:, None]
-    shares = mass * (np.minimum(x + 0.5, starts + span) - np.maximum(x - 0.5, starts)).clip(0)
-    places, means = window_means(x / span, y, mass, 1 / span)
-    np.testing.assert_allclose(means, shares @ y / shares.sum(axis=1), atol=1e-9)
-    np.testing.assert_allclose(places * span, shares @ x / shares.sum(axis=1), atol=1e-9)
 
 
 def test_a_line_and_a_pattern_come_apart_despite_gaps():
