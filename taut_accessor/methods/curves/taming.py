@@ -10,12 +10,13 @@ import numpy as np
 
 from ...core.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ...core.ragged import Ragged
-from ..outliers.judging import Readings
+from ..outliers.judging import Judged
 from ..outliers.spikes import TAIL, find_spikes
 from ..outliers.tails import above_a_gap
 from .rounding import DUST
 
-_LIMIT = 3.0  # the score of a spike; normal noise has one in about 600 cells
+_LIMIT = 3.2  # the score of a spike; normal noise has one in about 1,000 cells
+_BY_SLOPE = 0.75  # of the step across a cell, by which it may be off as well
 _BY_STEPS = 3.0  # usual steps of the other cells, which a gross error passes too
 _RARE = 0.01  # the share of the cells that may always be gross
 _FEW, _FEW_SHARE = 4, 0.04  # in a short series so many may, up to this share
@@ -37,13 +38,18 @@ def tame_spikes(layout: Ragged, x: Floats, y: Floats, error: Floats) -> Tamed:
     """Return the spikes, given the standard error of each cell."""
     steps, n = np.abs(layout.steps(y)), layout.sizes
     error = np.maximum(error, layout.each(DUST * layout.max(steps) + 1e-305))
-    at, expected, distances, scores = find_spikes(Readings(layout, x, y, error), least=TAIL)
+    at, expected, distances, scores = find_spikes(Judged(layout, x, y, error), least=TAIL)
+    rest = y.copy()
+    rest[at] = expected
+    series, sizes = layout.series_of(at), np.abs(distances)
+    across = rest[np.minimum(at + 1, layout.lasts[series])] - rest[np.maximum(at - 1, layout.firsts[series])]
+    scores *= np.maximum(1 - _BY_SLOPE * np.abs(across) / sizes, 0.0)
     if not np.count_nonzero(is_spike := scores > _LIMIT):
         return Tamed(NO_INTS, NO_FLOATS, NO_FLOATS, np.zeros(0, np.bool_))
-    series, sizes, cells = layout.series_of(at), np.abs(distances), at[is_spike]
+    cells = at[is_spike]
     tame = (expected + distances * np.square(np.square(_LIMIT / scores)))[is_spike]
 
-    rest = y.copy()
+    rest[at] = y[at]
     rest[cells] = tame
     spread = layout.sum(np.abs(rest - layout.each(layout.mean(rest))))
     dominate = np.bincount(series, sizes * is_spike, layout.count) > _DOMINANT * spread

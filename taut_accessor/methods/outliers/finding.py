@@ -10,8 +10,8 @@ from ..curves.estimate import Cells
 from ..curves.rounding import last_digit
 from ..seasons.phases import phase_numbers
 from .judging import Spikes
-from .recurring import Cycle, from_logs, in_logs, log_units, recur, usual_season
-from .scale import class_factors, look_at, raised_by_level
+from .recurring import Recurrence, from_logs, in_logs, log_units, recur, usual_season
+from .scale import FEWEST_ALIKE, class_factors, look_at, raised_by_level
 from .spikes import TAIL, Width, find_spikes
 from .tails import beyond_the_tail
 
@@ -30,7 +30,7 @@ class OutlierRule(NamedTuple):
 
 
 def find_outliers(
-    cells: Cells, rule: OutlierRule, seasons: list[Cycle], clocks: list[Cycle]
+    cells: Cells, rule: OutlierRule, seasons: list[Recurrence], clocks: list[Recurrence]
 ) -> Spikes:
     """Return the outliers of series whose x rises. What was expected of each has the season.
 
@@ -48,16 +48,26 @@ def find_outliers(
             pattern = usual_season(cells, in_logs(tame, units), cycle)
         if cycle is seasons[0]:
             digit = layout.each(last_digit(layout, layout.steps(cells.y)))
-        if pattern.any():
-            cells, season = cells._replace(y=cells.y - pattern), season + pattern
-            doubt += layout.max(pattern != 0) / (layout.sizes * cycle.gap + 1e-9)
+        if not pattern.any():
+            continue
+        before, doubt = cells, doubt + layout.max(pattern != 0) / (layout.sizes * cycle.gap + 1e-9)
+        earlier = season
+        for again in (True, False):
+            cells, season = before._replace(y=before.y - pattern), earlier + pattern
             least = _SEASON_ERROR * np.abs(season - layout.median_of_five(season))
             least += layout.each(_LEAST_ERROR * layout.max(np.abs(season)))
             least += _ROUNDED * digit * layout.each(layout.max(season != 0))
             look = look_at(cells, rule.width, rule.side, least)
+            spoilt = look.is_crowded & layout.max(pattern != 0)
+            if not (again and spoilt.any()):
+                break
+            clean = look.bridged + pattern
+            anew = usual_season(before._replace(y=clean), clean, cycle, spoilt)
+            pattern = np.where(layout.each(layout.max(anew != 0)), anew, pattern)
     checkpoint()
     for turns, gap, _ in [*seasons, *clocks]:
-        bins: Floats = np.where(gap > 0, np.clip(np.rint(1 / gap), 1, _CLASSES), 1)
+        bins: Floats = np.where(gap > 0, np.rint(1 / gap), 1)
+        bins = np.clip(bins, 1, (layout.sizes // (FEWEST_ALIKE + 1)).clip(1, _CLASSES))
         if bins.max() > 1:
             factors = class_factors(look, phase_numbers(layout, turns, bins.astype(np.int64)))
             if np.count_nonzero(uneven := layout.max(factors) > _UNEVEN):

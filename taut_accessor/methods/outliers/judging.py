@@ -17,7 +17,7 @@ from ...core.ragged import Ragged, ramp
 #: The error of the distance from one neighbour, over that from the line: as it counts between like
 #: neighbours, and as it truly is, which counts at an edge, where the line tells nothing.
 _APART, _AT_AN_EDGE = 0.7, 1.15
-_EDGE = 3.0, 8.0  # errors from the line to a neighbour, which make an edge in part and in full
+_EDGE = 1.5, 4.0  # errors from the line to a neighbour, which make an edge in part and in full
 _WANDERING = 0.15  # the power of the distance from the neighbours, by which the error grows
 _FLANK_NOISE = 3.5  # errors: a step of so many may be noise
 _STEEPENING = 4.0  # the most by which a flank's step may exceed the one before it
@@ -28,7 +28,7 @@ _AT_AN_END, _END_FLANK = 2.0, 6.0  # factors on the error and on a flank, as gro
 _OUTWARDS = np.array([[-1, -2, -3], [0, 1, 2]])[:, :, None]
 
 
-class Readings(NamedTuple):
+class Judged(NamedTuple):
     """Series whose x rises."""
 
     layout: Ragged
@@ -38,7 +38,7 @@ class Readings(NamedTuple):
 
 
 class Spikes(NamedTuple):
-    """Some rows of `Readings`, as their trusted neighbours judge them."""
+    """Some rows of `Judged`, as their trusted neighbours judge them."""
 
     rows: Ints  #: in rising order
     expected: Floats  #: the line through those neighbours, which is level at an end
@@ -72,7 +72,7 @@ def _steady_slope(x: Floats, y: Floats) -> Floats:
     return np.fmax(slopes.min(axis=0), 0.0) + np.fmin(slopes.max(axis=0), 0.0)
 
 
-def judge(data: Readings, trusted: Ints, at: Ints) -> Spikes:
+def judge(data: Judged, trusted: Ints, at: Ints) -> Spikes:
     """Judge some rows by the `trusted` ones other than themselves. Each series must have some."""
     layout, series = data.layout, data.layout.series_of(at)
     bounds = trusted.searchsorted(layout.offsets)

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import HUGE, Flags, Floats, Ints
-from ...core.ragged import Ragged
+from ...core.ragged import Ragged, ramp
 from ...estimators.base import DAYS_IN_A_MONTH, Batch
 from ..curves.estimate import Cells
 from ..seasons.means import cycle_means
 from ..seasons.periods import Periods
 from ..seasons.phases import FEWEST_CYCLES, mean_by_phase
-from .judging import Readings, Spikes
+from .judging import Judged, Spikes
 from .scale import bends
 
 # These were set on the series of `benchmarks/outliers.py`.
@@ -26,7 +26,7 @@ _ON_GRID = 0.01  # of a step: the mean distance of the rows from whole steps of 
 #: Logarithms are tried if the mean sign is over the first share, and the season over the second
 #: share of the level. They are kept if they foretell half of the steps to within the third.
 _ONE_SIGN, _LARGE, _PRECISE = 0.9, 0.1, 0.1
-_DRAW = 0.15  # they may lose so much of the gain
+_DRAW, _DEEP = 0.15, (0.35, 0.55)  # they may lose so much of the gain, if the season is so deep
 _LINEAR = 0.05  # of the level: under it they turn into a line
 _MOVABLE = 3.5  # days, by which weekends and holidays move an event of the month or the year
 _SHIFTS = np.r_[-6:0, 1:7]  # the cycles in which a spike is sought again
@@ -34,19 +34,19 @@ _ALIKE, _MOST_CYCLES = 0.4, 0.6  # it must have this share of its height, in thi
 _EVIDENCE = 3.5  # the log likelihood ratio of that, against spikes at random places
 
 
-class Cycle(NamedTuple):
+class Recurrence(NamedTuple):
     """One period of each series, or of some."""
 
     turns: Floats  #: the place of each row, in cycles
     gap: Floats  #: for each series, the usual one in cycles; zero where it lacks this period
     slack: Floats  #: for each series, in cycles: how early or late the calendar may bring an event
 
-    def take(self, rows: Any, series: Any) -> "Cycle":
+    def take(self, rows: Any, series: Any) -> "Recurrence":
         """Return that of some series, given an index for their rows and one for them."""
-        return Cycle(self.turns[rows], self.gap[series], self.slack[series])
+        return Recurrence(self.turns[rows], self.gap[series], self.slack[series])
 
 
-def cycles_of(batch: Batch, periods: Periods | None, found: bool) -> list[list[Cycle]]:
+def cycles_of(batch: Batch, periods: Periods | None, found: bool) -> list[list[Recurrence]]:
     """Return a list of the seasons' cycles at the cells, from the shortest on, and one of clocks.
 
     If the periods were `found`, only the multiples of the shortest count, so Christmas is an outlier
@@ -55,7 +55,7 @@ def cycles_of(batch: Batch, periods: Periods | None, found: bool) -> list[list[C
     axis, sizes = batch.axis(), np.diff(batch.offsets)
     layout, series = Ragged(np.unique(batch.offsets)), np.arange(len(sizes)).repeat(sizes)
 
-    def as_cycles(periods: Periods) -> list[Cycle]:
+    def as_cycles(periods: Periods) -> list[Recurrence]:
         cycles = []
         for turns, lengths, monthly in zip(
             periods.turns(axis, series), periods.lengths.T, periods.monthly.T
@@ -64,7 +64,7 @@ def cycles_of(batch: Batch, periods: Periods | None, found: bool) -> list[list[C
             gap[sizes > 0] = layout.usual_gap(turns)
             slack = _MOVABLE / (DAYS_IN_A_MONTH * lengths)
             is_used = (lengths > 0) & (gap < 0.51)
-            cycles.append(Cycle(turns, gap * is_used, np.where(monthly & (slack > gap), slack, 0)))
+            cycles.append(Recurrence(turns, gap * is_used, np.where(monthly & (slack > gap), slack, 0)))
         return [cycle for cycle in cycles if cycle.gap.any()]
 
     seasons, clocks = [], []
@@ -88,7 +88,7 @@ def _gains(layout: Ragged, old: Floats, new: Floats) -> Floats:
     return layout.mean(np.nan_to_num((old - new) / (old + new)))
 
 
-def usual_season(cells: Cells, tame: Floats, cycle: Cycle, wanted: Any = True) -> Floats:
+def usual_season(cells: Cells, tame: Floats, cycle: Recurrence, wanted: Any = True) -> Floats:
     """Return the season where it makes rows easier to foretell, and else zero.
 
     `tame` is y without its spikes. The rows must meet the same phases in every cycle.
@@ -121,7 +121,7 @@ def from_logs(values: Floats, units: Floats) -> Floats:
     return np.where(units > 0, units * np.sinh(values), values)
 
 
-def log_units(cells: Cells, tame: Floats, cycle: Cycle, added: Floats) -> Floats:
+def log_units(cells: Cells, tame: Floats, cycle: Recurrence, added: Floats) -> Floats:
     """Return the units of `in_logs` where a season is a factor, or as well that as `added`.
 
     Only logarithms show a holiday's fall to a tenth between two slack days.
@@ -129,7 +129,8 @@ def log_units(cells: Cells, tame: Floats, cycle: Cycle, added: Floats) -> Floats
     layout, x, y, _ = cells
     level = np.abs(layout.mean(tame))
     wanted = np.abs(layout.mean(np.sign(tame))) > _ONE_SIGN
-    wanted &= layout.max(np.abs(added)) > _LARGE * level
+    size = layout.max(np.abs(added)) / level
+    wanted &= size > _LARGE
     if not np.count_nonzero(wanted):
         return np.zeros(layout.size)
     units = layout.each(_LINEAR * level * wanted)
@@ -138,7 +139,7 @@ def log_units(cells: Cells, tame: Floats, cycle: Cycle, added: Floats) -> Floats
     shares = np.abs(layout.steps(logs - season))
     sizes = np.sqrt(np.hypot(y, units))
     gains = _gains(layout, np.abs(layout.steps(y - added)), shares * sizes * layout.before(sizes))
-    is_factor = (gains > -_DRAW) & (layout.quantile(shares, 0.5) < _PRECISE)
+    is_factor = (gains > -_DRAW * ramp(size, *_DEEP)) & (layout.quantile(shares, 0.5) < _PRECISE)
     return units * layout.each(is_factor & layout.max(season != 0))
 
 
@@ -148,7 +149,7 @@ def _highest(heights: Floats, lows: Ints, highs: Ints) -> Floats:
     return np.where(highs > lows, found[::2], np.nan)
 
 
-def recur(data: Readings, spikes: Spikes, cycle: Cycle, needed: float = _EVIDENCE) -> Flags:
+def recur(data: Judged, spikes: Spikes, cycle: Recurrence, needed: float = _EVIDENCE) -> Flags:
     """Flag the spikes that have their like in most nearby cycles, more often than by chance."""
     layout, series = data.layout, data.layout.series_of(spikes.rows)
     slack = np.maximum(np.clip(0.05, 0.6 * cycle.gap, 1.6 * cycle.gap), cycle.slack)

@@ -12,7 +12,7 @@ from ..curves.estimate import Cells, unit_mass
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples, less their whole parts, are spread evenly
 
 
-class Rows(NamedTuple):
+class DistinctRows(NamedTuple):
     """The distinct rows of some series."""
 
     cells: Cells  #: each row as a cell
@@ -20,7 +20,7 @@ class Rows(NamedTuple):
     numbers: Any  #: for each row of the sample, its place among these
 
 
-def distinct_rows(part: Part, x: Floats) -> Rows:
+def distinct_rows(part: Part, x: Floats) -> DistinctRows:
     """Count a repeated row once, and spread the tied rows over half of the gaps beside their x.
 
     They come sorted by y, which would make a saw of them. So they get a fixed order that mixes
@@ -28,7 +28,7 @@ def distinct_rows(part: Part, x: Floats) -> Rows:
     """
     (y, weights, starts, _, _), layout = part.sample, Ragged(part.offsets)
     if not len(starts):
-        return Rows(Cells(layout, x, y, unit_mass(layout, weights)), slice(None), slice(None))
+        return DistinctRows(Cells(layout, x, y, unit_mass(layout, weights)), slice(None), slice(None))
     ties = Ragged(starts)
     is_new = (ties.steps(y) != 0) | (ties.steps(weights) != 0 if len(weights) else False)
     is_new[ties.firsts] = True
@@ -45,4 +45,4 @@ def distinct_rows(part: Part, x: Floats) -> Rows:
     x = ties.each(x) + ties.each(room) * ((ties.positions + 0.5) / ties.each(ties.sizes) - 0.5)
     rows, at = Ragged(ties.offsets[part.offsets]), at[order]
     mass = unit_mass(rows, weights[at] if len(weights) else weights)
-    return Rows(Cells(rows, x, y[at], mass), sources, order.argsort()[is_new.cumsum() - 1])
+    return DistinctRows(Cells(rows, x, y[at], mass), sources, order.argsort()[is_new.cumsum() - 1])

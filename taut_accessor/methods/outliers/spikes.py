@@ -11,13 +11,14 @@ import numpy as np
 
 from ...core.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ...core.ragged import Ragged
-from .judging import Readings, Spikes, judge
+from .judging import Judged, Spikes, judge
 
 FEWEST = 4  #: rows in a series
 PLAIN = 3.5  #: the score of a spike that is not trusted; normal noise has one in 5,000 rows
 TAIL = 2.0  #: the score from which rows are listed, as they show how long the tail is
 
 _ABRUPT = 4.5  # errors of one row; about one step in 700 of normal noise is larger
+_LEVEL = 3.0  # errors of one row, within which it lies at a median
 _SAMPLED = np.arange(15)  # the rows that give the median around a piece
 _MOST_ROUNDS = 6
 _REMOTE = 30.0  # ranges of all other rows, from which one value is a code for a missing one
@@ -33,7 +34,7 @@ class Width(NamedTuple):
     span: Any = 0.0  #: or else spans less x,
     to_the_end: bool = True  #: which must be known, so at the last row only if this is set
 
-    def allows(self, data: Readings, firsts: Ints, lasts: Ints) -> Flags:
+    def allows(self, data: Judged, firsts: Ints, lasts: Ints) -> Flags:
         """Tell which of these runs are brief enough."""
         series = data.layout.series_of(firsts)
         rows, span = (limit[series] if np.ndim(limit) else limit for limit in self[:2])
@@ -41,7 +42,7 @@ class Width(NamedTuple):
         return (lasts - firsts < rows) | ((data.x[lasts] - data.x[firsts] < span) & has_ended)
 
 
-def _abrupt_steps(data: Readings) -> Flags:
+def _abrupt_steps(data: Judged) -> Flags:
     """Flag each row whose step from the one before neither noise nor the slope nearby explains."""
     layout, x, y, error = data
     steps, limit = layout.steps(y), _ABRUPT * np.maximum(error, layout.before(error))
@@ -55,10 +56,10 @@ def _abrupt_steps(data: Readings) -> Flags:
     return is_large
 
 
-def _lie_at_the_median(data: Readings, at: Ints, width: Width) -> Flags:
+def _lie_at_the_median(data: Judged, at: Ints, width: Width) -> Flags:
     """Tell which rows are near the median of a window in which the widest spike is a minority.
 
-    The slope that most steps in the window have is taken off first.
+    The median slope of its steps is taken off first.
     """
     layout, series, half = data.layout, data.layout.series_of(at), len(_SAMPLED) // 2
     rows = width.span * layout.sizes / (data.x[layout.lasts] - data.x[layout.firsts])
@@ -69,9 +70,9 @@ def _lie_at_the_median(data: Readings, at: Ints, width: Width) -> Flags:
     around = layout.firsts[series, None] + np.rint(places).astype(np.int64)
     x, y = data.x[around] - data.x[at, None], data.y[around]
     slopes = np.sort(np.nan_to_num(np.diff(y) / np.diff(x)), axis=1)
-    slope = np.maximum(slopes[:, half - 2], 0.0) + np.minimum(slopes[:, half + 1], 0.0)
+    slope = 0.5 * slopes[:, half - 1] + 0.5 * slopes[:, half]
     middle = np.sort(y - slope[:, None] * x, axis=1)[:, half]
-    return np.abs(data.y[at] - middle) <= _ABRUPT * data.error[at]
+    return np.abs(data.y[at] - middle) <= _LEVEL * data.error[at]
 
 
 def _runs(layout: Ragged, at: Ints, labels: Any) -> Ragged:
@@ -81,7 +82,7 @@ def _runs(layout: Ragged, at: Ints, labels: Any) -> Ragged:
     return Ragged(np.append(opens.nonzero()[0], len(at)))
 
 
-def _settle(data: Readings, trusted: Flags, piece: Ints, width: Width, side: int) -> Spikes:
+def _settle(data: Judged, trusted: Flags, piece: Ints, width: Width, side: int) -> Spikes:
     """Trust the pieces that are explained, until none is. Return the rest."""
     layout, settled = data.layout, []
     at = (~trusted).nonzero()[0]
@@ -116,7 +117,7 @@ def _joined(lists: list[Spikes]) -> Spikes:
     return every.take(every.rows.argsort(kind="stable"))
 
 
-def _stand_out(data: Readings, least: float) -> Flags:
+def _stand_out(data: Judged, least: float) -> Flags:
     """Flag the rows that lie beyond both neighbours by enough to have this score, perhaps."""
     layout, _, y, error = data
     rise = layout.steps(y)
@@ -127,7 +128,7 @@ def _stand_out(data: Readings, least: float) -> Flags:
 
 
 def find_spikes(
-    data: Readings, width: Width | None = None, side: int = 0, least: float = PLAIN
+    data: Judged, width: Width | None = None, side: int = 0, least: float = PLAIN
 ) -> Spikes:
     """Return the rows with at least this score. A `side` of 1 or -1 trusts all on the other."""
     layout, width = data.layout, width or Width()

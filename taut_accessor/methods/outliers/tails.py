@@ -16,16 +16,18 @@ MOST = 0.26  #: of the rows: more spikes than that are the series, as weekends a
 #: A power law has one in about 2 % of samples. The scores beside it must also differ by a factor.
 _GAP, _WIDE = 4.5, 1.5
 _PRIOR, _NORMAL_SPACING = 6.0, 0.18  # that mean starts from so many spacings of a normal tail
-_STRAGGLERS = 12  # one score in so many may lie within the gap, which must then be wider
 _BELOW = 20  # spacings, at least, over which it is taken
 _CLEAR = 1.8  # times the limit of normal noise: a gap lower down is only where the list thins out
+_CROWD = 3.0  # scores beyond that, for each high one under it: a gap with a few stragglers in it
 _MOST_DF = 80.0  # of the local scale
-# A tail is long if more than a small share of the rows has a high score on that side, or if that
-# side has far more of the lesser scores than the other. The limit then grows. These were set on
-# lognormal, gamma and Pareto noise, and on some 400 real series with and without planted errors.
-_SHORT_TAIL, _FEW = 0.015, 1  # that share, and rows besides
-_IN_THE_TAIL, _LOPSIDED = 3.0, 4.0  # that score, and that ratio
-_PER_EXCESS, _PER_SKEW = 0.03, 0.015  # the further share of each kind that adds a factor e
+# Three shares of the rows show a long tail, and raise the limit: those with a high score on that
+# side; those by which its lesser scores outnumber the other side's, as in skewed noise; and those
+# near the limit on either side. These were set on lognormal, gamma and Pareto noise, and on some
+# 400 real series with and without planted errors.
+_HIGH, _LOPSIDED = 3.0, 4.0  # that score, and the ratio of the sides that is not yet skew
+_SHORT_TAIL, _FEW_HIGH, _FEW_LESSER = 0.015, 1, 2  # a share, and rows besides, that show nothing
+_FEW_ROWS = 100  # the third share counts by half in so many
+_PER_EXCESS, _PER_SKEW, _PER_NEAR = 0.03, 0.015, 0.3  # the share of each kind that adds a factor e
 
 
 def normal_limit(rows: Ints, alpha: Floats | float) -> Floats:
@@ -52,12 +54,10 @@ def above_a_gap(labels: Ints, scores: Floats, least: Floats | float, most: Float
     lower[tails.lasts] = 0.0
     spacings = rank * (logs - lower)
     sums, lasts = tails.cumsum(spacings), tails.each(tails.lasts)
-    floor = np.minimum(own + rank // _STRAGGLERS, lasts)
-    end = np.minimum(floor + np.maximum(rank, _BELOW), lasts)
-    usual = (sums[end] - sums[floor] + _PRIOR * _NORMAL_SPACING) / (end - floor + _PRIOR)
-    needed = _GAP + 2 * np.log(rank) + 2 * (floor - own)
-    is_gap = sums[floor] - sums + spacings > needed * usual
-    is_gap &= (logs - lower[floor] > np.log(_WIDE)) & is_high[order] & (rank <= most[order])
+    end = np.minimum(own + np.maximum(rank, _BELOW), lasts)
+    usual = (sums[end] - sums + _PRIOR * _NORMAL_SPACING) / (end - own + _PRIOR)
+    is_gap = (spacings > (_GAP + 2 * np.log(rank)) * usual) & (logs - lower > np.log(_WIDE))
+    is_gap &= is_high[order] & (rank <= most[order])
     flags[order] = rank <= tails.each(tails.max(rank * is_gap))
     return flags
 
@@ -74,9 +74,13 @@ def beyond_the_tail(layout: Ragged, spikes: Spikes, alpha: float, side: int = 0)
     if side:
         return scores > normal_limit(n, alpha * np.bincount(sides, scores > limit)[sides].clip(1))
     is_cut_off = above_a_gap(sides, scores, _CLEAR * limit, MOST * n + 0.5)
-    in_tail = np.bincount(sides, (scores > _IN_THE_TAIL) & ~is_cut_off)[sides]
-    excess = np.maximum((in_tail - _FEW) / n - _SHORT_TAIL, 0.0)
+    is_clear = scores > _CLEAR * limit
+    clear, between = (np.bincount(sides, flags)[sides] for flags in (is_clear, ~is_clear & (scores > _HIGH)))
+    is_cut_off |= is_clear & (clear > _CROWD * between) & (clear <= MOST * n + 0.5)
+    high = np.bincount(sides, (scores > _HIGH) & ~is_cut_off)[sides]
+    excess = np.maximum((high - _FEW_HIGH) / n - _SHORT_TAIL, 0.0)
     lesser = np.bincount(sides, scores < limit, 2 * layout.count)
-    skew = np.maximum((lesser[sides] - _LOPSIDED * lesser[sides ^ 1]) / n - _SHORT_TAIL, 0.0)
-    growth = np.square(excess / _PER_EXCESS) + skew / _PER_SKEW
+    skew = np.maximum((lesser[sides] - _LOPSIDED * lesser[sides ^ 1] - _FEW_LESSER) / n - _SHORT_TAIL, 0.0)
+    near = np.bincount(series, (scores > _HIGH) & (scores < _WIDE * limit))[series] / (n + _FEW_ROWS)
+    growth = np.square(excess / _PER_EXCESS) + skew / _PER_SKEW + near / _PER_NEAR
     return is_cut_off | (scores > limit * np.exp(growth))

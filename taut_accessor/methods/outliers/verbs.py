@@ -16,7 +16,7 @@ from ..seasons.decomposing import decompose
 from ..seasons.periods import AUTO, Periods, check_period, seen_too_seldom
 from ..seasons.search import choose_periods
 from .finding import OutlierRule, find_outliers
-from .recurring import Cycle, cycles_of
+from .recurring import Recurrence, cycles_of
 from .rows import distinct_rows
 from .spikes import Width
 
@@ -79,7 +79,7 @@ def _within_kept(whole: Part, found: _Found) -> tuple[Floats, Floats]:
     return low, rows.reduce(np.maximum, np.where(found.flags, -np.inf, y))
 
 
-def _expected(part: Part, x: Floats, rule: OutlierRule, cycles: list[list[Cycle]]) -> Floats:
+def _expected(part: Part, x: Floats, rule: OutlierRule, cycles: list[list[Recurrence]]) -> Floats:
     """Return for each row what was expected of it if it is an outlier, and else NaN."""
     used = np.flatnonzero(part.sizes > 0)
     cells, sources, numbers = distinct_rows(Part(part.sample, np.unique(part.offsets)), x)

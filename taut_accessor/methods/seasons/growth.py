@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.ragged import ramp
-from .kalman import Kalman, Smoothed
+from .kalman import Disturbances, Kalman
 from .means import cycle_means
 from .solving import Season
 
@@ -43,7 +43,7 @@ def grow_season(season: Season, kalman: Kalman, y: Floats, trend: Floats, scale:
     season.size = np.maximum(1 + layout.each(slope) * level, _SMALLEST)
 
 
-def grow_noise(kalman: Kalman, size: Floats, mass: Floats, found: Smoothed) -> None:
+def grow_noise(kalman: Kalman, size: Floats, mass: Floats, found: Disturbances) -> None:
     """Let all that is random grow as a power of the season's size, between 0 and 1.
 
     The power is regressed from the sizes of the whitened data. Without it, trends have 3 % more

@@ -28,7 +28,7 @@ _LEVEL, _SLOPE, _NOISE, _PRECISION, _DECAY = range(5)
 Covariance = tuple[float, float, float, float, float, float]
 
 
-class Smoothed(NamedTuple):
+class Disturbances(NamedTuple):
     """What the smoother says of each cell.
 
     A score over its information estimates a shock there (de Jong and Penzer 1998).
@@ -76,13 +76,13 @@ class Kalman:
         """Return y times the inverse of its covariance, by the gains last set."""
         return self._run(y, 1)[0]
 
-    def smooth(self, y: Floats) -> Smoothed:
+    def smooth(self, y: Floats) -> Disturbances:
         """Set the gains, and run the smoother."""
         self.set_gains()
         out, information = self._run(y, 4), np.empty((3, len(y)))
         _write_information(self.steps, self.layout.offsets, self.loading, self._gains, information)
         noise = self.loading * out[0]
-        return Smoothed(y - noise - self.excess * out[3], noise, out[1:], information)
+        return Disturbances(y - noise - self.excess * out[3], noise, out[1:], information)
 
     def spectrum(self, frequencies: Floats) -> Floats:
         """Return the power of trend and noise at so many radians a step, in a row for each series."""

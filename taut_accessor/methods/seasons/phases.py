@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import NO_FLOATS, Floats, Ints
+from ...core.arrays import Floats, Ints
 from ...core.ragged import Ragged
-from .means import cycle_means
 
 FEWEST_CYCLES = 3  #: for their median to withstand a jump or an outlier
 
@@ -30,11 +29,11 @@ def phase_numbers(layout: Ragged, turns: Floats, bins: Ints) -> Ints:
 
 
 def mean_by_phase(
-    layout: Ragged, turns: Floats, swings: Floats, bins: Ints, reach: Any, mass: Floats = NO_FLOATS
+    layout: Ragged, turns: Floats, swings: Floats, bins: Ints, reach: Any
 ) -> Floats:
     """Return the usual swing at each row's phase, over about `reach` cycles on each side.
 
-    The swings are y less its `cycle_means`. The result has a mean of zero over each cycle.
+    The swings are y less its `cycle_means`.
     """
     phases, order = by_class(layout, phase_numbers(layout, turns, bins))
     swings = swings[order]
@@ -42,6 +41,9 @@ def mean_by_phase(
     fence = _FENCE * (high - low)
     swings = np.minimum(np.maximum(swings, phases.each(low - fence)), phases.each(high + fence))
     pattern = np.empty(layout.size)
-    pattern[order] = phases.nearby(phases.median_of_five(swings), reach)
+    middle = phases.median_of_five(swings)
+    if (is_few := phases.sizes < 5).any():  # their median is between the quartiles
+        middle = np.where(phases.each(is_few), phases.each(0.5 * (low + high)), middle)
+    pattern[order] = phases.nearby(middle, reach)
     pattern[order[phases.each(phases.sizes < FEWEST_CYCLES)]] = 0.0
-    return pattern - cycle_means(layout, turns, pattern, 1 / bins, mass, 8)
+    return pattern

@@ -20,6 +20,7 @@ _ON_GRID = 0.9  # the share of the gaps that must be whole multiples of the usua
 _LEAST_CORRELATION, _LEAST_ERRORS = 0.14, 2.6
 _SLOW_SHARE = 0.85  # of the correlation at the lags beside a period, which slow waves also have
 _SHORTER = 1 - 0.04 * _PERIODS  # a period wins over its multiples
+_SLOW = 2.5  # rows on each side, over which what is slower is averaged and taken off
 _REACH = 1.0  # cycles on each side, over which the pattern is averaged
 
 
@@ -33,9 +34,7 @@ def _slots(layout: Ragged, x: Floats, usual: Floats) -> tuple[Ints, Floats]:
 
 def _autocorrelations(layout: Ragged, slots: Ints, y: Floats) -> Floats:
     """Return a row for each series, of the quick swings. They are bounded, for spikes' sake."""
-    swings = y - cycle_means(
-        layout, slots / _PERIODS[-1], y, np.full(layout.count, 1 / _PERIODS[-1]), parts=_PERIODS[-1]
-    )
+    swings = y - layout.nearby(y, _SLOW)
     sizes = np.abs(swings)
     bound = 3 * np.square(layout.mean(np.sqrt(sizes))) + 1e-300
     swings /= sizes + layout.each(bound)
@@ -72,7 +71,8 @@ def without_quick_cycles(layout: Ragged, x: Floats, y: Floats) -> tuple[Floats, 
         (some, at), bins, y = layout.take(has_one), periods[has_one], y.copy()
         turns = _slots(some, x[at], usual[has_one])[0] / some.each(bins)
         swings = y[at] - cycle_means(some, turns, y[at], 1 / bins, parts=_PERIODS[-1])
-        y[at] -= mean_by_phase(some, turns, swings, bins, _REACH)
+        pattern = mean_by_phase(some, turns, swings, bins, _REACH)
+        y[at] -= pattern - cycle_means(some, turns, pattern, 1 / bins, parts=_PERIODS[-1])
     return y, periods
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.selection import MAD
 from .growth import grow_noise, grow_season
-from .kalman import VAGUE, WALK, Kalman, Smoothed
+from .kalman import VAGUE, WALK, Disturbances, Kalman
 from .likelihood import all_models, likeliest, models_near
 from .shocks import LONG, count_breaks, find_breaks, outlying_share, weigh_outliers
 from .solving import Season
@@ -72,7 +72,7 @@ def _first_season(kalman: Kalman, season: Season, y: Floats) -> Floats:
     return models
 
 
-def fit_in_rounds(kalman: Kalman, season: Season, y: Floats, mass: Floats) -> Smoothed:
+def fit_in_rounds(kalman: Kalman, season: Season, y: Floats, mass: Floats) -> Disturbances:
     """Fit the season, and return what the smoother says of the rest."""
     is_short, most_outliers = kalman.layout.sizes < LONG, outlying_share(kalman.layout, y)
     kalman.loading[:] = 1 / np.sqrt(mass)

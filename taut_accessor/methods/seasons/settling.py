@@ -8,7 +8,7 @@ from ...core.selection import MAD
 from ..curves.estimate import Cells
 from ..outliers.scale import look_at
 from ..outliers.spikes import find_spikes
-from .kalman import Kalman, Smoothed
+from .kalman import Disturbances, Kalman
 from .means import cycle_means
 from .waves import Coefficients, Wave
 from .wild import GROSS, LASTING, brief
@@ -30,7 +30,7 @@ def _swings(wave: Wave, trend: Floats) -> Floats:
     return trend - cycle_means(wave.layout, wave.turns, trend, wave.gap)
 
 
-def lasting_jumps(kalman: Kalman, found: Smoothed, shortest: Wave) -> Floats:
+def lasting_jumps(kalman: Kalman, found: Disturbances, shortest: Wave) -> Floats:
     """Return the sum of the jumps that stand out from the swings, and last for most of a period.
 
     A level that still holds at the last cell has lasted for as long as anyone can tell.
@@ -65,7 +65,7 @@ def _spread_about_a_line(layout: Ragged, x: Floats, y: Floats) -> Floats:
     return layout.sum(np.abs(y - x * layout.each(layout.sum(x * y) / layout.sum(x * x))))
 
 
-def kept_breaks(kalman: Kalman, found: Smoothed, trend: Floats, jumps: Floats) -> Floats:
+def kept_breaks(kalman: Kalman, found: Disturbances, trend: Floats, jumps: Floats) -> Floats:
     """Return the jumps and kinks that the curve is to have, given the trend without the jumps.
 
     Jumps do not count if the trend makes them good again, as a slow rise does a crash. Kinks count

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
 from ...core.ragged import Ragged
-from .kalman import BEND, VAGUE, WALK, Kalman, Smoothed
+from .kalman import BEND, VAGUE, WALK, Disturbances, Kalman
 from .likelihood import likeliest, rigid_models
 
 LONG = 2_000  #: cells, from which the likeliest model is plain enough to be followed and not sought
@@ -40,7 +40,7 @@ def _prices(kalman: Kalman, y: Floats, scale: Floats) -> Floats:
     return caution * layout.each((2 * np.log(layout.sizes) + _BREAK) * scale**2)
 
 
-def _add(kalman: Kalman, found: Smoothed, prices: Floats, wanted: Flags) -> Flags:
+def _add(kalman: Kalman, found: Disturbances, prices: Floats, wanted: Flags) -> Flags:
     """Add the best break between each two, if it is worth its price. Tell which series got any."""
     layout, information = kalman.layout, np.maximum(found.information[:2], 1e-300)
     gains = np.square(found.scores[:2]) / (information * prices)
@@ -63,7 +63,7 @@ def _add(kalman: Kalman, found: Smoothed, prices: Floats, wanted: Flags) -> Flag
     return np.bincount(layout.series_of(cells[best]), None, layout.count) > 0
 
 
-def _prune(kalman: Kalman, found: Smoothed, prices: Floats, wanted: Flags) -> Flags:
+def _prune(kalman: Kalman, found: Disturbances, prices: Floats, wanted: Flags) -> Flags:
     """Remove one of every few breaks at most, as each may stand in for another."""
     layout = kalman.layout
     cells, kinds = (kalman.breaks.T * layout.each(wanted)[:, None]).nonzero()
@@ -127,7 +127,7 @@ def outlying_share(layout: Ragged, y: Floats) -> Floats:
     return np.minimum(_FEW_OUTLIERS / layout.sizes + _OUTLYING_SHARE * moving**2, 0.5)
 
 
-def weigh_outliers(kalman: Kalman, found: Smoothed, variance: Floats, most: Floats) -> None:
+def weigh_outliers(kalman: Kalman, found: Disturbances, variance: Floats, most: Floats) -> None:
     """Give at most this share of the cells the further variance that makes them no outliers.
 
     Each is judged by how the others predict it.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats
 from ..curves.estimate import Cells
-from ..outliers.recurring import Cycle, recur
+from ..outliers.recurring import Recurrence, recur
 from ..outliers.scale import look_at
 from ..outliers.spikes import Width, find_spikes
 
@@ -44,7 +44,7 @@ def without_wild_runs(cells: Cells, turns: list[Floats]) -> tuple[Floats, Flags]
     for own in turns:
         gap = np.nan_to_num(some.usual_gap(own[at]), posinf=0.0)
         for slack, evidence in _RECURRING:
-            cycle = Cycle(np.nan_to_num(own[at], posinf=0.0), gap, np.full(some.count, slack))
+            cycle = Recurrence(np.nan_to_num(own[at], posinf=0.0), gap, np.full(some.count, slack))
             found = found.take(~recur(look.data, found, cycle, evidence))
     rows = np.arange(layout.size)[at][found.rows]
     y[rows], is_wild[rows] = found.expected, True

@@ -37,9 +37,10 @@ class Averages:
         plain = y = self._own(values)
         for _ in range(_ROUNDS if (bins > 1).any() else 0):
             swings = y - self._moving_mean(plain, mass)
-            pattern = mean_by_phase(layout, self._turns, swings, bins, _ALL_CYCLES, mass)
+            pattern = mean_by_phase(layout, self._turns, swings, bins, _ALL_CYCLES)
             left = np.square(layout.sum(np.abs(swings - pattern)) / layout.sum(np.abs(swings)))
             belief = 1 - _BY_CHANCE * bins / layout.sizes * left / np.maximum(1 - left, 0.0)
+            pattern -= layout.each(layout.mean(pattern, mass if len(mass) else None))
             plain = y - layout.each(np.fmax(belief, 0.0) * (bins > 1)) * pattern
         out[self._at] = plain
         return out
