@@ -16,7 +16,7 @@ from ..outliers.tails import above_a_gap
 from .rounding import DUST
 
 _LIMIT = 3.2  # the score of a spike; normal noise has one in about 1,000 cells
-_BY_SLOPE = 0.75  # of the step across a cell, by which it may be off as well
+_BY_SLOPE = 1.0  # times the rise over the five cells around it, by which it may be off as well
 _BY_STEPS = 3.0  # usual steps of the other cells, which a gross error passes too
 _RARE = 0.01  # the share of the cells that may always be gross
 _FEW, _FEW_SHARE = 4, 0.04  # in a short series so many may, up to this share
@@ -42,7 +42,10 @@ def tame_spikes(layout: Ragged, x: Floats, y: Floats, error: Floats) -> Tamed:
     rest = y.copy()
     rest[at] = expected
     series, sizes = layout.series_of(at), np.abs(distances)
-    across = rest[np.minimum(at + 1, layout.lasts[series])] - rest[np.maximum(at - 1, layout.firsts[series])]
+    across = (
+        rest[np.minimum(at + 2, layout.lasts[series])]
+        - rest[np.maximum(at - 2, layout.firsts[series])]
+    )
     scores *= np.maximum(1 - _BY_SLOPE * np.abs(across) / sizes, 0.0)
     if not np.count_nonzero(is_spike := scores > _LIMIT):
         return Tamed(NO_INTS, NO_FLOATS, NO_FLOATS, np.zeros(0, np.bool_))

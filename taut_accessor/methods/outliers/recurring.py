@@ -26,7 +26,8 @@ _ON_GRID = 0.01  # of a step: the mean distance of the rows from whole steps of 
 #: Logarithms are tried if the mean sign is over the first share, and the season over the second
 #: share of the level. They are kept if they foretell half of the steps to within the third.
 _ONE_SIGN, _LARGE, _PRECISE = 0.9, 0.1, 0.1
-_DRAW, _DEEP = 0.15, (0.35, 0.55)  # they may lose so much of the gain, if the season is so deep
+#: They must gain the first amount. Where the season is deep, they may lose the second instead.
+_WIN, _DRAW, _DEEP = 0.04, 0.15, (0.35, 0.55)
 _LINEAR = 0.05  # of the level: under it they turn into a line
 _MOVABLE = 3.5  # days, by which weekends and holidays move an event of the month or the year
 _SHIFTS = np.r_[-6:0, 1:7]  # the cycles in which a spike is sought again
@@ -64,7 +65,9 @@ def cycles_of(batch: Batch, periods: Periods | None, found: bool) -> list[list[R
             gap[sizes > 0] = layout.usual_gap(turns)
             slack = _MOVABLE / (DAYS_IN_A_MONTH * lengths)
             is_used = (lengths > 0) & (gap < 0.51)
-            cycles.append(Recurrence(turns, gap * is_used, np.where(monthly & (slack > gap), slack, 0)))
+            cycles.append(
+                Recurrence(turns, gap * is_used, np.where(monthly & (slack > gap), slack, 0))
+            )
         return [cycle for cycle in cycles if cycle.gap.any()]
 
     seasons, clocks = [], []
@@ -102,8 +105,10 @@ def usual_season(cells: Cells, tame: Floats, cycle: Recurrence, wanted: Any = Tr
     if np.count_nonzero(has_it):
         some, at = layout.take(has_it)
         x, y, turns, bins = cells.x[at], cells.y[at], turns[at], bins[has_it].astype(np.int64)
-        swings = y - cycle_means(some, turns, tame[at], 1 / bins)
+        level = some.median_of_five(some.median_of_five(tame[at]))
+        swings = y - cycle_means(some, turns, level, 1 / bins)
         pattern = mean_by_phase(some, turns, swings, bins, _REACH)
+        pattern -= some.each(some.mean(pattern))
         gains = _gains(some, *(np.abs(bends(some, x, values)) for values in (y, y - pattern)))
         gains += _BY_STEPS * _gains(some, np.abs(some.steps(y)), np.abs(some.steps(y - pattern)))
         helps = gains > _HELPS + 0.5 / np.minimum(cycles[has_it], 4 * _REACH)
@@ -139,7 +144,9 @@ def log_units(cells: Cells, tame: Floats, cycle: Recurrence, added: Floats) -> F
     shares = np.abs(layout.steps(logs - season))
     sizes = np.sqrt(np.hypot(y, units))
     gains = _gains(layout, np.abs(layout.steps(y - added)), shares * sizes * layout.before(sizes))
-    is_factor = (gains > -_DRAW * ramp(size, *_DEEP)) & (layout.quantile(shares, 0.5) < _PRECISE)
+    is_factor = (gains > _WIN - (_WIN + _DRAW) * ramp(size, *_DEEP)) & (
+        layout.quantile(shares, 0.5) < _PRECISE
+    )
     return units * layout.each(is_factor & layout.max(season != 0))
 
 

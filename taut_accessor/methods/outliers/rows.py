@@ -28,7 +28,9 @@ def distinct_rows(part: Part, x: Floats) -> DistinctRows:
     """
     (y, weights, starts, _, _), layout = part.sample, Ragged(part.offsets)
     if not len(starts):
-        return DistinctRows(Cells(layout, x, y, unit_mass(layout, weights)), slice(None), slice(None))
+        return DistinctRows(
+            Cells(layout, x, y, unit_mass(layout, weights)), slice(None), slice(None)
+        )
     ties = Ragged(starts)
     is_new = (ties.steps(y) != 0) | (ties.steps(weights) != 0 if len(weights) else False)
     is_new[ties.firsts] = True

@@ -20,8 +20,9 @@ from .spikes import Width, find_spikes
 
 _CHUNK = 24  # rows that share a first scale
 _QUARTILE = 0.14  # the lower quartile of the smaller of a bend and a step, in normal noise
+_OF_THE_USUAL = 0.4  # its least share of the median one, as small counts often have a quartile of 0
 _QUIETER = 50.0  # times the first scale: such a local scale has come from a far louder stretch
-_SUSPECT = 4.5  # the score of a suspect, by the first scale
+_SUSPECT = 5.2  # the score of a suspect, by the first scale
 _SUSPECT_ON_A_SIDE = 3.0  # the same, if errors are known to lie there
 _ROUNDING = 1e-12  # of a value
 #: Shares of suspects: under the first they seldom meet by chance. Over the second they are the
@@ -85,7 +86,8 @@ def _first_scale(cells: Cells) -> Floats:
     chunks, members = layout.chunks(_CHUNK)
     own = members.quantile(sizes * np.sqrt(mass), 0.25) / _QUARTILE
     rough = np.minimum(own, np.maximum(chunks.before(own), chunks.after(own)))
-    return members.each(np.maximum(chunks.median_of_five(own), rough))
+    least = chunks.each(_OF_THE_USUAL * chunks.quantile(own, 0.5))
+    return members.each(np.maximum(np.maximum(chunks.median_of_five(own), rough), least))
 
 
 def _counts(layout: Ragged, rows: Ints) -> Ints:
@@ -104,7 +106,9 @@ def _suspects(data: Judged, width: Width, side: int) -> tuple[Spikes, Width]:
         rows = np.where(is_frequent & (width.rows > 0), by_chance, 0)
         width = width._replace(rows=np.maximum(rows, width.rows))
         unspoilt = np.where(is_frequent, (1 - share) ** 3, unspoilt)  # it was so much too large
-        found = find_spikes(data._replace(error=data.error * layout.each(unspoilt)), width, side, least)
+        found = find_spikes(
+            data._replace(error=data.error * layout.each(unspoilt)), width, side, least
+        )
     for _ in range(_FEW):
         if not np.count_nonzero(too_many := _counts(layout, found.rows) > _MOST * n + 0.5):
             break
@@ -179,7 +183,7 @@ def look_at(cells: Cells, width: Width, side: int = 0, least: Floats | float = 0
     rest = Cells(layout.keep(kept), x[kept], y[kept], mass[kept])
     nearest = np.maximum(kept.cumsum() - 1, layout.each(rest.layout.firsts))
     error = local_scale(rest).steady[nearest] / root
-    error = np.where((first > least) & (error > _QUIETER * first), 2 * first, error)
+    error = np.where((first > least) & (error > _QUIETER * first), 1.5 * first, error)
     error = np.fmax(np.fmax(error, layout.each(_held_scale(rest.layout, rest.y)) / root), least)
     if len(suspects.rows) > 1:
         error = np.maximum(error, _event_scale(Judged(layout, x, y, error), suspects))

@@ -27,7 +27,7 @@ _MOST_DF = 80.0  # of the local scale
 _HIGH, _LOPSIDED = 3.0, 4.0  # that score, and the ratio of the sides that is not yet skew
 _SHORT_TAIL, _FEW_HIGH, _FEW_LESSER = 0.015, 1, 2  # a share, and rows besides, that show nothing
 _FEW_ROWS = 100  # the third share counts by half in so many
-_PER_EXCESS, _PER_SKEW, _PER_NEAR = 0.03, 0.015, 0.3  # the share of each kind that adds a factor e
+_PER_EXCESS, _PER_SKEW, _PER_NEAR = 0.03, 0.015, 0.2  # the share of each kind that adds a factor e
 
 
 def normal_limit(rows: Ints, alpha: Floats | float) -> Floats:
@@ -75,12 +75,18 @@ def beyond_the_tail(layout: Ragged, spikes: Spikes, alpha: float, side: int = 0)
         return scores > normal_limit(n, alpha * np.bincount(sides, scores > limit)[sides].clip(1))
     is_cut_off = above_a_gap(sides, scores, _CLEAR * limit, MOST * n + 0.5)
     is_clear = scores > _CLEAR * limit
-    clear, between = (np.bincount(sides, flags)[sides] for flags in (is_clear, ~is_clear & (scores > _HIGH)))
-    is_cut_off |= is_clear & (clear > _CROWD * between) & (clear <= MOST * n + 0.5)
+    clear, between = (
+        np.bincount(sides, flags)[sides] for flags in (is_clear, ~is_clear & (scores > _HIGH))
+    )
+    is_cut_off |= is_clear & (clear > _CROWD * (between + 2)) & (clear <= MOST * n + 0.5)
     high = np.bincount(sides, (scores > _HIGH) & ~is_cut_off)[sides]
     excess = np.maximum((high - _FEW_HIGH) / n - _SHORT_TAIL, 0.0)
     lesser = np.bincount(sides, scores < limit, 2 * layout.count)
-    skew = np.maximum((lesser[sides] - _LOPSIDED * lesser[sides ^ 1] - _FEW_LESSER) / n - _SHORT_TAIL, 0.0)
-    near = np.bincount(series, (scores > _HIGH) & (scores < _WIDE * limit))[series] / (n + _FEW_ROWS)
+    skew = np.maximum(
+        (lesser[sides] - _LOPSIDED * lesser[sides ^ 1] - _FEW_LESSER) / n - _SHORT_TAIL, 0.0
+    )
+    near = np.bincount(series, (scores > _HIGH) & (scores < _WIDE * limit))[series] / (
+        n + _FEW_ROWS
+    )
     growth = np.square(excess / _PER_EXCESS) + skew / _PER_SKEW + near / _PER_NEAR
     return is_cut_off | (scores > limit * np.exp(growth))

@@ -28,9 +28,7 @@ def phase_numbers(layout: Ragged, turns: Floats, bins: Ints) -> Ints:
     return phases * (phases < bins)
 
 
-def mean_by_phase(
-    layout: Ragged, turns: Floats, swings: Floats, bins: Ints, reach: Any
-) -> Floats:
+def mean_by_phase(layout: Ragged, turns: Floats, swings: Floats, bins: Ints, reach: Any) -> Floats:
     """Return the usual swing at each row's phase, over about `reach` cycles on each side.
 
     The swings are y less its `cycle_means`.
