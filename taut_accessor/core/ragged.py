@@ -107,9 +107,13 @@ class Ragged:
         _quantiles(values, self.offsets, np.empty(most), found)
         return found
 
+    def count_at(self, at: Ints) -> Ints:
+        """Return how many of some rising indices lie in each series."""
+        return np.diff(at.searchsorted(self.offsets))
+
     def quantile_at(self, at: Ints, values: Floats, level: float, fewest: Any = 1) -> Floats:
         """Return the quantiles of values at some rising indices; zero where they are too few."""
-        found, counts = np.zeros(self.count), np.diff(at.searchsorted(self.offsets))
+        found, counts = np.zeros(self.count), self.count_at(at)
         if len(at):
             found[counts > 0] = Ragged.of_sizes(counts[counts > 0]).quantile(values, level)
         return np.where(counts >= fewest, found, 0.0)

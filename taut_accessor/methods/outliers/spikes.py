@@ -50,8 +50,8 @@ def _abrupt_steps(data: Judged) -> Flags:
         gaps = layout.steps(x)
         slopes = steps / gaps
         slopes[layout.firsts] = 0.0
-        rises = steps > 0
-        zigzags = (rises != layout.before(rises)) & (rises != layout.after(rises))
+        signs = np.sign(steps)
+        zigzags = (signs * layout.before(signs) < 0) & (signs * layout.after(signs) < 0)
         is_large &= zigzags | (np.abs(steps - gaps * layout.median_of_five(slopes)) > limit)
     return is_large
 

@@ -11,12 +11,11 @@ from ...core.threads import run_in_parts
 from ...estimators import checks
 from ...estimators.base import Batch, Gaps, Needs, Output
 from ...estimators.options import FILL, Call, Option, Values, Verb, choice
-from ..curves.estimate import Cells
 from ..seasons.decomposing import decompose
 from ..seasons.periods import AUTO, Periods, check_period, seen_too_seldom
 from ..seasons.search import choose_periods
 from .finding import OutlierRule, find_outliers
-from .recurring import Recurrence, cycles_of
+from .recurring import Recurrence, clocks_of, seasons_of
 from .rows import distinct_rows
 from .spikes import Width
 
@@ -85,11 +84,10 @@ def _expected(part: Part, x: Floats, rule: OutlierRule, cycles: list[list[Recurr
     cells, sources, numbers = distinct_rows(Part(part.sample, np.unique(part.offsets)), x)
     expected = np.full(cells.layout.size, np.nan)
     if np.count_nonzero(is_long := cells.layout.sizes >= _FEWEST):
-        layout, at = cells.layout.take(is_long)
+        some, at = cells.take(is_long)
         seasons, clocks = (
             [cycle.take(sources, used).take(at, is_long) for cycle in kind] for kind in cycles
         )
-        some = Cells(layout, *(values[at] for values in cells[1:]))
         found = find_outliers(some, rule, seasons, clocks)
         expected[np.arange(len(expected))[at][found.rows]] = found.expected
     return expected[numbers]
@@ -114,7 +112,8 @@ class Outliers:
             width = Width(0, axis.span(self.max_width, "max_width").length * (1 - 1e-9))
         rule = OutlierRule(self.alpha, width, self.side)
         with np.errstate(all="ignore"):
-            cycles = cycles_of(batch, periods, self.period == AUTO)
+            seasons = [] if periods is None else seasons_of(batch, periods, self.period == AUTO)
+            cycles = seasons, clocks_of(batch) if self.period == AUTO else []
 
         def task(a: int, b: int, stop: Flags) -> None:
             first, last = batch.rows_of(batch.offsets[[a, b]])

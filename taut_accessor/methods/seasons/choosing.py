@@ -28,10 +28,16 @@ CLOSE, _NEAR, _NEAR_SHARE = 0.15, 0.5, 0.005
 
 _FEWEST_CYCLES = 2.9  # of a period that is not a usual one
 _MOST_REFINEMENTS = 4
+_HOPEFUL = 1.0  # the log Bayes factor from which a period is worth refining
 _SETTLED = 0.004  # cycles over the whole series: a smaller correction ends the refinement
 _RESOLVED = 0.15  # cycles over the whole series: the share of the prior that a period stands for
 _WHOLE_STEPS = np.log(10)  # the log odds for a whole number of steps, against a period close by
-_CLEAR = np.log(10)  # the log odds that a period needs to go before a likelier one
+#: A period goes before a likelier one only with the first log odds, or with the second plus this
+#: share of that one's.
+_PLAIN, _CLEAR, _SHARE_OF_ODDS = 15.0, 1.5, 0.2
+_ALL_OF_IT = (
+    0.95  # of the power of a likelier usual period: a part with less is one of its harmonics
+)
 _HANDICAP = 0.4  # the power of the period by which its own is divided
 _MOSTLY_SEEN = 0.62  # of a cycle: cells that see less cannot show that a part of it repeats
 _NO_ALIAS = 1.3  # times the power of any other: what a period needs if it is quicker than x
@@ -67,14 +73,18 @@ def _tested(data: Searched, trials: Trials, known: Floats) -> tuple[Candidates, 
     )
 
 
+def _can_be_seen(data: Searched, series: Ints, period: Floats) -> Flags:
+    span, gap, lattice, _ = (values[series] for values in data.spacing)
+    return (span + gap >= _FEWEST_CYCLES * period) & (period >= 1.98 * lattice)
+
+
 def _are_unusual(data: Searched, usual: Usual, series: Ints, period: Floats) -> Flags:
     """Tell which periods the series can show, and would not be taken for a usual one."""
-    span, gap, lattice, _ = (values[series] for values in data.spacing)
+    span = data.spacing.span[series]
     ratios = period[:, None] / usual.lengths[series]
     parting = np.abs(ratios - 1) * (span / period)[:, None]
     is_near = (parting < CLOSE) | ((parting < _NEAR) & (np.abs(ratios - 1) < _NEAR_SHARE))
-    is_seen = (span + gap >= _FEWEST_CYCLES * period) & (period >= 1.98 * lattice)
-    return is_seen & ~(is_near & (usual.priors[series] > 0)).any(axis=1)
+    return _can_be_seen(data, series, period) & ~(is_near & (usual.priors[series] > 0)).any(axis=1)
 
 
 def _test_unusual(data: Searched, usual: Usual, known: Floats) -> Candidates:
@@ -94,9 +104,9 @@ def _test_unusual(data: Searched, usual: Usual, known: Floats) -> Candidates:
         for old, new in zip((*best, width), (*found, resolved), strict=True):
             old[at[is_better]] = new[is_better]
         period[at] /= 1 + error.clip(-0.5 / cycles, 0.5 / cycles)
-        goes_on = (np.abs(error) * cycles * order > _SETTLED) & (found.log_odds > 0)
-        at = at[is_better & goes_on & _are_unusual(data, usual, series[at], period[at])]
-    is_kept = _are_unusual(data, usual, series, period) & (best.log_odds > -np.inf)
+        goes_on = (np.abs(error) * cycles * order > _SETTLED) & (found.log_odds > _HOPEFUL)
+        at = at[is_better & goes_on & _can_be_seen(data, series[at], period[at])]
+    is_kept = _are_unusual(data, usual, series, best.period) & (best.log_odds > -np.inf)
 
     whole = lattice * np.rint(best.period / lattice)
     is_close = np.abs(span / whole - span / best.period) < CLOSE
@@ -137,10 +147,14 @@ def choose(data: Searched, every: Candidates) -> Candidates:
     other = every.take(others := pairs.each(layout.each(layout.firsts)) + pairs.positions)
     times, cycles = other.period / own.period, pairs.each(span) / other.period
     is_near = np.abs(times - np.rint(times)) * cycles < 1
-    is_double = is_near & (np.rint(times) == 1) & (other.log_odds > own.log_odds)
+    is_double = (np.abs(times - 1) * other.covered < 1) & (other.log_odds > own.log_odds)
+    holds_more = (other.log_odds > own.log_odds) & (own.power < _ALL_OF_IT * other.power)
     is_part = is_near & (times > 1.5) & (times < SHAPING + 0.5) & (own.column == UNUSUAL)
-    is_part &= (other.column != UNUSUAL) & (other.covered < _MOSTLY_SEEN * cycles)
-    is_doubtful = own.log_odds < np.minimum(other.log_odds, _CLEAR)
+    is_part &= (other.column != UNUSUAL) & ((other.covered < _MOSTLY_SEEN * cycles) | holds_more)
+    is_doubtful = own.log_odds < np.minimum(
+        other.log_odds, _CLEAR + _SHARE_OF_ODDS * other.log_odds
+    )
+    is_doubtful &= own.log_odds < _PLAIN
     is_first = passes & ~pairs.max(passes[others] & (is_double | is_part | is_doubtful))
 
     merit = every.quick_power * (span / every.period) ** _HANDICAP

@@ -9,7 +9,7 @@ from ...core.ragged import Ragged
 
 FEWEST_CYCLES = 3  #: for their median to withstand a jump or an outlier
 
-_MIDDLE = 0.3, 0.7  # quantiles of a phase, between which a fifth of outliers do not reach
+_MIDDLE = 0.301, 0.699  # quantiles of a phase, between which a fifth of outliers do not reach
 _FENCE = 3.0  # times the distance of those: no value counts as lying further beyond them
 
 

@@ -1,4 +1,4 @@
-"""Periods that are worth a test: the strongest line of a periodogram, and a multiple of its period.
+"""Periods that are worth a test: the strongest lines of a periodogram.
 
 There are two grids. One holds y itself. On uneven x or under weights, the other holds each weighted
 cell at its own place, and so sees through gaps and between visits.
@@ -14,6 +14,7 @@ from .searched import Searched
 from .spectrum import strongest_lines
 
 _DETRENDED = 32  # gaps: the window of the trend that is taken off the second grid
+_SAME = 0.2  # cycles over the whole series, within which two proposals are one
 _COMPLETE = 1.1  # steps of the lattice for each cell
 
 
@@ -33,12 +34,11 @@ def _lines(data: Searched, grid: Ragged, values: Floats, known: Floats) -> tuple
         return ~is_harmonic(cycles[:, None], span[series, None] / known[series]).any(axis=1)
 
     periods = strongest_lines(grid, values, is_new) * (span / (grid.sizes - 1))
-    periods[1] *= periods[1] > 1.5 * periods[0]
     return periods.nonzero()[1], periods[periods > 0]
 
 
 def propose(data: Searched, known: Floats) -> Trials:
-    """Return up to four for each series. `known` has a row of periods for each, or zeros."""
+    """Return up to six for each series. `known` has a row of periods for each, or zeros."""
     layout, (span, gap, lattice, finest) = data.cells.layout, data.spacing
     grid, steps = _grid(data, layout.steps(data.cells.y), np.maximum(gap, finest))
     series, periods = _lines(data, grid, grid.cumsum(steps), known)
@@ -55,4 +55,8 @@ def propose(data: Searched, known: Floats) -> Trials:
             np.append(series, np.flatnonzero(~is_even)[more[0]]),
             np.append(periods, more[1]),
         )
-    return Trials(series, periods, np.zeros_like(series))
+    order = np.lexsort((periods, series))
+    series, periods = series[order], periods[order]
+    cycles = data.spacing.span[series] / periods
+    is_new = (np.diff(series, prepend=-1) > 0) | (np.diff(cycles, prepend=np.inf) < -_SAME)
+    return Trials(series, periods, np.zeros_like(series)).take(is_new)

@@ -33,14 +33,16 @@ _ROUNDS = 4
 #: `benchmarks/seasons.py` checks the false alarms.
 _CAUTION = 0.25
 _UNUSUAL = 0.5  # the prior odds of some period that is not a usual one
-#: Factors on the prior of a further period: a longer one of the same calendar, and any other.
-_RELATED, _UNRELATED = 3.0, 0.1
+#: Factors on the prior of a further period: a usual one of which an unusual one is a harmonic, a
+#: longer one of the same calendar, and one that has nothing to do with those that were found.
+_EXPLAINS, _RELATED, _UNRELATED = 15.0, 3.0, 0.1
 _TWO_CYCLES = 0.04  # a further factor with so few, as a trend's bends can then pass for a season
-#: Of the power of the strongest period: what a further one needs if it is usual, and if it is not.
-_FURTHER_USUAL, _FURTHER_UNUSUAL = 1e-3, 0.1
+#: Of the power of the strongest period: what a further one needs if it is of the same calendar, if
+#: it is another usual one, and if it is unusual.
+_FURTHER = 1e-3, 0.02, 0.1
 _REFITS, _COMPLETE = 2, 1.02  # of a season, where x spans so many usual gaps for each cell
 _SAME_MULTIPLE = 0.01  # the share by which a period may miss a multiple of another
-_COST = 2000.0  # nanoseconds for a cell
+_COST = 600.0  # nanoseconds for a cell
 
 
 class FoundPeriods(NamedTuple):
@@ -68,13 +70,17 @@ def _log_priors(data: Searched, usual: Usual, found: _Found, every: Candidates) 
         return np.log(priors)
     lengths, columns = found.lengths[series], found.columns[series]
     related = usual.families[columns] == usual.families[every.column, None]
-    related &= (columns != UNUSUAL) & is_usual[:, None] & (lengths < every.period[:, None])
+    related &= (columns != UNUSUAL) & is_usual[:, None]
     cycles = data.spacing.span[series] / every.period
     few = np.interp(cycles, (2.0, 3.0), (_TWO_CYCLES, 1.0))
-    least = np.where(is_usual, _FURTHER_USUAL, _FURTHER_UNUSUAL) * found.powers[series].max(axis=1)
+    strongest = found.powers[series].max(axis=1)
+    least = strongest * np.select([related.any(axis=1), is_usual], _FURTHER[:2], _FURTHER[2])
     times = every.period[:, None] / lengths
     shaped = (np.abs(times / np.rint(times) - 1) < _SAME_MULTIPLE) & (times < SHAPING + 0.5)
-    kin = np.select([related.any(axis=1), shaped.any(axis=1)], [_RELATED, 1.0], _UNRELATED)
+    explains = (shaped & (columns == UNUSUAL)).any(axis=1) & is_usual
+    explains &= every.power > _FURTHER[2] * strongest
+    kinds = [explains, (related & (times > 1)).any(axis=1), shaped.any(axis=1)]
+    kin = np.select(kinds, [_EXPLAINS, _RELATED, 1.0], _UNRELATED)
     return np.log(priors * few * kin * (every.power > least))
 
 

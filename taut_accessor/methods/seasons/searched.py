@@ -110,7 +110,7 @@ def without_the_rare(cells: Cells) -> Floats:
     rows, expected, distances, _ = first_look(cells, _SLUMP).suspects
     if len(rows):
         y[rows], few = expected, np.minimum(2 * _RARE, layout.sizes // 4)
-        reach = np.maximum(_PLAIN * usual, _largest_but(layout, np.abs(layout.steps(y)), few))
+        reach = np.maximum(_PLAIN * usual, 2 * _largest_but(layout, np.abs(layout.steps(y)), _RARE))
         if not reach.all():
             reach = np.where(reach > 0, reach, _largest_but(layout, sizes, few))
         reach = reach[layout.series_of(rows)]

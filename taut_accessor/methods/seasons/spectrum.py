@@ -17,7 +17,7 @@ _FEWEST_ROWS = 32
 _MOST_ROWS = 2**15  # of a longer series, so many from its middle are looked at
 _FEWEST_CYCLES = 5.0
 _SHORTEST_LINE, _SHORTEST_BROAD = 2.9, 5.0  # periods in rows
-_FEWEST_PROPOSED = 2.7  # cycles of a line that is only a proposal
+_FEWEST_PROPOSED, _HOPELESS = 2.7, -4.0  # cycles and evidence, for a line that is only a proposal
 _LINE_REACH = 0.75  # ordinates on each side of a line
 _BROAD_REACH = 0.15  # of the frequency: the lengths of sunspot cycles vary by about so much
 _BROAD_STEP = 1.05  # the ratio of neighbouring frequencies that are tried
@@ -102,20 +102,26 @@ def _broad_bands(spectra: _Periodograms) -> _Bands:
     return _Bands(series, centre, reach, 1.5 * reach, centre / 3.0, 0 * centre + _BROAD_TESTS)
 
 
-def _judge(spectra: _Periodograms, bands: _Bands) -> tuple[Floats, Floats]:
+def _judge(spectra: _Periodograms, bands: _Bands, wary: bool = True) -> tuple[Floats, Floats]:
     """Return the evidence of a cycle in each band, and the power that it adds to the floor.
 
-    That evidence is the likelihood ratio of two samples of exponential ordinates.
+    That evidence is the likelihood ratio of two samples of exponential ordinates. The floor is the
+    higher side, or for a mere proposal, which is not `wary`, lies between the two.
     """
     series, centre, reach, margin, lowest, tests = bands
     lows = np.array([centre - reach, lowest, centre + margin])
     highs = np.array([centre + reach, centre - margin, 1.75 * centre])
     power, slower, faster = spectra.mean_power(series, lows, highs)
-    floor = np.maximum(np.maximum(slower, faster), 1e-12 * power)
+    floor = (
+        np.maximum(slower, faster)
+        if wary
+        else np.sqrt(slower * np.where(faster > 0, faster, slower))
+    )
+    floor = np.maximum(floor, 1e-12 * power)
     inside, outside = 2 * reach, centre - margin - lowest
     pooled = (inside * power + outside * floor) / (inside + outside)
     evidence = inside * np.log(pooled / power) + outside * np.log(pooled / floor)
-    stands_out = power > np.maximum(2 * slower, floor)
+    stands_out = power > np.maximum(2 * slower * wary, floor)
     return np.where(stands_out, evidence - np.log(tests), -np.inf), inside * (power - floor)
 
 
@@ -179,25 +185,31 @@ def _by_length(layout: Ragged, fewest: int) -> Iterator[tuple[Flags, Ragged, Any
 
 
 def strongest_lines(layout: Ragged, y: Floats, is_new: Callable[[Ints, Floats], Flags]) -> Floats:
-    """Return a row of the periods of the best new lines, and one of the multiples that recur best.
+    """Return rows of periods or zeros: of the likeliest new line, a multiple, and the strongest.
 
-    The best is the strongest of those that are beyond doubt, or else the likeliest.
+    That multiple is the one that recurs best. A plain line counts as likelier for its power.
     """
-    found = np.zeros((2, layout.count))
+    found = np.zeros((3, layout.count))
     for chosen, some, at, size in _by_length(layout, 2):
         spectra, numbers = _periodograms(some, y[at], 2 * size)[0], chosen.nonzero()[0]
         bands = _lines(spectra, _FEWEST_PROPOSED, 1.999)
-        evidence, power = _judge(spectra, bands)
-        at = (evidence > -np.inf).nonzero()[0]
-        if len(at := at[is_new(numbers[bands.series[at]], bands.centre[at])]):
-            merit = np.where(
-                evidence > _SOME_EVIDENCE, power, np.minimum(evidence - _SOME_EVIDENCE, 0.0)
-            )
-            at = at[Ragged.of_runs(bands.series[at]).argmax(merit[at])]
-            series = bands.series[at]
-            period = spectra.rows[series] / _centres(spectra, _Bands._make(v[at] for v in bands))
-            multiple = _whole_cycles(spectra, series, period, _FEWEST_PROPOSED)[0]
-            found[:, numbers[series]] = np.nan_to_num([period, period * np.rint(multiple / period)])
+        evidence, power = _judge(spectra, bands, wary=False)
+        at = (evidence > _HOPELESS).nonzero()[0]
+        if not len(at := at[is_new(numbers[bands.series[at]], bands.centre[at])]):
+            continue
+        lines, strength = Ragged.of_runs(bands.series[at]), power[at]
+        best = lines.argmax(
+            np.where(evidence[at] > _SOME_EVIDENCE, strength, evidence[at] - _SOME_EVIDENCE)
+        )
+        strength[best] = -np.inf
+        series = bands.series[at[best]]
+        period, other = (
+            spectra.rows[series] / _centres(spectra, _Bands._make(v[at[k]] for v in bands))
+            for k in (best, lines.argmax(strength))
+        )
+        times = np.rint(_whole_cycles(spectra, series, period, _FEWEST_PROPOSED)[0] / period)
+        rows = period, period * times * (times > 1), other * (lines.sizes > 1)
+        found[:, numbers[series]] = np.nan_to_num(rows)
     return found
 
 

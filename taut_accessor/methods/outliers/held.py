@@ -1,0 +1,79 @@
+"""The least errors of a series that mostly repeats its values: a held, rounded or sporadic one."""
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.ragged import Ragged, ramp
+from .judging import Judged, Spikes
+
+ROUNDING = 1e-12  #: of a value: the error of arithmetic
+
+# These were set on the series of `benchmarks/outliers.py`.
+_FEW, _RARE = (
+    3,
+    0.04,
+)  # so many moves, or this share of a short series, say nothing of what is usual
+_HELD = 0.5, 0.25  # the share of the rows that move, under which a series is held in part, in full
+_SMALL_MOVE = 0.35  # the quantile of those moves that is its error
+#: Departures are a flickering digit if the noise is under the first share of them, and they are
+#: under the second share of the level.
+_EXACT, _SLIGHT = 0.01, 0.3
+#: Of the usual departure: arithmetic leaves no less dust on a zero. A smaller level is real, and the
+#: departures are fill values.
+_FINEST_DUST = 1e-17
+_ONE_WAY = 0.7  # the mean sign of events that all go one way
+_BESIDE_ZERO = 2  # rows, within which an event has a zero
+
+
+def held_scale(layout: Ragged, y: Floats) -> Floats:
+    """Return the usual move of each series that is held, and else zero."""
+    steps = np.abs(layout.steps(y))
+    moves = steps > ROUNDING * np.abs(y)
+    if not np.count_nonzero(held := ramp(layout.mean(moves), *_HELD)):
+        return held
+    at = moves.nonzero()[0]
+    return held * layout.quantile_at(at, steps[at], _SMALL_MOVE, _FEW + 1)
+
+
+def _fewest(layout: Ragged) -> Floats:
+    return np.floor(np.minimum(1 + _RARE * layout.sizes, _FEW)) + 1
+
+
+def flicker_scale(data: Judged, suspects: Spikes) -> Floats:
+    """Return half the size of the suspects if they are a last digit that flickers, and else zero.
+
+    They are then small beside a level that has no noise, and several; or many, if it has a little.
+    """
+    layout, rows, error = data.layout, suspects.rows, data.error[suspects.rows]
+    sizes, levels = np.abs(suspects.distances), np.abs(suspects.expected)
+    is_slight = (sizes < _SLIGHT * levels) & (error < _EXACT * sizes)
+    is_often = layout.count_at(rows[is_slight]) > _RARE * layout.sizes
+    is_slight &= is_often[layout.series_of(rows)] | (error < 10 * ROUNDING * levels)
+    return 0.5 * layout.quantile_at(rows[is_slight], sizes[is_slight], 0.5, _fewest(layout))
+
+
+def event_scale(data: Judged, suspects: Spikes) -> Floats:
+    """Return the usual size of an event for each row that may be one, and else zero.
+
+    Sales, debits or rain stand off the zeros as outliers do, and yet they are the series.
+    """
+    layout, rows, series = data.layout, suspects.rows, data.layout.series_of(suspects.rows)
+    sizes, levels = np.abs(suspects.distances), np.abs(suspects.expected)
+    usual = layout.quantile_at(rows, sizes, 0.5)
+    dust = ROUNDING * usual * (layout.quantile_at(rows, levels, 0.8) > _FINEST_DUST * usual)
+    from_zero = levels <= dust[series]
+    size = layout.quantile_at(rows[from_zero], sizes[from_zero], 0.5, _fewest(layout))
+    if not np.count_nonzero(size):
+        return np.zeros(layout.size)
+
+    # The suspects may be only the larger of the events.
+    may_be = is_zero = np.abs(data.y) <= layout.each(dust)
+    for _ in range(_BESIDE_ZERO):
+        may_be = may_be | layout.before(may_be) | layout.after(may_be)
+    at = np.flatnonzero(may_be & ~is_zero)
+    size = np.minimum(size, layout.quantile_at(at, np.abs(data.y[at]), 0.5))
+
+    # If nearly all go one way, a row on the other side is none.
+    way = np.bincount(series, np.sign(suspects.distances) * from_zero, layout.count)
+    way = np.sign(way) * (np.abs(way) > _ONE_WAY * layout.count_at(rows[from_zero]))
+    return layout.each(size) * (may_be & (is_zero | (layout.each(way) * data.y >= 0)))
