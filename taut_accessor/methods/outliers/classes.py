@@ -10,6 +10,8 @@ from .scale import Look, bends
 # These were set on the series of `benchmarks/outliers.py`.
 FEWEST_ALIKE = 6  #: rows in a class of level or phase
 _WITHIN_ONE = 0.68  # the share of normal values within one standard deviation
+_ON_THE_FLOOR = 0.1  # the share of zeros that makes one
+_BY_ROOTS = 0.8  # of the error that this law gives
 _SAMPLED = 256  # rows of a class
 _CLASS_ERROR = 1.0  # of the log of its scale, times the root of its count
 _EVIDENCE = 1.0, 2.5  # such errors, by which a class is noisier in part and in full
@@ -35,10 +37,20 @@ def class_factors(look: Look, classes: Ints) -> Floats:
 
 
 def raised_by_level(look: Look, season: Floats) -> Floats:
-    """Return the errors, raised at those high levels of y where the noise is larger throughout."""
+    """Return the errors, raised at those high levels of y where the noise is larger throughout.
+
+    What rises from a floor of zeros, as an outbreak does, is too brief to show that. Its variance
+    is taken to grow with its level, like that of counts.
+    """
     layout, y = look.data.layout, look.bridged
     level = np.minimum(np.abs(layout.before(y) + season), np.abs(layout.after(y) + season))
     top = layout.quantile(level, np.maximum(1 - FEWEST_ALIKE / layout.sizes, 0.0))
     half_octaves = np.fmin(np.fmax(2 * np.log2(layout.each(top) / level) + 0.2, 0.0), 16.0)
     factors = class_factors(look, half_octaves.astype(np.int64))
-    return look.data.error * np.where(level > layout.each(layout.mean(level)), factors, 1.0)
+    error = look.data.error * np.where(level > layout.each(layout.mean(level)), factors, 1.0)
+    if np.count_nonzero(has_floor := layout.mean(y == 0) > _ON_THE_FLOOR):
+        roots = np.sqrt(np.abs(layout.before(y)) + np.abs(layout.after(y)))
+        usual = has_floor * layout.mean(np.abs(bends(layout, look.data.x, y))) / layout.mean(roots)
+        by_law = _BY_ROOTS * roots * layout.each(usual)
+        error = np.fmax(error, by_law)
+    return error

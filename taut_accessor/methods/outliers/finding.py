@@ -10,11 +10,12 @@ from ..curves.estimate import Cells
 from ..curves.rounding import last_digit
 from ..seasons.phases import phase_numbers
 from .classes import FEWEST_ALIKE, class_factors, raised_by_level
+from .held import in_own_unit
 from .judging import Spikes
 from .recurring import Recurrence, recur
-from .scale import Look, look_at
+from .scale import Lens, Look, look_at
 from .season import from_logs, in_logs, log_units, usual_season
-from .spikes import TAIL, Width, find_spikes
+from .spikes import TAIL, find_spikes
 from .tails import beyond_the_tail
 
 # These were set on the series of `benchmarks/outliers.py`.
@@ -27,14 +28,6 @@ _UNEVEN = 1.5  # the factor from which they do
 _MAY_RECUR = 4.0  # the score from which a spike is sought in other cycles
 
 
-class OutlierRule(NamedTuple):
-    """What counts as an outlier."""
-
-    alpha: float  #: the chance of any in normal noise
-    width: Width
-    side: int = 0  #: 1 or -1 if outliers lie on that side alone
-
-
 class _Stage(NamedTuple):
     """Some series, as far as they have been prepared."""
 
@@ -45,7 +38,7 @@ class _Stage(NamedTuple):
     doubt: Floats  #: for each series, the factor on the errors for that of its season
 
 
-def _less(stage: _Stage, rule: OutlierRule, pattern: Floats) -> _Stage:
+def _less(stage: _Stage, lens: Lens, pattern: Floats) -> _Stage:
     """Take a pattern off, and look again."""
     layout, season = stage.cells.layout, stage.season + pattern
     digit = last_digit(layout, layout.steps(stage.cells.y + stage.season))
@@ -53,24 +46,24 @@ def _less(stage: _Stage, rule: OutlierRule, pattern: Floats) -> _Stage:
     least = _OF_ITS_SPIKE * np.abs(season - layout.median_of_five(season))
     least += layout.each(_OF_ITS_SIZE * size + _OF_THE_DIGIT * digit * (size > 0))
     cells = stage.cells._replace(y=stage.cells.y - pattern)
-    return _Stage(cells, look_at(cells, rule.width, rule.side, least), season, least, stage.doubt)
+    return _Stage(cells, look_at(cells, lens, least), season, least, stage.doubt)
 
 
-def _without_season(stage: _Stage, rule: OutlierRule, cycle: Recurrence, pattern: Floats) -> _Stage:
+def _without_season(stage: _Stage, lens: Lens, cycle: Recurrence, pattern: Floats) -> _Stage:
     """Frequent outliers spoil a first pattern, so it is then measured again without them."""
     layout = stage.cells.layout
     if not np.count_nonzero(has_one := layout.max(pattern != 0)):
         return stage
     stage = stage._replace(doubt=stage.doubt + has_one / (layout.sizes * cycle.gap + 1e-9))
-    first = _less(stage, rule, pattern)
+    first = _less(stage, lens, pattern)
     if not np.count_nonzero(is_spoilt := first.look.is_crowded & has_one):
         return first
     clean = first.look.bridged + pattern
     anew = usual_season(stage.cells._replace(y=clean), clean, cycle, is_spoilt)
-    return _less(stage, rule, np.where(layout.each(layout.max(anew != 0)), anew, pattern))
+    return _less(stage, lens, np.where(layout.each(layout.max(anew != 0)), anew, pattern))
 
 
-def _weighted_by_phase(stage: _Stage, rule: OutlierRule, cycle: Recurrence) -> _Stage:
+def _weighted_by_phase(stage: _Stage, lens: Lens, cycle: Recurrence) -> _Stage:
     """Give the noisier phases of a cycle less weight, and look again."""
     layout = stage.cells.layout
     most = (layout.sizes // (FEWEST_ALIKE + 1)).clip(1, _CLASSES)
@@ -81,20 +74,21 @@ def _weighted_by_phase(stage: _Stage, rule: OutlierRule, cycle: Recurrence) -> _
     is_uneven = layout.each(is_uneven)
     cells = stage.cells._replace(mass=stage.cells.mass / np.where(is_uneven, factors**2, 1.0))
     least = np.where(is_uneven, stage.look.data.error, stage.least)
-    look = look_at(cells, rule.width, rule.side, least)
+    look = look_at(cells, lens, least)
     return stage._replace(cells=cells, look=look, least=least)
 
 
 def find_outliers(
-    cells: Cells, rule: OutlierRule, seasons: list[Recurrence], clocks: list[Recurrence]
+    cells: Cells, lens: Lens, alpha: float, seasons: list[Recurrence], clocks: list[Recurrence]
 ) -> Spikes:
     """Return the outliers of series whose x rises. What was expected of each has the season.
 
     The `seasons` are in rising order. The `clocks` need have none, but noise and spikes may follow
-    them too.
+    them too. `alpha` is the chance of any outlier in normal noise.
     """
     layout, units = cells.layout, np.zeros(cells.layout.size)
-    look = look_at(cells, rule.width, rule.side)
+    y, unit = in_own_unit(layout, cells.y)
+    look = look_at(cells := cells._replace(y=y), lens)
     stage = _Stage(cells, look, np.zeros(layout.size), 0.0, np.ones(layout.count))
     for cycle in seasons:
         checkpoint()
@@ -102,18 +96,18 @@ def find_outliers(
         if cycle is seasons[0] and (units := log_units(cells, tame, cycle, pattern)).any():
             stage = stage._replace(cells=cells._replace(y=in_logs(cells.y, units)))
             pattern = usual_season(stage.cells, in_logs(tame, units), cycle)
-        stage = _without_season(stage, rule, cycle, pattern)
+        stage = _without_season(stage, lens, cycle, pattern)
     for cycle in [*seasons, *clocks]:
         checkpoint()
-        stage = _weighted_by_phase(stage, rule, cycle)
+        stage = _weighted_by_phase(stage, lens, cycle)
 
     error = raised_by_level(stage.look, stage.season) * layout.each(stage.doubt)
     data = stage.look.data._replace(error=error)
-    spikes = find_spikes(data, stage.look.width, rule.side, TAIL)
+    spikes = find_spikes(data, stage.look.width, lens.side, TAIL)
     for cycle in [*seasons, *clocks]:
         if np.count_nonzero(recurs := spikes.scores > _MAY_RECUR):
             recurs[recurs] = recur(data, spikes.take(recurs), cycle)
             spikes = spikes.take(~recurs)
-    found = spikes.take(beyond_the_tail(layout, spikes, rule.alpha, rule.side))
+    found = spikes.take(beyond_the_tail(layout, spikes, alpha, lens.side))
     expected = from_logs(found.expected + stage.season[found.rows], units[found.rows])
-    return found._replace(expected=expected)
+    return found._replace(expected=expected * unit[found.rows])

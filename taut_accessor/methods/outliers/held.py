@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import HUGE, Floats
 from ...core.ragged import Ragged, ramp
 from .judging import Judged, Spikes
+from .spikes import fill_values
 
 ROUNDING = 1e-12  #: of a value: the error of arithmetic
 
@@ -18,11 +19,32 @@ _SMALL_MOVE = 0.35  # the quantile of those moves that is its error
 #: Departures are a flickering digit if the noise is under the first share of them, and they are
 #: under the second share of the level.
 _EXACT, _SLIGHT = 0.01, 0.3
-#: Of the usual departure: arithmetic leaves no less dust on a zero. A smaller level is real, and the
-#: departures are fill values.
-_FINEST_DUST = 1e-17
-_ONE_WAY = 0.7  # the mean sign of events that all go one way
+#: Of the largest value, if that may be a fill value and if not: arithmetic leaves no less on a zero.
+_FINEST_DUST = 1e-17, 1e-22
+_ONE_WAY = 0.5  # the mean sign of events that all go one way
+_LARGE = 0.8  # the quantile of the events that is their error
 _BESIDE_ZERO = 2  # rows, within which an event has a zero
+
+
+def in_own_unit(layout: Ragged, y: Floats) -> tuple[Floats, Floats]:
+    """Return y in a unit of its own, rounded to twelve digits, and that unit at each row.
+
+    Then no other unit, and no dust from arithmetic, can tip a comparison of equal values. What is
+    nothing beside the largest values is zero, unless those are fill values or it has one sign.
+    """
+    sizes = np.abs(y)
+    is_dust = sizes < layout.each(ROUNDING * layout.max(sizes))
+    if np.count_nonzero(is_dust := is_dust & (y != 0)):
+        count, signs = layout.sum(is_dust), layout.sum(np.sign(y) * is_dust)
+        ratio, has_codes = layout.max(sizes * is_dust) / layout.max(sizes), layout.max(fill_values(layout, y))
+        is_real = ((np.abs(signs) == count) | has_codes) & (layout.sum(y == 0) < _RARE * count)
+        is_real |= ratio < np.where(has_codes, *_FINEST_DUST)
+        y = np.where(is_dust & layout.each(~is_real), 0.0, y)
+    at = y.nonzero()[0]
+    unit = layout.quantile_at(at, sizes[at], 0.5)
+    unit = layout.each(np.where(unit > 0, unit, 1.0))
+    digits, exponents = np.frexp((y / unit).clip(-HUGE, HUGE))
+    return np.ldexp(np.rint(digits * 2**40) / 2**40, exponents), unit
 
 
 def held_scale(layout: Ragged, y: Floats) -> Floats:
@@ -58,22 +80,21 @@ def event_scale(data: Judged, suspects: Spikes) -> Floats:
     Sales, debits or rain stand off the zeros as outliers do, and yet they are the series.
     """
     layout, rows, series = data.layout, suspects.rows, data.layout.series_of(suspects.rows)
-    sizes, levels = np.abs(suspects.distances), np.abs(suspects.expected)
-    usual = layout.quantile_at(rows, sizes, 0.5)
-    dust = ROUNDING * usual * (layout.quantile_at(rows, levels, 0.8) > _FINEST_DUST * usual)
-    from_zero = levels <= dust[series]
-    size = layout.quantile_at(rows[from_zero], sizes[from_zero], 0.5, _fewest(layout))
+    sizes, from_zero = np.abs(suspects.distances), suspects.expected == 0
+    size = layout.quantile_at(rows[from_zero], sizes[from_zero], _LARGE, _fewest(layout))
     if not np.count_nonzero(size):
         return np.zeros(layout.size)
 
     # The suspects may be only the larger of the events.
-    may_be = is_zero = np.abs(data.y) <= layout.each(dust)
+    may_be = is_zero = data.y == 0
     for _ in range(_BESIDE_ZERO):
         may_be = may_be | layout.before(may_be) | layout.after(may_be)
     at = np.flatnonzero(may_be & ~is_zero)
-    size = np.minimum(size, layout.quantile_at(at, np.abs(data.y[at]), 0.5))
+    size = np.minimum(size, layout.quantile_at(at, np.abs(data.y[at]), _LARGE))
 
     # If nearly all go one way, a row on the other side is none.
     way = np.bincount(series, np.sign(suspects.distances) * from_zero, layout.count)
     way = np.sign(way) * (np.abs(way) > _ONE_WAY * layout.count_at(rows[from_zero]))
-    return layout.each(size) * (may_be & (is_zero | (layout.each(way) * data.y >= 0)))
+    is_event = may_be & ~is_zero & (layout.each(way) * data.y >= 0)
+    is_between = is_zero & (layout.before(is_event) | layout.after(is_event))
+    return layout.each(size) * (is_event | is_between)

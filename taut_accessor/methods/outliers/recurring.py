@@ -12,7 +12,7 @@ from .judging import Judged, Spikes
 
 # These were set on the series of `benchmarks/outliers.py`.
 _SLACK, _SLACK_GAPS = 0.05, (0.6, 1.6)  # a spike may be off by this share of a cycle, within these
-_MOVABLE = 3.5  # days, by which weekends and holidays move an event of the month or the year
+_MOVABLE = 6.5  # days, by which weekdays and holidays move an event of the month or the year
 _SHIFTS = np.r_[-6:0, 1:7]  # the cycles in which a spike is sought again
 _ALIKE, _MOST_CYCLES = 0.4, 0.6  # it must have this share of its height, in this share of those
 _EVIDENCE = 3.5  # the log likelihood ratio of that, against spikes at random places

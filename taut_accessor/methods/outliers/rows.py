@@ -4,11 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Flags, Floats, Ints
 from ...core.ragged import Ragged
 from ...core.sample import Part
 from ..curves.estimate import Cells, unit_mass
 
+_FEW_REPLICATES = (
+    4  # more rows at one x are no spike together, and have enough scatter of their own
+)
+_FEWEST_LEADS = 12  # that can show the noise
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples, less their whole parts, are spread evenly
 
 
@@ -18,6 +22,7 @@ class DistinctRows(NamedTuple):
     cells: Cells  #: each row as a cell
     sources: Any  #: the cell in which each lies
     numbers: Any  #: for each row of the sample, its place among these
+    leads: Flags  #: as in a `Lens`
 
 
 def distinct_rows(part: Part, x: Floats) -> DistinctRows:
@@ -28,9 +33,8 @@ def distinct_rows(part: Part, x: Floats) -> DistinctRows:
     """
     (y, weights, starts, _, _), layout = part.sample, Ragged(part.offsets)
     if not len(starts):
-        return DistinctRows(
-            Cells(layout, x, y, unit_mass(layout, weights)), slice(None), slice(None)
-        )
+        cells = Cells(layout, x, y, unit_mass(layout, weights))
+        return DistinctRows(cells, slice(None), slice(None), np.ones(layout.size, np.bool_))
     ties = Ragged(starts)
     is_new = (ties.steps(y) != 0) | (ties.steps(weights) != 0 if len(weights) else False)
     is_new[ties.firsts] = True
@@ -46,5 +50,9 @@ def distinct_rows(part: Part, x: Floats) -> DistinctRows:
     room = 0.5 * np.minimum(gaps, layout.after(gaps))
     x = ties.each(x) + ties.each(room) * ((ties.positions + 0.5) / ties.each(ties.sizes) - 0.5)
     rows, at = Ragged(ties.offsets[part.offsets]), at[order]
+    leads = (ties.positions == 0) | ties.each(ties.sizes > _FEW_REPLICATES)
+    leads |= rows.each(rows.sum(leads) < _FEWEST_LEADS)
     mass = unit_mass(rows, weights[at] if len(weights) else weights)
-    return DistinctRows(Cells(rows, x, y[at], mass), sources, order.argsort()[is_new.cumsum() - 1])
+    return DistinctRows(
+        Cells(rows, x, y[at], mass), sources, order.argsort()[is_new.cumsum() - 1], leads
+    )

@@ -4,6 +4,7 @@ A first scale, which a fifth of bad rows hardly moves, shows the suspects. The c
 is then measured on the other rows.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _CHUNK = 24  # rows that share a first scale
 _QUARTILE = 0.14  # the lower quartile of the smaller of a bend and a step, in normal noise
 _OF_THE_USUAL = 0.4  # its least share of the median one, as small counts often have a quartile of 0
 _QUIETER = 50.0  # times the first scale: such a local scale has come from a far louder stretch
+_REAL = 1e3  # times the least error: a smaller first scale is that of repeated values
 _SUSPECT = 5.2  # the score of a suspect, by the first scale
 _SUSPECT_ON_A_SIDE = 3.0  # the same, if errors are known to lie there
 _RARE = 0.04  # the share of suspects under which they seldom meet by chance
@@ -31,6 +33,15 @@ _RARE = 0.04  # the share of suspects under which they seldom meet by chance
 _FAR_BEYOND = 3.0
 _LOOKS = 2  # further ones, where they are frequent
 _LONGER_RUN = 0.02  # about the chance that frequent outliers form a run too long to be flagged
+
+
+class Lens(NamedTuple):
+    """How to look at some series."""
+
+    width: Width
+    side: int = 0  #: 1 or -1 if spikes lie on that side alone
+    #: The rows whose scatter is the noise, if not all. Close replicates of them show too little.
+    leads: Flags | None = None
 
 
 class Look(NamedTuple):
@@ -112,24 +123,38 @@ def _least_errors(y: Floats, least: Floats | float) -> Floats:
     return np.maximum(ROUNDING * np.abs(y), least) + 1e-305
 
 
-def first_look(cells: Cells, width: Width, side: int = 0, least: Floats | float = 0.0) -> Look:
+def _measured_on(cells: Cells, kept: Flags, measure: Callable[[Cells], Floats]) -> Floats:
+    """Return for each row the standard error that the scale of the nearest kept row gives it."""
+    layout, x, y, mass = cells
+    if kept.all():
+        return measure(cells) / np.sqrt(mass)
+    some = Cells(layout.keep(kept), x[kept], y[kept], mass[kept])
+    nearest = np.maximum(kept.cumsum() - 1, layout.each(some.layout.firsts))
+    return measure(some)[nearest] / np.sqrt(mass)
+
+
+def _apart(cells: Cells, leads: Flags | None) -> Flags:
+    return np.ones(cells.layout.size, np.bool_) if leads is None else leads.copy()
+
+
+def first_look(cells: Cells, lens: Lens, least: Floats | float = 0.0) -> Look:
     """Find the suspects by the first scale, in series whose x rises. No error is under `least`."""
-    error = np.maximum(_first_scale(cells) / np.sqrt(cells.mass), _least_errors(cells.y, least))
-    data = Judged(*cells[:3], error)
-    return Look(data, *_suspects(data, width, side))
+    error = _measured_on(cells, _apart(cells, lens.leads), _first_scale)
+    data = Judged(*cells[:3], np.maximum(error, _least_errors(cells.y, least)))
+    return Look(data, *_suspects(data, lens.width, lens.side))
 
 
-def look_at(cells: Cells, width: Width, side: int = 0, least: Floats | float = 0.0) -> Look:
+def look_at(cells: Cells, lens: Lens, least: Floats | float = 0.0) -> Look:
     """Do as `first_look`, and then measure the noise without the suspects."""
-    (layout, x, y, mass), root = cells, np.sqrt(cells.mass)
-    (*_, first), suspects, width = first_look(cells, width, side, least)
-    kept, least = np.ones(layout.size, np.bool_), _least_errors(y, least)
-    kept[suspects.rows] = False
-    rest = Cells(layout.keep(kept), x[kept], y[kept], mass[kept])
-    nearest = np.maximum(kept.cumsum() - 1, layout.each(rest.layout.firsts))
-    error = local_scale(rest).steady[nearest] / root
-    error = np.where((first > least) & (error > _QUIETER * first), 1.5 * first, error)
-    error = np.fmax(np.fmax(error, layout.each(held_scale(rest.layout, rest.y)) / root), least)
+    (layout, x, y, mass), kept = cells, _apart(cells, lens.leads)
+    (*_, first), suspects, width = first_look(cells, lens, least)
+    kept[suspects.rows], least = False, _least_errors(y, least)
+    kept |= layout.each(layout.sum(kept) < FEWEST)
+    error = _measured_on(cells, kept, lambda some: local_scale(some).steady)
+    is_loud = (error > _QUIETER * first) & (error < layout.each(layout.max(first)))
+    error = np.where(is_loud & (first > _REAL * least), 1.5 * first, error)
+    held = layout.each(held_scale(layout.keep(kept), y[kept])) / np.sqrt(mass)
+    error = np.fmax(np.fmax(error, held), least)
     if len(suspects.rows) > 1:
         data = Judged(layout, x, y, error)
         error = np.maximum(error, layout.each(flicker_scale(data, suspects)))

@@ -14,9 +14,10 @@ from ...estimators.options import FILL, Call, Option, Values, Verb, choice
 from ..seasons.decomposing import decompose
 from ..seasons.periods import AUTO, Periods, check_period, seen_too_seldom
 from ..seasons.search import choose_periods
-from .finding import OutlierRule, find_outliers
+from .finding import find_outliers
 from .recurring import Recurrence, clocks_of, seasons_of
 from .rows import distinct_rows
+from .scale import Lens
 from .spikes import Width
 
 _FEWEST = 5  # rows in a series
@@ -78,17 +79,19 @@ def _within_kept(whole: Part, found: _Found) -> tuple[Floats, Floats]:
     return low, rows.reduce(np.maximum, np.where(found.flags, -np.inf, y))
 
 
-def _expected(part: Part, x: Floats, rule: OutlierRule, cycles: list[list[Recurrence]]) -> Floats:
+def _expected(
+    part: Part, x: Floats, lens: Lens, alpha: float, cycles: list[list[Recurrence]]
+) -> Floats:
     """Return for each row what was expected of it if it is an outlier, and else NaN."""
     used = np.flatnonzero(part.sizes > 0)
-    cells, sources, numbers = distinct_rows(Part(part.sample, np.unique(part.offsets)), x)
+    cells, sources, numbers, leads = distinct_rows(Part(part.sample, np.unique(part.offsets)), x)
     expected = np.full(cells.layout.size, np.nan)
     if np.count_nonzero(is_long := cells.layout.sizes >= _FEWEST):
         some, at = cells.take(is_long)
         seasons, clocks = (
             [cycle.take(sources, used).take(at, is_long) for cycle in kind] for kind in cycles
         )
-        found = find_outliers(some, rule, seasons, clocks)
+        found = find_outliers(some, lens._replace(leads=leads[at]), alpha, seasons, clocks)
         expected[np.arange(len(expected))[at][found.rows]] = found.expected
     return expected[numbers]
 
@@ -110,7 +113,6 @@ class Outliers:
         axis, periods, width = batch.axis(), _periods(batch, self.period), Width()
         if self.max_width is not None:
             width = Width(0, axis.span(self.max_width, "max_width").length * (1 - 1e-9))
-        rule = OutlierRule(self.alpha, width, self.side)
         with np.errstate(all="ignore"):
             seasons = [] if periods is None else seasons_of(batch, periods, self.period == AUTO)
             cycles = seasons, clocks_of(batch) if self.period == AUTO else []
@@ -121,7 +123,9 @@ class Outliers:
                 at, part = slice(*batch.offsets[[a, b]]), whole.cut(a, b)
                 own = [[cycle.take(at, slice(a, b)) for cycle in kind] for kind in cycles]
                 with np.errstate(all="ignore"):
-                    expected = _expected(part, axis.places[at], rule, own)
+                    expected = _expected(
+                        part, axis.places[at], Lens(width, self.side), self.alpha, own
+                    )
                 flags[first:last] = ~np.isnan(expected)
                 np.copyto(cleaned[first:last], expected, where=flags[first:last])
 

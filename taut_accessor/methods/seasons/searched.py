@@ -12,7 +12,7 @@ from ...core.arrays import Flags, Floats
 from ...core.ragged import Ragged
 from ...core.selection import MAD
 from ..curves.estimate import Cells
-from ..outliers.scale import first_look
+from ..outliers.scale import Lens, first_look
 from ..outliers.spikes import Width
 
 FEWEST_CELLS = 8
@@ -107,7 +107,7 @@ def without_the_rare(cells: Cells) -> Floats:
     layout, y = cells.layout, cells.y.copy()
     sizes = np.abs(layout.steps(y))
     usual = MAD * layout.quantile(sizes, 0.5)
-    rows, expected, distances, _ = first_look(cells, _SLUMP).suspects
+    rows, expected, distances, _ = first_look(cells, Lens(_SLUMP)).suspects
     if len(rows):
         y[rows], few = expected, np.minimum(2 * _RARE, layout.sizes // 4)
         reach = np.maximum(_PLAIN * usual, 2 * _largest_but(layout, np.abs(layout.steps(y)), _RARE))

@@ -6,7 +6,7 @@ from ...core.arrays import Flags, Floats
 from ...core.ragged import Ragged, ramp
 from ...core.selection import MAD
 from ..curves.estimate import Cells
-from ..outliers.scale import look_at
+from ..outliers.scale import Lens, look_at
 from ..outliers.spikes import find_spikes
 from .kalman import Disturbances, Kalman
 from .means import cycle_means
@@ -89,7 +89,7 @@ def without_holidays(usual: Cells, rest: Floats, turns: Floats, is_wild: Flags) 
     without its season. Frequent spikes that are not wild count among them.
     """
     layout, y, is_out = usual.layout, usual.y.copy(), is_wild.copy()
-    look = look_at(usual, brief(usual, turns))
+    look = look_at(usual, Lens(brief(usual, turns)))
     rows, expected, *_ = find_spikes(look.data, look.width, 0, GROSS)
     y[rows], is_out[rows] = expected, True
     if not is_out.any():

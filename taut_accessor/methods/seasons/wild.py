@@ -4,8 +4,9 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats
 from ..curves.estimate import Cells
+from ..outliers.held import in_own_unit
 from ..outliers.recurring import Recurrence, recur
-from ..outliers.scale import look_at
+from ..outliers.scale import Lens, look_at
 from ..outliers.spikes import Width, find_spikes
 
 LASTING = 0.75  #: of the shortest period: a level that is left sooner is an event
@@ -36,7 +37,9 @@ def without_wild_runs(cells: Cells, turns: list[Floats]) -> tuple[Floats, Flags]
     if not np.count_nonzero(wanted := wanted & (layout.sizes > 4)):
         return y, is_wild
     cells, at = cells.take(wanted)
-    look, some = look_at(cells, brief(cells, turns[0][at])), cells.layout
+    scaled, unit = in_own_unit(cells.layout, cells.y)
+    cells = cells._replace(y=scaled)
+    look, some = look_at(cells, Lens(brief(cells, turns[0][at]))), cells.layout
     found, tame = find_spikes(look.data, look.width, 0, GROSS), cells.y.copy()
     tame[found.rows] = found.expected
     extent = (some.max(tame) - some.min(tame))[some.series_of(found.rows)]
@@ -47,5 +50,5 @@ def without_wild_runs(cells: Cells, turns: list[Floats]) -> tuple[Floats, Flags]
             cycle = Recurrence(np.nan_to_num(own[at], posinf=0.0), gap, np.full(some.count, slack))
             found = found.take(~recur(look.data, found, cycle, evidence))
     rows = np.arange(layout.size)[at][found.rows]
-    y[rows], is_wild[rows] = found.expected, True
+    y[rows], is_wild[rows] = found.expected * unit[found.rows], True
     return y, is_wild

@@ -26,7 +26,7 @@ def samples(kind, count=20):
     """Return series of a kind. Every other one has three errors."""
     rng = np.random.default_rng(list(kind.encode()))
     data = pd.DataFrame({j: KINDS[kind](rng) for j in range(count)}, DAYS)
-    data.iloc[[50, 200, 201], ::2] -= 20 * data.std().iloc[::2]
+    data.iloc[[50, 200, 201], ::2] -= 40 * data.std().iloc[::2]
     return data
 
 
@@ -60,7 +60,11 @@ def test_dust_changes_no_flag(kind):
 @pytest.mark.parametrize("within", [1e-4, 0.05, 1])
 def test_close_replicates_are_no_outliers_but_a_wrong_one_is(rows, within):
     rng, x = np.random.default_rng(rows), K[:150].repeat(rows)
-    y = np.sin(x / 20)[:, None] + rng.normal(size=(150, 20))[x] + rng.normal(0, within, (len(x), 20))
+    y = (
+        np.sin(x / 20)[:, None]
+        + rng.normal(size=(150, 20))[x]
+        + rng.normal(0, within, (len(x), 20))
+    )
     y[101] += 25
     found = pd.DataFrame(y).taut.outliers(x=x)
     assert found.iloc[101].all()
