@@ -124,21 +124,21 @@ def test_every_verb_is_among_those_calls():
 def test_a_kernel_that_fails_in_python_starts_the_call_again(tmp_path):
     """The failed run has already added to its results, so running it again would add twice."""
     code = """
-from taut_accessor.estimators.outliers import season
+from taut_accessor.methods.seasons import quick
 from taut_accessor.core.deferring import defer
-kernel, sums = season.add_usual_steps.__wrapped__, []
+kernel, sums = quick._add_lagged_products.__wrapped__, []
 def failing(*args):
     kernel(*args)
     raise OverflowError
 class Compiled:
     stats = type("Stats", (), {"cache_path": None})
     py_func = kernel
-    def __call__(self, data, stop, out, blur):
+    def __call__(self, values, offsets, slots, out, pairs):
         sums.append(abs(out).sum())
-        kernel(data, stop, out, blur)
-season.add_usual_steps = defer(failing, lambda *args: Compiled(), lambda first: True)
-s = pd.Series(np.resize([-9.0, 2, 30, 4], 40) + 100 * (np.arange(40) == 21))
-assert np.flatnonzero(s.taut.outliers(period=4)).tolist() == [21]
+        kernel(values, offsets, slots, out, pairs)
+quick._add_lagged_products = defer(failing, lambda *args: Compiled(), lambda first: True)
+s = pd.Series(np.resize([-9.0, 2, 30, 4], 40))
+assert abs(s.taut.smooth() - s.mean()).max() < 0.1
 assert sums == [0]
 """
     run(code, NUMBA_CACHE_DIR=str(tmp_path))

@@ -102,7 +102,7 @@ def spike_scores(part: Part, y: Floats, errors: Floats) -> Floats:
     """Return the score of each cell that is a spike on its own, and else zero."""
     scores, is_long = np.zeros(len(y)), part.sizes > FEWEST
     if len(at := np.flatnonzero(part.per_cell(is_long))):
-        data = Judged(Ragged.of_sizes(part.sizes[is_long]), 1.0 * at, y[at], errors[at])
+        data = Judged(Ragged.of_sizes(part.sizes[is_long]), at.astype(float), y[at], errors[at])
         found = find_spikes(data, Width(1))
         scores[at[found.rows]] = found.scores
     return scores

@@ -19,7 +19,7 @@ _SMALL_MOVE = 0.35  # the quantile of those moves that is its error
 #: Departures are a flickering digit if the noise is under the first share of them, and they are
 #: under the second share of the level.
 _EXACT, _SLIGHT = 0.01, 0.3
-#: Of the largest value, if that may be a fill value and if not: arithmetic leaves no less on a zero.
+#: Of the largest value, if it may be a fill value and if not: arithmetic leaves no finer dust.
 _FINEST_DUST = 1e-17, 1e-22
 _ONE_WAY = 0.5  # the mean sign of events that all go one way
 _LARGE = 0.8  # the quantile of the events that is their error
@@ -36,7 +36,8 @@ def in_own_unit(layout: Ragged, y: Floats) -> tuple[Floats, Floats]:
     is_dust = sizes < layout.each(ROUNDING * layout.max(sizes))
     if np.count_nonzero(is_dust := is_dust & (y != 0)):
         count, signs = layout.sum(is_dust), layout.sum(np.sign(y) * is_dust)
-        ratio, has_codes = layout.max(sizes * is_dust) / layout.max(sizes), layout.max(fill_values(layout, y))
+        ratio = layout.max(sizes * is_dust) / layout.max(sizes)
+        has_codes = layout.max(fill_values(layout, y))
         is_real = ((np.abs(signs) == count) | has_codes) & (layout.sum(y == 0) < _RARE * count)
         is_real |= ratio < np.where(has_codes, *_FINEST_DUST)
         y = np.where(is_dust & layout.each(~is_real), 0.0, y)

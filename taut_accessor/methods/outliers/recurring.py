@@ -51,14 +51,15 @@ def seasons_of(batch: Batch, periods: Periods, found: bool) -> list[Recurrence]:
     """
     days = periods.lengths * np.where(periods.monthly, DAYS_IN_A_MONTH, 1.0)
     order = np.where(days > 0, days, np.inf).argsort(axis=1)
-    days, lengths, monthly = (np.take_along_axis(v, order, 1) for v in (days, *periods[:2]))
+    at = np.arange(len(days))[:, None], order
+    days, lengths, monthly = days[at], periods.lengths[at], periods.monthly[at]
     times = days / days[:, :1]
     is_stray = found & (np.abs(times - np.rint(times)) > _SAME_MULTIPLE)
     return _recurrences(batch, Periods(lengths * ~is_stray, monthly))
 
 
 def clocks_of(batch: Batch) -> list[Recurrence]:
-    """Return the day and the month if x is a time. Noise and spikes may follow those by themselves."""
+    """Return the day and the month if x is a time. Noise and spikes may follow those alone."""
     count = len(batch.offsets) - 1
     both = Periods(np.ones((count, 2)), np.tile([False, True], (count, 1)))
     return _recurrences(batch, both) if batch.axis().is_time else []

@@ -25,9 +25,9 @@ _MOST_DF = 80.0  # of the local scale
 # near the limit on either side. These were set on lognormal, gamma and Pareto noise, and on some
 # 400 real series with and without planted errors.
 _HIGH, _LOPSIDED = 3.0, 4.0  # that score, and the ratio of the sides that is not yet skew
-_SHORT_TAIL, _FEW_HIGH, _FEW_LESSER = 0.015, 1, 2  # a share, and rows besides, that show nothing
+_SHORT_TAIL, _FEW_HIGH, _FEW_LESSER = 0.02, 1, 2  # a share, and rows besides, that show nothing
 _FEW_ROWS = 100  # the third share counts by half in so many
-_PER_EXCESS, _PER_SKEW, _PER_NEAR = 0.03, 0.015, 0.2  # the share of each kind that adds a factor e
+_PER_EXCESS, _PER_SKEW, _PER_NEAR = 0.03, 0.012, 0.2  # the share of each kind that adds a factor e
 
 
 def normal_limit(rows: Ints, alpha: Floats | float) -> Floats:

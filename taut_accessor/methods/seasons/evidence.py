@@ -35,13 +35,13 @@ class Evidence(NamedTuple):
 def _steadied(
     layout: Ragged, orders: Floats, noises: Floats, blocks: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the noise of each harmonic with some help from its neighbours', and the blocks' worth."""
+    """Return each harmonic's noise with help from its neighbours', and how many blocks that is."""
     places = np.log(orders)
     places -= layout.each(layout.mean(places))
     slope = layout.sum(places * np.log(noises)) / layout.sum(places * places)
     law = orders ** layout.each(np.fmax(np.fmin(slope, 0.0), -_STEEPEST_LAW))
     own, positions, sizes = noises / law, layout.positions, layout.each(layout.sizes)
-    total, count = np.zeros((2, layout.size))
+    total = np.zeros(layout.size)
     for shift in range(1, _NEIGHBOURS + 1):
         is_pair = positions[shift:] >= shift
         total[shift:] += own[:-shift] * is_pair
@@ -92,4 +92,4 @@ def weigh(found: Fold) -> Evidence:
             order,
             error,
         )
-    return Evidence(*rows, shares)
+    return Evidence._make([*rows, shares])

@@ -40,9 +40,9 @@ class Trials(NamedTuple):
     period: Floats
     clock: Ints  #: the row of `Searched.clocks` that each follows
 
-    def take(self, chosen: np.ndarray) -> "Trials":
+    def take(self, chosen: np.ndarray | slice) -> "Trials":
         """Return some of them."""
-        return Trials(*(values[chosen] for values in self))
+        return Trials._make(values[chosen] for values in self)
 
 
 class Fold(NamedTuple):
@@ -116,7 +116,7 @@ def _fold_some(data: Searched, trials: Trials, wanted: Flags) -> tuple[Floats, F
     covered = gap + layout.sum(steps * ~is_long) + layout.sum(is_long) * np.minimum(gap, _COVERED)
 
     found, blocks = np.zeros((layout.count, 6, len(ORDERS))), np.empty(layout.count)
-    work = np.empty((8, max(min(layout.longest, (_MOST_BLOCKS + 2) * _PHASES), _MOST_BLOCKS + 2)))
+    work = np.empty((7, max(min(layout.longest, (_MOST_BLOCKS + 2) * _PHASES), _MOST_BLOCKS + 2)))
     cells = turns, data.cells.y[at] - trend, data.cells.mass[at]
     _fold(cells, layout.offsets, wanted, leak, work, np.empty((5, _MOST_BLOCKS + 2)), found, blocks)
     return found, blocks, covered
@@ -125,15 +125,13 @@ def _fold_some(data: Searched, trials: Trials, wanted: Flags) -> tuple[Floats, F
 def fold(data: Searched, trials: Trials, known: Floats) -> Fold:
     """Fit the harmonics of some trials. `known` has a row of periods for each series, or zeros."""
     wanted, ends = _wanted(data, trials, known), data.cells.layout.sizes[trials.series].cumsum()
-    parts = []
-    for first, last in zip(
-        *[(runs := Ragged.of_runs(ends // _AT_ONCE)).firsts, runs.lasts], strict=True
-    ):
+    runs, parts = Ragged.of_runs(ends // _AT_ONCE), []
+    for first, last in zip(runs.firsts, runs.lasts, strict=True):
         checkpoint()
         some = slice(first, last + 1)
         parts.append(_fold_some(data, trials.take(some), wanted[some]))
     found, blocks, covered = map(np.concatenate, zip(*parts, strict=True))
-    return Fold(*found.swapaxes(0, 1), blocks, covered)
+    return Fold._make([*found.swapaxes(0, 1), blocks, covered])
 
 
 def season_of(data: Searched, trials: Trials, found: Fold, shares: Floats) -> Floats:

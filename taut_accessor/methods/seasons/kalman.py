@@ -85,7 +85,7 @@ class Kalman:
         return Disturbances(y - noise - self.excess * out[3], noise, out[1:], information)
 
     def spectrum(self, frequencies: Floats) -> Floats:
-        """Return the power of trend and noise at so many radians a step, in a row for each series."""
+        """Return the power of trend and noise at so many radians a step, a row for each series."""
         rho, walk, bend, _ = self.models.T[:, :, None]
         chord = 2 - 2 * np.cos(np.minimum(frequencies, np.pi)) + 1e-18
         noise = (1 - rho * rho) / ((1 - rho) * (1 - rho) + rho * chord)
@@ -164,7 +164,7 @@ def _write_gains(
 
 @kernel(small=SMALL)
 def _whiten(y: Floats, offsets: Ints, setting: Floats, gains: Floats, out: Floats) -> None:
-    """Write the whitened data in the last row. With four, the others get the noise and two scores."""
+    """Write the whitened data in the last row. Any other three get the noise and two scores."""
     steps, loading, result, in_full = setting[0], setting[2], out[len(out) - 1], len(out) > 1
     for s in range(len(offsets) - 1):
         level = slope = noise = 0.0

@@ -137,14 +137,14 @@ def seen_too_seldom(
             if batch.is_lone and not instead:
                 raise ValueError(
                     f"{problem}, so that season cannot be told from the trend. Pass more rows, "
-                    "leave that period out, or use period='auto', which takes only those that repeat"
+                    "leave that period out, or use period='auto', which takes those that repeat"
                 )
             batch.warn(f"{problem}, so {instead or 'the result is missing there'}.")
     return np.asarray(lacks.any(axis=1))
 
 
 def with_month_ends(batch: Batch, periods: Periods) -> Periods:
-    """Decide what 28 February is in a common year: the one of its two roles that stands out more."""
+    """Take 28 February of a common year as the 28th or as a last day, whichever stands out."""
     if not (periods.monthly & (periods.lengths > 0) & (periods.lengths < 12)).any():
         return periods
     axis, sizes = batch.axis(), np.diff(batch.offsets)

@@ -4,6 +4,8 @@ There are two grids. One holds y itself. On uneven x or under weights, the other
 cell at its own place, and so sees through gaps and between visits.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...core.arrays import Floats, Ints
@@ -19,18 +21,18 @@ _COMPLETE = 1.1  # steps of the lattice for each cell
 
 
 def _grid(data: Searched, values: Floats, steps: Floats) -> tuple[Ragged, Floats]:
-    """Return even grids with about these steps, and the sums of the values nearest to each point."""
+    """Return even grids with about these steps, and the sum of the values at each point."""
     layout, x, span = data.cells.layout, data.cells.x, data.spacing.span
     grid = Ragged.of_sizes(np.rint(span / steps).clip(4).astype(np.int64) + 1)
     places = (x - layout.each(x[layout.firsts])) * layout.each((grid.sizes - 1) / span)
     slots = np.rint(places).astype(np.int64) + layout.each(grid.firsts)
-    return grid, np.bincount(slots, values, grid.size)
+    return grid, np.asarray(np.bincount(slots, values, grid.size), np.float64)
 
 
 def _lines(data: Searched, grid: Ragged, values: Floats, known: Floats) -> tuple[Ints, Floats]:
     span = data.spacing.span
 
-    def is_new(series: Ints, cycles: Floats) -> np.ndarray:
+    def is_new(series: Ints, cycles: Floats) -> Any:
         return ~is_harmonic(cycles[:, None], span[series, None] / known[series]).any(axis=1)
 
     periods = strongest_lines(grid, values, is_new) * (span / (grid.sizes - 1))

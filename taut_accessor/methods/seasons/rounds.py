@@ -5,13 +5,9 @@ season's size follow the level, and fits the season. The constants were set on
 `benchmarks/seasons.py`.
 """
 
-#: For each round: how far from the last model the next is sought, and whether a short series tries
-#: the whole grid instead.
-import os
-
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Flags, Floats
 from ...core.selection import MAD
 from .growth import grow_noise, grow_season
 from .kalman import VAGUE, WALK, Disturbances, Kalman
@@ -19,7 +15,9 @@ from .likelihood import all_models, likeliest, models_near
 from .shocks import LONG, count_breaks, find_breaks, outlying_share, weigh_outliers
 from .solving import Season
 
-_ROUNDS = eval(os.environ.get("R", "(0.5, True), (0.5, False), (0.5, True)"))
+#: For each round, whether a short series tries the whole grid of models. Else one is sought so many
+#: rungs from the last, and at the end nearer.
+_ANEW, _REACH = (True, False, True), 0.5
 _LAST_REACH = 0.25
 _FIRST_MODEL = 0.0, 0.1, 0.0, VAGUE
 _LEAST_FREE = 0.2  # of the residuals' degrees of freedom: what the season must leave
@@ -35,7 +33,7 @@ def _free(kalman: Kalman) -> Floats:
     return np.maximum(kalman.layout.sizes - 2.0 - count_breaks(kalman), 1.0)
 
 
-def _choose_models(kalman: Kalman, rest: Floats, reach: float, anew: np.ndarray) -> None:
+def _choose_models(kalman: Kalman, rest: Floats, reach: float, anew: Flags) -> None:
     """Set the likeliest of all models for the series that start `anew`, and else a near one."""
     for chosen in (anew, ~anew):
         if chosen.any():
@@ -77,9 +75,9 @@ def fit_in_rounds(kalman: Kalman, season: Season, y: Floats, mass: Floats) -> Di
     is_short, most_outliers = kalman.layout.sizes < LONG, outlying_share(kalman.layout, y)
     kalman.loading[:] = 1 / np.sqrt(mass)
     kalman.models[:] = _first_season(kalman, season, y)
-    for reach, anew in _ROUNDS:
+    for anew in _ANEW:
         rest, free = season.rest(y), _free(kalman)
-        _choose_models(kalman, rest, reach, is_short & anew)
+        _choose_models(kalman, rest, _REACH, is_short & anew)
         left_free = np.maximum(free - season.freedom, _LEAST_FREE * free)
         scale = _scale(kalman, rest, left_free)
         find_breaks(kalman, rest, scale)

@@ -77,7 +77,7 @@ def measure_spacing(layout: Ragged, x: Floats) -> Spacing:
 
 
 def with_even_growth(layout: Ragged, y: Floats) -> Floats:
-    """Take logarithms where the steps grow with the level. Only the last cycles would else count."""
+    """Take logarithms where the steps grow with the level, or only late cycles would count."""
     sizes = np.abs(y)
     wanted = np.abs(layout.mean(np.sign(y))) > 2 * _ONE_SIGN - 1
     if not np.count_nonzero(wanted := wanted & (layout.max(sizes) > _GROWTH * layout.min(sizes))):

@@ -47,7 +47,7 @@ def _add(kalman: Kalman, found: Disturbances, prices: Floats, wanted: Flags) -> 
     is_worth = (gains > 1) & layout.each(wanted)
     if not np.count_nonzero(is_worth):
         return np.zeros(layout.count, np.bool_)
-    _, pieces = layout.pool(kalman.breaks.any(axis=0))
+    _, pieces = layout.pool(kalman.breaks.sum(axis=0) > 0)
     kinds, cells = is_worth.nonzero()
     piece = pieces.series_of(cells)
     has_room = (

@@ -94,7 +94,7 @@ def _lines(spectra: _Periodograms, fewest: float, shortest: float) -> _Bands:
 
 
 def _broad_bands(spectra: _Periodograms) -> _Bands:
-    """Return them on a grid. Their floor reaches so low that a moving mean's side lobes are none."""
+    """Return them on a grid. The floor reaches so low that a moving mean's lobes are none."""
     steps = np.arange(np.log(spectra.ordinates.shape[1] / 12) / np.log(_BROAD_STEP))
     centres = np.multiply.outer(spectra.rows / _SHORTEST_BROAD, _BROAD_STEP**-steps)
     series, centre = (centres >= _FEWEST_CYCLES).nonzero()[0], centres[centres >= _FEWEST_CYCLES]

@@ -2,7 +2,7 @@
 
 A season is a table of *nodes* in time, at least a cycle apart, by phases. A cell reads it by lines
 in both. Along the phases the table is a sum of harmonics, and along the nodes one of cosines, the
-*modes*, of which the first is constant. A random walk's modes are independent, as its harmonics are.
+*modes*, of which the first is constant. The modes of a random walk are independent.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...core.arrays import Floats, Ints
 from ...core.ragged import Ragged
 
-#: Series by modes by harmonics. The real part is of the cosine, and the imaginary of minus the sine.
+#: Series by modes by harmonics. The real part is of the cosine, the imaginary of minus the sine.
 Coefficients = NDArray[np.complex128]
 
 _MOST_HARMONICS = 256  # they place a feature to a five-hundredth of the cycle

@@ -15,7 +15,7 @@ _BY_CHANCE = 1.5  # times phases over cells: the share that the pattern of noise
 
 
 class Averages:
-    """Those of the series that are `wanted`, given each cell's place in spans. Others are copied."""
+    """Those of the `wanted` series, given each cell's place in spans. Others are copied."""
 
     def __init__(self, cells: Part, turns: Floats, wanted: Flags) -> None:
         self._layout = Ragged.of_sizes(cells.sizes[wanted])

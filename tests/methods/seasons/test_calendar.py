@@ -19,7 +19,7 @@ def test_a_day_of_the_month_is_that_day_in_every_month(day):
     payday = days.is_month_end if day == "last" else days.day == day
     s = pd.Series(80 * payday + noise(1096, 4), days)
     season = s.taut.decompose(period="1M")["season"]
-    assert season[payday & (days.month != 2)].min() > 65
+    assert season[payday].min() > 65
     assert season[~payday].max() < 10
     assert s.taut.period_table()["period"].iloc[0] == pd.Timedelta(days=365.25 / 12)
 

@@ -3,8 +3,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from taut_accessor.core.ragged import Ragged
+from taut_accessor.methods.curves.estimate import Cells
+from taut_accessor.methods.seasons import evidence, folding, searched
+
 DAY = pd.Timedelta("1D")
-NONE = np.empty(0)
 
 
 def wave(n, period):
@@ -15,37 +18,34 @@ def periods(s, **options):
     return s.taut.period_table(**options)["period"].tolist()
 
 
-def fold(y, period, mass=NONE):
-    x = np.arange(len(y), dtype=float)
-    return folding.fold(folding.Series(folding.Searched(y, mass, x), 1.0, 1.0, NONE), x, period)
-
-
-def test_detrending_keeps_a_season_and_takes_a_line():
-    x, season, out = np.arange(120.0), np.resize([5.0, -1, -1, -2, 0, -1], 120), np.empty(120)
-    variation = detrending.detrend(x, season + 0.3 * x, NONE, 12.0, out)
-    np.testing.assert_allclose(out, season, atol=1e-12)
-    assert variation == pytest.approx(0, abs=1e-12)
+def fold(rows, period):
+    layout = Ragged.of_sizes(np.full(len(rows), rows.shape[1]))
+    x, series = 1.0 * layout.positions, np.arange(len(rows))
+    cells = Cells(layout, x, rows.ravel(), np.ones(layout.size))
+    data = searched.Searched(cells, x[None], searched.measure_spacing(layout, x))
+    trials = folding.Trials(series, period + 0.0 * series, 0 * series)
+    return folding.fold(data, trials, np.empty((len(rows), 0)))
 
 
 def test_the_harmonics_are_those_of_the_mean_cycle():
     cycle = np.random.default_rng(0).normal(size=13)
-    found, wanted = fold(np.tile(cycle, 20), 13.0), np.fft.rfft(cycle)[1:] / 6.5
-    np.testing.assert_allclose(found.cosines - 1j * found.sines, wanted, rtol=0.003)
+    found, wanted = fold(np.tile(cycle, (1, 20)), 13.0), np.fft.rfft(cycle)[1:] / 6.5
+    np.testing.assert_allclose((found.cosines - 1j * found.sines)[0, :6], wanted, rtol=0.003)
 
 
 def test_by_chance_power_over_noise_has_an_f_law():
-    rng = np.random.default_rng(1)
-    folds = [fold(rng.normal(size=120), 12.0) for _ in range(300)]
-    ratios = [found.powers[2] / found.noises[2] for found in folds]
+    found = fold(np.random.default_rng(1).normal(size=(300, 120)), 12.0)
+    ratios = found.powers[:, 2] / found.noises[:, 2]
     assert stats.kstest(ratios, stats.f(2, 18).cdf).pvalue > 0.01
 
 
 def test_the_evidence_sums_over_every_set_of_harmonics():
     logs, total = np.array([2.0, -1.0, 0.5, 3.0]), 0.0
-    for present in np.ndindex(2, 2, 2, 2):
-        chances = [0.8] + [0.7 if before else 0.1 for before in present[:-1]]
-        total += np.prod(np.where(present, chances * np.exp(logs), 1 - np.array(chances)))
-    assert evidence.log_evidence(logs, 1) == pytest.approx(np.log(total))
+    beyond = np.append(np.arange(1, 5) ** -0.6, 0)
+    for highest, chance in enumerate(-np.diff(beyond), 1):
+        for present in np.ndindex((2,) * highest):
+            total += chance * np.prod(np.where(present, 0.75 * np.exp(logs[:highest]), 0.25))
+    assert evidence.log_evidence(Ragged(np.array([0, 4])), logs) == pytest.approx([np.log(total)])
 
 
 @pytest.mark.parametrize("scale", [0.7, 0.05, 1e-4, 0])

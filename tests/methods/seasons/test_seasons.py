@@ -228,12 +228,49 @@ def test_for_counts_the_season_is_a_factor():
     ]
 
 
-def test_too_few_cycles_warn_once():
+def test_groups_with_too_few_cycles_are_missing_and_warn_once():
     df = pd.DataFrame({"k": np.repeat([0, 1, 2], [20, 23, 24]), "y": np.resize(MONTHS, 67)})
-    with pytest.warns(TautWarning, match="two cycles.*k=0.*k=1") as caught:
+    with pytest.warns(TautWarning, match="two cycles.*k=0.*k=1.*missing") as caught:
         season = df.taut.decompose("y", by="k", period=12)["season"]
     assert len(caught) == 1
-    assert (season.groupby(df["k"]).std() > 0).tolist() == [False, False, True]
+    assert season.isna().equals(df["k"] < 2)
+    assert season.std() > 0
+
+
+@pytest.mark.filterwarnings("ignore:Fewer than two cycles")
+@pytest.mark.parametrize(
+    ("verb", "options"),
+    [("decompose", {"fill": True}), ("smooth", {"interval": 0.9, "fill": True}), ("slope", {}),
+     ("fit", {}), ("regimes", {}), ("details", {}), ("change_table", {}), ("peak_table", {}),
+     ("summary_table", {}), ("segment_table", {})],
+    ids=str,
+)  # fmt: skip
+def test_a_period_that_is_seen_less_than_twice_gives_no_result(verb, options):
+    long = monthly()[0].mask(np.arange(144) == 9)
+    df = pd.DataFrame({"long": long, "short": long[:23]})
+    for period in (12, [4, 12]):
+        with pytest.raises(ValueError, match="Fewer than two cycles of period=12"):
+            getattr(df["short"].taut, verb)(period=period, **options)
+    found, alone = (getattr(d.taut, verb)(period=12, **options) for d in (df, df[["long"]]))
+    if verb.endswith("table"):
+        pd.testing.assert_frame_equal(found, alone, check_categorical=False)
+    else:
+        pd.testing.assert_frame_equal(found[["long"]], alone)
+        assert found[["short"]].select_dtypes(float).isna().all(axis=None)
+
+
+def test_a_short_pixel_is_missing_even_in_a_chunk_of_its_own():
+    long = monthly()[0]
+    grid = xr.DataArray([long, long.where(long.index < 23)], dims=["pixel", "t"]).chunk(pixel=1)
+    with pytest.warns(TautWarning, match="two cycles"):
+        found = grid.taut.smooth("t", period=12).compute(scheduler="synchronous")
+    assert found.isnull().all("t").values.tolist() == [False, True]
+
+
+def test_outliers_are_still_found_without_a_season_that_is_seen_too_seldom():
+    s = pd.Series(noise(20) + 30 * (np.arange(20) == 7))
+    with pytest.warns(TautWarning, match="two cycles.*without that season"):
+        assert np.flatnonzero(s.taut.outliers(period=12)).tolist() == [7]
 
 
 @pytest.mark.parametrize(
