@@ -38,6 +38,7 @@ _PLAIN, _CLEAR, _SHARE_OF_ODDS = 15.0, 1.5, 0.2
 _ALL_OF_IT = (
     0.95  # of the power of a likelier usual period: a part with less is one of its harmonics
 )
+_MOST_OF_IT = 0.6  # of the power of a multiple: a period with more goes before that
 _HANDICAP = 0.4  # the power of the period by which its own is divided
 _MOSTLY_SEEN = 0.62  # of a cycle: cells that see less cannot show that a part of it repeats
 _NO_ALIAS = 1.3  # times the power of any other: what a period needs if it is quicker than x
@@ -155,7 +156,12 @@ def choose(data: Searched, every: Candidates) -> Candidates:
         other.log_odds, _CLEAR + _SHARE_OF_ODDS * other.log_odds
     )
     is_doubtful &= own.log_odds < _PLAIN
-    is_first = passes & ~pairs.max(passes[others] & (is_double | is_part | is_doubtful))
+    may_go = passes & ~pairs.max(passes[others] & (is_double | is_part))
+    parts = own.period / other.period
+    is_multiple = (parts > 1.5) & (np.abs(parts - np.rint(parts)) * pairs.each(span) < own.period)
+    is_multiple &= may_go[others] & (other.power > _MOST_OF_IT * own.power)
+    may_go &= ~pairs.max(is_multiple)
+    is_first = may_go & ~pairs.max(may_go[others] & is_doubtful)
 
     merit = every.quick_power * (span / every.period) ** _HANDICAP
     best = layout.argmax(np.where(is_first, merit, np.where(passes, -1 / every.log_odds, -np.inf)))

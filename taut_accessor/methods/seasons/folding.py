@@ -24,7 +24,7 @@ _SHORTEST_WINDOW = 12  # gaps; the trend is the mean over as many whole cycles a
 _BRIEF_HARMONICS = 3  # that a period may have on uneven x, however short it is
 #: So many harmonics in a row, each with under so many times the power of its noise, end the fit.
 _QUIET_HARMONICS, _QUIET = 6, 3.0
-_ROUGH = 2.5  # times the median variance of a block, which normal noise seldom gives
+_ROUGH = 1.6  # times the median variance of a block: a larger one counts less
 _TREND_LEAK = 0.02  # of a change in the trend's rise over a cycle: the false season that it leaves
 _ROUNDING = 1e-7  # of the range of y
 _SAME_CYCLES, _SAME_RATIO = 1.5, 0.02  # frequencies that differ by less are one

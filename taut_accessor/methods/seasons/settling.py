@@ -17,6 +17,7 @@ _SOME_JUMP, _PLAIN_JUMP = 3.0, 6.0  # times the trend's usual swing within a per
 #: The ratio of a harmonic's power to that of its drift, from which it recurs in part and in full.
 #: Set on simulated trends, which hold no season.
 _RECURRENCE = 3.0, 8.0
+_USUAL_SWING = 3.0  # times the median one: no slump counts for more
 #: The share of a trend's bend that its kinks leave, under which they count in full, and over which
 #: not at all. Set on simulated lines, kinks and smooth curves.
 _STRAIGHT = 0.1, 0.3
@@ -51,6 +52,8 @@ def lasting_jumps(kalman: Kalman, found: Disturbances, shortest: Wave) -> Floats
 def recurring_part(wave: Wave, trend: Floats) -> Coefficients:
     """Return what recurs in a trend. A supple one can follow a season as well as harmonics can."""
     layout, swings = wave.layout, _swings(wave, trend)
+    reach = layout.each(_USUAL_SWING * layout.quantile(np.abs(swings), 0.5))
+    swings = swings.clip(-reach, reach)
     found = wave.project(swings) / (0.5 * layout.sizes[:, None, None])
     powers = (found.real**2 + found.imag**2) / wave.squares[:, None]
     found[:, 0] *= ramp(powers[:, 0] / (powers[:, 1:].mean(axis=1) + 1e-300), *_RECURRENCE)
