@@ -42,28 +42,31 @@ def _choose_models(kalman: Kalman, rest: Floats, reach: float, anew: Flags) -> N
             kalman.models[chosen] = likeliest(some, rest[at], _free(some), models)[0]
 
 
-def _first_season(kalman: Kalman, season: Season, y: Floats) -> Floats:
+def _first_season(kalman: Kalman, season: Season, y: Floats, most_outliers: Floats) -> Floats:
     """Fit a season that may drift under a trend that cannot follow it. Return the likeliest models.
 
     A supple trend would take the drift for its own, and no later round would get it back.
     """
     layout, n = kalman.layout, 1.0 * kalman.layout.sizes
 
-    # A fixed season, and its growth with the level, which drift could pass for.
+    # A fixed season, and the breaks and outliers, which growth or drift could hide.
+    kalman.models[:] = _FIRST_MODEL
+    season.fit(kalman, y)
+    rest = season.rest(y)
+    _choose_models(kalman, rest, 0.0, n > 0)
+    find_breaks(kalman, rest, scale := _scale(kalman, rest, n))
+    weigh_outliers(kalman, kalman.smooth(rest), scale**2, most_outliers)
+    models = kalman.models.copy()
+
+    # That season without them, and its growth with the level, which drift could pass for.
     kalman.models[:] = _FIRST_MODEL
     season.fit(kalman, y)
     rest = season.rest(y)
     grow_season(season, kalman, y, kalman.smooth(rest).trend, _scale(kalman, rest, n))
-
-    # The breaks, which drift could hide.
     rest = season.rest(y)
-    _choose_models(kalman, rest, 0.0, n > 0)
-    find_breaks(kalman, rest, _scale(kalman, rest, n))
-    models = kalman.models.copy()
 
     # The drift, under a trend that wanders no faster than the season's nodes can.
     stretches = len(season.waves[-1].walk) - 1
-    kalman.models[:] = _FIRST_MODEL
     kalman.models[:, WALK] = np.minimum(np.square(2 * stretches / layout.sum(kalman.steps)), 0.1)
     scale = MAD * layout.quantile(np.abs(layout.steps(rest)), 0.5) / np.sqrt(2)
     season.fit(kalman, y, np.maximum(scale, 1e-7))
@@ -74,7 +77,7 @@ def fit_in_rounds(kalman: Kalman, season: Season, y: Floats, mass: Floats) -> Di
     """Fit the season, and return what the smoother says of the rest."""
     is_short, most_outliers = kalman.layout.sizes < LONG, outlying_share(kalman.layout, y)
     kalman.loading[:] = 1 / np.sqrt(mass)
-    kalman.models[:] = _first_season(kalman, season, y)
+    kalman.models[:] = _first_season(kalman, season, y, most_outliers)
     for anew in _ANEW:
         rest, free = season.rest(y), _free(kalman)
         _choose_models(kalman, rest, _REACH, is_short & anew)
