@@ -20,6 +20,7 @@ from .solving import Season
 _ANEW, _REACH = (True, False, True), 0.5
 _LAST_REACH = 0.25
 _FIRST_MODEL = 0.0, 0.1, 0.0, VAGUE
+_SUPPLE = 4.0  # radians, from one node to the next, of the waves that a first trend may follow
 _LEAST_FREE = 0.2  # of the residuals' degrees of freedom: what the season must leave
 
 
@@ -67,7 +68,9 @@ def _first_season(kalman: Kalman, season: Season, y: Floats, most_outliers: Floa
 
     # The drift, under a trend that wanders no faster than the season's nodes can.
     stretches = len(season.waves[-1].walk) - 1
-    kalman.models[:, WALK] = np.minimum(np.square(2 * stretches / layout.sum(kalman.steps)), 0.1)
+    kalman.models[:, WALK] = np.minimum(
+        np.square(_SUPPLE * stretches / layout.sum(kalman.steps)), 0.1
+    )
     scale = MAD * layout.quantile(np.abs(layout.steps(rest)), 0.5) / np.sqrt(2)
     season.fit(kalman, y, np.maximum(scale, 1e-7))
     return models
