@@ -63,5 +63,5 @@ def test_an_editors_lock_link(tmp_path):
     source = Path(taut_accessor.__file__).parent
     shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
     for name in (".#fitting.py", "gone.py"):
-        (package / "kernels" / "seasons" / name).symlink_to("nobody@nowhere.1")
+        (package / "methods" / "seasons" / name).symlink_to("nobody@nowhere.1")
     assert succeeds(start(tmp_path / "cache", PYTHONPATH=str(tmp_path)))

@@ -9,7 +9,7 @@ from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...kernels.changes.lines import Points
 from ...methods.noise.model import Observed, inflation_at
-from ...methods.outliers.judging import Judged
+from ...methods.outliers.judging import WithErrors
 from ...methods.outliers.spikes import FEWEST, Width, find_spikes
 from ...methods.strings.squeezing.fitting import Results
 from ...methods.strings.stages import Job, Measured, fit_part, observe
@@ -102,7 +102,7 @@ def spike_scores(part: Part, y: Floats, errors: Floats) -> Floats:
     """Return the score of each cell that is a spike on its own, and else zero."""
     scores, is_long = np.zeros(len(y)), part.sizes > FEWEST
     if len(at := np.flatnonzero(part.per_cell(is_long))):
-        data = Judged(Ragged.of_sizes(part.sizes[is_long]), at.astype(float), y[at], errors[at])
+        data = WithErrors(Ragged.of_sizes(part.sizes[is_long]), at.astype(float), y[at], errors[at])
         found = find_spikes(data, Width(1))
         scores[at[found.rows]] = found.scores
     return scores

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ...core.ragged import Ragged
-from ..outliers.judging import Judged
+from ..outliers.judging import WithErrors
 from ..outliers.spikes import TAIL, find_spikes
 from ..outliers.tails import above_a_gap
 from .rounding import DUST
@@ -38,7 +38,7 @@ def tame_spikes(layout: Ragged, x: Floats, y: Floats, error: Floats) -> Tamed:
     """Return the spikes, given the standard error of each cell."""
     steps, n = np.abs(layout.steps(y)), layout.sizes
     error = np.maximum(error, layout.each(DUST * layout.max(steps) + 1e-305))
-    at, expected, distances, scores = find_spikes(Judged(layout, x, y, error), least=TAIL)
+    at, expected, distances, scores = find_spikes(WithErrors(layout, x, y, error), least=TAIL)
     rest = y.copy()
     rest[at] = expected
     series, sizes = layout.series_of(at), np.abs(distances)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import HUGE, Floats
 from ...core.ragged import Ragged, ramp
-from .judging import Judged, Spikes
+from .judging import Spikes, WithErrors
 from .spikes import fill_values
 
 ROUNDING = 1e-12  #: of a value: the error of arithmetic
@@ -62,7 +62,7 @@ def _fewest(layout: Ragged) -> Floats:
     return np.floor(np.minimum(1 + _RARE * layout.sizes, _FEW)) + 1
 
 
-def flicker_scale(data: Judged, suspects: Spikes) -> Floats:
+def flicker_scale(data: WithErrors, suspects: Spikes) -> Floats:
     """Return half the size of the suspects if they are a last digit that flickers, and else zero.
 
     They are then small beside a level that has no noise, and several; or many, if it has a little.
@@ -75,7 +75,7 @@ def flicker_scale(data: Judged, suspects: Spikes) -> Floats:
     return 0.5 * layout.quantile_at(rows[is_slight], sizes[is_slight], 0.5, _fewest(layout))
 
 
-def event_scale(data: Judged, suspects: Spikes) -> Floats:
+def event_scale(data: WithErrors, suspects: Spikes) -> Floats:
     """Return the usual size of an event for each row that may be one, and else zero.
 
     Sales, debits or rain stand off the zeros as outliers do, and yet they are the series.

@@ -24,11 +24,13 @@ _STEEPENING = 4.0  # the most by which a flank's step may exceed the one before 
 _ACCELERATION = 1.5  # times the last increase in that step: what the next may gain
 _LONGEST_LEVER = 8.0  # times the step of x over which a flank was seen
 _AT_AN_END, _END_FLANK = 2.0, 6.0  # factors on the error and on a flank, as growth may explode
+#: An end may also move so many times as far as the next rows do, beyond so many of their errors.
+_END_TRAVEL, _END_NOISE = 8.0, 3.5
 
 _OUTWARDS = np.array([[-1, -2, -3], [0, 1, 2]])[:, :, None]
 
 
-class Judged(NamedTuple):
+class WithErrors(NamedTuple):
     """Series whose x rises."""
 
     layout: Ragged
@@ -38,7 +40,7 @@ class Judged(NamedTuple):
 
 
 class Spikes(NamedTuple):
-    """Some rows of `Judged`, as their trusted neighbours judge them."""
+    """Some rows of `WithErrors`, as their trusted neighbours judge them."""
 
     rows: Ints  #: in rising order
     expected: Floats  #: the line through those neighbours, which is level at an end
@@ -72,7 +74,7 @@ def _steady_slope(x: Floats, y: Floats) -> Floats:
     return np.fmax(slopes.min(axis=0), 0.0) + np.fmin(slopes.max(axis=0), 0.0)
 
 
-def judge(data: Judged, trusted: Ints, at: Ints) -> Spikes:
+def judge(data: WithErrors, trusted: Ints, at: Ints) -> Spikes:
     """Judge some rows by the `trusted` ones other than themselves. Each series must have some."""
     layout, series = data.layout, data.layout.series_of(at)
     bounds = trusted.searchsorted(layout.offsets)
@@ -98,7 +100,8 @@ def judge(data: Judged, trusted: Ints, at: Ints) -> Spikes:
     # slope falls from that neighbour to the row counts towards that.
     heights = np.sign(distances) * (y - expected)
     flanks = _flanks(x, heights, _FLANK_NOISE * own * is_inner, place)
-    rise = (heights[:, 0] - heights[:, 2]) * (place - x[:, 0]) / (x[:, 0] - x[:, 2])
+    travel = np.abs(np.diff(heights, axis=1)).sum(axis=1) - _END_NOISE * own
+    rise = _END_TRAVEL * travel * np.maximum((place - x[:, 0]) / (x[:, 0] - x[:, 2]), 1.0)
     flanks = np.where(is_inner, flanks, np.fmax(_END_FLANK * flanks, rise)) * has_side
     clear = np.abs(distances) - heights[:, 0] - flanks
     fall = np.maximum(np.sign(distances) * _steady_slope(x, y) * (x[:, 0] - place), 0.0)

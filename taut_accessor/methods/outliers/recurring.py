@@ -8,7 +8,7 @@ from ...core.arrays import Flags, Floats, Ints
 from ...core.ragged import Ragged
 from ...estimators.base import DAYS_IN_A_MONTH, Batch
 from ..seasons.periods import Periods
-from .judging import Judged, Spikes
+from .judging import Spikes, WithErrors
 
 # These were set on the series of `benchmarks/outliers.py`.
 _SLACK, _SLACK_GAPS = 0.05, (0.6, 1.6)  # a spike may be off by this share of a cycle, within these
@@ -71,7 +71,7 @@ def _highest(heights: Floats, lows: Ints, highs: Ints) -> Floats:
     return np.where(highs > lows, found[::2], np.nan)
 
 
-def recur(data: Judged, spikes: Spikes, cycle: Recurrence, needed: float = _EVIDENCE) -> Flags:
+def recur(data: WithErrors, spikes: Spikes, cycle: Recurrence, needed: float = _EVIDENCE) -> Flags:
     """Flag the spikes that have their like in most nearby cycles, more often than by chance."""
     layout, series = data.layout, data.layout.series_of(spikes.rows)
     slack = np.maximum(np.clip(_SLACK, *np.outer(_SLACK_GAPS, cycle.gap)), cycle.slack)

@@ -14,7 +14,7 @@ from ...core.ragged import Ragged
 from ..curves.estimate import Cells
 from ..curves.scale import local_scale
 from .held import ROUNDING, event_scale, flicker_scale, held_scale
-from .judging import Judged, Spikes
+from .judging import Spikes, WithErrors
 from .spikes import FEWEST, Width, find_spikes
 from .tails import MOST
 
@@ -47,7 +47,7 @@ class Lens(NamedTuple):
 class Look(NamedTuple):
     """What a look at some series shows."""
 
-    data: Judged
+    data: WithErrors
     suspects: Spikes
     width: Width  #: which is wider where suspects are so frequent that they meet by chance
 
@@ -92,7 +92,7 @@ def _first_scale(cells: Cells) -> Floats:
     return members.each(np.maximum(np.maximum(chunks.median_of_five(own), rough), least))
 
 
-def _suspects(data: Judged, width: Width, side: int) -> tuple[Spikes, Width]:
+def _suspects(data: WithErrors, width: Width, side: int) -> tuple[Spikes, Width]:
     """Frequent ones raise the scale, and form runs by chance. So they are sought again."""
     layout, n, unspoilt = data.layout, data.layout.sizes, np.ones(data.layout.count)
     least = _SUSPECT_ON_A_SIDE if side else _SUSPECT
@@ -140,7 +140,7 @@ def _apart(cells: Cells, leads: Flags | None) -> Flags:
 def first_look(cells: Cells, lens: Lens, least: Floats | float = 0.0) -> Look:
     """Find the suspects by the first scale, in series whose x rises. No error is under `least`."""
     error = _measured_on(cells, _apart(cells, lens.leads), _first_scale)
-    data = Judged(*cells[:3], np.maximum(error, _least_errors(cells.y, least)))
+    data = WithErrors(*cells[:3], np.maximum(error, _least_errors(cells.y, least)))
     return Look(data, *_suspects(data, lens.width, lens.side))
 
 
@@ -156,7 +156,7 @@ def look_at(cells: Cells, lens: Lens, least: Floats | float = 0.0) -> Look:
     held = layout.each(held_scale(layout.keep(kept), y[kept])) / np.sqrt(mass)
     error = np.fmax(np.fmax(error, held), least)
     if len(suspects.rows) > 1:
-        data = Judged(layout, x, y, error)
+        data = WithErrors(layout, x, y, error)
         error = np.maximum(error, layout.each(flicker_scale(data, suspects)))
         error = np.maximum(error, event_scale(data, suspects))
-    return Look(Judged(layout, x, y, error), suspects, width)
+    return Look(WithErrors(layout, x, y, error), suspects, width)

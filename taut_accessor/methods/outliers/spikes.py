@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ...core.ragged import Ragged
-from .judging import Judged, Spikes, judge
+from .judging import Spikes, WithErrors, judge
 
 FEWEST = 4  #: rows in a series
 PLAIN = 3.5  #: the score of a spike that is not trusted; normal noise has one in 5,000 rows
@@ -34,7 +34,7 @@ class Width(NamedTuple):
     span: Any = 0.0  #: or else spans less x,
     to_the_end: bool = True  #: which must be known, so at the last row only if this is set
 
-    def allows(self, data: Judged, firsts: Ints, lasts: Ints) -> Flags:
+    def allows(self, data: WithErrors, firsts: Ints, lasts: Ints) -> Flags:
         """Tell which of these runs are brief enough."""
         series = data.layout.series_of(firsts)
         rows, span = (limit[series] if np.ndim(limit) else limit for limit in self[:2])
@@ -42,7 +42,7 @@ class Width(NamedTuple):
         return (lasts - firsts < rows) | ((data.x[lasts] - data.x[firsts] < span) & has_ended)
 
 
-def _abrupt_steps(data: Judged) -> Flags:
+def _abrupt_steps(data: WithErrors) -> Flags:
     """Flag each row whose step from the one before neither noise nor the slope nearby explains."""
     layout, x, y, error = data
     steps, limit = layout.steps(y), _ABRUPT * np.maximum(error, layout.before(error))
@@ -56,7 +56,7 @@ def _abrupt_steps(data: Judged) -> Flags:
     return is_large
 
 
-def _lie_at_the_median(data: Judged, at: Ints, width: Width) -> Flags:
+def _lie_at_the_median(data: WithErrors, at: Ints, width: Width) -> Flags:
     """Tell which rows are near the median of a window in which the widest spike is a minority.
 
     The median slope of its steps is taken off first.
@@ -82,7 +82,7 @@ def _runs(layout: Ragged, at: Ints, labels: Any) -> Ragged:
     return Ragged(np.append(opens.nonzero()[0], len(at)))
 
 
-def _settle(data: Judged, trusted: Flags, piece: Ints, width: Width, side: int) -> Spikes:
+def _settle(data: WithErrors, trusted: Flags, piece: Ints, width: Width, side: int) -> Spikes:
     """Trust the pieces that are explained, until none is. Return the rest."""
     layout, settled = data.layout, []
     at = (~trusted).nonzero()[0]
@@ -117,7 +117,7 @@ def _joined(lists: list[Spikes]) -> Spikes:
     return every.take(every.rows.argsort(kind="stable"))
 
 
-def _stand_out(data: Judged, least: float) -> Flags:
+def _stand_out(data: WithErrors, least: float) -> Flags:
     """Flag the rows that lie beyond both neighbours by enough to have this score, perhaps."""
     layout, _, y, error = data
     rise = layout.steps(y)
@@ -128,7 +128,7 @@ def _stand_out(data: Judged, least: float) -> Flags:
 
 
 def find_spikes(
-    data: Judged, width: Width | None = None, side: int = 0, least: float = PLAIN
+    data: WithErrors, width: Width | None = None, side: int = 0, least: float = PLAIN
 ) -> Spikes:
     """Return the rows with at least this score. A `side` of 1 or -1 trusts all on the other."""
     layout, width = data.layout, width or Width()

@@ -18,7 +18,7 @@ _MOST_BORROWED = 6.0  # the blocks that those neighbours are worth, at most
 _SCALE, _SHAPE = 2.0, 0.5
 _PRESENT = 0.75  # the chance that it is, up to the highest that a season has
 _FEWER = 0.6  # the power of k by which the chance falls that this is the k-th or a later one
-_LEAST_COVERED = 1.5  # cycles
+_LEAST_COVERED = 1.7  # cycles
 
 
 class Evidence(NamedTuple):

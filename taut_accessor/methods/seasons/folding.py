@@ -25,6 +25,8 @@ _BRIEF_HARMONICS = 3  # that a period may have on uneven x, however short it is
 #: So many harmonics in a row, each with under so many times the power of its noise, end the fit.
 _QUIET_HARMONICS, _QUIET = 6, 3.0
 _ROUGH = 1.6  # times the median variance of a block: a larger one counts less
+_HALF_WORTH = 3.0  # times that again: a still larger one does not count in full as a block
+_FEW_BLOCKS = 5  # cannot show which are usual
 _TREND_LEAK = 0.02  # of a change in the trend's rise over a cycle: the false season that it leaves
 _ROUNDING = 1e-7  # of the range of y
 _SAME_CYCLES, _SAME_RATIO = 1.5, 0.02  # frequencies that differ by less are one
@@ -54,7 +56,7 @@ class Fold(NamedTuple):
     noises: Floats  #: what chance would give for that, by the scatter of the blocks
     dimensions: Floats  #: 2, or down to 1 where x cannot tell the sine from the cosine
     slips: Floats  #: the slope of its phase, in radians for each cycle, over its order
-    blocks: Floats  #: for each trial, as is the next
+    blocks: Floats  #: for each trial, as is the next; those that count less do so here too
     covered: Floats  #: the cycles that the cells show, without their long gaps
 
 
@@ -200,7 +202,7 @@ def _fold(
             squares_of[blocks] = square / share
             blocks += 1
             first = last
-        counts[trial], quiet = blocks, 0
+        worth, quiet = float(blocks), 0
 
         # A block that varies far more than most do, as in a slump, counts less.
         usual = np.inf
@@ -211,15 +213,16 @@ def _fold(
             if 2 * rank > blocks and squares_of[block] > 0:
                 usual = min(usual, _ROUGH * squares_of[block])
         for block in range(blocks):
-            if squares_of[block] > usual:
+            if squares_of[block] > usual and blocks > _FEW_BLOCKS:
                 factor = max(usual / squares_of[block], 1e-6)
+                worth -= max(1 - _HALF_WORTH * factor, 0.0)
                 shares[block] *= factor * factor
                 for i in range(int(ends[block - 1]) if block else 0, int(ends[block])):
                     weights[i] *= factor * factor
             total += shares[block]
             mean_time += shares[block] * times[block]
 
-        most = len(wanted[trial])
+        counts[trial], most = worth, len(wanted[trial])
         while most > 0 and not wanted[trial, most - 1]:
             most -= 1
         for j in range(min(most, max(int(0.5 * points / blocks + 0.751), 1))):
@@ -256,7 +259,7 @@ def _fold(
                     spread += share * time * time
                 power = on_cosine * on_cosine + on_sine * on_sine
                 leak, uneven = leaks[trial] / (j + 1), 2 * squares - 1
-                noise = 4 * scatter / max(blocks - 1, 1) + leak * leak + _ROUNDING * _ROUNDING
+                noise = 4 * scatter / max(worth - 1, 1.0) + leak * leak + _ROUNDING * _ROUNDING
                 out[trial, 0, j], out[trial, 1, j] = cosine, sine
                 out[trial, 2, j], out[trial, 3, j] = 4 * power, noise
                 out[trial, 4, j] = 2 / (1 + uneven * uneven + 4 * products * products)

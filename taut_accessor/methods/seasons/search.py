@@ -133,7 +133,10 @@ def _without_harmonics(found: _Found, spans: Floats) -> _Found:
     doubt = CLOSE * found.lengths / spans[:, None] * (found.columns != UNUSUAL)
     tolerance = np.maximum(doubt, _SAME_MULTIPLE)[:, None, :]
     divides = (times > 1.5) & (np.abs(times / np.round(times) - 1) < tolerance)
-    shapes = divides & ((times < SHAPING + 0.5) | (found.columns[..., None] == UNUSUAL))
+    is_faint = (found.columns == UNUSUAL)[..., None] & (
+        found.powers[..., None] < found.powers[:, None]
+    )
+    shapes = divides & ((times < SHAPING + 0.5) | is_faint)
     log_odds = found.log_odds + (shapes * found.log_odds[..., None]).sum(axis=1)
     lengths = np.where(shapes.any(axis=2), 0.0, found.lengths)
     order = np.argsort(np.where(lengths > 0, lengths, np.inf), axis=1)

@@ -79,13 +79,14 @@ def measure_spacing(layout: Ragged, x: Floats) -> Spacing:
 def with_even_growth(layout: Ragged, y: Floats) -> Floats:
     """Take logarithms where the steps grow with the level, or only late cycles would count."""
     sizes = np.abs(y)
-    wanted = np.abs(layout.mean(np.sign(y))) > 2 * _ONE_SIGN - 1
+    wanted = np.maximum(layout.mean(y >= 0), layout.mean(y <= 0)) > _ONE_SIGN
     if not np.count_nonzero(wanted := wanted & (layout.max(sizes) > _GROWTH * layout.min(sizes))):
         return y
     starts = layout.firsts[:, None] + layout.sizes[:, None] * np.arange(_STRETCHES) // _STRETCHES
     stretches = Ragged(np.append(starts, layout.size))
+    least = layout.min(np.where(sizes > 0, sizes, np.inf))[:, None]
     levels, steps = (
-        np.log(stretches.quantile(values, 0.6, 128)).reshape(starts.shape)
+        np.log(np.maximum(stretches.quantile(values, 0.6, 128).reshape(starts.shape), least))
         for values in (sizes, np.abs(layout.after(layout.steps(y))))
     )
     rise = np.ptp(levels, axis=1)

@@ -95,6 +95,14 @@ def test_the_top_of_an_outbreak_of_small_counts_is_kept():
     assert cases.taut.outliers().iloc[30:41].sum().mean() < 0.3
 
 
+@pytest.mark.parametrize("end", [[2, 5, 25], [3, 20, 30], [4, 16, 64]], ids=str)
+def test_growth_that_explodes_at_an_end_is_no_spike(end):
+    y = np.append(1.2 ** np.arange(60), 1.2**59 * np.array(end))
+    for s in pd.Series(y), pd.Series(y[::-1]):
+        assert not s.taut.outliers().any()
+        assert s.taut.smooth().max() > 0.9 * y.max()
+
+
 @pytest.mark.parametrize("years", [3, 4, 8])
 def test_a_day_that_peaks_every_year_is_kept_if_the_year_is_named(years):
     t = pd.date_range("2015", f"{2014 + years}-12-31")

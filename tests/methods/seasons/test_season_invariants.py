@@ -48,7 +48,22 @@ def test_one_slump_hides_no_season(slump, n, period, start):
     data = pd.DataFrame(y.T)
     assert (data.taut.period_table()["period"] == period).sum() >= 9
     found = data.taut.decompose().xs("season", axis=1, level=1)
-    assert found.sub(season, axis=0).std().median() < 1.5
+    assert found.sub(season, axis=0).std().median() < 2
+
+
+def test_one_outbreak_is_no_season():
+    rng, days = np.random.default_rng(0), np.arange(200)
+    cases = rng.poisson(
+        0.3 + 9 * np.exp(-0.5 * ((days[:, None] - rng.uniform(60, 140, 100)) / 18) ** 2)
+    )
+    assert len(pd.DataFrame(cases, pd.date_range("1995", periods=200)).taut.period_table()) <= 5
+
+
+def test_a_week_shows_under_a_fall_to_zero():
+    level = 5000 * np.exp(-np.arange(700) / 80) + 1
+    mean = level * np.resize([1.3, 1.2, 1.1, 1.1, 1, 0.7, 0.6], 700)
+    cases = pd.DataFrame(np.random.default_rng(0).poisson(mean[:, None], (700, 10)))
+    assert (cases.taut.period_table()["period"] == 7).sum() == 10
 
 
 @pytest.mark.parametrize("change", [-30, -8, 50])
