@@ -11,7 +11,7 @@ from .scale import Look, bends
 FEWEST_ALIKE = 6  #: rows in a class of level or phase
 _WITHIN_ONE = 0.68  # the share of normal values within one standard deviation
 _ON_THE_FLOOR = 0.1  # the share of zeros that makes one
-_BY_ROOTS = 0.8  # of the error that this law gives
+_BY_ROOTS = 0.9  # of the error that this law gives
 _SAMPLED = 256  # rows of a class
 _CLASS_ERROR = 1.0  # of the log of its scale, times the root of its count
 _EVIDENCE = 1.0, 2.5  # such errors, by which a class is noisier in part and in full

@@ -108,6 +108,6 @@ def find_outliers(
         if np.count_nonzero(recurs := spikes.scores > _MAY_RECUR):
             recurs[recurs] = recur(data, spikes.take(recurs), cycle)
             spikes = spikes.take(~recurs)
-    found = spikes.take(beyond_the_tail(layout, spikes, alpha, lens.side))
+    found = spikes.take(beyond_the_tail(data, spikes, alpha, lens.side))
     expected = from_logs(found.expected + stage.season[found.rows], units[found.rows])
     return found._replace(expected=expected * unit[found.rows])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
 from ...core.ragged import Ragged
-from ...core.sample import Part
+from ...core.sample import Part, Sample, pool_ties
 from ..curves.estimate import Cells, unit_mass
 
 _FEW_REPLICATES = (
@@ -25,6 +25,24 @@ class DistinctRows(NamedTuple):
     leads: Flags  #: as in a `Lens`
 
 
+def _are_new(sample: Sample) -> Flags:
+    """Flag the tied rows that do not repeat the one before."""
+    ties = Ragged(sample.starts)
+    is_new = ties.steps(sample.y) != 0
+    if len(sample.weights):
+        is_new |= ties.steps(sample.weights) != 0
+    is_new[ties.firsts] = True
+    return is_new
+
+
+def without_repeats(sample: Sample) -> Sample:
+    """Return the sample with no weight on a row that repeats another."""
+    if not len(sample.starts):
+        return sample
+    weights = _are_new(sample) * (sample.weights if len(sample.weights) else 1.0)
+    return pool_ties(sample.y, weights, sample.starts)
+
+
 def distinct_rows(part: Part, x: Floats) -> DistinctRows:
     """Count a repeated row once, and spread the tied rows over half of the gaps beside their x.
 
@@ -35,9 +53,7 @@ def distinct_rows(part: Part, x: Floats) -> DistinctRows:
     if not len(starts):
         cells = Cells(layout, x, y, unit_mass(layout, weights))
         return DistinctRows(cells, slice(None), slice(None), np.ones(layout.size, np.bool_))
-    ties = Ragged(starts)
-    is_new = (ties.steps(y) != 0) | (ties.steps(weights) != 0 if len(weights) else False)
-    is_new[ties.firsts] = True
+    ties, is_new = Ragged(starts), _are_new(part.sample)
     ties, at = ties.keep(is_new), is_new.nonzero()[0]
     sources = ties.each(np.arange(ties.count))
     keys = np.empty(ties.size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
 from ...core.ragged import Ragged
-from .judging import Spikes
+from .judging import Spikes, WithErrors
 from .spikes import TAIL
 
 MOST = 0.26  #: of the rows: more spikes than that are the series, as weekends are
@@ -20,14 +20,14 @@ _BELOW = 20  # spacings, at least, over which it is taken
 _CLEAR = 1.8  # times the limit of normal noise: a gap lower down is only where the list thins out
 _CROWD = 3.0  # scores beyond that, for each high one under it: a gap with a few stragglers in it
 _MOST_DF = 80.0  # of the local scale
-# Three shares of the rows show a long tail, and raise the limit: those with a high score on that
-# side; those by which its lesser scores outnumber the other side's, as in skewed noise; and those
-# near the limit on either side. These were set on lognormal, gamma and Pareto noise, and on some
-# 400 real series with and without planted errors.
-_HIGH, _LOPSIDED = 3.0, 4.0  # that score, and the ratio of the sides that is not yet skew
-_SHORT_TAIL, _FEW_HIGH, _FEW_LESSER = 0.02, 1, 2  # a share, and rows besides, that show nothing
-_FEW_ROWS = 100  # the third share counts by half in so many
-_PER_EXCESS, _PER_SKEW, _PER_NEAR = 0.03, 0.012, 0.2  # the share of each kind that adds a factor e
+# Three things show a long tail, and raise the limit: many high scores on that side, a skew of all
+# rows towards it, and many scores near the limit on either side. These were set on lognormal, gamma
+# and Pareto noise, and on some 400 real series with and without planted errors.
+_HIGH = 3.0  # such a score
+_SHORT_TAIL, _MILD_SKEW = 0.02, 0.28  # a share of high scores, and a skew, that show nothing
+_PER_EXCESS, _PER_SKEW, _PER_NEAR = 0.035, 0.07, 0.2  # how much more of each adds a factor e
+_FEW_ROWS = 100  # the share near the limit counts by half in so many
+_CLIPPED = 4.0  # errors: no row adds more to the skew
 
 
 def normal_limit(rows: Ints, alpha: Floats | float) -> Floats:
@@ -62,31 +62,42 @@ def above_a_gap(labels: Ints, scores: Floats, least: Floats | float, most: Float
     return flags
 
 
-def beyond_the_tail(layout: Ragged, spikes: Spikes, alpha: float, side: int = 0) -> Flags:
+def _are_cut_off(sides: Ints, scores: Floats, limit: Floats, rows: Ints) -> Flags:
+    """Flag the scores above a gap, and the crowds that have hardly any high score below them."""
+    is_clear, most = scores > _CLEAR * limit, MOST * rows + 0.5
+    clear = np.bincount(sides, is_clear)[sides]
+    stragglers = np.bincount(sides, ~is_clear & (scores > _HIGH))[sides]
+    is_crowd = is_clear & (clear > _CROWD * (stragglers + 2)) & (clear <= most)
+    return is_crowd | above_a_gap(sides, scores, _CLEAR * limit, most)
+
+
+def _skews(data: WithErrors, left_out: Ints) -> tuple[Floats, Floats]:
+    """Return the rows' mean distance from a running median over its mean size, and its error."""
+    layout = data.layout
+    distances = ((data.y - layout.median_of_five(data.y)) / data.error).clip(-_CLIPPED, _CLIPPED)
+    distances[left_out] = 0.0
+    total = layout.sum(np.abs(distances)) + 1e-300
+    return layout.sum(distances) / total, np.sqrt(layout.sum(distances * distances)) / total
+
+
+def beyond_the_tail(data: WithErrors, spikes: Spikes, alpha: float, side: int = 0) -> Flags:
     """Flag the errors. Each side of a series has its own tail, as noise may be skewed.
 
     If the caller names the `side` of the errors, a long tail there is taken to consist of them. The
     more it holds, the lower is the limit, so that alpha is the share of false flags.
     """
-    series, scores = layout.series_of(spikes.rows), spikes.scores
+    layout, scores = data.layout, spikes.scores
+    series = layout.series_of(spikes.rows)
     sides, n = 2 * series + (spikes.distances > 0), layout.sizes[series]
     limit = normal_limit(layout.sizes, alpha)[series]
     if side:
         return scores > normal_limit(n, alpha * np.bincount(sides, scores > limit)[sides].clip(1))
-    is_cut_off = above_a_gap(sides, scores, _CLEAR * limit, MOST * n + 0.5)
-    is_clear = scores > _CLEAR * limit
-    clear, between = (
-        np.bincount(sides, flags)[sides] for flags in (is_clear, ~is_clear & (scores > _HIGH))
-    )
-    is_cut_off |= is_clear & (clear > _CROWD * (between + 2)) & (clear <= MOST * n + 0.5)
-    high = np.bincount(sides, (scores > _HIGH) & ~is_cut_off)[sides]
-    excess = np.maximum((high - _FEW_HIGH) / n - _SHORT_TAIL, 0.0)
-    lesser = np.bincount(sides, scores < limit, 2 * layout.count)
-    skew = np.maximum(
-        (lesser[sides] - _LOPSIDED * lesser[sides ^ 1] - _FEW_LESSER) / n - _SHORT_TAIL, 0.0
-    )
-    near = np.bincount(series, (scores > _HIGH) & (scores < _WIDE * limit))[series] / (
-        n + _FEW_ROWS
-    )
-    growth = np.square(excess / _PER_EXCESS) + skew / _PER_SKEW + near / _PER_NEAR
+    is_cut_off, is_high = _are_cut_off(sides, scores, limit, n), scores > _HIGH
+
+    excess = (np.bincount(sides, is_high & ~is_cut_off)[sides] - 1) / n - _SHORT_TAIL
+    skew, doubt = _skews(data, spikes.rows[is_cut_off])
+    skew = np.sign(spikes.distances) * skew[series] - doubt[series] - _MILD_SKEW
+    near = np.bincount(series, is_high & (scores < _WIDE * limit))[series] / (n + _FEW_ROWS)
+    growth = np.square(np.maximum(excess, 0.0) / _PER_EXCESS)
+    growth += np.maximum(skew, 0.0) / _PER_SKEW + near / _PER_NEAR
     return is_cut_off | (scores > limit * np.exp(growth))

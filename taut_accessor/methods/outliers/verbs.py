@@ -16,7 +16,7 @@ from ..seasons.periods import AUTO, Periods, check_period, seen_too_seldom
 from ..seasons.search import choose_periods
 from .finding import find_outliers
 from .recurring import Recurrence, clocks_of, seasons_of
-from .rows import distinct_rows
+from .rows import distinct_rows, without_repeats
 from .scale import Lens
 from .spikes import Width
 
@@ -67,7 +67,8 @@ class _Found(NamedTuple):
 def _periods(batch: Batch, period: Any) -> Periods | None:
     if period is None:
         return None
-    periods = choose_periods(batch, period)
+    sample, batch.sample = batch.sample, without_repeats(batch.sample)
+    periods, batch.sample = choose_periods(batch, period), sample
     seen_too_seldom(batch, period, periods, "rows are judged there without that season")
     return periods if periods.lengths.any() else None
 
