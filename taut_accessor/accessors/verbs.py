@@ -670,9 +670,9 @@ class Verbs(Generic[One, Many]):
 
         An outlier is one row, or two in a row, unless ``max_width`` allows more or outliers are so
         frequent that longer runs arise by chance. The method works while up to a fifth of the rows
-        are bad. A step, a peak that builds over several rows, occasional sales among zeros and a
-        spike that recurs with the period, as every December in monthly data, are not flagged. Nor
-        is a row whose value lies between those of its neighbours.
+        are bad. A step, a peak that builds over several rows, the long tail of skewed data,
+        occasional sales among zeros and a spike that recurs with the period, as every December in
+        monthly data, are not flagged. Nor is a row that lies between its neighbours.
 
         Returns
         -------

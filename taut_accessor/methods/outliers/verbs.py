@@ -49,7 +49,12 @@ OPTIONS = (
         "those.",
         checks.span,
     ),
-    choice("side", tuple(_SIDES), "Flag only the rows that are too high, or too low."),
+    choice(
+        "side",
+        tuple(_SIDES),
+        "Flag only the rows that are too high, or too low. A long tail on that side then counts as "
+        "errors.",
+    ),
 )
 _FILL = FILL.but(
     help="Also fill the rows whose y is missing, from their neighbours and the season."

@@ -31,7 +31,7 @@ PERIOD = Option(
     AUTO,
     'span of x, list of spans, or "auto"',
     'The length of a cycle, such as "1Y" or 12. It need not be a whole number of rows. "auto" '
-    "finds those of ``period_table``.",
+    "finds those of ``period_table``. A series must cover a given period twice.",
     _period,
 )
 ALPHA = Option(
