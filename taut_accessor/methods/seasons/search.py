@@ -42,7 +42,7 @@ _TWO_CYCLES = 0.04  # a further factor with so few, as a trend's bends can then 
 _FURTHER = 1e-3, 0.02, 0.1
 _REFITS, _COMPLETE = 2, 1.02  # of a season, where x spans so many usual gaps for each cell
 _SAME_MULTIPLE = 0.01  # the share by which a period may miss a multiple of another
-_COST = 600.0  # nanoseconds for a cell
+_COST = 600.0  # nanoseconds for a cell, in one round
 
 
 class FoundPeriods(NamedTuple):
