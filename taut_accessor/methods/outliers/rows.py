@@ -39,7 +39,7 @@ def without_repeats(sample: Sample) -> Sample:
     """Return the sample with no weight on a row that repeats another."""
     if not len(sample.starts):
         return sample
-    weights = _are_new(sample) * (sample.weights if len(sample.weights) else 1.0)
+    weights = np.where(_are_new(sample), sample.weights if len(sample.weights) else 1.0, 0.0)
     return pool_ties(sample.y, weights, sample.starts)
 
 

@@ -130,39 +130,47 @@ def test_periods(data: Searched, usual: Usual, known: Floats) -> Candidates:
     return every.take(every.series.argsort(kind="stable"))
 
 
+def _divides(short: Candidates, long: Candidates, span: Floats) -> Flags:
+    """Tell which periods are a whole fraction of others, to within a cycle over the series."""
+    times = long.period / short.period
+    return (times > 1.5) & (np.abs(times - np.rint(times)) * span < long.period)
+
+
+def _yields(own: Candidates, other: Candidates, span: Floats) -> Flags:
+    """Tell which candidates give way to others: a likelier one nearby, or one that they shape."""
+    is_likelier = other.log_odds > own.log_odds
+    is_double = (np.abs(other.period / own.period - 1) * other.covered < 1) & is_likelier
+    is_usual = (other.column != UNUSUAL) & (other.period < (SHAPING + 0.5) * own.period)
+    holds_less = own.power < np.where(is_usual, _ALL_OF_IT, _MOST_OF_IT) * other.power
+    is_unseen = is_usual & (other.covered * other.period < _MOSTLY_SEEN * span)
+    is_harmonic = (own.column == UNUSUAL) & _divides(own, other, span)
+    return is_double | (is_harmonic & ((is_likelier & holds_less) | is_unseen))
+
+
 def choose(data: Searched, every: Candidates) -> Candidates:
     """Return at most one candidate for each series."""
-    if not np.count_nonzero(every.log_odds > 0):
-        return every.take(every.log_odds > 0)
+    if not np.count_nonzero(passes := every.log_odds > 0):
+        return every.take(passes)
     span, gap = data.spacing.span[every.series], data.spacing.gap[every.series]
-    layout, passes = Ragged.of_runs(every.series), every.log_odds > 0
+    layout = Ragged.of_runs(every.series)
 
     # Visits at regular dates cannot tell a period that is quicker than they are from its alias.
     is_quick = every.period < 1.99 * gap
     slow_power = layout.each(layout.max(every.power * ~is_quick))
     passes &= ~is_quick | (every.power > _NO_ALIAS * slow_power)
 
-    # Compare each candidate with each other of its series.
+    # Compare each candidate with each other of its series, in three heats.
     pairs = Ragged.of_sizes(layout.each(layout.sizes))
-    own = every.take(pairs.each(np.arange(layout.size)))
-    other = every.take(others := pairs.each(layout.each(layout.firsts)) + pairs.positions)
-    times, cycles = other.period / own.period, pairs.each(span) / other.period
-    is_near = np.abs(times - np.rint(times)) * cycles < 1
-    is_double = (np.abs(times - 1) * other.covered < 1) & (other.log_odds > own.log_odds)
-    holds_more = (other.log_odds > own.log_odds) & (own.power < _ALL_OF_IT * other.power)
-    is_part = is_near & (times > 1.5) & (times < SHAPING + 0.5) & (own.column == UNUSUAL)
-    is_part &= (other.column != UNUSUAL) & ((other.covered < _MOSTLY_SEEN * cycles) | holds_more)
-    is_doubtful = own.log_odds < np.minimum(
-        other.log_odds, _CLEAR + _SHARE_OF_ODDS * other.log_odds
+    others = pairs.each(layout.each(layout.firsts)) + pairs.positions
+    own, other = every.take(pairs.each(np.arange(layout.size))), every.take(others)
+    is_multiple = _divides(other, own, pairs.each(span)) & (other.power > _MOST_OF_IT * own.power)
+    needed = np.minimum(
+        np.minimum(_CLEAR + _SHARE_OF_ODDS * other.log_odds, _PLAIN), other.log_odds
     )
-    is_doubtful &= own.log_odds < _PLAIN
-    may_go = passes & ~pairs.max(passes[others] & (is_double | is_part))
-    parts = own.period / other.period
-    is_multiple = (parts > 1.5) & (np.abs(parts - np.rint(parts)) * pairs.each(span) < own.period)
-    is_multiple &= may_go[others] & (other.power > _MOST_OF_IT * own.power)
-    may_go &= ~pairs.max(is_multiple)
-    is_first = may_go & ~pairs.max(may_go[others] & is_doubtful)
+    left = passes
+    for loses in (_yields(own, other, pairs.each(span)), is_multiple, own.log_odds < needed):
+        left = left & ~pairs.max(left[others] & loses)
 
     merit = every.quick_power * (span / every.period) ** _HANDICAP
-    best = layout.argmax(np.where(is_first, merit, np.where(passes, -1 / every.log_odds, -np.inf)))
+    best = layout.argmax(np.where(left, merit, np.where(passes, -1 / every.log_odds, -np.inf)))
     return every.take(best[layout.max(passes)])

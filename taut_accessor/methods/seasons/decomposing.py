@@ -139,16 +139,15 @@ def _write_alike(
     parts = _fit(cells, season := Season(waves))
 
     after, x = np.minimum(before + 1, layout.lasts[series]), cells.x
-    share = np.fmax(
-        (places.x[at] - x[before]) / np.where(after > before, x[after] - x[before], np.inf), 0
-    )
+    width = np.where(after > before, x[after] - x[before], np.inf)
+    share = np.fmax((places.x[at] - x[before]) / width, 0.0)
     size = parts.size[before] + share * (parts.size[after] - parts.size[before])
     for j, (wave, own) in enumerate(zip(waves, season.split(season.coefficients), strict=True)):
-        where = (series, turns[j]) if len(at) > n else None
-        values = size * wave.values(own, where) + parts.unit[before] * wave.values(
-            parts.moved[j], where
+        grown, moved = (
+            np.append(wave.values(part), wave.values(part, (series[n:], turns[j][n:])))
+            for part in (own, parts.moved[j])
         )
-        out.seasons[columns[series, j], at] = values
+        out.seasons[columns[series, j], at] = size * grown + parts.unit[before] * moved
 
     out.level[at[:n]], out.aside.breaks[at[:n]], out.aside.usual[at[:n]] = parts[:3]
 

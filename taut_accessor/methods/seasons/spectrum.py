@@ -26,6 +26,7 @@ _BROAD_TESTS = 5.0  # independent tests, in effect, among the broad bands
 #: and in full. White and autoregressive noise pass the first in about 1 % of series.
 _SOME_EVIDENCE, _FULL_EVIDENCE = 3.0, 6.0
 _MULTIPLES = np.arange(1, 5).repeat(2)  # of a period; each is tried as it is and in whole rows
+_PROPOSED_MULTIPLES = np.arange(1, 9)  # the same for a proposal, which is refined later
 _PRICE_OF_MULTIPLE = 0.1  # the autocorrelation that each doubling of the period must gain
 _LIGHT = 0.25  # of the mean weight: a lighter value is drawn towards its neighbours
 
@@ -135,24 +136,23 @@ def _centres(spectra: _Periodograms, bands: _Bands) -> Floats:
     return members.mean(bins, spectra.ordinates[members.each(bands.series), bins]) / per_cycle
 
 
-def _whole_cycles(
-    spectra: _Periodograms, series: Ints, periods: Floats, fewest: float
+def _best_lags(
+    spectra: _Periodograms, series: Ints, lags: Floats, times: Ints, fewest: float
 ) -> tuple[Floats, Floats]:
-    """Return the multiple of each period that recurs best, and the autocorrelation at that lag.
+    """Return the lag that recurs best, of rows that are so many `times` a period, and how well.
 
     The strongest band of a spiky season is often one of its harmonics. Only what is faster than
     twice the lag counts.
     """
     ordinates, rows = spectra.ordinates[series], spectra.rows[series]
-    bins, lags = np.arange(ordinates.shape[1]), np.multiply.outer(_MULTIPLES, periods)
-    lags[1::2] = np.rint(lags[1::2])
+    bins = np.arange(ordinates.shape[1])
     shares = np.empty_like(lags)
     for lag, share in zip(lags[:, :, None], shares, strict=True):
         faster = ordinates * (bins * lag >= bins[-1])
         cosines = np.cos((bins * (np.pi * lag / bins[-1])).astype(np.float32))
         share[:] = (faster * cosines).sum(axis=1) / faster.sum(axis=1)
     shares = np.minimum(shares / (1 - lags / rows), 1.0) * (lags * fewest <= rows)
-    best = (shares - _PRICE_OF_MULTIPLE * np.log2(_MULTIPLES)[:, None]).argmax(axis=0)
+    best = (shares - _PRICE_OF_MULTIPLE * np.log2(times)[:, None]).argmax(axis=0)
     return lags[best, np.arange(len(best))], shares[best, np.arange(len(best))]
 
 
@@ -170,7 +170,9 @@ def _search(layout: Ragged, y: Floats, size: int) -> Floats:
     at, rows = at[strongest], spectra.rows[series]
     period = rows / _centres(spectra, _Bands._make(field[at] for field in bands))
     share = power[at] / spectra.power_above(series, 0.5 * rows / period)
-    lag, recurring = _whole_cycles(spectra, series, period, _FEWEST_CYCLES)
+    lags = np.multiply.outer(_MULTIPLES, period)
+    lags[1::2] = np.rint(lags[1::2])
+    lag, recurring = _best_lags(spectra, series, lags, _MULTIPLES, _FEWEST_CYCLES)
     period, share = np.where(recurring > share, lag, period), np.fmax(recurring, share)
     amplitude = 2 * np.sqrt(share * spectra.power_above(series, 0.5 * rows / period)) / rows
     found[:, series] = period, belief[at], units[series] * amplitude, share
@@ -207,8 +209,9 @@ def strongest_lines(layout: Ragged, y: Floats, is_new: Callable[[Ints, Floats], 
             spectra.rows[series] / _centres(spectra, _Bands._make(v[at[k]] for v in bands))
             for k in (best, lines.argmax(strength))
         )
-        times = np.rint(_whole_cycles(spectra, series, period, _FEWEST_PROPOSED)[0] / period)
-        rows = period, period * times * (times > 1), other * (lines.sizes > 1)
+        lags = np.multiply.outer(_PROPOSED_MULTIPLES, period)
+        lag = _best_lags(spectra, series, lags, _PROPOSED_MULTIPLES, _FEWEST_PROPOSED)[0]
+        rows = period, lag * (lag > period), other * (lines.sizes > 1)
         found[:, numbers[series]] = np.nan_to_num(rows)
     return found
 

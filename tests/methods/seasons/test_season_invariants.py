@@ -92,3 +92,19 @@ def test_february_has_an_end(step, last_days):
     s = pd.Series(np.random.default_rng(0).normal(100 + 30.0 * is_late), t)
     season = s.mask(t.year == 2023).taut.decompose(period="1M", fill=True)["season"]
     assert season[(t.month == 2) & t.is_month_end].min() > 20
+
+
+def test_missing_rows_of_another_series_change_no_bit():
+    y = np.random.default_rng(0).normal(20 + 5 * wave(100, 7), 1, (2, 100))
+    y[1, 40] = np.nan
+    both = pd.DataFrame(y.T).taut.decompose(period=7, fill=True)
+    alone = pd.Series(y[0]).taut.decompose(period=7, fill=True)
+    np.testing.assert_array_equal(both[0], alone)
+
+
+@pytest.mark.parametrize("order", [5, 7])
+def test_a_season_whose_high_harmonic_is_strongest_has_its_own_period(order):
+    k = np.arange(1000)
+    y = sum(np.exp(-abs(j - order)) * np.sin(2 * np.pi * j * k / 107 + j * j) for j in range(1, 12))
+    s = pd.Series(np.random.default_rng(order).normal(y, 0.1))
+    assert s.taut.period_table()["period"].iloc[-1] == pytest.approx(107, rel=0.005)
