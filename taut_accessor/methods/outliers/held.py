@@ -15,6 +15,7 @@ _FEW, _RARE = (
     0.04,
 )  # so many moves, or this share of a short series, say nothing of what is usual
 _HELD = 0.5, 0.25  # the share of the rows that move, under which a series is held in part, in full
+_COARSEST = 30.0  # times a value: a larger move from it leads to a fill value
 _SMALL_MOVE = 0.35  # the quantile of those moves that is its error
 #: Departures are a flickering digit if the noise is under the first share of them, and they are
 #: under the second share of the level.
@@ -54,7 +55,8 @@ def held_scale(layout: Ragged, y: Floats) -> Floats:
     moves = steps > ROUNDING * np.abs(y)
     if not np.count_nonzero(held := ramp(layout.mean(moves), *_HELD)):
         return held
-    at = moves.nonzero()[0]
+    lesser = np.minimum(np.abs(y), np.abs(layout.before(y)))
+    at = np.flatnonzero(moves & ((steps < _COARSEST * lesser) | (lesser == 0)))
     return held * layout.quantile_at(at, steps[at], _SMALL_MOVE, _FEW + 1)
 
 

@@ -89,6 +89,12 @@ def test_a_long_tail_keeps_its_total_and_loses_a_fill_value(law, n):
     assert data.taut.outliers().iloc[[40, 300]].all(axis=None)
 
 
+def test_long_runs_of_fill_values_hide_no_lone_one_in_a_constant():
+    wrong = np.isin(K, [20, 90, 91, 333]) | (K % 100 // 10 == 5)
+    found = pd.Series(np.where(wrong, -9999, 20.0)).taut.outliers()
+    assert np.flatnonzero(found).tolist() == [20, 90, 91, 333]
+
+
 def test_the_top_of_an_outbreak_of_small_counts_is_kept():
     rng = np.random.default_rng(2)
     cases = pd.DataFrame(rng.poisson(0.4 + 16 * np.exp(-abs(K[:60, None] - 35) / 3), (60, 40)))
