@@ -19,6 +19,8 @@ _FALL = 1.5  # the most by which a low count's error is raised
 _ROUNDING, _NO_NOISE = 1e-13, 1e-8  # the least errors, over a value's size and over the unit of y
 _MOST_ERRORS = 1e6  # in the unit of y, so that one huge value does not pass the rest off as exact
 LARGEST = 1e100  #: in that unit: values are clipped to this, as their squares must not overflow
+#: The score of a spike. Beside a jump this is four errors, from which one cell pays for a change.
+_STRAY = 2.85
 
 
 class Scaled(NamedTuple):
@@ -103,6 +105,6 @@ def spike_scores(part: Part, y: Floats, errors: Floats) -> Floats:
     scores, is_long = np.zeros(len(y)), part.sizes > FEWEST
     if len(at := np.flatnonzero(part.per_cell(is_long))):
         data = WithErrors(Ragged.of_sizes(part.sizes[is_long]), at.astype(float), y[at], errors[at])
-        found = find_spikes(data, Width(1))
+        found = find_spikes(data, Width(1), least=_STRAY)
         scores[at[found.rows]] = found.scores
     return scores

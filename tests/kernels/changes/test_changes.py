@@ -71,9 +71,10 @@ def test_levels_under_a_known_scale_are_the_regimes_means():
     np.testing.assert_allclose(found["fit"], s.groupby(found["regime"]).transform("mean"))
 
 
-def test_a_stray_value_beside_a_change_stays_on_its_own_side():
-    y = 10.0 * (T >= 300) + 0.2 * np.random.default_rng(5).normal(size=600)
-    for row, value in [(299, -5), (300, 15.5)]:
+@pytest.mark.parametrize("seed", range(5, 15))
+def test_a_stray_value_beside_a_change_stays_on_its_own_side(seed):
+    y = 10.0 * (T >= 300) + 0.2 * np.random.default_rng(seed).normal(size=600)
+    for row, value in [(299, -5), (300, 15.5), (299, -4.5), (300, 15)]:
         stray = pd.Series(np.where(row == T, value, y))
         assert stray.taut.change_table(sigma=1)["location"].tolist() == [300]
 
