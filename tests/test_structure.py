@@ -89,6 +89,12 @@ def test_estimators_do_not_ask_which_loss_it_is():
         assert not asks, path
 
 
+def test_the_default_curve_shares_only_the_spike_tool_with_the_outliers():
+    for path in ROOT.glob("methods/curves/*.py"):
+        used = {other.stem for other in imports(path) if "outliers" in other.parts}
+        assert used <= {"judging", "spikes", "tails"}, path
+
+
 def test_public_names():
     assert taut_accessor.__all__ == ["TautWarning", "precompile", "set_options", "signals", "taut"]
     assert {name for name in dir(Verbs) if not name.startswith("_")} == {*VERBS, "plot"}

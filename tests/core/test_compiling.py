@@ -140,6 +140,8 @@ quick._add_lagged_products = defer(failing, lambda *args: Compiled(), lambda fir
 s = pd.Series(np.resize([-9.0, 2, 30, 4], 40))
 assert abs(s.taut.smooth() - s.mean()).max() < 0.1
 assert sums == [0]
+s += 100 * (np.arange(40) == 21)
+assert np.flatnonzero(s.taut.outliers(period=4)).tolist() == [21]
 """
     run(code, NUMBA_CACHE_DIR=str(tmp_path))
 
