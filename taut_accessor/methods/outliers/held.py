@@ -10,10 +10,8 @@ from .spikes import fill_values
 ROUNDING = 1e-12  #: of a value: the error of arithmetic
 
 # These were set on the series of `benchmarks/outliers.py`.
-_FEW, _RARE = (
-    3,
-    0.04,
-)  # so many moves, or this share of a short series, say nothing of what is usual
+#: So many moves, or this share of a short series, say nothing of what is usual.
+_FEW, _RARE = 3, 0.04
 _HELD = 0.5, 0.25  # the share of the rows that move, under which a series is held in part, in full
 _COARSEST = 30.0  # times a value: a larger move from it leads to a fill value
 _SMALL_MOVE = 0.35  # the quantile of those moves that is its error

@@ -9,9 +9,8 @@ from ...core.ragged import Ragged
 from ...core.sample import Part, Sample, pool_ties
 from ..curves.estimate import Cells, unit_mass
 
-_FEW_REPLICATES = (
-    4  # more rows at one x are no spike together, and have enough scatter of their own
-)
+#: More rows at one x are no spike together, and have enough scatter of their own.
+_FEW_REPLICATES = 4
 _FEWEST_LEADS = 12  # that can show the noise
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples, less their whole parts, are spread evenly
 

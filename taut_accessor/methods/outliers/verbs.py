@@ -18,9 +18,8 @@ from .finding import find_outliers
 from .recurring import Recurrence, clocks_of, seasons_of
 from .rows import distinct_rows, without_repeats
 from .scale import Lens
-from .spikes import Width
+from .spikes import FEWEST, Width
 
-_FEWEST = 5  # rows in a series
 _COST = 400.0  # nanoseconds for a row
 _SIDES = {"both": 0, "high": 1, "low": -1}
 
@@ -92,7 +91,7 @@ def _expected(
     used = np.flatnonzero(part.sizes > 0)
     cells, sources, numbers, leads = distinct_rows(Part(part.sample, np.unique(part.offsets)), x)
     expected = np.full(cells.layout.size, np.nan)
-    if np.count_nonzero(is_long := cells.layout.sizes >= _FEWEST):
+    if np.count_nonzero(is_long := cells.layout.sizes > FEWEST):
         some, at = cells.take(is_long)
         seasons, clocks = (
             [cycle.take(sources, used).take(at, is_long) for cycle in kind] for kind in cycles

@@ -93,5 +93,6 @@ def fit_in_rounds(kalman: Kalman, season: Season, y: Floats, mass: Floats) -> Di
         grow_season(season, kalman, y, found.trend, scale)
         grow_noise(kalman, season.size, mass, found)
         season.fit(kalman, y, scale)
-    _choose_models(kalman, season.rest(y), _LAST_REACH, is_short & False)
-    return kalman.smooth(season.rest(y))
+    rest = season.rest(y)
+    _choose_models(kalman, rest, _LAST_REACH, np.zeros_like(is_short))
+    return kalman.smooth(rest)
