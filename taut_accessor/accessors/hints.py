@@ -33,6 +33,10 @@ class _Filling(TypedDict, total=False):
     at: Any
 
 
+class _Events(TypedDict, total=False):
+    events: Any
+
+
 class _Steering(TypedDict, total=False):
     smoothness: float
     window: Any
@@ -82,7 +86,7 @@ class Details(String, _Filling, total=False):
     pass
 
 
-class Smooth(Fit, _Steering, total=False):
+class Smooth(Fit, _Steering, _Events, total=False):
     strict: bool | None
     shape: Literal["increasing", "decreasing", "convex", "concave", "unimodal"] | None
 
@@ -110,7 +114,7 @@ class Misfit(_Criterion, total=False):
     quantile: float | None
 
 
-class ChangeTable(_Noise, total=False):
+class ChangeTable(_Noise, _Events, total=False):
     slopes: bool
     min_size: int
     max_changes: int | None
@@ -121,22 +125,22 @@ class Regimes(ChangeTable, _Filling, total=False):
     pass
 
 
-class Decompose(Choice, _Filling, _Steering, total=False):
+class Decompose(Choice, _Filling, _Steering, _Events, total=False):
     period: Any
 
 
-class PeriodTable(Choice, total=False):
+class PeriodTable(Choice, _Events, total=False):
     alpha: float
 
 
-class Track(Choice, _Filling, total=False):
+class Track(Choice, _Filling, _Events, total=False):
     per: Any
     period: Any
     smoothness: float
     interval: float | None
 
 
-class Outliers(Choice, total=False):
+class Outliers(Choice, _Events, total=False):
     alpha: float
     period: Any
     max_width: Any

@@ -69,7 +69,7 @@ def _kind(x: pd.Index) -> str:
     return "numbers" if x.dtype.kind in "iuf" else f"{x.inferred_type} values"
 
 
-def _read_text(texts: pd.Index, x: pd.Index) -> pd.Index:
+def _read_text(texts: pd.Index, x: pd.Index, name: str) -> pd.Index:
     """Read places that came as text, as values of x's own kind."""
     try:
         if is_cftime(x):
@@ -78,24 +78,24 @@ def _read_text(texts: pd.Index, x: pd.Index) -> pd.Index:
         if isinstance(x, pd.TimedeltaIndex):
             return pd.to_timedelta(texts)
         if is_time(x) and is_time(texts):
-            return plain_x(texts, "at")
+            return plain_x(texts, name)
     except ValueError as error:
-        raise ValueError(f"at holds text that is no value of x: {error}") from None
-    raise TypeError(f"x holds {_kind(x)}, so at must too, not text such as {texts[0]!r}")
+        raise ValueError(f"{name} holds text that is no value of x: {error}") from None
+    raise TypeError(f"x holds {_kind(x)}, so {name} must too, not text such as {texts[0]!r}")
 
 
-def _in_zone(places: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+def _in_zone(places: pd.DatetimeIndex, zone: Any, name: str) -> pd.DatetimeIndex:
     if places.tz is None and zone is not None:
         try:
             return places.tz_localize(zone)
         except Exception as error:  # its class depends on the library of time zones
-            raise ValueError(f"at needs a time zone, as x has one: {error}") from None
+            raise ValueError(f"{name} needs a time zone, as x has one: {error}") from None
     if places.tz is not None and zone is None:
-        raise TypeError("at has a time zone, and x has none")
+        raise TypeError(f"{name} has a time zone, and x has none")
     return places if zone is None else places.tz_convert(zone)
 
 
-def listed_places(x: pd.Index, at: Any, has_clock: bool) -> pd.Index:
+def listed_places(x: pd.Index, at: Any, has_clock: bool, name: str = "at") -> pd.Index:
     """Return the caller's own places, checked against a `plain_x`.
 
     Times without a zone get that of x, if it `has_clock`.
@@ -104,37 +104,37 @@ def listed_places(x: pd.Index, at: Any, has_clock: bool) -> pd.Index:
         at = at.variable.to_index() if at.ndim == 1 else at.to_numpy()
     check_size(len(at))
     if not isinstance(at, pd.Index | pd.Series) and np.ndim(at) != 1:
-        raise ValueError(f"at must have one dimension, not the shape {np.shape(at)}")
+        raise ValueError(f"{name} must have one dimension, not the shape {np.shape(at)}")
     places = as_index(at, x.name)
     if not len(places):
         return x[:0]
     if places.hasnans:
-        raise ValueError("at has a missing value")
+        raise ValueError(f"{name} has a missing value")
     if isinstance(x, pd.CategoricalIndex):
         if not (known := places.isin(x.categories)).all():
-            raise ValueError(f"at holds {places[~known][0]!r}, which is no category of x")
+            raise ValueError(f"{name} holds {places[~known][0]!r}, which is no category of x")
         return places.astype(x.dtype)
     if not len(x) and x.dtype.kind == "O":  # nothing shows what it would hold
         return places
     if places.inferred_type == "string":
-        places = _read_text(places, x)
+        places = _read_text(places, x, name)
     elif places.inferred_type != "boolean":
-        places = plain_x(places, "at")
+        places = plain_x(places, name)
     if _kind(places) != _kind(x):
-        raise TypeError(f"x holds {_kind(x)}, so at must too, not {_kind(places)}")
+        raise TypeError(f"x holds {_kind(x)}, so {name} must too, not {_kind(places)}")
     if places.dtype.kind == "f" and not np.isfinite(places).all():
-        raise ValueError("at has an infinite value")
+        raise ValueError(f"{name} has an infinite value")
     if isinstance(places, pd.DatetimeIndex) and (has_clock or places.tz is not None):
-        places = _in_zone(places, getattr(x, "tz", None))
+        places = _in_zone(places, getattr(x, "tz", None), name)
     return places.rename(x.name)
 
 
-def _joined(x: pd.Index, places: pd.Index) -> pd.Index:
+def joined(x: pd.Index, places: pd.Index) -> pd.Index:
     """Return x and then the places, in one type."""
     if x.dtype == places.dtype or not len(x):
         return x.append(places) if len(x) else places
     if isinstance(places, pd.PeriodIndex):
-        places = _in_zone(places.to_timestamp(), getattr(x, "tz", None))
+        places = _in_zone(places.to_timestamp(), getattr(x, "tz", None), "at")
     if isinstance(x, pd.PeriodIndex):
         x = x.to_timestamp()
     if x.dtype.kind in "iuf":  # keep long integers exact, and let 0.1 be that of a float32
@@ -228,7 +228,7 @@ def with_places(source: Source, places: WantedPlaces) -> Source:
     return replace(
         source,
         y=longer(source.y),
-        x=_joined(source.x, places.x),
+        x=joined(source.x, places.x),
         groups=groups and Groups(groups.keys, np.append(groups.of_rows(), places.groups), None),
         aligned={name: longer(values) for name, values in source.aligned.items()},
         places=len(places.x),

@@ -1,5 +1,6 @@
 """The batch that methods work on."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 from ..core.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ..core.grouping import order_by_code
 from ..core.sample import pool_ties, untied
-from ..estimators.base import Aside, Gaps, Needs, Output, Span
+from ..estimators.base import Aside, Events, Gaps, Needs, Output, Span, name_some
 from .axis import distances, exact_places
+from .events import label_rows
 from .magnitudes import LARGEST, LIGHTEST, weight_unit
 from .row_map import CellMap, Sorting
 from .ruler import CellAxis, Ruler
@@ -38,6 +40,11 @@ class SortedBatch:
             weights = for_kernels(self._sorting.sort(source.aligned["weights"]))
             if not (weights > 0).all():
                 counts = weights > 0 if counts is None else counts & (weights > 0)
+        self._labels: Ints | None = None  # of each sorted row's event
+        if needs.events is not None:
+            self._labels = self._sorting.sort(label_rows(source.x, source.local, needs.events))
+            if (is_event := self._labels >= 0).any():
+                counts = ~is_event if counts is None else counts & ~is_event
         if counts is not None or order.new_x is not None:
             self._cell_map = CellMap.of(self._sorting, counts)
             self.offsets = self._cell_map.offsets
@@ -52,6 +59,16 @@ class SortedBatch:
         self._max_gap: Span | None = None
         if needs.max_gap is not None and needs.max_gap != np.inf and len(y):
             self._max_gap = self.axis().span(needs.max_gap, "max_gap")
+        if self._labels is not None and (is_empty := np.diff(self.offsets) == 0).any():
+            is_lost = is_empty & (np.diff(self._whole.offsets) > 0)
+            if is_lost.any():
+                names = name_some(self, is_lost)
+                self.warn(f"The events cover every row of {names}, which so gets no result.")
+
+    @cached_property
+    def _whole(self) -> "SortedBatch":
+        """The batch in which the rows of events are observations like any other."""
+        return SortedBatch(self.source, replace(self.needs, events=None))
 
     def _in_range(self, weights: Floats, y: Floats) -> Floats:
         if self.needs.domain == "real":  # exposures and trials have a meaning of their own
@@ -126,6 +143,20 @@ class SortedBatch:
         rows, cells, inside = self._rows_between
         return Gaps(cells, self.axis().beside(self._sorting.input_rows(rows), cells), inside)
 
+    def events(self) -> Events | None:
+        if self._labels is None:
+            return None
+        rows, whole = self._rows_between[0], self._whole
+        cells = rows if whole._cell_map is None else whole._cell_map.cells[rows]
+        is_seen = self._labels[rows] >= 0
+        if whole._cell_map is not None:
+            is_seen &= whole._cell_map.on_cell[rows]
+        y, mass = np.full(len(rows), np.nan), np.zeros(len(rows))
+        y[is_seen] = whole.sample.mean[cells[is_seen]]
+        weights = whole.sample.mass[cells[is_seen]] if len(whole.sample.mass) else 1.0
+        mass[is_seen] = weights * (self.weight_unit / whole.weight_unit)
+        return Events(self._labels[rows], y, mass)
+
     def round_as_input(self, fit: Floats) -> None:
         if np.any(self.source.single) and len(fit):
             single = np.repeat(self.source.single, np.diff(self.offsets[:: self._groups]))
@@ -153,6 +184,9 @@ class SortedBatch:
                 values[rows] = output.between(self.gaps())
             if output.rows is not None:
                 values[self._kept] = output.rows
+            if output.kind == "data" and self._labels is not None:
+                observed = self._sorting.sort(self._observed())
+                values = np.where((self._labels >= 0) & ~np.isnan(observed), observed, values)
         values = self._sorting.unsort(values, output.missing)
         return self._observed() - values if output.kind == "residual" else values
 
@@ -165,6 +199,8 @@ class SortedBatch:
         """Return y. A place at which there are observations gets their mean."""
         if not self.source.places or self._cell_map is None:
             return self.source.y
+        if self._labels is not None:
+            return self._whole._observed()
         hidden = ~(self._are_places() & self._cell_map.on_cell)
         means = self._sorting.unsort(self._cell_map.spread(Output(self._means), hidden), np.nan)
         return np.where(np.isnan(self.source.y), means, self.source.y)
@@ -198,6 +234,8 @@ class SortedBatch:
         missing = self._missing
         if missing is None or (self._max_gap is None and not self.source.places):
             return None if self.needs.fill else missing
+        if self._labels is not None:
+            return self._whole._hidden
         places = self._are_places()
         hidden = np.zeros(len(missing), np.bool_) if self.needs.fill else missing & ~places
         rows, cells, inside = self._beside_cells(missing & ~hidden)

@@ -82,6 +82,14 @@ class Gaps(NamedTuple):
     inside: Flags  #: whether each lies between that cell and the next
 
 
+class Events(NamedTuple):
+    """What the caller's events say of the rows of `Gaps`, among which all their rows are."""
+
+    labels: Ints  #: a number for each label, and -1 on an ordinary day
+    y: Floats  #: the mean of the observations at that x, or NaN
+    mass: Floats  #: their weight, or zero
+
+
 class Aside(NamedTuple):
     """What was learnt of the trends when the seasons were set aside."""
 
@@ -126,6 +134,9 @@ class Batch(Protocol):
     def gaps(self) -> Gaps:
         """Return the rows that `Output.between` will be asked about."""
 
+    def events(self) -> Events | None:
+        """Describe the rows of events, which the sample leaves out, if the caller named any."""
+
     def round_as_input(self, fit: Floats) -> None:
         """Round the series that came as float32 to that precision."""
 
@@ -149,11 +160,11 @@ class Output:
 
     A "step" holds until the next cell. A "mark" does so only if that cell has it too. A
     "residual" is a step subtracted from y. "lower" and "upper" are steps that are rounded
-    outwards.
+    outwards. "data" is a step that leaves the rows of events as they are.
     """
 
     values: NDArray[Any]
-    kind: Literal["step", "mark", "residual", "lower", "upper"] = "step"
+    kind: Literal["step", "mark", "residual", "lower", "upper", "data"] = "step"
     missing: Any = np.nan
     in_units: bool = True  #: whether it is in y's units
     difference: bool = False  #: whether it is a difference of y, and so has no zero point
@@ -191,8 +202,9 @@ class Needs:
     )  #: aligned options, as the caller gave them
     weights: bool = True
     fill: bool = False
-    max_gap: Any = None  #: as the caller gave it, as is the next
+    max_gap: Any = None  #: as the caller gave it, as are the next two
     at: Any = None
+    events: Any = None
     forecasts: bool = False  #: whether a gap is filled from the rows before it alone
     domain: Literal["real", "poisson", "binary"] = "real"
     quantiles: bool = False  #: whether the outputs are one curve at several levels

@@ -12,7 +12,8 @@ from ..methods.seasons import verbs as seasons
 from ..methods.seasons.aside import with_period
 from ..methods.strings import results as strings
 from ..methods.strings.options import STRING_OPTIONS
-from . import band, isotonic, runs, tracking
+from ..methods.tracking import verbs as tracking
+from . import band, isotonic, runs
 from .base import Aligner, Batch, Output
 from .changes import results as changes
 from .options import AT, FILL, MAX_GAP, Call, Values, Verb, unknown_option

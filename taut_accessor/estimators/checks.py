@@ -66,6 +66,19 @@ def places(name: str, value: Any) -> Any:
     return span(name, value) if is_span(value) else value
 
 
+def events(name: str, value: Any) -> Any:
+    """Return values of x, or labels for some, or a calendar; the batch checks them against x."""
+    if isinstance(value, Iterator):
+        return list(value)
+    if (is_span(value) and not hasattr(value, "holidays")) or getattr(value, "ndim", 1) != 1:
+        raise TypeError(
+            f"{name} must list values of x, or be a Series or mapping from x to a label, not "
+            f"{value if is_span(value) else type(value).__name__!r}. For a column of labels, "
+            "pass df.set_index(x)[column]"
+        )
+    return value
+
+
 def span_or_infinity(name: str, value: Any) -> Any:
     """Like `span`, but let it be `math.inf`, whatever x is."""
     return math.inf if is_number(value) and value == math.inf else span(name, value)

@@ -75,6 +75,15 @@ AT = Option(
     "result, except that ``track`` forecasts past the end.",
     checks.places,
 )
+#: The batch leaves the rows of these out of the sample, and treats them as gaps to be filled.
+EVENTS = Option(
+    "events",
+    None,
+    "list of x, or Series or mapping from x to a label",
+    "Holidays and other known special days. A date covers all rows of that local day. These "
+    "rows do not shape the result, and get its value at their x.",
+    checks.events,
+)
 
 
 class Values(dict[str, Any]):
@@ -138,7 +147,7 @@ def _read(verb: Verb, /, **given: Any) -> Call:
     max_gap, at = values.get("max_gap"), values.get("at")
     fill = values.get("fill", False) or max_gap is not None or at is not None
     needs = replace(needs, verb=verb.name, extras=extras, fill=fill, max_gap=max_gap, at=at)
-    return Call(needs, method)
+    return Call(replace(needs, events=values.get("events")), method)
 
 
 _remembered = lru_cache(maxsize=128, typed=True)(_read)

@@ -10,7 +10,7 @@ from ...core.arrays import Floats, Ints
 from ...methods.strings import options as strings
 from .. import checks
 from ..base import Batch, Gaps, Output, Table
-from ..options import FILL, Call, Option, Values, Verb, choice, switch
+from ..options import EVENTS, FILL, Call, Option, Values, Verb, choice, switch
 from .finding import ChangeOptions, Regimes, find_regimes, series_of
 
 OPTIONS = (
@@ -115,7 +115,7 @@ def _verb(name: str, method: Callable[..., Any], *extra: Option) -> Verb:
         options = ChangeOptions(noise, values["slopes"], values["min_size"], values["max_changes"])
         return Call(noise.needs, partial(method, options))
 
-    return Verb(name, (*OPTIONS, *extra), plan)
+    return Verb(name, (*OPTIONS, EVENTS, *extra), plan)
 
 
 CHANGE_TABLE = _verb("change_table", change_table)

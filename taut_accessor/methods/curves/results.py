@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...estimators import checks
 from ...estimators.base import Batch, Gaps, Output
-from ...estimators.options import FILL, Call, Option, Values, Verb
+from ...estimators.options import EVENTS, FILL, Call, Option, Values, Verb
 from ..peaks.strict import Smoothed, for_each_curve, write_band
 from ..strings.fitting import Place
 from ..strings.losses.quantile import QuantileLoss
@@ -107,12 +107,17 @@ def smooth(options: Smoothing, probability: float | None, batch: Batch) -> dict[
     return _derivatives(batch, options, "smooth", 0, probability)
 
 
-def _times(factor: float, output: Output) -> Output:
-    between = output.between
-    assert between is not None
-    return replace(
-        output, values=factor * output.values, between=lambda gaps: factor * between(gaps)
-    )
+def _as_slope(batch: Batch, factor: float, output: Output) -> Output:
+    """Scale a derivative. The curve is flat past an end, but an event there has the end's slope."""
+
+    def between(gaps: Gaps) -> Floats:
+        assert output.between is not None
+        found, events = output.between(gaps), batch.events()
+        if events is not None:
+            found = np.where((events.labels >= 0) & ~gaps.inside, output.values[gaps.cells], found)
+        return factor * found
+
+    return replace(output, values=factor * output.values, between=between)
 
 
 def slope(
@@ -121,7 +126,8 @@ def slope(
     """Return a derivative of the curve with any interval, or of one for each quantile."""
     span = 1.0 if per is None or not batch.offsets[-1] else batch.axis().span(per, "per").length
     found = _derivatives(batch, options, "slope", order, probability)
-    return {name: _times(span * span if order == 2 else span, one) for name, one in found.items()}
+    factor = span * span if order == 2 else span
+    return {name: _as_slope(batch, factor, one) for name, one in found.items()}
 
 
 class Bounded(NamedTuple):
@@ -172,7 +178,7 @@ def curve_verb(name: str, method: Callable[..., Any], *extra: Option) -> Verb:
         arguments = (values[option.name] for option in (INTERVAL, *extra))
         return Call(options.test.needs, partial(method, options, *arguments))
 
-    return Verb(name, (INTERVAL, CURVE_FILL, *extra, *CURVE_OPTIONS), plan)
+    return Verb(name, (INTERVAL, CURVE_FILL, EVENTS, *extra, *CURVE_OPTIONS), plan)
 
 
 SMOOTH = curve_verb("smooth", smooth)

@@ -10,7 +10,7 @@ from ...core.sample import Part, pool_ties
 from ...core.threads import run_in_parts
 from ...estimators import checks
 from ...estimators.base import Batch, Gaps, Needs, Output
-from ...estimators.options import FILL, Call, Option, Values, Verb, choice
+from ...estimators.options import EVENTS, FILL, Call, Option, Values, Verb, choice
 from ..seasons.decomposing import decompose
 from ..seasons.periods import AUTO, Periods, check_period, seen_too_seldom
 from ..seasons.search import choose_periods
@@ -53,6 +53,10 @@ OPTIONS = (
         tuple(_SIDES),
         "Flag only the rows that are too high, or too low. A long tail on that side then counts as "
         "errors.",
+    ),
+    EVENTS.but(
+        help="Holidays and other known special days. A date covers all rows of that local day. "
+        "These rows are never outliers, and no other row is judged by them."
     ),
 )
 _FILL = FILL.but(
@@ -161,7 +165,7 @@ class Outliers:
             filled: Floats = values.clip(low, high)
             return filled
 
-        return Output(means, between=between, rows=found.cleaned)
+        return Output(means, "data", between=between, rows=found.cleaned)
 
     def outliers(self, batch: Batch) -> dict[Any, Output]:
         """Return the flags."""

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.ragged import Ragged
 from ...core.sample import Part
+from ...core.selection import MAD
 from ...estimators import checks
 from ...estimators.base import DAYS_IN_A_MONTH, Batch, Needs, Output, Table
-from ...estimators.options import FILL, Call, Option, Values, Verb
+from ...estimators.options import EVENTS, FILL, Call, Option, Values, Verb
 from ..curves.estimating import estimate
 from ..curves.fan import Fan
 from ..curves.options import SMOOTHNESS, WINDOW, CurveOptions, read_smoothing
+from ..events import MULTIPLYING, Ordinary, event_effects
 from . import decomposing, search
 from .aside import with_periods
 from .periods import AUTO, Periods, check_period
@@ -50,6 +53,10 @@ TREND_WINDOW = WINDOW.but(
 SEASON_FILL = FILL.but(
     help="Give rows with a missing y their trend and season; the trend is flat past the ends."
 )
+SEASON_EVENTS = EVENTS.but(
+    help=f"{EVENTS.help} A column ``event`` holds the usual effect of each label."
+)
+PERIOD_EVENTS = EVENTS.but(help="Holidays and other known special days, whose rows are left out.")
 
 
 def _trend(batch: Batch, options: CurveOptions) -> Floats:
@@ -78,26 +85,43 @@ def _parts(periods: Periods, options: CurveOptions, batch: Batch) -> tuple[Float
     return trend, seasons
 
 
+def _effects(batch: Batch, y: Floats, fit: Floats) -> Floats | None:
+    """Return what any events add to the trend and the season, at the cells and then at the gaps."""
+    if (events := batch.events()) is None:
+        return None
+    layout, cells = Ragged(np.unique(batch.offsets)), batch.gaps().cells
+    error = MAD * layout.quantile(np.abs(y - fit[: len(y)]), 0.5)
+    growing = np.where(layout.min(y) >= 0, MULTIPLYING, 0.0)
+    series = layout.series_of(cells)
+    ordinary = Ordinary(fit[len(y) :], error[series], growing[series])
+    return np.append(0 * y, event_effects(batch, events, ordinary, only_earlier=False).amount)
+
+
 def decompose(period: Any, options: CurveOptions, batch: Batch) -> dict[Any, Output]:
     """Return the parts, with each season's own if the periods came as a list."""
     listed = period if isinstance(period, tuple) else ()
     if not batch.offsets[-1]:
-        return _outputs(listed, 0, np.empty(0), np.empty((max(len(listed), 1), 0)))
+        none = None if batch.events() is None else np.empty(0)
+        return _outputs(listed, 0, np.empty(0), np.empty((max(len(listed), 1), 0)), none)
 
     def method(batch: Batch, periods: Periods) -> dict[Any, Output]:
-        return _outputs(listed, batch.offsets[-1], *_parts(periods, options, batch))
+        y = batch.sample.mean
+        trend, seasons = _parts(periods, options, batch)
+        effects = _effects(batch, y, trend + seasons.sum(axis=0))
+        return _outputs(listed, len(y), trend, seasons, effects)
 
     outputs: dict[Any, Output] = with_periods(period, method, batch)
     return outputs
 
 
 def _outputs(
-    listed: tuple[Any, ...], cells: int, trend: Floats, seasons: Floats
+    listed: tuple[Any, ...], cells: int, trend: Floats, seasons: Floats, effects: Floats | None
 ) -> dict[Any, Output]:
     def output(values: Floats, **options: Any) -> Output:
         return Output(values[:cells], between=lambda gaps: values[cells:], **options)
 
     season = seasons.sum(axis=0)
+    fit = trend + season if effects is None else trend + season + effects
     return {
         "trend": output(trend),
         "season": output(season, difference=True),
@@ -105,7 +129,8 @@ def _outputs(
             f"season_{span}": output(one, difference=True)
             for span, one in zip(listed, seasons, strict=False)
         },
-        "remainder": output(trend + season, kind="residual", difference=True),
+        **({} if effects is None else {"event": output(effects, difference=True)}),
+        "remainder": output(fit, kind="residual", difference=True),
     }
 
 
@@ -130,6 +155,8 @@ def _plan_period_table(values: Values) -> Call:
 
 
 DECOMPOSE = Verb(
-    "decompose", (PERIOD, TREND_SMOOTHNESS, TREND_WINDOW, SEASON_FILL), _plan_decompose
+    "decompose",
+    (PERIOD, TREND_SMOOTHNESS, TREND_WINDOW, SEASON_FILL, SEASON_EVENTS),
+    _plan_decompose,
 )
-PERIOD_TABLE = Verb("period_table", (ALPHA,), _plan_period_table)
+PERIOD_TABLE = Verb("period_table", (ALPHA, PERIOD_EVENTS), _plan_period_table)

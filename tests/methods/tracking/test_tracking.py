@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from taut_accessor.kernels.tracking import bank as filters
+from taut_accessor.methods.tracking import bank as filters
 
 K = np.arange(400.0)
 

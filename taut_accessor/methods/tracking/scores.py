@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ...core.arrays import Floats, ramp, square
 from ...core.compiling import leaf
 
@@ -11,19 +13,32 @@ from ...core.compiling import leaf
 _COUNT, _QUICK, _SLOW, _WEIGHT, _LAST_SIDE, _LARGE, _EXCESS = range(7)
 #: From those: the scale and the degrees of freedom of the next error's Student law, and how many
 #: times larger it must be to surprise, since the noise is skewed.
-SCALE, _DF, TOLERANCE = range(7, 10)
+SCALE, DF, TOLERANCE = range(7, 10)
 RECORD = 10
 # These were set on normal noise whose spread jumps or drifts.
 _QUICK_MEMORY, _SLOW_MEMORY = 6.0, 150.0  # errors
 _SHARED = 0.004  # of the weight, after each error
 _WINSORISED = 12.0  # the most that a squared error counts for in a scale
 _CATCHING_UP = 0.03  # how fast the slow scale follows the quick one, while that has all the weight
-_FEWEST = 4  # errors, before which the noise is not known
+_FEWEST = 3.5  # degrees of freedom, before which the noise is not known
 # These were set on exponential and lognormal noise, sporadic sales, and spikes of either sign.
 _LARGE_ERROR, _FOREIGN = 2.3, 12.0  # scales; beyond the second, an error is no part of the noise
 _SKEW_MEMORY = 500.0  # errors
 _SOME_SKEW, _FULL_SKEW = 1.3, 2.3  # the excess on one side, over the root of the count
 _MOST_TOLERANCE = 4.0
+
+
+def score(errors: Floats, scale: Floats, df: Floats) -> Floats:
+    """Return errors with a Student law as normal deviates, by the formula of Wallace (1959)."""
+    ratios = np.minimum(np.abs(errors) / scale, 1e100)
+    deviates = (8 * df + 1) / (8 * df + 3) * np.sqrt(df * np.log1p(ratios * ratios / df))
+    return np.where(df > _FEWEST, np.copysign(deviates, errors), 0.0)
+
+
+def bound(deviate: float, scale: Floats, df: Floats) -> Floats:
+    """Return the size of the errors that have this score."""
+    exponent = np.square(deviate * (8 * df + 3) / (8 * df + 1)) / df
+    return scale * np.sqrt(df * np.expm1(np.minimum(exponent, 400.0)))
 
 
 @leaf
@@ -37,7 +52,7 @@ def _write_law(record: Floats) -> None:
     quick_df = _degrees_of_freedom(count, _QUICK_MEMORY)
     slow_df = _degrees_of_freedom(count, _SLOW_MEMORY)
     record[SCALE] = slow * math.sqrt(1 + weight * (square(quick / slow) - 1))
-    record[_DF] = quick_df * slow_df / (weight * slow_df + (1 - weight) * quick_df)
+    record[DF] = quick_df * slow_df / (weight * slow_df + (1 - weight) * quick_df)
     skew = abs(record[_EXCESS]) / math.sqrt(record[_LARGE] + 1)
     record[TOLERANCE] = 1 + (_MOST_TOLERANCE - 1) * ramp(skew, _SOME_SKEW, _FULL_SKEW)
 
@@ -49,25 +64,6 @@ def begin(record: Floats, scale: float, count: float) -> None:
     record[_QUICK] = record[_SLOW] = scale
     record[_WEIGHT] = 0.5
     _write_law(record)
-
-
-@leaf
-def score(record: Floats, error: float) -> float:
-    """Return an error as a normal deviate, by the approximation of Wallace (1959)."""
-    if record[_COUNT] < _FEWEST:
-        return 0.0
-    scale, df = record[SCALE], record[_DF]
-    ratio = min(abs(error) / scale, 1e100)
-    deviate = (8 * df + 1) / (8 * df + 3) * math.sqrt(df * math.log1p(ratio * ratio / df))
-    return math.copysign(deviate, error)
-
-
-@leaf
-def bound(record: Floats, deviate: float) -> float:
-    """Return the size of the error that has this score."""
-    scale, df = record[SCALE], record[_DF]
-    exponent = square(deviate * (8 * df + 3) / (8 * df + 1)) / df
-    return scale * math.sqrt(df * math.expm1(min(exponent, 400.0)))
 
 
 @leaf

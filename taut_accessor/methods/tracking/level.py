@@ -21,6 +21,7 @@ _QUICK_RATE = 0.15  # at which the scales move while the spread changes
 _STRAY = 16.0  # the most by which one gap or weight counts as unlike the usual
 _SAME = 1e-6  # gaps within this share are equal but for rounding
 _LONGEST = 1e6  # usual gaps
+_LIGHTEST = 1e-12  # of a usual weight
 #: Of the least move so far: the least scale of the errors. Rounded and held readings would else
 #: seem free of noise.
 _ROUNDING = 0.3
@@ -34,9 +35,9 @@ _BACK = 0.1  # of a move: one that ends so near to where the last began is the w
 #: back; rows since the filters started, or zero; and the present runs of far too large errors and
 #: of far too small moves.
 _ROWS, _MOVED, _MOVES, _AGE, _OVER, _UNDER = range(6)
-_USUAL_GAP, _LEAST_MOVE, _LAST_Y, _Y_BEFORE, LEVEL, SLOPE = range(6, 12)
-_LAST_MOVES = 12  # the first of three
-STATE = 15
+_USUAL_GAP, _USUAL_MASS, _LEAST_MOVE, _LAST_Y, _Y_BEFORE, LEVEL, SLOPE = range(6, 13)
+_LAST_MOVES = 13  # the first of three
+STATE = 16
 
 
 class Follower(NamedTuple):
@@ -69,13 +70,13 @@ def next_usual(usual: float, seen: float, count: float) -> float:
 
 
 @leaf
-def begin(follower: Follower, y: float) -> None:
+def begin(follower: Follower, y: float, mass: float) -> None:
     """Begin a series at its first value."""
     state, recent = follower.state, follower.recent
     fill(follower.record, 0.0)
     fill(state, 0.0)
     state[_ROWS] = state[_USUAL_GAP] = 1.0
-    state[_LEAST_MOVE] = np.inf
+    state[_USUAL_MASS], state[_LEAST_MOVE] = mass, np.inf
     state[LEVEL] = state[_LAST_Y] = state[_Y_BEFORE] = recent[0, 0] = y
     recent[0, 1] = recent[0, 2] = 1.0
 
@@ -110,19 +111,55 @@ def slope_ahead(follower: Follower) -> float:
 
 
 @leaf
-def usual_bound(follower: Follower, deviate: float) -> float:
-    """Return the size of the error that has this score, after a usual gap.
+def usual_error(follower: Follower) -> tuple[float, float]:
+    """Return the scale and the degrees of freedom of an error after a usual gap.
 
     Until the filters run, the moves so far stand for the errors.
     """
-    if has_started(follower):
-        return scores.bound(follower.record, deviate)
     state = follower.state
+    if has_started(follower):
+        return follower.record[scores.SCALE], follower.record[scores.DF]
     if state[_ROWS] < 2:
-        return np.nan
+        return np.nan, np.nan
     size = math.hypot(state[_LAST_MOVES], state[_LAST_MOVES + 1]) / math.sqrt(state[_ROWS] - 1)
-    scores.begin(follower.record, max(size, 1e-300), state[_ROWS] - 1)
-    return scores.bound(follower.record, deviate) if size > 0 else 0.0
+    return size, min(state[_ROWS] - 1, float(_RUN))
+
+
+@leaf
+def loading(follower: Follower, mass: float) -> float:
+    """Return the noise of a row with this weight, over the usual. Zero stands for the usual."""
+    usual = follower.state[_USUAL_MASS]
+    if mass == 0 or mass == usual:
+        return 1.0
+    return math.sqrt(min(max(usual / mass, _LIGHTEST), 1 / _LIGHTEST))
+
+
+@leaf
+def note_weight(follower: Follower, mass: float) -> None:
+    """Remember the weight of the row that was last taken."""
+    state = follower.state
+    state[_USUAL_MASS] = next_usual(state[_USUAL_MASS], mass, state[_ROWS])
+
+
+@leaf
+def note_error(follower: Follower, error: float) -> None:
+    """Remember the error of a row that is held back."""
+    state = follower.state
+    scores.add_error(
+        follower.record, error, _least_scale(state), state[_LAST_Y] == state[_Y_BEFORE]
+    )
+
+
+@leaf
+def tolerance(follower: Follower) -> float:
+    """Return how many times larger an error must be to surprise, since the noise is skewed."""
+    return follower.record[scores.TOLERANCE] if has_started(follower) else np.inf
+
+
+@leaf
+def mean_gain(follower: Follower) -> float:
+    """Return the share of a usual error that the level takes up."""
+    return max(filters.mean_gain(follower.bank), 1e-3) if has_started(follower) else 1.0
 
 
 @leaf
@@ -217,7 +254,7 @@ def take(
     if not has_started(follower):
         if state[_MOVES] >= _RUN:
             _start(follower, min(row + 1, _KEPT))
-        elif not was_held:
+        elif not was_held or move == 0:
             state[LEVEL] = value
     else:
         scale = record[scores.SCALE]
@@ -238,8 +275,11 @@ def take(
 
 
 @leaf
-def forget_the_noise(follower: Follower, rows: float) -> None:
-    """Let what is known of the scales count for no more than so many rows."""
+def renew(follower: Follower, change: float, rows: float) -> None:
+    """Move the level for a new season. What is known of the noise is worth so many rows at most."""
+    shift(follower, change)
+    for k in range(_KEPT):
+        follower.recent[k, 0] = follower.state[LEVEL]
     if has_started(follower):
         follower.state[_AGE] = min(follower.state[_AGE], rows)
         scores.forget(follower.record, rows)

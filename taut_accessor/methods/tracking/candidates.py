@@ -1,0 +1,123 @@
+"""The seasons among which `track` chooses, at each place, from the cycles before it alone.
+
+A candidate turns a level into a forecast: amount + factor × level.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Flags, Floats, Ints, range_of
+from ...core.compiling import kernel, leaf
+from ...core.ragged import Ragged
+from .knots import DENSER, is_a_cycle, knots_around, knots_for, most_knots
+from .patterns import (
+    CYCLES,
+    LEVEL,
+    MEDIAN,
+    NOISE,
+    SHARES,
+    Patterns,
+    bin_cycle,
+    clear,
+    learn,
+    new_patterns,
+)
+
+_GAPS = 64  # at least, from which the knots are chosen
+
+
+class Candidates(NamedTuple):
+    """A row for each place. The first two have a column for each candidate."""
+
+    amounts: Floats
+    factors: Floats
+    noise: Floats  #: over the mean of a cycle
+    cycles: Floats  #: from which they were learnt
+    level: Floats  #: that goes with them: `Patterns.state[LEVEL]`
+    usual: Floats  #: the median y of the last cycles at that phase; NaN before there are three
+
+
+class _Cycling(NamedTuple):
+    """Series laid end to end."""
+
+    y: Floats
+    turns: Floats  #: the place of each y, in cycles
+    offsets: Ints
+    wanted: Floats  #: the turns of all places: those of y, and those after each that have none
+    rows: Ints  #: where each y is among those, and then their count
+    months: float  #: in the period, if it follows the calendar
+
+
+@leaf
+def _read(table: Floats, knots: int, turn: float, months: float, i: int, out: Candidates) -> None:
+    before, after, share = knots_around(turn, knots, months)
+    for j in range(SHARES):
+        low, high = table[j, before], table[j, after]
+        out.amounts[i, 1 + j] = low + share * (high - low)
+        low, high = table[SHARES + j, before], table[SHARES + j, after]
+        out.factors[i, 1 + SHARES + j] = 1 + low + share * (high - low)
+    out.usual[i] = table[MEDIAN, before] + share * (table[MEDIAN, after] - table[MEDIAN, before])
+    out.noise[i] = table[NOISE, before] + share * (table[NOISE, after] - table[NOISE, before])
+
+
+@leaf
+def _learn(
+    data: _Cycling, patterns: Patterns, knots: int, origin: float, at: tuple[int, int], low: float
+) -> float:
+    """Learn from a cycle of rows. Return the least y so far, which was `low`."""
+    y, turns = data.y[at[0] : at[1]], data.turns[at[0] : at[1]]
+    least, most = range_of(y)
+    if least < most:  # a shutdown says nothing of the season
+        bin_cycle(patterns, knots, y, turns, (origin, data.months))
+        learn(patterns, knots, min(least, low) >= 0)
+    return min(least, low)
+
+
+@kernel(small=3_000)
+def _foresee(
+    data: _Cycling, patterns: Patterns, work: Floats, stop: Flags, out: Candidates
+) -> None:
+    """Learn each cycle as it ends, and write the patterns at the places after it.
+
+    The knots are checked whenever the rows have doubled or a cycle is crowded. If they change, all
+    cycles are learnt anew.
+    """
+    _, turns, offsets, wanted, rows, months = data
+    for s in range(len(offsets) - 1):
+        start = first = checked = chosen = offsets[s]
+        knots, origin, lowest = 0, 0.0, 0.0
+        for end in range(start + 1, offsets[s + 1] + 1):
+            if is_a_cycle(turns[first:end], knots) and not stop[0]:
+                if end - start >= 2 * (checked - start) or end - first > DENSER * knots:
+                    since = max(min(checked, end - _GAPS), start)
+                    better, checked = knots_for(turns[since:end], months, knots, work), end
+                    is_due = end - start >= DENSER * (chosen - start) or better > DENSER * knots
+                    if better != knots and is_due:
+                        knots, first, chosen, origin = better, start, end, turns[end - 1]
+                        clear(patterns, knots)
+                for last in range(first + 1, end + 1):
+                    if last == end or is_a_cycle(turns[first:last], knots):
+                        lowest = _learn(data, patterns, knots, origin, (first, last), lowest)
+                        first = last
+            after = rows[end] + (end < offsets[s + 1])
+            for i in range(rows[end - 1] + 1, after if knots else 0):
+                _read(patterns.table, knots, wanted[i] - origin, months, i, out)
+                out.cycles[i] = patterns.state[CYCLES]
+                out.level[i] = patterns.state[LEVEL]
+
+
+def learn_candidates(
+    layout: Ragged, y: Floats, rows: Ints, turns: Floats, months: float, stop: Flags
+) -> Candidates:
+    """Return no season, then the patterns of y as amounts, and then as factors.
+
+    `turns` has all places in cycles, and `rows` says at which of them y was seen.
+    """
+    size, own = len(turns), turns[rows]
+    amounts, factors = np.zeros((size, 1 + 2 * SHARES)), np.ones((size, 1 + 2 * SHARES))
+    found = Candidates(amounts, factors, np.ones(size), np.zeros(size), *np.full((2, size), np.nan))
+    data = _Cycling(y, own, layout.offsets, turns, np.append(rows, size), months)
+    patterns = new_patterns(most_knots(own, layout.longest))
+    _foresee(data, patterns, np.empty(layout.longest), stop, found)
+    return found

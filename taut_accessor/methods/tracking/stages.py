@@ -1,0 +1,75 @@
+"""The stages of `track` for some series, in their order."""
+
+import numpy as np
+
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.ragged import Ragged
+from .candidates import Candidates, learn_candidates
+from .following import Timeline, Tracks, follow_series
+from .level import new_follower
+from .mixing import LEAST_DIVISOR, new_mixture
+from .reverting import revert
+
+#: The prior weights of the patterns as amounts and as factors, and that of leaving them all out.
+_PRIOR, _PRIOR_OF_NONE = (1.0, 1.0, 1.0, 3.0, 3.0, 3.0), 2.0
+_NO_CANDIDATES = Candidates(np.empty((0, 0)), np.empty((0, 0)), *[NO_FLOATS] * 4)
+
+
+def _without_season(y: Floats, rows: Ints, tracks: Tracks) -> Floats:
+    """Return the level that was foreseen at each row, with the error in the level's units."""
+    amount, factor, expected = tracks.amount[rows], tracks.factor[rows], tracks.expected[rows]
+    level = (expected - amount) / np.maximum(factor, 1e-9)
+    return np.where(np.isnan(expected), y, level + (y - expected) / factor.clip(LEAST_DIVISOR))
+
+
+def _beside_shorter(
+    y: Floats, direct: Candidates, inner: Candidates, shorter: Candidates, tracks: Tracks
+) -> Candidates:
+    """Return the season so far, the `direct` patterns of y, and `inner` ones within that season."""
+    amount, factor, is_new = (
+        tracks.amount[:, None],
+        tracks.factor[:, None],
+        direct.cycles[:, None] == 0,
+    )
+    amounts = (
+        amount,
+        np.where(is_new, amount, direct.amounts[:, 1:]),
+        amount + factor * inner.amounts[:, 1:],
+    )
+    factors = factor, np.where(is_new, factor, direct.factors[:, 1:]), factor * inner.factors[:, 1:]
+    is_nearer = np.abs(y - direct.usual) < np.abs(y - shorter.usual)
+    return direct._replace(
+        amounts=np.hstack(amounts),
+        factors=np.hstack(factors),
+        noise=np.where(direct.cycles > 1, direct.noise, shorter.noise),
+        usual=np.where(is_nearer, direct.usual, shorter.usual),
+    )
+
+
+def track_series(
+    data: Timeline, turns: Floats, months: Floats, smoothness: float, stop: Flags, tracks: Tracks
+) -> None:
+    """Write the tracks of the series. `turns` has a row for each period.
+
+    The periods are taken from the shortest on. The candidates for each are the season so far, its
+    own patterns of y, and its patterns of what that season leaves. So none does harm to another.
+    """
+    follower = new_follower(smoothness)
+    if not len(months):
+        follow_series(data, _NO_CANDIDATES, new_mixture(NO_FLOATS), follower, stop, tracks)
+        return
+    rows = np.flatnonzero(data.y == data.y)
+    layout, y = Ragged(rows.searchsorted(data.offsets)), data.y[rows]
+    learnt = [
+        learn_candidates(layout, y, rows, *one, stop) for one in zip(turns, months, strict=True)
+    ]
+    candidates, prior = learnt[0], [_PRIOR_OF_NONE, *_PRIOR]
+    for p, direct in enumerate(learnt):
+        if p:
+            rest = _without_season(y, rows, tracks)
+            inner = learn_candidates(layout, rest, rows, turns[p], months[p], stop)
+            candidates = _beside_shorter(data.y, direct, inner, candidates, tracks)
+            prior = [_PRIOR_OF_NONE, *_PRIOR, *_PRIOR]
+        follow_series(data, candidates, new_mixture(np.array(prior)), follower, stop, tracks)
+    for own, direct in zip(turns, learnt, strict=True):
+        revert(data, rows, own, direct, tracks)
