@@ -560,13 +560,14 @@ class Verbs(Generic[One, Many]):
 
         The season averages zero over a cycle. Its pattern may drift, and its size may grow with the
         trend. The trend is the curve of ``smooth`` with the same ``period``, and may jump. Outliers
-        and holidays end up in the remainder.
+        end up in the remainder, and so do holidays unless you name them in ``events``.
 
         Returns
         -------
         aligned data
             ``trend``, ``season`` and ``remainder``. If you give a list of periods, ``season`` is
-            the sum of their seasons, and a column ``season_{period}`` is added for each.
+            the sum of their seasons, and a column ``season_{period}`` is added for each. With
+            ``events``, a column ``event`` follows the seasons, and the four parts sum to y.
 
         See Also
         --------
@@ -624,7 +625,7 @@ class Verbs(Generic[One, Many]):
         Use it where you would use ``ewm``; there is no span to choose. It follows a trend without
         lag and a jump within a few rows, and ignores a lone spike. Rows with the same x count as
         their mean. With a ``period`` it also learns a season, and with ``at`` it forecasts.
-        Holidays and promotions are not modelled.
+        Name holidays and promotions in ``events``, and the forecasts include their effects.
 
         Returns
         -------
@@ -637,8 +638,8 @@ class Verbs(Generic[One, Many]):
             - ``score``: how surprising y was, on the scale of a standard normal variable. It is 0
               in the first few rows, until the noise can be measured.
 
-            A ``period`` adds ``season``. An ``interval`` adds ``lower`` and ``upper``, a prediction
-            interval for the row's y.
+            A ``period`` adds ``season``, and ``events`` add ``event``. An ``interval`` adds
+            ``lower`` and ``upper``, a prediction interval for the row's y.
 
         See Also
         --------
@@ -661,7 +662,7 @@ class Verbs(Generic[One, Many]):
         [5.0, 5.0, 5.0, 5.0]
         >>> sales = pd.Series([10.0, 20.0, 60.0, 30.0] * 6)
         >>> sales.taut.track(period=4, at=[24, 25, 26])["expected"].round().tolist()
-        [10.0, 20.0, 59.0]
+        [10.0, 20.0, 60.0]
         """
         return self._many("track", y, options)
 

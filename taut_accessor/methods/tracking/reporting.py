@@ -74,7 +74,7 @@ def follow(
 def add_stairs(batch: Batch, places: Places, tracks: Tracks) -> None:
     """Where rounded readings form a staircase, take its slope in place of the filters'."""
     layout, y, x = Ragged(np.unique(batch.offsets)), batch.sample.mean, batch.axis().places
-    if not (y[1:] == y[:-1]).any():
+    if not ((y[1:] == y[:-1]).any() or (y[2:] == y[:-2]).any()):
         return
     stairs = find_stairs(layout, x, y)
     share, slope = stairs.share[places.latest], stairs.slope[places.latest]
