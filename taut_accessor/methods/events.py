@@ -37,7 +37,7 @@ class Effects(NamedTuple):
     """For each row of `Gaps`."""
 
     amount: Floats  #: that its event adds; zero on an ordinary day
-    error: Floats  #: the standard error of y about the base with that amount
+    error: Floats  #: the standard error of that amount
 
 
 class _Evidence:
@@ -104,7 +104,7 @@ def _shrunk(
 
 def event_effects(batch: Batch, events: Events, ordinary: Ordinary, only_earlier: bool) -> Effects:
     """Learn the effects from all rows of each series, or for each row from earlier x alone."""
-    found = Effects(np.zeros(len(events.labels)), ordinary.error.copy())
+    found = Effects(np.zeros(len(events.labels)), np.zeros(len(events.labels)))
     at = np.flatnonzero((events.labels >= 0) & ~np.isnan(ordinary.base))
     if not len(at):
         return found
@@ -137,5 +137,5 @@ def event_effects(batch: Batch, events: Events, ordinary: Ordinary, only_earlier
             among(is_known).mean_between(_UPPER, misses / _UPPER_SIZE, np.ones(len(at)), guess)
             for guess in (_NEW_ERROR, _KNOWN_ERROR)
         )
-        found.error[at] = error * np.maximum(np.where(is_known, known, new), 1.0)
+        found.error[at] = error * np.sqrt((np.square(np.where(is_known, known, new)) - 1).clip(0))
     return found

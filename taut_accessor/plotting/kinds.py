@@ -135,10 +135,12 @@ def trend(panel: Panel) -> None:
 
 
 def season(panel: Panel) -> None:
-    """Draw the season, or each of several."""
+    """Draw the season, or each of several, and the effects of any events."""
     names = [name for name in panel.outputs if name.startswith("season_")] or ["season"]
     for i, name in enumerate(names):
         panel.line(panel.outputs[name], name, False, color=f"C{i % 9 + 1}", linewidth=0.8)
+    if len(rows := np.flatnonzero(panel.outputs.get("event", 0))):
+        panel.ax.vlines(panel.x[rows], 0, panel.outputs["event"][rows], "0.2", label="event")
 
 
 def remainder(panel: Panel) -> None:
@@ -151,13 +153,14 @@ def track(panel: Panel) -> None:
     """Draw the level with any forecasts and their interval, and mark the surprises."""
     outputs = panel.outputs
     panel.points()
-    shown = [outputs["level"], outputs["expected"]] if "season" in outputs else [outputs["level"]]
+    is_patterned = "season" in outputs or "event" in outputs
+    shown = [outputs["level"], outputs["expected"]] if is_patterned else [outputs["level"]]
     low, high = panel.frame(*shown)
     if "lower" in outputs:
         far = high - low
         lower, upper = outputs["lower"].clip(low - far), outputs["upper"].clip(None, high + far)
         panel.shade(lower, upper, "interval", alpha=0.2)
-    if "season" in outputs:
+    if is_patterned:
         panel.line(outputs["expected"], "expected", False, color="C1", linewidth=0.8)
     panel.line(outputs["level"], "level", False, color="C0")
     _circle(panel, np.abs(outputs["score"]) > 3, "score beyond 3")

@@ -22,6 +22,7 @@ from .patterns import (
     clear,
     learn,
     new_patterns,
+    trust,
 )
 
 _GAPS = 64  # at least, from which the knots are chosen
@@ -50,15 +51,20 @@ class _Cycling(NamedTuple):
 
 
 @leaf
-def _read(table: Floats, knots: int, turn: float, months: float, i: int, out: Candidates) -> None:
-    before, after, share = knots_around(turn, knots, months)
+def _between(table: Floats, row: int, around: tuple[int, int, float]) -> float:
+    before, after, share = around
+    return float(table[row, before] + share * (table[row, after] - table[row, before]))
+
+
+@leaf
+def _read(patterns: Patterns, around: tuple[int, int, float], i: int, out: Candidates) -> None:
+    table, kept = patterns.table, trust(patterns)
     for j in range(SHARES):
-        low, high = table[j, before], table[j, after]
-        out.amounts[i, 1 + j] = low + share * (high - low)
-        low, high = table[SHARES + j, before], table[SHARES + j, after]
-        out.factors[i, 1 + SHARES + j] = 1 + low + share * (high - low)
-    out.usual[i] = table[MEDIAN, before] + share * (table[MEDIAN, after] - table[MEDIAN, before])
-    out.noise[i] = table[NOISE, before] + share * (table[NOISE, after] - table[NOISE, before])
+        out.amounts[i, 1 + j] = kept * _between(table, j, around)
+        out.factors[i, 1 + SHARES + j] = 1 + kept * _between(table, SHARES + j, around)
+    out.noise[i] = kept * _between(table, NOISE, around) + (1 - kept)
+    out.usual[i] = _between(table, MEDIAN, around) if kept == 1 else np.nan
+    out.cycles[i], out.level[i] = patterns.state[CYCLES], patterns.state[LEVEL]
 
 
 @leaf
@@ -102,9 +108,7 @@ def _foresee(
                         first = last
             after = rows[end] + (end < offsets[s + 1])
             for i in range(rows[end - 1] + 1, after if knots else 0):
-                _read(patterns.table, knots, wanted[i] - origin, months, i, out)
-                out.cycles[i] = patterns.state[CYCLES]
-                out.level[i] = patterns.state[LEVEL]
+                _read(patterns, knots_around(wanted[i] - origin, knots, months), i, out)
 
 
 def learn_candidates(

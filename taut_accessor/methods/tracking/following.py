@@ -37,6 +37,7 @@ class Tracks(NamedTuple):
     slope: Floats
     expected: Floats
     error: Floats  #: the scale of the Student law of y about that
+    near_error: Floats  #: what that would be one usual step after the last y
     df: Floats  #: its degrees of freedom
     amount: Floats  #: of the season
     factor: Floats
@@ -83,11 +84,10 @@ def _take(data: Timeline, models: _Models, i: int, last: int, seen: _Forecast) -
     y = value = data.y[i]
     loading = seen.loading
     if seen.amount != 0 or seen.factor != 1:
-        change = mixing.reweigh(mixture, candidates, i, y, seen.level, levels.mean_gain(follower))
-        levels.shift(follower, change)
-        (amount, factor), level = mixing.season_at(mixture, candidates, i), seen.level + change
+        mixing.reweigh(mixture, candidates, i, y, seen.level, levels.mean_gain(follower))
+        amount, factor = mixing.season_at(mixture, candidates, i)
         size = max(factor, LEAST_FACTOR)
-        value = level + (y - amount - factor * level) / size
+        value = seen.level + (y - amount - factor * seen.level) / size
         loading *= max(seen.noise, math.sqrt(size)) / size  # a quiet phase says no more than usual
     if y == 0 and seen.noise <= LEAST_FACTOR:  # shut, as always at this phase
         return last
@@ -114,7 +114,7 @@ def _follow(data: Timeline, models: _Models, s: int, stop: Flags, out: Tracks) -
     levels.begin(follower, data.y[first], weight_at(data.mass, first))
     mixing.begin(mixture)
     out.level[first], out.slope[first] = data.y[first], 0.0
-    out.expected[first] = out.error[first] = out.df[first] = np.nan
+    out.expected[first] = out.error[first] = out.near_error[first] = out.df[first] = np.nan
     if len(out.amount):
         out.amount[first], out.factor[first], out.noise[first] = 0.0, 1.0, 1.0
     for i in range(first + 1, data.offsets[s + 1]):
@@ -127,6 +127,7 @@ def _follow(data: Timeline, models: _Models, s: int, stop: Flags, out: Tracks) -
         y, seen = data.y[i], _foresee(data, models, i, last)
         scale, out.df[i] = levels.usual_error(follower)
         out.expected[i], out.error[i] = seen.expected, seen.spread * scale
+        out.near_error[i] = seen.loading * seen.noise * scale
         if len(out.amount):
             out.amount[i], out.factor[i], out.noise[i] = seen.amount, seen.factor, seen.noise
         if y == y:

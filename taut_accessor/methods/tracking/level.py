@@ -163,15 +163,6 @@ def mean_gain(follower: Follower) -> float:
 
 
 @leaf
-def shift(follower: Follower, change: float) -> None:
-    """Move the level."""
-    follower.state[LEVEL] += change
-    filters.shift(follower.bank, change)
-    if follower.is_steered:
-        filters.shift(follower.shown, change)
-
-
-@leaf
 def _least_scale(state: Floats) -> float:
     return max(_ROUNDING * state[_LEAST_MOVE], 1e-300)
 
@@ -277,7 +268,10 @@ def take(
 @leaf
 def renew(follower: Follower, change: float, rows: float) -> None:
     """Move the level for a new season. What is known of the noise is worth so many rows at most."""
-    shift(follower, change)
+    follower.state[LEVEL] += change
+    filters.shift(follower.bank, change)
+    if follower.is_steered:
+        filters.shift(follower.shown, change)
     for k in range(_KEPT):
         follower.recent[k, 0] = follower.state[LEVEL]
     if has_started(follower):

@@ -13,7 +13,7 @@ from ...core.compiling import leaf
 from ...core.sample import middle_of
 from .candidates import Candidates
 
-_SHARED = 0.005  # of the weight, after each row
+_SHARED = 0.002  # of the weight, after each row
 _WIDTH = 6.0  # of the Student law of the errors, in squared mean sizes
 _MEMORY = 20.0  # rows, of the mean size of the errors
 _WINSORISED = 4.0  # the most that an error counts for, in those mean sizes
@@ -79,40 +79,33 @@ def renew(mixture: Mixture, level: float, own: float) -> float:
 @leaf
 def reweigh(
     mixture: Mixture, candidates: Candidates, i: int, y: float, level: float, gain: float
-) -> float:
-    """Weigh the candidates by their errors at a row, and return how far that moves the level.
+) -> None:
+    """Weigh the candidates by their errors at a row.
 
     The filters foresaw this `level`, and take up this share of an error.
     """
     prior, weights, levels, slopes, misses, errors = mixture
-    noise, gain = candidates.noise[i], middle_of(_GAINS[0], gain, _GAINS[1])
-    before = _mean_level(mixture, level)
-    if not abs(before) <= _LOST * errors[0]:
+    astray = abs(_mean_level(mixture, level))
+    if not astray <= _LOST * errors[0]:
         fill(levels, level)
         fill(slopes, 0.0)
-        before = 0.0
-    size = 0.0
-    for j in range(len(weights)):
-        size += weights[j] * abs(
-            y - candidates.amounts[i, j] - candidates.factors[i, j] * levels[j]
-        )
-    errors[1] += 1
-    size = min(size / noise, _WINSORISED * errors[0]) if errors[0] > 0 else size / noise
-    errors[0] += (size - errors[0]) / min(errors[1], _MEMORY)
-    usual, total = max(errors[0] * noise, 1e-300), 0.0
-    most = _WINSORISED * usual + abs(before)
+        astray = 0.0
+    size = total = 0.0
     for j in range(len(weights)):
         misses[j] = y - candidates.amounts[i, j] - candidates.factors[i, j] * levels[j]
+        size += weights[j] * abs(misses[j]) / candidates.noise[i]
+    size = min(size, _WINSORISED * errors[0]) if errors[0] > 0 else size
+    errors[1] += 1
+    errors[0] += (size - errors[0]) / min(errors[1], _MEMORY)
+    usual = max(errors[0] * candidates.noise[i], 1e-300)
+    gain, most = middle_of(_GAINS[0], gain, _GAINS[1]), _WINSORISED * usual + astray
+    for j in range(len(weights)):
         weights[j] /= square(1 + square(min(abs(misses[j]) / usual, 1e10)) * (1 / _WIDTH))
         total += weights[j]
-    for j in range(len(weights)):
-        weights[j] = (1 - _SHARED) * weights[j] / total + _SHARED * prior[j]
-    change = _mean_level(mixture, level) - before
-    for j in range(len(weights)):
         factor = candidates.factors[i, j]
-        step = (
-            gain * middle_of(-most, misses[j], most) * min(factor, 1.0) / max(factor, LEAST_DIVISOR)
-        )
+        own_gain = gain * min(factor, 1.0) / max(factor, LEAST_DIVISOR)
+        step = own_gain * middle_of(-most, misses[j], most)
         slopes[j] += _SLOPE_GAIN * gain * step
         levels[j] += step + slopes[j]
-    return change
+    for j in range(len(weights)):
+        weights[j] = (1 - _SHARED) * weights[j] / total + _SHARED * prior[j]

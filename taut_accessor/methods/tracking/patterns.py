@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, fill, square
+from ...core.arrays import Floats, fill, ramp, square
 from ...core.compiling import leaf
 from ...core.sample import middle_of
 from ...core.selection import median_of_five, select
@@ -27,6 +27,7 @@ _WINSORISED = 3.0  # the most that an error counts for, over the noise of its kn
 _SIZE_VARIANCE = 0.7  # of an error's size, over its squared mean; normal errors have 0.57
 _QUIETEST = 0.3  # of the mean noise: no knot counts for more than that would make it
 _DUST = 1e-12  # of the level: smaller errors come from rounding
+_SPORADIC = 0.3, 0.6  # the ratio of `_IN_ONE` to `_IN_EITHER` at which trust begins and ends to go
 LEAST_FACTOR = 0.05  #: on the level, where that is divided by it
 
 #: The rows of `Patterns.table`: one with a long memory, one with a short, and a smoothed copy of
@@ -40,7 +41,8 @@ _SUM, _WEIGHT, _TRENDS, _SIZES, _SIZES_WEIGHT = range(8, 13)
 _Y, _MASS, _PLACE, _TREND, _RESIDUAL = range(5)
 #: The entries of `Patterns.state`: the cycles so far; by how much shares have fitted better; and
 #: the median level of the recent cycles or, before there are three, the end of their trend.
-CYCLES, _FOR_SHARES, LEVEL = range(3)
+#: Then fading counts of the knots that are not zero in one of two cycles running, and in either.
+CYCLES, _FOR_SHARES, LEVEL, _IN_ONE, _IN_EITHER = range(5)
 
 
 class Patterns(NamedTuple):
@@ -56,7 +58,7 @@ class Patterns(NamedTuple):
 def new_patterns(knots: int) -> Patterns:
     """Return the work space for up to so many knots."""
     table, cycles = np.empty((_SIZES_WEIGHT + 1, knots)), np.empty((_RESIDUAL + 1, _RECENT, knots))
-    return Patterns(table, cycles, np.empty((2, _RECENT)), np.empty(3), np.empty(_RECENT * knots))
+    return Patterns(table, cycles, np.empty((2, _RECENT)), np.empty(5), np.empty(_RECENT * knots))
 
 
 @leaf
@@ -333,11 +335,32 @@ def _write_medians(patterns: Patterns, knots: int, count: int) -> None:
 
 
 @leaf
+def _count_zeros(patterns: Patterns, knots: int, old: int, new: int) -> None:
+    _, cycles, _, state, _ = patterns
+    state[_IN_ONE] *= _LONG_KEEP
+    state[_IN_EITHER] *= _LONG_KEEP
+    for k in range(knots):
+        if cycles[_MASS, old, k] * cycles[_MASS, new, k] > 0:
+            was, now = cycles[_Y, old, k] != 0, cycles[_Y, new, k] != 0
+            state[_IN_ONE] += was != now
+            state[_IN_EITHER] += was or now
+
+
+@leaf
+def trust(patterns: Patterns) -> float:
+    """Return 1, or down to 0 if y is sporadic. Medians then say nothing of its mean."""
+    ratio = patterns.state[_IN_ONE] / max(patterns.state[_IN_EITHER], 1e-300)
+    return 1 - ramp(ratio, _SPORADIC[0], _SPORADIC[1])
+
+
+@leaf
 def learn(patterns: Patterns, knots: int, is_positive: bool) -> None:
     """Renew the patterns with the newest cycle. They have shares while no y has been negative."""
     table, _, levels, state, _ = patterns
     last = int(state[CYCLES])
     _write_medians(patterns, knots, min(last, _RECENT))
+    if last > 1:
+        _count_zeros(patterns, knots, (last - 2) % _RECENT, (last - 1) % _RECENT)
     if not is_positive:
         state[_FOR_SHARES] = -np.inf
     rounds = 2 if 1 < last <= _RECENT else 1  # the first levels were found with poor patterns

@@ -57,7 +57,7 @@ def follow(
     mass = NO_FLOATS
     if len(sample.mass):
         mass = places.merge(sample.mass, 0.0 if events is None else events.mass)
-    out = Tracks(*np.empty((5, len(y))), *np.empty((3, len(y) if len(months) else 0)))
+    out = Tracks(*np.empty((6, len(y))), *np.empty((3, len(y) if len(months) else 0)))
 
     def task(a: int, b: int, stop: Flags) -> None:
         at = slice(offsets[a], offsets[b])
@@ -108,14 +108,14 @@ def add_events(batch: Batch, places: Places, tracks: Tracks, floor: Floats) -> F
         scaled = np.abs((tracks.factor - 1) * tracks.level)
         season = scaled + np.abs(tracks.amount)
         growing = np.where(season > 0, scaled / season, growing)
-    base, error = tracks.expected, tracks.error
+    base, error = tracks.expected, tracks.near_error
     ordinary = Ordinary(
         *(places.in_gaps(values) for values in (base, error, growing * (floor == 0)))
     )
     effects = event_effects(batch, events, ordinary, only_earlier=True)
     amount = places.merge(0.0, effects.amount)
     base += amount
-    error[:] = places.merge(error[places.cells], effects.error)
+    tracks.error[:] = np.hypot(tracks.error, places.merge(0.0, np.nan_to_num(effects.error)))
     return amount
 
 

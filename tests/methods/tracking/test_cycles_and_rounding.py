@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import bump
+from scipy.signal import lfilter
 
 CASES = []
 
@@ -61,6 +62,21 @@ def a_change_that_lasts_is_followed(rng):
 def a_trend_is_not_drawn_back(rng):
     truth = np.resize(week(rng), 154) + 2.0 * np.arange(154)
     return np.abs(ahead(rng.normal(truth[:140]), 14, period=7)["expected"] - truth[140:]).max() < 3
+
+
+@case
+def forecasts_of_sporadic_sales_keep_the_mean(rng):
+    y = (rng.random(700) < 0.2) * rng.lognormal(2, 0.5, 700)
+    return 0.6 < ahead(y, 14, period=7)["expected"].mean() / y.mean() < 1.5
+
+
+@case
+def an_interval_stops_growing_if_the_level_comes_back(rng):
+    weather = lfilter([1], [1, -0.95], rng.normal(size=24 * 60))
+    found = ahead(
+        100 + 30 * np.sin(np.arange(24 * 60) / 3.82) + weather, 240, period=24, interval=0.9
+    )
+    return (found["upper"] - found["lower"])[-24:].mean() < 3.2 * 3.29 * weather.std()
 
 
 @case
