@@ -14,7 +14,7 @@ from ..batch.from_pandas import Selection, choose_columns, choose_x_and_keys, is
 from ..batch.places import places_on
 from ..batch.source import Drawable
 from ..batch.values import may_hide_numbers
-from ..estimators.base import Aligner, Needs, Tabulator
+from ..estimators.base import Aligner, Needs, Reducer, Tabulator
 from . import dask_labels
 from . import dask_tasks as tasks
 from .pandas import DataFrameAccessor
@@ -94,7 +94,7 @@ def _tag(call: tasks.LazyCall, frame: Any) -> Any:
 def _gather(call: tasks.LazyCall, frame: Any) -> Any:
     """Return tagged rows with each group in one partition."""
     tagged = _tag(call, frame)
-    if not call.selection.by and len(call.levels) == 1:
+    if not call.has_keys:
         return tagged.repartition(npartitions=1)
     shuffled = tagged.shuffle(on=tasks.GROUP)
     return _map(tasks.in_first_order, shuffled, meta=tagged._meta) if call.counts_rows else shuffled
@@ -190,6 +190,12 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
             return _map(partial(tasks.align_at, call, meta), _gather(call, frame), meta=meta)
         meta = meta.set_axis(frame._meta.index)
         return _graph().across_partitions(frame, partial(_plan, call, meta), meta)
+
+    def _reduced(self, selection: Selection, needs: Needs, method: Reducer) -> Any:
+        frame, call = self._job(selection, needs, method)
+        meta = tasks.run(call, "_reduced", tasks.tag(call, frame._meta)).iloc[:0]
+        rows = _map(partial(tasks.reduce, call, meta), _gather(call, frame), meta=meta)
+        return _map(partial(tasks.by_keys, call), rows.repartition(npartitions=1), meta=meta)
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
         frame, call = self._job(selection, needs, method)

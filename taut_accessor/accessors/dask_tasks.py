@@ -33,6 +33,11 @@ class LazyCall:
     dated: list[Any]  #: other columns, which may hold dates that contradict that counter
 
     @property
+    def has_keys(self) -> bool:
+        """Whether the rows form groups."""
+        return bool(self.selection.by) or len(self.levels) > 1
+
+    @property
     def level_columns(self) -> list[str]:
         """Name the columns that carry the index through shuffles."""
         return [f"__taut_level_{i}" for i in range(len(self.levels))]
@@ -150,6 +155,20 @@ def align_at(call: LazyCall, meta: Any, tagged: pd.DataFrame) -> Any:
     if meta.index.nlevels > 1 and not len(tagged):
         return meta
     return with_x_as(run(call, "_aligned", tagged), meta.index.get_level_values(-1).dtype)
+
+
+def reduce(call: LazyCall, meta: pd.DataFrame, tagged: pd.DataFrame) -> Any:
+    """Return a row for each series that is here."""
+    return run(call, "_reduced", tagged) if len(tagged) or not call.has_keys else meta
+
+
+def by_keys(call: LazyCall, rows: pd.DataFrame) -> pd.DataFrame:
+    """Sort such rows by their groups. The columns of y keep their order."""
+    levels = rows.index.nlevels - isinstance(call.selection.y, list)
+    keys = pd.DataFrame(
+        {i: rows.index.get_level_values(i) for i in range(levels)}, range(len(rows))
+    )
+    return rows.take(keys.sort_values(list(keys), kind="stable").index.to_numpy())
 
 
 def keep_wanted(call: LazyCall, results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,8 @@ import pandas as pd
 from ..batch.axis import as_index
 from ..batch.from_pandas import Among, Selection
 from ..batch.groups import Key
-from ..estimators.base import Needs
+from ..batch.results import with_keys
+from ..estimators.base import Needs, Reducer
 from ..estimators.options import Verb
 from .pandas import PandasVerbs
 from .resample import remembered_times, with_times
@@ -74,11 +75,16 @@ def _refuse_data_by_position(data: Any, given: Mapping[str, Any]) -> None:
             )
 
 
-def _keys(grouped: Any) -> list[Key]:
-    """Return each row's keys, from the numbers and the labels that pandas gives its groups."""
+def _sizes(grouped: Any) -> pd.Series:
     indexed = copy.copy(grouped)
     indexed.as_index = True  # as columns, the keys' names could clash
-    sizes = indexed.size()
+    sizes: pd.Series = indexed.size()
+    return sizes
+
+
+def _keys(grouped: Any) -> list[Key]:
+    """Return each row's keys, from the numbers and the labels that pandas gives its groups."""
+    sizes = _sizes(grouped)
     labels = sizes.index[sizes.to_numpy() > 0]
     numbers = grouped.ngroup().fillna(-1).to_numpy(np.int64)
     used = np.bincount(numbers + 1)[1:] > 0
@@ -120,6 +126,16 @@ class _GroupedVerbs(PandasVerbs[One, Many]):
         self._grouped = grouped
         self._order, self._sure_of_order = _input_order(grouped)
         super().__init__(grouped.obj if self._order is None else grouped.obj.take(self._order))
+
+    def _every_group(self) -> pd.Index:
+        return _sizes(self._grouped).index
+
+    def _reduced(self, selection: Selection, needs: Needs, method: Reducer) -> Any:
+        result = super()._reduced(selection, needs, method)
+        if self._grouped.as_index:
+            return result
+        keys = [result.index.get_level_values(i) for i in range(result.index.nlevels)]
+        return with_keys(result, keys, np.arange(len(result)))
 
     def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
         selection, needs, method = super()._read(verb, y, options)

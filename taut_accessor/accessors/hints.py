@@ -86,18 +86,34 @@ class Details(String, _Filling, total=False):
     pass
 
 
-class Smooth(Fit, _Steering, _Events, total=False):
+class _Curve(_Rules, _Steering, _Events, total=False):
+    wrap: float | None
     strict: bool | None
     shape: Literal["increasing", "decreasing", "convex", "concave", "unimodal"] | None
 
 
+class Smooth(_Curve, _Filling, total=False):
+    pass
+
+
+class Describe(_Curve, total=False):
+    quantile: float | None
+    per: Any
+    interval: float
+    over: Any
+    relative: bool
+
+
 class Slope(Smooth, total=False):
+    relative: bool
     per: Any
     order: Literal[1, 2]
 
 
 class PeakTable(String, _Steering, total=False):
     strict: bool | None
+    edges: bool
+    wrap: float | None
     crossing: float | str | None
     kind: Literal["max", "min"]
     baseline: Any

@@ -9,10 +9,10 @@ from ..batch.attributes import attrs_for
 from ..batch.from_pandas import Selection, read_pandas
 from ..batch.groups import Groups
 from ..batch.places import WantedPlaces
-from ..batch.results import Aligned, align, align_at, free_name, tabulate, with_keys
+from ..batch.results import Aligned, align, align_at, free_name, summarise, tabulate, with_keys
 from ..batch.source import Drawable, Source
 from ..core.compiling import PUBLIC_ONLY
-from ..estimators.base import Aligner, Needs, Tabulator
+from ..estimators.base import Aligner, Needs, Reducer, Tabulator
 from ..options import _warn
 from .verbs import Many, One, Verbs
 
@@ -67,6 +67,43 @@ def _wide(
     return frame
 
 
+def _product(outer: pd.Index, inner: pd.Index) -> pd.Index:
+    """Return each label of one index with each of another."""
+    rows, columns = np.divmod(np.arange(len(outer) * len(inner)), max(len(inner), 1))
+    levels = [outer.get_level_values(i).take(rows) for i in range(outer.nlevels)]
+    names = [*(free_name(name, inner.names) for name in outer.names), *inner.names]
+    return pd.MultiIndex.from_arrays([*levels, inner.take(columns)], names=names)
+
+
+def _one_row_each(
+    source: Source, labels: pd.Index | None, outputs: dict[Any, Aligned], every: pd.Index | None
+) -> pd.DataFrame:
+    """Return a summary by group and then by column of y. `every` may have groups without rows."""
+    index: pd.Index | None = None
+    groups, count = np.zeros(1, np.int64), 1
+    if source.groups is not None:
+        keys, count = source.groups.keys, len(source.groups.keys[0])
+        index, groups = (
+            keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys),
+            np.arange(count),
+        )
+        if every is not None:
+            index, groups = every, index.get_indexer(every)
+    if labels is not None:
+        variables = labels.to_flat_index().rename("variable")
+        index = variables if index is None else _product(index, variables)
+    series = np.where(groups[:, None] < 0, -1, groups[:, None] + count * np.arange(len(source.y)))
+    single, columns = bool(len(source.single) and np.all(source.single)), {}
+    for name, one in outputs.items():
+        is_x = one.output.kind == "x"
+        values = pd.Series(one.values if is_x else one.typed(single))
+        columns[name] = values.reindex(
+            series.ravel(), fill_value=None if is_x else one.output.missing
+        )
+    frame = pd.DataFrame({name: values.reset_index(drop=True) for name, values in columns.items()})
+    return frame if index is None else frame.set_axis(index)
+
+
 class PandasVerbs(Verbs[One, Many]):
     """What Series, DataFrames and their groupings share."""
 
@@ -99,6 +136,19 @@ class PandasVerbs(Verbs[One, Many]):
             result.columns = result.columns.set_names([*result.columns.names[:-1], "quantile"])
         if data.attrs:
             result.attrs = attrs_for(data.attrs, {one.output.meaning for one in outputs.values()})
+        return result
+
+    def _every_group(self) -> pd.Index | None:
+        """Return the labels that `agg` would give, if this is a grouping."""
+        return None
+
+    def _reduced(self, selection: Selection, needs: Needs, method: Reducer) -> Any:
+        warnings = list[str]()
+        source, labels = read_pandas(self._data, selection, needs)
+        outputs = summarise(source, needs, method, warnings)
+        _warn(warnings)
+        result = _one_row_each(source, labels, outputs, self._every_group())
+        result.attrs = attrs_for(self._data.attrs, ["label"])
         return result
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:

@@ -77,6 +77,11 @@ class _ResampledVerbs(PandasVerbs[One, Many]):
             data, self._bins = data.take(order), self._bins.take(order)
             self._times = None if self._times is None else self._times.take(order)
         super().__init__(data)
+        self._resampler = resampler
+
+    def _every_group(self) -> pd.Index:
+        bins: pd.Index = self._resampler.size().index
+        return bins
 
     def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
         selection, needs, method = super()._read(verb, y, options)

@@ -10,7 +10,7 @@ import pandas as pd
 from ..batch.from_pandas import Selection
 from ..batch.source import Drawable
 from ..batch.units import with_plain_spans
-from ..estimators.base import Aligner, Needs, Tabulator
+from ..estimators.base import Aligner, Needs, Reducer, Tabulator
 from ..estimators.catalogue import DRAWINGS, VERBS
 from ..estimators.options import Verb, unknown_option
 from . import hints
@@ -31,7 +31,7 @@ def check_panels(count: int) -> None:
 
 
 class Verbs(Generic[One, Many]):
-    """A verb returns data aligned with its input, unless its name ends in ``_table``."""
+    """A verb returns data aligned with its input, except ``describe`` and the tables."""
 
     def __init__(self, data: Any) -> None:
         self._data = data
@@ -47,6 +47,9 @@ class Verbs(Generic[One, Many]):
         raise NotImplementedError
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _reduced(self, selection: Selection, needs: Needs, method: Reducer) -> Any:
         raise NotImplementedError
 
     def _drawable(self, selection: Selection, needs: Needs) -> list[Drawable]:
@@ -236,6 +239,42 @@ class Verbs(Generic[One, Many]):
         """
         return self._one("slope", y, options)
 
+    def describe(self, y: Any = None, **options: Unpack[hints.Describe]) -> Many:
+        """Sum up each series in one row: where its curve starts, ends and tops, and its trend.
+
+        The curve is that of ``smooth`` with the same options. Its ends count as tops, so every
+        series with data has a highest and a lowest point.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            In pandas, a row for each series, indexed by the group keys and, for several y, by
+            ``variable``. In xarray, a Dataset on the other dimensions. It has:
+
+            - ``count``, ``mean``: of the rows that were used. The mean uses any ``weights``.
+            - ``first``, ``last``: the curve at the two ends.
+            - ``min``, ``min_at``, ``max``, ``max_at``: its lowest and highest value, and the x of
+              the first row that has each.
+            - ``trend``: the slope of a straight line, as ``slope(window=np.inf)`` gives it.
+            - ``trend_lower``, ``trend_upper``: its confidence interval, which allows for
+              correlated noise.
+            - ``n_peaks``: only for the strict curve, the number of rows of ``peak_table``.
+
+        See Also
+        --------
+        smooth : The whole curve.
+        peak_table : A row for each peak.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"up": [1, 2, 3, 4, 5, 6], "down": [12, 10, 8, 6, 4, 2]})
+        >>> df.taut.describe()[["max", "max_at", "trend"]].round(2).reset_index()
+          variable   max  max_at  trend
+        0       up   6.0       5    1.0
+        1     down  12.0       0   -2.0
+        """
+        return self._reduced(*self._read(VERBS["describe"], y, options))  # type: ignore[no-any-return]
+
     def peak_table(self, y: Any = None, **options: Unpack[hints.PeakTable]) -> pd.DataFrame:
         """List and measure the peaks that noise cannot explain.
 
@@ -263,6 +302,9 @@ class Verbs(Generic[One, Many]):
             With a ``crossing``, the columns ``start`` and ``end`` give the x at which the curve is
             that share of the way from its base to the top. The base on each side is the lowest
             point between the peak and the next one listed, or the end of the series.
+
+            With ``edges``, a peak at an end has no ``width`` or ``area``, and no places on its
+            outer side. With ``wrap``, ``left`` is greater than ``right`` if it crosses the seam.
 
         See Also
         --------

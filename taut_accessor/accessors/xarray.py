@@ -13,15 +13,15 @@ import xarray as xr
 from ..batch.attributes import attrs_for
 from ..batch.from_pandas import Selection, is_label
 from ..batch.from_xarray import Layout, choose_dim, read_array
-from ..batch.results import align, align_at, tabulate, with_keys
-from ..batch.source import Drawable
+from ..batch.results import Aligned, align, align_at, summarise, tabulate, with_keys
+from ..batch.source import Drawable, Source
 from ..batch.units import quantity_in, with_unit
 from ..batch.values import hides_numbers, is_numeric, is_single, may_hide_numbers
 from ..core.threads import single_threaded
-from ..estimators.base import Aligner, Meaning, Needs, Tabulator
+from ..estimators.base import Aligner, Meaning, Needs, Reducer, Tabulator
 from ..options import _warn
 from .verbs import Many, One, Verbs, check_panels
-from .xarray_frames import Frame, frame_at
+from .xarray_frames import Frame, frame_at, frame_of_summary, x_for_arrays
 
 
 @contextmanager
@@ -46,6 +46,16 @@ def _align_block(
     return tuple(arrays) if len(arrays) > 1 else arrays[0]
 
 
+def _summary(source: Source, needs: Needs, method: Any, warnings: list[str]) -> dict[Any, Aligned]:
+    """Do as `summarise`, with x in arrays."""
+    outputs = summarise(source, needs, method, warnings)
+    for name, (values, output) in outputs.items():
+        if isinstance(values, pd.Index):
+            values, missing = x_for_arrays(values)
+            outputs[name] = Aligned(values, dataclasses.replace(output, missing=missing))
+    return outputs
+
+
 def _align_block_at(
     keeps_groups: bool,
     layout: Layout,
@@ -57,8 +67,11 @@ def _align_block_at(
     """Return the outputs of one block, with an axis for the groups and one for the places."""
     with _in_block(warnings) as found:
         source, numbers = layout.read(*operands)
-        outputs = align_at(source, needs, method, found)[0]
-    every, y, count = operands[0].reshape(-1), operands[1], len(needs.at)
+        if needs.reduces:
+            outputs, count = _summary(source, needs, method, found), 1
+        else:
+            outputs, count = align_at(source, needs, method, found)[0], len(needs.at)
+    every, y = operands[0].reshape(-1), operands[1]
     series, groups = np.divmod(numbers, layout.group_count)
     rows, slots = np.searchsorted(every, series), layout.group_count if keeps_groups else 1
     arrays = []
@@ -108,6 +121,14 @@ def _tabulate_array(
     parts = dask.compute(*(task(*block) for block in zip(*(b.flat for b in blocks), strict=True)))
     frames, numbers = zip(*parts, strict=True)
     return pd.concat(frames, ignore_index=True), np.concatenate(numbers)
+
+
+def _as_x(array: xr.DataArray, x: Any) -> xr.DataArray:
+    """Give places the unit of x, if they are numbers."""
+    if (quantity := quantity_in(x)) is not None:
+        return array.copy(deep=False, data=type(quantity)(array.data, quantity.units))
+    units = getattr(x, "attrs", {}).get("units")
+    return array.assign_attrs(units=units) if units and array.dtype.kind == "f" else array
 
 
 def _label(data: Any) -> str:
@@ -173,7 +194,9 @@ class XarrayVerbs(Verbs[One, Many]):
             groups=layout.groups if layout.x is not None else None,
         )
         source = hollow.read(np.empty(0, int), *nothing)[0]
-        empty = align(source, dataclasses.replace(needs, at=None), method, [])
+        empty = (_summary if needs.reduces else align)(
+            source, dataclasses.replace(needs, at=None), method, []
+        )
         lazy = operands[1].chunks is not None
         task: Callable[..., Any] = _align_block
         frame = Frame(array, dim)
@@ -181,6 +204,9 @@ class XarrayVerbs(Verbs[One, Many]):
             x = self._x_with_units(dim, selection.x)
             frame = frame_at(array, layout, operands, selection, needs.at, x)
             needs = dataclasses.replace(needs, at=frame.places)
+        elif needs.reduces:
+            frame = frame_of_summary(array, layout, selection)
+        if frame.places is not None:
             task = partial(_align_block_at, frame.keeps_groups)
         results = xr.apply_ufunc(
             partial(task, layout, needs, method, None if lazy else warnings),
@@ -199,6 +225,8 @@ class XarrayVerbs(Verbs[One, Many]):
             values = with_unit(labelled.data, output, quantity_in(array))
             arrays[name] = labelled.copy(deep=False, data=values)
             arrays[name].attrs = attrs_for(array.attrs, [output.meaning], array.encoding)
+            if output.kind == "x":
+                arrays[name] = _as_x(arrays[name], self._x_with_units(dim, selection.x))
             # The rest of the encoding is packing, which suited the data and would spoil results.
             arrays[name].encoding = {k: v for k, v in array.encoding.items() if k == "grid_mapping"}
         meanings = {aligned.output.meaning for aligned in empty.values()}
@@ -209,7 +237,7 @@ class XarrayVerbs(Verbs[One, Many]):
         fan = xr.concat(list(arrays.values()), pd.Index(list(arrays), name="quantile"))
         return {"fit": fan}, meanings
 
-    def _aligned(self, selection: Selection, needs: Needs, method: Aligner) -> Any:
+    def _aligned(self, selection: Selection, needs: Needs, method: Any) -> Any:
         data, warnings = self._data, list[str]()
         dim, arrays = self._arrays(selection, needs)
         results = {
@@ -223,10 +251,11 @@ class XarrayVerbs(Verbs[One, Many]):
             if len(variables) == 1:
                 (one,) = variables.values()
                 return one.copy(data=one.data)  # with indexes of its own
-        if needs.at is not None:  # what lies along the old dimension has no place on the new one
+        loses_dim = needs.at is not None or needs.reduces
+        if loses_dim:  # what lies along the old dimension has no place on the new one
             data = data.drop_vars([name for name in data.coords if dim in data[name].dims])
         for name in getattr(data, "data_vars", ()):
-            if needs.at is not None and name not in results and dim in data[name].dims:
+            if loses_dim and name not in results and dim in data[name].dims:
                 continue
             outputs = results[name][0] if name in results else {None: data[name]}
             for output, values in outputs.items():
@@ -238,6 +267,9 @@ class XarrayVerbs(Verbs[One, Many]):
             raise ValueError(f"the result {taken[0]!r} has the name of a coordinate; rename that")
         coords = data.coords.to_dataset().copy(deep=True).coords  # with indexes of their own
         return xr.Dataset(variables, coords, attrs_for(data.attrs, meanings))
+
+    def _reduced(self, selection: Selection, needs: Needs, method: Reducer) -> Any:
+        return self._aligned(selection, needs, method)
 
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
         warnings = list[str]()

@@ -1,4 +1,7 @@
-"""The dimensions and coordinates that an aligned result gets in xarray: its input's, or `at`'s."""
+"""The dimensions and coordinates that an aligned result gets in xarray: its input's, or `at`'s.
+
+A summary is labelled as a result at one place, without that dimension.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -30,6 +33,7 @@ class Frame:
     x_names: tuple[Hashable, ...] = ()  #: of the coordinates that get the places
     keys: tuple[pd.Index, ...] = ()  #: of groups that lie along the dimension
     x: Any = None  #: as the caller holds it, with any attrs and unit
+    every: tuple[pd.Index, ...] | None = None  #: for a summary: all values of each key
 
     @property
     def keeps_groups(self) -> bool:
@@ -68,16 +72,40 @@ class Frame:
         kept = array.drop_vars([name for name in array.coords if dim in array[name].dims]).coords
         values = result.transpose(_GROUPS, *order).data
         found = xr.DataArray(values, kept, [_GROUPS, *array.dims], array.name)
+        if self.every is not None:
+            found = found.isel({dim: 0})
         for name in self.x_names:
             found = found.assign_coords({name: self._coordinate(name)})
         if not self.keys or not len(self.keys[0]):
             return found.isel({_GROUPS: 0})
         names = [free_name(key.name, [*found.dims, *found.coords]) for key in self.keys]
         if len(names) == 1:
-            return found.rename({_GROUPS: names[0]}).assign_coords({names[0]: self.keys[0].array})
-        index = pd.MultiIndex.from_arrays(self.keys, names=names)
-        found = found.assign_coords(xr.Coordinates.from_pandas_multiindex(index, _GROUPS))
-        return found.unstack(_GROUPS, fill_value=missing).transpose(*names, ...)
+            found = found.rename({_GROUPS: names[0]}).assign_coords({names[0]: self.keys[0].array})
+        else:
+            index = pd.MultiIndex.from_arrays(self.keys, names=names)
+            found = found.assign_coords(xr.Coordinates.from_pandas_multiindex(index, _GROUPS))
+            found = found.unstack(_GROUPS, fill_value=missing).transpose(*names, ...)
+        for name, values in zip(names, self.every or (), strict=False):
+            found = found.reindex({name: values.rename(name)}, fill_value=missing)
+        return found
+
+
+def frame_of_summary(array: xr.DataArray, layout: Layout, selection: Selection) -> Frame:
+    """Return the labels of a value for each series."""
+    if selection.by is None or layout.dim not in selection.by.codes.dims:
+        return Frame(array, layout.dim, pd.Index([0]), every=())
+    keys, every = tuple(layout.group_keys), tuple(selection.by.every)
+    return Frame(array, layout.dim, pd.Index([0]), (), keys, every=every)
+
+
+def x_for_arrays(x: pd.Index) -> tuple[Any, Any]:
+    """Return x in a type of NumPy's that has a missing value, and that value. Zones become UTC."""
+    if x.dtype.kind in "biuf":
+        return x.to_numpy(np.float64, na_value=np.nan), np.nan
+    if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex):
+        times = x.to_numpy() if getattr(x, "tz", None) is None else x.to_numpy(f"M8[{x.unit}]")
+        return times, times.dtype.type("NaT")
+    return x.to_numpy(object, na_value=np.nan), np.nan
 
 
 def frame_at(

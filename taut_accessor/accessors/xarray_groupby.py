@@ -51,11 +51,9 @@ def _grouping(groupers: Any, data: Any) -> Grouping:
     used, numbers = np.unique(np.ravel_multi_index(each[:, kept], sizes), return_inverse=True)
     codes = np.full(each.shape[1], -1, np.int64)
     codes[kept] = numbers
-    keys = []
-    for grouper, at in zip(groupers, np.unravel_index(used, sizes), strict=True):
-        name = _name(grouper, data)
-        keys.append(pd.Index(grouper.full_index.to_flat_index().take(at), name=name))
-    return Grouping(every[0].copy(data=codes.reshape(every[0].shape)), keys)
+    values = [pd.Index(g.full_index.to_flat_index(), name=_name(g, data)) for g in groupers]
+    keys = [key.take(at) for key, at in zip(values, np.unravel_index(used, sizes), strict=True)]
+    return Grouping(every[0].copy(data=codes.reshape(every[0].shape)), keys, values)
 
 
 class _GroupedVerbs(XarrayVerbs[One, Many]):

@@ -287,6 +287,6 @@ def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Sourc
     groups = find_groups(keys) if keys else None
     source = Source(y, single, x, groups, numbers, data.index, name)
     check_x(x, data.index)
-    if selection.x is None and is_counter(x):
+    if selection.x is None and is_counter(x) and not needs.wrap:
         check_counter(source, likely_dates(data) if isinstance(data, pd.DataFrame) else [])
     return source, labels

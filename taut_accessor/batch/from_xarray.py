@@ -30,6 +30,7 @@ class Grouping(NamedTuple):
 
     codes: xr.DataArray  #: the group of each position, or -1
     keys: list[pd.Index]  #: each with a value per group
+    every: list[pd.Index]  #: the values of each key, empty bins included
 
 
 @dataclass(slots=True)
@@ -133,6 +134,12 @@ def choose_dim(data: Xarray, dim: Any, x: Any) -> Hashable:
             return along[0]
         raise ValueError(f"say which dimension to work along with dim=; there are {dims}")
     if not is_label(dim) or dim not in dims:
+        if isinstance(dim, list | tuple | set) and all(is_label(d) and d in dims for d in dim):
+            raise ValueError(
+                f"dim={dim!r} is a list, but a curve runs along one dimension, and each position "
+                f"in the others is a series. Name one of {dims}. To smooth along several, call the "
+                "verb for each in turn"
+            )
         raise ValueError(f"dim={dim!r} is not a dimension; there are {dims}")
     return dim
 
@@ -299,7 +306,8 @@ def read_array(
         variable = plain(value, role, array)
         variable = variable.set_dims({**variable.sizes, dim: array.sizes[dim]})
         operands.append(variable.transpose(*(d for d in others if d in variable.dims), dim))
-    dates = _dates(owner, array, dim) if selection.x is None and _counts_rows(array, dim) else None
+    counts_rows = selection.x is None and _counts_rows(array, dim) and not needs.wrap
+    dates = _dates(owner, array, dim) if counts_rows else None
     operands += (dates or {}).values()
     layout = Layout(
         name=array.name,

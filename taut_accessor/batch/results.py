@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core.arrays import Ints
+from ..core.arrays import Flags, Ints
 from ..core.deferring import until_done
-from ..estimators.base import Aligner, Needs, Output, Table, Tabulator
+from ..estimators.base import Aligner, Needs, Output, Reducer, Summary, Table, Tabulator
+from .axis import as_index
+from .circles import on_circle
 from .places import WantedPlaces, choose_places, with_places
 from .sorted_batch import SortedBatch
 from .source import Source
@@ -23,7 +25,7 @@ class Aligned(NamedTuple):
     def typed(self, single: bool, column: int | slice | Ints = slice(None)) -> NDArray[Any]:
         """Return some columns, as float32 if y was."""
         values = self.values[column]
-        if not single or values.dtype != np.float64:
+        if not single or values.dtype != np.float64 or self.output.kind == "x":
             return values
         with np.errstate(over="ignore"):
             rounded = values.astype(np.float32)
@@ -79,6 +81,13 @@ def _column(x: pd.Index) -> Any:
     return x.to_numpy() if is_plain else pd.Series(x.array, dtype=x.dtype)
 
 
+def _with_holes(x: pd.Index, known: Flags) -> pd.Index:
+    """Return these values of x where `known`, and missing ones elsewhere."""
+    if known.all():
+        return x
+    return as_index(pd.Series(_column(x)).reindex(np.where(known, known.cumsum() - 1, -1)))
+
+
 def _frame(columns: dict[str, Any]) -> pd.DataFrame:
     """Return a table. One of floats alone is made as one block, which is far quicker."""
     if all(values.dtype == np.float64 for values in columns.values()):
@@ -100,7 +109,11 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
     places, rows = [name for name in table.columns if name in table.places], len(table.series)
     if places:
         cells = np.concatenate([table.columns[name] for name in places])
-        at_places = batch.axis().x_at(np.tile(table.series, len(places)), cells)
+        known = cells == cells
+        at_places = batch.axis().x_at(np.tile(table.series, len(places))[known], cells[known])
+        at_places = _with_holes(
+            on_circle(at_places, batch.wrap) if batch.wrap else at_places, known
+        )
     for name, values in table.columns.items():
         if name in table.cells:
             data[name] = _column(batch.x_at(values))
@@ -112,6 +125,26 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
             data[name] = values.astype(np.float32) if single and name in table.levels else values
     count = 1 if source.groups is None else max(len(source.groups.keys[0]), 1)
     return TableRows(_frame(data), *np.divmod(table.series, count))
+
+
+def summarise(
+    source: Source, needs: Needs, method: Reducer, warnings: list[str]
+) -> dict[Any, Aligned]:
+    """Run a verb that reduces. Each output has a value for each series; x comes as an Index."""
+
+    def run() -> tuple[SortedBatch, Summary]:
+        batch = SortedBatch(source, needs)
+        return batch, method(batch)
+
+    batch, summary = until_done(run)
+    warnings += batch.warnings
+    found = {}
+    for name, output in summary.columns.items():
+        values: Any = output.values
+        if output.kind == "x":
+            values = _with_holes(batch.x_at(values[values >= 0]), values >= 0)
+        found[name] = Aligned(values, output)
+    return found
 
 
 def with_keys(frame: pd.DataFrame, keys: list[pd.Index], order: Any) -> pd.DataFrame:

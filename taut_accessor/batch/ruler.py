@@ -156,7 +156,8 @@ class Ruler:
         unit = getattr(self._values, "unit", "us")
         unit = "ns" if unit == "ns" and not (np.abs(lengths) > 1e5).any() else "us"
         ticks = np.timedelta64(1, "D") / np.timedelta64(1, unit)  # type: ignore[call-overload]
-        return pd.TimedeltaIndex(np.round(lengths * ticks).astype(f"m8[{unit}]"))
+        with np.errstate(invalid="ignore"):  # NaN becomes NaT
+            return pd.TimedeltaIndex(np.round(lengths * ticks).astype(f"m8[{unit}]"))
 
     def as_x(self, rows: Ints, beyond: Floats) -> pd.Index:
         """Return the x that lies this far `beyond` each of these rows, which is the nearest.

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from ..core.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ..core.grouping import order_by_code
 from ..core.sample import pool_ties, untied
-from ..estimators.base import Aside, Events, Gaps, Needs, Output, Span, name_some
+from ..estimators.base import TURNS, Aside, Events, Gaps, Needs, Output, Span, name_some
 from .axis import distances, exact_places
+from .circles import on_circle, unrolled
 from .events import label_rows
 from .magnitudes import LARGEST, LIGHTEST, weight_unit
 from .row_map import CellMap, Sorting
@@ -26,6 +27,12 @@ class SortedBatch:
 
     def __init__(self, source: Source, needs: Needs) -> None:
         self.source, self.needs, self.warnings = source, needs, list[str]()
+        self.wrap = needs.wrap or 0.0
+        labels = None if needs.events is None else label_rows(source.x, source.local, needs.events)
+        self._on_one_turn = source
+        if self.wrap:
+            self.source = source = unrolled(source, self.wrap)
+            labels = None if labels is None else np.tile(labels, TURNS)
         missing, order = source.check(needs), sort_rows(source)
         self._sorting, self._groups = Sorting(order, source.y.shape), len(order.offsets) - 1
         self._missing = None if missing is None else self._sorting.sort(missing)
@@ -41,8 +48,8 @@ class SortedBatch:
             if not (weights > 0).all():
                 counts = weights > 0 if counts is None else counts & (weights > 0)
         self._labels: Ints | None = None  # of each sorted row's event
-        if needs.events is not None:
-            self._labels = self._sorting.sort(label_rows(source.x, source.local, needs.events))
+        if labels is not None:
+            self._labels = self._sorting.sort(labels)
             if (is_event := self._labels >= 0).any():
                 counts = ~is_event if counts is None else counts & ~is_event
         if counts is not None or order.new_x is not None:
@@ -55,7 +62,7 @@ class SortedBatch:
         self.sample = pool_ties(y, weights, starts) if len(starts) else untied(y, weights)
         self.is_lone = source.groups is None and len(source.y) == 1 and not source.is_block
         self.aside: Aside | None = None
-        self._means = self.sample.mean  # a stage may replace the sample
+        self.given = self.sample
         self._max_gap: Span | None = None
         if needs.max_gap is not None and needs.max_gap != np.inf and len(y):
             self._max_gap = self.axis().span(needs.max_gap, "max_gap")
@@ -68,7 +75,7 @@ class SortedBatch:
     @cached_property
     def _whole(self) -> "SortedBatch":
         """The batch in which the rows of events are observations like any other."""
-        return SortedBatch(self.source, replace(self.needs, events=None))
+        return SortedBatch(self.source, replace(self.needs, events=None, wrap=None))
 
     def _in_range(self, weights: Floats, y: Floats) -> Floats:
         if self.needs.domain == "real":  # exposures and trials have a meaning of their own
@@ -188,12 +195,15 @@ class SortedBatch:
                 observed = self._sorting.sort(self._observed())
                 values = np.where((self._labels >= 0) & ~np.isnan(observed), observed, values)
         values = self._sorting.unsort(values, output.missing)
-        return self._observed() - values if output.kind == "residual" else values
+        values = self._observed() - values if output.kind == "residual" else values
+        return np.split(values, TURNS, axis=1)[1].copy() if self.wrap else values
 
     def _are_places(self) -> Flags:
         """Flag the sorted rows that are places, and not the caller's own."""
-        count = self.source.y.shape[1]
-        return self._sorting.sort(np.arange(count) >= count - self.source.places)
+        count = self._on_one_turn.y.shape[1]
+        return self._sorting.sort(
+            np.arange(self.source.y.shape[1]) % count >= count - self.source.places
+        )
 
     def _observed(self) -> Floats:
         """Return y. A place at which there are observations gets their mean."""
@@ -202,7 +212,7 @@ class SortedBatch:
         if self._labels is not None:
             return self._whole._observed()
         hidden = ~(self._are_places() & self._cell_map.on_cell)
-        means = self._sorting.unsort(self._cell_map.spread(Output(self._means), hidden), np.nan)
+        means = self._sorting.unsort(self._cell_map.spread(Output(self.given.mean), hidden), np.nan)
         return np.where(np.isnan(self.source.y), means, self.source.y)
 
     def _beside_cells(self, wanted: Flags) -> tuple[Ints, Ints, Flags]:
@@ -255,8 +265,14 @@ class SortedBatch:
         return self._beside_cells(np.ones(1, np.bool_) if self._hidden is None else ~self._hidden)
 
     def x_at(self, cells: Ints) -> Any:
-        """Return the caller's own x values of these cells."""
-        return self.source.x.take(self._input_rows(self.rows_of(cells)))
+        """Return the caller's own x values of these cells, or of gaps counted on from those."""
+        is_gap, rows = cells >= self.offsets[-1], np.empty(len(cells), np.int64)
+        rows[~is_gap] = self._input_rows(self.rows_of(cells[~is_gap]))
+        if is_gap.any():
+            gaps = self._rows_between[0][cells[is_gap] - self.offsets[-1]]
+            rows[is_gap] = self._sorting.input_rows(gaps)
+        x = self._on_one_turn.x
+        return on_circle(x, self.wrap).take(rows % max(len(x), 1)) if self.wrap else x.take(rows)
 
 
 def _order_rows(

@@ -12,6 +12,7 @@ from ..core.arrays import Flags, Floats, Ints
 from ..core.sample import Sample
 
 DAYS_IN_A_MONTH = 365.25 / 12
+TURNS = 3  #: of a circle, on which a batch lays out each series
 
 
 class Span(NamedTuple):
@@ -67,6 +68,9 @@ class Axis(Protocol):
     def counts_months(self) -> Flags:
         """Tell for each series whether its cells stand for months, however they are stamped."""
 
+    def in_spans(self, span: Span) -> list[Floats]:
+        """Return the places in units of a span, by each clock that has a claim to measure it."""
+
     def bins(self, span: Span) -> Floats | None:
         """Return the places in the bins that `resample` makes of a span's offset, if it can."""
 
@@ -107,10 +111,13 @@ class Batch(Protocol):
     """
 
     sample: Sample  #: a stage may put other values on the same rows
+    given: Sample  #: as it was before any stage
     offsets: Ints  #: first cell of each series, then the cell count
     #: The factor by which the sample's weights are the caller's; 1 unless those were extreme.
     weight_unit: float
     is_lone: bool  #: whether the call has one series, and not groups or columns of them
+    #: The length of a circular x, or zero. Each series then has the same cells on each of `TURNS`.
+    wrap: float
     aside: Aside | None  #: is set by the stage that takes seasons off the sample
 
     def rows_of(self, cells: Ints) -> Ints:
@@ -160,11 +167,12 @@ class Output:
 
     A "step" holds until the next cell. A "mark" does so only if that cell has it too. A
     "residual" is a step subtracted from y. "lower" and "upper" are steps that are rounded
-    outwards. "data" is a step that leaves the rows of events as they are.
+    outwards. "data" is a step that leaves the rows of events as they are. "x" is for a `Summary`:
+    it holds cells, or gaps counted on from the last cell, which are shown as their x.
     """
 
     values: NDArray[Any]
-    kind: Literal["step", "mark", "residual", "lower", "upper", "data"] = "step"
+    kind: Literal["step", "mark", "residual", "lower", "upper", "data", "x"] = "step"
     missing: Any = np.nan
     in_units: bool = True  #: whether it is in y's units
     difference: bool = False  #: whether it is a difference of y, and so has no zero point
@@ -188,8 +196,15 @@ class Table:
     columns: dict[str, NDArray[Any]]
     cells: tuple[str, ...] = ()  #: columns that hold cells, to be shown as x values
     levels: tuple[str, ...] = ()  #: columns in y's units, which keep its float type
-    places: tuple[str, ...] = ()  #: columns that hold cells within the series, with fractions
+    places: tuple[str, ...] = ()  #: columns of cells within the series, with fractions, or NaN
     spans: tuple[str, ...] = ()  #: columns that hold distances along the `Axis`
+
+
+class Summary(NamedTuple):
+    """The result of a verb that reduces. Each output has a value for each series."""
+
+    columns: dict[str, Output]
+    of_data: tuple[str, ...]  #: those that hold even where the method has no answer
 
 
 @dataclass(slots=True)
@@ -205,6 +220,8 @@ class Needs:
     max_gap: Any = None  #: as the caller gave it, as are the next two
     at: Any = None
     events: Any = None
+    wrap: float | None = None
+    reduces: bool = False  #: whether the method returns a `Summary`
     forecasts: bool = False  #: whether a gap is filled from the rows before it alone
     domain: Literal["real", "poisson", "binary"] = "real"
     quantiles: bool = False  #: whether the outputs are one curve at several levels
@@ -219,5 +236,7 @@ def name_some(batch: Batch, series: Flags) -> str:
 
 #: Computes the outputs of an aligned verb. It must be picklable, for Dask.
 Aligner = Callable[[Batch], dict[Any, Output]]
+#: Computes those of a verb that reduces.
+Reducer = Callable[[Batch], Summary]
 #: Computes a table.
 Tabulator = Callable[[Batch], Table]

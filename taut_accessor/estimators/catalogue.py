@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ..methods.curves import describing
 from ..methods.curves import results as curves
 from ..methods.curves.options import Smoothing, read_smoothing
 from ..methods.outliers import verbs as outliers
@@ -78,6 +79,7 @@ VERBS = {
         strings.MISFIT,
         curves.SMOOTH,
         curves.SLOPE,
+        describing.DESCRIBE,
         table.PEAK_TABLE,
         baseline.VERB,
         changes.CHANGE_TABLE,

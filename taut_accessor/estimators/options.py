@@ -84,6 +84,15 @@ EVENTS = Option(
     "rows do not shape the result, and get its value at their x.",
     checks.events,
 )
+#: The batch takes x modulo this, and lays each series out on several turns.
+WRAP = Option(
+    "wrap",
+    None,
+    "float",
+    "The length of a circular x, such as 360 for degrees or 366 for days of the year. x is taken "
+    "modulo it, so the curve has no seam, and places in the result lie from 0 up to this length.",
+    lambda name, value: checks.number(name, value, 1e-200, 1e200),
+)
 
 
 class Values(dict[str, Any]):
@@ -143,11 +152,14 @@ def _read(verb: Verb, /, **given: Any) -> Call:
             extras[name] = given[name]  # only `Needs` holds data, so that a method stays small
         elif values[name] is Marker.REQUIRED:
             raise TypeError(f"{verb.name} needs {name}=. {option.help}")
+    for other in ("period", "shape") if values.get("wrap") else ():
+        if values.get(other) is not None:
+            raise checks.conflict("wrap", other, "that needs an x which runs from end to end")
     needs, method = verb.plan(values)
     max_gap, at = values.get("max_gap"), values.get("at")
     fill = values.get("fill", False) or max_gap is not None or at is not None
     needs = replace(needs, verb=verb.name, extras=extras, fill=fill, max_gap=max_gap, at=at)
-    return Call(replace(needs, events=values.get("events")), method)
+    return Call(replace(needs, events=values.get("events"), wrap=values.get("wrap")), method)
 
 
 _remembered = lru_cache(maxsize=128, typed=True)(_read)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,9 +16,10 @@ from ..outliers.spikes import FEWEST, bridged, fill_values
 from ..strings import inputs
 from ..strings.losses.loss import Loss
 from .adaptive import AdaptiveProblem
+from .circles import closed
 from .estimate import Estimate, new_estimate
 from .given_window import FewCells, WindowProblem
-from .known import bending_side
+from .known import ANY, bending_side
 from .losses import fit_mean, fit_robustly
 from .options import CurveOptions
 from .problem import Given, Problem, Wanted
@@ -97,6 +99,29 @@ def _window(batch: Batch, window: object) -> float | None:
     return float(batch.axis().span(window, "window").length)
 
 
+def _given(batch: Batch, options: CurveOptions, spans: Ints) -> Given:
+    sigma, turns = inputs.known_sigma(batch, options.sigma), inputs.turns(batch, options.resolution)
+    return Given(batch.axis().places, sigma, turns, spans)
+
+
+def _fit_in_parts(
+    whole: Part, given: Given, options: CurveOptions, window: float | None, found: Estimate
+) -> None:
+    x, sigma, turns, spans = given
+    with options.loss.ready_for(whole.sample) as loss:
+
+        def task(a: int, b: int, stop: Flags) -> None:
+            at = slice(whole.offsets[a], whole.offsets[b])
+            if at.start < at.stop:
+                given = Given(x[at], sigma[at], turns[at], spans[a:b])
+                out = Estimate(*(values[..., at] for values in found))
+                with np.errstate(all="ignore"):
+                    _fit(whole.cut(a, b), given, options, loss, window, out)
+
+        cost = _COST if window is None else _WINDOW_COST
+        run_in_parts(task, whole.offsets, cost if loss.least_squares else 3 * loss.cost)
+
+
 def _estimate(
     batch: Batch, whole: Part, options: CurveOptions, wanted: Wanted, spans: Ints
 ) -> Estimate:
@@ -104,21 +129,27 @@ def _estimate(
     found = new_estimate(cells, has_window and not options.shape, *wanted)
     if not cells:
         return found
-    x, window = batch.axis().places, _window(batch, options.window)
-    sigma, turns = inputs.known_sigma(batch, options.sigma), inputs.turns(batch, options.resolution)
-    with options.loss.ready_for(whole.sample) as loss:
+    given = _given(batch, options, spans)
+    _fit_in_parts(whole, given, options, _window(batch, options.window), found)
+    if not batch.wrap:
+        return found
+    with np.errstate(all="ignore"):
+        return closed(found, whole.offsets, given.x, whole.sample.mass, batch.wrap)
 
-        def task(a: int, b: int, stop: Flags) -> None:
-            at = slice(batch.offsets[a], batch.offsets[b])
-            if at.start < at.stop:
-                given = Given(x[at], sigma[at], turns[at], spans[a:b])
-                out = Estimate(*(values[..., at] for values in found))
-                with np.errstate(all="ignore"):
-                    _fit(whole.cut(a, b), given, options, loss, window, out)
 
-        cost = _WINDOW_COST if has_window else _COST
-        run_in_parts(task, batch.offsets, cost if loss.least_squares else 3 * loss.cost)
-    return found
+def fit_lines(batch: Batch, options: CurveOptions, kept: Flags) -> tuple[Part, Estimate]:
+    """Return some cells of each series, and their straight line with its errors."""
+    whole = Part(batch.sample, batch.offsets)
+    given = _given(batch, options, np.zeros_like(whole.sizes))
+    if not kept.all():
+        cells = Part(whole.sample, np.arange(len(kept) + 1)).take(kept)[0]
+        whole = Part(cells.sample, np.append(0, kept.cumsum())[whole.offsets])
+        x, sigma, turns = (values[kept] if len(values) else values for values in given[:3])
+        given = Given(x, sigma, turns, given.spans)
+    found = new_estimate(len(given.x), True, False, True)
+    options = replace(options, shape=ANY, smoothness=1.0, window=math.inf)
+    _fit_in_parts(whole, given, options, math.inf, found)
+    return whole, found
 
 
 def _with_means(whole: Part, means: Floats) -> Part:

@@ -72,6 +72,7 @@ class CurveOptions:
     shape: int = known.ANY
     smoothness: float = 1.0
     window: Any = None
+    is_circular: bool = False
 
 
 class Smoothing(NamedTuple):
@@ -120,5 +121,6 @@ def read_smoothing(values: Values, also_used: Collection[str] = ()) -> Smoothing
         shape=known.ANY if shape is None else _SHAPES[shape],
         smoothness=values.get("smoothness", 1.0),
         window=values.get("window"),
+        is_circular=values.get("wrap") is not None,
     )
     return Smoothing(curve, test, strict)

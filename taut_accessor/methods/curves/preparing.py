@@ -118,7 +118,9 @@ def _spread(layout: Ragged, mass: Floats, excess: Floats, counts: Ints) -> tuple
 def prepare(problem: Problem, x: Floats, target: Target) -> Prepared:
     """Run the stages on the places x."""
     layout, each, mass, counted = problem.layout, problem.layout.each, problem.mass, target.counted
-    raw, periods = without_quick_cycles(layout, x, problem.at_resolution(target.y))
+    raw, periods = problem.at_resolution(target.y), np.zeros(layout.count, np.int64)
+    if not problem.options.is_circular:  # where all repeats on each turn
+        raw, periods = without_quick_cycles(layout, x, raw)
     span = np.maximum(np.maximum(problem.pooling.lengths, problem.spans), periods)
     if target.span is not None:
         span = np.maximum(span, target.span.astype(np.int64))

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...estimators import checks
 from ...estimators.base import Batch, Gaps, Output
-from ...estimators.options import EVENTS, FILL, Call, Option, Values, Verb
+from ...estimators.options import EVENTS, FILL, WRAP, Call, Option, Values, Verb, switch
 from ..peaks.strict import Smoothed, for_each_curve, write_band
 from ..strings.fitting import Place
 from ..strings.losses.quantile import QuantileLoss
@@ -57,6 +57,27 @@ ORDER = Option(
     "1 gives the slope. 2 gives the second derivative: the change in that slope over one ``per``.",
     _order,
 )
+RELATIVE = switch(
+    "relative",
+    False,
+    "Divide the slope by the curve: 0.02 is 2 % for each ``per``. It is missing where the curve "
+    "is not positive.",
+)
+
+
+def over_level(rates: Floats, levels: Floats) -> Floats:
+    """Return rates as shares of their levels, or NaN where those are not positive."""
+    with np.errstate(all="ignore"):
+        return np.where(levels > 0, rates / levels, np.nan)
+
+
+def _relative(rate: Output, level: Output) -> Output:
+    def between(gaps: Gaps) -> Floats:
+        assert rate.between is not None
+        assert level.between is not None
+        return over_level(rate.between(gaps), level.between(gaps))
+
+    return replace(rate, values=over_level(rate.values, level.values), between=between)
 
 
 def _estimate(batch: Batch, options: Smoothing, curvature: bool, errors: bool) -> Estimate:
@@ -90,21 +111,24 @@ def _quantile_curves(batch: Batch, options: Smoothing, curvature: bool) -> dict[
 
 def _derivatives(
     batch: Batch, options: Smoothing, name: str, order: int, probability: float | None
-) -> dict[Any, Output]:
-    """Return this derivative of the curve with any interval, or of one for each quantile."""
+) -> tuple[Fan, dict[Any, Output]]:
+    """Return the curve, or one for each quantile; and this derivative of it, with any interval."""
     if options.test.quantiles:
-        curves = _quantile_curves(batch, options, order == 2)
-        return Fan(batch, curves, options.curve, options.strict).outputs(order)
+        fan = Fan(
+            batch, _quantile_curves(batch, options, order == 2), options.curve, options.strict
+        )
+        return fan, fan.outputs(order)
     found = _estimate(batch, options, order == 2, probability is not None)
-    outputs = Fan(batch, {name: found}, options.curve, options.strict).outputs(order)
+    fan = Fan(batch, {name: found}, options.curve, options.strict)
+    outputs = fan.outputs(order)
     if probability is not None:
         outputs |= interval(batch, options.curve, probability, found, order, outputs[name])
-    return outputs
+    return fan, outputs
 
 
 def smooth(options: Smoothing, probability: float | None, batch: Batch) -> dict[Any, Output]:
     """Return the curve with any interval, or one for each quantile."""
-    return _derivatives(batch, options, "smooth", 0, probability)
+    return _derivatives(batch, options, "smooth", 0, probability)[1]
 
 
 def _as_slope(batch: Batch, factor: float, output: Output) -> Output:
@@ -121,13 +145,25 @@ def _as_slope(batch: Batch, factor: float, output: Output) -> Output:
 
 
 def slope(
-    options: Smoothing, probability: float | None, per: Any, order: int, batch: Batch
+    options: Smoothing,
+    probability: float | None,
+    per: Any,
+    order: int,
+    relative: bool,
+    batch: Batch,
 ) -> dict[Any, Output]:
     """Return a derivative of the curve with any interval, or of one for each quantile."""
     span = 1.0 if per is None or not batch.offsets[-1] else batch.axis().span(per, "per").length
-    found = _derivatives(batch, options, "slope", order, probability)
+    fan, found = _derivatives(batch, options, "slope", order, probability)
     factor = span * span if order == 2 else span
-    return {name: _as_slope(batch, factor, one) for name, one in found.items()}
+    found = {name: _as_slope(batch, factor, one) for name, one in found.items()}
+    if not relative:
+        return found
+    levels = fan.outputs()
+    return {
+        name: _relative(one, levels[name if name in levels else "slope"])
+        for name, one in found.items()
+    }
 
 
 class Bounded(NamedTuple):
@@ -178,8 +214,8 @@ def curve_verb(name: str, method: Callable[..., Any], *extra: Option) -> Verb:
         arguments = (values[option.name] for option in (INTERVAL, *extra))
         return Call(options.test.needs, partial(method, options, *arguments))
 
-    return Verb(name, (INTERVAL, CURVE_FILL, EVENTS, *extra, *CURVE_OPTIONS), plan)
+    return Verb(name, (INTERVAL, CURVE_FILL, EVENTS, WRAP, *extra, *CURVE_OPTIONS), plan)
 
 
 SMOOTH = curve_verb("smooth", smooth)
-SLOPE = curve_verb("slope", slope, PER, ORDER)
+SLOPE = curve_verb("slope", slope, PER, ORDER, RELATIVE)

@@ -70,6 +70,7 @@ def peaks(
     crossing: float | None,
     baseline: Any,
     max_width: Any,
+    edges: bool,
     batch: Batch,
 ) -> dict[Any, Output]:
     """Return the curve, with each peak's top, floor and half height, to the nearest cell.
@@ -77,7 +78,7 @@ def peaks(
     With a baseline, also that, and the cells of the drop lines. With a `crossing`, also its cells.
     """
     under = None if baseline is None else subtract(batch, baseline, 1, max_width)
-    curve, found = PeakSearch(options, 1, crossing, under).run(batch)
+    curve, found = PeakSearch(options, 1, crossing, under, edges).run(batch)
     bounds = (
         results.bounded(batch, options, options.test.criterion.alpha, False).bounds if band else {}
     )
@@ -86,9 +87,12 @@ def peaks(
     for peak in found:
         x = batch.axis().places
         left, top, right, start, end = (
-            batch.offsets[peak["series"]] + round(peak[name])
+            batch.offsets[peak["series"]] + round(np.nan_to_num(peak[name], nan=peak["location"]))
             for name in ("left", "location", "right", "start", "end")
         )
+        if np.isnan(peak["width"]):  # at an end
+            marks[top] = 1
+            continue
         feet = [left, right]
         extent, level = slice(left, right + 1), curve[top] - 0.5 * peak["prominence"]
         marks[top], drops[feet], crossings[[start, end]] = 1, True, True

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import NO_FLOATS, Floats
 from ...estimators.base import Batch
+from ..curves.circles import from_the_trough
 from ..noise.model import Observed
 from ..strings.doubt import flattened, warn_flattened
 from ..strings.fitting import Place, for_each_part
@@ -29,10 +30,13 @@ class Smoothed(NamedTuple):
     least_prominence: Floats  #: per series, if there is a limit
 
 
-def smooth_part(job: Job, found: Measured, x: Floats, curvature: bool = False) -> Smoothed:
+def smooth_part(
+    job: Job, found: Measured, x: Floats, curvature: bool = False, is_circular: bool = False
+) -> Smoothed:
     """Fit the steps, and then the curve with their extremes and within the range of the data."""
     part, steps = job.part, np.empty(len(x))
     least_prominence = fit_part(job, found, Results(steps, NO_FLOATS))
+    steps = from_the_trough(steps, part.offsets) if is_circular else steps
     lowest = part.reduce(np.minimum, np.minimum(part.sample.mean, steps))
     highest = part.reduce(np.maximum, np.maximum(part.sample.mean, steps))
     guide, near = Guide(part.offsets, x, steps, job.loss.bound(part, lowest, highest)), steps
@@ -41,6 +45,8 @@ def smooth_part(job: Job, found: Measured, x: Floats, curvature: bool = False) -
         observed = observed._replace(values=found.pooling.moving_mean(observed.values))
         curves = strict_curves(guide, observed, curvature)
         near = near + DAMPING * (curves.values - near)
+    if is_circular:
+        curves = curves._replace(values=from_the_trough(curves.values, part.offsets))
     return Smoothed(job, x, steps, curves, observed, least_prominence)
 
 
@@ -57,7 +63,7 @@ def for_each_curve(
     places = batch.axis().places if batch.offsets[-1] else NO_FLOATS
 
     def task(job: Job, found: Measured, place: Place) -> None:
-        smoothed = smooth_part(job, found, places[place.cells], curvature)
+        smoothed = smooth_part(job, found, places[place.cells], curvature, bool(batch.wrap))
         if tests:
             flat[place.series] = flattened(job, found, smoothed.steps)
         work(smoothed, place)

@@ -12,8 +12,8 @@ from ...core.arrays import NO_FLOATS, Floats
 from ...core.sample import Part
 from ...core.splines.hermite import find_slopes
 from ...estimators import checks
-from ...estimators.base import Batch, Table
-from ...estimators.options import Call, Option, Values, Verb, choice
+from ...estimators.base import TURNS, Batch, Table
+from ...estimators.options import WRAP, Call, Option, Values, Verb, choice, switch
 from ...estimators.pieces import pieces_of, turning_pieces
 from ..curves import options as smoothing
 from ..curves.estimate import Errors
@@ -24,6 +24,7 @@ from ..strings import options as strings
 from ..strings.fitting import Place
 from .baseline import BASELINE, MAX_WIDTH, SIDES, Baselines, least_scores, subtract
 from .baselines.areas import AboveBaseline, integrate_peaks
+from .edges import measure_edges
 from .measures import PEAK, Curve, find_bases, find_crossings, measure_peaks
 from .strict import Smoothed, for_each_curve
 
@@ -56,6 +57,11 @@ CROSSING = Option(
     "of the peak at which the curve is that share of the way from its base to the top.",
     _share,
 )
+EDGES = switch(
+    "edges",
+    False,
+    "Also list a maximum at an end of the series. What would need its other side is missing.",
+)
 STRICT = smoothing.STRICT.but(
     help="True lists the peaks that pass the test. False lists those of the default curve, which "
     "has slight ripples, so give ``min_prominence`` too. Default: True, unless there is a "
@@ -81,13 +87,14 @@ class PeakSearch(NamedTuple):
     side: int
     crossing: float | None
     under: Baselines | None  #: if they were taken off, peaks are integrated down to zero
+    edges: bool = False  #: whether a top at an end counts
 
     def _peaks(self, curves: _Curves, place: Place) -> Any:
         """Return the `PEAK`s, whose series are numbered as in the batch."""
         part, x, values, rise_errors, observed, least = curves
         y, offsets = self.side * values, part.offsets
         turns, heights = turning_pieces(pieces_of(offsets, y), len(offsets) - 1)
-        at = np.flatnonzero(turns.inner & (turns.kind > 0))
+        at = np.flatnonzero((turns.inner | self.edges) & (turns.kind > 0))
         if len(least):  # even a strict curve's peak can be lower than the fit's
             at = at[heights[at] >= least[turns.series[at]]]
         peaks = np.zeros(len(at), PEAK)
@@ -97,18 +104,42 @@ class PeakSearch(NamedTuple):
         origins = offsets[peaks["series"]]
         peaks["first"], peaks["last"] = turns.first[at] - origins, turns.end[at] - 1 - origins
         peaks["before"] = turns.end[at - 1] - 1 - origins
-        peaks["after"] = turns.first[at + 1] - origins
-        if not self.options.strict:  # a ripple on a flank does not end a peak
-            find_bases(y, offsets, peaks)
+        peaks["after"] = turns.first.take(at + 1, mode="clip") - origins
         z = -NormalDist().inv_cdf(max(self.options.test.criterion.alpha / 2, 1e-300))
         curve = Curve(y, x, np.empty(len(y)), _MARGIN * z * rise_errors)
         find_slopes(y, x, offsets, curve.slopes)
+        is_inner = turns.inner[at]
+        found = self._measure(curves, curve, place, peaks[is_inner])
+        if not is_inner.all():
+            find_bases(y, offsets, peaks)
+            measure_edges(curve, offsets, observed, self.crossing, peaks := peaks[~is_inner])
+            found = np.sort(np.append(found, self._above(part, peaks)), order=["series", "first"])
+        found["series"] += place.series.start
+        found["height"] *= self.side
+        return found
+
+    def _above(self, part: Part, peaks: Any) -> Any:
+        """Return the peaks that stand above any baseline."""
+        if self.under is None:
+            return peaks
+        peaks = peaks[peaks["height"] > peaks["prominence"] * (_ABOVE / peaks["score"] + _SHARE)]
+        return peaks[peaks["score"] >= least_scores(part)[peaks["series"]]]
+
+    def _measure(self, curves: _Curves, curve: Curve, place: Place, peaks: Any) -> Any:
+        """Return the `PEAK`s between the ends with their measures."""
+        part, observed, offsets, (y, x, _, _) = (
+            curves.part,
+            curves.observed,
+            curves.part.offsets,
+            curve,
+        )
+        if not len(peaks):
+            return peaks
+        if not self.options.strict:  # a ripple on a flank does not end a peak
+            find_bases(y, offsets, peaks)
         measure_peaks(curve, offsets, observed, peaks)
         if self.under is not None:
-            errors = self.under.errors[place.cells]
-            doubt = peaks["prominence"] * (_ABOVE / peaks["score"] + _SHARE)
-            peaks = peaks[peaks["height"] > doubt]
-            peaks = peaks[peaks["score"] >= least_scores(part)[peaks["series"]]]
+            errors, peaks = self.under.errors[place.cells], self._above(part, peaks)
             above = AboveBaseline(self.side * part.sample.mean, y, x, errors, offsets)
             with np.errstate(all="ignore"):
                 integrate_peaks(above, observed, peaks)
@@ -118,8 +149,6 @@ class PeakSearch(NamedTuple):
         if self.crossing is not None:
             find_bases(y, offsets, peaks)
             find_crossings(curve, offsets, self.crossing, peaks)
-        peaks["series"] += place.series.start
-        peaks["height"] *= self.side
         return peaks
 
     def run(self, batch: Batch) -> tuple[Floats, Any]:
@@ -136,6 +165,9 @@ class PeakSearch(NamedTuple):
             whole = Place(series=slice(0, len(batch.offsets) - 1), cells=slice(None))
             keep(_of_estimate(batch, self.options), whole)
         peaks = np.concatenate(parts)
+        if batch.wrap:  # those of the middle turn
+            turn = np.diff(batch.offsets)[peaks["series"]] // TURNS
+            peaks = peaks[peaks["first"] // turn == 1]
         return values, peaks[np.argsort(peaks["series"], kind="stable")]
 
 
@@ -171,11 +203,12 @@ def peak_table(
     crossing: float | None,
     baseline: Any,
     max_width: Any,
+    edges: bool,
     batch: Batch,
 ) -> Table:
     """List the peaks, or the troughs."""
     under = None if baseline is None else subtract(batch, baseline, SIDES[kind], max_width)
-    peaks = PeakSearch(options, SIDES[kind], crossing, under).run(batch)[1]
+    peaks = PeakSearch(options, SIDES[kind], crossing, under, edges).run(batch)[1]
     names = [*_COLUMNS, *["area_error"] * (under is not None)]
     names += ["start", "end"] * (crossing is not None)
     columns = {name: peaks[name].copy() for name in names}
@@ -199,7 +232,7 @@ def _read(values: Values) -> Smoothing:
 
 def peak_verb(name: str, method: Callable[..., Any], first: Option) -> Verb:
     """Return a verb whose `method` is called as `peak_table` is, with `first` for the kind."""
-    extra = (first, CROSSING, BASELINE, MAX_WIDTH)
+    extra = (first, CROSSING, BASELINE, MAX_WIDTH, EDGES)
 
     def plan(values: Values) -> Call:
         options = _read(values)
@@ -208,7 +241,7 @@ def peak_verb(name: str, method: Callable[..., Any], first: Option) -> Verb:
         )
 
     steering = (smoothing.SMOOTHNESS, smoothing.WINDOW, STRICT)
-    return Verb(name, (*extra, *steering, *strings.STRING_OPTIONS), plan)
+    return Verb(name, (*extra, WRAP, *steering, *strings.STRING_OPTIONS), plan)
 
 
 PEAK_TABLE = peak_verb("peak_table", peak_table, KIND)

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Flags, Floats
 from ...core.sample import Part, Sample
 from ...estimators import checks
-from ...estimators.base import Batch, Output, Table
+from ...estimators.base import Batch, Output, Summary, Table
 from ...estimators.options import Call, Values, Verb
 from ..strings.options import PERIOD
 from .decomposing import decompose
@@ -47,6 +47,11 @@ def with_periods(period: Any, method: Callable[[Batch, Periods], Any], batch: Ba
     result = method(batch, periods)
     if not seldom.any():
         return result
+    if isinstance(result, Summary):
+        blank = {
+            n: _blank(one, seldom) for n, one in result.columns.items() if n not in result.of_data
+        }
+        return result._replace(columns=result.columns | blank)
     if isinstance(result, Table):
         kept = ~seldom[result.series]
         columns = {name: values[kept] for name, values in result.columns.items()}

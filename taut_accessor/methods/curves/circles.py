@@ -1,0 +1,57 @@
+"""Closing a curve on a circle. The batch has laid each series out on three turns."""
+
+import numpy as np
+
+from ...core.arrays import NO_FLOATS, Floats, Ints
+from ...core.ragged import Ragged
+from ...estimators.base import TURNS
+from .estimate import Errors, Estimate
+
+
+def _turn(offsets: Ints) -> tuple[Ragged, Ragged, Ints]:
+    """Return the layouts of the series that have cells and of one turn, and each cell's in that."""
+    layout = Ragged(np.unique(offsets))
+    turn = Ragged(layout.offsets // TURNS)
+    return layout, turn, layout.each(turn.firsts) + layout.positions % layout.each(turn.sizes)
+
+
+def closed(found: Estimate, offsets: Ints, x: Floats, mass: Floats, length: float) -> Estimate:
+    """Return the same curve on each turn: a mean of the fits on the three.
+
+    The weights fall in a line from the centre, and reach zero half a turn from each end. So the
+    ends count for nothing, and a straight line becomes a constant.
+    """
+    layout, turn, at = _turn(offsets)
+    centre = layout.each(layout.mean(x, mass if len(mass) else None))
+    weights = (1 - np.abs(x - centre) / length).clip(0)
+    weights /= np.bincount(at, weights)[at]
+    first = turn.each(layout.firsts) + turn.positions
+
+    def blend(values: Floats) -> Floats:
+        if not len(values):
+            return values
+        middle = np.nan_to_num(values[first + turn.each(turn.sizes)], posinf=0.0)[at]
+        return middle + np.bincount(at, np.where(weights > 0, weights * (values - middle), 0.0))[at]
+
+    table = np.array([blend(row) for row in found.errors])
+    if table.size:  # a window longer than the circle has met the same rows again
+        own = mass if len(mass) else np.ones(layout.size)
+        errors = Errors(*table)
+        errors.level[:] = np.maximum(
+            errors.level, np.sqrt(TURNS * own / layout.each(layout.sum(own)))
+        )
+    return Estimate(blend(found.values), NO_FLOATS, blend(found.curvature), table)
+
+
+def from_the_trough(values: Floats, offsets: Ints) -> Floats:
+    """Return the same values on each turn, with no new extreme: those from the lowest cell on."""
+    layout, turn, at = _turn(offsets)
+    count, begins = turn.each(turn.sizes), turn.each(layout.firsts)
+    central = begins + count // 2 + turn.positions
+    lowest = np.flatnonzero(values[central] == turn.each(turn.min(values[central])))
+    counts = turn.count_at(lowest)
+    taken = turn.each(central[lowest[counts.cumsum() - 1 - counts // 2]]) + turn.positions
+    fall = turn.max(np.where(turn.steps(values[taken]) < 0, taken, turn.each(taken[turn.firsts])))
+    one = np.empty(turn.size)  # a rise after the last fall already belongs to the next turn
+    one[at[taken]] = values[np.minimum(taken, turn.each(fall))]
+    return one[at]
