@@ -11,7 +11,7 @@ import taut_accessor  # noqa: F401
 
 NOISES = {"white": 0.0, "φ = 0.6": 0.6}
 WEEK = np.array([2.0, 3, 3, 2, 1, -5, -6])
-SAMPLES = 1000
+SAMPLES = 2000
 
 
 def trends():

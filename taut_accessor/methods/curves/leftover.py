@@ -14,7 +14,7 @@ from ...core.ragged import Ragged
 _LEAST_REACH = 20.0  # residuals on each side, over which the scale is averaged
 #: The blocks in a series, at least; and for each degree of freedom that the curve takes.
 _BLOCKS, _BLOCKS_PER_FREEDOM = 40.0, 8.0
-_WHITE = 0.5  # the prior chance of no correlation; the rest has the density (1 - ρ)^1.5
+_WHITE = 0.65  # the prior chance of no correlation; the rest has the density (1 - ρ)^1.5
 _PASSED = 0.6  # of the frequencies that the residuals lack: those that make the curve's error
 _LEAST_SHARE = 1e-9  # of the variance: residuals that keep less are rounding error
 
