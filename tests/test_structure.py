@@ -16,7 +16,7 @@ from taut_accessor.accessors.verbs import Verbs
 from taut_accessor.estimators.catalogue import DRAWINGS, VERBS
 
 ROOT = Path(taut_accessor.__file__).parent
-KERNELS = "runs bands changes tracking"
+KERNELS = "runs bands tracking"
 #: Each imports only from those before it.
 FLOORS = [
     "core/",

@@ -112,7 +112,7 @@ class Misfit(_Criterion, total=False):
 
 class ChangeTable(_Noise, total=False):
     slopes: bool
-    min_size: int
+    min_size: Any
     max_changes: int | None
     loss: Literal["squared", "poisson", "binary", "huber"]
 

@@ -11,7 +11,9 @@ import xarray as xr
 from ..estimators.base import Output
 from .values import as_floats, is_numeric, is_single
 
-_SPANS = frozenset({"period", "resolution", "per", "max_width", "window", "max_gap", "at"})
+_SPANS = frozenset(
+    {"period", "resolution", "per", "max_width", "min_size", "window", "max_gap", "at"}
+)
 _DIFFERENCES = frozenset({"sigma", "penalty"})
 _IN_UNITS_OF_Y = _DIFFERENCES | {"candidate", "baseline"}
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ..methods.changes import verbs as changes
 from ..methods.curves import results as curves
 from ..methods.curves.options import Smoothing, read_smoothing
 from ..methods.outliers import verbs as outliers
@@ -14,7 +15,6 @@ from ..methods.strings import results as strings
 from ..methods.strings.options import STRING_OPTIONS
 from . import band, isotonic, runs, tracking
 from .base import Aligner, Batch, Output
-from .changes import results as changes
 from .options import AT, FILL, MAX_GAP, Call, Values, Verb, unknown_option
 
 _OF_THE_FIT = tuple(option for option in STRING_OPTIONS if option.name != "alpha")

@@ -57,12 +57,12 @@ def gap_penalties(batch: Batch, options: StringOptions) -> Floats:
         return np.clip(least * batch.weight_unit, 0.0, HUGE)
 
 
-def turns(batch: Batch, resolution: Any) -> Floats:
-    """Return the place of each cell in units of the resolution, if there is one."""
+def turns(batch: Batch, resolution: Any, name: str = "resolution") -> Floats:
+    """Return the place of each cell in units of the resolution or of another span, if any."""
     if resolution is None or not batch.offsets[-1]:
         return NO_FLOATS
     axis = batch.axis()
-    span = axis.span(resolution, "resolution")
+    span = axis.span(resolution, name)
     if (bins := axis.bins(span)) is not None:
         return bins
     with np.errstate(over="ignore"):

@@ -5,22 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Floats, Ints
-from ...core.ragged import Ragged
 from ...core.sample import Part
-from ...kernels.changes.lines import Points
-from ...methods.noise.model import Observed, inflation_at
-from ...methods.outliers.judging import WithErrors
-from ...methods.outliers.spikes import FEWEST, Width, find_spikes
-from ...methods.strings.squeezing.fitting import Results
-from ...methods.strings.stages import Job, Measured, fit_part, observe
+from ..noise.model import Observed, inflations
+from ..strings.squeezing.fitting import Results
+from ..strings.stages import Job, Measured, fit_part, observe
+from .lines import Points
 
 _MEMORIES = 20  # in a series: the noise's correlation counts up to this share of its length
 _FALL = 1.5  # the most by which a low count's error is raised
 _ROUNDING, _NO_NOISE = 1e-13, 1e-8  # the least errors, over a value's size and over the unit of y
 _MOST_ERRORS = 1e6  # in the unit of y, so that one huge value does not pass the rest off as exact
 LARGEST = 1e100  #: in that unit: values are clipped to this, as their squares must not overflow
-#: The score of a spike. Beside a jump this is four errors, from which one cell pays for a change.
-_STRAY = 2.85
 
 
 class Scaled(NamedTuple):
@@ -29,9 +24,7 @@ class Scaled(NamedTuple):
     points: Points  #: weighted by the noise of a long sum
     errors: Floats  #: of single cells
     mass: Floats
-    cells_per_event: (
-        Floats  #: per series, as are the rest: the cells for each event, if these are counts
-    )
+    cells_per_event: Floats  #: per series, as are the rest; zero unless these are counts
     x_units: Floats
     y_units: Floats
     y_origins: Floats
@@ -39,10 +32,7 @@ class Scaled(NamedTuple):
 
 def _long_run(inflation: Floats, sizes: Ints) -> Floats:
     """Return the variance inflation of the longest sums that each series can vouch for."""
-    result, lengths = np.ones(len(sizes)), np.maximum(sizes / _MEMORIES, 4.0)
-    for series in np.flatnonzero(inflation[:, -1] != 1):
-        result[series] = inflation_at(inflation[series], lengths[series])
-    return result
+    return inflations(inflation, np.arange(len(sizes)), np.maximum(sizes / _MEMORIES, 4.0))
 
 
 def _cells_per_event(part: Part, observed: Observed) -> Floats:
@@ -98,13 +88,3 @@ def scale_series(job: Job, found: Measured, x: Floats) -> Scaled:
     return Scaled(
         points, errors, mass, _cells_per_event(part, observed), x_units, y_units, y_origins
     )
-
-
-def spike_scores(part: Part, y: Floats, errors: Floats) -> Floats:
-    """Return the score of each cell that is a spike on its own, and else zero."""
-    scores, is_long = np.zeros(len(y)), part.sizes > FEWEST
-    if len(at := np.flatnonzero(part.per_cell(is_long))):
-        data = WithErrors(Ragged.of_sizes(part.sizes[is_long]), at.astype(float), y[at], errors[at])
-        found = find_spikes(data, Width(1), least=_STRAY)
-        scores[at[found.rows]] = found.scores
-    return scores

@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
-from ...core.arrays import Flags, Floats, square
-from ...core.compiling import leaf
+import numpy as np
+
+from ...core.arrays import Flags, Floats, Ints, square
+from ...core.compiling import kernel, leaf
+from ...core.ragged import SMALL, Ragged
 
 _TINY = 1e-300
 _SAME_X = 1e-15  # of their mean: a smaller spread of x is only the rounding of that
@@ -13,41 +16,32 @@ Line = tuple[float, float, float, float, float, float]
 WEIGHT, X, Y, SPREAD, SLOPE, MISFIT = range(6)
 NO_LINE: Line = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
-#: The marks at the first cell of a regime; other cells have zero.
-FLAT, SLOPED = 1, 2
-
 
 class Points(NamedTuple):
-    """One series. A weight of zero leaves a point out."""
+    """Series laid end to end. The weights are positive."""
 
     x: Floats
     y: Floats
     weights: Floats
 
 
-class Rules(NamedTuple):
-    """What a partition may be, and what it costs in chi-square."""
+class Partition(NamedTuple):
+    """The regimes of some series, in the order of their cells."""
 
-    change: float
-    slope: float  #: infinite if regimes must be flat
-    least: int  #: cells in a regime
-    stop: Flags
+    starts: Ints  #: the first cell of each
+    sloped: Flags  #: whether it is a line, and not a level
 
+    def cells(self, layout: Ragged) -> Ragged:
+        """Return the layout of the cells in the regimes."""
+        return Ragged(np.concatenate((self.starts, layout.offsets[-1:])))
 
-@leaf
-def add(line: Line, x: float, y: float, weight: float) -> Line:
-    """Return a line with one more point."""
-    total = line[WEIGHT] + weight
-    across = x - line[X]
-    up = y - line[Y]
-    share = weight / (total + _TINY)
-    pull = share * line[WEIGHT]
-    miss = up - line[SLOPE] * across
-    spread = line[SPREAD] + pull * across * across
-    inverse = 1 / (spread + _TINY)
-    slope = line[SLOPE] + pull * across * miss * inverse
-    misfit = line[MISFIT] + pull * miss * miss * ((line[SPREAD] + _TINY) * inverse)
-    return total, line[X] + share * across, line[Y] + share * up, spread, slope, misfit
+    def in_series(self, layout: Ragged) -> Ragged:
+        """Return the layout of the regimes in the series."""
+        return Ragged(self.starts.searchsorted(layout.offsets))
+
+    def changes(self, layout: Ragged) -> Ints:
+        """Return the regimes that begin with a change: all but the first of each series."""
+        return self.in_series(layout).positions.nonzero()[0]
 
 
 @leaf
@@ -98,19 +92,19 @@ def gain_of_slope(line: Line) -> float:
     return line[SLOPE] * line[SLOPE] * line[SPREAD]
 
 
-@leaf
-def cost_of(line: Line, rules: Rules) -> float:
-    """Return the cost of a regime: of its level, or of its line with the price of a slope."""
-    return line[MISFIT] + min(gain_of_slope(line), rules.slope)
+@kernel(small=10 * SMALL)
+def _fit(points: Points, edges: Ints, sloped: Flags, lines: Floats, residuals: Floats) -> None:
+    for j in range(len(sloped)):
+        line = line_of(points, edges[j], edges[j + 1])
+        for field in range(len(line)):
+            lines[field, j] = line[field]
+        slope = line[SLOPE] if sloped[j] else 0.0
+        for k in range(edges[j], edges[j + 1]):
+            residuals[k] = points.y[k] - line[Y] - slope * (points.x[k] - line[X])
 
 
-@leaf
-def value_at(line: Line, sloped: bool, x: float) -> float:
-    """Return the value of a line, or of its level."""
-    return line[Y] + line[SLOPE] * (x - line[X]) if sloped else line[Y]
-
-
-@leaf
-def misfit(line: Line, sloped: bool) -> float:
-    """Return the weighted squares of its cells about the line, or about their level."""
-    return line[MISFIT] if sloped else line[MISFIT] + gain_of_slope(line)
+def fit_lines(points: Points, cells: Ragged, sloped: Flags) -> tuple[Floats, Floats]:
+    """Return a column with the `Line` of each regime, and the residuals from its level or line."""
+    lines, residuals = np.empty((len(NO_LINE), cells.count)), np.empty(cells.size)
+    _fit(points, cells.offsets, sloped, lines, residuals)
+    return lines, residuals

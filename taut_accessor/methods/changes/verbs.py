@@ -1,5 +1,6 @@
 """The verbs that report changes, and their options."""
 
+import numbers
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -7,11 +8,21 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...methods.strings import options as strings
-from .. import checks
-from ..base import Batch, Gaps, Output, Table
-from ..options import FILL, Call, Option, Values, Verb, choice, switch
+from ...estimators import checks
+from ...estimators.base import Batch, Gaps, Output, Table
+from ...estimators.options import FILL, Call, Option, Values, Verb, choice, switch
+from ..strings import options as strings
 from .finding import ChangeOptions, Regimes, find_regimes, series_of
+
+
+def _min_size(name: str, value: Any) -> Any:
+    """Return a count of cells as an `int`, and anything else as a span."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, np.timedelta64):
+        return min(checks.integer(name, value, 1), 2**40)
+    if not checks.is_span(value):
+        raise TypeError(f"{name} must be an integer or one span of x, not {value!r}")
+    return checks.span(name, value)
+
 
 OPTIONS = (
     switch(
@@ -22,11 +33,13 @@ OPTIONS = (
     ),
     Option(
         "min_size",
-        2,
-        "int",
-        "The fewest distinct values of x between two changes. With 1, a single spike can count "
-        "as two changes.",
-        lambda name, value: min(checks.integer(name, value, 1), 2**40),
+        None,
+        "int, float, Timedelta or str",
+        "How long a regime must last. A briefer burst or dip is ignored. An integer counts "
+        'distinct values of x. A float, or a time such as "14D", is a span of x. With 1, a single '
+        "spike can count as two changes. Default: five values, or fewer in a series of under 30; "
+        "a burst must also last for the cube root of their number.",
+        _min_size,
     ),
     Option(
         "max_changes",
@@ -81,7 +94,7 @@ def change_table(options: ChangeOptions, batch: Batch) -> Table:
 def _outputs(options: ChangeOptions, batch: Batch, found: Regimes) -> dict[Any, Output]:
     fit, table = found
     series, sizes = series_of(batch.offsets, table), np.diff(table["location"], append=len(fit))
-    numbers = np.arange(len(table)) - np.searchsorted(series, series)
+    counted = np.arange(len(table)) - np.searchsorted(series, series)
 
     def between(gaps: Gaps) -> Floats:
         cells, other, inside = gaps
@@ -90,7 +103,7 @@ def _outputs(options: ChangeOptions, batch: Batch, found: Regimes) -> dict[Any, 
         return (fit[cells] + slopes * beyond).clip(*options.noise.loss.limits)
 
     return {
-        "regime": Output(numbers.repeat(sizes), "step", -1, False),
+        "regime": Output(counted.repeat(sizes), "step", -1, False),
         "fit": Output(fit, between=between),
     }
 

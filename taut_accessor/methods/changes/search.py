@@ -6,13 +6,17 @@ distance, and only the best of each bin is kept.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, Signs
-from ...core.compiling import helper, leaf, vectorised
-from .cuts import list_cuts
-from .lines import FLAT, MISFIT, SLOPED, Line, Points, Rules, cost_of, gain_of_slope, join, line_of
+from ...core.arrays import Flags, Floats, Ints, Signs, square
+from ...core.compiling import helper, kernel, leaf, vectorised
+from ...core.ragged import SMALL
+from .lines import MISFIT, Line, Points, gain_of_slope, join, line_of
+
+#: The marks at the first cell of a regime; other cells have zero.
+FLAT, SLOPED = 1, 2
 
 # The starts that are kept, times the places: a search is exact up to the root of that many.
 _THOROUGH, _QUICK = 400_000, 20_000
@@ -22,6 +26,70 @@ _FEWEST_STARTS, _SPARE = 40, 16  # and room for so many more than there are bins
 _BINS = 2.5  # for each doubling of the distance
 _BEFORE, _COST = 6, 7  # rows after those of a line: the cost up to the start, and with the regime
 _MARKED, _PRUNING = 8, 16  # the last row; and the places between two prunings
+_LEVEL = 6.0  # the chi-square that a step may gain in a part that counts as level
+
+
+class Rules(NamedTuple):
+    """What the partition of each series may be, and what it costs in chi-square."""
+
+    change: Floats  #: per series, as is the next
+    slope: Floats  #: infinite if regimes must be flat
+    #: Per cell: the first at which the next regime may start, if one starts here. It never falls.
+    reach: Ints
+    thorough: bool  #: whether to try every cell of a long series
+    stop: Flags
+
+
+@leaf
+def _best_step(points: Points, first: int, last: int) -> tuple[int, float]:
+    """Return the place of the best step, and what that or a short burst could gain."""
+    y = points.y[first:last]
+    weights = points.weights[first:last]
+    total = 1e-300
+    mean = 0.0
+    for k in range(len(y)):
+        total += weights[k]
+        mean += weights[k] * y[k]
+    mean = mean / total
+    place = len(y) // 2
+    pull = weight = best = worst = 0.0
+    for k in range(len(y)):
+        gain = square(pull) / (weight * (1 - weight / total) + 1e-9 * total)
+        if gain > best:
+            place = k
+        best = max(best, gain)
+        pull += weights[k] * (y[k] - mean)
+        weight += weights[k]
+        worst = max(worst, weights[k] * square(y[k] - mean))
+    return first + place, max(best, 0.5 * worst)
+
+
+@helper
+def list_cuts(points: Points, stretch: int) -> Ints:
+    """Return the places to try for a change: rising cells, from 0 to their count.
+
+    Even stretches are each cut at their best step, and so is any part that is plainly not level.
+    """
+    n = len(points.y)
+    count = 1
+    cuts = np.empty(n + 1, np.int64)
+    pending = np.empty(stretch + 1, np.int64)
+    cuts[0] = 0
+    for start in range(0, n, stretch):
+        pending[0] = min(start + stretch, n)
+        top = 0
+        while top >= 0:
+            first = cuts[count - 1]
+            last = pending[top]
+            place, gain = _best_step(points, first, last) if last - first > 1 else (first, 0.0)
+            if place > first and (gain > _LEVEL or last - first == stretch):
+                pending[top + 1] = place
+                top += 1
+            else:
+                cuts[count] = last
+                count += 1
+                top -= 1
+    return cuts[:count]
 
 
 def _extend_at_once(rows: Floats, count: int, more: Line, price: float) -> None:
@@ -92,11 +160,11 @@ def _prune(rows: Floats, starts: Ints, count: int, doomed: float) -> int:
 
 
 @helper
-def partition(points: Points, rules: Rules, thorough: bool | np.bool_, marks: Signs) -> None:
-    """Mark the first cell of each regime. A search that is not `thorough` tries fewer places."""
+def _partition(points: Points, rules: Rules, series: int, first: int, marks: Signs) -> None:
     n = len(marks)
-    work = _THOROUGH if thorough else _QUICK
-    cuts = list_cuts(points, 1 if thorough or n < _SHORT else min(n // _STRETCHES, _STRETCH))
+    reach = rules.reach[first:]
+    work = _THOROUGH if rules.thorough else _QUICK
+    cuts = list_cuts(points, 1 if rules.thorough or n < _SHORT else min(n // _STRETCHES, _STRETCH))
     m = len(cuts) - 1
     room = max(_FEWEST_STARTS, int(_BINS * math.log2(n)) + _SPARE, min(work // m, m))
     rows = np.empty((9, room))
@@ -105,79 +173,44 @@ def partition(points: Points, rules: Rules, thorough: bool | np.bool_, marks: Si
     count = 0
     ready = 0
     before = 0.0
-    price = rules.slope if rules.slope < np.inf else 0.0
+    slope = rules.slope[series]
     pruned = 0
     for i in range(m):
         k, end = cuts[i], cuts[i + 1]
-        if i >= pruned + _PRUNING and k >= cuts[pruned] + rules.least:
-            count = _prune(rows, starts, count, before + price)
+        if i >= pruned + _PRUNING and first + k >= reach[cuts[pruned]]:
+            count = _prune(rows, starts, count, before + (slope if slope < np.inf else 0.0))
             ready = 0
             pruned = i
         if count == room:
             count = _thin(rows, starts, count, k)
             ready = 0
-        if k == 0 or k >= rules.least:
+        if k == 0 or first + k >= reach[0]:
             for row in range(6):
                 rows[row, count] = 0.0
             starts[count] = k
             rows[_BEFORE, count] = before
             rows[_MARKED, count] = 0.0
             count += 1
-        _extend(rows, count, line_of(points, k, end), rules.slope)
-        while ready < count and starts[ready] + rules.least <= end:
+        _extend(rows, count, line_of(points, k, end), slope)
+        while ready < count and reach[starts[ready]] <= first + end:
             ready += 1
         best = _cheapest(rows[_COST][: max(ready, 1)])
         back[end] = starts[best]
-        before = rows[_COST, best] + rules.change
+        before = rows[_COST, best] + rules.change[series]
     for k in range(n):
         marks[k] = 0
     end = n
     while end > 0:
-        sloped = gain_of_slope(line_of(points, back[end], end)) > rules.slope
+        sloped = gain_of_slope(line_of(points, back[end], end)) > slope
         end = back[end]
         marks[end] = SLOPED if sloped else FLAT
 
 
-@helper
-def list_starts(marks: Signs) -> Ints:
-    """Return the first cell of each regime, and then the cell count."""
-    starts = np.empty(len(marks) + 1, np.int64)
-    count = 0
-    for k in range(len(marks)):
-        starts[count] = k
-        count += marks[k] != 0
-    starts[count] = len(marks)
-    return starts[: count + 1]
-
-
-@helper
-def drop_weakest(points: Points, rules: Rules, most: int, marks: Signs) -> None:
-    """Remove the change that matters least until at most `most` are left."""
-    starts = list_starts(marks)
-    count = len(starts) - 1
-    lines = [line_of(points, starts[j], starts[j + 1]) for j in range(count)]
-    gains = np.empty(count)
-    before, after = np.empty(count + 1, np.int64), np.empty(count, np.int64)
-    for j in range(count):
-        before[j] = j - 1
-        after[j] = j + 1
-        gains[j] = np.nan if j else np.inf
-    for _ in range(count - 1 - most):
-        for j in range(count):
-            if np.isnan(gains[j]):
-                left, right = lines[before[j]], lines[j]
-                apart = cost_of(left, rules) + cost_of(right, rules)
-                gains[j] = min(cost_of(join(left, right), rules) - apart, 1e300)
-        j = _cheapest(gains)
-        if j == 0 or rules.stop[0]:
-            return
-        i, later = before[j], after[j]
-        lines[i] = join(lines[i], lines[j])
-        after[i] = later
-        before[later] = i
-        marks[starts[j]] = 0
-        gains[j] = np.inf
-        gains[i] = np.nan if i else np.inf
-        marks[starts[i]] = SLOPED if gain_of_slope(lines[i]) > rules.slope else FLAT
-        if later < count:
-            gains[later] = np.nan
+@kernel(small=SMALL)
+def search(points: Points, offsets: Ints, rules: Rules, chosen: Flags, marks: Signs) -> None:
+    """Mark the first cell of each regime in the chosen series."""
+    x, y, weights = points
+    for s in range(len(chosen)):
+        if chosen[s] and not rules.stop[0]:
+            a, b = offsets[s], offsets[s + 1]
+            _partition(Points(x[a:b], y[a:b], weights[a:b]), rules, s, a, marks[a:b])

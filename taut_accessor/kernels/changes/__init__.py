@@ -1,1 +1,0 @@
-"""Lasting changes of level or slope."""

@@ -1,0 +1,142 @@
+"""Choosing how finely to cut each series.
+
+Real series wander between their changes, and enough short lines can follow any wandering. So the
+search starts under a large variance, and finds only the changes that matter to the whole series.
+It is repeated under ever lower ones, and a finer partition must prove better than the coarser.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, dot, square
+from ...core.compiling import kernel, leaf
+from ...core.ragged import SMALL, Ragged
+from .lines import MISFIT, Partition, Points, fit_lines, gain_of_slope
+from .search import FLAT, SLOPED, Rules, search
+
+# The constants were set on `benchmarks/changes.py`, on real series with marked changes, and by
+# looking at the regimes of some 350 other real series.
+
+_SHARE = 0.03  # of a series' variance: a change that explains so much matters to the whole of it
+_PLAIN = 3.0  # so does one that divides the variance of the residuals by this
+_STEP = 3.0  # by this factor the variance falls in each round, or more
+_ORDER, _CELLS_PER_LAG = 12, 8  # of the autoregression
+_OCCAM = 1.5  # the price of a change beside an autoregression, over its usual price
+#: In autocorrelation times of the residuals: shorter regimes, on average, only follow a curve.
+_SHORTEST = 8
+_EXACT = 1e-20  # a variance that is only rounding
+_HOPELESS = 100  # regimes: if so many still leave wandering, more will too
+_SLACK = 1.7  # the factor by which the noise may exceed the residuals
+_MOST_ROUNDS = 24
+
+
+class Verdict(NamedTuple):
+    """How well a partition describes each series."""
+
+    regimes: Ints
+    price: Floats  #: of its changes and slopes
+    left: Floats  #: the variance of the residuals
+    memory: Floats  #: their autocorrelation time
+    bic: Floats  #: with autoregressive residuals
+
+
+@leaf
+def _log_spread(errors: Floats, count: int) -> float:
+    """Return the log variance that the mean size implies, on which a few large errors tell less."""
+    total = 0.0
+    for k in range(len(errors)):
+        total += abs(errors[k])
+    return math.log(0.5 * math.pi * square(total / count) + _EXACT)
+
+
+@kernel(small=SMALL)
+def autoregress(residuals: Floats, edges: Ints, regimes: Ints, out: Floats) -> None:
+    """Write for each series and order the log variance of the errors of Burg's autoregression.
+
+    No prediction crosses a change. `regimes` has the offsets of the series among the `edges`.
+    """
+    forward, backward = residuals.copy(), residuals.copy()
+    for s in range(len(regimes) - 1):
+        first, last = edges[regimes[s]], edges[regimes[s + 1]]
+        count = n = last - first
+        out[s, 0] = _log_spread(forward[first:last], n)
+        for lag in range(1, min(out.shape[1], n // _CELLS_PER_LAG + 2)):
+            for j in range(regimes[s], regimes[s + 1]):
+                if lag <= edges[j + 1] - edges[j]:
+                    forward[edges[j] + lag - 1] = backward[edges[j + 1] - lag] = 0.0
+                    count -= 1
+            if 2 * count < n:
+                break
+            ahead, behind = forward[first + lag : last], backward[first : last - lag]
+            partial = 2 * dot(ahead, behind) / (dot(ahead, ahead) + dot(behind, behind) + 1e-300)
+            for k in range(len(ahead)):
+                ahead[k], behind[k] = ahead[k] - partial * behind[k], behind[k] - partial * ahead[k]
+            out[s, lag] = _log_spread(ahead, count)
+
+
+def _marked(marks: np.ndarray) -> Partition:
+    starts = marks.nonzero()[0]
+    return Partition(starts, marks[starts] == SLOPED)
+
+
+def judge(layout: Ragged, plain: Points, rules: Rules, found: Partition) -> Verdict:
+    """Describe the residuals of a partition, under the caller's weights."""
+    cells, regimes, n = found.cells(layout), found.in_series(layout), layout.sizes
+    residuals = fit_lines(plain, cells, found.sloped)[1] * np.sqrt(plain.weights)
+    spreads = np.full((layout.count, _ORDER + 1), np.inf)
+    autoregress(residuals, cells.offsets, regimes.offsets, spreads)
+    spread = (spreads + np.arange(_ORDER + 1) * (np.log(n) / n)[:, None]).min(axis=1)
+    correlation = np.sqrt(np.minimum(-np.expm1(spread - spreads[:, 0]), 1 - 1e-9))
+    slopes = regimes.sum(found.sloped)
+    price = regimes.sizes * rules.change + np.where(slopes, slopes * rules.slope, 0.0)
+    left = layout.mean(residuals * residuals) + _EXACT
+    memory = (1 + correlation) / (1 - correlation)
+    return Verdict(regimes.sizes, price, left, memory, n * spread + _OCCAM * price)
+
+
+def choose(layout: Ragged, points: Points, mass: Floats, rules: Rules, blocks: Ints) -> Partition:
+    """Return the partitions of points that are weighted by their noise, and pool so many cells."""
+    n, active = layout.sizes, np.ones(layout.count, np.bool_)
+    marks = np.zeros(layout.size, np.int8)
+    marks[layout.firsts] = FLAT
+    if rules.thorough:
+        search(points, layout.offsets, rules, active, marks)
+        return _marked(marks)
+
+    plain, noise = points._replace(weights=mass), points.weights / mass
+    line = fit_lines(plain, layout, active)[0]
+    total = line[MISFIT] + gain_of_slope(line)
+    about = np.where(rules.slope < np.inf, line[MISFIT], total)
+    variance = np.maximum(about / (n * blocks), _SHARE * total / rules.change)
+    trust, step = np.ones(layout.count), np.maximum(_STEP, n**0.2)
+    trial, lowest, highest = marks.copy(), layout.max(noise), layout.mean(noise)
+    for turn in range(_MOST_ROUNDS):
+        weights = np.minimum(layout.each(trust) * noise, layout.each(1 / variance))
+        search(points._replace(weights=weights * mass), layout.offsets, rules, active, trial)
+        new = judge(layout, plain, rules, _marked(trial))
+        lasts = n >= new.regimes * _SHORTEST * new.memory
+        if not turn:
+            kept, bic, is_better = new, new.bic, active
+        else:
+            more = np.maximum(new.regimes - kept.regimes, 1)
+            is_plain = np.log(kept.left / new.left) > np.log(_PLAIN) * more
+            is_plain |= (new.left < 2 * _EXACT) & (kept.left > 2 * _EXACT)
+            is_better = active & (is_plain | (lasts & (new.bic < bic)))
+            kept = Verdict._make(np.where(is_better, *pair) for pair in zip(new, kept, strict=True))
+            bic = np.minimum(bic, new.bic)
+            active = active & (
+                lasts | ((new.regimes <= _HOPELESS) & (n >= new.regimes * _SHORTEST))
+            )
+        np.copyto(marks, trial, where=layout.each(is_better))
+
+        # The rounds end at the variance of the noise, unless changes have passed for noise.
+        is_loose = variance * trust * lowest > 1
+        excess = 1 / (new.left * layout.mean(weights))
+        active = active & (is_loose | (excess > _SLACK)) & (new.left > 2 * _EXACT)
+        if not np.count_nonzero(active):
+            break
+        trust = np.where(is_loose, trust, trust * np.minimum(excess, _STEP))
+        variance = is_loose * np.minimum(variance / step, new.left * new.memory)
+    return _marked(marks)
