@@ -14,13 +14,13 @@ from ...core.arrays import Floats, Ints, dot, square
 from ...core.compiling import kernel, leaf
 from ...core.ragged import SMALL, Ragged
 from .lines import MISFIT, Partition, Points, fit_lines, gain_of_slope
-from .search import FLAT, SLOPED, Rules, search
+from .search import Rules, search
 
 # The constants were set on `benchmarks/changes.py`, on real series with marked changes, and by
 # looking at the regimes of some 350 other real series.
 
-_SHARE = 0.03  # of a series' variance: a change that explains so much matters to the whole of it
-_PLAIN = 3.0  # so does one that divides the variance of the residuals by this
+_SHARE = 0.05  # of a series' variance: a change that explains so much matters to the whole of it
+_PLAIN = 5.0  # so does one that divides the variance of the residuals by this
 _STEP = 3.0  # by this factor the variance falls in each round, or more
 _ORDER, _CELLS_PER_LAG = 12, 8  # of the autoregression
 _OCCAM = 1.5  # the price of a change beside an autoregression, over its usual price
@@ -39,7 +39,7 @@ class Verdict(NamedTuple):
     price: Floats  #: of its changes and slopes
     left: Floats  #: the variance of the residuals
     memory: Floats  #: their autocorrelation time
-    bic: Floats  #: with autoregressive residuals
+    misfit: Floats  #: of an autoregression, as its BIC
 
 
 @leaf
@@ -76,11 +76,6 @@ def autoregress(residuals: Floats, edges: Ints, regimes: Ints, out: Floats) -> N
             out[s, lag] = _log_spread(ahead, count)
 
 
-def _marked(marks: np.ndarray) -> Partition:
-    starts = marks.nonzero()[0]
-    return Partition(starts, marks[starts] == SLOPED)
-
-
 def judge(layout: Ragged, plain: Points, rules: Rules, found: Partition) -> Verdict:
     """Describe the residuals of a partition, under the caller's weights."""
     cells, regimes, n = found.cells(layout), found.in_series(layout), layout.sizes
@@ -93,50 +88,55 @@ def judge(layout: Ragged, plain: Points, rules: Rules, found: Partition) -> Verd
     price = regimes.sizes * rules.change + np.where(slopes, slopes * rules.slope, 0.0)
     left = layout.mean(residuals * residuals) + _EXACT
     memory = (1 + correlation) / (1 - correlation)
-    return Verdict(regimes.sizes, price, left, memory, n * spread + _OCCAM * price)
+    return Verdict(regimes.sizes, price, left, memory, n * spread)
 
 
-def choose(layout: Ragged, points: Points, mass: Floats, rules: Rules, blocks: Ints) -> Partition:
-    """Return the partitions of points that are weighted by their noise, and pool so many cells."""
+def choose(
+    layout: Ragged, points: Points, mass: Floats, rules: Rules, blocks: Ints
+) -> tuple[Partition, Floats]:
+    """Return the partitions, and the weights under which the search finds them.
+
+    The points are weighted by their noise, and each pools so many `blocks` of cells.
+    """
     n, active = layout.sizes, np.ones(layout.count, np.bool_)
-    marks = np.zeros(layout.size, np.int8)
-    marks[layout.firsts] = FLAT
+    trial = Partition(layout.firsts, active)
     if rules.thorough:
-        search(points, layout.offsets, rules, active, marks)
-        return _marked(marks)
+        return search(layout, points, rules, active, trial), points.weights
 
-    plain, noise = points._replace(weights=mass), points.weights / mass
+    plain, precision = points._replace(weights=mass), points.weights / mass
     line = fit_lines(plain, layout, active)[0]
     total = line[MISFIT] + gain_of_slope(line)
     about = np.where(rules.slope < np.inf, line[MISFIT], total)
     variance = np.maximum(about / (n * blocks), _SHARE * total / rules.change)
-    trust, step = np.ones(layout.count), np.maximum(_STEP, n**0.2)
-    trial, lowest, highest = marks.copy(), layout.max(noise), layout.mean(noise)
+    trust, step, finest = np.ones(layout.count), np.maximum(_STEP, n**0.2), layout.max(precision)
     for turn in range(_MOST_ROUNDS):
-        weights = np.minimum(layout.each(trust) * noise, layout.each(1 / variance))
-        search(points._replace(weights=weights * mass), layout.offsets, rules, active, trial)
-        new = judge(layout, plain, rules, _marked(trial))
+        relative = np.minimum(layout.each(trust) * precision, layout.each(1 / variance))
+        weights, last = relative * mass, trial
+        trial = search(layout, points._replace(weights=weights), rules, active, trial)
+        if not turn or not all(map(np.array_equal, trial, last)):
+            new = judge(layout, plain, rules, trial)
         lasts = n >= new.regimes * _SHORTEST * new.memory
         if not turn:
-            kept, bic, is_better = new, new.bic, active
+            found, chosen, kept, best = trial, weights, new, new
         else:
             more = np.maximum(new.regimes - kept.regimes, 1)
             is_plain = np.log(kept.left / new.left) > np.log(_PLAIN) * more
             is_plain |= (new.left < 2 * _EXACT) & (kept.left > 2 * _EXACT)
-            is_better = active & (is_plain | (lasts & (new.bic < bic)))
-            kept = Verdict._make(np.where(is_better, *pair) for pair in zip(new, kept, strict=True))
-            bic = np.minimum(bic, new.bic)
-            active = active & (
-                lasts | ((new.regimes <= _HOPELESS) & (n >= new.regimes * _SHORTEST))
-            )
-        np.copyto(marks, trial, where=layout.each(is_better))
+            occam = np.minimum(new.memory, _OCCAM)
+            predicts = best.misfit - new.misfit > occam * (new.price - best.price)
+            if np.count_nonzero(is_better := active & (is_plain | (lasts & predicts))):
+                found = found.replaced(layout, is_better, trial)
+                chosen = np.where(layout.each(is_better), weights, chosen)
+                kept = Verdict._make(np.where(is_better, new, kept))
+            best = Verdict._make(np.where(predicts, new, best))
+            active = active & (lasts | (new.regimes <= np.minimum(_HOPELESS, n / _SHORTEST)))
 
         # The rounds end at the variance of the noise, unless changes have passed for noise.
-        is_loose = variance * trust * lowest > 1
-        excess = 1 / (new.left * layout.mean(weights))
+        is_loose = variance * trust * finest > 1
+        excess = 1 / (new.left * layout.mean(relative))
         active = active & (is_loose | (excess > _SLACK)) & (new.left > 2 * _EXACT)
         if not np.count_nonzero(active):
             break
         trust = np.where(is_loose, trust, trust * np.minimum(excess, _STEP))
         variance = is_loose * np.minimum(variance / step, new.left * new.memory)
-    return _marked(marks)
+    return found, chosen

@@ -23,7 +23,7 @@ from .lines import Partition, Points
 from .placing import Changes, Leeway, measure_scatter, nudge_jumps, place, place_strongest
 from .ramps import with_ramps
 from .scaling import LARGEST, Scaled, scale_series
-from .search import Rules
+from .search import Rules, search
 
 #: One regime, and the change that starts it. Places are cells.
 REGIME = np.dtype(
@@ -107,23 +107,25 @@ def _search(
     lasting = np.maximum(brief, time.reach(time.regime))
     slope = np.log(np.maximum(layout.sizes, 2)) + (0.0 if options.slopes else np.inf)
     wanders = options.noise.adaptive and options.noise.sigma is None
-    passing = np.zeros(layout.size, np.bool_)
-    is_strict = np.zeros(layout.count, np.bool_)
+    rules = Rules(change[used], slope, brief, not wanders, job.stop)
+    points = ignoring(layout, points, scores > 0)
+    regimes, weights = choose(layout, points, mass * (points.weights / weights), rules, lengths)
+
+    # The search could so far make brief regimes. They are ignored if they pass, and then forbidden.
+    points, passing = points._replace(weights=weights), np.zeros(layout.size, np.bool_)
     for turn in range(_ROUNDS + 1):
-        ignored = passing | (scores > 0)
-        kept = ignoring(layout, points, ignored)
-        reach = np.where(layout.each(is_strict), lasting, brief)
-        rules = Rules(change[used], slope, reach, not wanders, job.stop)
-        regimes = choose(layout, kept, mass * (kept.weights / weights), rules, lengths)
-        more = passing_regimes(time, kept, regimes, ignored) & ~ignored & ~layout.each(is_strict)
-        is_short = lasting[regimes.starts] > regimes.cells(layout).offsets[1:]
-        is_short = regimes.in_series(layout).max(is_short) & ~is_strict
-        if not (more.any() or is_short.any()):
-            break
-        passing |= more
-        is_strict |= (is_short & ~layout.max(more)) | (turn == _ROUNDS - 1) & (
-            is_short | layout.max(more)
-        )
+        if turn < _ROUNDS:
+            more = passing_regimes(time, points, regimes, passing | (scores > 0))
+            again = layout.max(more)
+            if not np.count_nonzero(again):
+                continue
+            passing |= more
+            points = ignoring(layout, points, more)
+        else:
+            is_short = lasting[regimes.starts] > regimes.cells(layout).offsets[1:]
+            again, rules = regimes.in_series(layout).max(is_short), rules._replace(reach=lasting)
+        if np.count_nonzero(again):
+            regimes = search(layout, points, rules, again, regimes)
     ignored = (passing | (scores > _GROSS)) & layout.each(lengths == 1)
     return regimes._replace(starts=firsts[regimes.starts]), pooling.per_cell(ignored)
 

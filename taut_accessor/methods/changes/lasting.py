@@ -15,6 +15,7 @@ _FITTING = 6  # so many of the shortest regimes, or of the longest bursts, must 
 _SLACK = 1 - 1e-9  # so that a span which is met but for rounding is met
 #: The score of a spike. Beside a jump this is four errors, from which one cell pays for a change.
 _STRAY = 2.85
+_USUAL = 0.1
 _FAINT = 1e-9  # the factor on the weight of a cell that is ignored
 
 
@@ -59,6 +60,11 @@ def spike_scores(time: Durations, y: Floats, errors: Floats) -> Floats:
         layout, at = time.layout.take(chosen)
         data = WithErrors(layout, layout.positions.astype(float), y[at], errors[at])
         found = find_spikes(data, Width(np.ceil(width / time.tick)[chosen]), least=_STRAY)
+        is_run = np.diff(found.rows, prepend=-2) == 1
+        is_run[:-1] |= is_run[1:]
+        series = layout.series_of(found.rows)
+        is_usual = np.bincount(series, is_run, layout.count) > _USUAL * layout.sizes + 8
+        found = found.take(~(is_run & is_usual[series]))
         scores[np.arange(len(y))[at][found.rows]] = found.scores
     return scores
 
@@ -101,5 +107,7 @@ def passing_regimes(time: Durations, points: Points, found: Partition, ignored: 
         slopes = lines[SLOPE, sides] * found.sloped[sides]
         levels = lines[Y, sides] + slopes * (points.x[edges] - lines[X, sides])
         is_outside = (lines[Y, at] > levels.max(axis=0)) | (lines[Y, at] < levels.min(axis=0))
-        is_brief[at] = is_outside & ~((sides[0] == sides[1]) & found.sloped[at])
+        is_growth = (sides[0] == sides[1]) & found.sloped[at]
+        is_growth &= (lines[Y, at] - levels[0]) * lines[SLOPE, at] * (at - sides[0]) > 0
+        is_brief[at] = is_outside & ~is_growth
     return cells.each(is_brief)

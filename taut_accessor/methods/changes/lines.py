@@ -43,6 +43,13 @@ class Partition(NamedTuple):
         """Return the regimes that begin with a change: all but the first of each series."""
         return self.in_series(layout).positions.nonzero()[0]
 
+    def replaced(self, layout: Ragged, chosen: Flags, other: "Partition") -> "Partition":
+        """Return these regimes, with those of another partition in the chosen series."""
+        starts, sloped = np.concatenate((self.starts, other.starts)), np.concatenate((self.sloped, other.sloped))
+        at = (chosen[layout.series_of(starts)] == (np.arange(len(starts)) >= len(self.starts))).nonzero()[0]
+        at = at[starts[at].argsort()]
+        return Partition(starts[at], sloped[at])
+
 
 @leaf
 def join(a: Line, b: Line) -> Line:

@@ -27,7 +27,7 @@ JUMP = 9.0  #: the chi-square that a jump must gain on a bend, or a ramp on a ju
 _SUDDEN = 16.0  # the square of a sudden step, over that of the residuals' usual one
 _TRUST = 1.5  # the most by which the noise's variance is believed over the residuals'
 _NEAR = np.array([0, -1, 1, -2, 2])  # cells: so near, the lines on either side stay about the same
-_LEAST_SCORE = 2.0  # standard deviations
+_LEAST_SCORE = 3.0  # standard deviations
 _OFF_GRID = 1e-6  # so that a bend at a cell is preferred to one just before the next
 
 #: What `scan` finds for a jump and for a bend. `KNOT` is the x at which the two sides meet.
@@ -196,8 +196,11 @@ def place_strongest(leeway: Leeway, found: Partition, most: int) -> tuple[Change
     layout = leeway.layout
     while True:
         scatter = measure_scatter(layout, leeway.points, found)
-        changes = place(leeway, scatter, found)
         regimes = found.in_series(layout)
+        gains = gain_of_slope(fit_lines(scatter.points, found.cells(layout), found.sloped)[0])
+        is_steep = gains > regimes.each(np.maximum(leeway.slope, JUMP) * scatter.unit)
+        found = found._replace(sloped=found.sloped | is_steep)
+        changes = place(leeway, scatter, found)
         scores = np.where(regimes.positions > 0, changes.scores, np.inf)
         is_weak = scores < _LEAST_SCORE
         if (excess := regimes.sizes - 1 - most).max() > 0:
@@ -210,9 +213,6 @@ def place_strongest(leeway: Leeway, found: Partition, most: int) -> tuple[Change
         runs = Ragged.of_runs(at - np.arange(len(at)))
         at = at[(at - runs.each(at[runs.argmax(-scores[at])])) % 2 == 0]
         found = Partition(np.delete(changes.regimes.starts, at), np.delete(found.sloped, at))
-        lines = fit_lines(scatter.points, found.cells(layout), found.sloped)[0]
-        merged, series = at - 1 - np.arange(len(at)), regimes.series_of(at)
-        found.sloped[merged] = gain_of_slope(lines)[merged] > (leeway.slope * scatter.unit)[series]
 
 
 def nudge_jumps(leeway: Leeway, scatter: Scatter, changes: Changes) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints, Signs, square
 from ...core.compiling import helper, kernel, leaf, vectorised
-from ...core.ragged import SMALL
-from .lines import MISFIT, Line, Points, gain_of_slope, join, line_of
+from ...core.ragged import SMALL, Ragged
+from ...core.threads import checkpoint
+from .lines import MISFIT, Line, Partition, Points, gain_of_slope, join, line_of
 
 #: The marks at the first cell of a regime; other cells have zero.
 FLAT, SLOPED = 1, 2
@@ -207,10 +208,22 @@ def _partition(points: Points, rules: Rules, series: int, first: int, marks: Sig
 
 
 @kernel(small=SMALL)
-def search(points: Points, offsets: Ints, rules: Rules, chosen: Flags, marks: Signs) -> None:
+def _search(points: Points, offsets: Ints, rules: Rules, chosen: Flags, marks: Signs) -> None:
     """Mark the first cell of each regime in the chosen series."""
     x, y, weights = points
     for s in range(len(chosen)):
         if chosen[s] and not rules.stop[0]:
             a, b = offsets[s], offsets[s + 1]
             _partition(Points(x[a:b], y[a:b], weights[a:b]), rules, s, a, marks[a:b])
+
+
+def search(
+    layout: Ragged, points: Points, rules: Rules, chosen: Flags, others: Partition
+) -> Partition:
+    """Return the best partition of the chosen series, and these `others` for the rest."""
+    marks = np.zeros(layout.size, np.int8)
+    marks[others.starts] = np.where(others.sloped, SLOPED, FLAT)
+    _search(points, layout.offsets, rules, chosen, marks)
+    checkpoint()
+    starts = (marks > 0).nonzero()[0]
+    return Partition(starts, marks[starts] == SLOPED)
