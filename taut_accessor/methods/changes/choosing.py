@@ -13,6 +13,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints, dot, square
 from ...core.compiling import kernel, leaf
 from ...core.ragged import SMALL, Ragged
+from .lasting import RARE, Durations
 from .lines import MISFIT, Partition, Points, fit_lines, gain_of_slope
 from .search import Rules, search
 
@@ -92,12 +93,13 @@ def judge(layout: Ragged, plain: Points, rules: Rules, found: Partition) -> Verd
 
 
 def choose(
-    layout: Ragged, points: Points, mass: Floats, rules: Rules, blocks: Ints
+    time: Durations, points: Points, mass: Floats, rules: Rules, blocks: Ints
 ) -> tuple[Partition, Floats]:
     """Return the partitions, and the weights under which the search finds them.
 
     The points are weighted by their noise, and each pools so many `blocks` of cells.
     """
+    layout = time.layout
     n, active = layout.sizes, np.ones(layout.count, np.bool_)
     trial = Partition(layout.firsts, active)
     if rules.thorough:
@@ -115,7 +117,9 @@ def choose(
         trial = search(layout, points._replace(weights=weights), rules, active, trial)
         if not turn or not all(map(np.array_equal, trial, last)):
             new = judge(layout, plain, rules, trial)
-        lasts = n >= new.regimes * _SHORTEST * new.memory
+        cells = trial.cells(layout)
+        brief = trial.in_series(layout).sum(cells.sizes * time.is_brief(cells.firsts, cells.lasts))
+        lasts = (n >= new.regimes * _SHORTEST * new.memory) & (brief <= RARE * n)
         if not turn:
             found, chosen, kept, best = trial, weights, new, new
         else:

@@ -18,7 +18,7 @@ from ..strings.pooling import Pooling
 from ..strings.stages import Job, Measured
 from .choosing import choose
 from .drawing import draw
-from .lasting import Durations, durations, ignoring, passing_regimes, spike_scores
+from .lasting import Durations, durations, ignoring, passing, spike_scores
 from .lines import Partition, Points
 from .placing import Changes, Leeway, measure_scatter, nudge_jumps, place, place_strongest
 from .ramps import with_ramps
@@ -30,6 +30,7 @@ REGIME = np.dtype(
     [
         *((name, "i8") for name in ("location", "earliest", "latest", "jumps")),
         *((name, "f8") for name in ("score", "before", "after", "slope")),
+        *((name, "f8") for name in ("lowest", "highest")),  # the range of its series
     ]
 )
 
@@ -56,7 +57,7 @@ class ChangeOptions:
 class Regimes(NamedTuple):
     """The regimes of a batch."""
 
-    fit: Floats
+    lines: Floats  #: the level or line at each cell, before it is cut off at the range
     table: Any  #: a `REGIME` for each, in the order of their cells
 
 
@@ -84,6 +85,28 @@ def _at_least(layout: Ragged, cells: Ints) -> Ints:
     return np.minimum(np.arange(layout.size) + layout.each(cells), layout.each(layout.lasts + 2))
 
 
+def _slope_prices(options: ChangeOptions, layout: Ragged) -> Floats:
+    return np.log(np.maximum(layout.sizes, 2)) + (0.0 if options.slopes else np.inf)
+
+
+def _make_last(
+    time: Durations, points: Points, rules: Rules, regimes: Partition, spikes: Flags
+) -> tuple[Partition, Flags]:
+    """Ignore the brief regimes that pass, and then forbid any others. Flag the ignored cells."""
+    layout, bursts = time.layout, np.zeros(time.layout.size, np.bool_)
+    for _ in range(_ROUNDS):
+        if not np.count_nonzero(more := passing(time, points, regimes, bursts, spikes)):
+            break
+        bursts |= more
+        points = ignoring(layout, points, more)
+        regimes = search(layout, points, rules, layout.max(more), regimes)
+    reach = np.maximum(rules.reach, time.reach(bursts | spikes))
+    if np.count_nonzero(is_short := reach[regimes.starts] > regimes.cells(layout).offsets[1:]):
+        again = regimes.in_series(layout).max(is_short)
+        regimes = search(layout, points, rules._replace(reach=reach), again, regimes)
+    return regimes, bursts
+
+
 def _search(
     options: ChangeOptions, job: Job, found: Measured, scaled: Scaled, time: Durations
 ) -> tuple[Partition, Flags]:
@@ -91,42 +114,24 @@ def _search(
     pooling, used, cells = found.pooling, job.part.sizes > 0, scaled.points
     layout, lengths = Ragged(np.unique(pooling.blocks.offsets)), pooling.lengths[used]
     firsts = pooling.at_first_cell(np.ones(layout.size, np.bool_)).nonzero()[0]
-    is_single = time.regime <= time.tick
-    tick = time.tick * lengths
-    burst = np.maximum(time.burst, 2 * tick * ~is_single)
-    time = Durations(layout, time.clock[firsts], tick, time.regime, burst)
+    fewest, tick = np.where(time.regime > time.tick, 2, 1), time.tick * lengths
+    regime, burst = (np.maximum(least, fewest * tick) for least in (time.regime, time.burst))
+    time = Durations(layout, time.clock[firsts], tick, regime, burst)
+    fewest = np.maximum(fewest, fewest_blocks(pooling, scaled.cells_per_event)[used])
 
     change, needed = prices(pooling.blocks, found.scores.noise, options.noise.criterion.alpha)
     weights = pooling.total(cells.weights) * pooling.blocks.per_cell(change / needed)
     points = Points(pooling.mean(cells.x), pooling.mean(cells.y), weights)
     scores = spike_scores(time, points.y, pooling.total(scaled.errors**-2) ** -0.5)
-    mass = pooling.total(scaled.mass)
-
-    fewest = np.maximum(fewest_blocks(pooling, scaled.cells_per_event)[used], 2 - is_single)
-    brief = _at_least(layout, fewest)
-    lasting = np.maximum(brief, time.reach(time.regime))
-    slope = np.log(np.maximum(layout.sizes, 2)) + (0.0 if options.slopes else np.inf)
-    wanders = options.noise.adaptive and options.noise.sigma is None
-    rules = Rules(change[used], slope, brief, not wanders, job.stop)
     points = ignoring(layout, points, scores > 0)
-    regimes, weights = choose(layout, points, mass * (points.weights / weights), rules, lengths)
+    mass = pooling.total(scaled.mass) * (points.weights / weights)
 
-    # The search could so far make brief regimes. They are ignored if they pass, and then forbidden.
-    points, passing = points._replace(weights=weights), np.zeros(layout.size, np.bool_)
-    for turn in range(_ROUNDS + 1):
-        if turn < _ROUNDS:
-            more = passing_regimes(time, points, regimes, passing | (scores > 0))
-            again = layout.max(more)
-            if not np.count_nonzero(again):
-                continue
-            passing |= more
-            points = ignoring(layout, points, more)
-        else:
-            is_short = lasting[regimes.starts] > regimes.cells(layout).offsets[1:]
-            again, rules = regimes.in_series(layout).max(is_short), rules._replace(reach=lasting)
-        if np.count_nonzero(again):
-            regimes = search(layout, points, rules, again, regimes)
-    ignored = (passing | (scores > _GROSS)) & layout.each(lengths == 1)
+    wanders = options.noise.adaptive and options.noise.sigma is None
+    slope, reach = _slope_prices(options, layout), _at_least(layout, fewest)
+    rules = Rules(change[used], slope, reach, not wanders, job.stop)
+    regimes, weights = choose(time, points, mass, rules, lengths)
+    regimes, bursts = _make_last(time, points._replace(weights=weights), rules, regimes, scores > 0)
+    ignored = (bursts | (scores > _GROSS)) & layout.each(lengths == 1)
     return regimes._replace(starts=firsts[regimes.starts]), pooling.per_cell(ignored)
 
 
@@ -142,6 +147,37 @@ def _place(options: ChangeOptions, leeway: Leeway, found: Partition) -> Changes:
     return changes
 
 
+def _range(part: Part, ignored: Flags, limits: Floats) -> Floats:
+    """Return the lowest and highest y that count in each series with cells, within its limits."""
+    firsts = np.unique(part.row_offsets)[:-1]
+    y = np.where(ignored.repeat(part.rows_per_cell), np.nan, part.sample.y)
+    ends = np.array([extreme.reduceat(y, firsts) for extreme in (np.fmin, np.fmax)])
+    return ends.clip(*limits[:, part.sizes > 0])
+
+
+def _describe(part: Part, scaled: Scaled, changes: Changes, ends: Floats) -> Regimes:
+    """Draw the regimes, and give them in the units of the data."""
+    layout, used = Ragged(np.unique(part.offsets)), part.sizes > 0
+    cells, regimes = changes.regimes.cells(layout), changes.regimes.in_series(layout)
+    start, after, slopes = draw(layout, scaled.points, changes)
+    lines = cells.each(after) + cells.each(slopes) * (scaled.points.x - cells.each(start))
+    before = regimes.before(after) + regimes.before(slopes) * (start - regimes.before(start))
+    before = np.where(changes.jumps, before, after)
+
+    origin, unit = regimes.each(scaled.y_origins[used]), regimes.each(scaled.y_units[used])
+    is_huge = np.abs(lines) > 0.5 * LARGEST  # regimes of fill values, which are their own fit
+    lines = np.where(is_huge, part.sample.mean, cells.each(origin) + cells.each(unit) * lines)
+    table = np.empty(cells.count, REGIME)
+    table["location"], table["jumps"], table["score"] = cells.firsts, changes.jumps, changes.scores
+    table["earliest"], table["latest"] = changes.earliest, changes.latest
+    table["lowest"], table["highest"] = map(regimes.each, ends)
+    table["slope"] = slopes * (unit / regimes.each(scaled.x_units[used]))
+    for side, values, at in ("before", before, cells.firsts - 1), ("after", after, cells.firsts):
+        values = np.where(is_huge[at], lines[at], origin + unit * values)
+        table[side] = values.clip(table["lowest"], table["highest"])
+    return Regimes(lines, table)
+
+
 def _find(
     options: ChangeOptions, job: Job, found: Measured, x: Floats, spans: Floats, limits: Floats
 ) -> Regimes:
@@ -154,42 +190,14 @@ def _find(
     regimes, ignored = _search(options, job, found, scaled, time)
 
     points = ignoring(layout, scaled.points, ignored)
-    reach = np.maximum(time.reach(time.regime), _at_least(layout, pooling.lengths[used]))
-    slope = np.log(np.maximum(layout.sizes, 2)) + (0.0 if options.slopes else np.inf)
+    reach = np.maximum(time.reach(ignored), _at_least(layout, pooling.lengths[used]))
     # The likelihood ratio for the place of a change has this quantile.
     alpha = options.noise.criterion.alpha
     critical = -2 * _CAUTION * math.log(-math.expm1(0.5 * math.log1p(-alpha)))
-    changes = _place(options, Leeway(layout, points, reach, slope, critical), regimes)
-
-    rows, y = (
-        Ragged(np.unique(part.row_offsets)),
-        np.where(ignored.repeat(part.rows_per_cell), np.nan, part.sample.y),
-    )
-    ends = np.array([extreme.reduceat(y, rows.firsts) for extreme in (np.fmin, np.fmax)])
-    ends = ends.clip(*limits[:, used])
-    origin, unit = scaled.y_origins[used], scaled.y_units[used]
+    leeway = Leeway(layout, points, reach, _slope_prices(options, layout), critical)
+    changes = _place(options, leeway, regimes)
     points = points._replace(weights=scaled.mass * (points.weights / scaled.points.weights))
-    start, after, slopes = draw(layout, points, changes, *((ends - origin) / unit))
-
-    cells, regimes = changes.regimes.cells(layout), changes.regimes.in_series(layout)
-    fit = cells.each(after) + cells.each(slopes) * (points.x - cells.each(start))
-    before = regimes.before(after) + regimes.before(slopes) * (start - regimes.before(start))
-    before = np.where(changes.jumps, before, after)
-    clipped = np.abs(fit) > 0.5 * LARGEST  # regimes of fill values, which are their own fit
-    fit = np.where(clipped, part.sample.mean, layout.each(origin) + layout.each(unit) * fit)
-    fit = fit.clip(layout.each(ends[0]), layout.each(ends[1]))
-    table = np.empty(cells.count, REGIME)
-    table["location"], table["jumps"], table["score"] = cells.firsts, changes.jumps, changes.scores
-    table["earliest"], table["latest"] = changes.earliest, changes.latest
-    for side, values, beside in (
-        ("before", before, cells.firsts - 1),
-        ("after", after, cells.firsts),
-    ):
-        values = regimes.each(origin) + regimes.each(unit) * values
-        values = values.clip(regimes.each(ends[0]), regimes.each(ends[1]))
-        table[side] = np.where(clipped[beside], fit[beside], values)
-    table["slope"] = slopes * regimes.each(unit / scaled.x_units[used])
-    return Regimes(fit, table)
+    return _describe(part, scaled._replace(points=points), changes, _range(part, ignored, limits))
 
 
 def series_of(offsets: Ints, table: Any) -> Ints:
@@ -199,20 +207,17 @@ def series_of(offsets: Ints, table: Any) -> Ints:
 
 def find_regimes(batch: Batch, options: ChangeOptions) -> Regimes:
     """Find the regimes of every series."""
-    fit, tables = np.empty(len(batch.sample.mean)), [np.zeros(0, REGIME)]
-    places = batch.axis().places if len(fit) else NO_FLOATS
-    spans = (
-        NO_FLOATS
-        if isinstance(options.min_size, int)
-        else turns(batch, options.min_size, "min_size")
-    )
+    lines, tables = np.empty(len(batch.sample.mean)), [np.zeros(0, REGIME)]
+    places = batch.axis().places if len(lines) else NO_FLOATS
+    is_count = isinstance(options.min_size, int)
+    spans = turns(batch, None if is_count else options.min_size, "min_size")
     limits = np.outer(options.noise.loss.limits, np.ones(len(batch.offsets) - 1))
     if batch.aside is not None:
         limits = np.array([batch.aside.lowest, batch.aside.highest])
 
     def work(job: Job, found: Measured, place: Place) -> None:
         cells = place.cells
-        fit[cells], table = _find(
+        lines[cells], table = _find(
             options, job, found, places[cells], spans[cells], limits[:, place.series]
         )
         for name in ("location", "earliest", "latest"):
@@ -221,4 +226,4 @@ def find_regimes(batch: Batch, options: ChangeOptions) -> Regimes:
 
     for_each_part(batch, options.noise, work)
     table = np.concatenate(tables)
-    return Regimes(fit, table[np.argsort(table["location"])])
+    return Regimes(lines, table[np.argsort(table["location"])])

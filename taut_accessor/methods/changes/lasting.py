@@ -8,14 +8,17 @@ from ...core.arrays import Flags, Floats, Ints
 from ...core.ragged import Ragged
 from ..outliers.judging import WithErrors
 from ..outliers.spikes import FEWEST, Width, find_spikes
-from .lines import SLOPE, WEIGHT, Partition, Points, X, Y, fit_lines
+from .lines import SLOPE, Partition, Points, X, Y, fit_lines
+
+# The constants were set by looking at the regimes of some 370 real series.
 
 _SHORTEST = 5  # cells in a regime by default: more than a long weekend
-_FITTING = 6  # so many of the shortest regimes, or of the longest bursts, must fit into a series
+_FITTING = 6  # so many of the shortest regimes, or of the widest spikes, must fit into a series
 _SLACK = 1 - 1e-9  # so that a span which is met but for rounding is met
 #: The score of a spike. Beside a jump this is four errors, from which one cell pays for a change.
 _STRAY = 2.85
-_USUAL = 0.1
+#: Bursts are rare: those in more than this share of the cells, and so many more, are a pattern.
+RARE, _FEW = 0.1, 8
 _FAINT = 1e-9  # the factor on the weight of a cell that is ignored
 
 
@@ -28,44 +31,64 @@ class Durations(NamedTuple):
     regime: Floats  #: the least that a regime lasts
     burst: Floats  #: what lasts less, and then comes back, is a burst
 
-    def reach(self, least: Floats) -> Ints:
-        """Return for each cell the first that starts so much later. Past the end, add one."""
-        layout, clock = self.layout, self.clock
-        due = clock + layout.each(least * _SLACK)
+    def reach(self, ignored: Flags) -> Ints:
+        """Return for each cell the first at which a regime that starts there has lasted.
+
+        Ignored cells do not count. Where the series ends too soon, that is one more than its end.
+        """
+        layout = self.layout
+        lasting = layout.after(layout.steps(self.clock))
+        lasting[layout.lasts] = self.tick
+        ends = layout.cumsum(np.where(ignored, 0.0, lasting))
+        due = layout.before(ends) + layout.each(self.regime * _SLACK)
+        due[layout.firsts] = self.regime * _SLACK
         series = layout.each(np.arange(layout.count))
-        found = (series + 1j * clock).searchsorted(series + 1j * due)
-        found += due > layout.each(clock[layout.lasts] + self.tick)
-        return np.maximum(found, np.arange(1, layout.size + 1))
+        found = (series + 1j * ends).searchsorted(series + 1j * due)  # in the order of both parts
+        return np.maximum(found, np.arange(layout.size)) + 1
+
+    def is_brief(self, firsts: Ints, lasts: Ints, share: Any = 1.0) -> Flags:
+        """Tell which stretches, of which this share counts, are no longer than a burst.
+
+        At an end of the series nothing is seen to come back, so what can be a regime is one.
+        """
+        series = self.layout.series_of(firsts)
+        is_open = (firsts == self.layout.firsts[series]) | (lasts == self.layout.lasts[series])
+        lengths = (self.clock[lasts] - self.clock[firsts] + self.tick[series]) * share
+        return lengths < _SLACK * np.where(is_open, self.regime[series], self.burst[series])
 
 
 def durations(layout: Ragged, min_size: Any, turns: Floats) -> Durations:
     """Read `min_size`. If it is a span, `turns` has the place of each cell in units of that."""
-    ones = np.ones(layout.count)
+    ones, counter = np.ones(layout.count), layout.positions.astype(float)
     if len(turns):
-        clock, tick, regime = turns, layout.usual_gap(turns), ones
-    else:
-        clock, tick, regime = layout.positions.astype(float), ones, ones * (min_size or 1)
-    longest = np.maximum((clock[layout.lasts] - clock[layout.firsts] + tick) / _FITTING, 2 * tick)
+        return Durations(layout, turns, layout.usual_gap(turns), ones, ones)
     if min_size is not None:
-        return Durations(layout, clock, tick, regime, np.minimum(regime, longest))
-    regime = np.minimum(np.floor(longest), _SHORTEST)
+        return Durations(layout, counter, ones, ones * min_size, ones * min_size)
+    regime = ones * (layout.sizes // _FITTING).clip(2, _SHORTEST)
     burst = np.maximum(regime, np.floor(np.cbrt(layout.sizes + 0.5)))
-    return Durations(layout, clock, tick, regime, burst)
+    return Durations(layout, counter, ones, regime, burst)
+
+
+def _runs(layout: Ragged, at: Ints) -> Ragged:
+    """Return the layout of some cells in runs of neighbours."""
+    return Ragged.of_runs(at - np.arange(len(at)) + layout.series_of(at))
 
 
 def spike_scores(time: Durations, y: Floats, errors: Floats) -> Floats:
     """Return the score of each cell in a burst with abrupt edges, and zero for the others."""
-    scores, width = np.zeros(len(y)), time.burst * _SLACK - time.tick
-    if np.count_nonzero(chosen := (time.layout.sizes > FEWEST) & (width > 0)):
-        layout, at = time.layout.take(chosen)
-        data = WithErrors(layout, layout.positions.astype(float), y[at], errors[at])
-        found = find_spikes(data, Width(np.ceil(width / time.tick)[chosen]), least=_STRAY)
-        is_run = np.diff(found.rows, prepend=-2) == 1
-        is_run[:-1] |= is_run[1:]
-        series = layout.series_of(found.rows)
-        is_usual = np.bincount(series, is_run, layout.count) > _USUAL * layout.sizes + 8
-        found = found.take(~(is_run & is_usual[series]))
-        scores[np.arange(len(y))[at][found.rows]] = found.scores
+    layout, scores = time.layout, np.zeros(len(y))
+    widths = np.ceil(np.minimum(_SLACK * time.burst / time.tick, layout.sizes / _FITTING + 1)) - 1
+    if np.count_nonzero(chosen := (layout.sizes > FEWEST) & (widths > 0)):
+        some, at = layout.take(chosen)
+        data = WithErrors(some, some.positions.astype(float), y[at], errors[at])
+        found = find_spikes(data, Width(widths[chosen]), least=_STRAY)
+        if len(at := np.arange(len(y))[at][found.rows]):
+            runs = _runs(layout, at)
+            series, is_single = layout.series_of(at[runs.firsts]), runs.sizes == 1
+            in_runs = np.bincount(series, runs.sizes * ~is_single, layout.count)
+            is_rare = in_runs <= RARE * layout.sizes + _FEW
+            is_burst = is_rare[series] & time.is_brief(at[runs.firsts], at[runs.lasts])
+            scores[at] = np.where(runs.each(is_single | is_burst), found.scores, 0.0)
     return scores
 
 
@@ -73,9 +96,8 @@ def _neighbours(layout: Ragged, kept: Flags, at: Ints) -> tuple[Ints, Ints]:
     """Return the nearest kept value on each side of some others. At an end, both are the same."""
     others, series = kept.nonzero()[0], layout.series_of(at)
     bounds, rank = others.searchsorted(layout.offsets), others.searchsorted(at)
-    return others[np.maximum(rank - 1, bounds[series])], others[
-        np.minimum(rank, bounds[series + 1] - 1)
-    ]
+    left, right = np.maximum(rank - 1, bounds[series]), np.minimum(rank, bounds[series + 1] - 1)
+    return others[left], others[right]
 
 
 def ignoring(layout: Ragged, points: Points, ignored: Flags) -> Points:
@@ -91,23 +113,30 @@ def ignoring(layout: Ragged, points: Points, ignored: Flags) -> Points:
     return Points(x, y, weights)
 
 
-def passing_regimes(time: Durations, points: Points, found: Partition, ignored: Flags) -> Flags:
-    """Flag the cells of brief regimes that lie outside the lasting ones on their two sides."""
+def _lie_outside(layout: Ragged, points: Points, found: Partition, is_brief: Flags) -> Flags:
+    """Tell which brief regimes lie above or below both of the lasting ones on their two sides."""
+    cells, at = found.cells(layout), is_brief.nonzero()[0]
+    lines = fit_lines(points, cells, found.sloped)[0]
+    slopes = lines[SLOPE] * found.sloped
+    sides = np.array(_neighbours(found.in_series(layout), ~is_brief, at))
+    edges = np.where(sides < at, cells.lasts[sides], cells.firsts[sides])
+    levels = lines[Y, sides] + slopes[sides] * (points.x[edges] - lines[X, sides])
+    is_outside = (lines[Y, at] > levels.max(axis=0)) | (lines[Y, at] < levels.min(axis=0))
+    # A line that is still moving away at an end of the series is growth.
+    moves_away = (lines[Y, at] - levels[0]) * slopes[at] * (at - sides[0]) > 0
+    return is_outside & ~(moves_away & (sides[0] == sides[1]))
+
+
+def passing(time: Durations, points: Points, found: Partition, known: Flags, spikes: Flags) -> Flags:
+    """Flag the cells of further bursts among these regimes, beside the `known` ones."""
     layout = time.layout
     cells, regimes = found.cells(layout), found.in_series(layout)
-    ends = regimes.after(time.clock[cells.firsts])
-    ends[regimes.lasts] = time.clock[layout.lasts] + time.tick
-    lengths = (ends - time.clock[cells.firsts]) * cells.mean(~ignored)
-    is_brief = lengths < regimes.each(time.burst * _SLACK)
-    is_brief &= regimes.each(2 * regimes.sum(is_brief * cells.sizes) < layout.sizes)
-    if len(at := is_brief.nonzero()[0]):
-        lines = fit_lines(points, cells, found.sloped)[0]
-        sides = np.array(_neighbours(regimes, ~is_brief, at))
-        edges = np.where(sides < at, cells.lasts[sides], cells.firsts[sides])
-        slopes = lines[SLOPE, sides] * found.sloped[sides]
-        levels = lines[Y, sides] + slopes * (points.x[edges] - lines[X, sides])
-        is_outside = (lines[Y, at] > levels.max(axis=0)) | (lines[Y, at] < levels.min(axis=0))
-        is_growth = (sides[0] == sides[1]) & found.sloped[at]
-        is_growth &= (lines[Y, at] - levels[0]) * lines[SLOPE, at] * (at - sides[0]) > 0
-        is_brief[at] = is_outside & ~is_growth
-    return cells.each(is_brief)
+    is_burst = time.is_brief(cells.firsts, cells.lasts, cells.mean(~(known | spikes)))
+    is_burst &= regimes.each(2 * regimes.sum(is_burst * cells.sizes) < layout.sizes)
+    if np.count_nonzero(is_burst):
+        is_burst[is_burst] = _lie_outside(layout, points, found, is_burst)
+    flags = cells.each(is_burst) | known | spikes
+    if len(at := flags.nonzero()[0]):  # bursts that follow each other may last together
+        runs = _runs(layout, at)
+        flags[at] = runs.each(time.is_brief(at[runs.firsts], at[runs.lasts]))
+    return flags & cells.each(is_burst) & ~known

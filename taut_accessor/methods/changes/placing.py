@@ -23,11 +23,14 @@ from .lines import (
     join,
 )
 
+# The constants were set on `benchmarks/changes.py`, and by looking at some 370 real series.
+
 JUMP = 9.0  #: the chi-square that a jump must gain on a bend, or a ramp on a jump
 _SUDDEN = 16.0  # the square of a sudden step, over that of the residuals' usual one
 _TRUST = 1.5  # the most by which the noise's variance is believed over the residuals'
 _NEAR = np.array([0, -1, 1, -2, 2])  # cells: so near, the lines on either side stay about the same
 _LEAST_SCORE = 3.0  # standard deviations
+_VAGUE = 0.05  # of the shorter regime beside a jump: the width of its interval
 _OFF_GRID = 1e-6  # so that a bend at a cell is preferred to one just before the next
 
 #: What `scan` finds for a jump and for a bend. `KNOT` is the x at which the two sides meet.
@@ -138,27 +141,66 @@ def _sudden_steps(points: Points, cells: Ints) -> Floats:
     return step * step * np.minimum(points.weights[cells - 1], points.weights[cells])
 
 
+def _scan(leeway: Leeway, scatter: Scatter, windows: Ints, sides: Flags) -> tuple[Floats, Floats]:
+    """Return what `scan` finds for a jump and for a bend, with a column for each window."""
+    doubt = leeway.critical * scatter.unit[leeway.layout.series_of(windows[:, 0])]
+    scan(scatter.points, windows, sides, doubt, found := np.empty((len(windows), 2, 5)))
+    return found[:, 0].T, found[:, 1].T
+
+
 def _place_some(leeway: Leeway, scatter: Scatter, at: Ints, out: Changes) -> None:
     """Place some changes, of which no two are neighbours."""
-    (starts, sloped), points = out.regimes, scatter.points
+    starts, sloped = out.regimes
     first, last = starts[at - 1], out.regimes.cells(leeway.layout).offsets[at + 1]
     low = np.minimum(leeway.reach[first], starts[at])
     high = np.maximum(leeway.reach.searchsorted(last, "right") - 1, starts[at])
     series = leeway.layout.series_of(first)
     unit, phi = scatter.unit[series], scatter.correlation[series]
-    sides, found = np.column_stack((sloped[at - 1], sloped[at])), np.empty((len(at), 2, 5))
-    scan(points, np.column_stack((first, low, high, last)), sides, leeway.critical * unit, found)
+    windows = np.column_stack((first, low, high, last))
+    sides = np.column_stack((sloped[at - 1], sloped[at]))
+    jump, bend = _scan(leeway, scatter, windows, sides)
 
     # Wandering can hide what a jump gains on a bend, but cannot make a sudden step.
-    jump, bend = found[:, 0].T, found[:, 1].T
-    gain, single = bend[COST] - jump[COST], unit * (1 - phi) / (1 + phi)
-    cells = jump[LOCATION].astype(np.int64)
-    is_sudden = _sudden_steps(points, cells) > _SUDDEN * 2 * (1 - phi) * single
+    cells, single = jump[LOCATION].astype(np.int64), unit * (1 - phi) / (1 + phi)
+    is_sudden = _sudden_steps(scatter.points, cells) > _SUDDEN * 2 * (1 - phi) * single
     is_sudden &= (cells - first > 1) & (last - cells > 1)
-    jumps = ~sides.any(axis=1) | (gain > JUMP * np.where(is_sudden, single, unit))
+    jump[COST] += JUMP * np.where(is_sudden, single, unit)
+    jumps = ~sides.any(axis=1) | (jump[COST] < bend[COST])
     best = np.where(jumps, jump, bend)
+
+    # A vague jump beside a level may be a bend beside a line, which has as many parameters.
+    is_vague = jump[LATEST] - jump[EARLIEST] >= _VAGUE * np.minimum(cells - first, last - cells)
+    is_vague &= jumps & (leeway.slope[series] < np.inf)
+    for side in np.eye(2, dtype=np.bool_):
+        if len(some := (is_vague & ~(sides & side).any(axis=1)).nonzero()[0]):
+            bend = _scan(leeway, scatter, windows[some], sides[some] | side)[1]
+            bend[COST] += JUMP * unit[some]
+            some = some[wins := bend[COST] < best[COST, some]]
+            best[:, some], jumps[some] = bend[:, wins], False
+            sloped[at[some] - 1], sloped[at[some]] = (sides[some] | side).T
     starts[at], out.earliest[at], out.latest[at] = best[LOCATION:KNOT]
-    out.jumps[at], out.knots[at], out.scores[at] = jumps, best[KNOT], best[COST]
+    out.jumps[at], out.knots[at] = jumps, best[KNOT]
+
+
+def _scores(leeway: Leeway, scatter: Scatter, found: Partition) -> Floats:
+    """Return the z-score of each change, against the better of two fits without it.
+
+    One joins the regimes on its sides. The other shares out a short one to its two neighbours.
+    """
+    layout, sloped = leeway.layout, found.sloped
+    cells, regimes, at = found.cells(layout), found.in_series(layout), found.changes(layout)
+    lines = fit_lines(scatter.points, cells, sloped)[0]
+    apart, gains = lines[MISFIT] + gain_of_slope(lines) * ~sloped, np.zeros(cells.count)
+    whole = join(lines[:, at - 1], lines[:, at])
+    joined = whole[MISFIT] + gain_of_slope(whole) * ~(sloped[at - 1] | sloped[at])
+    gains[at] = joined - apart[at - 1] - apart[at]
+    at = at[at < regimes.each(regimes.lasts)[at]]
+    if len(at := at[cells.sizes[at] < np.minimum(cells.sizes[at - 1], cells.sizes[at + 1])]):
+        windows = cells.offsets[at[:, None] + np.arange(-1, 3)]
+        sides = np.column_stack((sloped[at - 1], sloped[at + 1]))
+        shared = _scan(leeway, scatter, windows, sides)[0][COST]
+        gains[at] = np.minimum(gains[at], shared - apart[at - 1] - apart[at] - apart[at + 1])
+    return np.sqrt(np.maximum(gains, 0.0) / regimes.each(scatter.unit))
 
 
 def place(leeway: Leeway, scatter: Scatter, found: Partition) -> Changes:
@@ -166,7 +208,7 @@ def place(leeway: Leeway, scatter: Scatter, found: Partition) -> Changes:
     layout, count = leeway.layout, len(found.starts)
     starts, regimes = found.starts.copy(), found.in_series(layout)
     out = Changes(
-        found._replace(starts=starts),
+        Partition(starts, found.sloped.copy()),
         np.ones(count, np.bool_),
         np.zeros(count),
         starts.copy(),
@@ -177,18 +219,13 @@ def place(leeway: Leeway, scatter: Scatter, found: Partition) -> Changes:
     is_due = numbers > 0
     for parity in (1, 0, 1, 0):  # twice, as each moves its neighbours' limits
         if len(at := (is_due & (numbers % 2 == parity)).nonzero()[0]):
-            before = starts.copy()
+            before = np.array(out.regimes)
             _place_some(leeway, scatter, at, out)
-            moved, is_due[at] = starts != before, False
-            is_due |= (regimes.before(moved) | regimes.after(moved)) & ~moved & (numbers > 0)
-    lines = fit_lines(scatter.points, out.regimes.cells(layout), found.sloped)[0]
-    at = numbers.nonzero()[0]
-    sloped = found.sloped[at - 1] | found.sloped[at]
-    whole = join(lines[:, at - 1], lines[:, at])
-    apart = lines[MISFIT] + gain_of_slope(lines) * ~found.sloped
-    gain = whole[MISFIT] + gain_of_slope(whole) * ~sloped - apart[at - 1] - apart[at]
-    out.scores[at] = np.sqrt(np.maximum(gain, 0.0) / regimes.each(scatter.unit)[at])
-    return out
+            moved, tilted = before != out.regimes
+            is_due |= regimes.before(moved | tilted) | regimes.after(moved) | tilted
+            is_due &= numbers > 0
+            is_due[at] = False
+    return out._replace(scores=_scores(leeway, scatter, out.regimes))
 
 
 def place_strongest(leeway: Leeway, found: Partition, most: int) -> tuple[Changes, Scatter]:
@@ -212,7 +249,7 @@ def place_strongest(leeway: Leeway, found: Partition, most: int) -> tuple[Change
         # Neighbours are not dropped together, as either may be strong without the other.
         runs = Ragged.of_runs(at - np.arange(len(at)))
         at = at[(at - runs.each(at[runs.argmax(-scores[at])])) % 2 == 0]
-        found = Partition(np.delete(changes.regimes.starts, at), np.delete(found.sloped, at))
+        found = Partition._make(np.delete(values, at) for values in changes.regimes)
 
 
 def nudge_jumps(leeway: Leeway, scatter: Scatter, changes: Changes) -> None:

@@ -91,17 +91,18 @@ def change_table(options: ChangeOptions, batch: Batch) -> Table:
     return Table(series_of(batch.offsets, changes), columns, cells, levels)
 
 
-def _outputs(options: ChangeOptions, batch: Batch, found: Regimes) -> dict[Any, Output]:
-    fit, table = found
-    series, sizes = series_of(batch.offsets, table), np.diff(table["location"], append=len(fit))
+def _outputs(batch: Batch, found: Regimes) -> dict[Any, Output]:
+    lines, table = found
+    series, sizes = series_of(batch.offsets, table), np.diff(table["location"], append=len(lines))
     counted = np.arange(len(table)) - np.searchsorted(series, series)
 
     def between(gaps: Gaps) -> Floats:
         cells, other, inside = gaps
-        slopes = table["slope"][np.searchsorted(table["location"], cells, side="right") - 1]
+        own = table[np.searchsorted(table["location"], cells, side="right") - 1]
         beyond = np.where(inside, other.places - batch.axis().places[cells], 0.0)
-        return (fit[cells] + slopes * beyond).clip(*options.noise.loss.limits)
+        return (lines[cells] + own["slope"] * beyond).clip(own["lowest"], own["highest"])
 
+    fit = lines.clip(table["lowest"].repeat(sizes), table["highest"].repeat(sizes))
     return {
         "regime": Output(counted.repeat(sizes), "step", -1, False),
         "fit": Output(fit, between=between),
@@ -110,16 +111,16 @@ def _outputs(options: ChangeOptions, batch: Batch, found: Regimes) -> dict[Any, 
 
 def regimes(options: ChangeOptions, batch: Batch) -> dict[Any, Output]:
     """Return each cell's regime and fit."""
-    return _outputs(options, batch, find_regimes(batch, options))
+    return _outputs(batch, find_regimes(batch, options))
 
 
 def drawn(options: ChangeOptions, batch: Batch) -> dict[Any, Output]:
     """Return those, and flags where a change may lie."""
     found = find_regimes(batch, options)
-    table, interval = found.table, np.zeros(len(found.fit), np.bool_)
+    table, interval = found.table, np.zeros(len(found.lines), np.bool_)
     for change in table[_changes(batch, table)]:
         interval[change["earliest"] - 1 : change["latest"] + 1] = True
-    return {**_outputs(options, batch, found), "interval": Output(interval, "mark", False, False)}
+    return {**_outputs(batch, found), "interval": Output(interval, "mark", False, False)}
 
 
 def _verb(name: str, method: Callable[..., Any], *extra: Option) -> Verb:
