@@ -18,13 +18,16 @@ from .lines import MISFIT, Partition, Points, fit_lines, gain_of_slope
 from .search import Rules, search
 
 # The constants were set on `benchmarks/changes.py`, on real series with marked changes, and by
-# looking at the regimes of some 350 other real series.
+# looking at the regimes of some 370 other real series.
 
 _SHARE = 0.05  # of a series' variance: a change that explains so much matters to the whole of it
 _PLAIN = 5.0  # so does one that divides the variance of the residuals by this
 _STEP = 3.0  # by this factor the variance falls in each round, or more
 _ORDER, _CELLS_PER_LAG = 12, 8  # of the autoregression
 _OCCAM = 1.5  # the price of a change beside an autoregression, over its usual price
+#: An autoregression mimics a train of so many regimes. If they halve the variance and leave no
+#: memory, they have the usual price.
+_MANY = 8
 #: In autocorrelation times of the residuals: shorter regimes, on average, only follow a curve.
 _SHORTEST = 8
 _EXACT = 1e-20  # a variance that is only rounding
@@ -126,7 +129,8 @@ def choose(
             more = np.maximum(new.regimes - kept.regimes, 1)
             is_plain = np.log(kept.left / new.left) > np.log(_PLAIN) * more
             is_plain |= (new.left < 2 * _EXACT) & (kept.left > 2 * _EXACT)
-            occam = np.minimum(new.memory, _OCCAM)
+            is_train = (new.regimes > _MANY) & (best.left > 2 * new.left)
+            occam = np.where(is_train, np.minimum(new.memory, _OCCAM), _OCCAM)
             predicts = best.misfit - new.misfit > occam * (new.price - best.price)
             if np.count_nonzero(is_better := active & (is_plain | (lasts & predicts))):
                 found = found.replaced(layout, is_better, trial)

@@ -100,7 +100,7 @@ def _make_last(
         bursts |= more
         points = ignoring(layout, points, more)
         regimes = search(layout, points, rules, layout.max(more), regimes)
-    reach = np.maximum(rules.reach, time.reach(bursts | spikes))
+    reach = np.maximum(rules.reach, time.reach(bursts))
     if np.count_nonzero(is_short := reach[regimes.starts] > regimes.cells(layout).offsets[1:]):
         again = regimes.in_series(layout).max(is_short)
         regimes = search(layout, points, rules._replace(reach=reach), again, regimes)
@@ -138,6 +138,8 @@ def _search(
 def _place(options: ChangeOptions, leeway: Leeway, found: Partition) -> Changes:
     most = leeway.layout.size if options.max_changes is None else options.max_changes
     changes, scatter = place_strongest(leeway, found, most)
+    if options.slopes:
+        changes = place(leeway, scatter, changes.regimes, tilt=True)
     for _ in range(_ROUNDS if options.slopes else 0):
         found = with_ramps(leeway, scatter, changes, most)
         if len(found.starts) == len(changes.jumps):

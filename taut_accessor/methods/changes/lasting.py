@@ -19,6 +19,7 @@ _SLACK = 1 - 1e-9  # so that a span which is met but for rounding is met
 _STRAY = 2.85
 #: Bursts are rare: those in more than this share of the cells, and so many more, are a pattern.
 RARE, _FEW = 0.1, 8
+_BACK = 0.3  # of the height of a burst: within this the data have come back
 _FAINT = 1e-9  # the factor on the weight of a cell that is ignored
 
 
@@ -113,30 +114,35 @@ def ignoring(layout: Ragged, points: Points, ignored: Flags) -> Points:
     return Points(x, y, weights)
 
 
-def _lie_outside(layout: Ragged, points: Points, found: Partition, is_brief: Flags) -> Flags:
-    """Tell which brief regimes lie above or below both of the lasting ones on their two sides."""
+def _excursions(layout: Ragged, points: Points, found: Partition, is_brief: Flags) -> Floats:
+    """Return how far each brief regime lies above or below the lasting ones on both its sides."""
     cells, at = found.cells(layout), is_brief.nonzero()[0]
     lines = fit_lines(points, cells, found.sloped)[0]
     slopes = lines[SLOPE] * found.sloped
     sides = np.array(_neighbours(found.in_series(layout), ~is_brief, at))
     edges = np.where(sides < at, cells.lasts[sides], cells.firsts[sides])
     levels = lines[Y, sides] + slopes[sides] * (points.x[edges] - lines[X, sides])
-    is_outside = (lines[Y, at] > levels.max(axis=0)) | (lines[Y, at] < levels.min(axis=0))
+    distances = np.abs(lines[Y, at] - lines[Y, at].clip(levels.min(axis=0), levels.max(axis=0)))
     # A line that is still moving away at an end of the series is growth.
     moves_away = (lines[Y, at] - levels[0]) * slopes[at] * (at - sides[0]) > 0
-    return is_outside & ~(moves_away & (sides[0] == sides[1]))
+    return np.where(moves_away & (sides[0] == sides[1]), 0.0, distances)
 
 
 def passing(time: Durations, points: Points, found: Partition, known: Flags, spikes: Flags) -> Flags:
     """Flag the cells of further bursts among these regimes, beside the `known` ones."""
     layout = time.layout
     cells, regimes = found.cells(layout), found.in_series(layout)
-    is_burst = time.is_brief(cells.firsts, cells.lasts, cells.mean(~(known | spikes)))
-    is_burst &= regimes.each(2 * regimes.sum(is_burst * cells.sizes) < layout.sizes)
-    if np.count_nonzero(is_burst):
-        is_burst[is_burst] = _lie_outside(layout, points, found, is_burst)
-    flags = cells.each(is_burst) | known | spikes
-    if len(at := flags.nonzero()[0]):  # bursts that follow each other may last together
+    is_brief = time.is_brief(cells.firsts, cells.lasts, cells.mean(~(known | spikes)))
+    is_brief &= regimes.each(2 * regimes.sum(is_brief * cells.sizes) < layout.sizes)
+    if not len(at := is_brief.nonzero()[0]):
+        return np.zeros_like(known)
+    distances, is_far, runs = np.zeros(cells.count), is_brief.copy(), _runs(regimes, at)
+    distances[at] = _excursions(layout, points, found, is_brief)
+    is_far[at] = distances[at] > _BACK * runs.each(runs.max(distances[at]))
+
+    # Bursts that follow each other, without coming back in between, may last together.
+    flags = cells.each(distances > 0) & ~known
+    if len(at := (cells.each(is_far) | known | spikes).nonzero()[0]):
         runs = _runs(layout, at)
-        flags[at] = runs.each(time.is_brief(at[runs.firsts], at[runs.lasts]))
-    return flags & cells.each(is_burst) & ~known
+        flags[at] &= runs.each(time.is_brief(at[runs.firsts], at[runs.lasts]))
+    return flags

@@ -30,6 +30,7 @@ _SUDDEN = 16.0  # the square of a sudden step, over that of the residuals' usual
 _TRUST = 1.5  # the most by which the noise's variance is believed over the residuals'
 _NEAR = np.array([0, -1, 1, -2, 2])  # cells: so near, the lines on either side stay about the same
 _LEAST_SCORE = 3.0  # standard deviations
+_ALIKE = 4.0  # the chi-square by which two levels, or two lines, are preferred to one of each
 _VAGUE = 0.05  # of the shorter regime beside a jump: the width of its interval
 _OFF_GRID = 1e-6  # so that a bend at a cell is preferred to one just before the next
 
@@ -148,7 +149,7 @@ def _scan(leeway: Leeway, scatter: Scatter, windows: Ints, sides: Flags) -> tupl
     return found[:, 0].T, found[:, 1].T
 
 
-def _place_some(leeway: Leeway, scatter: Scatter, at: Ints, out: Changes) -> None:
+def _place_some(leeway: Leeway, scatter: Scatter, at: Ints, tilt: bool, out: Changes) -> None:
     """Place some changes, of which no two are neighbours."""
     starts, sloped = out.regimes
     first, last = starts[at - 1], out.regimes.cells(leeway.layout).offsets[at + 1]
@@ -170,11 +171,11 @@ def _place_some(leeway: Leeway, scatter: Scatter, at: Ints, out: Changes) -> Non
 
     # A vague jump beside a level may be a bend beside a line, which has as many parameters.
     is_vague = jump[LATEST] - jump[EARLIEST] >= _VAGUE * np.minimum(cells - first, last - cells)
-    is_vague &= jumps & (leeway.slope[series] < np.inf)
+    is_vague &= jumps & tilt
     for side in np.eye(2, dtype=np.bool_):
         if len(some := (is_vague & ~(sides & side).any(axis=1)).nonzero()[0]):
             bend = _scan(leeway, scatter, windows[some], sides[some] | side)[1]
-            bend[COST] += JUMP * unit[some]
+            bend[COST] += (JUMP + np.where(sides[some].any(axis=1), -_ALIKE, _ALIKE)) * unit[some]
             some = some[wins := bend[COST] < best[COST, some]]
             best[:, some], jumps[some] = bend[:, wins], False
             sloped[at[some] - 1], sloped[at[some]] = (sides[some] | side).T
@@ -203,8 +204,8 @@ def _scores(leeway: Leeway, scatter: Scatter, found: Partition) -> Floats:
     return np.sqrt(np.maximum(gains, 0.0) / regimes.each(scatter.unit))
 
 
-def place(leeway: Leeway, scatter: Scatter, found: Partition) -> Changes:
-    """Place and score every change."""
+def place(leeway: Leeway, scatter: Scatter, found: Partition, tilt: bool = False) -> Changes:
+    """Place and score every change. With `tilt`, a level may become a line to spare a jump."""
     layout, count = leeway.layout, len(found.starts)
     starts, regimes = found.starts.copy(), found.in_series(layout)
     out = Changes(
@@ -220,7 +221,7 @@ def place(leeway: Leeway, scatter: Scatter, found: Partition) -> Changes:
     for parity in (1, 0, 1, 0):  # twice, as each moves its neighbours' limits
         if len(at := (is_due & (numbers % 2 == parity)).nonzero()[0]):
             before = np.array(out.regimes)
-            _place_some(leeway, scatter, at, out)
+            _place_some(leeway, scatter, at, tilt, out)
             moved, tilted = before != out.regimes
             is_due |= regimes.before(moved | tilted) | regimes.after(moved) | tilted
             is_due &= numbers > 0
