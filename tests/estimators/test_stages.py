@@ -6,12 +6,11 @@ from cases import bump
 from reference import turns
 
 from taut_accessor.core.arrays import NO_FLOATS
+from taut_accessor.core.ragged import Ragged
 from taut_accessor.core.sample import Part, untied
-from taut_accessor.estimators.changes.finding import prices, shortest_regimes
-from taut_accessor.estimators.changes.preparing import spike_scores
 from taut_accessor.estimators.options import Values
-from taut_accessor.kernels.changes.lines import Points
-from taut_accessor.kernels.changes.tilting import mark_best_step, remove_common_slope
+from taut_accessor.methods.changes.finding import fewest_blocks, prices
+from taut_accessor.methods.changes.lasting import durations, spike_scores
 from taut_accessor.methods.strings import stages
 from taut_accessor.methods.strings.doubt import slow_share
 from taut_accessor.methods.strings.options import read_string
@@ -118,18 +117,7 @@ def test_the_steps_that_prepare_a_search_for_changes():
     change, needed = prices(job.part, found.noise, 0.05)
     assert change == pytest.approx(2 * np.log(600))
     assert prices(job.part, found.noise._replace(tail=np.array([0.2])), 0.05)[1] > needed
-    assert shortest_regimes(found.pooling, np.array([10.0]), 2) == 25
-    assert np.flatnonzero(
-        spike_scores(job.part, Y + 9 * (T == 77) + 9 * (T > 300), np.full(600, 0.75))
-    ).tolist() == [77]
-
-
-def test_the_best_step_on_a_line_is_that_of_least_squares():
-    x, y, marks = T[:60] / 60, (Y - CURVE)[:60] + T[:60] / 9 + (T[:60] >= 22), np.empty(60, np.int8)
-    fits = {
-        k: np.linalg.lstsq(np.c_[x, x * 0 + 1, T[:60] >= k], y, rcond=None) for k in range(2, 59)
-    }
-    best = min(fits, key=lambda k: fits[k][1])
-    mark_best_step(points := Points(x, y, np.ones(60)), 2, marks)
-    assert np.flatnonzero(marks).tolist() == [0, best]
-    assert remove_common_slope(points, marks, np.empty(60)) == pytest.approx(fits[best][0][0])
+    assert fewest_blocks(found.pooling, np.array([10.0])) == 25
+    time = durations(Ragged(job.part.offsets), None, NO_FLOATS)
+    scores = spike_scores(time, Y + 9 * (T == 77) + 9 * (T > 300), np.full(600, 0.75))
+    assert np.flatnonzero(scores).tolist() == [77]

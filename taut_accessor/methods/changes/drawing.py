@@ -42,10 +42,11 @@ def draw(layout: Ragged, points: Points, changes: Changes) -> tuple[Floats, Floa
     share = (line[X] - start) * per_x
     stiffness, turn = line[SPREAD] * per_x * per_x, line[SPREAD] * per_x * line[SLOPE]
     to_left, to_right = line[WEIGHT] * (1 - share), line[WEIGHT] * share
-    diagonal = np.bincount(left, to_left * (1 - share) + stiffness, count)
+    diagonal, totals, links = np.zeros((3, count))
+    diagonal += np.bincount(left, to_left * (1 - share) + stiffness, count)
     diagonal += np.bincount(right, to_right * share + stiffness, count)
-    totals = np.bincount(left, to_left * line[Y] - turn, count)
+    totals += np.bincount(left, to_left * line[Y] - turn, count)
     totals += np.bincount(right, to_right * line[Y] + turn, count)
-    links = np.bincount(left, to_left * share - stiffness, count)
+    links += np.bincount(left, to_left * share - stiffness, count)
     solve_tridiagonal(diagonal, links, totals, nodes := np.empty(count))
     return start, nodes[left], (nodes[right] - nodes[left]) * per_x

@@ -20,7 +20,7 @@ from .choosing import choose
 from .drawing import draw
 from .lasting import Durations, durations, ignoring, passing, spike_scores
 from .lines import Partition, Points
-from .placing import Changes, Leeway, measure_scatter, nudge_jumps, place, place_strongest
+from .placing import Changes, Leeway, nudge_jumps, place, strongest
 from .ramps import with_ramps
 from .scaling import LARGEST, Scaled, scale_series
 from .search import Rules, search
@@ -123,8 +123,8 @@ def _search(
     weights = pooling.total(cells.weights) * pooling.blocks.per_cell(change / needed)
     points = Points(pooling.mean(cells.x), pooling.mean(cells.y), weights)
     scores = spike_scores(time, points.y, pooling.total(scaled.errors**-2) ** -0.5)
-    points = ignoring(layout, points, scores > 0)
-    mass = pooling.total(scaled.mass) * (points.weights / weights)
+    plain = points._replace(weights=pooling.total(scaled.mass))
+    points, mass = ignoring(layout, points, scores > 0), ignoring(layout, plain, scores > 0).weights
 
     wanders = options.noise.adaptive and options.noise.sigma is None
     slope, reach = _slope_prices(options, layout), _at_least(layout, fewest)
@@ -136,15 +136,18 @@ def _search(
 
 
 def _place(options: ChangeOptions, leeway: Leeway, found: Partition) -> Changes:
-    most = leeway.layout.size if options.max_changes is None else options.max_changes
-    changes, scatter = place_strongest(leeway, found, most)
-    if options.slopes:
-        changes = place(leeway, scatter, changes.regimes, tilt=True)
+    """Place the changes that are strong enough, as jumps, bends or the ends of ramps."""
+    layout = leeway.layout
+    most = layout.size if options.max_changes is None else min(options.max_changes, layout.size)
+    found, scatter = strongest(leeway, found, most)
+    changes = place(leeway, scatter, found, tilt=options.slopes)
     for _ in range(_ROUNDS if options.slopes else 0):
-        found = with_ramps(leeway, scatter, changes, most)
-        if len(found.starts) == len(changes.jumps):
+        more = with_ramps(leeway, scatter, changes, most)
+        if len(more.starts) == len(found.starts):
             break
-        changes = place(leeway, scatter, found)
+        has_more = more.in_series(layout).sizes > found.in_series(layout).sizes
+        found = found.replaced(layout, has_more, more)
+        changes = place(leeway, scatter, found, tilt=True)
     nudge_jumps(leeway, scatter, changes)
     return changes
 
@@ -198,7 +201,7 @@ def _find(
     critical = -2 * _CAUTION * math.log(-math.expm1(0.5 * math.log1p(-alpha)))
     leeway = Leeway(layout, points, reach, _slope_prices(options, layout), critical)
     changes = _place(options, leeway, regimes)
-    points = points._replace(weights=scaled.mass * (points.weights / scaled.points.weights))
+    points = ignoring(layout, scaled.points._replace(weights=scaled.mass), ignored)
     return _describe(part, scaled._replace(points=points), changes, _range(part, ignored, limits))
 
 

@@ -128,7 +128,9 @@ def _excursions(layout: Ragged, points: Points, found: Partition, is_brief: Flag
     return np.where(moves_away & (sides[0] == sides[1]), 0.0, distances)
 
 
-def passing(time: Durations, points: Points, found: Partition, known: Flags, spikes: Flags) -> Flags:
+def passing(
+    time: Durations, points: Points, found: Partition, known: Flags, spikes: Flags
+) -> Flags:
     """Flag the cells of further bursts among these regimes, beside the `known` ones."""
     layout = time.layout
     cells, regimes = found.cells(layout), found.in_series(layout)

@@ -1,6 +1,6 @@
 """The weighted least squares line of some points, in a form that joins without cancellation."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,10 +45,10 @@ class Partition(NamedTuple):
 
     def replaced(self, layout: Ragged, chosen: Flags, other: "Partition") -> "Partition":
         """Return these regimes, with those of another partition in the chosen series."""
-        starts, sloped = np.concatenate((self.starts, other.starts)), np.concatenate((self.sloped, other.sloped))
-        at = (chosen[layout.series_of(starts)] == (np.arange(len(starts)) >= len(self.starts))).nonzero()[0]
-        at = at[starts[at].argsort()]
-        return Partition(starts[at], sloped[at])
+        lost, taken = (chosen[layout.series_of(some.starts)] for some in (self, other))
+        starts = np.concatenate((self.starts[~lost], other.starts[taken]))
+        order = starts.argsort()
+        return Partition(starts[order], np.append(self.sloped[~lost], other.sloped[taken])[order])
 
 
 @leaf
@@ -110,7 +110,7 @@ def _fit(points: Points, edges: Ints, sloped: Flags, lines: Floats, residuals: F
             residuals[k] = points.y[k] - line[Y] - slope * (points.x[k] - line[X])
 
 
-def fit_lines(points: Points, cells: Ragged, sloped: Flags) -> tuple[Floats, Floats]:
+def fit_lines(points: Points, cells: Ragged, sloped: Flags) -> tuple[Any, Floats]:
     """Return a column with the `Line` of each regime, and the residuals from its level or line."""
     lines, residuals = np.empty((len(NO_LINE), cells.count)), np.empty(cells.size)
     _fit(points, cells.offsets, sloped, lines, residuals)

@@ -32,6 +32,7 @@ _NEAR = np.array([0, -1, 1, -2, 2])  # cells: so near, the lines on either side 
 _LEAST_SCORE = 3.0  # standard deviations
 _ALIKE = 4.0  # the chi-square by which two levels, or two lines, are preferred to one of each
 _VAGUE = 0.05  # of the shorter regime beside a jump: the width of its interval
+_IGNORED = 1e-6  # of its neighbours' weight: such a cell tells nothing of the next
 _OFF_GRID = 1e-6  # so that a bend at a cell is preferred to one just before the next
 
 #: What `scan` finds for a jump and for a bend. `KNOT` is the x at which the two sides meet.
@@ -229,28 +230,30 @@ def place(leeway: Leeway, scatter: Scatter, found: Partition, tilt: bool = False
     return out._replace(scores=_scores(leeway, scatter, out.regimes))
 
 
-def place_strongest(leeway: Leeway, found: Partition, most: int) -> tuple[Changes, Scatter]:
-    """Place the changes, without the weakest beyond `most`, or those that the residuals explain."""
-    layout = leeway.layout
+def strongest(leeway: Leeway, found: Partition, most: int) -> tuple[Partition, Scatter]:
+    """Drop the weakest changes beyond `most`, and those that the residuals explain."""
+    layout, scatter = leeway.layout, measure_scatter(leeway.layout, leeway.points, found)
     while True:
-        scatter = measure_scatter(layout, leeway.points, found)
-        regimes = found.in_series(layout)
-        gains = gain_of_slope(fit_lines(scatter.points, found.cells(layout), found.sloped)[0])
-        is_steep = gains > regimes.each(np.maximum(leeway.slope, JUMP) * scatter.unit)
-        found = found._replace(sloped=found.sloped | is_steep)
-        changes = place(leeway, scatter, found)
+        regimes, changes = found.in_series(layout), place(leeway, scatter, found)
         scores = np.where(regimes.positions > 0, changes.scores, np.inf)
         is_weak = scores < _LEAST_SCORE
         if (excess := regimes.sizes - 1 - most).max() > 0:
             order = np.lexsort((scores, regimes.each(regimes.firsts)))
             is_weak[order] |= 2 * regimes.positions < regimes.each(excess)
         if not len(at := is_weak.nonzero()[0]):
-            return changes, scatter
+            return changes.regimes, scatter
 
         # Neighbours are not dropped together, as either may be strong without the other.
         runs = Ragged.of_runs(at - np.arange(len(at)))
         at = at[(at - runs.each(at[runs.argmax(-scores[at])])) % 2 == 0]
-        found = Partition._make(np.delete(values, at) for values in changes.regimes)
+        fewer = Partition._make(np.delete(values, at) for values in changes.regimes)
+
+        # A joined regime is a line if the residuals that the two had allow it.
+        joined, series = at - 1 - np.arange(len(at)), regimes.series_of(at)
+        lines = fit_lines(scatter.points, fewer.cells(layout), fewer.sloped)[0][:, joined]
+        fewer.sloped[joined] = gain_of_slope(lines) > (leeway.slope * scatter.unit)[series]
+        found = found.replaced(layout, regimes.max(is_weak), fewer)
+        scatter = measure_scatter(layout, leeway.points, found)
 
 
 def nudge_jumps(leeway: Leeway, scatter: Scatter, changes: Changes) -> None:
@@ -270,11 +273,10 @@ def nudge_jumps(leeway: Leeway, scatter: Scatter, changes: Changes) -> None:
     side = at - (near[:, None] < places)
     fit = lines[Y, side] + (lines[SLOPE] * sloped)[side] * (x[near][:, None] - lines[X, side])
     misses = (y[near][:, None] - fit) * np.sqrt(weights[near][:, None])
-    phi = scatter.correlation[layout.series_of(starts[at])]
-    moved = starts.copy()
-    moved[at] = places[
-        ((misses[1:] - phi * misses[:-1]) ** 2).sum(axis=0).argmin(axis=0), np.arange(len(at))
-    ]
+    is_whole = weights[near].min(axis=0) > _IGNORED * weights[near].max(axis=0)
+    phi = scatter.correlation[layout.series_of(starts[at])] * is_whole
+    best, moved = ((misses[1:] - phi * misses[:-1]) ** 2).sum(axis=0).argmin(axis=0), starts.copy()
+    moved[at] = places[best, np.arange(len(at))]
     ends = Partition(moved, sloped).cells(layout).offsets[1:]
     is_short = leeway.reach[moved] > ends
     is_short |= changes.regimes.in_series(layout).before(is_short)

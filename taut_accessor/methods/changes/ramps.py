@@ -10,7 +10,9 @@ from .lines import SLOPE, Partition, X, Y, fit_lines
 from .placing import JUMP, Changes, Leeway, Scatter
 
 _AROUND = np.arange(-3, 3)[:, None]  # the cells within which a true jump shows
-_UNMADE = 1.6  # times their range: a larger jump is not in the data
+#: A jump is not in the data if it is so many times their range, or their largest step. These were
+#: set on smooth rises, and by looking at some 370 real series.
+_RANGES, _STEPS = 1.6, 3.0
 
 
 def with_ramps(leeway: Leeway, scatter: Scatter, changes: Changes, most: int) -> Partition:
@@ -24,8 +26,8 @@ def with_ramps(leeway: Leeway, scatter: Scatter, changes: Changes, most: int) ->
     slopes = (lines[SLOPE] * found.sloped)[sides]
     before, after = lines[Y, sides] + slopes * (x[starts] - lines[X, sides])
     near = y[(starts + _AROUND).clip(found.starts[at - 1], cells.lasts[at])]
-    is_unmade = np.abs(after - before) > _UNMADE * np.ptp(near, axis=0)
-    is_unmade |= np.abs(after - before) > 3 * np.abs(np.diff(near, axis=0)).max(axis=0)
+    is_unmade = np.abs(after - before) > _RANGES * np.ptp(near, axis=0)
+    is_unmade |= np.abs(after - before) > _STEPS * np.abs(np.diff(near, axis=0)).max(axis=0)
     room = np.minimum(
         starts - leeway.reach[found.starts[at - 1]],
         leeway.reach.searchsorted(cells.offsets[at + 1], "right") - 1 - starts,

@@ -37,8 +37,8 @@ OPTIONS = (
         "int, float, Timedelta or str",
         "How long a regime must last. A briefer burst or dip is ignored. An integer counts "
         'distinct values of x. A float, or a time such as "14D", is a span of x. With 1, a single '
-        "spike can count as two changes. Default: five values, or fewer in a series of under 30; "
-        "a burst must also last for the cube root of their number.",
+        "spike can count as two changes. Default: five values, or fewer in a series of under 30. "
+        "A burst that comes back must then also last for the cube root of the number of values.",
         _min_size,
     ),
     Option(

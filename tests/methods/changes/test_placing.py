@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from cases import autoregressive
 
-from taut_accessor.kernels.changes import placing
-from taut_accessor.kernels.changes.lines import FLAT, Points
+from taut_accessor.core.ragged import Ragged
+from taut_accessor.methods.changes.lines import Partition, Points
+from taut_accessor.methods.changes.placing import Leeway, strongest
 
 T = np.linspace(0, 1, 300)
 
@@ -16,9 +17,25 @@ def test_most_jumps_in_correlated_noise_are_put_on_their_very_row():
     assert (df.taut.change_table()["location"] == 150).sum() >= 40
 
 
+def kept(y, starts):
+    points, reach = Points(T, y, np.ones(300)), np.arange(300) + 5
+    leeway = Leeway(Ragged(np.array([0, 300])), points, reach, np.log([300]), 7.0)
+    with np.errstate(all="ignore"):
+        return strongest(leeway, Partition(np.array(starts), np.zeros(len(starts), bool)), 300)[0]
+
+
 def test_a_change_that_the_residuals_could_have_made_is_dropped():
     y = 5.0 * (T > 0.5) + np.random.default_rng(0).normal(size=300)
-    marks, table = np.zeros(300, np.int8), np.zeros(3, placing.REGIME)
-    marks[[0, 150, 230]] = FLAT
-    cells = placing.ChangeCells(Points(T, y, np.ones(300)), np.array([0, 300]), np.array([60]))
-    assert placing.place_changes(cells, marks, 7.0, table) == 2
+    assert kept(y, [0, 150, 230]).starts.tolist() == [0, 150]
+
+
+def test_a_short_regime_that_only_straddles_a_jump_is_dropped():
+    y = 9.0 * (T > 0.5) + np.random.default_rng(0).normal(size=300)
+    assert kept(y, [0, 148, 153]).starts.tolist() == [0, 150]
+
+
+def test_a_wandering_rise_is_never_left_as_one_level():
+    rng = np.random.default_rng(1)
+    df = pd.DataFrame({k: np.arange(70) / 12 + autoregressive(rng, 70, 0.8) for k in range(200)})
+    fits = df.taut.regimes().xs("fit", axis=1, level=1)
+    assert (fits.iloc[-1] > fits.iloc[0]).all()

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from taut_accessor.kernels.changes.cuts import list_cuts
-from taut_accessor.kernels.changes.lines import Points, Rules, join, line_of
-from taut_accessor.kernels.changes.search import partition
+from taut_accessor.core.ragged import Ragged
+from taut_accessor.methods.changes import search as searching
+from taut_accessor.methods.changes.lines import Partition, Points, join, line_of
+from taut_accessor.methods.changes.search import Rules, _partition, list_cuts
 
 
 def cost(points, edges, change, slope):
@@ -23,16 +24,16 @@ def cost(points, edges, change, slope):
     return total
 
 
-@numba.njit
-def compiled_partition(points, rules, marks):
-    partition(points, rules, True, marks)
+def rules_for(n, change, slope, least, thorough=True):
+    reach = np.arange(n) + least
+    return Rules(np.array([change]), np.array([slope]), reach, thorough, np.zeros(1, bool))
 
 
-def search(points, change, slope, least):
-    n = len(points.x)
-    marks = np.zeros(n, np.int8)
-    compiled_partition(points, Rules(change, slope, least, np.zeros(1, bool)), marks)
-    return [*np.flatnonzero(marks), n]
+def search(points, *rules):
+    n, every = len(points.x), np.ones(1, bool)
+    layout = Ragged(np.array([0, n]))
+    whole = Partition(layout.firsts, every)
+    return [*searching.search(layout, points, rules_for(n, *rules), every, whole).starts, n]
 
 
 @pytest.mark.parametrize("slope", [1.0, np.inf])
@@ -51,11 +52,11 @@ def test_brute_force_agrees(seed, least, slope):
 def test_other_code_does_not_bind_to_the_helpers_that_a_kernel_has_closed():
     internals = pytest.importorskip("taut_accessor.core.numba_internals")
     points = Points(np.arange(9.0), 9.0 * (np.arange(9) > 4), np.ones(9))
-    rules = Rules(2.0, np.inf, 1, np.zeros(1, bool))
+    rules = rules_for(9, 2.0, np.inf, 1)
 
     def twice(points, rules, marks):  # so that the helper is not inlined, and keeps a symbol
-        partition(points, rules, len(marks) > 0, marks)
-        partition(points, rules, len(marks) > 99, marks)
+        _partition(points, rules, len(marks) // 99, len(marks) // 98, marks)
+        _partition(points, rules, len(marks) // 97, len(marks) // 96, marks)
 
     for options in internals.kernel_options(), {}:
         numba.njit(**options)(twice)(points, rules, marks := np.empty(9, np.int8))
@@ -85,8 +86,7 @@ def test_a_quick_search_loses_little_by_its_cuts(seed):
     rng, n = np.random.default_rng(seed), 500
     y = np.repeat(2 * rng.normal(size=8), rng.multinomial(n, rng.dirichlet(np.ones(8))))
     points = Points(np.arange(n) / n, y + rng.normal(size=n), np.ones(n))
-    partition(points, Rules(12.0, 6.0, 1, np.zeros(1, bool)), False, marks := np.empty(n, np.int8))
-    quick, best = [*np.flatnonzero(marks), n], search(points, 12.0, 6.0, 1)
+    quick, best = search(points, 12.0, 6.0, 1, False), search(points, 12.0, 6.0, 1)
     assert -1e-6 < cost(points, quick, 12.0, 6.0) - cost(points, best, 12.0, 6.0) < 8
 
 

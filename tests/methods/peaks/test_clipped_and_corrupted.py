@@ -49,11 +49,12 @@ def test_a_fill_value_hides_nothing_else(value, rows):
     truth = np.repeat([0.0, 5, 1], 100)
     s = pd.Series(truth + 0.5 * np.random.default_rng(3).normal(size=300))
     s[rows] = value
-    changes = s.taut.change_table()["location"].tolist()
-    assert changes == [100, 200] + [250, 254] * (len(rows) > 1)
+    assert s.taut.change_table()["location"].tolist() == [100, 200]
+    changes = s.taut.change_table(min_size=2)
+    assert changes["location"].tolist() == [100, 200] + [250, 254] * (len(rows) > 1)
     if len(rows) > 1:
-        assert s.taut.regimes()["fit"][rows].to_numpy() == pytest.approx(value, abs=2)
-        assert s.taut.change_table()["after"].iloc[2] == pytest.approx(value, abs=2)
+        assert s.taut.regimes(min_size=2)["fit"][rows].to_numpy() == pytest.approx(value, abs=2)
+        assert changes["after"].iloc[2] == pytest.approx(value, abs=2)
     for fit in (s.taut.fit(), s.taut.smooth(), s.taut.regimes()["fit"]):
         assert (fit - truth).drop(rows).abs().mean() < 0.25
 
