@@ -490,7 +490,9 @@ class Verbs(Generic[One, Many]):
     def change_table(self, y: Any = None, **options: Unpack[hints.ChangeTable]) -> pd.DataFrame:
         """List the fewest lasting changes of level or slope that the data support.
 
-        The stretch between two changes is called a regime, and is fitted by a level or a line.
+        The stretch between two changes is called a regime, and is fitted by a level or a line
+        that stays within the range of the data. A burst or dip that is briefer than ``min_size``
+        is no change.
 
         Returns
         -------
