@@ -131,6 +131,7 @@ def test_on_a_cluster_of_processes():
         ("regimes", {"fill": True, "resolution": "2D"}),
         ("peak_table", {}),
         ("change_table", {}),
+        ("change_table", {"min_size": "3D"}),
     ],
 )
 def test_spans_of_time(verb, options):

@@ -124,12 +124,12 @@ def choose(
         brief = trial.in_series(layout).sum(cells.sizes * time.is_brief(cells.firsts, cells.lasts))
         lasts = (n >= new.regimes * _SHORTEST * new.memory) & (brief <= RARE * n)
         if not turn:
-            found, chosen, kept, best = trial, weights, new, new
+            found, chosen, kept, best, first = trial, weights, new, new, new
         else:
             more = np.maximum(new.regimes - kept.regimes, 1)
             is_plain = np.log(kept.left / new.left) > np.log(_PLAIN) * more
             is_plain |= (new.left < 2 * _EXACT) & (kept.left > 2 * _EXACT)
-            is_train = (new.regimes > _MANY) & (best.left > 2 * new.left)
+            is_train = (new.regimes > _MANY) & (first.left > 2 * new.left)
             occam = np.where(is_train, np.minimum(new.memory, _OCCAM), _OCCAM)
             predicts = best.misfit - new.misfit > occam * (new.price - best.price)
             if np.count_nonzero(is_better := active & (is_plain | (lasts & predicts))):
