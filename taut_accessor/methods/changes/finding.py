@@ -139,15 +139,15 @@ def _place(options: ChangeOptions, leeway: Leeway, found: Partition) -> Changes:
     """Place the changes that are strong enough, as jumps, bends or the ends of ramps."""
     layout = leeway.layout
     most = layout.size if options.max_changes is None else min(options.max_changes, layout.size)
-    found, scatter = strongest(leeway, found, most)
-    changes = place(leeway, scatter, found, tilt=options.slopes)
-    for _ in range(_ROUNDS if options.slopes else 0):
-        more = with_ramps(leeway, scatter, changes, most)
-        if len(more.starts) == len(found.starts):
+    changes, scatter = strongest(leeway, found, most)
+    is_due = changes.jumps & (changes.earliest < changes.latest)
+    for turn in range(_ROUNDS + 1 if options.slopes else 0):
+        if turn:
+            changes, is_due = with_ramps(leeway, scatter, changes, most)
+        if np.count_nonzero(is_due):
+            changes = place(leeway, scatter, changes, is_due, tilt=True)
+        elif turn:
             break
-        has_more = more.in_series(layout).sizes > found.in_series(layout).sizes
-        found = found.replaced(layout, has_more, more)
-        changes = place(leeway, scatter, found, tilt=True)
     nudge_jumps(leeway, scatter, changes)
     return changes
 

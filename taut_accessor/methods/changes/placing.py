@@ -1,6 +1,6 @@
 """Placing each change between its neighbours, and telling a jump from a bend."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -205,20 +205,22 @@ def _scores(leeway: Leeway, scatter: Scatter, found: Partition) -> Floats:
     return np.sqrt(np.maximum(gains, 0.0) / regimes.each(scatter.unit))
 
 
-def place(leeway: Leeway, scatter: Scatter, found: Partition, tilt: bool = False) -> Changes:
-    """Place and score every change. With `tilt`, a level may become a line to spare a jump."""
-    layout, count = leeway.layout, len(found.starts)
-    starts, regimes = found.starts.copy(), found.in_series(layout)
-    out = Changes(
-        Partition(starts, found.sloped.copy()),
-        np.ones(count, np.bool_),
-        np.zeros(count),
-        starts.copy(),
-        starts.copy(),
-        np.zeros(count),
+def unplaced(found: Partition) -> Changes:
+    """Return the changes of a partition as jumps, without intervals or scores."""
+    starts, count = found.starts, len(found.starts)
+    return Changes(
+        found, np.ones(count, np.bool_), np.zeros(count), starts, starts, np.zeros(count)
     )
+
+
+def place(leeway: Leeway, scatter: Scatter, changes: Changes, is_due: Any, tilt: bool) -> Changes:
+    """Place the changes that are due, and score all. `tilt` lets a slope spare a jump."""
+    out = Changes._make(
+        (Partition._make(map(np.copy, changes.regimes)), *map(np.copy, changes[1:]))
+    )
+    regimes = out.regimes.in_series(leeway.layout)
     numbers = regimes.positions
-    is_due = numbers > 0
+    is_due = is_due & (numbers > 0)
     for parity in (1, 0, 1, 0):  # twice, as each moves its neighbours' limits
         if len(at := (is_due & (numbers % 2 == parity)).nonzero()[0]):
             before = np.array(out.regimes)
@@ -230,18 +232,19 @@ def place(leeway: Leeway, scatter: Scatter, found: Partition, tilt: bool = False
     return out._replace(scores=_scores(leeway, scatter, out.regimes))
 
 
-def strongest(leeway: Leeway, found: Partition, most: int) -> tuple[Partition, Scatter]:
+def strongest(leeway: Leeway, found: Partition, most: int) -> tuple[Changes, Scatter]:
     """Drop the weakest changes beyond `most`, and those that the residuals explain."""
     layout, scatter = leeway.layout, measure_scatter(leeway.layout, leeway.points, found)
     while True:
-        regimes, changes = found.in_series(layout), place(leeway, scatter, found)
+        regimes = found.in_series(layout)
+        changes = place(leeway, scatter, unplaced(found), True, tilt=False)
         scores = np.where(regimes.positions > 0, changes.scores, np.inf)
         is_weak = scores < _LEAST_SCORE
         if (excess := regimes.sizes - 1 - most).max() > 0:
             order = np.lexsort((scores, regimes.each(regimes.firsts)))
             is_weak[order] |= 2 * regimes.positions < regimes.each(excess)
         if not len(at := is_weak.nonzero()[0]):
-            return changes.regimes, scatter
+            return changes, scatter
 
         # Neighbours are not dropped together, as either may be strong without the other.
         runs = Ragged.of_runs(at - np.arange(len(at)))

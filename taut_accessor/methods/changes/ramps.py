@@ -5,6 +5,7 @@ On the scale of a whole series, one jump is a cheaper account of a gradual rise 
 
 import numpy as np
 
+from ...core.arrays import Flags
 from ...core.ragged import Ragged
 from .lines import SLOPE, Partition, X, Y, fit_lines
 from .placing import JUMP, Changes, Leeway, Scatter
@@ -15,12 +16,14 @@ _AROUND = np.arange(-3, 3)[:, None]  # the cells within which a true jump shows
 _RANGES, _STEPS = 1.6, 3.0
 
 
-def with_ramps(leeway: Leeway, scatter: Scatter, changes: Changes, most: int) -> Partition:
-    """Return the regimes with ramps that are centred on such jumps, as far as `most` allows."""
+def with_ramps(
+    leeway: Leeway, scatter: Scatter, changes: Changes, most: int
+) -> tuple[Changes, Flags]:
+    """Centre ramps on such jumps, as far as `most` allows. Flag the changes to be placed anew."""
     layout, found, (x, y, weights) = leeway.layout, changes.regimes, scatter.points
     cells, regimes, at = found.cells(layout), found.in_series(layout), found.changes(layout)
     if not len(at := at[changes.jumps[at]]):
-        return found
+        return changes, np.zeros(cells.count, np.bool_)
     lines, residuals = fit_lines(scatter.points, cells, found.sloped)
     starts, sides = found.starts[at], np.array([at - 1, at])
     slopes = (lines[SLOPE] * found.sloped)[sides]
@@ -33,7 +36,7 @@ def with_ramps(leeway: Leeway, scatter: Scatter, changes: Changes, most: int) ->
         leeway.reach.searchsorted(cells.offsets[at + 1], "right") - 1 - starts,
     )
     if not np.count_nonzero(chosen := is_unmade & (room > 0)):
-        return found
+        return changes, np.zeros(cells.count, np.bool_)
 
     # A ramp over d cells on each side moves the fit at a distance u by half the jump times 1 - u/d.
     at, starts, tried = at[chosen], starts[chosen], Ragged.of_sizes(room[chosen])
@@ -57,4 +60,7 @@ def with_ramps(leeway: Leeway, scatter: Scatter, changes: Changes, most: int) ->
     is_ramp &= regimes.cumsum(1.0 * is_ramp) <= regimes.each(most + 1 - regimes.sizes)
     at, best, starts = at[is_ramp[at]], best[is_ramp[at]], found.starts.copy()
     starts[at] = right[best] + 1
-    return Partition(np.insert(starts, at, left[best]), np.insert(found.sloped, at, True))
+    found = Partition(np.insert(starts, at, left[best]), np.insert(found.sloped, at, True))
+    twice, is_due = np.arange(cells.count).repeat(1 + is_ramp), is_ramp | regimes.before(is_ramp)
+    is_due |= regimes.after(is_ramp)
+    return Changes._make((found, *(values[twice] for values in changes[1:]))), is_due[twice]

@@ -21,7 +21,8 @@ def kept(y, starts):
     points, reach = Points(T, y, np.ones(300)), np.arange(300) + 5
     leeway = Leeway(Ragged(np.array([0, 300])), points, reach, np.log([300]), 7.0)
     with np.errstate(all="ignore"):
-        return strongest(leeway, Partition(np.array(starts), np.zeros(len(starts), bool)), 300)[0]
+        found = Partition(np.array(starts), np.zeros(len(starts), bool))
+        return strongest(leeway, found, 300)[0].regimes
 
 
 def test_a_change_that_the_residuals_could_have_made_is_dropped():
