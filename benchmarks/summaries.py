@@ -24,7 +24,9 @@ def trends():
                 truth = 0.03 * k + bool(period) * WEEK[k % 7]
                 y = pd.DataFrame(truth[:, None] + autoregressive(rng, (n, SAMPLES), phi))
                 found = y.taut.describe(over=over, period=period)
-                rows[-1].append(percent((found["trend_lower"] < 0.03) & (found["trend_upper"] > 0.03)))
+                rows[-1].append(
+                    percent((found["trend_lower"] < 0.03) & (found["trend_upper"] > 0.03))
+                )
     seasonal = [f"{name}, `period`" for name in NOISES]
     publish("describe_trends", ["Rows", "`over`", *NOISES, *seasonal], rows)
 
@@ -51,7 +53,9 @@ def circles():
         held = found["lower"].le(truth, axis=0) & found["upper"].ge(truth, axis=0)
         peaks = y.taut.peak_table(wrap=360)["variable"].value_counts().reindex(y.columns).fillna(0)
         right = percent(peaks == (np.ptp(truth) > 0))
-        rows.append([name, *(f"{np.sqrt(np.mean(e**2)):.3f}" for e in errors), percent(held), right])
+        rows.append(
+            [name, *(f"{np.sqrt(np.mean(e**2)):.3f}" for e in errors), percent(held), right]
+        )
     header = ["Curve", "At the seam", "Seam opposite", "No `wrap`", "Change", "Held", "Peaks right"]
     publish("circles", header, rows)
 
@@ -66,7 +70,9 @@ def speed():
         "`smooth(wrap=500)`": lambda: grouped.taut.smooth(wrap=500),
     }
     times = seconds(*calls.values(), budget=20)
-    rows = [[name, ms(took), f"{took / times[0]:.2f}"] for name, took in zip(calls, times, strict=True)]
+    rows = [
+        [name, ms(took), f"{took / times[0]:.2f}"] for name, took in zip(calls, times, strict=True)
+    ]
     publish("speed_describe", ["2,000 groups of 500", "ms", "over `smooth`"], rows)
 
 

@@ -11,9 +11,8 @@ import xarray as xr
 from ..estimators.base import Output
 from .values import as_floats, is_numeric, is_single
 
-_SPANS = frozenset(
-    {"period", "resolution", "per", "max_width", "window", "max_gap", "at", "over", "wrap"}
-)
+_SPANS = {"period", "resolution", "per", "window", "over", "wrap", "at"}
+_SPANS |= {"max_width", "min_size", "max_gap"}
 _DIFFERENCES = frozenset({"sigma", "penalty"})
 _IN_UNITS_OF_Y = _DIFFERENCES | {"candidate", "baseline"}
 
