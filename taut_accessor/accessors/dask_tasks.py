@@ -166,9 +166,9 @@ def by_keys(call: LazyCall, rows: pd.DataFrame) -> pd.DataFrame:
     """Sort such rows by their groups. The columns of y keep their order."""
     levels = rows.index.nlevels - isinstance(call.selection.y, list)
     keys = pd.DataFrame(
-        {i: rows.index.get_level_values(i) for i in range(levels)}, range(len(rows))
+        {str(i): rows.index.get_level_values(i) for i in range(levels)}, range(len(rows))
     )
-    return rows.take(keys.sort_values(list(keys), kind="stable").index.to_numpy())
+    return rows.take(keys.sort_values(list(keys.columns), kind="stable").index.to_numpy())
 
 
 def keep_wanted(call: LazyCall, results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:

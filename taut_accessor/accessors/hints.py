@@ -6,6 +6,7 @@ from typing import Any, Literal, Required, TypedDict
 Kind = Literal[
     "fit",
     "smooth",
+    "slope",
     "peaks",
     "changes",
     "decompose",

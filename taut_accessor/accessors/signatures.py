@@ -6,8 +6,9 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
+from ..estimators import checks
 from ..estimators.catalogue import DRAWINGS, VERBS
-from ..estimators.options import Marker, Option, choice, unknown_option
+from ..estimators.options import Marker, Option, choice, switch, unknown_option
 
 
 def _data(name: str, kind: str, help: str) -> Option:
@@ -43,6 +44,35 @@ KIND = choice(
 _AX = _data("ax", "matplotlib Axes or a sequence of them", "Where to draw, one for each series.")
 
 
+def _log(name: str, value: Any) -> Any:
+    return (
+        checks.choice(name, value, ["sym"])
+        if isinstance(value, str)
+        else checks.switch(name, value)
+    )
+
+
+def _legend(name: str, value: Any) -> Any:
+    return value if isinstance(value, str) and value == "reverse" else checks.switch(name, value)
+
+
+#: What `plot` shares with that of pandas.
+STYLE = (
+    switch("subplots", True, "Give each series a panel. False draws them together, a colour each."),
+    _data("title", "str or list of str", "Over the plot, or over each panel."),
+    _data("figsize", "pair of floats", "The width and the height, in inches."),
+    _data("color", "colour, or list or dict of them", "Of each series' curve and ribbon."),
+    _data("label", "str or list of str", "Of each series' curve in the legend."),
+    Option("legend", True, 'bool or "reverse"', "Whether to draw a legend.", _legend),
+    _data("xlabel", "str", "Default: the name of x."),
+    _data("ylabel", "str", "Default: the name of y."),
+    _data("xlim", "pair of values of x", "The range to show. The fit still uses all rows."),
+    _data("ylim", "pair of floats", "Default: that of the data in view, without far outliers."),
+    Option("logx", False, 'bool or "sym"', "Use a logarithmic x axis, or a symmetric one.", _log),
+    Option("logy", False, 'bool or "sym"', "The same for y. The fit does not change.", _log),
+)
+
+
 @functools.cache
 def _entry(option: Option) -> str:
     default: Any = f'"{option.default}"' if isinstance(option.default, str) else option.default
@@ -63,7 +93,7 @@ def specialise(
 ) -> Callable[..., Any]:
     """Return `verb` for a container whose first argument is named `first`, if it has one."""
     name, leading = verb.__name__, [_FIRST[first]] if first else []
-    declared = (KIND, _AX) if name == "plot" else VERBS[name].options
+    declared = (KIND, _AX, *STYLE) if name == "plot" else VERBS[name].options
     keywords = [_X, *[_BY] * groups, _WEIGHTS, *declared]
     allowed = frozenset(option.name for option in (*leading, *keywords))
 

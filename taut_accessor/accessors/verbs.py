@@ -14,7 +14,7 @@ from ..estimators.base import Aligner, Needs, Reducer, Tabulator
 from ..estimators.catalogue import DRAWINGS, VERBS
 from ..estimators.options import Verb, unknown_option
 from . import hints
-from .signatures import KIND, specialise
+from .signatures import KIND, STYLE, specialise
 
 One = TypeVar("One")  # the result of a verb with one output
 Many = TypeVar("Many")  # and with several
@@ -911,13 +911,13 @@ class Verbs(Generic[One, Many]):
     def plot(
         self, y: Any = None, *, kind: hints.Kind = "fit", ax: Any = None, **options: Any
     ) -> Any:
-        """Draw the data with a verb's result, in a panel for each of up to 24 series.
+        """Draw the data with a verb's result, for up to 24 series.
 
         Returns
         -------
         matplotlib Axes
             One Axes, or an array of them if there are several panels. ``kind="decompose"`` draws
-            three panels for each series.
+            three panels for each series, or for all with ``subplots=False``.
 
         See Also
         --------
@@ -926,10 +926,15 @@ class Verbs(Generic[One, Many]):
         from ..plotting.figure import draw
 
         verb = DRAWINGS[KIND.check("kind", kind)]
+        given = [option for option in STYLE if options.get(option.name) is not None]
+        style = {option.name: option.check(option.name, options[option.name]) for option in given}
+        styles = [option.name for option in STYLE]
+        options = {name: value for name, value in options.items() if name not in styles}
         for name in options:
             if name not in ("x", "by", "weights", *verb.by_name):
-                raise unknown_option(f"plot(kind={kind!r})", name, ["x", "weights", *verb.by_name])
+                known = ["x", "weights", "ax", *styles, *verb.by_name]
+                raise unknown_option(f"plot(kind={kind!r})", name, known)
         selection, needs, method = self._read(verb, y, options)
         drawables = self._drawable(selection, needs)
         check_panels(sum(drawable.source.series_count for drawable in drawables))
-        return draw(drawables, kind, needs, method, ax, options.get("interval") is not None)
+        return draw(drawables, kind, (needs, method), ax, options, style)

@@ -56,6 +56,20 @@ def _plan_drawn_band(values: Values) -> Call:
     return Call(needs, partial(_with_curve, bounds, curve))
 
 
+def _without_transparency(verb: Verb) -> Verb:
+    """Refuse an `alpha` that the caller may have meant as matplotlib does."""
+
+    def plan(values: Values) -> Call:
+        if "alpha" in values.named and not (values["strict"] or values.get("band")):
+            raise ValueError(
+                "alpha is the level of the test for peaks, and no transparency. To draw the curve "
+                "of that test, add strict=True. For a fainter line, pass color=('C0', 0.3)"
+            )
+        return verb.plan(values)
+
+    return replace(verb, plan=plan)
+
+
 def _completed(verb: Verb) -> Verb:
     """Add the stage for `period`, and the options that go with `fill`."""
     if "fill" in verb.by_name:
@@ -98,7 +112,8 @@ VERBS = {
 }
 _DRAWN = {
     "fit": drawings.FIT,
-    "smooth": drawings.SMOOTH,
+    "smooth": _without_transparency(drawings.SMOOTH),
+    "slope": _without_transparency(curves.SLOPE),
     "peaks": drawings.PEAKS,
     "changes": changes.DRAWN,
     "decompose": seasons.DECOMPOSE,

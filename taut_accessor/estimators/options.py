@@ -151,7 +151,7 @@ def _read(verb: Verb, /, **given: Any) -> Call:
         if values[name] is Marker.ALIGNED:
             extras[name] = given[name]  # only `Needs` holds data, so that a method stays small
         elif values[name] is Marker.REQUIRED:
-            raise TypeError(f"{verb.name} needs {name}=. {option.help}")
+            raise TypeError(f"{verb.name} needs {name}= ({option.kind}). {option.help}")
     for other in ("period", "shape") if values.get("wrap") else ():
         if values.get(other) is not None:
             raise checks.conflict("wrap", other, "that needs an x which runs from end to end")

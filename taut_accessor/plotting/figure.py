@@ -1,25 +1,29 @@
 """Running the method of a plot, and laying out a panel for each series."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..batch.places import choose_places, even_places, with_places
-from ..batch.results import align
+from ..batch.results import Aligned, align
 from ..batch.sorting import sort_rows
 from ..batch.source import Drawable, Source
-from ..core.arrays import Ints
+from ..core.arrays import Floats, Ints
 from ..estimators.base import Aligner, Needs
 from ..options import _warn
 from . import kinds
-from .coordinates import on_axis_of_pandas
-from .panel import PLAIN, Panel, drawable_x
+from .coordinates import drawable_x, limits_on_axis, on_axis_of_pandas
+from .panel import PLAIN, Panel
 
 try:
     import matplotlib.pyplot as plt
-    from matplotlib import dates
+    from matplotlib import dates, ticker
+
+    from .legends import legend_above, legend_below
+    from .style import Style, one_each, restyle
 except ImportError as error:
     raise ImportError(
         "plot needs matplotlib: run `pip install matplotlib`, or install this package's "
@@ -29,40 +33,58 @@ except ImportError as error:
 _FINE = 400  # places
 
 
-def _make_axes(count: int, stacked: int, ax: Any) -> Any:
+class _Series(NamedTuple):
+    """What is drawn of one series."""
+
+    drawable: Drawable
+    source: Source  #: with any places
+    rows: Ints  #: in the order of x
+    column: int
+    outputs: dict[Any, Aligned]
+    title: str  #: its keys with their names
+    name: str  #: the keys alone
+
+
+def _make_axes(count: int, stacked: int, ax: Any, figsize: Any) -> Any:
     """Return so many Axes for each series, one after another."""
     if ax is not None:
         axes = np.array(ax, dtype=object).reshape(-1)
         if len(axes) != count * stacked:
             each = "an Axes" if stacked == 1 else f"{stacked} Axes"
-            raise ValueError(f"ax must hold {each} for each of the {count} series, not {len(axes)}")
+            raise ValueError(
+                f"ax must hold {each} for each of the {count} series, not {len(axes)}"
+                + ". To draw them all together, pass subplots=False" * (count > 1)
+            )
+        if figsize is not None:
+            axes[0].figure.set_size_inches(figsize)
         return axes
     if stacked > 1:
         columns = min(count, 4)
         rows = stacked * math.ceil(count / columns)
-        figure = plt.figure(figsize=(max(9, 4 * columns), 2 * rows + 0.4), layout="constrained")
-        panels = []
-        for series, panel in np.ndindex(count, stacked):
-            place = (series // columns * stacked + panel) * columns + series % columns + 1
-            panels.append(figure.add_subplot(rows, columns, place))
-        return np.array(panels, dtype=object)
-    columns = 1 if count <= 3 else 2 if count <= 8 else 3 if count <= 15 else 4
-    rows = math.ceil(count / columns)
-    size = (9, 4) if count == 1 else (max(9, 3.6 * columns), 2.3 * rows + 0.4)
-    figure = plt.figure(figsize=size, layout="constrained")
-    return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)], dtype=object)
+        size: tuple[float, float] = max(9, 4 * columns), 2 * rows + 0.4
+    else:
+        columns = 1 if count <= 3 else 2 if count <= 8 else 3 if count <= 15 else 4
+        rows = math.ceil(count / columns)
+        size = (9, 4.2) if count == 1 else (max(9, 3.6 * columns), 2.3 * rows + 0.4)
+    figure = plt.figure(figsize=size if figsize is None else figsize, layout="constrained")
+    places = [
+        (series // columns * stacked + panel) * columns + series % columns + 1
+        for series, panel in np.ndindex(count, stacked)
+    ]
+    return np.array([figure.add_subplot(rows, columns, place) for place in places], dtype=object)
 
 
-def _place(given: pd.Index, source: Source, rows: Ints, ax: Any) -> tuple[Any, str]:
-    """Set up the x axis unless pandas has, and return x for it at these rows, with its unit.
-
-    `given` is the caller's x, to which the source may have added places.
-    """
+def _place(series: _Series, ax: Any) -> tuple[Floats, str]:
+    """Set up the x axis unless pandas has, and return the series' x for it, with its unit."""
+    given, source, rows = series.drawable.source.x, series.source, series.rows
     own = np.flatnonzero(given.notna()) if source.places else np.arange(len(given))
-    origins, x = np.append(own, np.full(source.places, -1))[rows], source.x.take(rows)
-    if (numbers := on_axis_of_pandas(given, x, origins, ax)) is not None:
+    origins = np.append(own, np.full(source.places, -1))[rows]
+    if (numbers := on_axis_of_pandas(given, source.x.take(rows), origins, ax)) is not None:
         return numbers, ""
-    x, unit = drawable_x(x, ax)
+    x, unit, names = drawable_x(source.x.take(rows), source.x)
+    if names:
+        step = len(names) // 12 + 1
+        ax.set_xticks(range(0, len(names), step), names[::step], **PLAIN)
     if not isinstance(x, pd.DatetimeIndex):
         return x.to_numpy(), unit
     if not ax.xaxis.have_units():
@@ -73,17 +95,6 @@ def _place(given: pd.Index, source: Source, rows: Ints, ax: Any) -> tuple[Any, s
     return dates.date2num((x if x.tz is None else x.tz_convert(None)).to_numpy()), unit
 
 
-def _legend_above(ax: Any, legend: Any) -> None:
-    """Put a legend between the Axes and its title, where it covers nothing."""
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    columns = max(int(inches / 1.15), 1)
-    style = {"fontsize": "small", "frameon": False, "borderaxespad": 0.0, "columnspacing": 1.0}
-    ax.legend(*legend, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **style)
-    if ax.get_title():
-        pad = 8 + 14 * math.ceil(len(legend[0]) / columns)
-        ax.set_title(ax.get_title(), fontsize=ax.title.get_fontsize(), pad=pad, **PLAIN)
-
-
 def _with_places(source: Source, at: Any, finely: bool) -> Source:
     """Add the places at which the results are drawn too, beside the rows."""
     if at is None and not finely:
@@ -92,54 +103,136 @@ def _with_places(source: Source, at: Any, finely: bool) -> Source:
     return with_places(source, places) if len(places.x) else source
 
 
+def _every_series(
+    drawables: list[Drawable], needs: Needs, method: Aligner, finely: bool
+) -> Iterator[_Series]:
+    warnings: list[str] = []
+    for drawable in drawables:
+        source = _with_places(drawable.source, needs.at, finely)
+        outputs, (order, offsets, _) = align(source, needs, method, warnings), sort_rows(source)
+        order = np.arange(source.y.shape[1]) if order is None else order
+        keys = source.groups.keys if source.groups else []
+        for group, column in np.ndindex(len(offsets) - 1, len(source.y)):
+            rows = order[offsets[group] : offsets[group + 1]]
+            is_seen = ~np.isnan(source.y[column, rows])
+            if not (needs.fill and is_seen.any()):
+                rows = rows[is_seen | (is_seen.any() & (rows >= source.y.shape[1] - source.places))]
+            own = [drawable.titles[column]]
+            title = [
+                f"{key.name}={key[group]}" if key.name else str(key[group]) for key in keys
+            ] + own
+            name = (
+                [drawable.y_label] * (len(drawables) > 1) + [str(key[group]) for key in keys] + own
+            )
+            words = (", ".join(filter(None, parts)) for parts in (title, name))
+            yield _Series(drawable, source, rows, column, outputs, *words)
+    _warn(warnings)
+
+
+def _fill(
+    ax: Any, part: str, some: list[_Series], looks: list[tuple[Any, Any]], style: Style
+) -> Any:
+    """Draw one part of these series, each with its colour and label, on one Axes.
+
+    Return the unit of x, and the entries for a legend.
+    """
+    for axis, scale in (ax.set_xscale, style.logx), (ax.set_yscale, style.logy):
+        if scale:
+            axis("symlog" if scale == "sym" else "log")
+    shown = [(one, look) for one, look in zip(some, looks, strict=True) if len(one.rows)]
+    places = [_place(one, ax) for one, _ in shown]  # before any line could be taken for pandas'
+    view, data, mains = (-np.inf, np.inf), [np.empty(0)], []
+    if style.xlim is not None and shown:
+        first = max(range(len(shown)), key=lambda k: len(places[k][0]))
+        given = shown[first][0].source.x.take(shown[first][0].rows)
+        view = limits_on_axis(style.xlim, given, places[first][0])
+    for (one, (color, label)), (x, _) in zip(shown, places, strict=True):
+        values = {name: output.values[one.column, one.rows] for name, output in one.outputs.items()}
+        before = {*ax.get_children()}
+        y, in_view = one.source.y[one.column, one.rows], (x >= min(view)) & (x <= max(view))
+        getattr(kinds, part)(
+            panel := Panel(ax, x, y, values, in_view, ax.get_ylim() * ax.has_data())
+        )
+        data += panel.drawn
+        new = [artist for artist in ax.get_children() if artist not in before]
+        mains.append((restyle(new, color, label, len(some) > 1), label))
+    if style.xlim is not None:
+        ax.set_xlim([limit if np.isfinite(limit) else None for limit in view])
+    if style.ylim is not None:
+        ax.set_ylim(style.ylim)
+    elif hidden := np.count_nonzero(
+        np.concatenate(data).clip(*sorted(ax.get_ylim())) != np.concatenate(data)
+    ):
+        corner = {"transform": ax.transAxes, "ha": "right", "va": "bottom", "size": "small"}
+        ax.text(0.99, 0.01, f"{hidden:,} out of view", **corner)
+    named = [*zip(*ax.get_legend_handles_labels(), strict=True)]
+    named += [(main, label) for main, label in mains if label and label.startswith("_")]
+    return places[0][1] if places else "", named
+
+
+def _looks(every: list[_Series], style: Style, first: Any) -> list[tuple[Any, Any]]:
+    """Return the colour and the label of each series, or None for those of its kind of plot."""
+    names, taken = [one.name for one in every], [line.get_color() for line in first.lines]
+    is_overlaid = not style.subplots and len(every) > 1
+    colors: list[Any] = [None] * len(every)
+    if is_overlaid or taken or style.color is not None:
+        colors = style.colors(names, taken)
+    labels: list[Any] = names if is_overlaid else [None] * len(every)
+    if style.label is not None:
+        labels = one_each("label", style.label, len(every))
+    return list(zip(colors, labels, strict=True))
+
+
+def _add_titles(axes: Any, titles: list[str], style: Style) -> None:
+    """Write a title over each of these Axes, and any one title over them all."""
+    size = "medium"
+    if style.title is not None and (len(axes) == 1 or isinstance(style.title, list | tuple)):
+        titles, size = one_each("title", style.title, len(axes)), "large"
+    elif style.title is not None:
+        axes[0].figure.suptitle(str(style.title), **PLAIN)
+    for ax, title in zip(axes, titles, strict=True):
+        if title:
+            ax.set_title(title, fontsize=size, **PLAIN)
+
+
 def draw(
-    drawables: list[Drawable], kind: str, needs: Needs, method: Aligner, ax: Any, finely: bool
+    drawables: list[Drawable],
+    kind: str,
+    call: tuple[Needs, Aligner],
+    ax: Any,
+    options: dict[str, Any],
+    chosen: dict[str, Any],
 ) -> Any:
     """Draw every series, and return the Axes or an array of them.
 
-    If it is drawn `finely`, a curve is evaluated between the rows too.
+    `options` are those of the verb, and `chosen` those of the `Style`.
     """
-    sources = [_with_places(drawable.source, needs.at, finely) for drawable in drawables]
-    count = sum(source.series_count for source in sources)
-    warnings: list[str] = []
-    results = [align(source, needs, method, warnings) for source in sources]
-    _warn(warnings)
-    parts = kinds.PANELS.get(kind, (kind,))
-    axes = _make_axes(count, len(parts), ax)
-    free = iter(axes)
-    for drawable, source, outputs in zip(drawables, sources, results, strict=True):
-        given, x_label, y_label, titles = drawable
-        order, offsets, _ = sort_rows(source)
-        order = np.arange(source.y.shape[1]) if order is None else order
-        for group, column, part in np.ndindex(len(offsets) - 1, len(source.y), len(parts)):
-            axis, unit = next(free), ""
-            rows = order[offsets[group] : offsets[group + 1]]
-            if not needs.fill:
-                is_place = rows >= source.y.shape[1] - source.places
-                rows = rows[is_place | ~np.isnan(source.y[column, rows])]
-            if not np.isnan(source.y[column, rows]).all():
-                x, unit = _place(given.x, source, rows, axis)
-                values = {name: output.values[column, rows] for name, output in outputs.items()}
-                getattr(kinds, parts[part])(Panel(axis, x, source.y[column, rows], values))
-            if part == len(parts) - 1:
-                axis.set_xlabel(f"{x_label} [{unit}]".strip() if unit else x_label, **PLAIN)
-            tube = f"running sum of {y_label or 'y'} - mean"
-            axis.set_ylabel(tube if kind == "tube" else parts[part] if part else y_label, **PLAIN)
-            keys = (
-                [f"{key.name}={key[group]}" for key in source.groups.keys] if source.groups else []
-            )
-            if not part and (title := ", ".join(filter(None, [*keys, titles[column]]))):
-                axis.set_title(title, fontsize="medium", **PLAIN)
-    entries = {
-        label: handle
-        for axis in axes
-        for handle, label in zip(*axis.get_legend_handles_labels(), strict=True)
-    }
-    legend = entries.values(), entries.keys()
-    if entries and ax is None:
-        axes[0].figure.legend(
-            *legend, loc="outside upper center", ncols=6, fontsize="small", frameon=False
-        )
-    elif entries:
-        _legend_above(axes[0], legend)
+    style, parts = Style(**chosen), kinds.PANELS.get(kind, (kind,))
+    every = list(_every_series(drawables, *call, finely=options.get("interval") is not None))
+    cuts = [slice(k, k + 1) for k in range(len(every))] if style.subplots else [slice(None)]
+    axes, entries = _make_axes(len(cuts), len(parts), ax, style.figsize), dict[str, Any]()
+    looks = _looks(every, style, axes[0])
+    for axis, (cut, part) in zip(
+        axes, ((cut, part) for cut in cuts for part in parts), strict=True
+    ):
+        unit, named = _fill(axis, part, every[cut], looks[cut], style)
+        entries |= {label: handle for handle, label in named if label not in entries}
+        if part == parts[-1]:
+            x_label = every[cut][0].drawable.x_label
+            x_label = f"{x_label} [{unit}]".strip() if unit else x_label
+            axis.set_xlabel(x_label if style.xlabel is None else style.xlabel, **PLAIN)
+        labels = {one.drawable.y_label for one in every[cut]}
+        y_label = kinds.y_label(part, labels.pop() if len(labels) == 1 else "", options)
+        is_own = style.ylabel is None or part != parts[0]
+        axis.set_ylabel(y_label if is_own else style.ylabel, **PLAIN)
+        if options.get("relative"):
+            axis.yaxis.set_major_formatter(ticker.PercentFormatter(1.0))
+    titles = [every[cut][0].title if len(every[cut]) == 1 else "" for cut in cuts]
+    _add_titles(axes[:: len(parts)], titles, style)
+    legend = [(handle, label) for label, handle in entries.items()]
+    legend = legend[::-1] if style.legend == "reverse" else legend
+    if legend and style.legend and ax is None and len(axes) > 1:
+        legend_below(axes[0].figure, legend)
+    elif legend and style.legend:
+        legend_above(axes[0], legend)
     return axes[0] if len(axes) == 1 else axes

@@ -9,8 +9,20 @@ from .panel import Panel, thin
 
 _EXTREMES = ((1, "^", "C3", "maximum"), (-1, "v", "C2", "minimum"))
 _MOST_INTERVALS = 40
+_GUIDE = {"color": "0.3", "linewidth": 0.7, "gid": "guide"}  # for a line that belongs to no series
 #: The kinds that take several panels for each series, and what draws those.
 PANELS = {"decompose": ("trend", "season", "remainder")}
+
+
+def y_label(part: str, of_data: str, options: dict[str, Any]) -> str:
+    """Return the label of a panel's y axis, given that of the data and the verb's options."""
+    if part == "tube":
+        return f"running sum of {of_data or 'y'} - mean"
+    if part == "slope":
+        words = ["second derivative" if options.get("order") == 2 else "slope"]
+        words += [f"of {of_data}"] * bool(of_data)
+        return " ".join(words) + (f", per {per}" if (per := options.get("per")) else "")
+    return part if part in PANELS["decompose"][1:] else of_data
 
 
 def _mark(panel: Panel) -> None:
@@ -95,6 +107,28 @@ def smooth(panel: Panel) -> None:
         _fan(panel, False)
 
 
+def slope(panel: Panel) -> None:
+    """Draw a slope with any interval, or that of each quantile, and a line at zero."""
+    outputs, panel = panel.outputs, replace(panel, y=np.nan * panel.y)
+    names = ["slope"] if "slope" in outputs else sorted(outputs)
+    shown = [0 * panel.x, *(outputs[name] for name in names)]
+    if "lower" in outputs:  # which can be very wide at an end
+        bounds = np.abs([outputs["lower"], outputs["upper"]])
+        most = 2 * np.quantile(np.append(bounds[np.isfinite(bounds)], 0.0), 0.9)
+        shown += [outputs["lower"].clip(-most), outputs["upper"].clip(None, most)]
+    low, high = panel.frame(*shown)
+    if "lower" in outputs:
+        lower, upper = (
+            outputs["lower"].clip(2 * low - high),
+            outputs["upper"].clip(None, 2 * high - low),
+        )
+        panel.shade(lower, upper, "interval", alpha=0.28)
+    for i, name in enumerate(names):
+        label = name if name == "slope" else f"quantile {name:g}"
+        panel.line(outputs[name], label, False, color=f"C{i % 10}", linewidth=2.0)
+    panel.ax.axhline(0, **_GUIDE)
+
+
 def peaks(panel: Panel) -> None:
     """Draw a smooth curve with the area and the width of each peak."""
     smooth(panel)
@@ -114,7 +148,8 @@ def peaks(panel: Panel) -> None:
 def changes(panel: Panel) -> None:
     """Draw each regime's fit, and each change with the interval that it may lie in."""
     ax, x, regimes, curve = panel.ax, panel.x, panel.outputs["regime"], panel.outputs["fit"]
-    panel.points()
+    panel = replace(panel, y=panel.outputs.get("data", panel.y))
+    panel.points("data without season" if "data" in panel.outputs else "data")
     panel.frame(curve)
     edges = np.concatenate([[0], np.flatnonzero(np.diff(regimes)) + 1, [len(x)]])
     rows = np.union1d(thin(curve), np.concatenate([edges[:-1], edges[1:] - 1]))
@@ -145,7 +180,7 @@ def season(panel: Panel) -> None:
 
 def remainder(panel: Panel) -> None:
     """Draw what trend and season leave."""
-    panel.ax.axhline(0, color="0.3", linewidth=0.6)
+    panel.ax.axhline(0, **_GUIDE)
     replace(panel, y=panel.outputs["remainder"]).points()
 
 
@@ -164,12 +199,15 @@ def track(panel: Panel) -> None:
         panel.line(outputs["expected"], "expected", False, color="C1", linewidth=0.8)
     panel.line(outputs["level"], "level", False, color="C0")
     _circle(panel, np.abs(outputs["score"]) > 3, "score beyond 3")
+    last = np.flatnonzero(~np.isnan(panel.y))[-1]
+    if not np.isnan(outputs["expected"][last + 1 :]).all():
+        panel.ax.axvline(panel.x[last], linestyle="--", label="forecast starts", **_GUIDE)
 
 
 def outliers(panel: Panel) -> None:
     """Draw the cleaned data, and mark the outliers."""
     panel.points()
-    panel.frame(panel.outputs["clean"], panel.y[~np.isnan(panel.y)])
+    panel.frame(panel.outputs["clean"], panel.y)
     panel.line(panel.outputs["clean"], "clean", False, color="C0", linewidth=0.8)
     _circle(panel, panel.outputs["outliers"], "outlier")
 

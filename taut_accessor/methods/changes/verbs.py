@@ -115,12 +115,18 @@ def regimes(options: ChangeOptions, batch: Batch) -> dict[Any, Output]:
 
 
 def drawn(options: ChangeOptions, batch: Batch) -> dict[Any, Output]:
-    """Return those, and flags where a change may lie."""
+    """Return those, and flags where a change may lie. With a season, also the data without it."""
     found = find_regimes(batch, options)
     table, interval = found.table, np.zeros(len(found.lines), np.bool_)
     for change in table[_changes(batch, table)]:
         interval[change["earliest"] - 1 : change["latest"] + 1] = True
-    return {**_outputs(batch, found), "interval": Output(interval, "mark", False, False)}
+    outputs = {**_outputs(batch, found), "interval": Output(interval, "mark", False, False)}
+    if batch.aside is not None:
+        rows = batch.sample.y
+        outputs["data"] = Output(
+            batch.sample.mean, between=lambda gaps: np.nan * gaps.axis.places, rows=rows
+        )
+    return outputs
 
 
 def _verb(name: str, method: Callable[..., Any], *extra: Option) -> Verb:

@@ -13,7 +13,7 @@ from ...core.tails import student_bounds
 from ...estimators import checks
 from ...estimators.base import TURNS, Batch, Output, Summary
 from ...estimators.options import EVENTS, WRAP, Call, Option, Values, Verb
-from ..peaks.table import PeakSearch
+from ..peaks.table import PeakSearch, once_each
 from . import results
 from .estimate import Errors, Estimate
 from .estimating import fit_lines
@@ -57,6 +57,7 @@ class Describing(NamedTuple):
             return results.smooth(self.options, None, batch)["smooth"], None
         search = Smoothing(curve, replace(test, keeps_bases=True), True)
         values, peaks = PeakSearch(search, 1, None, None).run(batch)
+        peaks = once_each(batch, peaks)
         if test.prominence is not None:  # only then do the two curves differ
             return results.smooth(self.options, None, batch)["smooth"], peaks["series"]
         return Fan(batch, {0: Estimate(values)}, curve, True).outputs()[0], peaks["series"]

@@ -118,7 +118,7 @@ def _fit_in_parts(
                 with np.errstate(all="ignore"):
                     _fit(whole.cut(a, b), given, options, loss, window, out)
 
-        cost = _COST if window is None else _WINDOW_COST
+        cost = _COST if window is None or found.errors.size else _WINDOW_COST
         run_in_parts(task, whole.offsets, cost if loss.least_squares else 3 * loss.cost)
 
 

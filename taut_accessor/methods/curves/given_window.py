@@ -40,6 +40,19 @@ def covered_share(layout: Ragged, x: Floats, window: float) -> Floats:
     return np.where(layout.max(is_long), covered, 1.0)
 
 
+def _write_line_errors(layout: Ragged, x: Floats, mass: Floats, out: Errors) -> None:
+    """Do as `cubic_errors` for least squares lines, whose errors have a formula."""
+    extent = x[layout.lasts] - x[layout.firsts]
+    extent[extent == 0] = 1.0
+    u = (x - layout.each(x[layout.firsts])) / layout.each(extent)
+    squares = np.square(u - layout.each(layout.mean(u, mass)))
+    spread = layout.sum(mass * squares)
+    of_slope = np.where(spread > 0, 1 / spread, 0.0)
+    variance = layout.each(1 / layout.sum(mass)) + squares * layout.each(of_slope)
+    out.level[:], out.slope[:] = np.sqrt(variance), layout.each(np.sqrt(of_slope) / extent)
+    out.noise[:] = (1 - mass * variance).clip(0)
+
+
 class WindowProblem(Problem):
     """The spline with this window, in units of x."""
 
@@ -49,7 +62,7 @@ class WindowProblem(Problem):
         self, window: float, part: Part, given: Given, options: CurveOptions, wanted: Wanted
     ) -> None:
         super().__init__(part, given, options, wanted)
-        layout = self.layout
+        layout, self._is_line = self.layout, window == math.inf
         extent = self.x[layout.lasts] - self.x[layout.firsts]
         windows = np.where(layout.sizes > 1, extent, 1.0) / window
         windows *= np.sqrt(np.sqrt(covered_share(layout, self.x, window)))
@@ -58,8 +71,11 @@ class WindowProblem(Problem):
     def _errors(self, target: Target, curve: Floats) -> Floats:
         layout, each, mass = self.layout, self.layout.each, self.mass
         table = new_estimate(layout.size, False, False, True).errors
-        cubic_errors(self.x, layout.offsets, mass, self._windows, table)
         errors = Errors(*table)
+        if self._is_line:
+            _write_line_errors(layout, self.x, mass, errors)
+        else:
+            cubic_errors(self.x, layout.offsets, mass, self._windows, table)
         noise, freedom = self.sigma, np.full(layout.size, np.inf)
         if not len(noise):
             residuals = (target.y - curve) * np.sqrt(mass)

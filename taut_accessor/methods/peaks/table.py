@@ -165,10 +165,14 @@ class PeakSearch(NamedTuple):
             whole = Place(series=slice(0, len(batch.offsets) - 1), cells=slice(None))
             keep(_of_estimate(batch, self.options), whole)
         peaks = np.concatenate(parts)
-        if batch.wrap:  # those of the middle turn
-            turn = np.diff(batch.offsets)[peaks["series"]] // TURNS
-            peaks = peaks[peaks["first"] // turn == 1]
         return values, peaks[np.argsort(peaks["series"], kind="stable")]
+
+
+def once_each(batch: Batch, peaks: Any) -> Any:
+    """Return the `PEAK`s of the middle turn, if x is a circle, and else all."""
+    if not batch.wrap:
+        return peaks
+    return peaks[peaks["first"] // (np.diff(batch.offsets)[peaks["series"]] // TURNS) == 1]
 
 
 def _of_test(smoothed: Smoothed) -> _Curves:
@@ -208,7 +212,7 @@ def peak_table(
 ) -> Table:
     """List the peaks, or the troughs."""
     under = None if baseline is None else subtract(batch, baseline, SIDES[kind], max_width)
-    peaks = PeakSearch(options, SIDES[kind], crossing, under, edges).run(batch)[1]
+    peaks = once_each(batch, PeakSearch(options, SIDES[kind], crossing, under, edges).run(batch)[1])
     names = [*_COLUMNS, *["area_error"] * (under is not None)]
     names += ["start", "end"] * (crossing is not None)
     columns = {name: peaks[name].copy() for name in names}
