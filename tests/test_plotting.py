@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 from cases import hill, stores
+from matplotlib import colors, dates
+
+from taut_accessor.estimators.catalogue import DRAWINGS
 
 
 @pytest.fixture(autouse=True)
@@ -254,3 +257,128 @@ def test_cftime_keeps_its_minutes(calendar):
     ax = pd.Series(np.arange(150.0), x).taut.plot(kind="track")
     steps = np.diff(ax.lines[0].get_xdata())
     np.testing.assert_allclose(steps, 10 / 1440 / (360 if "360" in calendar else 365), rtol=1e-5)
+
+
+def legend_of(ax):
+    return [text.get_text() for text in (ax.get_legend() or ax.figure.legends[0]).get_texts()]
+
+
+def two_hills():
+    days = pd.date_range("2020", periods=120)
+    return pd.DataFrame({"_a $1$": hill() + 1, "b": 30 - hill(seed=1)}).set_axis(days)
+
+
+@pytest.mark.parametrize("subplots", [True, False])
+@pytest.mark.parametrize("kind", DRAWINGS)
+def test_every_kind_takes_the_options_of_pandas(kind, subplots):
+    texts = {"title": "from $1 to $2", "xlabel": "when", "ylabel": "what"}
+    options = {"figsize": (7, 5), "color": ["gold", "navy"], "ylim": (0.5, 40), "logy": True}
+    options |= {"xlim": ("2020-02-01", None), "subplots": subplots, **texts}
+    options |= {"shape": "auto"} if kind == "band" else {}
+    axes = np.ravel(two_hills().taut.plot(kind=kind, **options))
+    first, figure = axes[0], axes[0].figure
+    figure.canvas.draw()
+    assert len(axes) == (1 + subplots) * (3 if kind == "decompose" else 1)
+    assert tuple(figure.get_size_inches()) == (7, 5)
+    assert (figure.get_suptitle() if subplots else first.get_title()) == texts["title"]
+    assert (axes[-1].get_xlabel(), first.get_ylabel()) == ("when", "what")
+    assert (first.get_ylim(), first.get_yscale()) == ((0.5, 40), "log")
+    assert first.get_xlim()[0] == dates.date2num(pd.Timestamp("2020-02-01"))
+    assert "gold" in [line.get_color() for line in first.lines]
+    assert subplots or legend_of(first)[:2] == ["_a $1$", "b"]
+
+
+def test_overlaid_groups_share_the_axes_with_a_colour_each():
+    options = {"x": "day", "by": "store", "interval": 0.9}
+    ax = stores().taut.plot("sales", kind="smooth", subplots=False, color={"west": "k"}, **options)
+    assert legend_of(ax) == ["east", "north", "west"]
+    assert [drawn(ax, name).get_color() for name in legend_of(ax)] == ["C0", "C1", "k"]
+    assert [colors.to_hex(area.get_facecolor()[0]) for area in ax.collections] == [
+        colors.to_hex(name) for name in ("C0", "C1", "k")
+    ]
+    assert stores()["sales"].dropna().between(*ax.get_ylim()).all()
+
+
+def test_calls_can_be_layered():
+    df, (_, ax) = two_hills(), plt.subplots(subplot_kw={"ylabel": "mine"})
+    for name, label in zip(df, ["first", "second"], strict=True):
+        df[name].taut.plot(kind="smooth", ax=ax, label=label)
+    assert {"first", "second"} < set(legend_of(ax))
+    assert drawn(ax, "first").get_color() != drawn(ax, "second").get_color()
+    assert ax.get_ylim()[0] < 2 < 30 < ax.get_ylim()[1]
+    assert ax.get_ylabel() == "mine"
+    assert df["b"].taut.plot(legend=False).get_legend() is None
+
+
+def test_overlaid_durations_have_one_unit():
+    x = pd.to_timedelta(np.r_[0:40, 0:400:10], "h")
+    ax = hill(80).set_axis(x).taut.plot(by=np.arange(80) // 40, subplots=False)
+    assert [line.get_xdata()[-1] for line in ax.lines if line.get_marker() == "."] == [1.625, 16.25]
+
+
+@pytest.mark.parametrize("layout", [None, "constrained", "tight"])
+def test_a_later_title_stands_above_the_legend(layout):
+    figure, axes = plt.subplots(1, 3, figsize=(9, 3), layout=layout)
+    for ax, kind in zip(axes, ["fit", "peaks", "track"], strict=True):
+        hill().taut.plot(kind=kind, ax=ax).set_title("a title")
+    figure.canvas.draw()
+    for ax in axes:
+        box = ax.get_legend().get_window_extent()
+        assert ax.title.get_window_extent().y0 >= box.y1
+        assert box.width <= 1.1 * ax.get_window_extent().width
+
+
+def test_slopes():
+    s, options = two_hills()["b"], {"per": "7D", "relative": True}
+    ax = s.taut.plot(kind="slope", **options)
+    np.testing.assert_array_equal(drawn(ax, "slope").get_ydata(), s.taut.slope(**options))
+    assert ax.get_ylabel() == "slope of b, per 7D"
+    assert "interval" in legend_of(s.taut.plot(kind="slope", interval=0.9))
+    assert len(legend_of(s.taut.plot(kind="slope", quantile=[0.2, 0.8]))) == 2
+
+
+def test_a_forecast_shows_where_it_starts():
+    assert lines(hill().taut.plot(kind="track", at=[120, 125]))["forecast starts"][0, 0] == 119
+    assert "forecast starts" not in lines(hill().taut.plot(kind="track"))
+
+
+def test_changes_are_drawn_on_the_data_without_their_season():
+    k = np.arange(140)
+    s = 50 + 20 * (k % 7 > 4) + 5 * (k >= 70) + hill(140) - hill(140, 1)
+    data = lines(s.taut.plot(kind="changes", period=7))["data without season"][:, 1]
+    assert (data - s.taut.regimes(period=7)["fit"]).abs().max() < 2.5
+
+
+def test_plots_take_the_options_for_circles_and_ends():
+    s = hill().set_axis((np.arange(120) + 60) % 120)
+    curve = drawn(s.taut.plot(kind="smooth", wrap=120), "smooth").get_ydata()
+    np.testing.assert_array_equal(curve, s.taut.smooth(wrap=120).sort_index())
+    assert len(lines(s.taut.plot(kind="peaks", wrap=120))["maximum"]) == 1
+    assert lines((-hill()).taut.plot(kind="peaks", edges=True))["maximum"][:, 0].tolist() == [
+        0,
+        119,
+    ]
+
+
+@pytest.mark.parametrize("kind", ["smooth", "slope"])
+def test_alpha_is_no_transparency(kind):
+    with pytest.raises(ValueError, match="no transparency"):
+        hill().taut.plot(kind=kind, alpha=0.3)
+    assert kind in lines(hill().taut.plot(kind=kind, alpha=0.3, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"color": "no colour"}, "color must be"),
+        ({"color": {"c": "k"}}, "the series are"),
+        ({"title": ["one"]}, "each of the 2 series"),
+        ({"xlim": "2020"}, "pair of values"),
+        ({"kind": "band"}, '"convex", "concave"'),
+        ({"kind": "line"}, "'smooth', 'slope'"),
+        ({"titel": "a"}, "Did you mean 'title'"),
+    ],
+)
+def test_bad_options_say_what_is_allowed(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        two_hills().taut.plot(**options)

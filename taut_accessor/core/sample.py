@@ -92,6 +92,11 @@ class Part(NamedTuple):
         offsets = np.append(0, self.sizes[chosen].cumsum())
         return Part(Sample(y[rows], weights, starts, mean[cells], mass), offsets), cells
 
+    def keep(self, cells: Flags) -> "Part":
+        """Return the same series with these cells alone."""
+        sample = Part(self.sample, np.arange(len(cells) + 1)).take(cells)[0].sample
+        return Part(sample, np.append(0, cells.cumsum())[self.offsets])
+
     def cut(self, first: int, last: int) -> "Part":
         """Return series `first` to `last - 1`."""
         if last - first == len(self.offsets) - 1 and self.offsets[-1] - self.offsets[0] == len(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -148,6 +149,8 @@ def _fill(
         view = limits_on_axis(style.xlim, given, places[first][0])
     for (one, (color, label)), (x, _) in zip(shown, places, strict=True):
         values = {name: output.values[one.column, one.rows] for name, output in one.outputs.items()}
+        if part == "smooth" and len(some) > 1 and "extreme" in values:
+            values["extreme"] = 0 * values["extreme"]  # the legend would not explain the marks
         before = {*ax.get_children()}
         y, in_view = one.source.y[one.column, one.rows], (x >= min(view)) & (x <= max(view))
         getattr(kinds, part)(
@@ -156,8 +159,11 @@ def _fill(
         data += panel.drawn
         new = [artist for artist in ax.get_children() if artist not in before]
         mains.append((restyle(new, color, label, len(some) > 1), label))
-    if style.xlim is not None:
-        ax.set_xlim([limit if np.isfinite(limit) else None for limit in view])
+    if style.xlim is not None and shown:
+        every = np.concatenate([x for x, _ in places])
+        ends = np.where(np.isfinite(view), view, [every.min(), every.max()])
+        margin = 0 if style.logx else 0.02 * np.ptp(ends) * np.array([-1, 1])
+        ax.set_xlim(*np.where(np.isfinite(view), view, ends + margin))
     if style.ylim is not None:
         ax.set_ylim(style.ylim)
     elif hidden := np.count_nonzero(
@@ -165,8 +171,8 @@ def _fill(
     ):
         corner = {"transform": ax.transAxes, "ha": "right", "va": "bottom", "size": "small"}
         ax.text(0.99, 0.01, f"{hidden:,} out of view", **corner)
-    named = [*zip(*ax.get_legend_handles_labels(), strict=True)]
-    named += [(main, label) for main, label in mains if label and label.startswith("_")]
+    named = [(main, label) for main, label in mains if label is not None]
+    named += zip(*ax.get_legend_handles_labels(), strict=True)
     return places[0][1] if places else "", named
 
 
@@ -183,6 +189,12 @@ def _looks(every: list[_Series], style: Style, first: Any) -> list[tuple[Any, An
     return list(zip(colors, labels, strict=True))
 
 
+def _name(axis: Any, given: Any, default: str) -> None:
+    """Label an axis as the caller says, or else unless it has a label."""
+    if given is not None or not axis.get_label_text():
+        axis.set_label_text(default if given is None else str(given), **PLAIN)
+
+
 def _add_titles(axes: Any, titles: list[str], style: Style) -> None:
     """Write a title over each of these Axes, and any one title over them all."""
     size = "medium"
@@ -191,7 +203,7 @@ def _add_titles(axes: Any, titles: list[str], style: Style) -> None:
     elif style.title is not None:
         axes[0].figure.suptitle(str(style.title), **PLAIN)
     for ax, title in zip(axes, titles, strict=True):
-        if title:
+        if title and (size == "large" or not ax.get_title()):
             ax.set_title(title, fontsize=size, **PLAIN)
 
 
@@ -215,16 +227,16 @@ def draw(
     for axis, (cut, part) in zip(
         axes, ((cut, part) for cut in cuts for part in parts), strict=True
     ):
-        unit, named = _fill(axis, part, every[cut], looks[cut], style)
+        own = style if part == parts[0] else replace(style, ylim=None, ylabel=None, logy=False)
+        unit, named = _fill(axis, part, every[cut], looks[cut], own)
         entries |= {label: handle for handle, label in named if label not in entries}
         if part == parts[-1]:
             x_label = every[cut][0].drawable.x_label
             x_label = f"{x_label} [{unit}]".strip() if unit else x_label
-            axis.set_xlabel(x_label if style.xlabel is None else style.xlabel, **PLAIN)
+            _name(axis.xaxis, style.xlabel, x_label)
         labels = {one.drawable.y_label for one in every[cut]}
         y_label = kinds.y_label(part, labels.pop() if len(labels) == 1 else "", options)
-        is_own = style.ylabel is None or part != parts[0]
-        axis.set_ylabel(y_label if is_own else style.ylabel, **PLAIN)
+        _name(axis.yaxis, own.ylabel, y_label)
         if options.get("relative"):
             axis.yaxis.set_major_formatter(ticker.PercentFormatter(1.0))
     titles = [every[cut][0].title if len(every[cut]) == 1 else "" for cut in cuts]

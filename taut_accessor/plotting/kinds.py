@@ -190,6 +190,11 @@ def track(panel: Panel) -> None:
     panel.points()
     is_patterned = "season" in outputs or "event" in outputs
     shown = [outputs["level"], outputs["expected"]] if is_patterned else [outputs["level"]]
+    last = np.flatnonzero(~np.isnan(panel.y))[-1]
+    reach = 0.25 * (np.nanmax(panel.y) - np.nanmin(panel.y))  # of a forecast's bounds, in view
+    for name in {"lower", "upper"} & set(outputs):
+        bound = outputs[name].clip(outputs["expected"] - reach, outputs["expected"] + reach)
+        shown.append(np.where(np.arange(len(bound)) > last, bound, np.nan))
     low, high = panel.frame(*shown)
     if "lower" in outputs:
         far = high - low
@@ -199,7 +204,6 @@ def track(panel: Panel) -> None:
         panel.line(outputs["expected"], "expected", False, color="C1", linewidth=0.8)
     panel.line(outputs["level"], "level", False, color="C0")
     _circle(panel, np.abs(outputs["score"]) > 3, "score beyond 3")
-    last = np.flatnonzero(~np.isnan(panel.y))[-1]
     if not np.isnan(outputs["expected"][last + 1 :]).all():
         panel.ax.axvline(panel.x[last], linestyle="--", label="forecast starts", **_GUIDE)
 

@@ -45,7 +45,8 @@ class Panel:
         rows = np.flatnonzero(~np.isnan(self.y))
         self.drawn.append(self.y[rows[self.in_view[rows]]])
         rows = rows[thin(self.y[rows])]
-        size = 5 if len(rows) < 300 else 3.5 if len(rows) < 3000 else 1.5
+        count = len(self.drawn[-1])
+        size = 6 if count < 300 else 4 if count < 3000 else 1.5
         self.ax.plot(
             self.x[rows],
             self.y[rows],

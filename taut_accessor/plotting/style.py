@@ -92,7 +92,7 @@ def restyle(artists: list[Any], color: Any, label: str | None, is_overlaid: bool
             artist.set_color(color)
         if is_overlaid:
             artist.set_label(f"_{artist.get_label()}")
-            artist.set_alpha(0.35 if is_data else artist.get_alpha())
+            artist.set_alpha(0.45 if is_data else artist.get_alpha())
     if label is not None:
         main.set_label(label)
     return main

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from ...core.arrays import NO_FLOATS, Floats, Ints
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...core.ragged import Ragged
 from ...estimators.base import TURNS
 from .estimate import Errors, Estimate
+
+#: Cells: the shortest window of the default curve would flatten a wave of under seven.
+FEWEST_ON_TURNS = 7 * TURNS
+_PILOT = 1 / 16  # of a turn: the reach of the moving mean that finds where to cut it
 
 
 def _turn(offsets: Ints) -> tuple[Ragged, Ragged, Ints]:
@@ -43,6 +47,29 @@ def closed(found: Estimate, offsets: Ints, x: Floats, mass: Floats, length: floa
     return Estimate(blend(found.values), NO_FLOATS, blend(found.curvature), table)
 
 
+def one_turn(y: Floats, offsets: Ints) -> Flags:
+    """Flag the cells of one turn, for a test: it would take repeated noise for a cycle.
+
+    The turn begins at the lowest or the highest place of a moving mean, whichever is less marked.
+    So no feature is cut in two, and the place of the seam does not matter.
+    """
+    layout, turn, _ = _turn(offsets)
+    middle = turn.each(layout.firsts + turn.sizes) + turn.positions
+    pilot = layout.nearby(layout.median_of_five(y), _PILOT * turn.sizes)[middle]
+    pilot -= turn.each(turn.quantile(pilot, 0.5))
+    side = np.where(turn.max(pilot) < -turn.min(pilot), 1, -1)
+    beyond = np.arange(layout.size) - layout.each(middle[turn.argmax(turn.each(side) * pilot)])
+    return (beyond >= 0) & (beyond < layout.each(turn.sizes))
+
+
+def on_every_turn(kept: Flags, offsets: Ints) -> Ints:
+    """Return for each cell the number of its copy among those of `one_turn`."""
+    _, turn, at = _turn(offsets)
+    numbers = np.empty(turn.size, np.int64)
+    numbers[at[kept]] = np.arange(turn.size)
+    return numbers[at]
+
+
 def from_the_trough(values: Floats, offsets: Ints) -> Floats:
     """Return the same values on each turn, with no new extreme: those from the lowest cell on."""
     layout, turn, at = _turn(offsets)
@@ -51,7 +78,9 @@ def from_the_trough(values: Floats, offsets: Ints) -> Floats:
     lowest = np.flatnonzero(values[central] == turn.each(turn.min(values[central])))
     counts = turn.count_at(lowest)
     taken = turn.each(central[lowest[counts.cumsum() - 1 - counts // 2]]) + turn.positions
-    fall = turn.max(np.where(turn.steps(values[taken]) < 0, taken, turn.each(taken[turn.firsts])))
+    fall = turn.max(
+        np.where(values[taken + 1] < values[taken], taken + 1, turn.each(taken[turn.firsts]))
+    )
     one = np.empty(turn.size)  # a rise after the last fall already belongs to the next turn
     one[at[taken]] = values[np.minimum(taken, turn.each(fall))]
     return one[at]

@@ -16,7 +16,7 @@ from ..outliers.spikes import FEWEST, bridged, fill_values
 from ..strings import inputs
 from ..strings.losses.loss import Loss
 from .adaptive import AdaptiveProblem
-from .circles import closed
+from .circles import FEWEST_ON_TURNS, closed
 from .estimate import Estimate, new_estimate
 from .given_window import FewCells, WindowProblem
 from .known import ANY, bending_side
@@ -54,13 +54,13 @@ def _without_fill_values(part: Part, given: Given, longest: int) -> tuple[Part, 
 
 
 def _problems(
-    part: Part, given: Given, window: float | None
+    part: Part, given: Given, window: float | None, fewest: int
 ) -> Iterator[tuple[_Kind, Part, Given, Ints | slice]]:
     """Yield the series that are fitted alike, with an index for their cells."""
     sizes = part.sizes
     kinds: list[tuple[_Kind, Flags]] = [
-        (AdaptiveProblem, sizes >= FEWEST),
-        (FewCells, sizes < FEWEST),
+        (AdaptiveProblem, sizes >= fewest),
+        (FewCells, sizes < fewest),
     ]
     for kind, chosen in kinds if window is None else [(partial(WindowProblem, window), sizes > 0)]:
         if np.count_nonzero(chosen):
@@ -84,7 +84,8 @@ def _fit(
     elif loss.normal and window is None:
         part, given = _without_fill_values(part, given, _BRIDGED)
     fit = fit_mean if loss.least_squares else fit_robustly
-    for kind, some, of_some, at in _problems(part, given, window):
+    fewest = FEWEST_ON_TURNS if options.is_circular else FEWEST
+    for kind, some, of_some, at in _problems(part, given, window, fewest):
         for room, values in zip(out, fit(kind(some, of_some, options, wanted), loss), strict=True):
             if room.size:
                 room[..., at] = values
@@ -142,8 +143,7 @@ def fit_lines(batch: Batch, options: CurveOptions, kept: Flags) -> tuple[Part, E
     whole = Part(batch.sample, batch.offsets)
     given = _given(batch, options, np.zeros_like(whole.sizes))
     if not kept.all():
-        cells = Part(whole.sample, np.arange(len(kept) + 1)).take(kept)[0]
-        whole = Part(cells.sample, np.append(0, kept.cumsum())[whole.offsets])
+        whole = whole.keep(kept)
         x, sigma, turns = (values[kept] if len(values) else values for values in given[:3])
         given = Given(x, sigma, turns, given.spans)
     found = new_estimate(len(given.x), True, False, True)

@@ -65,7 +65,7 @@ def noise_in_residuals(
     left = np.where(is_known, left, n)
     unit = layout.each(np.maximum(layout.max(np.abs(residuals)), 1e-300))
     reach = np.maximum(_LEAST_REACH * n / left, 0.5 * n / np.maximum(n - left - 2, 1e-6))
-    reach = 1e12 * n if white else np.minimum(reach, 1e12 * n)
+    reach = np.where(white | (n - left - 2 < 1e-6), 1e12 * n, reach)  # a line has one scale
     variance = layout.nearby(np.square(residuals / unit), reach) / layout.nearby(kept, reach)
     power, doubt = np.ones(layout.count), 2 / left
     if not white:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import NO_FLOATS, Floats
+from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.ragged import Ragged
+from ...core.sample import Part
 from ...estimators.base import Batch
-from ..curves.circles import from_the_trough
+from ..curves.circles import from_the_trough, on_every_turn
 from ..noise.model import Observed
 from ..strings.doubt import flattened, warn_flattened
 from ..strings.fitting import Place, for_each_part
@@ -17,6 +19,9 @@ from ..strings.squeezing.fitting import Results
 from ..strings.stages import Job, Measured, fit_part, observe
 from .band import shape_bands
 from .stretches import Curves, Guide, strict_curves
+from .turns import count_turns
+
+_CLEAR = 3.0  # standard errors of the difference between two cells
 
 
 class Smoothed(NamedTuple):
@@ -30,24 +35,53 @@ class Smoothed(NamedTuple):
     least_prominence: Floats  #: per series, if there is a limit
 
 
+class Turn(NamedTuple):
+    """How a job on one turn of a circle relates to all the turns."""
+
+    whole: Part
+    kept: Flags  #: the cells of the job
+    copies: Ints  #: for each cell of the whole, that of the job
+
+    def observed(self, own: Observed) -> Observed:
+        """Repeat what was observed."""
+        values, errors, skewness = (one[self.copies] if len(one) else one for one in own[:3])
+        return own._replace(values=values, errors=errors, skewness=skewness)
+
+
+def _without_lone_rise(part: Part, steps: Floats, errors: Floats) -> Floats:
+    """Level a monotone fit, unless the step back to its start is clear.
+
+    The test allows such a fit in noise, as it has no extreme. On a circle it would have two.
+    """
+    layout = Ragged(np.unique(part.offsets))
+    back = np.abs(steps[layout.lasts] - steps[layout.firsts])
+    is_clear = back > _CLEAR * np.hypot(errors[layout.lasts], errors[layout.firsts])
+    is_level = (count_turns(layout, steps) == 1) & ~is_clear
+    return np.where(layout.each(is_level), layout.each(layout.mean(steps)), steps)
+
+
 def smooth_part(
-    job: Job, found: Measured, x: Floats, curvature: bool = False, is_circular: bool = False
+    job: Job, found: Measured, x: Floats, curvature: bool = False, turn: Turn | None = None
 ) -> Smoothed:
     """Fit the steps, and then the curve with their extremes and within the range of the data."""
-    part, steps = job.part, np.empty(len(x))
+    part, steps = job.part, np.empty(len(job.part.sample.mean))
     least_prominence = fit_part(job, found, Results(steps, NO_FLOATS))
-    steps = from_the_trough(steps, part.offsets) if is_circular else steps
     lowest = part.reduce(np.minimum, np.minimum(part.sample.mean, steps))
     highest = part.reduce(np.maximum, np.maximum(part.sample.mean, steps))
     guide, near = Guide(part.offsets, x, steps, job.loss.bound(part, lowest, highest)), steps
+    if turn:
+        near = steps = _without_lone_rise(part, steps, observe(job, found, steps).errors)
+        guide = guide._replace(offsets=turn.whole.offsets, steps=steps[turn.copies])
     for _ in range(job.loss.newton_steps):
         observed = observe(job, found, near)
         observed = observed._replace(values=found.pooling.moving_mean(observed.values))
+        observed = turn.observed(observed) if turn else observed
         curves = strict_curves(guide, observed, curvature)
-        near = near + DAMPING * (curves.values - near)
-    if is_circular:
-        curves = curves._replace(values=from_the_trough(curves.values, part.offsets))
-    return Smoothed(job, x, steps, curves, observed, least_prominence)
+        near = near + DAMPING * ((curves.values[turn.kept] if turn else curves.values) - near)
+    if turn:
+        job = job._replace(part=turn.whole)
+        curves = curves._replace(values=from_the_trough(curves.values, guide.offsets))
+    return Smoothed(job, x, guide.steps, curves, observed, least_prominence)
 
 
 def for_each_curve(
@@ -63,9 +97,14 @@ def for_each_curve(
     places = batch.axis().places if batch.offsets[-1] else NO_FLOATS
 
     def task(job: Job, found: Measured, place: Place) -> None:
-        smoothed = smooth_part(job, found, places[place.cells], curvature, bool(batch.wrap))
+        turn = None
+        if place.kept is not None:
+            whole = Part(batch.sample, batch.offsets).cut(place.series.start, place.series.stop)
+            turn = Turn(whole, place.kept, on_every_turn(place.kept, whole.offsets))
+        smoothed = smooth_part(job, found, places[place.cells], curvature, turn)
         if tests:
-            flat[place.series] = flattened(job, found, smoothed.steps)
+            steps = smoothed.steps[turn.kept] if turn else smoothed.steps
+            flat[place.series] = flattened(job, found, steps)
         work(smoothed, place)
 
     for_each_part(batch, options, task)

@@ -11,6 +11,7 @@ from ...core.sample import Part
 from ...core.threads import run_in_parts
 from ...estimators import checks
 from ...estimators.base import Batch, name_some
+from ..curves.circles import one_turn
 from . import inputs
 from .doubt import flattened, warn_flattened
 from .fixed import fit_fixed
@@ -40,6 +41,7 @@ class Place(NamedTuple):
 
     series: slice
     cells: slice
+    kept: Flags | None = None  #: on a circle, those of its cells that the job has
 
 
 def _cost(batch: Batch, options: StringOptions, loss: Loss) -> tuple[float, float]:
@@ -72,10 +74,15 @@ def for_each_part(
         def task(a: int, b: int, stop: Flags) -> None:
             cells = slice(batch.offsets[a], batch.offsets[b])
             if cells.start < cells.stop:
-                job = Job(whole.cut(a, b), options, loss, sigma[cells], gaps[cells], stop)
                 with np.errstate(all="ignore"):
-                    found = measure(job, pool_to_resolution(job.part, turns[cells]))
-                    work(job, found, Place(slice(a, b), cells))
+                    part, kept = whole.cut(a, b), None
+                    given = [values[cells] for values in (sigma, gaps, turns)]
+                    if batch.wrap:
+                        kept = one_turn(part.sample.mean, part.offsets)
+                        part, given = part.keep(kept), [v[kept] if len(v) else v for v in given]
+                    job = Job(part, options, loss, given[0], given[1], stop)
+                    found = measure(job, pool_to_resolution(part, given[2]))
+                    work(job, found, Place(slice(a, b), cells, kept))
 
         run_in_parts(task, batch.offsets, *_cost(batch, options, loss))
 
