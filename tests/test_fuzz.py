@@ -145,3 +145,47 @@ def test_steered_curves_lie_within_their_intervals(options, weights):
         assert table.notna().all(axis=None)
         for first, last in (("start", "end"), ("earliest", "latest"), ("left", "right")):
             assert table["location"].between(table[first] - 1e-9, table[last] + 1e-9).all()
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"strict": True},
+        {"loss": "poisson"},
+        {"quantile": 0.3},
+        {"window": 7},
+        {"resolution": 3},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("wrap", [None, 50])
+def test_summaries_circles_and_ends(wrap, options, weights):
+    df = awkward_groups(len(str(options)) + (weights is None))
+    if options.get("loss") == "poisson":
+        df["y"] = df["y"].abs().round().clip(upper=1e12)
+    choice = {"y": "y", "x": "x", "by": "group", "weights": weights, "wrap": wrap, **options}
+    found, curve = df.taut.describe(**choice), df.taut.smooth(**choice).groupby(df["group"])
+    np.testing.assert_array_equal(found[["min", "max"]], curve.agg(["min", "max"]))
+    assert np.isfinite(found.loc[:, :"max_at"]).all(axis=None)
+    lines = found[df.groupby("group")["x"].nunique() > 1]
+    assert lines["trend"].between(lines["trend_lower"], lines["trend_upper"]).all()
+    peaks = df.taut.peak_table(edges=True, **choice)
+    assert peaks[["location", "height", "prominence", "score"]].notna().all(axis=None)
+    if "strict" in options:
+        assert set(peaks["group"]) == set(found.index[found["max"] > found["min"]])
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.parametrize("period", [None, 4, [4, 12.5]])
+def test_forecasts_with_events(period, weights):
+    df = awkward_groups(len(str(period)) + (weights is None)).eval("x = 1.0 * x")
+    events = {k: k % 3 + 1 for k in range(9, 5000, 11)}
+    choice = {"x": "x", "by": "group", "weights": weights, "period": period, "events": events}
+    found = df.taut.track("y", interval=0.9, at=np.arange(0, 80, 0.5), **choice)
+    later = found[found.index.get_level_values("x") > df.groupby("group")["x"].min().max()]
+    assert np.isfinite(later.drop(columns=["score", "lower", "upper"])).all(axis=None)
+    bounded = later.dropna(subset="lower")
+    assert bounded["expected"].between(bounded["lower"], bounded["upper"]).all()
+    assert np.isfinite(bounded["upper"]).all()

@@ -27,6 +27,12 @@ CALLS = [
     ("fit", {"sigma": 1e-200}),
     ("peak_table", {"sigma": 1e200}),
     ("fit", {"resolution": 3, "min_prominence": "10%"}),
+    ("describe", {"over": 9, "relative": True}),
+    ("describe", {"wrap": 11, "strict": True}),
+    ("slope", {"wrap": 11, "interval": 0.9}),
+    ("peak_table", {"edges": True, "crossing": 0.5}),
+    ("track", {"period": [4, 12], "events": [3, 4, 17], "interval": 0.9}),
+    ("decompose", {"events": [3, 4, 17]}),
 ]
 
 
@@ -51,6 +57,7 @@ def fuzz(seeds):
                     result = getattr(s.taut, verb)(weights=weights, **options)
             except ValueError as error:
                 causes = ("too large", "too small", "cannot use weights", "too far", "too close")
+                causes += ("too short",) * ("period" in options)
                 if not any(cause in str(error) for cause in causes):
                     raise AssertionError((seed, verb, options)) from error
                 continue

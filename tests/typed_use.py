@@ -17,6 +17,7 @@ def use(s: "pd.Series[float]", df: pd.DataFrame, array: xr.DataArray) -> None:
     assert_type(taut(s).peak_table(kind="min", resolution="7D"), pd.DataFrame)
     assert_type(taut(s).smooth(window="7D", at="1D", interval=0.9), pd.DataFrame)
     taut(df.groupby("store")["sales"]).smooth(fill=True)
+    assert_type(taut(df).describe("sales", over="28D", relative=True), pd.DataFrame)
     assert_type(taut(array).fit(dim="time"), xr.DataArray)
     assert_type(taut(array).details("time"), xr.Dataset)
     taut(s).extremes(noise="pink")  # type: ignore[arg-type]
