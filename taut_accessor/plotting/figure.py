@@ -17,7 +17,7 @@ try:
     import matplotlib.pyplot as plt
     from matplotlib import ticker
 
-    from .filling import Look, fill
+    from .filling import CurveStyle, fill
     from .legends import legend_above, legend_below
     from .style import Style, one_each
 except ImportError as error:
@@ -56,7 +56,7 @@ def _make_axes(count: int, stacked: int, ax: Any, figsize: Any) -> Any:
     return np.array([figure.add_subplot(rows, columns, place) for place in places], dtype=object)
 
 
-def _looks(every: list[Shown], style: Style, first: Any) -> list[Look]:
+def _looks(every: list[Shown], style: Style, first: Any) -> list[CurveStyle]:
     """Return the colour and the label of each series."""
     names, taken = [one.name for one in every], [line.get_color() for line in first.lines]
     is_overlaid = not style.subplots and len(every) > 1
@@ -66,7 +66,7 @@ def _looks(every: list[Shown], style: Style, first: Any) -> list[Look]:
     labels: list[Any] = names if is_overlaid else [None] * len(every)
     if style.label is not None:
         labels = one_each("label", style.label, len(every))
-    return list(map(Look, colors, labels))
+    return list(map(CurveStyle, colors, labels))
 
 
 def _name(axis: Any, given: Any, default: str) -> None:

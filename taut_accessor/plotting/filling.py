@@ -16,7 +16,7 @@ from .style import Style, restyle
 _MARGIN = 0.02  # of the range in view, on a side that `xlim` leaves open
 
 
-class Look(NamedTuple):
+class CurveStyle(NamedTuple):
     """Of a series' main curve. None stands for that of its kind of plot."""
 
     color: Any
@@ -66,7 +66,7 @@ def _limit_y(ax: Any, style: Style, data: Floats) -> None:
 
 
 def fill(
-    ax: Any, part: str, series: list[Shown], looks: list[Look], style: Style
+    ax: Any, part: str, series: list[Shown], looks: list[CurveStyle], style: Style
 ) -> tuple[str, list[tuple[Any, str]]]:
     """Draw one part of these series, and return the unit of x and the entries for a legend."""
     for set_scale, scale in (ax.set_xscale, style.logx), (ax.set_yscale, style.logy):

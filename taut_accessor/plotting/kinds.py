@@ -107,15 +107,21 @@ def smooth(panel: Panel) -> None:
         _fan(panel, False)
 
 
+def _without_needles(values: Any, level: float) -> Any:
+    """Return the values, with none larger than thrice this quantile of their sizes."""
+    most = 3 * np.quantile(np.append(np.abs(values[np.isfinite(values)]), 0.0), level)
+    return values.clip(-most, most) if most else values
+
+
 def slope(panel: Panel) -> None:
     """Draw a slope with any interval, or that of each quantile, and a line at zero."""
     outputs, panel = panel.outputs, replace(panel, y=np.nan * panel.y)
     names = ["slope"] if "slope" in outputs else sorted(outputs)
-    shown = [0 * panel.x, *(outputs[name] for name in names)]
-    if "lower" in outputs:  # which can be very wide at an end
-        bounds = np.abs([outputs["lower"], outputs["upper"]])
-        most = 2 * np.quantile(np.append(bounds[np.isfinite(bounds)], 0.0), 0.9)
-        shown += [outputs["lower"].clip(-most), outputs["upper"].clip(None, most)]
+    shown = [_without_needles(outputs[name], 0.98) for name in names]  # as at a jump
+    shown += [
+        _without_needles(outputs[name], 0.9) for name in ("lower", "upper") if name in outputs
+    ]
+    shown.append(0 * panel.x)
     low, high = panel.frame(*shown)
     if "lower" in outputs:
         lower, upper = (

@@ -46,7 +46,8 @@ def grid():
 def test_public_names():
     assert taut_accessor.__all__ == ["TautWarning", "precompile", "set_options", "signals", "taut"]
     for data in (hill(), stores(), grid(), grid().to_dataset()):
-        assert {name for name in dir(data.taut) if name[0] != "_"} == {*VERBS, "misfit", "plot"}
+        public = {name for name in dir(data.taut) if name[0] != "_"}
+        assert public == {*VERBS, "describe", "misfit", "plot"}
         assert type(taut(data)) is type(data.taut)
     with pytest.raises(TypeError, match="not list"):
         taut([1])

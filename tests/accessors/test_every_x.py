@@ -56,9 +56,10 @@ SPANS = [
     (name, option.name)
     for name, verb in VERBS.items()
     for option in verb.options
-    if option.name in ("period", "resolution", "per", "max_width", "window", "max_gap")
+    if option.name in ("period", "resolution", "per", "max_width", "window", "max_gap", "over")
 ]
 PLACES = ["location", "left", "right", "earliest", "latest", "start", "end", "width", "period"]
+PLACES += ["min_at", "max_at"]
 
 
 def numbers(x, verb, **options):

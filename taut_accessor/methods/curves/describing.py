@@ -66,7 +66,9 @@ class Describing(NamedTuple):
         """Flag the cells that lie within `over` of the last of their series, by every clock."""
         is_recent = np.ones(layout.size, np.bool_)
         if self.over is not None:
-            for x in batch.axis().in_spans(batch.axis().span(self.over, "over")):
+            span = batch.axis().span(self.over, "over")
+            span = span if span.length % 7 else span._replace(rule=None)  # "5B" is a whole week
+            for x in batch.axis().in_spans(span):
                 is_recent &= layout.each(x[layout.lasts]) - x < 1 - 1e-9
             is_recent[layout.lasts] = True
         return is_recent

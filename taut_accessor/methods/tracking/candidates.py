@@ -28,7 +28,7 @@ from .patterns import (
 _GAPS = 64  # at least, from which the knots are chosen
 
 
-class Candidates(NamedTuple):
+class SeasonCandidates(NamedTuple):
     """A row for each place. The first two have a column for each candidate."""
 
     amounts: Floats
@@ -57,7 +57,9 @@ def _between(table: Floats, row: int, around: tuple[int, int, float]) -> float:
 
 
 @leaf
-def _read(patterns: Patterns, around: tuple[int, int, float], i: int, out: Candidates) -> None:
+def _read(
+    patterns: Patterns, around: tuple[int, int, float], i: int, out: SeasonCandidates
+) -> None:
     table, kept = patterns.table, trust(patterns)
     for j in range(SHARES):
         out.amounts[i, 1 + j] = kept * _between(table, j, around)
@@ -82,7 +84,7 @@ def _learn(
 
 @kernel(small=3_000)
 def _foresee(
-    data: _Cycling, patterns: Patterns, work: Floats, stop: Flags, out: Candidates
+    data: _Cycling, patterns: Patterns, work: Floats, stop: Flags, out: SeasonCandidates
 ) -> None:
     """Learn each cycle as it ends, and write the patterns at the places after it.
 
@@ -113,14 +115,16 @@ def _foresee(
 
 def learn_candidates(
     layout: Ragged, y: Floats, rows: Ints, turns: Floats, months: float, stop: Flags
-) -> Candidates:
+) -> SeasonCandidates:
     """Return no season, then the patterns of y as amounts, and then as factors.
 
     `turns` has all places in cycles, and `rows` says at which of them y was seen.
     """
     size, own = len(turns), turns[rows]
     amounts, factors = np.zeros((size, 1 + 2 * SHARES)), np.ones((size, 1 + 2 * SHARES))
-    found = Candidates(amounts, factors, np.ones(size), np.zeros(size), *np.full((2, size), np.nan))
+    found = SeasonCandidates(
+        amounts, factors, np.ones(size), np.zeros(size), *np.full((2, size), np.nan)
+    )
     data = _Cycling(y, own, layout.offsets, turns, np.append(rows, size), months)
     patterns = new_patterns(most_knots(own, layout.longest))
     _foresee(data, patterns, np.empty(layout.longest), stop, found)

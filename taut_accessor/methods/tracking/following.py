@@ -10,7 +10,7 @@ from ...core.compiling import kernel, leaf
 from ...core.sample import weight_at
 from . import level as levels
 from . import mixing
-from .candidates import Candidates
+from .candidates import SeasonCandidates
 from .level import Follower
 from .mixing import Mixture
 from .patterns import LEAST_FACTOR
@@ -59,7 +59,7 @@ class _Forecast(NamedTuple):
 class _Models(NamedTuple):
     """Everything that foresees."""
 
-    candidates: Candidates
+    candidates: SeasonCandidates
     mixture: Mixture
     follower: Follower
 
@@ -149,7 +149,7 @@ def _follow(data: Timeline, models: _Models, s: int, stop: Flags, out: Tracks) -
 @kernel(small=3_000)
 def follow_series(
     data: Timeline,
-    candidates: Candidates,
+    candidates: SeasonCandidates,
     mixture: Mixture,
     follower: Follower,
     stop: Flags,

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Floats, fill, square
 from ...core.compiling import leaf
 from ...core.sample import middle_of
-from .candidates import Candidates
+from .candidates import SeasonCandidates
 
 _SHARED = 0.002  # of the weight, after each row
 _WIDTH = 6.0  # of the Student law of the errors, in squared mean sizes
@@ -50,7 +50,7 @@ def begin(mixture: Mixture) -> None:
 
 
 @leaf
-def season_at(mixture: Mixture, candidates: Candidates, i: int) -> tuple[float, float]:
+def season_at(mixture: Mixture, candidates: SeasonCandidates, i: int) -> tuple[float, float]:
     """Return the amount and the factor at a place."""
     amount = share = 0.0
     for j in range(len(mixture.weights)):
@@ -78,7 +78,7 @@ def renew(mixture: Mixture, level: float, own: float) -> float:
 
 @leaf
 def reweigh(
-    mixture: Mixture, candidates: Candidates, i: int, y: float, level: float, gain: float
+    mixture: Mixture, candidates: SeasonCandidates, i: int, y: float, level: float, gain: float
 ) -> None:
     """Weigh the candidates by their errors at a row.
 

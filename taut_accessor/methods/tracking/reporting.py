@@ -17,7 +17,7 @@ from .ties import scatter_of_rows
 _COST = 300.0
 
 
-class Places(NamedTuple):
+class MergedPlaces(NamedTuple):
     """The cells of a batch and the gaps that follow one, in the order of x."""
 
     layout: Ragged
@@ -36,7 +36,7 @@ class Places(NamedTuple):
         return np.where(self.gaps >= 0, values[self.gaps], np.nan)
 
 
-def find_places(batch: Batch) -> Places:
+def find_places(batch: Batch) -> MergedPlaces:
     """Put the gaps between the cells."""
     gaps, count = batch.gaps(), int(batch.offsets[-1])
     follows = gaps.axis.places >= batch.axis().places[gaps.cells]
@@ -44,11 +44,11 @@ def find_places(batch: Batch) -> Places:
     runs = Ragged.of_sizes(sizes)
     places = np.where(follows, gaps.cells + follows.cumsum(), -1)
     layout = Ragged(runs.offsets[np.unique(batch.offsets)])
-    return Places(layout, runs.firsts, places, runs.each(np.arange(count)))
+    return MergedPlaces(layout, runs.firsts, places, runs.each(np.arange(count)))
 
 
 def follow(
-    batch: Batch, places: Places, turns: Floats, months: Floats, smoothness: float
+    batch: Batch, places: MergedPlaces, turns: Floats, months: Floats, smoothness: float
 ) -> Tracks:
     """Return the tracks at all places, on several threads."""
     sample, events, offsets = batch.sample, batch.events(), places.layout.offsets
@@ -71,7 +71,7 @@ def follow(
     return out
 
 
-def add_stairs(batch: Batch, places: Places, tracks: Tracks) -> None:
+def add_stairs(batch: Batch, places: MergedPlaces, tracks: Tracks) -> None:
     """Where rounded readings form a staircase, take its slope in place of the filters'."""
     layout, y, x = Ragged(np.unique(batch.offsets)), batch.sample.mean, batch.axis().places
     if not ((y[1:] == y[:-1]).any() or (y[2:] == y[:-2]).any()):
@@ -89,7 +89,7 @@ def add_stairs(batch: Batch, places: Places, tracks: Tracks) -> None:
     tracks.error[at] = np.hypot(tracks.error[at], 0.5 * drift)
 
 
-def floors(batch: Batch, places: Places) -> tuple[Floats, Floats]:
+def floors(batch: Batch, places: MergedPlaces) -> tuple[Floats, Floats]:
     """Return zero while no y has been negative, and then -∞: up to each place, and before it."""
     events, layout = batch.events(), places.layout
     is_negative = places.merge(batch.sample.mean, 0.0 if events is None else events.y) < 0
@@ -99,7 +99,7 @@ def floors(batch: Batch, places: Places) -> tuple[Floats, Floats]:
     return floor, layout.before(floor)
 
 
-def add_events(batch: Batch, places: Places, tracks: Tracks, floor: Floats) -> Floats | None:
+def add_events(batch: Batch, places: MergedPlaces, tracks: Tracks, floor: Floats) -> Floats | None:
     """Add the effects of any events to the forecasts and their errors, and return them."""
     if (events := batch.events()) is None:
         return None
@@ -119,7 +119,7 @@ def add_events(batch: Batch, places: Places, tracks: Tracks, floor: Floats) -> F
     return amount
 
 
-def error_of_a_row(batch: Batch, places: Places, tracks: Tracks) -> Floats:
+def error_of_a_row(batch: Batch, places: MergedPlaces, tracks: Tracks) -> Floats:
     """Return the error of a forecast for one of several tied rows, and not for their mean."""
     if not len(batch.sample.starts):
         return tracks.error

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.ragged import Ragged, ramp
-from .candidates import Candidates
+from .candidates import SeasonCandidates
 from .following import Timeline, Tracks
 
 # These were set on the weekly forecasts of `benchmarks/tracking.py`, and on hourly loads.
@@ -56,7 +56,9 @@ def _keep_record(layout: Ragged, y: Floats, turns: Floats, rule: Floats, tracks:
     )
 
 
-def revert(data: Timeline, rows: Ints, turns: Floats, found: Candidates, tracks: Tracks) -> None:
+def revert(
+    data: Timeline, rows: Ints, turns: Floats, found: SeasonCandidates, tracks: Tracks
+) -> None:
     """Move the tracks at the places that lie further from the last y than that from its own last.
 
     `rows` are the places with a y, and `turns` has all places in cycles.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...core.ragged import Ragged
-from .candidates import Candidates, learn_candidates
+from .candidates import SeasonCandidates, learn_candidates
 from .following import Timeline, Tracks, follow_series
 from .level import new_follower
 from .mixing import LEAST_DIVISOR, new_mixture
@@ -12,7 +12,7 @@ from .reverting import revert
 
 #: The prior weights of the patterns as amounts and as factors, and that of leaving them all out.
 _PRIOR, _PRIOR_OF_NONE = (1.0, 1.0, 1.0, 3.0, 3.0, 3.0), 2.0
-_NO_CANDIDATES = Candidates(np.empty((0, 0)), np.empty((0, 0)), *[NO_FLOATS] * 4)
+_NO_CANDIDATES = SeasonCandidates(np.empty((0, 0)), np.empty((0, 0)), *[NO_FLOATS] * 4)
 
 
 def _without_season(y: Floats, rows: Ints, tracks: Tracks) -> Floats:
@@ -23,8 +23,12 @@ def _without_season(y: Floats, rows: Ints, tracks: Tracks) -> Floats:
 
 
 def _beside_shorter(
-    y: Floats, direct: Candidates, inner: Candidates, shorter: Candidates, tracks: Tracks
-) -> Candidates:
+    y: Floats,
+    direct: SeasonCandidates,
+    inner: SeasonCandidates,
+    shorter: SeasonCandidates,
+    tracks: Tracks,
+) -> SeasonCandidates:
     """Return the season so far, the `direct` patterns of y, and `inner` ones within that season."""
     amount, factor, is_new = (
         tracks.amount[:, None],

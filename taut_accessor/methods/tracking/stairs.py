@@ -12,7 +12,7 @@ _HELD = 3.0, 6.0  # rows in a step, from which the filters miss the slope in par
 _OVERDUE = 1.5, 3.0  # lengths of a step, after which the staircase has ended in part and in full
 
 
-class Stairs(NamedTuple):
+class Climb(NamedTuple):
     """For each row, from the rows up to it."""
 
     share: Floats  #: to which the row is on a staircase, from 0 to 1
@@ -20,7 +20,7 @@ class Stairs(NamedTuple):
     reach: Floats  #: the x over which that slope was seen
 
 
-def find_stairs(layout: Ragged, x: Floats, y: Floats) -> Stairs:
+def find_stairs(layout: Ragged, x: Floats, y: Floats) -> Climb:
     """Measure the slope between the rows that first reach each new value.
 
     A reading that flickers between two values reaches nothing new.
@@ -42,6 +42,6 @@ def find_stairs(layout: Ragged, x: Floats, y: Floats) -> Stairs:
 
     each = Ragged(np.append(rows, layout.size)).each
     overdue = ramp(_STEPS * (x - each(x[rows])) / each(reach), *_OVERDUE)
-    return Stairs(
+    return Climb(
         np.nan_to_num(each(share) * (1 - overdue)), each(np.nan_to_num(slope)), each(reach)
     )

@@ -14,7 +14,7 @@ from ..curves.options import SMOOTHNESS
 from ..curves.results import INTERVAL, PER
 from ..seasons.periods import AUTO, check_period, read_periods, refuse_too_short
 from . import reporting, scores
-from .reporting import Places
+from .reporting import MergedPlaces
 
 _SMOOTHNESS = 1e-3, 1e6  # beyond these the level is the data, or as stiff as can be
 #: The columns, with what `Output` must know of each.
@@ -64,7 +64,9 @@ OPTIONS = (
 )
 
 
-def _turns(batch: Batch, places: Places, spans: tuple[Any, ...] | None) -> tuple[Floats, Floats]:
+def _turns(
+    batch: Batch, places: MergedPlaces, spans: tuple[Any, ...] | None
+) -> tuple[Floats, Floats]:
     """Return for each period, from the shortest on, the places in cycles and its months."""
     if spans is None:
         return np.empty((0, places.layout.size)), NO_FLOATS
@@ -89,7 +91,7 @@ class Tracking:
     smoothness: float
     interval: float | None
 
-    def _columns(self, batch: Batch, places: Places) -> dict[str, Floats]:
+    def _columns(self, batch: Batch, places: MergedPlaces) -> dict[str, Floats]:
         smoothness = min(max(self.smoothness, _SMOOTHNESS[0]), _SMOOTHNESS[1])
         tracks = reporting.follow(batch, places, *_turns(batch, places, self.period), smoothness)
         if self.period is None:

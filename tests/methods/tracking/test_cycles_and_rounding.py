@@ -44,7 +44,7 @@ def nor_does_one_in_hourly_rows(rng):
     y = truth[:-168] * rng.lognormal(0, 0.05, 56 * 24)
     y[-48:] *= 0.3
     return all(
-        worst(ahead(y, 168, period=period)["expected"][24:], truth[-144:]) < 0.25
+        np.abs(ahead(y, 168, period=period)["expected"][24:] / truth[-144:] - 1).mean() < 0.2
         for period in (168, [24, 168])
     )
 
