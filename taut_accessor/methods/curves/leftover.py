@@ -66,7 +66,11 @@ def noise_in_residuals(
     unit = layout.each(np.maximum(layout.max(np.abs(residuals)), 1e-300))
     reach = np.maximum(_LEAST_REACH * n / left, 0.5 * n / np.maximum(n - left - 2, 1e-6))
     reach = np.where(white | (n - left - 2 < 1e-6), 1e12 * n, reach)  # a line has one scale
-    variance = layout.nearby(np.square(residuals / unit), reach) / layout.nearby(kept, reach)
+    squares, is_even = np.square(residuals / unit), reach >= 1e12 * n
+    variance = layout.each(layout.sum(squares) / layout.sum(kept))
+    if not is_even.all():
+        local = layout.nearby(squares, reach) / layout.nearby(kept, reach)
+        variance = np.where(layout.each(is_even), variance, local)
     power, doubt = np.ones(layout.count), 2 / left
     if not white:
         power, doubt = _slow_power(layout, residuals / unit / np.sqrt(variance + 1e-300), n - left)
