@@ -10,8 +10,7 @@ import numpy as np
 from ...core.arrays import Flags, Floats, Ints, range_of
 from ...core.compiling import kernel, leaf
 from ...core.ragged import Ragged
-from .knots import DENSER, is_a_cycle, knots_around, knots_for, most_knots
-from .patterns import (
+from .cycles import (
     CYCLES,
     LEVEL,
     MEDIAN,
@@ -20,10 +19,11 @@ from .patterns import (
     Patterns,
     bin_cycle,
     clear,
-    learn,
     new_patterns,
     trust,
 )
+from .knots import DENSER, is_a_cycle, knots_around, knots_for, most_knots
+from .patterns import learn
 
 _GAPS = 64  # at least, from which the knots are chosen
 

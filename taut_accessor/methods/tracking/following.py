@@ -11,9 +11,9 @@ from ...core.sample import weight_at
 from . import level as levels
 from . import mixing
 from .candidates import SeasonCandidates
+from .cycles import LEAST_FACTOR
 from .level import Follower
 from .mixing import Mixture
-from .patterns import LEAST_FACTOR
 
 #: With a season, up to so many rows running are held back if they are so many errors out. Both were
 #: set on the holidays of `benchmarks/tracking.py`.
