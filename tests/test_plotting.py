@@ -273,7 +273,7 @@ def two_hills():
 def test_every_kind_takes_the_options_of_pandas(kind, subplots):
     texts = {"title": "from $1 to $2", "xlabel": "when", "ylabel": "what"}
     options = {"figsize": (7, 5), "color": ["gold", "navy"], "ylim": (0.5, 40), "logy": True}
-    options |= {"xlim": ("2020-02-01", None), "subplots": subplots, **texts}
+    options |= {"xlim": ("2020-02", None), "subplots": subplots, **texts}
     options |= {"shape": "auto"} if kind == "band" else {}
     axes = np.ravel(two_hills().taut.plot(kind=kind, **options))
     first, figure = axes[0], axes[0].figure
@@ -328,11 +328,30 @@ def test_a_later_title_stands_above_the_legend(layout):
         assert box.width <= 1.1 * ax.get_window_extent().width
 
 
+def test_without_a_layout_the_legend_takes_its_room_from_the_axes():
+    figure, axes = plt.subplots(1, 2, figsize=(7, 2.5))
+    top = axes[0].get_window_extent().y1
+    for _ in range(2):
+        two_hills().taut.plot(kind="peaks", ax=axes)
+    figure.canvas.draw()
+    assert axes[0].get_legend().get_window_extent().y1 == pytest.approx(top, abs=1)
+    assert axes[0].title.get_window_extent().y1 < figure.bbox.height
+    assert axes[0].get_position().y1 == axes[1].get_position().y1
+
+
+def test_twin_axes_share_one_legend():
+    ax = hill().taut.plot(kind="smooth", ax=plt.subplots()[1])
+    twin = hill().taut.plot(kind="slope", ax=ax.twinx())
+    assert ax.get_legend() is None
+    assert {"smooth", "slope"} < set(legend_of(twin))
+    assert drawn(ax, "smooth").get_color() != drawn(twin, "slope").get_color()
+
+
 def test_slopes():
     s, options = two_hills()["b"], {"per": "7D", "relative": True}
     ax = s.taut.plot(kind="slope", **options)
     np.testing.assert_array_equal(drawn(ax, "slope").get_ydata(), s.taut.slope(**options))
-    assert ax.get_ylabel() == "slope of b, per 7D"
+    assert ax.get_ylabel() == "relative slope of b, per 7D"
     assert "interval" in legend_of(s.taut.plot(kind="slope", interval=0.9))
     assert len(legend_of(s.taut.plot(kind="slope", quantile=[0.2, 0.8]))) == 2
 

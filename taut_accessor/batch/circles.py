@@ -20,7 +20,10 @@ _DIGITS = 11  # of the length, which x keeps, so that values tie on all turns or
 
 
 def on_circle(x: pd.Index, length: float) -> pd.Index:
-    """Return x modulo the length. Whole numbers stay so, if the length is one."""
+    """Return x modulo the length. Whole numbers stay so, if the length is one.
+
+    An x that counts from above zero up to the length, as months do, stays as it is.
+    """
     present = np.asarray(x.notna())
     numbers = plain_x(x[present])
     if len(numbers) and numbers.dtype.kind not in "iuf":
@@ -28,13 +31,17 @@ def on_circle(x: pd.Index, length: float) -> pd.Index:
             "wrap needs an x of numbers. For times, pass their place in the cycle, as in "
             "x=index.day_of_year or x=index.hour"
         )
+    counts_from_one = len(numbers) > 0 and numbers.min() > 0 and numbers.max() == length
+    if counts_from_one and present.all():
+        return numbers
     if numbers.dtype.kind in "iu" and present.all() and length.is_integer() and length < 2**53:
         return pd.Index(numbers.to_numpy().astype(np.int64) % int(length), name=x.name)
     found = np.full(len(x), np.nan)
     found[present] = numbers.to_numpy(np.float64)
     if np.isinf(found).any():
         raise ValueError("x has an infinite value, which has no place on the circle of wrap")
-    return pd.Index(found % length % length, name=x.name)  # a tiny negative one gives the length
+    found = found if counts_from_one else found % length % length  # -1e-20 gives the length
+    return pd.Index(found, name=x.name)
 
 
 def unrolled(source: Source, length: float) -> Source:
@@ -45,7 +52,7 @@ def unrolled(source: Source, length: float) -> Source:
     unit = 10.0 ** (math.floor(math.log10(length)) - _DIGITS)
     x = on_circle(source.x, length).to_numpy(np.float64)
     x = np.where(x % 1 == 0, x, np.round(x / unit) * unit)
-    x[x > length - unit / 2] = 0.0
+    x[x > x.min(initial=length, where=x == x) + length - unit / 2] -= length
     rows, groups = np.tile(np.arange(len(x)), TURNS), source.groups
 
     def repeated(values: Any) -> Any:

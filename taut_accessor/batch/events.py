@@ -41,6 +41,11 @@ def _by_x(events: Any, years: Any) -> pd.Series:
                 "events is a Series of numbers, which may be values of x or labels. Pass values "
                 "of x as a list, and labels as text or as True and False"
             )
+        if counts_rows and len(years) and not is_time(values):
+            raise TypeError(
+                "events is a Series of labels, so its index must hold times, as x does. Pass "
+                "df.set_index(x)[column]"
+            )
         if not is_time(values):
             return events
     return pd.Series(True, as_index(events if hasattr(events, "dtype") else list(events)))
@@ -57,7 +62,7 @@ def _match_exactly(x: pd.Index, given: pd.Index, numbers: Ints) -> Floats:
     return _first_match(both[: len(x)], both[len(x) :], numbers)
 
 
-def _match_times(ruler: Ruler, x: pd.Index, given: pd.Index) -> Floats:
+def _match_times(ruler: Ruler, x: pd.Index, given: pd.Index, warnings: list[str]) -> Floats:
     """Match dates with the local days of the rows, and other times exactly."""
     texts = pd.Series([time if isinstance(time, str) else time.isoformat() for time in given])
     is_date = texts.str.fullmatch(_MIDNIGHT).to_numpy(bool)
@@ -80,10 +85,17 @@ def _match_times(ruler: Ruler, x: pd.Index, given: pd.Index) -> Floats:
     year, month, day = days.str.extract(_DATE).to_numpy(float).T
     of_rows = 31 * ruler.dates.months + np.floor(ruler.dates.days)
     of_events = 31 * (12 * year + month - 1) + day - 1
+    seen = np.unique(of_rows)
+    missed = np.setdiff1d(of_events[(of_events > seen[0]) & (of_events < seen[-1])], seen)
+    if len(missed) and np.median(np.diff(seen)) >= 7:
+        warnings.append(
+            "Some events fall between the rows, which are a week or more apart, and are ignored. "
+            "If each row stands for a whole week or month, give x as periods, with to_period()."
+        )
     return np.fmin(found, _first_match(of_rows, of_events, numbers))
 
 
-def label_rows(x: pd.Index, local: pd.Index | None, events: Any) -> Ints:
+def label_rows(x: pd.Index, local: pd.Index | None, events: Any, warnings: list[str]) -> Ints:
     """Return for each row the number of its event's label, or -1. `local` is as in a `Source`."""
     found, present = np.full(len(x), -1), np.asarray(x.notna())
     if not present.any():
@@ -98,7 +110,7 @@ def label_rows(x: pd.Index, local: pd.Index | None, events: Any) -> Ints:
     if isinstance(given, pd.PeriodIndex) and isinstance(ruler.local, pd.DatetimeIndex):
         first = _first_match(ruler.local.to_period(given.freqstr), given, numbers)
     elif len(years) and all(isinstance(t, str) or hasattr(t, "day") for t in given):
-        first = _match_times(ruler, x, given)
+        first = _match_times(ruler, x, given, warnings)
     else:
         first = _match_exactly(x, given, numbers)
     codes = np.append(pd.factorize(labels)[0], -1)

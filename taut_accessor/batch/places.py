@@ -88,8 +88,10 @@ def _in_zone(places: pd.DatetimeIndex, zone: Any, name: str) -> pd.DatetimeIndex
     if places.tz is None and zone is not None:
         try:
             return places.tz_localize(zone)
-        except Exception as error:  # its class depends on the library of time zones
-            raise ValueError(f"{name} needs a time zone, as x has one: {error}") from None
+        except Exception:  # its class depends on the library of time zones
+            raise ValueError(
+                f"{name} needs a time zone, as x has one: the clock changes at one of its times"
+            ) from None
     if places.tz is not None and zone is None:
         raise TypeError(f"{name} has a time zone, and x has none")
     return places if zone is None else places.tz_convert(zone)

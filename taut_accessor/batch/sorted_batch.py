@@ -28,7 +28,9 @@ class SortedBatch:
     def __init__(self, source: Source, needs: Needs) -> None:
         self.source, self.needs, self.warnings = source, needs, list[str]()
         self.wrap = needs.wrap or 0.0
-        labels = None if needs.events is None else label_rows(source.x, source.local, needs.events)
+        labels = None
+        if needs.events is not None:
+            labels = label_rows(source.x, source.local, needs.events, self.warnings)
         self._on_one_turn = source
         if self.wrap:
             self.source = source = unrolled(source, self.wrap)

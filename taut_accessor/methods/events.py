@@ -1,8 +1,8 @@
 """The usual effect of each holiday or other event, which `decompose` and `track` report.
 
 The batch leaves the rows of events out, so a method first says what they would have been on an
-ordinary day: their *base*. An effect is measured as an amount and as a share of that base, and the
-two are weighted by how well they fit.
+ordinary day: their *base*. An effect may add to that, multiply it, or take the place of the season,
+as a holiday does that is no quieter on a Sunday. The three are weighted by how well they fit.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,9 @@ _MOST_ROWS = 100  # of a group, evenly spaced, from which a quantile is taken
 _BLOCK = 10_000  # quantiles at a time, which bounds the memory
 _MIDDLE = 1 / 3, 2 / 3  # the quantiles between which a usual value is averaged
 _UPPER, _UPPER_SIZE = (0.7, 0.9), 1.3  # the same for a large error, and that of a normal law
-_MOST_EVIDENCE = 4.0  # log odds, from one row and from the season
+#: Log odds: the most from the season, from one row, and from all labels' rows together.
+_OF_SEASON, _OF_ROW, _OF_SERIES = 2.0, 4.0, 8.0
+_REPLACING = -2.0  # the prior log odds that an effect takes the place of the season
 MULTIPLYING = 0.75  #: the prior chance that events multiply data that are never negative
 #: Ordinary errors: that of the first forecast for a new label, and for one that has been seen. They
 #: were set on the holidays of `benchmarks/tracking.py`.
@@ -30,6 +32,7 @@ class Ordinary(NamedTuple):
 
     base: Floats
     error: Floats  #: the standard error of y about that
+    level: Floats  #: the base without its season
     growing: Floats  #: the chance that the season is a factor; zero if y can be negative
 
 
@@ -58,15 +61,13 @@ class _Evidence:
         sums = Ragged.of_runs(self._groups).cumsum(values[self._rows])
         return np.where(self.counts > 0, sums[self._starts + self.counts - 1], 0.0)
 
-    def mean_between(
-        self, levels: tuple[float, float], values: Floats, weights: Floats, guess: float = np.nan
-    ) -> Floats:
-        """Return the weighted means between two quantiles, or NaN. A `guess` counts as a row."""
+    def mean_between(self, levels: tuple[float, float], values: Floats, weights: Floats) -> Floats:
+        """Return the weighted means between two quantiles, or NaN."""
         sets, firsts, back = np.unique(
             self._starts * (len(values) + 1) + self.counts, return_index=True, return_inverse=True
         )
-        values = np.append(values[self._rows], [0.0, guess])
-        weights = np.append(weights[self._rows], [0.0, 1.0])
+        values = np.append(values[self._rows], 0.0)
+        weights = np.append(weights[self._rows], 0.0)
         weights = np.where(np.isfinite(values), weights, 0.0)
         means = np.empty(len(sets))
         for a in range(0, len(sets), _BLOCK):
@@ -74,8 +75,7 @@ class _Evidence:
             starts, counts = self._starts[some], self.counts[some]
             taken = np.minimum(counts, _MOST_ROWS)
             ranks = np.arange(taken.max() + 1)
-            at = np.where(ranks < taken, starts + ranks * counts // taken.clip(1), -2)
-            at[:, -1] = -1
+            at = np.where(ranks < taken, starts + ranks * counts // taken.clip(1), -1)
             at = np.take_along_axis(at, values[at].argsort(axis=1, kind="stable"), 1)
             sums = weights[at].cumsum(axis=1)
             shares = np.diff((sums / sums[:, -1:]).clip(*levels), axis=1, prepend=levels[0])
@@ -109,7 +109,7 @@ def event_effects(batch: Batch, events: Events, ordinary: Ordinary, only_earlier
     if not len(at):
         return found
     labels, y, mass = events.labels[at], events.y[at], events.mass[at]
-    base, error, growing = (values[at] for values in ordinary)
+    base, error, level, growing = (values[at] for values in ordinary)
     series = batch.offsets.searchsorted(batch.gaps().cells[at], "right") - 1
     x = batch.gaps().axis.places[at]
     times = np.append(0, (np.diff(x) != 0) | (np.diff(series) != 0)).cumsum()
@@ -119,23 +119,32 @@ def event_effects(batch: Batch, events: Events, ordinary: Ordinary, only_earlier
 
     of_series, of_label = among(0 * labels), among(labels)
     with np.errstate(all="ignore"):
-        size = base.clip(0)
-        added = _shrunk(of_series, of_label, y - base, error, mass)
-        scaled = size * _shrunk(of_series, of_label, y / size - 1, error / size, mass * size)
-
-        # The log odds that effects multiply: from the season, and from errors with Cauchy's law.
-        ratios = np.hypot(y - base - added, error) / np.hypot(y - base - scaled, error)
-        evidence = np.nan_to_num(2 * np.log(ratios)).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
-        prior = np.log(growing / (1 - growing)).clip(-_MOST_EVIDENCE / 2, _MOST_EVIDENCE / 2)
-        chance = (growing > 0) / (1 + np.exp(-prior - of_series.total(evidence)))
-        amount = added + chance * (scaled - added)
         is_positive = (growing > 0) & (of_series.total((y < 0).astype(float)) == 0)
+        size, unit = base.clip(0), np.where(is_positive & (level > 0), level, 1.0)
+
+        def usual(origin: Floats, scale: Floats) -> Floats:
+            seen, weights = (y - origin) / scale, mass * scale
+            return (
+                origin - base + scale * _shrunk(of_series, of_label, seen, error / scale, weights)
+            )
+
+        amounts = np.array([usual(base, 1 + 0 * base), usual(base, size), usual(level, unit)])
+        fits = -2 * np.log(np.hypot(y - base - amounts, error))  # for errors with Cauchy's law
+        fits = np.nan_to_num(fits - fits.max(axis=0)).clip(-_OF_ROW)
+        odds = np.array([of_series.total(one) for one in fits])
+        odds = (odds - odds.max(axis=0)).clip(-_OF_SERIES) + [of_label.total(one) for one in fits]
+        scaling = np.log(growing / (1 - growing)).clip(-_OF_SEASON, _OF_SEASON)
+        odds[1] += np.where(growing > 0, scaling, -np.inf)
+        odds[2] += _REPLACING
+        odds[2, of_series.counts == 0] = -np.inf
+        chances = np.exp(odds - odds.max(axis=0))
+        amount = sum(chances * amounts) / sum(chances)
         found.amount[at] = amount = np.where(is_positive, np.maximum(amount, -size), amount)
 
-        is_known, misses = of_label.counts > 0, np.abs(y - base - amount) / error
-        new, known = (
-            among(is_known).mean_between(_UPPER, misses / _UPPER_SIZE, np.ones(len(at)), guess)
-            for guess in (_NEW_ERROR, _KNOWN_ERROR)
-        )
-        found.error[at] = error * np.sqrt((np.square(np.where(is_known, known, new)) - 1).clip(0))
+        # The errors on earlier events, with a guess that counts as one more.
+        is_known, misses = of_label.counts > 0, np.abs(y - base - amount) / unit / _UPPER_SIZE
+        alike, guess = among(is_known), error * np.where(is_known, _KNOWN_ERROR, _NEW_ERROR)
+        seen = unit * np.nan_to_num(alike.mean_between(_UPPER, misses, np.ones(len(at))))
+        total = np.hypot(np.sqrt(alike.counts) * seen, guess) / np.sqrt(alike.counts + 1)
+        found.error[at] = total * np.sqrt((1 - np.square(error / total)).clip(0))
     return found

@@ -64,6 +64,8 @@ def limits_on_axis(limits: Any, x: pd.Index, numbers: Floats) -> tuple[float, fl
             found[side] = limit
         elif limit is not None:
             ends = plain_x(x[[0, -1]])
+            if isinstance(limit, str) and isinstance(ends, pd.DatetimeIndex | pd.PeriodIndex):
+                limit = pd.Timestamp(limit)  # which reads a bare year too
             ruler = Ruler(joined(ends, listed_places(ends, [limit], True, "xlim")))
             extent, distance = ruler.between(np.zeros(2, np.int64), np.arange(1, 3))
             found[side] = numbers[0] + distance * (

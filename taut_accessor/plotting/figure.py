@@ -18,7 +18,7 @@ try:
     from matplotlib import ticker
 
     from .filling import CurveStyle, fill
-    from .legends import legend_above, legend_below
+    from .legends import legend_above, legend_below, twins_of
     from .style import Style, one_each
 except ImportError as error:
     raise ImportError(
@@ -58,7 +58,8 @@ def _make_axes(count: int, stacked: int, ax: Any, figsize: Any) -> Any:
 
 def _looks(every: list[Shown], style: Style, first: Any) -> list[CurveStyle]:
     """Return the colour and the label of each series."""
-    names, taken = [one.name for one in every], [line.get_color() for line in first.lines]
+    names = [one.name for one in every]
+    taken = [line.get_color() for ax in (first, *twins_of(first)) for line in ax.lines]
     is_overlaid = not style.subplots and len(every) > 1
     colors: list[Any] = [None] * len(every)
     if is_overlaid or taken or style.color is not None:
@@ -124,5 +125,5 @@ def draw(
     if legend and style.legend and ax is None and len(axes) > 1:
         legend_below(axes[0].figure, legend)
     elif legend and style.legend:
-        legend_above(axes[0], legend)
+        legend_above(axes, legend)
     return axes[0] if len(axes) == 1 else axes

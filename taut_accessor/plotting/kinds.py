@@ -20,6 +20,7 @@ def y_label(part: str, of_data: str, options: dict[str, Any]) -> str:
         return f"running sum of {of_data or 'y'} - mean"
     if part == "slope":
         words = ["second derivative" if options.get("order") == 2 else "slope"]
+        words = ["relative", *words] if options.get("relative") else words
         words += [f"of {of_data}"] * bool(of_data)
         return " ".join(words) + (f", per {per}" if (per := options.get("per")) else "")
     return part if part in PANELS["decompose"][1:] else of_data
@@ -81,7 +82,7 @@ def _ribbon(panel: Panel) -> None:
     panel.points()
     reach = 0.25 * (np.nanmax(panel.y) - np.nanmin(panel.y))  # of the ribbon, beyond the curve
     shown = np.maximum(lower, curve - reach), np.minimum(upper, curve + reach)
-    low, high = panel.frame(curve, *shown)
+    low, high = panel.frame(curve, *shown[panel.ax.get_yscale() == "log" :])  # zero is far off
     far = high - low
     panel.shade(lower.clip(low - far), upper.clip(None, high + far), "interval", alpha=0.28)
     panel.line(curve, "smooth", False, color="C0", linewidth=2.0)
@@ -207,8 +208,9 @@ def track(panel: Panel) -> None:
         lower, upper = outputs["lower"].clip(low - far), outputs["upper"].clip(None, high + far)
         panel.shade(lower, upper, "interval", alpha=0.2)
     if is_patterned:
-        panel.line(outputs["expected"], "expected", False, color="C1", linewidth=0.8)
-    panel.line(outputs["level"], "level", False, color="C0")
+        width = float(np.clip(20 / np.sqrt(np.count_nonzero(panel.in_view) + 1), 0.5, 1.6))
+        panel.line(outputs["expected"], "expected", False, color="C0", linewidth=width, gid="main")
+    panel.line(outputs["level"], "level", False, color="C1" if is_patterned else "C0")
     _circle(panel, np.abs(outputs["score"]) > 3, "score beyond 3")
     if not np.isnan(outputs["expected"][last + 1 :]).all():
         panel.ax.axvline(panel.x[last], linestyle="--", label="forecast starts", **_GUIDE)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 _ROOM = "_taut_legend"
@@ -27,21 +28,47 @@ def legend_below(figure: Any, entries: list[tuple[Any, str]]) -> None:
     _legend(figure, entries, figure.get_figwidth(), loc="outside lower center")
 
 
-def legend_above(ax: Any, entries: list[tuple[Any, str]]) -> None:
-    """Put a legend between the Axes and its title, even one that is set later.
+def twins_of(ax: Any) -> list[Any]:
+    """Return the other Axes in the same place, as `twinx` makes them."""
+    shared = ax.get_shared_x_axes().get_siblings(ax)
+    corner = ax.bbox.bounds[:3]  # a legend may have taken some of the height
+    return [one for one in shared if one is not ax and np.allclose(one.bbox.bounds[:3], corner)]
 
-    matplotlib lifts a title over any inset, so an empty one keeps the legend's room.
+
+def _remove_legend(ax: Any) -> float:
+    """Remove any legend that `legend_above` has put there, and return its height in inches."""
+    rooms = [inset for inset in ax.child_axes if inset.get_label() == _ROOM]
+    if not rooms or ax.get_legend() is None:
+        return 0.0
+    height = float(ax.get_legend().get_window_extent().height / ax.figure.dpi)
+    for artist in (*rooms, ax.get_legend()):
+        artist.remove()
+    return height
+
+
+def legend_above(axes: Any, entries: list[tuple[Any, str]]) -> None:
+    """Put a legend between the first Axes and its title, even one that is set later.
+
+    matplotlib lifts a title over any inset, so an empty one keeps the legend's room. If nothing
+    lays the figure out, the Axes give up that room, and the title stays where it would have been.
     """
-    figure = ax.figure
+    ax, figure = axes[0], axes[0].figure
+    earlier = sum(map(_remove_legend, [ax, *twins_of(ax)]))
+    for twin in twins_of(ax):
+        entries = [*zip(*twin.get_legend_handles_labels(), strict=True), *entries]
+        ax.set_position(twin.get_position())
+        ax.set_in_layout(True)
     inches = ax.get_position().width * figure.bbox.width / figure.dpi
-    legend = _legend(
-        ax, entries, inches, loc="lower center", bbox_to_anchor=(0.5, 1), borderaxespad=0
-    )
-    for inset in [inset for inset in ax.child_axes if inset.get_label() == _ROOM]:
-        inset.remove()
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    height = _legend(ax, entries, inches, **place).get_window_extent().height / figure.dpi
     from_top = figure.dpi_scale_trans + ScaledTranslation(0, 1, ax.transAxes)
-    height = legend.get_window_extent().height / figure.dpi
     transform = blended_transform_factory(ax.transAxes, from_top)
     room = ax.inset_axes([0, 0, 1, height], transform=transform, label=_ROOM)
     room.set_axis_off()
     room.set_navigate(False)
+    if figure.figure.get_layout_engine() is None:
+        for one in [one for one in axes if one.get_position().y1 == ax.get_position().y1]:
+            left, bottom, width, own = one.get_position().bounds
+            lost = (height - earlier) * figure.dpi / figure.bbox.height
+            one.set_position([left, bottom, width, max(own - lost, 0.5 * own)])
+            one.set_in_layout(True)  # for a later `tight_layout`

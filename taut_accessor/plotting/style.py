@@ -82,7 +82,9 @@ def restyle(artists: list[Any], color: Any, label: str | None, is_overlaid: bool
     """
     artists = [one for one in artists if one.get_gid() != "guide" and not isinstance(one, Text)]
     curves = [one for one in artists if isinstance(one, Line2D) and one.get_linestyle() == "-"]
-    main = max(curves or artists, key=lambda one: np.max(one.get_linewidth()))
+    main = max(
+        curves or artists, key=lambda one: (one.get_gid() == "main", np.max(one.get_linewidth()))
+    )
     own = _color_of(main)
     for artist in artists:
         is_data = isinstance(artist, Line2D) and artist.get_marker() == "."

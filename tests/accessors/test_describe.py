@@ -143,6 +143,11 @@ def test_the_interval_holds_the_trend(options, phi):
     assert 0.9 < ((found["trend_lower"] < 0) & (found["trend_upper"] > 0)).mean() < 0.98
 
 
+def test_a_shop_that_has_closed_has_no_relative_trend():
+    s = (hill().set_axis(DAYS) + 20 - 9 * (DAYS.day_of_week > 4)).mask(DAYS[-22] < DAYS, 0)
+    assert s.taut.describe(period="7D", over="14D", relative=True)[TRENDS].isna().all(axis=None)
+
+
 def test_tiny_and_constant_series():
     found = pd.DataFrame(
         {"one": [np.nan, 2, np.nan], "two": [1, 3, np.nan], "flat": 4}

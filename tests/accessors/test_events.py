@@ -111,6 +111,16 @@ def test_each_label_has_an_effect_that_adds_or_multiplies(multiplies, seed):
     assert s.between(found["lower"], found["upper"])[late].mean() > 0.7
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_holiday_that_is_like_a_sunday_takes_nothing_off_a_sunday(seed):
+    rng = np.random.default_rng(seed)
+    holiday = DAYS.isin(DAYS[25::15])
+    s = pd.Series(np.where(holiday | (DAYS.day_of_week > 4), 30, 100) + rng.normal(0, 2, 420), DAYS)
+    late = holiday & (DAYS[140] < DAYS)
+    assert (s.taut.track(period="7D", events=DAYS[holiday])["expected"] - 30)[late].abs().max() < 5
+    assert s.taut.decompose(period="7D", events=DAYS[holiday])["remainder"].abs().max() < 9
+
+
 def test_a_new_label_gets_the_common_effect_and_a_first_event_none():
     s, later = sales()[1:400], DAYS[400:407]
     labels = pd.Series("holiday", DATES)
@@ -253,3 +263,15 @@ def test_other_x_are_matched_exactly():
 def test_bad_events_are_refused(events, error, message):
     with pytest.raises(error, match=message):
         sales().taut.smooth(events=events)
+
+
+def test_a_series_of_labels_needs_times_for_its_index():
+    with pytest.raises(TypeError, match="its index must hold times"):
+        sales().taut.smooth(events=pd.Series(DAYS.isin(DATES)))
+
+
+def test_dates_between_weekly_rows_warn():
+    weeks = sales().resample("W").sum()
+    with pytest.warns(UserWarning, match="to_period"):
+        weeks.taut.smooth(events=DATES)
+    assert weeks.taut.smooth(events=weeks.index[[3, 9]]).notna().all()

@@ -78,7 +78,8 @@ class Describing(NamedTuple):
         span = 1.0 if self.per is None else batch.axis().span(self.per, "per").length
         if batch.wrap:
             return np.zeros((3, layout.count))
-        part, line = fit_lines(batch, self.options.curve, self._recent(batch, layout))
+        is_recent = self._recent(batch, layout)
+        part, line = fit_lines(batch, self.options.curve, is_recent)
         lines, errors = Ragged(np.unique(part.offsets)), Errors(*line.errors)
         at = lines.argmax(np.abs(line.slopes))  # a line of counts is cut off at zero
         z = -NormalDist().inv_cdf((1 - self.interval) / 2)
@@ -87,7 +88,9 @@ class Describing(NamedTuple):
         found = span * (line.slopes[at] + np.array([np.zeros(len(at)), -margin, margin]))
         if self.relative:
             mass = part.sample.mass
-            found = results.over_level(found, lines.mean(line.values, mass if len(mass) else None))
+            level = lines.mean(line.values, mass if len(mass) else None)
+            is_shut = ~layout.max(is_recent & (batch.given.mean != 0))  # whatever the season left
+            found = results.over_level(found, np.where(is_shut, 0.0, level))
         return np.where(lines.sizes > 1, found, np.nan)
 
     def _columns(self, batch: Batch, used: Flags) -> dict[str, Any]:

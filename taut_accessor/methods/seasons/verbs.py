@@ -85,7 +85,7 @@ def _parts(periods: Periods, options: CurveOptions, batch: Batch) -> tuple[Float
     return trend, seasons
 
 
-def _effects(batch: Batch, y: Floats, fit: Floats) -> Floats | None:
+def _effects(batch: Batch, y: Floats, trend: Floats, fit: Floats) -> Floats | None:
     """Return what any events add to the trend and the season, at the cells and then at the gaps."""
     if (events := batch.events()) is None:
         return None
@@ -93,7 +93,7 @@ def _effects(batch: Batch, y: Floats, fit: Floats) -> Floats | None:
     error = MAD * layout.quantile(np.abs(y - fit[: len(y)]), 0.5)
     growing = np.where(layout.min(y) >= 0, MULTIPLYING, 0.0)
     series = layout.series_of(cells)
-    ordinary = Ordinary(fit[len(y) :], error[series], growing[series])
+    ordinary = Ordinary(fit[len(y) :], error[series], trend[len(y) :], growing[series])
     return np.append(0 * y, event_effects(batch, events, ordinary, only_earlier=False).amount)
 
 
@@ -107,7 +107,7 @@ def decompose(period: Any, options: CurveOptions, batch: Batch) -> dict[Any, Out
     def method(batch: Batch, periods: Periods) -> dict[Any, Output]:
         y = batch.sample.mean
         trend, seasons = _parts(periods, options, batch)
-        effects = _effects(batch, y, trend + seasons.sum(axis=0))
+        effects = _effects(batch, y, trend, trend + seasons.sum(axis=0))
         return _outputs(listed, len(y), trend, seasons, effects)
 
     outputs: dict[Any, Output] = with_periods(period, method, batch)

@@ -70,7 +70,8 @@ def _foresee(data: Timeline, models: _Models, i: int, last: int) -> _Forecast:
     candidates, mixture, follower = models
     amount, factor, noise = 0.0, 1.0, 1.0
     if len(candidates.noise):
-        (amount, factor), noise = mixing.season_at(mixture, candidates, i), candidates.noise[i]
+        amount, factor = mixing.season_at(mixture, candidates, i)
+        noise = max(candidates.noise[i], levels.least_noise(follower))
     loading = levels.loading(follower, weight_at(data.mass, i))
     level, growth = levels.foresee(follower, max(data.x[i] - data.x[last], 1e-300))
     expected = amount + factor * level
@@ -89,7 +90,7 @@ def _take(data: Timeline, models: _Models, i: int, last: int, seen: _Forecast) -
         size = max(factor, LEAST_FACTOR)
         value = seen.level + (y - amount - factor * seen.level) / size
         loading *= max(seen.noise, math.sqrt(size)) / size  # a quiet phase says no more than usual
-    if y == 0 and seen.noise <= LEAST_FACTOR:  # shut, as always at this phase
+    if y == 0 and len(candidates.noise) and candidates.noise[i] <= LEAST_FACTOR:  # shut as usual
         return last
     gap = max(data.x[i] - data.x[last], 1e-300)
     levels.take(follower, y, value, gap, loading, (y - seen.expected) / seen.spread)

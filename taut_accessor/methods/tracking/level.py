@@ -157,6 +157,14 @@ def tolerance(follower: Follower) -> float:
 
 
 @leaf
+def least_noise(follower: Follower) -> float:
+    """Return the least share of the usual error that rounding leaves to a quiet phase."""
+    if not has_started(follower):
+        return 0.0
+    return float(min(_least_scale(follower.state) / follower.record[scores.SCALE], 1.0))
+
+
+@leaf
 def mean_gain(follower: Follower) -> float:
     """Return the share of a usual error that the level takes up."""
     return max(filters.mean_gain(follower.bank), 1e-3) if has_started(follower) else 1.0
@@ -207,7 +215,8 @@ def _start(follower: Follower, count: int) -> None:
     gaps = recent[(end - 1) % _KEPT, 1], recent[(end - 2) % _KEPT, 1], recent[(end - 3) % _KEPT, 1]
     if end <= _KEPT:
         state[_USUAL_GAP] = middle_of(gaps[0], gaps[1], gaps[2])
-    state[_LEAST_MOVE] = min(state[_LEAST_MOVE], move) if has_started(follower) else move
+    if not has_started(follower):
+        state[_LEAST_MOVE] = move
     state[_AGE] = 1.0
     state[_OVER] = state[_UNDER] = 0.0
     scores.begin(record, size, float(_RUN))
@@ -251,7 +260,8 @@ def take(
         scale = record[scores.SCALE]
         state[_OVER] = state[_OVER] + 1 if abs(error) > _FAR_OVER * scale and move > 0 else 0.0
         if move > 0:
-            state[_UNDER] = state[_UNDER] + 1 if size < _FAR_UNDER * scale else 0.0
+            is_under = max(size, _least_scale(state)) < _FAR_UNDER * scale
+            state[_UNDER] = state[_UNDER] + 1 if is_under else 0.0
         if max(state[_OVER], state[_UNDER]) >= _RUN:
             _start(follower, plain_int(_RUN + 1))
         else:

@@ -108,10 +108,9 @@ def add_events(batch: Batch, places: MergedPlaces, tracks: Tracks, floor: Floats
         scaled = np.abs((tracks.factor - 1) * tracks.level)
         season = scaled + np.abs(tracks.amount)
         growing = np.where(season > 0, scaled / season, growing)
-    base, error = tracks.expected, tracks.near_error
-    ordinary = Ordinary(
-        *(places.in_gaps(values) for values in (base, error, growing * (floor == 0)))
-    )
+    base = tracks.expected
+    columns = base, tracks.near_error, np.maximum(tracks.level, floor), growing * (floor == 0)
+    ordinary = Ordinary(*map(places.in_gaps, columns))
     effects = event_effects(batch, events, ordinary, only_earlier=True)
     amount = places.merge(0.0, effects.amount)
     base += amount

@@ -83,6 +83,14 @@ def test_few_places_keep_their_wave(count):
     assert rms(s.taut.smooth(wrap=count) - truth) < 0.3
 
 
+def test_months_keep_their_numbers():
+    months = np.arange(1, 13)
+    s = pd.Series(np.cos(months * np.pi / 6), months)
+    found, curve = s.taut.describe(wrap=12).iloc[0], s.taut.smooth(wrap=12)
+    assert found[["max_at", "first", "last"]].tolist() == [12, curve[1], curve[12]]
+    np.testing.assert_allclose(s.taut.smooth(wrap=12, at=[0, 12]), curve[12], atol=1e-3)
+
+
 def test_x_on_any_turn_ties_and_fills():
     rng = np.random.default_rng(3)
     x = rng.uniform(0.5, 6, 100).round(1)

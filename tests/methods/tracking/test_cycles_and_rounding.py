@@ -127,6 +127,15 @@ def the_noise_may_follow_the_hour_and_not_the_level(rng):
 
 
 @case
+def one_more_than_a_steady_count_is_no_great_surprise(rng):
+    hours = np.arange(24 * 40) % 24
+    timetable = rng.integers(10, 30, 24)[hours]
+    y = pd.Series(np.where(hours < rng.choice([12, 24]), timetable, rng.poisson(timetable)))
+    y[24 * 35 + 7] += 1
+    return y.taut.track(period=24)["score"][24 * 35 + 7] < 3.5
+
+
+@case
 def an_interval_holds_each_of_tied_rows(rng):
     x = np.arange(200).repeat(rng.integers(1, 15, 200))
     y = pd.Series(rng.normal(x / 20 + 3 * (x % 7 > 4)), pd.Index(x, name="x"))
