@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
-from ..estimators import checks
 from ..estimators.catalogue import DRAWINGS, VERBS
 from ..estimators.options import Marker, Option, choice, switch, unknown_option
 
@@ -44,18 +43,16 @@ KIND = choice(
 _AX = _data("ax", "matplotlib Axes or a sequence of them", "Where to draw, one for each series.")
 
 
-def _log(name: str, value: Any) -> Any:
-    return (
-        checks.choice(name, value, ["sym"])
-        if isinstance(value, str)
-        else checks.switch(name, value)
-    )
+def _switch_or(word: str) -> Callable[[str, Any], Any]:
+    def check(name: str, value: Any) -> Any:
+        if value not in (True, False, word):
+            raise ValueError(f"{name} must be True, False or {word!r}, not {value!r}")
+        return value
+
+    return check
 
 
-def _legend(name: str, value: Any) -> Any:
-    return value if isinstance(value, str) and value == "reverse" else checks.switch(name, value)
-
-
+_log, _legend = _switch_or("sym"), _switch_or("reverse")
 #: What `plot` shares with that of pandas.
 STYLE = (
     switch("subplots", True, "Give each series a panel. False draws them together, a colour each."),

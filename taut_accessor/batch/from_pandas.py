@@ -61,6 +61,7 @@ def unknown_name(role: str, value: Any, names: list[Any], kinds: str) -> Excepti
         )
     known = ", ".join(show(name) for name in names[:20] if name is not None)
     hints = [f"The names are {known}."] * bool(known)
+    hints += ["To estimate it, pass 'auto'."] * (role == "baseline")
     hints += ["To pass data, give a value for each row."] * (role != "y")
     return KeyError(" ".join([f"{role}={value!r} is not the name of a {kinds}.", *hints]))
 

@@ -33,11 +33,11 @@ def _direction(name: str, value: Any) -> Any:
 
 
 def _iterations(name: str, value: Any) -> Any:
-    return (
-        checks.choice(name, value, _RULES)
-        if isinstance(value, str)
-        else checks.integer(name, value, 1)
-    )
+    if isinstance(value, str) and value not in _RULES:
+        raise ValueError(
+            f"{name} must be a count or one of {', '.join(map(repr, _RULES))}, not {value!r}"
+        )
+    return value if isinstance(value, str) else checks.integer(name, value, 1)
 
 
 def _seed(name: str, value: Any) -> Any:

@@ -91,6 +91,7 @@ def fill(
         getattr(kinds, part)(panel)
         main = restyle([a for a in ax.get_children() if a not in before], *look, is_overlaid)
         data += panel.drawn
-        entries += [] if look.label is None else [(main, look.label)]
+        if look.label is not None and (is_overlaid or look.label.startswith("_")):
+            entries.append((main, look.label))  # matplotlib would leave out such a label
     _limit_y(ax, style, np.concatenate(data))
     return placed[0][1], [*entries, *zip(*ax.get_legend_handles_labels(), strict=True)]

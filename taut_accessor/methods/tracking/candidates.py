@@ -39,7 +39,7 @@ class SeasonCandidates(NamedTuple):
     usual: Floats  #: the median y of the last cycles at that phase; NaN before there are three
 
 
-class _Cycling(NamedTuple):
+class _Rows(NamedTuple):
     """Series laid end to end."""
 
     y: Floats
@@ -71,7 +71,7 @@ def _read(
 
 @leaf
 def _learn(
-    data: _Cycling, patterns: Patterns, knots: int, origin: float, at: tuple[int, int], low: float
+    data: _Rows, patterns: Patterns, knots: int, origin: float, at: tuple[int, int], low: float
 ) -> float:
     """Learn from a cycle of rows. Return the least y so far, which was `low`."""
     y, turns = data.y[at[0] : at[1]], data.turns[at[0] : at[1]]
@@ -84,7 +84,7 @@ def _learn(
 
 @kernel(small=3_000)
 def _foresee(
-    data: _Cycling, patterns: Patterns, work: Floats, stop: Flags, out: SeasonCandidates
+    data: _Rows, patterns: Patterns, work: Floats, stop: Flags, out: SeasonCandidates
 ) -> None:
     """Learn each cycle as it ends, and write the patterns at the places after it.
 
@@ -125,7 +125,7 @@ def learn_candidates(
     found = SeasonCandidates(
         amounts, factors, np.ones(size), np.zeros(size), *np.full((2, size), np.nan)
     )
-    data = _Cycling(y, own, layout.offsets, turns, np.append(rows, size), months)
+    data = _Rows(y, own, layout.offsets, turns, np.append(rows, size), months)
     patterns = new_patterns(most_knots(own, layout.longest))
     _foresee(data, patterns, np.empty(layout.longest), stop, found)
     return found

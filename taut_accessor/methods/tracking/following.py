@@ -18,7 +18,6 @@ from .mixing import Mixture
 #: With a season, up to so many rows running are held back if they are so many errors out. Both were
 #: set on the holidays of `benchmarks/tracking.py`.
 _BRIEF, _SURPRISE = 3, 4.0
-_FORGOTTEN = 2.0  # rows: what the errors without a season are worth, once there is one
 
 
 class Timeline(NamedTuple):
@@ -124,7 +123,7 @@ def _follow(data: Timeline, models: _Models, s: int, stop: Flags, out: Tracks) -
         if len(out.amount) and cycles < candidates.cycles[i] <= 2:  # the season changes a lot
             cycles, level = candidates.cycles[i], follower.state[levels.LEVEL]
             change = mixing.renew(mixture, level, candidates.level[i])
-            levels.renew(follower, change, _FORGOTTEN * cycles)
+            levels.renew(follower, change, cycles)
         y, seen = data.y[i], _foresee(data, models, i, last)
         scale, out.df[i] = levels.usual_error(follower)
         out.expected[i], out.error[i] = seen.expected, seen.spread * scale

@@ -25,6 +25,7 @@ _LIGHTEST = 1e-12  # of a usual weight
 #: Of the least move so far: the least scale of the errors. Rounded and held readings would else
 #: seem free of noise.
 _ROUNDING = 0.3
+_FORGOTTEN = 2.0  # rows for each cycle: what earlier errors are worth under a new season
 _RUN = 3  # rows
 _KEPT = 8  # rows, over which the filters go when they start
 #: Errors of so many scales, or moves of so small a share of one, show that the scale is far out.
@@ -276,15 +277,23 @@ def take(
 
 
 @leaf
-def renew(follower: Follower, change: float, rows: float) -> None:
-    """Move the level for a new season. What is known of the noise is worth so many rows at most."""
-    follower.state[LEVEL] += change
-    filters.shift(follower.bank, change)
-    if follower.is_steered:
-        filters.shift(follower.shown, change)
+def renew(follower: Follower, change: float, cycles: float) -> None:
+    """Move the level for a season from so few cycles, and doubt what is known of the noise.
+
+    A first season starts the filters again, as they have taken it for movement.
+    """
+    bank, shown, is_steered, record, state, recent = follower
+    state[LEVEL] += change
     for k in range(_KEPT):
-        follower.recent[k, 0] = follower.state[LEVEL]
-    if has_started(follower):
-        follower.state[_AGE] = min(follower.state[_AGE], rows)
-        scores.forget(follower.record, rows)
-        filters.even_out(follower.bank)
+        recent[k, 0] = state[LEVEL]
+    if not has_started(follower):
+        return
+    state[_AGE] = min(state[_AGE], _FORGOTTEN * cycles)
+    scores.forget(record, _FORGOTTEN * cycles)
+    if cycles == 1:
+        filters.start(bank, state[LEVEL], record[scores.SCALE] / math.sqrt(2))
+        filters.start(shown, state[LEVEL], record[scores.SCALE] / math.sqrt(2))
+    else:
+        filters.shift(bank, change)
+        filters.shift(shown, change * is_steered)
+        filters.even_out(bank)

@@ -10,7 +10,7 @@ from ...core.threads import run_in_parts
 from ...estimators.base import Batch
 from ..events import MULTIPLYING, Ordinary, event_effects
 from .following import Timeline, Tracks
-from .stages import track_series
+from .stages import Cycling, track_series
 from .stairs import find_stairs
 from .ties import scatter_of_rows
 
@@ -47,9 +47,7 @@ def find_places(batch: Batch) -> MergedPlaces:
     return MergedPlaces(layout, runs.firsts, places, runs.each(np.arange(count)))
 
 
-def follow(
-    batch: Batch, places: MergedPlaces, turns: Floats, months: Floats, smoothness: float
-) -> Tracks:
+def follow(batch: Batch, places: MergedPlaces, periods: list[Cycling], smoothness: float) -> Tracks:
     """Return the tracks at all places, on several threads."""
     sample, events, offsets = batch.sample, batch.events(), places.layout.offsets
     y = places.merge(sample.mean, np.nan)
@@ -57,17 +55,16 @@ def follow(
     mass = NO_FLOATS
     if len(sample.mass):
         mass = places.merge(sample.mass, 0.0 if events is None else events.mass)
-    out = Tracks(*np.empty((6, len(y))), *np.empty((3, len(y) if len(months) else 0)))
+    out = Tracks(*np.empty((6, len(y))), *np.empty((3, len(y) if periods else 0)))
 
     def task(a: int, b: int, stop: Flags) -> None:
         at = slice(offsets[a], offsets[b])
         data = Timeline(y[at], mass[at], x[at], offsets[a : b + 1] - offsets[a])
+        own = [period._replace(turns=period.turns[at]) for period in periods]
         with np.errstate(all="ignore"):
-            track_series(
-                data, turns[:, at], months, smoothness, stop, Tracks(*(c[at] for c in out))
-            )
+            track_series(data, own, smoothness, stop, Tracks(*(c[at] for c in out)))
 
-    run_in_parts(task, offsets, _COST * (1 + len(months)))
+    run_in_parts(task, offsets, _COST * (1 + len(periods)))
     return out
 
 

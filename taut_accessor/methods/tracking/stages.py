@@ -1,5 +1,7 @@
 """The stages of `track` for some series, in their order."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
@@ -13,6 +15,19 @@ from .reverting import revert
 #: The prior weights of the patterns as amounts and as factors, and that of leaving them all out.
 _PRIOR, _PRIOR_OF_NONE = (1.0, 1.0, 1.0, 3.0, 3.0, 3.0), 2.0
 _NO_CANDIDATES = SeasonCandidates(np.empty((0, 0)), np.empty((0, 0)), *[NO_FLOATS] * 4)
+
+
+class Cycling(NamedTuple):
+    """One period."""
+
+    turns: Floats  #: each place, in cycles
+    length: float
+    months: float  #: the same, if it follows the calendar, and else zero
+
+    def divides(self, other: "Cycling") -> bool:
+        """Tell whether a whole number of its cycles make one of another period."""
+        ratio = other.length / self.length
+        return (self.months > 0) == (other.months > 0) and abs(ratio - round(ratio)) < 1e-6
 
 
 def _without_season(y: Floats, rows: Ints, tracks: Tracks) -> Floats:
@@ -51,29 +66,30 @@ def _beside_shorter(
 
 
 def track_series(
-    data: Timeline, turns: Floats, months: Floats, smoothness: float, stop: Flags, tracks: Tracks
+    data: Timeline, periods: list[Cycling], smoothness: float, stop: Flags, tracks: Tracks
 ) -> None:
-    """Write the tracks of the series. `turns` has a row for each period.
+    """Write the tracks of the series.
 
     The periods are taken from the shortest on. The candidates for each are the season so far, its
     own patterns of y, and its patterns of what that season leaves. So none does harm to another.
     """
     follower = new_follower(smoothness)
-    if not len(months):
+    if not periods:
         follow_series(data, _NO_CANDIDATES, new_mixture(NO_FLOATS), follower, stop, tracks)
         return
     rows = np.flatnonzero(data.y == data.y)
     layout, y = Ragged(rows.searchsorted(data.offsets)), data.y[rows]
-    learnt = [
-        learn_candidates(layout, y, rows, *one, stop) for one in zip(turns, months, strict=True)
-    ]
+    learnt = [learn_candidates(layout, y, rows, one.turns, one.months, stop) for one in periods]
     candidates, prior = learnt[0], [_PRIOR_OF_NONE, *_PRIOR]
     for p, direct in enumerate(learnt):
         if p:
             rest = _without_season(y, rows, tracks)
-            inner = learn_candidates(layout, rest, rows, turns[p], months[p], stop)
+            inner = learn_candidates(layout, rest, rows, periods[p].turns, periods[p].months, stop)
             candidates = _beside_shorter(data.y, direct, inner, candidates, tracks)
             prior = [_PRIOR_OF_NONE, *_PRIOR, *_PRIOR]
         follow_series(data, candidates, new_mixture(np.array(prior)), follower, stop, tracks)
-    for own, direct in zip(turns, learnt, strict=True):
-        revert(data, rows, own, direct, tracks)
+    for p, (period, direct) in enumerate(zip(periods, learnt, strict=True)):
+        for longer, its in zip(periods[p + 1 :], learnt[p + 1 :], strict=True):
+            if period.divides(longer):  # the last weeks say all that the last days do
+                direct.usual[np.isfinite(its.usual)] = np.nan
+        revert(data, rows, period.turns, direct, tracks)

@@ -15,6 +15,7 @@ from ..curves.results import INTERVAL, PER
 from ..seasons.periods import AUTO, check_period, read_periods, refuse_too_short
 from . import reporting, scores
 from .reporting import MergedPlaces
+from .stages import Cycling
 
 _SMOOTHNESS = 1e-3, 1e6  # beyond these the level is the data, or as stiff as can be
 #: The columns, with what `Output` must know of each.
@@ -64,22 +65,21 @@ OPTIONS = (
 )
 
 
-def _turns(
-    batch: Batch, places: MergedPlaces, spans: tuple[Any, ...] | None
-) -> tuple[Floats, Floats]:
-    """Return for each period, from the shortest on, the places in cycles and its months."""
+def _cycling(batch: Batch, places: MergedPlaces, spans: tuple[Any, ...] | None) -> list[Cycling]:
+    """Return the periods, from the shortest on."""
     if spans is None:
-        return np.empty((0, places.layout.size)), NO_FLOATS
+        return []
     periods, gaps = read_periods(batch, spans), batch.gaps()
     series = np.arange(len(batch.offsets) - 1).repeat(np.diff(batch.offsets))
     months = periods.lengths[0] * periods.monthly[0]
-    order = np.argsort(np.where(months > 0, months * DAYS_IN_A_MONTH, periods.lengths[0]))
+    lengths = np.where(months > 0, months * DAYS_IN_A_MONTH, periods.lengths[0])
     turns = periods.turns(batch.axis(), series, as_stamped=True)
     other_turns = periods.turns(gaps.axis, series[gaps.cells], as_stamped=True)
     refuse_too_short(batch, spans, turns)
     if not (np.isfinite(turns).all() and np.isfinite(other_turns).all()):
         raise ValueError("period is too small for the extent of x")
-    return np.array([places.merge(turns[p], other_turns[p]) for p in order]), months[order]
+    merged = map(places.merge, turns, other_turns)
+    return sorted(map(Cycling, merged, lengths, months), key=lambda period: period.length)
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +93,7 @@ class Tracking:
 
     def _columns(self, batch: Batch, places: MergedPlaces) -> dict[str, Floats]:
         smoothness = min(max(self.smoothness, _SMOOTHNESS[0]), _SMOOTHNESS[1])
-        tracks = reporting.follow(batch, places, *_turns(batch, places, self.period), smoothness)
+        tracks = reporting.follow(batch, places, _cycling(batch, places, self.period), smoothness)
         if self.period is None:
             reporting.add_stairs(batch, places, tracks)
         floor, earlier_floor = reporting.floors(batch, places)
