@@ -14,6 +14,8 @@ from .reverting import revert
 
 #: The prior weights of the patterns as amounts and as factors, and that of leaving them all out.
 _PRIOR, _PRIOR_OF_NONE = (1.0, 1.0, 1.0, 3.0, 3.0, 3.0), 2.0
+#: A daily season alone does well for five days, and must not win in that time what a weekend lost.
+_PRIOR_OF_DIVISOR = 1e-6
 _NO_CANDIDATES = SeasonCandidates(np.empty((0, 0)), np.empty((0, 0)), *[NO_FLOATS] * 4)
 
 
@@ -30,11 +32,22 @@ class Cycling(NamedTuple):
         return (self.months > 0) == (other.months > 0) and abs(ratio - round(ratio)) < 1e-6
 
 
-def _without_season(y: Floats, rows: Ints, tracks: Tracks) -> Floats:
-    """Return the level that was foreseen at each row, with the error in the level's units."""
+def _without_season(
+    layout: Ragged, y: Floats, rows: Ints, learnt: list[SeasonCandidates], tracks: Tracks
+) -> Floats:
+    """Return the level that was foreseen at each row, with the error in the level's units.
+
+    The first cycle had no season, so it gets its own level, if that is known before the last of
+    the periods that were `learnt` needs it.
+    """
     amount, factor, expected = tracks.amount[rows], tracks.factor[rows], tracks.expected[rows]
     level = (expected - amount) / np.maximum(factor, 1e-9)
-    return np.where(np.isnan(expected), y, level + (y - expected) / factor.clip(LEAST_DIVISOR))
+    rest = np.where(np.isnan(expected), y, level + (y - expected) / factor.clip(LEAST_DIVISOR))
+    is_first = learnt[0].cycles[rows] == 0
+    count = layout.sum(is_first)
+    own = learnt[0].level[rows[np.minimum(layout.firsts + count, layout.lasts)]]
+    is_known = count < layout.sum(learnt[-1].cycles[rows] == 0)
+    return np.where(is_first & layout.each(is_known), layout.each(own), rest)
 
 
 def _beside_shorter(
@@ -83,13 +96,14 @@ def track_series(
     candidates, prior = learnt[0], [_PRIOR_OF_NONE, *_PRIOR]
     for p, direct in enumerate(learnt):
         if p:
-            rest = _without_season(y, rows, tracks)
+            rest = _without_season(layout, y, rows, learnt[: p + 1], tracks)
             inner = learn_candidates(layout, rest, rows, periods[p].turns, periods[p].months, stop)
             candidates = _beside_shorter(data.y, direct, inner, candidates, tracks)
-            prior = [_PRIOR_OF_NONE, *_PRIOR, *_PRIOR]
+            divides = periods[p - 1].divides(periods[p])
+            prior = [_PRIOR_OF_DIVISOR if divides else _PRIOR_OF_NONE, *_PRIOR, *_PRIOR]
         follow_series(data, candidates, new_mixture(np.array(prior)), follower, stop, tracks)
     for p, (period, direct) in enumerate(zip(periods, learnt, strict=True)):
         for longer, its in zip(periods[p + 1 :], learnt[p + 1 :], strict=True):
             if period.divides(longer):  # the last weeks say all that the last days do
-                direct.usual[np.isfinite(its.usual)] = np.nan
+                direct.usual[its.cycles > 0] = np.nan
         revert(data, rows, period.turns, direct, tracks)

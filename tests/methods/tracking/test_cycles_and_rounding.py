@@ -95,19 +95,6 @@ def a_shutdown_does_not_fill_weekends(rng):
 
 
 @case
-def a_period_that_divides_another_does_no_harm(rng):
-    hours = np.arange(24)
-    days = [5 + rng.uniform(50, 100) * bump(hours, rng.uniform(8, 18), 3) for _ in range(2)]
-    truth = np.resize(np.r_[np.tile(days[0], 5), np.tile(0.3 * days[1], 2)], 168 * 7)
-    y = rng.poisson(truth[:-168])
-    both, one = (
-        np.abs(ahead(y, 168, period=period)["expected"] - truth[-168:]).mean()
-        for period in ([24, 168], 168)
-    )
-    return both < 1.15 * one
-
-
-@case
 def the_noise_follows_the_hour(rng):
     hours = np.arange(24 * 50) % 24
     truth = np.where((hours >= 9) & (hours < 20), 50 + 300 * bump(hours, 14, 2), 0)
@@ -164,3 +151,20 @@ def identical_cycles_are_repeated(rng):
 @pytest.mark.parametrize("holds", CASES, ids=lambda function: function.__name__)
 def test_in_nine_of_ten(holds):
     assert sum(bool(holds(np.random.default_rng(seed))) for seed in range(400, 410)) >= 9
+
+
+@pytest.mark.parametrize("weeks", [1, 2, 6])
+def test_a_period_that_divides_another_does_no_harm(weeks):
+    """The series end at any hour of the week."""
+    rng, hours, ratios = np.random.default_rng(weeks), np.arange(24), []
+    for _ in range(40):
+        days = [5 + rng.uniform(50, 100) * bump(hours, rng.uniform(8, 18), 3) for _ in range(2)]
+        pattern = np.r_[np.tile(days[0], 5), np.tile(0.3 * days[1], 2)]
+        truth = np.resize(pattern, 168 * (weeks + 1) + rng.integers(168))
+        y = rng.poisson(truth[:-168])
+        both, one = (
+            np.abs(ahead(y, 168, period=period)["expected"] - truth[-168:]).mean()
+            for period in ([24, 168], 168)
+        )
+        ratios.append(both / one)
+    assert np.log(ratios).mean() < 0.05
