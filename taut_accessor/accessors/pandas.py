@@ -83,20 +83,18 @@ def _one_row_each(
     groups, count = np.zeros(1, np.int64), 1
     if source.groups is not None:
         keys, count = source.groups.keys, len(source.groups.keys[0])
-        index, groups = (
-            keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys),
-            np.arange(count),
-        )
+        index = keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys)
+        groups = np.arange(count)
         if every is not None:
             index, groups = every, index.get_indexer(every)
     if labels is not None:
         variables = labels.to_flat_index().rename("variable")
         index = variables if index is None else _product(index, variables)
     series = np.where(groups[:, None] < 0, -1, groups[:, None] + count * np.arange(len(source.y)))
-    single, columns = bool(len(source.single) and np.all(source.single)), {}
+    columns = {}
     for name, one in outputs.items():
         is_x = one.output.kind == "x"
-        values = pd.Series(one.values if is_x else one.typed(single))
+        values = pd.Series(one.values if is_x else one.typed(source.is_single))
         columns[name] = values.reindex(
             series.ravel(), fill_value=None if is_x else one.output.missing
         )

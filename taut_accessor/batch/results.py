@@ -104,7 +104,7 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
 
     batch, table = until_done(run)
     warnings += batch.warnings
-    single = bool(len(source.single) and np.all(source.single))
+    single = source.is_single
     data: dict[str, Any] = {}
     places, rows = [name for name in table.columns if name in table.places], len(table.series)
     if places:

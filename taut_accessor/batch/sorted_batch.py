@@ -149,10 +149,18 @@ class SortedBatch:
         return self._axis
 
     def gaps(self) -> Gaps:
+        return self._gaps
+
+    @cached_property
+    def _gaps(self) -> Gaps:
         rows, cells, inside = self._rows_between
         return Gaps(cells, self.axis().beside(self._sorting.input_rows(rows), cells), inside)
 
     def events(self) -> Events | None:
+        return self._events
+
+    @cached_property
+    def _events(self) -> Events | None:
         if self._labels is None:
             return None
         rows, whole = self._rows_between[0], self._whole

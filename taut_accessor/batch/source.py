@@ -35,6 +35,11 @@ class Source:
         """Count the series."""
         return len(self.y) * (1 if self.groups is None else len(self.groups.keys[0]))
 
+    @property
+    def is_single(self) -> bool:
+        """Whether all columns came as float32, so that a table of them is too."""
+        return bool(len(self.single) and np.all(self.single))
+
     def describe(self, column: int, group: int) -> str:
         """Name a series for a message."""
         if self.groups is None or group < 0:

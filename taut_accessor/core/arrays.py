@@ -60,7 +60,6 @@ def any_flag(flags: Flags) -> bool:
 
 #: Makes a constant an ordinary integer; numba compiles a function anew for each literal argument.
 plain_int = cast(Callable[[int], int], np.int64)
-plain_bool = cast(Callable[[bool], bool], np.bool_)  #: likewise
 
 
 @leaf

@@ -75,7 +75,7 @@ class Describing(NamedTuple):
 
     def _trends(self, batch: Batch, layout: Ragged) -> Floats:
         """Return a row of slopes, and one for each bound. One cell has no slope."""
-        span = 1.0 if self.per is None else batch.axis().span(self.per, "per").length
+        span = results.length_of_per(batch, self.per)
         if batch.wrap:
             return np.zeros((3, layout.count))
         is_recent = self._recent(batch, layout)

@@ -44,6 +44,11 @@ PER = Option(
 )
 
 
+def length_of_per(batch: Batch, per: Any) -> float:
+    """Return the option `per` in the units of the axis."""
+    return 1.0 if per is None or not batch.offsets[-1] else batch.axis().span(per, "per").length
+
+
 def _order(name: str, value: Any) -> int:
     if checks.integer(name, value, 1) > 2:
         raise ValueError(f"{name} must be 1 or 2, not {value!r}")
@@ -153,7 +158,7 @@ def slope(
     batch: Batch,
 ) -> dict[Any, Output]:
     """Return a derivative of the curve with any interval, or of one for each quantile."""
-    span = 1.0 if per is None or not batch.offsets[-1] else batch.axis().span(per, "per").length
+    span = length_of_per(batch, per)
     fan, found = _derivatives(batch, options, "slope", order, probability)
     factor = span * span if order == 2 else span
     found = {name: _as_slope(batch, factor, one) for name, one in found.items()}

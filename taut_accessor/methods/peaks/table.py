@@ -127,12 +127,8 @@ class PeakSearch(NamedTuple):
 
     def _measure(self, curves: _Curves, curve: Curve, place: Place, peaks: Any) -> Any:
         """Return the `PEAK`s between the ends with their measures."""
-        part, observed, offsets, (y, x, _, _) = (
-            curves.part,
-            curves.observed,
-            curves.part.offsets,
-            curve,
-        )
+        part, observed, offsets = curves.part, curves.observed, curves.part.offsets
+        y, x = curve.y, curve.x
         if not len(peaks):
             return peaks
         if not self.options.strict:  # a ripple on a flank does not end a peak

@@ -58,11 +58,8 @@ def _beside_shorter(
     tracks: Tracks,
 ) -> SeasonCandidates:
     """Return the season so far, the `direct` patterns of y, and `inner` ones within that season."""
-    amount, factor, is_new = (
-        tracks.amount[:, None],
-        tracks.factor[:, None],
-        direct.cycles[:, None] == 0,
-    )
+    amount, factor = tracks.amount[:, None], tracks.factor[:, None]
+    is_new = direct.cycles[:, None] == 0
     amounts = (
         amount,
         np.where(is_new, amount, direct.amounts[:, 1:]),

@@ -11,7 +11,7 @@ from ...estimators.base import DAYS_IN_A_MONTH, Batch, Needs, Output
 from ...estimators.options import EVENTS, FILL, Call, Option, Values, Verb
 from ..curves.fan import refuse_infinite
 from ..curves.options import SMOOTHNESS
-from ..curves.results import INTERVAL, PER
+from ..curves.results import INTERVAL, PER, length_of_per
 from ..seasons.periods import AUTO, check_period, read_periods, refuse_too_short
 from . import reporting, scores
 from .reporting import MergedPlaces
@@ -103,7 +103,7 @@ class Tracking:
         events = batch.events()
         y = places.merge(batch.sample.mean, np.nan if events is None else events.y)
         level, expected = np.maximum(tracks.level, floor), tracks.expected
-        span = 1.0 if self.per is None else batch.axis().span(self.per, "per").length
+        span = length_of_per(batch, self.per)
         slope = np.where(np.isnan(y) & (tracks.level < floor), 0.0, span * tracks.slope)
         refuse_infinite(batch, slope[places.cells])
         score = np.where(np.isnan(y), y, scores.score(y - expected, tracks.error, tracks.df))
