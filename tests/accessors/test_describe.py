@@ -277,3 +277,36 @@ def test_bad_options(options, error, message):
 def test_a_list_of_dimensions_is_explained():
     with pytest.raises(ValueError, match="runs along one dimension"):
         xr.DataArray(panel(), dims=["t", "k"]).taut.describe(["t", "k"])
+
+
+def test_awkward_rows_are_left_out_or_refused():
+    df = long().query("name != 'none'").assign(w=1.0).reset_index(drop=True)
+    options = {"x": "t", "by": "name", "weights": "w"}
+    junk = df[:30].assign(y=1e6)
+    left_out = junk.assign(t=junk["t"].shift(30)), junk.assign(name=None), junk.assign(w=0.0)
+    awkward = pd.concat([df, *left_out], ignore_index=True).convert_dtypes()
+    found, wanted = awkward.taut.describe("y", **options), df.taut.describe("y", **options)
+    pd.testing.assert_frame_equal(found, wanted, check_index_type=False)
+    with pytest.raises(ValueError, match="y is infinite"):
+        df.assign(y=np.inf).taut.describe("y", **options)
+
+
+@pytest.mark.parametrize(
+    ("verb", "options"),
+    [
+        ("peak_table", {"edges": True, "crossing": 0.3}),
+        ("change_table", {"events": DAYS[40:44], "min_size": "9D"}),
+        ("period_table", {"events": DAYS[40:44]}),
+    ],
+)
+def test_the_new_options_of_tables_in_every_container(verb, options):
+    df = panel().add(0.8 * (DAYS.day_of_week > 4), axis=0)
+    wanted = getattr(df.taut, verb)(**options).drop(columns="variable")
+    grid = xr.DataArray(df, dims=["t", "k"]).chunk(k=1)
+    rows = dd.from_pandas(df.reset_index().melt("t", var_name="k"), npartitions=3)
+    assert len(wanted)
+    for found in (
+        getattr(grid.taut, verb)("t", **options),
+        getattr(rows.taut, verb)("value", x="t", by="k", **options),
+    ):
+        pd.testing.assert_frame_equal(found.drop(columns="k"), wanted)
