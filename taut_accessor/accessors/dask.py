@@ -163,7 +163,7 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
         y, skipped = (list(frame.columns[at]) for at in (chosen.positions, chosen.skipped))
         columns, index = [c for c in frame.columns if c in [*y, *used]], frame._meta.index
         measured = [*y, weights, *extras.values()]
-        counts_rows = x is None and is_counter(index.get_level_values(-1))
+        counts_rows = x is None and not needs.ignores_x and is_counter(index.get_level_values(-1))
         dated = [c for c, dtype in frame.dtypes.items() if counts_rows and may_hold_dates(dtype)]
         call = tasks.LazyCall(
             selection=Selection(
@@ -186,7 +186,8 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
         frame, call = self._job(selection, needs, method)
         meta = tasks.run(call, "_aligned", tasks.tag(call, frame._meta))
         if needs.at is not None:  # the result has rows of its own, so none go back
-            meta = tasks.with_x_as(meta.iloc[:0], places_on(_some_x(call, frame), needs.at).dtype)
+            kind = float if needs.ignores_x else places_on(_some_x(call, frame), needs.at).dtype
+            meta = tasks.with_x_as(meta.iloc[:0], kind)
             return _map(partial(tasks.align_at, call, meta), _gather(call, frame), meta=meta)
         meta = meta.set_axis(frame._meta.index)
         return _graph().across_partitions(frame, partial(_plan, call, meta), meta)

@@ -52,7 +52,8 @@ def _contents(call: LazyCall, frame: pd.DataFrame) -> NDArray[np.uint64]:
 
 def _groups(call: LazyCall, frame: pd.DataFrame) -> NDArray[np.uint64]:
     """Return a number that all rows of a group share, in whatever partition they are."""
-    keys = choose_x_and_keys(frame, call.selection.x, call.selection.by)[1] if len(frame) else []
+    choice = call.selection.x, call.selection.by, not call.needs.ignores_x
+    keys = choose_x_and_keys(frame, *choice)[1] if len(frame) else []
     numbers = np.zeros(len(frame), np.uint64)
     for key in (key.values for key in keys):
         if is_numeric(key.dtype):  # a missing key makes floats of one partition's integers

@@ -12,6 +12,7 @@ Kind = Literal[
     "decompose",
     "track",
     "outliers",
+    "density",
     "tube",
     "runs",
     "band",
@@ -166,6 +167,16 @@ class Outliers(Choice, _Events, total=False):
 
 class Clean(Outliers, _Filling, total=False):
     pass
+
+
+class ModeTable(Choice, total=False):
+    alpha: float
+
+
+class Density(ModeTable, total=False):
+    at: Any
+    smoothness: float
+    strict: bool | None
 
 
 class Runs(Choice, total=False):

@@ -34,8 +34,8 @@ _WEIGHTS = _data(
     "weights",
     "name or data",
     "The weight of each row, which is one over its variance. For Poisson rates it is the exposure, "
-    "and for binary proportions the number of trials. ``runs``, ``run_table`` and ``band`` of a "
-    "known shape only count signs, and so refuse weights.",
+    "for binary proportions the number of trials, and for a density the count. ``runs``, "
+    "``run_table`` and ``band`` of a known shape only count signs, and so refuse weights.",
 )
 KIND = choice(
     "kind", tuple(DRAWINGS), "What to draw. Further keywords are the options of that verb."

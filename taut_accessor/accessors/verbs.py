@@ -60,8 +60,15 @@ class Verbs(Generic[One, Many]):
         """Return x as the container holds it, if that may have units."""
         return None
 
+    def _values_with_units(self) -> Any:
+        """Do the same for y, if there is just one."""
+        return None
+
     def _read(self, verb: Verb, y: Any, options: Mapping[str, Any]) -> tuple[Selection, Needs, Any]:
-        rest = with_plain_spans(options, self._x_with_units(y, options.get("x")))
+        if verb.name == "density":
+            rest = with_plain_spans(options, self._values_with_units())
+        else:
+            rest = with_plain_spans(options, self._x_with_units(y, options.get("x")))
         selection = Selection(y, *(rest.pop(name, None) for name in ("x", "by", "weights")))
         return selection, *verb.read(rest)
 
@@ -758,6 +765,67 @@ class Verbs(Generic[One, Many]):
         [4.8, 4.9, 5.0, 5.1]
         """
         return self._one("clean", y, options)
+
+    def density(self, y: Any = None, **options: Unpack[hints.Density]) -> One:
+        """Estimate the density of the values, taken as a sample.
+
+        x plays no part, and ``weights`` are counts. The density is never negative, integrates to
+        one and ends where the sample does. It is smooth in the tails and sharp at narrow modes.
+        Rounded values are first spread over their step, so they end half a step further out.
+
+        Returns
+        -------
+        Series, DataFrame, DataArray or Dataset
+            In pandas it is indexed by any group keys and by ``value``. In xarray the dimension
+            keeps its name, and its coordinate holds the values. Several columns share one grid,
+            as do all series in xarray.
+
+        See Also
+        --------
+        mode_table : The modes that are real, and the troughs between them.
+
+        Examples
+        --------
+        >>> dice = pd.Series([1, 2, 3, 4, 5, 6] * 100)
+        >>> dice.taut.density(at=[0, 2, 3.5, 7]).round(2).tolist()
+        [0.0, 0.17, 0.17, 0.0]
+        """
+        return self._one("density", y, options)
+
+    def mode_table(self, y: Any = None, **options: Unpack[hints.ModeTable]) -> pd.DataFrame:
+        """List the modes of the values, taken as a sample.
+
+        x plays no part, and ``weights`` are counts. The modes are the fewest that the sample
+        allows: those of ``density(strict=True)``. Ties from rounding make none.
+
+        Returns
+        -------
+        DataFrame
+            A row for each mode, from left to right, with any group keys and:
+
+            - ``location``, ``height``: the mean of the values on its top step, and that step.
+            - ``left``, ``right``: the troughs beside it, or the ends of the density.
+            - ``share``: the share of the sample between them.
+
+        See Also
+        --------
+        density : The whole density.
+        peak_table : The peaks of a series along x.
+
+        References
+        ----------
+        Davies and Kovac (2004). Densities, spectral densities and modality. Annals of Statistics
+        32, 1093-1136.
+
+        Examples
+        --------
+        >>> marks = pd.Series([2, 3, 4, 8, 9]).repeat([10, 40, 10, 20, 20])
+        >>> marks.taut.mode_table()[["location", "share"]].round(1)
+           location  share
+        0       3.0    0.6
+        1       8.5    0.4
+        """
+        return self._list("mode_table", y, options)
 
     def runs(self, y: Any = None, **options: Unpack[hints.Runs]) -> Many:
         """Fit by the run method, which looks only at the signs of the residuals.

@@ -13,15 +13,17 @@ import xarray as xr
 from ..batch.attributes import attrs_for
 from ..batch.from_pandas import Selection, is_label
 from ..batch.from_xarray import Layout, choose_dim, read_array
+from ..batch.graphs import grids_of, listed_values, outline
 from ..batch.results import Aligned, align, align_at, summarise, tabulate, with_keys
 from ..batch.source import Drawable, Source
 from ..batch.units import quantity_in, with_unit
 from ..batch.values import hides_numbers, is_numeric, is_single, may_hide_numbers
 from ..core.threads import single_threaded
-from ..estimators.base import Aligner, Meaning, Needs, Reducer, Tabulator
+from ..estimators.base import Aligner, Batch, Meaning, Needs, Reducer, Table, Tabulator
+from ..estimators.checks import is_span
 from ..options import _warn
 from .verbs import Many, One, Verbs, check_panels
-from .xarray_frames import Frame, frame_at, frame_of_summary, x_for_arrays
+from .xarray_frames import Frame, frame_at, frame_of_graphs, frame_of_summary, x_for_arrays
 
 
 @contextmanager
@@ -94,6 +96,10 @@ def _tabulate_block(
     return rows.frame, numbers[rows.columns * layout.group_count + rows.groups]
 
 
+def _outlines(method: Tabulator, sharing: int, batch: Batch) -> Table:
+    return outline(method(batch), sharing)
+
+
 def _in_full(operands: list[xr.Variable]) -> list[Any]:
     """Return the operands' data, each with an axis for every dimension of y."""
     y = operands[1]
@@ -149,6 +155,9 @@ class XarrayVerbs(Verbs[One, Many]):
         known = name in self._data.coords or name in getattr(self._data, "data_vars", ())
         return self._data[name] if known else None
 
+    def _values_with_units(self) -> Any:
+        return self._data if isinstance(self._data, xr.DataArray) else None
+
     def _arrays(self, selection: Selection, needs: Needs) -> tuple[Hashable, list[xr.DataArray]]:
         """Return the dimension and the variables to fit."""
         data = self._data
@@ -194,13 +203,17 @@ class XarrayVerbs(Verbs[One, Many]):
             groups=layout.groups if layout.x is not None else None,
         )
         source = hollow.read(np.empty(0, int), *nothing)[0]
-        empty = (_summary if needs.reduces else align)(
-            source, dataclasses.replace(needs, at=None), method, []
-        )
+        if needs.ignores_x:
+            empty = align_at(source, needs, method, [])[0]
+        else:
+            run = _summary if needs.reduces else align
+            empty = run(source, dataclasses.replace(needs, at=None), method, [])
         lazy = operands[1].chunks is not None
         task: Callable[..., Any] = _align_block
         frame = Frame(array, dim)
-        if needs.at is not None:
+        if needs.ignores_x:
+            frame = frame_of_graphs(array, layout, selection, needs.at, self._values_with_units())
+        elif needs.at is not None:
             x = self._x_with_units(dim, selection.x)
             frame = frame_at(array, layout, operands, selection, needs.at, x)
             needs = dataclasses.replace(needs, at=frame.places)
@@ -237,9 +250,22 @@ class XarrayVerbs(Verbs[One, Many]):
         fan = xr.concat(list(arrays.values()), pd.Index(list(arrays), name="quantile"))
         return {"fit": fan}, meanings
 
+    def _common_values(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.Index:
+        """Return the values at which all samples get their density. A grid needs their data now."""
+        if not is_span(needs.at):
+            return listed_values(needs.at)
+        dim, arrays = self._arrays(selection, needs)
+        count = sum(array.size // max(array.sizes[dim], 1) for array in arrays)
+        if selection.by is not None and dim in selection.by.codes.dims:
+            count *= len(selection.by.keys[0])
+        points = self._table(selection, needs, partial(_outlines, method, count)).iloc[:, -1]
+        return grids_of(points.to_numpy(), np.zeros(len(points), np.int64), needs.at, count).x
+
     def _aligned(self, selection: Selection, needs: Needs, method: Any) -> Any:
         data, warnings = self._data, list[str]()
         dim, arrays = self._arrays(selection, needs)
+        if needs.ignores_x:
+            needs = dataclasses.replace(needs, at=self._common_values(selection, needs, method))
         results = {
             a.name: self._align_array(a, dim, selection, needs, method, warnings) for a in arrays
         }

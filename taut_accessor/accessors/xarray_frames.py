@@ -98,6 +98,23 @@ def frame_of_summary(array: xr.DataArray, layout: Layout, selection: Selection) 
     return Frame(array, layout.dim, pd.Index([0]), (), keys, every=every)
 
 
+def frame_of_graphs(
+    array: xr.DataArray, layout: Layout, selection: Selection, values: pd.Index, lone: Any
+) -> Frame:
+    """Return the labels of densities, whose dimension then holds values of the variable.
+
+    Those are labelled as the data are, if these are a `lone` variable.
+    """
+    if lone is not None:
+        named = {} if lone.name is None else {"long_name": str(lone.name)}
+        kept = {name: lone.attrs[name] for name in ("long_name", "units") if name in lone.attrs}
+        lone = lone.copy(deep=False)
+        lone.attrs = named | kept
+    has_groups = selection.by is not None and layout.dim in selection.by.codes.dims
+    keys = tuple(layout.group_keys) if has_groups else ()
+    return Frame(array, layout.dim, values, (layout.dim,), keys, lone)
+
+
 def x_for_arrays(x: pd.Index) -> tuple[Any, Any]:
     """Return x in a type of NumPy's that has a missing value, and that value. Zones become UTC."""
     if x.dtype.kind in "biuf":

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -155,7 +156,7 @@ def _as_labels(keys: list[Any]) -> list[Any]:
     return [key.label if isinstance(key, Key) and key.label is not None else key for key in keys]
 
 
-def _x_level(index: pd.MultiIndex, by: list[Any]) -> int:
+def _x_level(index: pd.MultiIndex, by: list[Any], is_needed: bool) -> int | None:
     free = [
         i for i, name in enumerate(index.names) if not any(is_label(k) and k == name for k in by)
     ]
@@ -164,20 +165,24 @@ def _x_level(index: pd.MultiIndex, by: list[Any]) -> int:
         return times[0]
     if free and is_numeric(index.levels[free[-1]].dtype):
         return free[-1]
+    if not is_needed:
+        return None
     raise ValueError(
         f"cannot tell which level of the MultiIndex {list(index.names)} is x: it has {len(times)} "
         "time-like levels and its last is not numeric. Name one with x="
     )
 
 
-def choose_x_and_keys(data: Pandas, x: Any, by: Any) -> tuple[pd.Index, list[Key]]:
+def choose_x_and_keys(
+    data: Pandas, x: Any, by: Any, needs_x: bool = True
+) -> tuple[pd.Index, list[Key]]:
     """Return x and the group keys, which include the other levels of a MultiIndex."""
     index, given = data.index, list_keys(data, by)
     keys = [_key(data, key, f"key_{i}") for i, key in enumerate(given)]
     level, given = None, _as_labels(given)
     if isinstance(index, pd.MultiIndex):
         if x is None:
-            level = _x_level(index, given)
+            level = _x_level(index, given, needs_x)
         elif by is None and _is_name(data, x) and not _is_column(data, x):
             level = list(index.names).index(x)
     if level is None:
@@ -283,10 +288,12 @@ def read_pandas(data: Pandas, selection: Selection, needs: Needs) -> tuple[Sourc
             columns = (frame.iloc[:, at] for at in positions)
             y = np.array([as_floats(c, name(i), data.index) for i, c in enumerate(columns)])
         single = [is_single(dtype) for dtype in dtypes]
-    x, keys = choose_x_and_keys(data, selection.x, selection.by)
+    x, keys = choose_x_and_keys(data, selection.x, selection.by, not needs.ignores_x)
     numbers = {role: _per_row(data, value, role, names) for role, value in aligned.items()}
     groups = find_groups(keys) if keys else None
     source = Source(y, single, x, groups, numbers, data.index, name)
+    if needs.ignores_x:
+        return replace(source, x=pd.RangeIndex(len(data))), labels
     check_x(x, data.index)
     if selection.x is None and is_counter(x) and not needs.wrap:
         check_counter(source, likely_dates(data) if isinstance(data, pd.DataFrame) else [])

@@ -278,7 +278,9 @@ def read_array(
         role: _resolve(owner, array, dim, v, role) for role, v in selection.aligned(needs).items()
     }
     x: pd.Index | None = _labels(array, dim)
-    if (typed := _typed_x(array, dim, selection.x)) is not None:
+    if needs.ignores_x:
+        x = pd.RangeIndex(array.sizes[dim])
+    elif (typed := _typed_x(array, dim, selection.x)) is not None:
         x = typed
     elif selection.x is not None:
         chosen = _resolve(owner, array, dim, selection.x, "x")
@@ -306,7 +308,9 @@ def read_array(
         variable = plain(value, role, array)
         variable = variable.set_dims({**variable.sizes, dim: array.sizes[dim]})
         operands.append(variable.transpose(*(d for d in others if d in variable.dims), dim))
-    counts_rows = selection.x is None and _counts_rows(array, dim) and not needs.wrap
+    counts_rows = (
+        selection.x is None and _counts_rows(array, dim) and not (needs.wrap or needs.ignores_x)
+    )
     dates = _dates(owner, array, dim) if counts_rows else None
     operands += (dates or {}).values()
     layout = Layout(

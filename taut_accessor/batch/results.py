@@ -11,6 +11,7 @@ from ..core.deferring import until_done
 from ..estimators.base import Aligner, Needs, Output, Reducer, Summary, Table, Tabulator
 from .axis import as_index
 from .circles import on_circle
+from .graphs import heights_at, wanted_values
 from .places import WantedPlaces, choose_places, with_places
 from .sorted_batch import SortedBatch
 from .source import Source
@@ -58,9 +59,15 @@ def align(source: Source, needs: Needs, method: Aligner, warnings: list[str]) ->
 
 
 def align_at(
-    source: Source, needs: Needs, method: Aligner, warnings: list[str]
+    source: Source, needs: Needs, method: Any, warnings: list[str]
 ) -> tuple[dict[Any, Aligned], WantedPlaces]:
     """Like `align`, with the places of `needs.at` for the rows."""
+    if needs.ignores_x:
+        table = until_done(lambda: method(SortedBatch(source, needs)))
+        shape = len(source.y), 1 if source.groups is None else len(source.groups.keys[0])
+        places = wanted_values(table, needs.at, *shape)
+        heights = heights_at(table, places, *shape)
+        return {"density": Aligned(heights, Output(heights, in_units=False))}, places
     places = choose_places(source, needs.at)
     outputs = align(with_places(source, places), needs, method, warnings)
     return {

@@ -63,6 +63,11 @@ class Ragged:
         """The place of each value in its series, from 0."""
         return np.arange(self.size) - self.each(self.firsts)
 
+    @property
+    def series(self) -> Ints:
+        """The series of each value."""
+        return np.arange(self.count).repeat(self.sizes)
+
     def series_of(self, indices: Ints) -> Ints:
         """Return the series in which each of these values lies."""
         return self.offsets.searchsorted(indices, "right") - 1
@@ -74,6 +79,22 @@ class Ragged:
         """
         _interpolate(values, self.offsets, grid, table, results := np.empty(self.size))
         return results
+
+    def search(self, values: Floats, series: Ints, places: Floats, side: Any = "left") -> Ints:
+        """Do as `searchsorted` within these series, whose values rise. Return indices of values."""
+        if self.count == 1:
+            return values.searchsorted(places, side)  # type: ignore[no-any-return]
+        keys, wanted = self.each(np.arange(self.count) + 0j), series + 0j
+        keys.imag, wanted.imag = values, places  # NumPy orders by the real part, and then by this
+        return keys.searchsorted(wanted, side)  # type: ignore[no-any-return]
+
+    def line_at(self, x: Floats, y: Floats, series: Ints, places: Floats) -> Floats:
+        """Do as `np.interp` within these series."""
+        firsts, lasts = self.firsts[series], self.lasts[series]
+        after = self.search(x, series, places).clip(firsts, lasts)
+        before = np.maximum(after - 1, firsts)
+        share = np.where(places < x[after], (x[after] - places) / (x[after] - x[before]), 0.0)
+        return y[after] + share.clip(0, 1) * (y[before] - y[after])  # type: ignore[no-any-return]
 
     # From values to series.
 
@@ -185,6 +206,10 @@ class Ragged:
     def keep(self, kept: Flags) -> "Ragged":
         """Return the layout of the values that are kept, of which each series must have some."""
         return Ragged.of_sizes(self.sum(kept))
+
+    def gaps(self) -> tuple["Ragged", Ints]:
+        """Return the layout of the gaps between the values, and the value before each."""
+        return Ragged.of_sizes(self.sizes - 1), np.delete(np.arange(self.size), self.lasts)
 
     def middle(self, most: int) -> tuple["Ragged", Ints]:
         """Like `take`, for up to so many values from the middle of each series."""

@@ -15,6 +15,15 @@ DAYS_IN_A_MONTH = 365.25 / 12
 TURNS = 3  #: of a circle, on which a batch lays out each series
 
 
+class Grid(Enum):
+    """A value of `at` that no caller gives."""
+
+    OWN = "the points at which the method lists its graph"
+
+
+OWN_GRID = Grid.OWN
+
+
 class Span(NamedTuple):
     """A stretch of x."""
 
@@ -222,6 +231,7 @@ class Needs:
     events: Any = None
     wrap: float | None = None
     reduces: bool = False  #: whether the method returns a `Summary`
+    ignores_x: bool = False  #: whether the values are a sample, whose rows have no order
     forecasts: bool = False  #: whether a gap is filled from the rows before it alone
     domain: Literal["real", "poisson", "binary"] = "real"
     quantiles: bool = False  #: whether the outputs are one curve at several levels

@@ -8,6 +8,7 @@ from ..methods.changes import verbs as changes
 from ..methods.curves import describing
 from ..methods.curves import results as curves
 from ..methods.curves.options import Smoothing, read_smoothing
+from ..methods.densities import verbs as densities
 from ..methods.outliers import verbs as outliers
 from ..methods.peaks import baseline, drawings, table
 from ..methods.seasons import verbs as seasons
@@ -103,6 +104,8 @@ VERBS = {
         tracking.TRACK,
         outliers.OUTLIERS,
         outliers.CLEAN,
+        densities.DENSITY,
+        densities.MODE_TABLE,
         runs.RUNS,
         runs.RUN_TABLE,
         isotonic.ISOTONIC,
@@ -119,6 +122,7 @@ _DRAWN = {
     "decompose": seasons.DECOMPOSE,
     "track": tracking.TRACK,
     "outliers": outliers.DRAWN,
+    "density": _without_transparency(densities.DENSITY),
     "tube": strings.TUBE,
     "runs": runs.DRAWN_RUNS,
     "band": replace(BAND, plan=_plan_drawn_band),

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from . import checks
-from .base import Needs
+from .base import OWN_GRID, Needs
 
 
 class Marker(Enum):
@@ -158,6 +158,8 @@ def _read(verb: Verb, /, **given: Any) -> Call:
     needs, method = verb.plan(values)
     max_gap, at = values.get("max_gap"), values.get("at")
     fill = values.get("fill", False) or max_gap is not None or at is not None
+    if needs.ignores_x and "at" in values and at is None:
+        at = OWN_GRID
     needs = replace(needs, verb=verb.name, extras=extras, fill=fill, max_gap=max_gap, at=at)
     return Call(replace(needs, events=values.get("events"), wrap=values.get("wrap")), method)
 

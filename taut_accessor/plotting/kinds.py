@@ -9,6 +9,9 @@ from .panel import Panel, thin
 
 _EXTREMES = ((1, "^", "C3", "maximum"), (-1, "v", "C2", "minimum"))
 _MOST_INTERVALS = 40
+#: A histogram has so many bars. Its frame reaches past the bulk of the sample by this share of it,
+#: and at most so many times as high as its highest bar.
+_BARS, _TAIL, _NEEDLE = 30, 1.0, 2.0
 _GUIDE = {"color": "0.3", "linewidth": 0.7, "gid": "guide"}  # for a line that belongs to no series
 #: The kinds that take several panels for each series, and what draws those.
 PANELS = {"decompose": ("trend", "season", "remainder")}
@@ -258,6 +261,33 @@ def band(panel: Panel) -> None:
     _bounds(panel, "band", panel.outputs["curve"])
     if not np.isnan(panel.outputs["lower"]).all():
         panel.line(panel.outputs["curve"], "curve", False, color="C0")
+
+
+def density(panel: Panel) -> None:
+    """Draw a density over its histogram. The frame leaves out far tails and a needle's top."""
+    ax, x, below, heights = panel.ax, panel.x, panel.y, panel.outputs["density"]
+    scale, shown = ax.xaxis.get_transform(), panel.in_view & ((x > 0) | (ax.get_xscale() != "log"))
+    if not shown.any():
+        return panel.line(heights, "density", False, color="C0")
+    places, shares = scale.transform(x[shown]), below[shown]
+    low, high = np.interp(shares[0] + np.ptp(shares) * np.array([0.03, 0.97]), shares, places)
+    low, high = places[[0, -1]].clip(low - _TAIL * (high - low), high + _TAIL * (high - low))
+    is_cut = np.ptp(places) > 1.5 * (high - low) > 0 and panel.in_view.all()
+    low, high = (low, high) if is_cut else places[[0, -1]]
+    edges = scale.inverted().transform(np.linspace(low, high, _BARS + 1))
+    bars = np.diff(np.interp(edges, x, below)) / np.maximum(np.diff(edges), 1e-300)
+    earlier = (*ax.get_xlim(),) if panel.limits else ()
+    ax.stairs(bars, edges, fill=True, color="0.85", linewidth=0, label="histogram", zorder=1)
+    panel.line(heights, "density", False, color="C0", linewidth=2.0)
+    if is_cut or (earlier and panel.in_view.all()):
+        ends = scale.inverted().transform(
+            np.array([low, high]) + [-0.03, 0.03] * np.array(high - low)
+        )
+        ax.set_xlim(min([ends[0], *earlier]), max([ends[1], *earlier]))
+    top = 1.06 * max(bars.max(), min(heights[shown].max(), _NEEDLE * bars.max()))
+    if top > 0 and ax.get_yscale() != "log":
+        ax.set_ylim(0, max([top, *panel.limits]))
+    return None
 
 
 def runs(panel: Panel) -> None:

@@ -5,12 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..batch.graphs import heights_at, wanted_values
+from ..batch.groups import Groups
 from ..batch.places import choose_places, even_places, with_places
 from ..batch.results import Aligned, align
+from ..batch.sorted_batch import SortedBatch
 from ..batch.sorting import sort_rows
 from ..batch.source import Drawable, Source
 from ..core.arrays import Ints
-from ..estimators.base import Aligner, Needs
+from ..core.deferring import until_done
+from ..estimators.base import Aligner, Needs, Output
 from ..options import _warn
 
 _FINE = 400  # places
@@ -36,6 +40,25 @@ def _with_places(source: Source, at: Any, finely: bool) -> Source:
     return with_places(source, places) if len(places.x) else source
 
 
+def _graphs(drawable: Drawable, needs: Needs, method: Any) -> tuple[Source, dict[Any, Aligned]]:
+    """Return densities as series along their values, each with the share below a value as its y."""
+    source = drawable.source
+    table = until_done(lambda: method(SortedBatch(source, needs)))
+    columns, count = len(source.y), source.series_count // len(source.y)
+    places = wanted_values(table, needs.at, 1, source.series_count)
+    heights, below = (
+        np.where(
+            places.groups // count == np.arange(columns)[:, None],
+            heights_at(table, places, 1, source.series_count, name),
+            np.nan,
+        )
+        for name in ("density", "below")
+    )
+    groups = source.groups and Groups(source.groups.keys, places.groups % count, None)
+    shown = Source(below, source.single, places.x, groups, {}, places.x, source.name)
+    return shown, {"density": Aligned(heights, Output(heights))}
+
+
 def _joined(*words: Any) -> str:
     return ", ".join(filter(None, map(str, words)))
 
@@ -46,11 +69,16 @@ def every_series(
     """Yield the series. If they are drawn `finely`, a curve is evaluated between the rows too."""
     warnings: list[str] = []
     for drawable in drawables:
-        source = _with_places(drawable.source, needs.at, finely)
-        outputs, (order, offsets, _) = align(source, needs, method, warnings), sort_rows(source)
+        variable = drawable.y_label if len(drawables) > 1 else ""
+        if needs.ignores_x:
+            source, outputs = _graphs(drawable, needs, method)
+            drawable = Drawable(source, drawable.y_label, "density", drawable.titles)
+        else:
+            source = _with_places(drawable.source, needs.at, finely)
+            outputs = align(source, needs, method, warnings)
+        order, offsets, _ = sort_rows(source)
         order = np.arange(source.y.shape[1]) if order is None else order
         keys = source.groups.keys if source.groups else []
-        variable = drawable.y_label if len(drawables) > 1 else ""
         for group, column in np.ndindex(len(offsets) - 1, len(source.y)):
             rows = order[offsets[group] : offsets[group + 1]]
             is_seen = ~np.isnan(source.y[column, rows])

@@ -43,9 +43,7 @@ class Durations(NamedTuple):
         ends = layout.cumsum(np.where(ignored, 0.0, lasting))
         due = layout.before(ends) + layout.each(self.regime * _SLACK)
         due[layout.firsts] = self.regime * _SLACK
-        series = layout.each(np.arange(layout.count))
-        found = (series + 1j * ends).searchsorted(series + 1j * due)  # in the order of both parts
-        return np.maximum(found, np.arange(layout.size)) + 1
+        return np.maximum(layout.search(ends, layout.series, due), np.arange(layout.size)) + 1
 
     def is_brief(self, firsts: Ints, lasts: Ints, share: Any = 1.0) -> Flags:
         """Tell which stretches, of which this share counts, are no longer than a burst.

@@ -1,0 +1,1 @@
+"""The density of a sample, and its modes."""

@@ -1,0 +1,101 @@
+"""Cutting each sample at its troughs, and the step density with one mode between each two."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.ragged import Ragged
+from .distribution import Distribution
+from .smoothing import Graph
+from .strings import Cells
+from .troughs import deepest_troughs, limits_at, needed_troughs
+from .values import Distinct
+
+_POINTS = 256  # at least, in the graph of a step density
+_RAMP = 1e-6  # the width of a step in that graph, as a share of the shorter piece beside it
+
+
+class StepDensity(NamedTuple):
+    """The pieces of the strict density."""
+
+    parts: Ragged  #: the layout of the parts in the samples; a part lies between two troughs
+    layout: Ragged  #: that of the pieces in the parts
+    left: Floats
+    right: Floats
+    heights: Floats
+    values: Floats  #: the mean of the rows in each
+
+
+def _in_parts(knots: Distribution, alpha: float) -> tuple[Ragged, Cells, Floats]:
+    """Cut until no part has a clear trough. Return the parts and their unimodal strings."""
+    cells, limits = Cells.of(knots), limits_at(knots.totals + 1, alpha)
+    parts, cells = cells.cut(*needed_troughs(cells, limits))
+    is_new, density = np.ones(parts.size, np.bool_), np.empty(cells.layout.size)
+    while True:
+        deepest = deepest_troughs(cells.take(is_new))
+        density[cells.layout.each(is_new)] = deepest.unimodal
+        is_clear = deepest.depth > parts.each(limits.depth)[is_new]
+        if not is_clear.any():
+            return parts, cells, density
+        before = cells.layout
+        halves, cells = cells.cut(is_new.nonzero()[0][is_clear], deepest.place[is_clear])
+        parts, is_new = Ragged(halves.offsets[parts.offsets]), halves.each(halves.sizes > 1)
+        kept, density = density[before.each(halves.sizes == 1)], np.empty(cells.layout.size)
+        density[~cells.layout.each(is_new)] = kept
+
+
+def step_density(knots: Distribution, alpha: float) -> StepDensity:
+    """Return the density. Each piece gets its own rows, of which the tube cuts some off."""
+    parts, cells, density = _in_parts(knots, alpha)
+    layout, members = cells.layout.pool(density != cells.layout.before(density))
+    left, right, rows = (
+        cells.left[members.firsts],
+        cells.right[members.lasts],
+        members.sum(cells.counts),
+    )
+    widths = np.maximum(right - left, np.spacing(np.abs(left)))
+    heights = rows / layout.each(parts.each(knots.totals)) / widths
+    low, high = cells.values[members.firsts], cells.values[members.lasts]
+    means = low + members.sum(
+        cells.counts / members.each(rows) * (cells.values - members.each(low))
+    )
+    return StepDensity(parts, layout, left, right, heights, means.clip(low, high))
+
+
+def step_graph(steps: StepDensity) -> Graph:
+    """Return points along each piece. A step is a steep ramp, so that no two points share an x."""
+    samples, widths = Ragged(steps.layout.offsets[steps.parts.offsets]), steps.right - steps.left
+    left = steps.left + _RAMP * np.minimum(widths, samples.before(widths))
+    right = steps.right - _RAMP * np.minimum(widths, samples.after(widths))
+    left[samples.firsts], right[samples.lasts] = (
+        steps.left[samples.firsts],
+        steps.right[samples.lasts],
+    )
+    points = Ragged.of_sizes(samples.each(_POINTS // samples.sizes + 2))
+    x = points.each(left) + points.positions * points.each((right - left) / (points.sizes - 1))
+    x[points.lasts] = right
+    return Graph(Ragged(points.offsets[samples.offsets]), x, points.each(steps.heights))
+
+
+def measure_modes(sample: Distinct, steps: StepDensity) -> tuple[Ints, dict[str, Floats]]:
+    """Return the sample of each mode, and the columns of `mode_table`."""
+    parts, pieces, heights = steps.parts, steps.layout, steps.heights
+    samples, tops = Ragged(pieces.offsets[parts.offsets]), pieces.argmax(heights)
+    # A part whose top only leans on its neighbour has no mode, and belongs to that neighbour.
+    leans_left = (samples.before(heights) > heights)[tops]
+    leans_right = (samples.after(heights) > heights)[tops] & ~leans_left
+    modes, members = parts.pool(~leans_left & ~parts.before(leans_right))
+    pieces = Ragged(pieces.offsets[members.offsets])
+    tops, left, right = pieces.argmax(heights), steps.left[pieces.firsts], steps.right[pieces.lasts]
+
+    starts = sample.layout.search(sample.values, modes.series, left, "right")
+    starts[modes.firsts] = sample.layout.firsts
+    rows = np.add.reduceat(sample.counts, np.minimum(starts, sample.layout.size - 1))
+    return modes.series, {
+        "location": steps.values[tops].clip(steps.left[tops], steps.right[tops]),
+        "height": heights[tops],
+        "left": left,
+        "right": right,
+        "share": rows / modes.each(modes.sum(rows)),
+    }
