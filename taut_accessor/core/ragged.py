@@ -93,8 +93,9 @@ class Ragged:
         firsts, lasts = self.firsts[series], self.lasts[series]
         after = self.search(x, series, places).clip(firsts, lasts)
         before = np.maximum(after - 1, firsts)
-        share = np.where(places < x[after], (x[after] - places) / (x[after] - x[before]), 0.0)
-        return y[after] + share.clip(0, 1) * (y[before] - y[after])  # type: ignore[no-any-return]
+        width = x[after] - x[before]
+        share = (x[after] - places).clip(0, width) / np.where(width > 0, width, 1.0)
+        return y[after] + share * (y[before] - y[after])  # type: ignore[no-any-return]
 
     # From values to series.
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
 from ...core.ragged import Ragged
+from .heaps import are_heaped, unheaped
 from .values import Distinct
 
 #: A gap is a step of rounding if it is within this factor of a neighbour. Twice as wide, it holds a
@@ -32,6 +33,7 @@ class Distribution(NamedTuple):
     values: Floats  #: the value from which each knot was spread
     centre: Floats  #: for each sample, as is the next
     scale: Floats
+    distinct: Ints  #: the number of its values
 
     @property
     def totals(self) -> Floats:
@@ -93,6 +95,14 @@ def distribution_of(sample: Distinct) -> Distribution:
         x[knots] += side * step * (1 - 1 / counts[tied]) / 2
         below[knots] += side * (counts[tied] - 1) / 2
     layout = Ragged(pairs.offsets[at.searchsorted(sample.layout.offsets)])
+    if (is_heaped := are_heaped(sample)).any():
+        some, knots = layout.take(is_heaped)
+        cells, stay = unheaped(heaped := sample.take(is_heaped), some, x[knots])
+        # What stays lies between its value's two knots.
+        own = heaped.layout.search(heaped.values, some.series, values[knots])
+        is_past = values[knots] == some.before(values[knots])
+        is_past[some.firsts] = False
+        below[knots] = some.cumsum(cells) + heaped.layout.cumsum(stay)[own] - stay[own] * ~is_past
     below -= layout.each(below[layout.firsts])
     scale = np.where(scale > 0, scale, x[layout.lasts] - x[layout.firsts])
-    return Distribution(layout, x, below, values, centre, scale)
+    return Distribution(layout, x, below, values, centre, scale, sample.layout.sizes)

@@ -12,6 +12,7 @@ from .strings import Cells
 from .troughs import deepest_troughs, limits_at, needed_troughs
 from .values import Distinct
 
+_EQUAL = 1e-7  # pieces whose heights differ by a smaller share are one
 _POINTS = 256  # at least, in the graph of a step density
 _RAMP = 1e-6  # the width of a step in that graph, as a share of the shorter piece beside it
 
@@ -29,7 +30,7 @@ class StepDensity(NamedTuple):
 
 def _in_parts(knots: Distribution, alpha: float) -> tuple[Ragged, Cells, Floats]:
     """Cut until no part has a clear trough. Return the parts and their unimodal strings."""
-    cells, limits = Cells.of(knots), limits_at(knots.totals + 1, alpha)
+    cells, limits = Cells.of(knots), limits_at(knots.totals + 1, knots.distinct, alpha)
     parts, cells = cells.cut(*needed_troughs(cells, limits))
     is_new, density = np.ones(parts.size, np.bool_), np.empty(cells.layout.size)
     while True:
@@ -48,7 +49,7 @@ def _in_parts(knots: Distribution, alpha: float) -> tuple[Ragged, Cells, Floats]
 def step_density(knots: Distribution, alpha: float) -> StepDensity:
     """Return the density. Each piece gets its own rows, of which the tube cuts some off."""
     parts, cells, density = _in_parts(knots, alpha)
-    layout, members = cells.layout.pool(density != cells.layout.before(density))
+    layout, members = cells.layout.pool(np.abs(cells.layout.steps(density)) > _EQUAL * density)
     left, right, rows = (
         cells.left[members.firsts],
         cells.right[members.lasts],
@@ -66,8 +67,13 @@ def step_density(knots: Distribution, alpha: float) -> StepDensity:
 def step_graph(steps: StepDensity) -> Graph:
     """Return points along each piece. A step is a steep ramp, so that no two points share an x."""
     samples, widths = Ragged(steps.layout.offsets[steps.parts.offsets]), steps.right - steps.left
-    left = steps.left + _RAMP * np.minimum(widths, samples.before(widths))
-    right = steps.right - _RAMP * np.minimum(widths, samples.after(widths))
+
+    def ramp(edges: Floats, beside: Floats) -> Floats:
+        shorter = np.minimum(widths, beside)
+        return np.minimum(_RAMP * shorter + np.spacing(np.abs(edges)), shorter / 4)
+
+    left = steps.left + ramp(steps.left, samples.before(widths))
+    right = steps.right - ramp(steps.right, samples.after(widths))
     left[samples.firsts], right[samples.lasts] = (
         steps.left[samples.firsts],
         steps.right[samples.lasts],

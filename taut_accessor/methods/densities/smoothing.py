@@ -17,6 +17,7 @@ from .bins import bins_of
 from .distribution import Distribution
 
 _BULK = 6.0  # scales from the centre, beyond which the spline's axis t turns logarithmic
+_UNIT = 1e8  # of t, so that no bin is much narrower than one, as the spline's solver needs
 _EMPTY = 0.01  # rows that each bin is given, so that the logarithm has a floor
 _USUAL_WINDOW = 10.0  # bins
 _FIRST, _SHORTEST, _LONGEST = np.log([0.4, 0.25, 1e3])  # windows, over the usual one
@@ -83,11 +84,11 @@ def smooth_density(knots: Distribution, smoothness: float) -> Graph:
     edges = bins.layout
 
     def on_axis(layout: Ragged, x: Floats) -> Floats:
-        return np.arcsinh((x / layout.each(bulk)).clip(-1e300, 1e300))
+        return _UNIT * np.arcsinh((x / layout.each(bulk)).clip(-1e300, 1e300))
 
     nodes, at = edges.gaps()
     t = on_axis(edges, bins.x)
-    widths = np.maximum(t[at + 1] - t[at], 1e-12)
+    widths = np.maximum(t[at + 1] - t[at], 1e-12 * _UNIT)
     middles = nodes.each(t[edges.firsts]) + nodes.cumsum(widths) - widths / 2
     counts = np.maximum(bins.below[at + 1] - bins.below[at], 0.0) + _EMPTY
     found = _log_density(nodes, middles, counts, widths, smoothness)
@@ -95,8 +96,10 @@ def smooth_density(knots: Distribution, smoothness: float) -> Graph:
     points = Ragged.of_sizes(_POINTS * nodes.sizes + 1)
     numbers = points.positions / _POINTS
     x = edges.line_at(edges.positions.astype(float), bins.x, points.series, numbers)
-    before = (numbers - 0.5).clip(0, points.each(nodes.sizes - 2)).astype(np.int64)
-    logs = _between(middles, found, points.each(nodes.firsts) + before, on_axis(points, x))
+    places = on_axis(points, x)
+    after = nodes.search(middles, points.series, places)
+    before = after.clip(points.each(nodes.firsts + 1), points.each(nodes.lasts)) - 1
+    logs = _between(middles, found, before, places)
     logs -= np.log(np.hypot(x, points.each(bulk)))  # for each unit of x
     heights = np.exp(logs - points.each(points.max(logs)))
     low, high = knots.x[knots.layout.firsts], knots.x[knots.layout.lasts]

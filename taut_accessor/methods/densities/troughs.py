@@ -25,6 +25,9 @@ LEVELS = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
 #: and then the limits of the two tests at each level.
 TABLE = resources.files(__package__) / "limits.csv"
 
+#: Rounding hides the chance clusters within a step. So a rounded sample has the limits of so many
+#: rows for each distinct value, but at least of the second number. Set on discrete uniform laws.
+_PER_VALUE, _FEWEST_ROUNDED = 2, 20
 _RADII, _HALVINGS = (0.05, 3.2), 8  # the search for a tube, in roots of the number of rows
 _NARROWEST, _WIDENING = 1.2, 1.41  # the tubes of the local test; the first radius is in rows
 
@@ -43,8 +46,9 @@ def _table() -> Floats:
     return np.loadtxt(TABLE.read_text("ascii").splitlines(), delimiter=",", skiprows=1)
 
 
-def limits_at(sizes: Floats, alpha: float) -> Critical:
+def limits_at(rows: Floats, distinct: Ints, alpha: float) -> Critical:
     """Interpolate the table, and carry it on past its levels. A smaller sample gets no trough."""
+    sizes = np.minimum(rows, np.maximum(_PER_VALUE * distinct, _FEWEST_ROUNDED))
     table, scores = _table(), [-NormalDist().inv_cdf(level) for level in (*LEVELS, alpha)]
     columns = np.array([np.interp(np.log(sizes), np.log(table[:, 0]), c) for c in table.T[1:]])
     means, deviations, *tests = np.split(columns, np.cumsum([ORDERS, ORDERS, len(LEVELS)]))

@@ -8,7 +8,9 @@ import numpy as np
 from ...core.arrays import EPS, Flags, Floats
 from ...core.ragged import Ragged
 
-_DUST = 1e-10  # of a sample's scale: values that are closer differ only by errors of arithmetic
+#: Values differ only by errors of arithmetic if they are within this share of a sample's range,
+#: without the second share of its distinct values at each end.
+_DUST, _OUTER = 1e-10, 0.05
 _MOST_ROWS = 1e12  # that weights may stand for; with more, single rows are lost in the sums
 
 
@@ -25,13 +27,15 @@ class Distinct(NamedTuple):
         return Distinct(layout, self.values[at], self.counts[at])
 
     def merged(self, opens: Flags) -> "Distinct":
-        """Make one value, midway between its ends, of each run that begins where `opens` says."""
+        """Make one value of each run that begins where `opens` says. A sample keeps its ends."""
         opens[self.layout.firsts] = True
         if opens.all():
             return self
         layout, runs = self.layout.pool(opens)
         low, high = self.values[runs.firsts], self.values[runs.lasts]
-        return Distinct(layout, low + (high - low) / 2, runs.sum(self.counts))
+        values = low + (high - low) / 2
+        values[layout.firsts], values[layout.lasts] = low[layout.firsts], high[layout.lasts]
+        return Distinct(layout, values, runs.sum(self.counts))
 
     def centre_and_scale(self) -> tuple[Floats, Floats]:
         """Return the median, and twice its distance from the nearer quartile.
@@ -65,8 +69,9 @@ def _as_counts(rows: Ragged, weights: Floats, unit: float) -> Floats:
 def _without_dust(sample: Distinct) -> Distinct:
     """Merge values such as 0.1 + 0.2 and 0.3. A run that is wide as a whole is a tight cluster."""
     layout, values, _ = sample
-    centre, scale = sample.centre_and_scale()
-    dust = np.maximum(_DUST * scale, 4 * EPS * np.abs(centre))
+    outer = np.ceil(_OUTER * (layout.sizes - 1)).astype(np.int64)
+    low, high = values[layout.firsts + outer], values[layout.lasts - outer]
+    dust = np.maximum(_DUST * (high - low), 4 * EPS * np.minimum(np.abs(low), np.abs(high)))
     near = (np.diff(values) <= dust.max()).nonzero()[0] + 1
     series = layout.series_of(near)
     is_dust = (values[near] - values[near - 1] <= dust[series]) & (near > layout.firsts[series])
