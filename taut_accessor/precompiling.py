@@ -69,6 +69,8 @@ def _families() -> list[_Calls]:
         verbs.track,
         partial(verbs.track, period=7),
         partial(taut(counts + 500 * (counts.index == 70)).clean, x=x, period=None),
+        verbs.mode_table,
+        taut(counts - counts % (1 + counts.index % 2 * 2)).density,
         verbs.runs,
         verbs.isotonic,
         partial(verbs.isotonic, quantile=0.5),

@@ -273,7 +273,8 @@ def two_hills():
 def test_every_kind_takes_the_options_of_pandas(kind, subplots):
     texts = {"title": "from $1 to $2", "xlabel": "when", "ylabel": "what"}
     options = {"figsize": (7, 5), "color": ["gold", "navy"], "ylim": (0.5, 40), "logy": True}
-    options |= {"xlim": ("2020-02", None), "subplots": subplots, **texts}
+    start = 2.0 if kind == "density" else "2020-02"
+    options |= {"xlim": (start, None), "subplots": subplots, **texts}
     options |= {"shape": "auto"} if kind == "band" else {}
     axes = np.ravel(two_hills().taut.plot(kind=kind, **options))
     first, figure = axes[0], axes[0].figure
@@ -283,7 +284,7 @@ def test_every_kind_takes_the_options_of_pandas(kind, subplots):
     assert (figure.get_suptitle() if subplots else first.get_title()) == texts["title"]
     assert (axes[-1].get_xlabel(), first.get_ylabel()) == ("when", "what")
     assert (first.get_ylim(), first.get_yscale()) == ((0.5, 40), "log")
-    assert first.get_xlim()[0] == dates.date2num(pd.Timestamp("2020-02-01"))
+    assert first.get_xlim()[0] == (2 if kind == "density" else dates.date2num(pd.Timestamp(start)))
     assert "gold" in [line.get_color() for line in first.lines]
     assert subplots or legend_of(first)[:2] == ["_a $1$", "b"]
 

@@ -12,7 +12,7 @@ import numpy as np
 from taut_accessor.core.ragged import Ragged
 from taut_accessor.methods.densities import troughs
 from taut_accessor.methods.densities.distribution import distribution_of
-from taut_accessor.methods.densities.strings import Cells, Plateaus
+from taut_accessor.methods.densities.strings import Spacings, Plateaus
 from taut_accessor.methods.densities.values import distinct_values
 
 SIZES = [10, 12, 15, 20, 30, 50, 100, 200, 500, 1000, 3000, 10_000, 30_000, 100_000, 1_000_000]
@@ -24,7 +24,9 @@ def uniform_samples(rng, n, draws):
     count = max(200_000 // n, 1)
     for _ in range(draws // count):
         rows = Ragged.of_sizes(np.full(count, n))
-        yield Cells.of(distribution_of(distinct_values(rows, rng.random(rows.size), np.empty(0))))
+        yield Spacings.of(
+            distribution_of(distinct_values(rows, rng.random(rows.size), np.empty(0)))
+        )
 
 
 def statistics(cells, limits):

@@ -47,7 +47,7 @@ def test_public_names():
     assert taut_accessor.__all__ == ["TautWarning", "precompile", "set_options", "signals", "taut"]
     for data in (hill(), stores(), grid(), grid().to_dataset()):
         public = {name for name in dir(data.taut) if name[0] != "_"}
-        assert public == {*VERBS, "describe", "misfit", "plot"}
+        assert public == {*VERBS, "describe", "density", "mode_table", "misfit", "plot"}
         assert type(taut(data)) is type(data.taut)
     with pytest.raises(TypeError, match="not list"):
         taut([1])

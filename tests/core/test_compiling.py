@@ -82,6 +82,8 @@ def use_every_verb():
             s.taut.run_table().select_dtypes("number"),
             s.mask(s == s.max(), 900).taut.clean(period=None),
             s.taut.smooth(shape="convex"),
+            s.taut.mode_table(),
+            (s - s % (1 + np.arange(300) % 3 // 2 * 4)).taut.density(),
             s.taut.runs(),
             s.taut.isotonic(),
             s.taut.iterative_isotonic(iterations=3),

@@ -8,7 +8,7 @@ from ...core.arrays import Floats, Ints
 from ...core.compiling import kernel
 from ...core.ragged import SMALL, Ragged
 from .distribution import Distribution
-from .strings import Cells
+from .strings import Spacings
 
 _BINS = 10.0  # in the bulk of a sample, for each fourth root of its rows
 _GROWTH = 0.2  # the most by which a bin is wider than the one before
@@ -36,7 +36,7 @@ def _limit_growth(x: Floats, offsets: Ints, widths: Floats) -> None:
 
 def _wanted_widths(knots: Distribution, x: Floats) -> Floats:
     """Return the width of a bin at each knot."""
-    layout, cells = knots.layout, Cells.of(knots)
+    layout, cells = knots.layout, Spacings.of(knots)
     per_bin = np.maximum(knots.totals / (_BINS * (knots.totals.clip(1, 1e8)) ** 0.25), 1.0)
     logs = np.log(np.maximum(cells.right - cells.left, cells.layout.each(1e-13 * knots.scale)))
     usual = cells.layout.nearby(logs - np.log(cells.counts), per_bin, cells.counts)

@@ -1,8 +1,8 @@
 """Samples in which some rows are rounded more coarsely than others, as reported weights are.
 
 Such rows pile up in *heaps* at round values. Think of the rows at each value as stacked: those at
-one height, over all values, form a *layer*. A layer is as coarse as the values that reach it, so its
-rows are spread over that spacing. The constants were set on 20 real samples with heaps.
+one height, over all values, form a *layer*. A layer is as coarse as the values that reach it, so
+its rows are spread over that spacing. The constants were set on 20 real samples with heaps.
 """
 
 import numpy as np
@@ -12,9 +12,11 @@ from ...core.compiling import kernel, leaf
 from ...core.ragged import SMALL, Ragged
 from .values import Distinct
 
-#: A heap's root count passes what its neighbours foretell by this, about two standard errors.
-_EXCESS = 1.5
-_FEWEST_HEAPS, _LEAST_SHARE = 3, 0.02  # that show mixed rounding; the share is of the rows
+#: A value's *excess* is its root count less the root of what its neighbours foretell. Mixed
+#: rounding shows in so many values with this excess, and in a sum of squared excesses above a base
+#: plus so much for each tied value. Even rounding passes that in under 1 % of samples.
+_FEWEST_HEAPS, _EXCESS = 3, 0.9
+_BASE, _PER_TIE = 3.0, 0.25
 #: The spacing of a layer needs so many values. Higher layers take that of the last one that has
 #: them, up to a factor on its height. What rises above that is a true spike.
 _RECURRING, _SPIKE = 4, 3.0
@@ -25,16 +27,17 @@ _REACH = 2.0  # spacings on each side, over which a row is spread; a whole numbe
 def are_heaped(sample: Distinct) -> Flags:
     """Tell which samples have several values that are far more common than their neighbours."""
     layout, _, counts = sample
-    at = (counts > square(1 + _EXCESS)).nonzero()[0]
+    at = (counts > 1).nonzero()[0]
     series = layout.series_of(at)
     first, last = layout.firsts[series], layout.lasts[series]
     foreseen = np.where((at > first) & (at < last), 0.0, np.inf)
     for side in -1, 1:  # the flanks of a narrow mode rise towards it, and those of a heap do not
         near, far = (counts[(at + k * side).clip(first, last)] for k in (1, 2))
-        foreseen = np.maximum(foreseen, near + 2 * np.maximum(near - far, 0.0))
-    is_heap = np.sqrt(counts[at]) - np.sqrt(foreseen) > _EXCESS
-    heaps, rows = (np.bincount(series, is_heap * w, layout.count) for w in (1.0, counts[at]))
-    return (heaps >= _FEWEST_HEAPS) & (rows > _LEAST_SHARE * layout.sum(counts))
+        foreseen = np.maximum(foreseen, near + 2 * (near - far - 2 * np.sqrt(near)).clip(0))
+    excess = (np.sqrt(counts[at]) - np.sqrt(foreseen)).clip(0)
+    heaps = np.bincount(series, excess > _EXCESS, layout.count)
+    surplus = np.bincount(series, excess * excess - _PER_TIE, layout.count)
+    return (heaps >= _FEWEST_HEAPS) & (surplus > _BASE)
 
 
 @leaf
@@ -46,7 +49,7 @@ def _triangle(u: float) -> float:
 
 @kernel(small=SMALL)
 def _spread(rows: Floats, spans: Ints, given: tuple[Floats, ...], cells: Floats) -> None:
-    """Add these rows to the cell before each knot of their spans, folding back at a sample's ends."""
+    """Add these rows to the cell before each knot of their spans. A sample's ends fold back."""
     x, values, reaches, lows, highs = given
     for j in range(len(rows)):
         value, reach, last = values[j], reaches[j], 0.0

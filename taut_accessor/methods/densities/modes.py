@@ -8,10 +8,13 @@ from ...core.arrays import Floats, Ints
 from ...core.ragged import Ragged
 from .distribution import Distribution
 from .smoothing import Graph
-from .strings import Cells
+from .strings import Spacings, string_density
 from .troughs import deepest_troughs, limits_at, needed_troughs
 from .values import Distinct
 
+#: The least radius, in roots of a part's rows. Under it, a top would sit on a chance cluster.
+#: Set on the error of the locations and heights of five laws.
+_STEADY = 0.6
 _EQUAL = 1e-7  # pieces whose heights differ by a smaller share are one
 _POINTS = 256  # at least, in the graph of a step density
 _RAMP = 1e-6  # the width of a step in that graph, as a share of the shorter piece beside it
@@ -28,27 +31,27 @@ class StepDensity(NamedTuple):
     values: Floats  #: the mean of the rows in each
 
 
-def _in_parts(knots: Distribution, alpha: float) -> tuple[Ragged, Cells, Floats]:
-    """Cut until no part has a clear trough. Return the parts and their unimodal strings."""
-    cells, limits = Cells.of(knots), limits_at(knots.totals + 1, knots.distinct, alpha)
+def _in_parts(knots: Distribution, alpha: float) -> tuple[Ragged, Spacings, Floats]:
+    """Cut until no part has a clear trough. Return the parts, and radii that leave no trough."""
+    cells, limits = Spacings.of(knots), limits_at(knots.totals + 1, knots.distinct, alpha)
     parts, cells = cells.cut(*needed_troughs(cells, limits))
-    is_new, density = np.ones(parts.size, np.bool_), np.empty(cells.layout.size)
+    is_new, radius = np.ones(parts.size, np.bool_), np.empty(parts.size)
     while True:
         deepest = deepest_troughs(cells.take(is_new))
-        density[cells.layout.each(is_new)] = deepest.unimodal
+        radius[is_new] = deepest.radius
         is_clear = deepest.depth > parts.each(limits.depth)[is_new]
         if not is_clear.any():
-            return parts, cells, density
-        before = cells.layout
+            return parts, cells, radius
         halves, cells = cells.cut(is_new.nonzero()[0][is_clear], deepest.place[is_clear])
-        parts, is_new = Ragged(halves.offsets[parts.offsets]), halves.each(halves.sizes > 1)
-        kept, density = density[before.each(halves.sizes == 1)], np.empty(cells.layout.size)
-        density[~cells.layout.each(is_new)] = kept
+        parts, radius = Ragged(halves.offsets[parts.offsets]), halves.each(radius)
+        is_new = halves.each(halves.sizes > 1)
 
 
 def step_density(knots: Distribution, alpha: float) -> StepDensity:
     """Return the density. Each piece gets its own rows, of which the tube cuts some off."""
-    parts, cells, density = _in_parts(knots, alpha)
+    parts, cells, radius = _in_parts(knots, alpha)
+    radius = np.maximum(radius, _STEADY * np.sqrt(cells.layout.sum(cells.counts)))
+    density = string_density(cells, radius)
     layout, members = cells.layout.pool(np.abs(cells.layout.steps(density)) > _EQUAL * density)
     left, right, rows = (
         cells.left[members.firsts],

@@ -18,8 +18,8 @@ from .distribution import Distribution
 _WIDTHS = 1e-13, 1e13  # in units of a sample's scale; beyond them a cell is a point, or empty
 
 
-class Cells(NamedTuple):
-    """The stretches between the knots of some samples, or of parts of them."""
+class Spacings(NamedTuple):
+    """The *cells* between the knots of some samples, or of parts of them."""
 
     layout: Ragged
     left: Floats
@@ -29,7 +29,7 @@ class Cells(NamedTuple):
     values: Floats  #: the mean of the rows, before ties were spread
 
     @classmethod
-    def of(cls, knots: Distribution) -> "Cells":
+    def of(cls, knots: Distribution) -> "Spacings":
         """Return the cells of whole samples."""
         layout, at = knots.layout.gaps()
         left, right = knots.x[at], knots.x[at + 1]
@@ -39,12 +39,12 @@ class Cells(NamedTuple):
             layout, left, right, counts, widths, (knots.values[at] + knots.values[at + 1]) / 2
         )
 
-    def take(self, chosen: Flags) -> "Cells":
+    def take(self, chosen: Flags) -> "Spacings":
         """Return the chosen parts."""
         layout, at = self.layout.take(chosen)
-        return Cells(layout, *(values[at] for values in self[1:]))  # type: ignore[index]
+        return Spacings(layout, *(values[at] for values in self[1:]))  # type: ignore[index]
 
-    def cut(self, parts: Ints, places: Floats) -> tuple[Ragged, "Cells"]:
+    def cut(self, parts: Ints, places: Floats) -> tuple[Ragged, "Spacings"]:
         """Cut these parts at these places. Also return the layout of the new parts in the old."""
         layout = self.layout
         at = layout.search(self.right, parts, places).clip(
@@ -61,10 +61,10 @@ class Cells(NamedTuple):
         opens = np.zeros(halves.size, np.bool_)
         opens[other] = True
         owners, members = Ragged(halves.offsets[layout.offsets]).pool(opens)
-        return owners, Cells(members, left, right, counts, widths, values)
+        return owners, Spacings(members, left, right, counts, widths, values)
 
 
-def string_density(cells: Cells, radius: Floats) -> Floats:
+def string_density(cells: Spacings, radius: Floats) -> Floats:
     """Return the string's rows for each unit of width, given each part's radius in rows."""
     checkpoint()
     layout, density = cells.layout, np.empty(cells.layout.size)
@@ -99,7 +99,7 @@ class Plateaus(NamedTuple):
         edges = np.column_stack((self.firsts, self.lasts + 1)).reshape(-1)
         return np.add.reduceat(values, edges[:-1])[::2]  # type: ignore[no-any-return]
 
-    def emptiest_places(self, cells: Cells) -> Floats:
+    def emptiest_places(self, cells: Spacings) -> Floats:
         """Return the middle of each, where a stretch counts by the room that its rows have."""
         room = cells.widths * cells.widths / cells.counts
         shares = room / cells.layout.each(cells.layout.max(room))

@@ -17,7 +17,7 @@ import numpy as np
 from ...core.arrays import Flags, Floats, Ints
 from ...core.compiling import kernel
 from ...core.ragged import SMALL
-from .strings import Cells, Plateaus, string_density
+from .strings import Spacings, Plateaus, string_density
 
 ORDERS = 9  #: of the Kuiper distances, which so see up to five modes at once
 LEVELS = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
@@ -75,7 +75,7 @@ def _write_kuiper(residuals: Floats, offsets: Ints, work: Floats, out: Floats) -
                 falling[k] = max(falling[k], best[k] + total)
 
 
-def kuiper_distances(cells: Cells, density: Floats) -> Floats:
+def kuiper_distances(cells: Spacings, density: Floats) -> Floats:
     """Return what each further interval adds to the Kuiper distance, over the root of the rows."""
     sums, residuals = (
         np.zeros((cells.layout.count, ORDERS + 1)),
@@ -85,13 +85,13 @@ def kuiper_distances(cells: Cells, density: Floats) -> Floats:
     return np.diff(sums) / np.sqrt(cells.layout.sum(cells.counts))[:, None]
 
 
-def misfit(cells: Cells, density: Floats, limits: Critical) -> Floats:
+def misfit(cells: Spacings, density: Floats, limits: Critical) -> Floats:
     """Return by how many deviations the worst Kuiper distance passes its mean."""
     scores = (kuiper_distances(cells, density) - limits.means) / limits.deviations
     return scores.max(axis=1)  # type: ignore[no-any-return]
 
 
-def widest_string(cells: Cells, passes: Callable[[Floats], Flags]) -> Floats:
+def widest_string(cells: Spacings, passes: Callable[[Floats], Flags]) -> Floats:
     """Return the density of the widest tube that passes a test, by bisection."""
     radius = _RADII[0] * np.sqrt(cells.layout.sum(cells.counts))
     for halving in range(1, _HALVINGS + 1):
@@ -100,7 +100,7 @@ def widest_string(cells: Cells, passes: Callable[[Floats], Flags]) -> Floats:
     return string_density(cells, radius)
 
 
-def needed_troughs(cells: Cells, limits: Critical) -> tuple[Ints, Floats]:
+def needed_troughs(cells: Spacings, limits: Critical) -> tuple[Ints, Floats]:
     """Return the sample and the place of each trough of the widest string that fits."""
     density = widest_string(cells, lambda density: misfit(cells, density, limits) <= limits.misfit)
     plateaus = Plateaus.of(cells.layout, density)
@@ -108,7 +108,7 @@ def needed_troughs(cells: Cells, limits: Critical) -> tuple[Ints, Floats]:
     return plateaus.layout.series[found], plateaus.emptiest_places(cells)[found]
 
 
-def _depths(cells: Cells, plateaus: Plateaus) -> Floats:
+def _depths(cells: Spacings, plateaus: Plateaus) -> Floats:
     """Return how clearly each trough lies under both its peaks, in standard errors.
 
     That is the root of the likelihood ratio statistic against one density on a peak and the trough.
@@ -136,15 +136,16 @@ class Deepest(NamedTuple):
 
     depth: Floats  #: minus infinity if it has none
     place: Floats
-    unimodal: Floats  #: for each cell, the density of the narrowest tube without a trough
+    radius: Floats  #: of the narrowest tube without a trough
 
 
-def deepest_troughs(cells: Cells) -> Deepest:
+def deepest_troughs(cells: Spacings) -> Deepest:
     """Widen the tube of each part until its string has no trough left."""
-    parts, at, radius = np.arange(cells.layout.count), np.arange(cells.layout.size), _NARROWEST
-    found = Deepest(np.full(len(parts), -np.inf), np.zeros(len(parts)), np.empty(len(at)))
+    parts, radius = np.arange(cells.layout.count), _NARROWEST
+    found = Deepest(np.full(len(parts), -np.inf), np.zeros(len(parts)), np.zeros(len(parts)))
     while True:
-        found.unimodal[at] = density = string_density(cells, np.full(len(parts), radius))
+        found.radius[parts] = radius
+        density = string_density(cells, found.radius[parts])
         plateaus = Plateaus.of(cells.layout, density)
         if not (goes_on := plateaus.layout.max(plateaus.is_trough)).any():
             return found
@@ -153,5 +154,4 @@ def deepest_troughs(cells: Cells) -> Deepest:
         if (is_deeper := depths[best] > found.depth[parts]).any():
             found.depth[parts[is_deeper]] = depths[best[is_deeper]]
             found.place[parts[is_deeper]] = plateaus.emptiest_places(cells)[best[is_deeper]]
-        parts, at = parts[goes_on], at[cells.layout.each(goes_on)]
-        cells, radius = cells.take(goes_on), _WIDENING * radius
+        parts, cells, radius = parts[goes_on], cells.take(goes_on), _WIDENING * radius
