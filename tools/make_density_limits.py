@@ -12,7 +12,7 @@ import numpy as np
 from taut_accessor.core.ragged import Ragged
 from taut_accessor.methods.densities import troughs
 from taut_accessor.methods.densities.distribution import distribution_of
-from taut_accessor.methods.densities.strings import Spacings, Plateaus
+from taut_accessor.methods.densities.strings import Plateaus, Spacings
 from taut_accessor.methods.densities.values import distinct_values
 
 SIZES = [10, 12, 15, 20, 30, 50, 100, 200, 500, 1000, 3000, 10_000, 30_000, 100_000, 1_000_000]

@@ -17,7 +17,7 @@ import numpy as np
 from ...core.arrays import Flags, Floats, Ints
 from ...core.compiling import kernel
 from ...core.ragged import SMALL
-from .strings import Spacings, Plateaus, string_density
+from .strings import Plateaus, Spacings, string_density
 
 ORDERS = 9  #: of the Kuiper distances, which so see up to five modes at once
 LEVELS = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
