@@ -11,25 +11,9 @@ from ..batch.groups import Groups
 from ..batch.places import WantedPlaces
 from ..batch.results import Aligned, align, align_at, free_name, summarise, tabulate, with_keys
 from ..batch.source import Drawable, Source
-from ..core.compiling import PUBLIC_ONLY
 from ..estimators.base import Aligner, Needs, Reducer, Tabulator
 from ..options import _warn
 from .verbs import Many, One, Verbs
-
-_KNOWN_PANDAS = not PUBLIC_ONLY and pd.__version__.startswith(("2.2.", "2.3.", "3.0.", "3.1."))
-
-
-def _like(data: Any, values: Any, index: pd.Index) -> pd.Series:
-    """Return new values under the name of a Series.
-
-    The constructor's checks cost more than fitting a short group, so skip them where we know how.
-    """
-    if not _KNOWN_PANDAS:
-        return pd.Series(values, index, name=data.name, copy=False)
-    manager = data._mgr.from_array(values, index)
-    result: pd.Series = pd.Series._from_mgr(manager, manager.axes)  # type: ignore[attr-defined]
-    object.__setattr__(result, "_name", data.name)
-    return result
 
 
 def _index_of(places: WantedPlaces, groups: Groups | None) -> pd.Index:
@@ -121,12 +105,8 @@ class PandasVerbs(Verbs[One, Many]):
             result = _wide(source, index, labels, outputs, flat)
         elif flat:
             (output,) = outputs.values()
-            values = output.typed(single[0], 0)
-            if selection.y is None and needs.at is None:
-                result = _like(data, values, index)
-            else:
-                name = data.name if selection.y is None else selection.y
-                result = pd.Series(values, index, name=name, copy=False)
+            name = data.name if selection.y is None else selection.y
+            result = pd.Series(output.typed(single[0], 0), index, name=name, copy=False)
         else:
             columns = {name: output.typed(single[0], 0) for name, output in outputs.items()}
             result = pd.DataFrame(columns, index, copy=False)

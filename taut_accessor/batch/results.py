@@ -7,8 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.arrays import Flags, Ints
-from ..core.deferring import until_done
-from ..estimators.base import Aligner, Needs, Output, Reducer, Summary, Table, Tabulator
+from ..estimators.base import Aligner, Needs, Output, Reducer, Tabulator
 from .axis import as_index
 from .circles import on_circle
 from .graphs import heights_at, wanted_values
@@ -47,15 +46,10 @@ class TableRows(NamedTuple):
 
 def align(source: Source, needs: Needs, method: Aligner, warnings: list[str]) -> dict[Any, Aligned]:
     """Run an aligned verb, adding to `warnings`."""
-
-    def run() -> dict[Any, Aligned]:
-        batch = SortedBatch(source, needs)
-        outputs = method(batch)
-        aligned = {name: Aligned(batch.restore(output), output) for name, output in outputs.items()}
-        warnings.extend(batch.warnings)
-        return aligned
-
-    return until_done(run)
+    batch = SortedBatch(source, needs)
+    aligned = {name: Aligned(batch.restore(out), out) for name, out in method(batch).items()}
+    warnings += batch.warnings
+    return aligned
 
 
 def align_at(
@@ -63,7 +57,7 @@ def align_at(
 ) -> tuple[dict[Any, Aligned], WantedPlaces]:
     """Like `align`, with the places of `needs.at` for the rows."""
     if needs.ignores_x:
-        table = until_done(lambda: method(SortedBatch(source, needs)))
+        table = method(SortedBatch(source, needs))
         shape = len(source.y), 1 if source.groups is None else len(source.groups.keys[0])
         places = wanted_values(table, needs.at, *shape)
         heights = heights_at(table, places, *shape)
@@ -104,12 +98,7 @@ def _frame(columns: dict[str, Any]) -> pd.DataFrame:
 
 def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str]) -> TableRows:
     """Run a table verb, adding to `warnings`."""
-
-    def run() -> tuple[SortedBatch, Table]:
-        batch = SortedBatch(source, needs)
-        return batch, method(batch)
-
-    batch, table = until_done(run)
+    table = method(batch := SortedBatch(source, needs))
     warnings += batch.warnings
     single = source.is_single
     data: dict[str, Any] = {}
@@ -138,12 +127,7 @@ def summarise(
     source: Source, needs: Needs, method: Reducer, warnings: list[str]
 ) -> dict[Any, Aligned]:
     """Run a verb that reduces. Each output has a value for each series; x comes as an Index."""
-
-    def run() -> tuple[SortedBatch, Summary]:
-        batch = SortedBatch(source, needs)
-        return batch, method(batch)
-
-    batch, summary = until_done(run)
+    summary = method(batch := SortedBatch(source, needs))
     warnings += batch.warnings
     found = {}
     for name, output in summary.columns.items():

@@ -12,8 +12,6 @@ from ..estimators.base import Needs
 from .groups import Groups, show
 from .magnitudes import LARGEST
 
-_LEAST, _GREATEST = np.minimum.reduce, np.maximum.reduce  # NaN if any value is
-
 
 @dataclass(slots=True)
 class Source:
@@ -58,8 +56,8 @@ class Source:
         """Refuse values that have no meaning, and return which are missing, if any are."""
         y, missing = self.y, None
         tests: list[tuple[Any, str]] = []
-        if y.size and not (_LEAST(y, None) >= -LARGEST and _GREATEST(y, None) <= LARGEST):
-            missing = np.isnan(y)
+        if not np.einsum("ij,ij->", y, y) < np.inf:  # one pass shows that all is well
+            missing = is_missing if (is_missing := np.isnan(y)).any() else None
             tests += [
                 (np.isinf(y), "y is infinite"),
                 (np.abs(y) > LARGEST, "y is too large to sum"),

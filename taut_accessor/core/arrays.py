@@ -83,12 +83,7 @@ def dot(a: Floats, b: Floats) -> float:
     return (p + q) + (r + s)
 
 
-def _add_rows_at_once(factors: Any, starts: Ints, source: Any, out: Any) -> None:
-    rows = factors[:, None] * source[starts[: len(factors), None] + np.arange(len(out))]
-    out[:] = np.add.accumulate(np.vstack([out, rows]))[-1]
-
-
-@vectorised(_add_rows_at_once)
+@leaf
 def add_rows(factors: Any, starts: Ints, source: Any, out: Any) -> None:
     """Add each factor times the stretch of `source` that begins at its start, in their order.
 

@@ -8,6 +8,7 @@ name also tells the processor, so a file with that name holds code that this pro
 import hashlib
 import re
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -17,10 +18,11 @@ from typing import Any
 
 import numba
 from llvmlite import binding
+from numba.core.caching import InTreeCacheLocator, UserProvidedCacheLocator
 
 _PACKAGE = __name__.partition(".")[0]
 _IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_CACHED = re.compile(r"(\w+)\.(\w+)_([A-Za-z]+)_([0-9a-f]{12})\w*-\d+\.py.*\.(nb[ic]|tally)")
+_CACHED = re.compile(r"(\w+)\.(\w+)_([A-Za-z]+)_([0-9a-f]{12})\w*-\d+\.py.*\.nb[ic]")
 
 
 def _read(folder: Any, prefix: str = "") -> Iterator[tuple[str, bytes]]:
@@ -92,7 +94,7 @@ def cache_name(function: Any, variant: type) -> str:
 
 
 @cache
-def clear_stale(folder: str, package: str) -> None:
+def _clear_stale(folder: str, package: str) -> None:
     """Delete our out-of-date files from the cache folder of one package of kernels."""
     with suppress(OSError):  # read-only, or another process was first
         for path in Path(folder).iterdir():
@@ -100,3 +102,51 @@ def clear_stale(folder: str, package: str) -> None:
                 module = f"{package.removeprefix(f'{_PACKAGE}.')}.{found[1]}"
                 if module not in _SOURCES or _digest(module, found[3]) != found[4]:
                     path.unlink(missing_ok=True)
+
+
+class _Readable:
+    """A cache folder that need not be writable, if it holds the kernel's code."""
+
+    def __init__(self, function: Any, file: str) -> None:
+        super().__init__(function, file)  # type: ignore[call-arg]
+        self._pattern = f"*.{function.__qualname__}-*.nbi"
+
+    def ensure_cache_path(self) -> None:
+        if not any(Path(self.get_cache_path()).glob(self._pattern)):  # type: ignore[attr-defined]
+            super().ensure_cache_path()  # type: ignore[misc]
+
+    def get_source_stamp(self) -> int:
+        return 0  # the name has a digest of the source, and an image may round a file's time
+
+
+class GivenFolder(_Readable, UserProvidedCacheLocator):  # type: ignore[misc]
+    """The one that `NUMBA_CACHE_DIR` names."""
+
+
+class PackageFolder(_Readable, InTreeCacheLocator):  # type: ignore[misc]
+    """The one beside the source."""
+
+
+_FOLDERS = f"{__name__}.GivenFolder,{__name__}.PackageFolder,UserWideCacheLocator,ZipCacheLocator"
+_choosing = threading.Lock()
+
+
+def enable_cache(dispatcher: Any) -> None:
+    """Give a kernel a cache, if any folder will do. numba takes the folders from its settings."""
+    with _choosing, suppress(RuntimeError, OSError):
+        theirs = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = theirs or _FOLDERS
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = theirs
+        _clear_stale(dispatcher.stats.cache_path, dispatcher.py_func.__module__.rsplit(".", 1)[0])
+
+
+def cached_files(dispatcher: Any) -> list[Path]:
+    """Return the files that hold a kernel's code."""
+    folder, name = dispatcher.stats.cache_path, dispatcher.py_func.__qualname__
+    try:
+        return [] if folder is None else list(Path(folder).glob(f"*.{name}-*.nb[ic]"))
+    except OSError:
+        return []

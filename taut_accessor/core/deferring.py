@@ -1,25 +1,16 @@
-"""Running small work in Python until a process has done enough of it to make compiling pay."""
+"""Running small work in Python, until a process has done enough of it to make compiling pay."""
 
-import gc
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial, wraps
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 
-_ALLOWANCE = 4.0  # seconds in Python, about a third of what compiling a fit takes
-_LEAST_CHARGE = 0.01  # seconds for each verb, so that a loop over tiny groups soon switches over
-#: Seconds that one kernel may spend in Python over all processes. A script that is run again and
-#: again would else be slow every time.
-_LIFETIME_ALLOWANCE = 8
-
-T = TypeVar("T")
+from .caching import cached_files
 
 #: Makes numba's version of a kernel for one type of its second argument, with a cache or without.
 Maker = Callable[[type, bool], Any]
@@ -28,25 +19,7 @@ Maker = Callable[[type, bool], Any]
 class Budget:
     """The seconds that this process may still spend in uncompiled kernels."""
 
-    left = _ALLOWANCE
-
-
-class StartAgainError(Exception):
-    """A kernel failed in Python, where compiled code goes on with infinity or NaN.
-
-    It may have changed its arrays, so the whole call must start again. It will then run compiled.
-    """
-
-
-def until_done(call: Callable[[], T]) -> T:
-    """Make a call that runs kernels on arrays of its own, as often as they ask for that."""
-    before = Budget.left
-    while True:
-        with suppress(StartAgainError):
-            result = call()
-            if Budget.left < before:
-                Budget.left = min(Budget.left, before - _LEAST_CHARGE)
-            return result
+    left = 4.0  # about a third of what compiling a fit takes
 
 
 _local = threading.local()
@@ -62,69 +35,12 @@ def eagerly() -> Iterator[None]:
         _local.eager = before
 
 
-class _CollectorPause(event.Listener):  # type: ignore[misc]
-    """Pauses Python's garbage collector while one of our kernels compiles.
-
-    The compiler makes millions of objects that stay alive, and sweeping them takes a fifth of the
-    time. numba compiles under one lock, so these calls never overlap, whatever the thread.
-    """
-
-    paused = False
-
-    def on_start(self, compiling: Any) -> None:
-        if self._is_ours(compiling):
-            self.paused = gc.isenabled()
-            gc.disable()
-
-    def on_end(self, compiling: Any) -> None:
-        if self._is_ours(compiling) and self.paused:
-            self.paused = False
-            gc.enable()
-
-    @staticmethod
-    def _is_ours(compiling: Any) -> bool:
-        return hasattr(compiling.data["dispatcher"].py_func, "is_taut_kernel")
-
-
-event.register("numba:compile", _CollectorPause())
-
-
-def first_size(first: Any) -> int:
-    """Return the size of an array, or of the first array in a tuple."""
-    while isinstance(first, tuple):
-        first = next(field for field in first if isinstance(field, tuple | np.ndarray))
-    return int(np.size(first))
-
-
-def _cached_files(dispatcher: Any, pattern: str) -> list[Path]:
-    folder, name = dispatcher.stats.cache_path, dispatcher.py_func.__qualname__
-    try:
-        return [] if folder is None else list(Path(folder).glob(f"*.{name}-{pattern}"))
-    except OSError:
-        return []
-
-
-def _tally(dispatcher: Any) -> Path:
-    """Return the file that has a byte for each whole second that a kernel has run in Python."""
-    function = dispatcher.py_func
-    name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}-0.python.tally"
-    return Path(dispatcher.stats.cache_path, name)
-
-
-def _charge(dispatcher: Any, seconds: float) -> None:
-    Budget.left -= seconds
-    if seconds >= 1 and dispatcher.stats.cache_path is not None:
-        with suppress(OSError), _tally(dispatcher).open("ab") as file:
-            file.write(b"." * int(seconds))
-
-
-def _is_due(dispatcher: Any) -> bool:
-    """Tell whether a kernel has code in the cache, or has run in Python for long enough."""
-    tallied = 0
-    if dispatcher.stats.cache_path is not None:
-        with suppress(OSError):
-            tallied = _tally(dispatcher).stat().st_size
-    return tallied >= _LIFETIME_ALLOWANCE or bool(_cached_files(dispatcher, "*.nbi"))
+def _arrays(args: tuple[Any, ...]) -> Iterator[Any]:
+    for arg in args:
+        if isinstance(arg, tuple):
+            yield from _arrays(arg)
+        elif isinstance(arg, np.ndarray):
+            yield arg
 
 
 def _has_code_for(dispatcher: Any, args: tuple[Any, ...]) -> bool:
@@ -138,7 +54,7 @@ def _recover(dispatcher: Any, args: tuple[Any, ...], uncached: Callable[[], Any]
     cannot be removed either, the cache is left alone.
     """
     if not _has_code_for(dispatcher, args):
-        for path in _cached_files(dispatcher, "*.nb[ic]"):
+        for path in cached_files(dispatcher):
             with suppress(OSError):
                 path.unlink()
         with suppress(Exception):  # a true error comes again, without the cache
@@ -146,9 +62,7 @@ def _recover(dispatcher: Any, args: tuple[Any, ...], uncached: Callable[[], Any]
     return dispatcher if _has_code_for(dispatcher, args) else uncached()
 
 
-def defer(
-    function: Callable[..., Any], make: Maker | None, is_small: Callable[[Any], bool]
-) -> Callable[..., Any]:
+def defer(function: Callable[..., Any], make: Maker, small: int) -> Callable[..., Any]:
     """Return a function that runs compiled code if there is any, or if making it would pay."""
     ready: dict[type, Any] = {}
 
@@ -163,7 +77,6 @@ def defer(
         except Exception as error:  # a spoilt file can raise anything; a kernel, never an OSError
             if not isinstance(error, OSError) and _has_code_for(dispatcher, args):
                 raise
-        assert make is not None
         ready[variant] = _recover(dispatcher, args, partial(make, variant, False))
         return ready[variant](*args)
 
@@ -172,20 +85,14 @@ def defer(
         variant = type(args[1]) if len(args) > 1 else object
         if variant in ready:
             return compiled(variant, args)
-        if make is None:
-            return uncompiled(*args)
-        dispatcher = make(variant, True)
-        start = time.perf_counter()
+        start, dispatcher = time.perf_counter(), make(variant, True)
         may_wait = Budget.left > 0 and not getattr(_local, "eager", False)
-        if may_wait and is_small(args[0]) and not _is_due(dispatcher):
+        if may_wait and next(_arrays(args)).size <= small and not cached_files(dispatcher):
             try:
                 return uncompiled(*args)
-            except (ArithmeticError, ValueError) as error:
-                ready[variant] = dispatcher
-                raise StartAgainError(function.__name__) from error
             finally:
-                _charge(dispatcher, time.perf_counter() - start)
+                Budget.left -= time.perf_counter() - start
         ready[variant] = dispatcher
         return compiled(variant, args)
 
-    return call
+    return uncompiled if numba.config.DISABLE_JIT else call

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Floats, Ints
-from .compiling import helper, leaf, vectorised
+from .compiling import helper, leaf
 from .sample import middle_of
 from .shuffle import advance
 
@@ -67,12 +67,7 @@ def median(values: Floats) -> float:
     return 0.5 * lower + 0.5 * upper
 
 
-def _quartiles_by_sorting(values: Floats) -> tuple[float, float]:
-    ranked, n = np.sort(values), len(values)
-    return ranked[n // 4], 0.5 * ranked[(n - 1) // 2] + 0.5 * ranked[n // 2]
-
-
-@vectorised(_quartiles_by_sorting)
+@leaf
 def quartiles_of_few(values: Floats) -> tuple[float, float]:
     """Return the lower quartile and the median by counting, which for a few dozen is fastest."""
     n, low, lower, upper = len(values), -np.inf, -np.inf, -np.inf

@@ -13,7 +13,6 @@ from ..batch.sorted_batch import SortedBatch
 from ..batch.sorting import sort_rows
 from ..batch.source import Drawable, Source
 from ..core.arrays import Ints
-from ..core.deferring import until_done
 from ..estimators.base import Aligner, Needs, Output
 from ..options import _warn
 
@@ -43,7 +42,7 @@ def _with_places(source: Source, at: Any, finely: bool) -> Source:
 def _graphs(drawable: Drawable, needs: Needs, method: Any) -> tuple[Source, dict[Any, Aligned]]:
     """Return densities as series along their values, each with the share below a value as its y."""
     source = drawable.source
-    table = until_done(lambda: method(SortedBatch(source, needs)))
+    table = method(SortedBatch(source, needs))
     columns, count = len(source.y), source.series_count // len(source.y)
     places = wanted_values(table, needs.at, 1, source.series_count)
     heights, below = (

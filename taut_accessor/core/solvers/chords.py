@@ -7,14 +7,10 @@ and the search has no branch or division, so it runs on vector instructions.
 
 import numpy as np
 
-from ..arrays import plain_int
 from ..compiling import leaf
-from .hulls import hull_knots
-from .scan import scan_knots
-from .tube import DEEPEST, Pinned, Space, Tube
+from .tube import Pinned, Space, Tube
 
 _BLOCK = 1024
-_SHORT = 24  # spans up to this length are scanned
 
 
 @leaf
@@ -24,7 +20,7 @@ def _tagged(value: float, i: int) -> int:
 
 
 @leaf
-def _worst_breaches(tube: Tube, span: Pinned, space: Space) -> tuple[int, float, int, float]:
+def worst_breaches(tube: Tube, span: Pinned, space: Space) -> tuple[int, float, int, float]:
     """Find where, and by how much, the floor is most above a span's chord and the roof below."""
     sums = space.sums
     masses = space.masses
@@ -58,50 +54,3 @@ def _worst_breaches(tube: Tube, span: Pinned, space: Space) -> tuple[int, float,
             roof = below
             at_roof = start + (below & _BLOCK - 1)
     return at_floor, np.int64(floor).view(np.float64), at_roof, np.int64(roof).view(np.float64)
-
-
-@leaf
-def chord_knots(tube: Tube, span: Pinned, space: Space, count: int) -> int:
-    """Append the knots of a span, given the running sums, and return the new count."""
-    first, n, enter, leave = span
-    radius = tube.radius
-    knots = space.knots
-    pending = space.pending
-    top = 0
-    pending[0, 0] = n
-    pending[0, 1] = 0
-    while True:
-        knot, depth = pending[top, 0], pending[top, 1]
-        last = abs(knot)
-        offset = leave
-        if last != n:
-            offset = radius[last] if knot > 0 else -radius[last]
-        part = Pinned(first, last, enter, offset)
-        if last - first <= _SHORT:
-            count = scan_knots(tube, part, knots, count, plain_int(_SHORT * _SHORT))[2]
-        elif depth >= DEEPEST:
-            count = hull_knots(tube, part, knots, count)
-        else:
-            at_floor, floor, at_roof, roof = _worst_breaches(tube, part, space)
-            fall = -at_floor if floor > space.error[0] else 0
-            rise = at_roof if roof > space.error[0] and at_roof != -fall else 0
-            if fall or rise:
-                # A split that only shaves an end is the mark of a bad case, so it counts for more.
-                shaved = 32 * min(
-                    max(rise, -fall) - first, last - (min(rise, -fall) or max(rise, -fall))
-                )
-                depth += 4 if shaved < last - first else 1
-                pending[top, 1] = depth
-                for found in (rise, fall) if rise > -fall else (fall, rise):
-                    if found:
-                        top += 1
-                        pending[top, 0] = found
-                        pending[top, 1] = depth
-                continue
-        if top == 0:
-            return count
-        knots[count] = knot
-        count += 1
-        first = last
-        enter = offset
-        top -= 1

@@ -7,7 +7,7 @@ from ..compiling import leaf
 from ..sample import weight_at
 from .tube import Pinned, Tube
 
-_REVISITS = 6  # visits per finished cell that the scan may spend
+_REVISITS = 8  # visits per finished cell that the scan may spend
 
 
 @leaf
@@ -23,15 +23,17 @@ def scan_knots(
     y, mass, radius = tube
     first, last, enter, leave = span
     most = credit
-    while True:
-        centre = y[first]
+    while first + 1 < last:
+        centre = y[np.uint64(first)]  # unsigned indices skip the test for wrapping around
         total = -enter
-        weight = 0.0
-        low, high = -np.inf, np.inf
-        at_low = at_high = k = first
+        weight = weight_at(mass, np.uint64(first))  # type: ignore[arg-type]
+        at_low = at_high = k = first + 1
+        low, high = total - radius[np.uint64(k)], total + radius[np.uint64(k)]
+        if len(mass):
+            low, high = low / weight, high / weight
         stop = min(last, first + credit)
         while True:
-            i = np.uint64(k)  # unsigned indices skip the test for wrapping around
+            i = np.uint64(k)
             w = weight_at(mass, i)  # type: ignore[arg-type]
             total += w * (y[i] - centre)
             weight += w
@@ -56,10 +58,9 @@ def scan_knots(
             low, high = max(low, lowest), min(high, highest)
         side = 2 * int(lowest > high) - 1
         knot = at_high if side > 0 else at_low
-        if knot == first:  # only sums that are not finite leave no knot
-            return last, leave, count
         knots[np.uint64(count)] = side * knot
         count += 1
         credit = min(most, credit + _REVISITS * (knot - first) - (k - first))
         first = knot
         enter = side * radius[np.uint64(knot)]
+    return last, leave, count

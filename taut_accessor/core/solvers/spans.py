@@ -10,6 +10,8 @@ from ..sample import is_lopsided, weight_at
 from .taut_string import reset, taut_string
 from .tube import Pinned, Space, Tube, centred_sum
 
+_PROMISING = 1.5  # radii; a pin needs two
+
 
 class Penalised(NamedTuple):
     """Series laid end to end, with their penalties."""
@@ -30,26 +32,40 @@ def _offset(penalty: Floats, knot: int) -> float:
 
 
 @leaf
-def _pin(problem: Penalised, first: int, last: int) -> int:
+def _pin(problem: Penalised, first: int, last: int, sums: Floats) -> int:
     """Return a knot that the string has whatever lies outside this window, or 0.
 
     The argument of `chords` holds for unknown ends if the breach exceeds the ends' radii.
+    `sums` is work space for a quick look at a few boundaries, which spares most failures.
     """
     y, mass, penalty = problem
     if is_lopsided(mass[first:last]):
         return 0
-    total, weight = centred_sum(y, mass, first, last)
-    centre = y[first]
-    slope = total / weight
     best = max(_penalty_before(penalty, first), _penalty_before(penalty, last))
+    centre = y[first]
+    total = weight = 0.0
+    for j in range(len(sums)):
+        a, b = (
+            first + j * (last - first) // len(sums),
+            first + (j + 1) * (last - first) // len(sums),
+        )
+        more, mass_there = centred_sum(y, mass, a, b)
+        total += more + mass_there * (y[a] - centre)
+        weight += mass_there
+        sums[j, 0], sums[j, 1] = total, weight
+    slope = total / weight
+    widest = 0.0
+    for j in range(len(sums)):
+        widest = max(widest, abs(sums[j, 0] - slope * sums[j, 1]))
+    if widest < _PROMISING * best:
+        return 0
     gap = 0.0
     knot = 0
     for k in range(first + 1, last):
-        gap += weight_at(mass, k - 1) * (y[k - 1] - centre - slope)
+        gap += weight_at(mass, k - 1) * (y[np.uint64(k - 1)] - centre - slope)
         breach = abs(gap) - _penalty_before(penalty, k)
-        if breach > best:
-            best = breach
-            knot = k if gap < 0 else -k
+        knot = (k if gap < 0 else -k) if breach > best else knot
+        best = max(best, breach)
     precise = 1e6 * EPS * best <= _penalty_before(penalty, abs(knot)) if knot else False
     return knot if precise else 0
 
@@ -57,11 +73,12 @@ def _pin(problem: Penalised, first: int, last: int) -> int:
 @kernel(small=0)
 def find_pins(problem: Penalised, windows: Ints, width: int, pins: Ints) -> None:
     """Look for a knot in the `width` cells after each of `windows`, trying short spans first."""
+    sums = np.empty((16, 2))
     for j in range(len(windows)):
         pins[j] = 0
-        for span in (width // 256, width // 16, width):
+        for span in (width // 256, width // 16, width // 2):
             if pins[j] == 0:
-                pins[j] = _pin(problem, windows[j], windows[j] + span)
+                pins[j] = _pin(problem, windows[j], windows[j] + span, sums)
 
 
 @kernel(small=50_000)

@@ -5,12 +5,13 @@ import numpy as np
 from ..arrays import EPS, Floats, plain_int
 from ..compiling import leaf
 from ..sample import centre_of, is_lopsided
-from .chords import chord_knots
+from .chords import worst_breaches
 from .hulls import hull_knots
 from .scan import scan_knots
-from .tube import Pinned, Space, Tube, write_pieces
+from .tube import DEEPEST, Pinned, Space, Tube, write_pieces
 
-_SCAN_CREDIT = 192
+_SCAN_CREDIT = 192  # visits, after which a scan of long pieces gives up
+_SHORT = 24  # spans up to this length are scanned to their end
 _PRECISION = 1e-6  # running sums serve while their error is this small beside the radius
 
 
@@ -52,19 +53,51 @@ def _all_above(values: Floats, limit: float) -> bool:
 
 @leaf
 def taut_string(tube: Tube, span: Pinned, space: Space, fit: Floats) -> None:
-    """Write the fit of the string over a span."""
-    first = span.first
-    offset = span.enter
-    count = plain_int(0)
-    if space.error[0] != np.inf:
-        first, offset, count = scan_knots(tube, span, space.knots, count, plain_int(_SCAN_CREDIT))
-    if first < span.last:
-        rest = Pinned(first, span.last, offset, span.leave)
-        if space.error[0] != space.error[0]:
-            space.error[0] = _take_sums(tube.y, tube.mass, space.sums, space.masses)
-        usable = space.error[0] < np.inf
-        if usable and _all_above(tube.radius[first + 1 : span.last], space.error[0] / _PRECISION):
-            count = chord_knots(tube, rest, space, count)
-        else:
-            count = hull_knots(tube, rest, space.knots, count)
-    write_pieces(tube, span, space.knots[:count], fit)
+    """Write the fit of the string over a span.
+
+    Scan while the pieces are short, and split the rest at chords. What that would do slowly or
+    imprecisely goes to the hulls. `pending` stacks the knots to the right, with their depths.
+    """
+    radius, knots, pending, error = tube.radius, space.knots, space.pending, space.error
+    first, enter, top, count = span.first, span.enter, 0, plain_int(0)
+    pending[0, 0] = span.last
+    pending[0, 1] = 0
+    while True:
+        knot, depth = pending[top, 0], pending[top, 1]
+        last, leave = abs(knot), span.leave
+        if top > 0:
+            leave = radius[last] if knot > 0 else -radius[last]
+        if (depth == 0 or last - first <= _SHORT) and error[0] != np.inf:
+            credit = _SHORT * _SHORT if depth else _SCAN_CREDIT
+            part = Pinned(first, last, enter, leave)
+            first, enter, count = scan_knots(tube, part, knots, count, credit)
+        if first < last and depth == 0:
+            if error[0] != error[0]:
+                error[0] = _take_sums(tube.y, tube.mass, space.sums, space.masses)
+            if not (
+                error[0] < np.inf and _all_above(radius[first + 1 : last], error[0] / _PRECISION)
+            ):
+                depth = DEEPEST
+        part = Pinned(first, last, enter, leave)
+        if first < last and depth >= DEEPEST:
+            count = hull_knots(tube, part, knots, count)
+        elif first < last:
+            at_floor, floor, at_roof, roof = worst_breaches(tube, part, space)
+            at_floor *= floor > error[0]
+            at_roof *= roof > error[0] and at_roof != at_floor
+            left, right = min(at_floor, at_roof), max(at_floor, at_roof)
+            if right:
+                # A split that only shaves an end is the mark of a bad case, so it counts for more.
+                is_shaved = 32 * min(right - first, last - (left or right)) < last - first
+                pending[top, 1] = depth = depth + (4 if is_shaved else 1)
+                for found in right, left:
+                    top += found > 0
+                    if found:
+                        pending[top, 0] = found if found == at_roof else -found
+                        pending[top, 1] = depth
+                continue
+        if top == 0:
+            break
+        knots[count] = knot
+        first, enter, top, count = last, leave, top - 1, count + 1
+    write_pieces(tube, span, knots[:count], fit)

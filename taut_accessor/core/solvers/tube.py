@@ -13,6 +13,7 @@ from ..arrays import EPS, Floats, Ints, fill
 from ..compiling import leaf
 
 DEEPEST = 48  #: splits at chords; deeper spans go to the hulls, which keeps the worst case linear
+_SHORT = 4  # cells in a piece
 
 
 class Tube(NamedTuple):
@@ -91,14 +92,26 @@ def write_pieces(tube: Tube, span: Pinned, knots: Ints, fit: Floats) -> None:
         if j < len(knots):
             last = abs(knots[j])
             next_side = 2 * int(knots[j] > 0) - 1
-            offset = next_side * radius[last] if len(radius) else 0.0
-        total, weight = centred_sum(y, mass, first, last)
-        level = y[first] + (total + (offset - enter)) / weight
+            offset = next_side * radius[np.uint64(last)] if len(radius) else 0.0
+        centre = y[np.uint64(first)]
+        # Loops of a fixed length spare short pieces the branches that nobody can foresee.
+        is_short = (last - first <= _SHORT) & (first + _SHORT <= span.last) & (len(mass) == 0)
+        if is_short:
+            total, weight = 0.0, float(last - first)
+            for i in range(1, _SHORT):
+                total += (y[np.uint64(first + i)] - centre) * (first + i < last)
+        else:
+            total, weight = centred_sum(y, mass, first, last)
+        level = centre + (total + (offset - enter)) / weight
         pull = (abs(offset) + abs(enter)) * (offset != enter)
-        error = 2 * EPS * (abs(level) + abs(y[first]) + pull / weight)
-        if side != 0 and side * (level - previous) <= max(error, previous_error):
+        error = 2 * EPS * (abs(level) + abs(centre) + pull / weight)
+        if (side != 0) & (side * (level - previous) <= max(error, previous_error)):
             level = previous
-        fill(fit[first:last], level)
+        if is_short:
+            for i in range(_SHORT):
+                fit[np.uint64(first + i)] = level
+        else:
+            fill(fit[first:last], level)
         first = last
         side = next_side
         enter = offset

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import EPS, Flags, Floats, Ints, fill
-from ...core.compiling import helper, leaf, vectorised
+from ...core.compiling import helper, leaf
 from ...core.selection import sort_order
 from ...core.solvers.convex_hull import add_corner
 from .sign_test import SignTest, accepts, most_accepted, new_test
@@ -87,7 +87,7 @@ def _hull(x: Floats, y: Floats, limit: Floats, side: int, corners: Ints, out: Fl
             out[i] = y[a] + (y[b] - y[a]) * ((x[i] - x[a]) / (x[b] - x[a]))
 
 
-@vectorised(lambda values, bound: np.copyto(bound, values, where=values > bound))
+@leaf
 def _raise_to(values: Floats, bound: Floats) -> None:
     for i in range(len(bound)):
         bound[i] = max(bound[i], values[i])
@@ -167,7 +167,7 @@ def bracket_upper(
         _hull(line[:size], curve[:size], curve, -1, corners, outer[at - size : at])
 
 
-@vectorised(lambda x, top, at, y, slope, slack: (y + slope * (x - at) > top + slack).any())
+@leaf
 def _exceeds(
     x: Floats, outer: Floats, origin: float, height: float, slope: float, slack: float
 ) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints, Signs, square
-from ...core.compiling import helper, kernel, leaf, vectorised
+from ...core.compiling import helper, kernel, leaf
 from ...core.ragged import SMALL, Ragged
 from ...core.threads import checkpoint
 from .lines import MISFIT, Line, Partition, Points, gain_of_slope, join, line_of
@@ -93,14 +93,7 @@ def list_cuts(points: Points, stretch: int) -> Ints:
     return cuts[:count]
 
 
-def _extend_at_once(rows: Floats, count: int, more: Line, price: float) -> None:
-    rows[:6, :count] = line = join(tuple(rows[:6, :count]), more)
-    rows[_COST, :count] = (
-        rows[_BEFORE, :count] + line[MISFIT] + np.minimum(gain_of_slope(line), price)
-    )
-
-
-@vectorised(_extend_at_once)
+@leaf
 def _extend(rows: Floats, count: int, more: Line, price: float) -> None:
     """Add some points to the last regime of every start."""
     total, across, up, spread, slope, misfit = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
@@ -111,7 +104,7 @@ def _extend(rows: Floats, count: int, more: Line, price: float) -> None:
         costs[j] = before[j] + line[MISFIT] + min(gain_of_slope(line), price)
 
 
-@vectorised(lambda costs: int(costs.argmin()))
+@leaf
 def _cheapest(costs: Floats) -> int:
     a = b = c = d = costs[0]  # four chains of comparisons, which need not wait for each other
     for j in range(len(costs) // 4):

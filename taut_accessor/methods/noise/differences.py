@@ -1,25 +1,24 @@
 """Differences of weighted values, each with the variance of one value of unit weight."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.compiling import leaf, vectorised
+from ...core.compiling import leaf
 
 
 @leaf
-def first_difference(y: Floats, mass: Floats, i: Any, step: int) -> Any:
-    """Return the difference from value i on. From Python, i may be an array."""
+def first_difference(y: Floats, mass: Floats, i: int, step: int) -> float:
+    """Return the difference from value i on."""
     a, b = np.uint64(i), np.uint64(i + step)
     if len(mass):
-        return (y[b] - y[a]) * (1 / np.sqrt(1 / mass[a] + 1 / mass[b]))
+        return (y[b] - y[a]) * (1 / math.sqrt(1 / mass[a] + 1 / mass[b]))
     return (y[b] - y[a]) * math.sqrt(0.5)
 
 
 @leaf
-def third_difference(y: Floats, mass: Floats, i: Any, step: int) -> Any:
+def third_difference(y: Floats, mass: Floats, i: int, step: int) -> float:
     """Do as `first_difference` for the third, which cancels a smooth signal even if it is steep."""
     a = np.uint64(i)
     b = np.uint64(i + step)
@@ -27,30 +26,18 @@ def third_difference(y: Floats, mass: Floats, i: Any, step: int) -> Any:
     d = np.uint64(i + 3 * step)
     change = (y[d] - y[a]) - 3 * (y[c] - y[b])
     if len(mass):
-        return change / np.sqrt(1 / mass[a] + 9 / mass[b] + 9 / mass[c] + 1 / mass[d])
+        return change / math.sqrt(1 / mass[a] + 9 / mass[b] + 9 / mass[c] + 1 / mass[d])
     return change * math.sqrt(0.05)
 
 
-def _third_differences_at_once(y: Floats, mass: Floats, step: int, out: Floats) -> None:
-    out[:] = third_difference(y, mass, np.arange(len(out)), step)
-
-
-@vectorised(_third_differences_at_once)
+@leaf
 def write_third_differences(y: Floats, mass: Floats, step: int, out: Floats) -> None:
     """Write those from the first values on."""
     for i in range(len(out)):
         out[i] = third_difference(y, mass, i, step)
 
 
-def _lower_differences_at_once(
-    y: Floats, mass: Floats, step: int, out: tuple[Floats, Floats]
-) -> None:
-    places = np.arange(len(out[0]))
-    out[0][:] = first_difference(y, mass, places + step, step)
-    out[1][:] = out[0] - first_difference(y, mass, places, step)
-
-
-@vectorised(_lower_differences_at_once)
+@leaf
 def write_lower_differences(y: Floats, mass: Floats, step: int, out: tuple[Floats, Floats]) -> None:
     """Write the first and the second differences that lie within those third ones."""
     first, second = out

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import EPS, NO_FLOATS, Floats, Ints
-from ...core.compiling import kernel
+from ...core.arrays import EPS, NO_FLOATS, Floats
 from ...core.ragged import Ragged
 from . import network as net
 from .model import Noise, inflations, no_cycles
 from .readings import RUN_SUMMARIES, Readings, summarise_runs, take_readings
 from .spread import propose_for_readings, relative_spread
-from .summaries import FIRST_SCALE, PER_SCALE, SCALES, SPREAD, Scratch, new_scratch, summarise
+from .summaries import FIRST_SCALE, PER_SCALE, SCALES, SPREAD, new_scratch, write_summaries
 
 _ABSENT = 0.75 * net.NO_NOISE  # nearer to no noise than any simulated noise comes
 _ROUNDING = 64 * EPS  # of the data's magnitude: what some steps of arithmetic leave
@@ -33,31 +32,17 @@ class Summarised(NamedTuple):
     logs: Floats  #: the proposed spread of each series' blocks, from its first reading on
 
 
-def _work(cells: tuple[Floats, Floats, Ints]) -> float:
-    """Count the cells in Python's terms: the loops over most of a long series have NumPy twins."""
-    return float(np.diff(cells[2]).clip(max=3_000).sum() + len(cells[0]) / 200)
-
-
-@kernel(small=6_000, size=_work)
-def _summarise_each(cells: tuple[Floats, Floats, Ints], scratch: Scratch, out: Summarised) -> None:
-    """Summarise each series of values, masses and offsets. Propose a spread if there is room."""
-    y, mass, offsets = cells
-    for s in range(len(offsets) - 1):
-        a, b = offsets[s], offsets[s + 1]
-        if b - a > 1:
-            row = out.summaries[s]
-            out.unit[s] = summarise(y[a:b], mass[a:b], scratch, row)
-            if len(out.logs):
-                propose_for_readings(y[a:b], mass[a:b], out.unit[s], out.logs[a:b], row[SPREAD:])
-
-
 def summarised(readings: Readings) -> Summarised:
     """Return the summaries. The scales that all series are too short for have no columns."""
     layout, y, mass, runs = readings
     columns = FIRST_SCALE + PER_SCALE * min(layout.longest.bit_length(), SCALES)
     summaries, unit = np.zeros((layout.count, columns)), np.ones(layout.count)
     out = Summarised(summaries, unit, np.zeros(layout.count), np.empty(layout.size))
-    _summarise_each((y, mass, layout.offsets), new_scratch(layout.longest), out)
+    write_summaries((y, mass, layout.offsets), new_scratch(layout.longest), summaries, unit)
+    propose_for_readings(
+        (y, mass, layout.offsets), unit, out.logs, spread := np.zeros((layout.count, 4))
+    )
+    summaries[:, SPREAD : SPREAD + 4] = spread
     if runs is not None:
         summaries[:, :RUN_SUMMARIES], out.hold[:] = summarise_runs(layout, runs.sizes * 1.0)
     return out
@@ -66,8 +51,7 @@ def summarised(readings: Readings) -> Summarised:
 def evened(first: Summarised, layout: Ragged, y: Floats, mass: Floats, spread: Floats) -> None:
     """Summarise again, with the weights that undo this relative spread."""
     mass = (mass if len(mass) else 1.0) / np.square(spread)
-    out = first._replace(logs=NO_FLOATS)
-    _summarise_each((y, mass, layout.offsets), new_scratch(layout.longest), out)
+    write_summaries((y, mass, layout.offsets), new_scratch(layout.longest), *first[:2])
     first.summaries[:, SPREAD + 4] = 1.0
 
 

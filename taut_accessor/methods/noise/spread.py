@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints, copy_scaled, fill, square
-from ...core.compiling import helper, kernel, leaf, vectorised
+from ...core.compiling import helper, kernel, leaf
 from ...core.ragged import Ragged
 from ...core.sample import middle_of
 from ...core.selection import sort_order
@@ -33,17 +33,7 @@ class Spread(NamedTuple):
     centres: Floats  #: its place
 
 
-def _write_log_sizes_at_once(values: Floats, inverse: float, out: Floats) -> None:
-    largest, total = np.zeros((4, len(out))), np.full(len(out), _QUIET)
-    sizes = np.minimum(np.abs(values[: len(out) * BLOCK]) * inverse, 1e100)
-    for power in np.square(sizes).reshape(-1, BLOCK).T:
-        for rank in largest:
-            rank[:], power = np.maximum(rank, power), np.minimum(rank, power)
-        total += power
-    out[:] = [0.5 * math.log(value) for value in total]
-
-
-@vectorised(_write_log_sizes_at_once)
+@leaf
 def _write_log_sizes(values: Floats, inverse: float, out: Floats) -> None:
     """Write each block's log size without its four largest: a spike spoils four differences."""
     for j in range(len(out)):
@@ -144,31 +134,38 @@ def propose(blocks: Spread) -> tuple[float, float]:
     return (constant - error) / max(_BLOCK_VARIANCE, error / m), width
 
 
-@helper
-def propose_for_readings(y: Floats, mass: Floats, unit: float, room: Floats, out: Floats) -> None:
-    """Write the proposal for third differences at the start of `room`, and four summaries of it."""
-    m = (len(y) - 3) // BLOCK
-    if m < _FEWEST:
-        return
-    blocks = Spread(room[:m], room[m : 2 * m], room[:0])
-    values = np.empty(min(m, _AT_A_TIME) * BLOCK)
-    for j in range(0, m, _AT_A_TIME):
-        logs = blocks.logs[j : j + _AT_A_TIME]
-        some = values[: len(logs) * BLOCK]
-        write_third_differences(y[j * BLOCK :], mass[j * BLOCK :], 1, some)
-        _write_log_sizes(some, 1 / unit, logs)
-    for j in range(m):
-        # Equal levels are put in an order that neither the sign of y nor its rounding changes.
-        blocks.levels[j] = _level(y[j * BLOCK + 2 :]) - 5 * y[0] + 1e-6 * (y[1] - y[0]) * (j / m)
-    gain, width = propose(blocks)
-    power = cubes = 0.0
-    for value in blocks.logs:
-        power += value * value
-        cubes += value * abs(value)
-    out[0] = 0.5 * math.asinh(0.25 * gain)
-    out[1] = min(2 * math.sqrt(power / m), 5.0)
-    out[2] = 1 / math.sqrt(width)
-    out[3] = cubes / (power + 0.01)
+@kernel(small=30_000)
+def propose_for_readings(
+    readings: tuple[Floats, Floats, Ints], units: Floats, proposals: Floats, summaries: Floats
+) -> None:
+    """Write each series' proposal for third differences at its start, and four summaries of it."""
+    values = np.empty(_AT_A_TIME * BLOCK)
+    for s in range(len(units)):
+        a, b = readings[2][s], readings[2][s + 1]
+        y, mass, room, out = readings[0][a:b], readings[1][a:b], proposals[a:b], summaries[s]
+        m = (len(y) - 3) // BLOCK
+        if m < _FEWEST:
+            continue
+        blocks = Spread(room[:m], room[m : 2 * m], room[:0])
+        for j in range(0, m, _AT_A_TIME):
+            logs = blocks.logs[j : j + _AT_A_TIME]
+            some = values[: len(logs) * BLOCK]
+            write_third_differences(y[j * BLOCK :], mass[j * BLOCK :], 1, some)
+            _write_log_sizes(some, 1 / units[s], logs)
+        for j in range(m):
+            # Equal levels are put in an order that neither the sign of y nor its rounding changes.
+            blocks.levels[j] = (
+                _level(y[j * BLOCK + 2 :]) - 5 * y[0] + 1e-6 * (y[1] - y[0]) * (j / m)
+            )
+        gain, width = propose(blocks)
+        power = cubes = 0.0
+        for value in blocks.logs:
+            power += value * value
+            cubes += value * abs(value)
+        out[0] = 0.5 * math.asinh(0.25 * gain)
+        out[1] = min(2 * math.sqrt(power / m), 5.0)
+        out[2] = 1 / math.sqrt(width)
+        out[3] = cubes / (power + 0.01)
 
 
 @leaf

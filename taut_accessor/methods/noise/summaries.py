@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints, add_rows, copy_scaled, dot, fill, square
-from ...core.compiling import leaf
+from ...core.compiling import kernel, leaf
 from ...core.sample import middle_of, weight_at
 from ...core.selection import MAD, quartiles_of_few
 from .differences import first_difference, write_lower_differences, write_third_differences
@@ -269,47 +269,54 @@ def _summarise_repeats(third: Floats, step: int, scale: float, work: Scratch, ou
     out[3] = 3 * dot(z[min(4 * step, n) : n], z) / (dot(z[:n], z) + 0.1)
 
 
-@leaf
-def summarise(values: Floats, masses: Floats, work: Scratch, out: Floats) -> float:
-    """Write the summaries of at least two readings, but for those of their runs and their spread.
+@kernel(small=6_000)
+def write_summaries(
+    readings: tuple[Floats, Floats, Ints], work: Scratch, summaries: Floats, units: Floats
+) -> None:
+    """Write a row for each series of values, masses and offsets, but for its runs and its spread.
 
-    Return the unit that they are relative to. The scales that a series is too short for have none.
+    Also write the unit that it is relative to. The scales that a series is too short for have none.
     """
-    y = values
-    mass = masses
-    whole = out[WHOLE:]
-    usual = _summarise_steps(y, mass, work, whole[5:])
-    spread, deviation = _summarise_levels(y, mass, usual, work, whole[8:])
-    unit = usual
-    below = usual
-    level = 0
-    step = 1
-    while level < SCALES and len(y) > 3 * step:
-        at_scale = out[FIRST_SCALE + level * PER_SCALE :]
-        growth = math.sqrt(1 << level)
-        count = _take_differences(y, mass, step, work)
-        scale = _summarise_sizes(count, _FINEST * usual / growth, work, at_scale[3:])
-        _note_features(len(y) - 3 * step, step, work)
-        _summarise_repeats(work.rows[0][:count], step, scale, work, at_scale[11:])
-        unit = unit if level else scale + _LEAST_UNIT * usual
-        at_scale[0] = 1.0
-        at_scale[1] = _log(scale * growth / unit)  # white noise is the same on all scales
-        at_scale[2] = 2 * _log(scale * growth / below) * (level > 0)
-        below = scale * growth
-        share = count / (count + 2.0 * step)  # so that a scale comes in gradually as a series grows
-        for j in range(PER_SCALE):
-            at_scale[j] *= share
-        count = (len(y) - 1) // step
-        join_blocks(y, mass, step, (work.means[:count], work.masses, work.quiet))
-        level += 1
-        step = 2
-        y = work.means[:count]
-        mass = work.masses[: count if len(mass) else 0]
-    m = min(len(values), LONGEST)
-    whole[0] = 0.5 * math.log(m / 200)
-    whole[1] = 4 / math.sqrt(m)
-    whole[2] = _log(usual / unit)
-    whole[3] = _log(spread / unit)
-    whole[4] = 2 * _log(deviation / unit)
-    _summarise_spikes(values, masses, unit, whole[12:])
-    return unit
+    for s in range(len(units)):
+        a, b = readings[2][s], readings[2][s + 1]
+        if b - a < 2:
+            continue
+        y = values = readings[0][a:b]
+        mass = masses = readings[1][a:b]
+        out = summaries[s]
+        whole = out[WHOLE:]
+        usual = _summarise_steps(y, mass, work, whole[5:])
+        spread, deviation = _summarise_levels(y, mass, usual, work, whole[8:])
+        unit = usual
+        below = usual
+        level = 0
+        step = 1
+        while level < SCALES and len(y) > 3 * step:
+            at_scale = out[FIRST_SCALE + level * PER_SCALE :]
+            growth = math.sqrt(1 << level)
+            count = _take_differences(y, mass, step, work)
+            scale = _summarise_sizes(count, _FINEST * usual / growth, work, at_scale[3:])
+            _note_features(len(y) - 3 * step, step, work)
+            _summarise_repeats(work.rows[0][:count], step, scale, work, at_scale[11:])
+            unit = unit if level else scale + _LEAST_UNIT * usual
+            at_scale[0] = 1.0
+            at_scale[1] = _log(scale * growth / unit)  # white noise is the same on all scales
+            at_scale[2] = 2 * _log(scale * growth / below) * (level > 0)
+            below = scale * growth
+            share = count / (count + 2.0 * step)  # a scale comes in gradually as a series grows
+            for j in range(PER_SCALE):
+                at_scale[j] *= share
+            count = (len(y) - 1) // step
+            join_blocks(y, mass, step, (work.means[:count], work.masses, work.quiet))
+            level += 1
+            step = 2
+            y = work.means[:count]
+            mass = work.masses[: count if len(mass) else 0]
+        m = min(len(values), LONGEST)
+        whole[0] = 0.5 * math.log(m / 200)
+        whole[1] = 4 / math.sqrt(m)
+        whole[2] = _log(usual / unit)
+        whole[3] = _log(spread / unit)
+        whole[4] = 2 * _log(deviation / unit)
+        _summarise_spikes(values, masses, unit, whole[12:])
+        units[s] = unit

@@ -1,69 +1,42 @@
-"""The long loops of the summaries, each with a NumPy twin that gives the very same bits.
+"""The long loops of the summaries.
 
-With those, the noise of one long series is read in a second, and need not be compiled. Terms are
-summed as whole numbers of `1 / ONE`. Unlike floats, those add up the same in any order, so the
-compiler may also use vector instructions.
+Terms are summed as whole numbers of `1 / ONE`. Unlike floats, those add up the same in any order,
+so the compiler may use vector instructions.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Floats, square
-from ...core.compiling import vectorised
+from ...core.compiling import leaf
 
 ONE = 1e6 * math.pi
 _FAR = 1e4  # scales, at which a value is clipped so that no sum overflows
 _OUTLYING = 4.0  # scales from which a value counts less than half; normal noise hardly gets there
 
 
-def _inlying_at_once(scaled: Any) -> Any:
-    return 1 / (1 + square(square(square(np.minimum(abs(scaled), _FAR) * (1 / _OUTLYING)))))
-
-
-@vectorised(_inlying_at_once)
+@leaf
 def _inlying(scaled: float) -> float:
     """Return a weight that falls smoothly from 1 to 0 as a value passes `_OUTLYING` scales."""
     return 1 / (1 + square(square(square(min(abs(scaled), _FAR) * (1 / _OUTLYING)))))
 
 
-def _whole(*terms: Floats) -> tuple[int, ...]:
-    return tuple(int(values.astype(np.int64).sum()) for values in terms)
-
-
-def _write_inlying_at_once(
-    y: Floats, mass: Floats, centre: float, inverse: float, out: Floats
-) -> None:
-    out[:] = _inlying_at_once((y - centre) * (np.sqrt(mass) if len(mass) else 1.0) * inverse)
-
-
-@vectorised(_write_inlying_at_once)
+@leaf
 def write_inlying(y: Floats, mass: Floats, centre: float, inverse: float, out: Floats) -> None:
     """Write that weight for each value, given one over their scale."""
     for i in range(len(out)):
         out[i] = _inlying((y[i] - centre) * (math.sqrt(mass[i]) if len(mass) else 1.0) * inverse)
 
 
-def _lower_at_once(limits: Floats, out: Floats) -> None:
-    np.minimum(out, limits[: len(out)], out=out)
-
-
-@vectorised(_lower_at_once)
+@leaf
 def lower_to(limits: Floats, out: Floats) -> None:
     """Lower each value to its limit."""
     for i in range(len(out)):
         out[i] = min(out[i], limits[i])
 
 
-def _inlying_sums_at_once(third: Floats, calm: Floats, inverse: float) -> tuple[int, ...]:
-    size = np.minimum(np.abs(third) * inverse, _FAR)
-    weight = ONE * _inlying_at_once(size)
-    calm_weight = weight * calm[: len(third)]
-    return _whole(weight, weight * size * size, calm_weight, calm_weight * size)
-
-
-@vectorised(_inlying_sums_at_once)
+@leaf
 def inlying_sums(third: Floats, calm: Floats, inverse: float) -> tuple[int, ...]:
     """Return the weight and the power of the inlying values, and the calm ones' weight and size."""
     weights = powers = calm_weights = calm_sizes = 0
@@ -77,23 +50,7 @@ def inlying_sums(third: Floats, calm: Floats, inverse: float) -> tuple[int, ...]
     return weights, powers, calm_weights, calm_sizes
 
 
-def _shape_sums_at_once(
-    rows: Floats, count: int, inverse: float, per_calm: float
-) -> tuple[int, ...]:
-    third, second, first, calm = rows[:, :count]
-    size = np.minimum(np.abs(third) * inverse, _FAR)
-    slope = np.minimum(np.abs(first) * inverse, _FAR)
-    bend = (second * inverse).clip(-6.0, 6.0)
-    inlying = _inlying_at_once(third * per_calm)
-    power = ONE * size * size
-    calm_slope = ONE * np.minimum(inlying, calm) * slope
-    calm[:] = inlying
-    of_third = power, ONE * (1 - 3 * size).clip(0), power.clip(0, 2 * ONE), power.clip(0, 12 * ONE)
-    of_second = ONE * bend * np.abs(bend), ONE * bend * bend
-    return _whole(*of_third, ONE * slope * slope, calm_slope, *of_second)
-
-
-@vectorised(_shape_sums_at_once)
+@leaf
 def shape_sums(rows: Floats, count: int, inverse: float, per_calm: float) -> tuple[int, ...]:
     """Return sums that show the law of rows of third, second and first differences.
 
@@ -119,18 +76,7 @@ def shape_sums(rows: Floats, count: int, inverse: float, per_calm: float) -> tup
     return squares, small, inner, outer, slopes, calm_slopes, skew, bends
 
 
-def _join_at_once(y: Floats, mass: Floats, step: int, out: tuple[Floats, Floats, Floats]) -> None:
-    means, masses, quiet = out
-    a = step * np.arange(len(means))
-    b = a + step
-    share = mass[b] / (mass[a] + mass[b]) if len(mass) else 0.5
-    means[:] = y[a] + share * (y[b] - y[a])
-    quiet[: len(a)] = np.minimum(quiet[a], quiet[b])
-    if len(mass):
-        masses[: len(a)] = 0.5 * mass[a] + 0.5 * mass[b]
-
-
-@vectorised(_join_at_once)
+@leaf
 def join_blocks(y: Floats, mass: Floats, step: int, out: tuple[Floats, Floats, Floats]) -> None:
     """Write the means, the mean masses and the least quiet of pairs of blocks so far apart."""
     means, masses, quiet = out

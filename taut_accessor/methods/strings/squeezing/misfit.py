@@ -2,26 +2,20 @@
 
 from typing import Any
 
-import numpy as np
-
 from ....core.arrays import Flags, Floats, fill, set_flags
-from ....core.compiling import kernel, leaf, vectorised
+from ....core.compiling import kernel, leaf
 from ....core.sample import Part, take_cells
 from ..losses import base
 from .criterion import INFLATION, LAST_INFLATION, LAST_Z, Z
 
 
-@vectorised(lambda values, sums: np.add(sums[: len(values)], values, out=sums[: len(values)]))
+@leaf
 def _add(values: Floats, sums: Floats) -> None:
     for i in range(len(values)):
         sums[i] += values[i]
 
 
-def _add_pairs_at_once(sums: Floats) -> None:
-    sums[: (len(sums) + 1) // 2] = np.add.reduceat(sums, np.arange(0, len(sums), 2))
-
-
-@vectorised(_add_pairs_at_once)
+@leaf
 def _add_pairs(sums: Floats) -> None:
     """Replace the first half by the sums of pairs; an odd last interval stays short."""
     half, done = len(sums) // 2, 0

@@ -1,11 +1,10 @@
 """One series with all that the rules and the refit share."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....core.arrays import Flags, Floats, Ints
-from ....core.compiling import leaf
 from ....core.sample import Sample
 from ..losses import base
 
@@ -44,15 +43,3 @@ def new_work(cells: int, terms: int, dyadic: bool, stop: Flags) -> Work:
         plateaus=np.empty((cells, 3), np.int64),
         stop=stop,
     )
-
-
-@leaf
-def solve(solver: Any, series: StringData, radius: Floats, work: Work, fit: Floats) -> None:
-    """Write the string for these radii."""
-    base.solve(solver, series.sample, base.Penalties(radius, work.flags[:0], work.blocks), fit)
-
-
-@leaf
-def write_terms(solver: Any, series: StringData, work: Work, fit: Floats) -> float:
-    """Write the terms of all cells, and return the scores' unit."""
-    return base.write_terms(solver, series.sample, fit, series.scale, 0, len(fit), work.terms)

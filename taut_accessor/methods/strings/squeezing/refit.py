@@ -10,18 +10,18 @@ from typing import Any
 from ....core.arrays import Floats, Ints, fill, square
 from ....core.compiling import kernel, leaf
 from ....core.sample import Part, take_cells
-from ....core.steps import END, FIRST, KIND, find_plateaus, write_plateaus
+from ....core.steps import END, FIRST, KIND, find_plateaus
 from ...noise.model import inflation_at
 from ..losses import base
 from ..losses.base import SCORE, VARIANCE
-from .problem import StringData, Work, solve
+from .problem import StringData
 
 _RADIUS = 0.7  # of the finer tube, in standard deviations of the sum over a plateau
 _CONTRAST = 2.5  # standard errors by which a narrower plateau must stand out
 
 
 @leaf
-def _write_plateau(
+def write_plateau(
     solver: Any, series: StringData, plateau: Ints, fit: Floats, terms: Floats
 ) -> float:
     """Write the terms of a plateau's cells, and return the standard deviation of its sum."""
@@ -36,7 +36,7 @@ def _write_plateau(
 
 
 @leaf
-def _narrow(plateau: Ints, finer: Floats, terms: Floats) -> None:
+def narrow_plateau(plateau: Ints, finer: Floats, terms: Floats) -> None:
     """Cut a plateau down to the most extreme piece that a finer string has within it."""
     first, last, side = plateau[FIRST], plateau[END], plateau[KIND]
     start = first
@@ -66,26 +66,18 @@ def _narrow(plateau: Ints, finer: Floats, terms: Floats) -> None:
 
 
 @leaf
-def refit(solver: Any, series: StringData, work: Work, finer: Floats, fit: Floats) -> None:
-    """Replace the string in `fit` by its refit. The tube is narrowed for a `finer` string."""
-    count = write_plateaus(fit, work.plateaus)
-    plateaus = work.plateaus[:count]
-    radius = work.radius[: len(fit) + 1]
-    if len(plateaus) == 1:
-        return
+def write_finer_tube(
+    solver: Any, series: StringData, plateaus: Ints, fit: Floats, terms: Floats, radius: Floats
+) -> None:
+    """Narrow the tube, for a finer string that shows where on each plateau its top lies."""
     for k in range(len(radius)):
         radius[k] *= 0.5
     # Squeezing leaves steps in the radius at the ends of intervals, and those attract knots.
     for j in range(len(plateaus)):
         first, last = plateaus[j, FIRST], plateaus[j, END]
-        even = _RADIUS * _write_plateau(solver, series, plateaus[j], fit, work.terms)
+        even = _RADIUS * write_plateau(solver, series, plateaus[j], fit, terms)
         fill(radius[first + 1 : last], even)
         radius[first], radius[last] = min(radius[first], even), min(radius[last], even)
-    solve(solver, series, radius, work, finer)
-    for j in range(len(plateaus)):
-        _write_plateau(solver, series, plateaus[j], fit, work.terms)
-        _narrow(plateaus[j], finer, work.terms)
-    base.relax(solver, series.sample, plateaus, fit)
 
 
 @kernel(small=20_000)

@@ -1,13 +1,12 @@
 """The ways of choosing penalties, for any loss."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ....core.arrays import HUGE, Floats, fill
 from ....core.compiling import leaf
-from ....core.steps import count_slopes
 from ..losses.base import SCORE, VARIANCE
-from .problem import StringData, Work, solve, write_terms
+from .problem import StringData
 from .squeeze import Squeezing
 
 #: The kinds of rule: a given penalty, the root-n rule, a limit on the extremes, and squeezing.
@@ -34,49 +33,38 @@ class Rule(NamedTuple):
 
 
 @leaf
-def _limit_extremes(
-    solver: Any, series: StringData, most: int, wide: float, work: Work, fit: Floats
-) -> float:
-    """Bisect under `wide` for the narrowest even tube whose string has at most `most` extremes."""
-    narrow = trial = 0.0
-    for _ in range(600):
-        fill(work.radius[: len(fit) + 1], trial)
-        solve(solver, series, work.radius, work, fit)
-        if count_slopes(fit) <= most + 1:
-            wide = trial
-        else:
-            narrow = trial
-        if wide <= narrow * (1 + 1e-9) or work.stop[0]:
-            break
-        trial = math.sqrt(wide) * math.sqrt(narrow) if narrow > 0 else wide / 16
-    return wide
+def even_radius(rule: Rule, terms: Floats, unit: float, series: StringData) -> tuple[float, float]:
+    """Return the radius that a rule chooses or starts from, and the most that it may be.
 
-
-@leaf
-def even_radius(
-    solver: Any, series: StringData, rule: Rule, work: Work, fit: Floats
-) -> tuple[float, float]:
-    """Return the radius that a rule chooses or that squeezing starts from, and the most it may be.
-
-    All but a given one follow from the scores of the best constant, which is left in `fit`.
+    They follow from the `terms` of the best constant, whose scores have this unit.
     """
-    if rule.kind == GIVEN:
-        return rule.penalty, HUGE
-    n = len(fit)
-    fill(work.radius[: n + 1], HUGE)
-    solve(solver, series, work.radius, work, fit)
-    unit = write_terms(solver, series, work, fit)
     total = widest = variance = 0.0
-    for k in range(n):
-        total += work.terms[SCORE, k]
+    for k in range(len(series.scale)):
+        total += terms[SCORE, k]
         widest = max(widest, abs(total))
-        variance += work.terms[VARIANCE, k]
+        variance += terms[VARIANCE, k]
     widest = unit * (widest + abs(total)) * (1 + 1e-6)  # just wide enough for the constant
     widest = widest if widest < HUGE else HUGE
     if rule.kind == ROOT_N:
         return min(_ROOT_N * unit * math.sqrt(variance), HUGE) if variance > 0 else 0.0, HUGE
     if rule.kind == AT_MOST:
-        return _limit_extremes(solver, series, rule.extremes, widest, work, fit), HUGE
+        return widest, HUGE
     most = rule.start * unit * math.sqrt(variance * series.inflation[-1])
     most = most if 0 < most < HUGE else HUGE
     return min(_HEADROOM * widest, most), most
+
+
+@leaf
+def write_tube(series: StringData, rule: Rule, usual: float, gaps: Floats, radius: Floats) -> bool:
+    """Write the first tube, and tell whether it is anywhere narrower than `usual`."""
+    y, scale = series.sample.mean, series.scale
+    fill(radius, usual)
+    for k in range(len(gaps)):
+        radius[k + 1] = gaps[k] if rule.kind == GIVEN else min(usual, gaps[k])
+    steep, is_narrowed = rule.steep * math.sqrt(series.inflation[-1]), len(gaps) > 0
+    if steep < math.inf and not len(series.sample.mass):
+        for k in range(1, len(y)):
+            if abs(y[k] - y[k - 1]) > steep * max(scale[k - 1], scale[k]):
+                radius[k] = min(radius[k], scale[k])
+                is_narrowed = True
+    return is_narrowed

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ....core.arrays import Flags, Floats, any_flag, copy_scaled, set_flags
+from ....core.arrays import Flags, Floats, any_flag, plain_int, set_flags
 from ....core.compiling import leaf
 from ....core.sample import weight_at
 from ....core.tails import normal_quantile
@@ -11,7 +11,7 @@ from ..losses import base
 from ..losses.base import BLOCK_LEVEL
 from .criterion import LAST_Z, Z
 from .misfit import flag_all, flag_dyadic
-from .problem import StringData, Work, write_terms
+from .problem import StringData, Work
 
 _VANISHED = 1e-9  # a radius this small beside the noise is taken as zero
 _FEW_TESTS = 50  # of one length, on all flat stretches together
@@ -45,50 +45,40 @@ def _shrink(radius: Floats, flags: Flags, factor: float, floor: float) -> bool:
 
 
 @leaf
-def _flag_changes(solver: Any, series: StringData, bounds: Floats, work: Work, fit: Floats) -> None:
-    """Test dyadic intervals, and those within a block only if its fit has changed."""
-    n = len(fit)
-    terms = work.terms
-    blocks = (len(fit) - 1 >> BLOCK_LEVEL) + 1
+def flag_misfit(solver: Any, series: StringData, bounds: Floats, work: Work, fit: Floats) -> None:
+    """Flag the cells of each interval that fails. Test within a block only if its fit changed."""
+    n, terms, flags = len(fit), work.terms, work.flags
+    level = 62 if len(work.sums) else BLOCK_LEVEL  # testing all intervals takes one block
+    blocks = (n - 1 >> level) + 1
+    set_flags(flags[:n], False)
     for block in range(blocks):
-        if work.blocks[block]:
-            first, last = block << BLOCK_LEVEL, min((block + 1) << BLOCK_LEVEL, n)
+        if work.blocks[block] or len(work.sums):
+            first, last = block << level, min((block + 1) << level, n)
             base.write_terms(solver, series.sample, fit, series.scale, first, last, terms)
-            flag_dyadic(solver, bounds, 0, terms, work.flags[first:last])
+            if len(work.sums):
+                flag_all(solver, bounds, terms, work.sums, flags[:n])
+                return
+            flag_dyadic(solver, bounds, plain_int(0), terms, flags[first:last])
             for term in range(len(terms)):
                 work.block_terms[term, block] = terms[term, 0]
     if blocks > 1:
         for term in range(len(terms)):
-            copy_scaled(work.block_terms[term], 1.0, terms[term][:blocks])
-        flag_dyadic(solver, bounds, BLOCK_LEVEL, terms, work.flags[:n])
+            for block in range(blocks):
+                terms[term, block] = work.block_terms[term, block]
+        flag_dyadic(solver, bounds, level, terms, flags[:n])
 
 
 @leaf
-def tighten(
-    solver: Any, series: StringData, bounds: Floats, squeezing: Squeezing, work: Work, fit: Floats
-) -> None:
-    """Go on squeezing from the string in `fit`."""
-    n = len(fit)
-    flags = work.flags[:n]
-    blocks = work.blocks[: (n - 1 >> BLOCK_LEVEL) + 1]
-    floor = _VANISHED * series.scale[0] * min(1.0, weight_at(series.sample.mass, 0))
-    set_flags(blocks, True)
-    while not work.stop[0]:
-        set_flags(flags, False)
-        if len(work.sums):
-            write_terms(solver, series, work, fit)
-            flag_all(solver, bounds, work.terms, work.sums, flags)
-        else:
-            _flag_changes(solver, series, bounds, work, fit)
-        if not squeezing.local and any_flag(flags):
-            set_flags(flags, True)
-        moved = False
-        for start in range(0, n, 1 << BLOCK_LEVEL):
-            part = flags[start : start + (1 << BLOCK_LEVEL) + 1]
-            moved |= any_flag(part) and _shrink(work.radius[start:], part, squeezing.factor, floor)
-        if not moved:
-            break
-        base.solve(solver, series.sample, base.Penalties(work.radius, flags, blocks), fit)
+def shrink_tube(series: StringData, squeezing: Squeezing, flags: Flags, radius: Floats) -> bool:
+    """Shrink the radius beside the flagged cells, and tell whether any was above zero."""
+    floor = _VANISHED * series.scale[0] * min(1.0, weight_at(series.sample.mass, plain_int(0)))
+    if not squeezing.local and any_flag(flags):
+        set_flags(flags, True)
+    moved = False
+    for start in range(0, len(flags), 1 << BLOCK_LEVEL):
+        part = flags[start : start + (1 << BLOCK_LEVEL) + 1]
+        moved |= any_flag(part) and _shrink(radius[start:], part, squeezing.factor, floor)
+    return moved
 
 
 @leaf
