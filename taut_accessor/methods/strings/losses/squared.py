@@ -22,7 +22,7 @@ class Squared(NamedTuple):
     """The solver."""
 
     space: Space
-    held: Ints  #: the first knot in each block, or 0
+    held: Ints  #: a knot in each block, or 0
     pins: Ints  #: the held knots in use, between the ends of the series
     stale: Flags  #: whether the span after each pin must be solved
 
@@ -43,11 +43,14 @@ def _prepare(solver: Squared, sample: Sample, sigma: float) -> None:
 
 
 @leaf
-def _first_knot(fit: Floats, first: int, last: int) -> int:
-    for k in range(first, last):
-        if fit[k] != fit[k - 1]:
-            return k if fit[k] > fit[k - 1] else -k
-    return 0
+def _some_knot(fit: Floats, first: int, last: int) -> int:
+    """Return a knot between two cells by bisection, or 0 if they have the same level."""
+    if fit[first] == fit[last]:
+        return 0
+    while last - first > 1:
+        middle = (first + last) // 2
+        first, last = (middle, last) if fit[middle] == fit[first] else (first, middle)
+    return last if fit[last] > fit[first] else -last
 
 
 @leaf
@@ -60,7 +63,7 @@ def _hold_knots(solver: Squared, penalties: base.Penalties, fit: Floats) -> int:
         for block in range(1, len(penalties.blocks)):
             if penalties.blocks[block]:
                 first = block << BLOCK_LEVEL
-                solver.held[block] = _first_knot(fit, first, min(first + (1 << BLOCK_LEVEL), n))
+                solver.held[block] = _some_knot(fit, first - 1, min(first + (1 << BLOCK_LEVEL), n) - 1)
             pins[count] = solver.held[block]
             count += pins[count] != 0
     pins[0] = 0

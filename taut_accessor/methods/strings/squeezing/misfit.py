@@ -16,7 +16,7 @@ def _add(values: Floats, sums: Floats) -> None:
 
 
 @leaf
-def _add_pairs(sums: Floats) -> None:
+def add_pairs(sums: Floats) -> None:
     """Replace the first half by the sums of pairs; an odd last interval stays short."""
     half, done = len(sums) // 2, 0
     while done < half:  # stretches that do not overlap their source run on vector instructions
@@ -50,7 +50,7 @@ def flag_dyadic(solver: Any, bounds: Floats, level: int, sums: Floats, flags: Fl
         if count == 1:
             return
         for term in range(len(sums)):
-            _add_pairs(sums[term][:count])
+            add_pairs(sums[term][:count])
         level += 1
 
 

@@ -18,6 +18,7 @@ class Work(NamedTuple):
     block_terms: Floats  #: the sum of the terms over each block
     flags: Flags  #: per cell
     blocks: Flags  #: those whose fit the last solve changed
+    waiting: Flags  #: the blocks whose own intervals are yet to be tested
     plateaus: Ints
     stop: Flags  #: one flag, raised from outside to end the work early
 
@@ -40,6 +41,7 @@ def new_work(cells: int, terms: int, dyadic: bool, stop: Flags) -> Work:
         block_terms=np.empty((terms, blocks)),
         flags=np.empty(cells, np.bool_),
         blocks=np.empty(blocks, np.bool_),
+        waiting=np.empty(blocks, np.bool_),
         plateaus=np.empty((cells, 3), np.int64),
         stop=stop,
     )

@@ -10,7 +10,7 @@ from ....core.tails import normal_quantile
 from ..losses import base
 from ..losses.base import BLOCK_LEVEL
 from .criterion import LAST_Z, Z
-from .misfit import flag_all, flag_dyadic
+from .misfit import add_pairs, flag_all, flag_dyadic
 from .problem import StringData, Work
 
 _VANISHED = 1e-9  # a radius this small beside the noise is taken as zero
@@ -46,22 +46,38 @@ def _shrink(radius: Floats, flags: Flags, factor: float, floor: float) -> bool:
 
 @leaf
 def flag_misfit(solver: Any, series: StringData, bounds: Floats, work: Work, fit: Floats) -> None:
-    """Flag the cells of each interval that fails. Test within a block only if its fit changed."""
+    """Flag the cells of each interval that fails, in place of the last round's flags.
+
+    Intervals within a block are tested only if its fit has changed. If it was flagged throughout,
+    they wait for the longer ones, which mostly flag it again.
+    """
     n, terms, flags = len(fit), work.terms, work.flags
     level = 62 if len(work.sums) else BLOCK_LEVEL  # testing all intervals takes one block
     blocks = (n - 1 >> level) + 1
-    set_flags(flags[:n], False)
-    for block in range(blocks):
-        if work.blocks[block] or len(work.sums):
+    for turn in range(2):
+        for block in range(blocks):
             first, last = block << level, min((block + 1) << level, n)
+            if turn == 0:
+                is_due = work.blocks[block] or blocks == 1
+                work.waiting[block] = is_due and blocks > 1 and flags[first] and flags[last - 1]
+                set_flags(flags[first:last], False)
+            else:
+                is_due = work.waiting[block] and not flags[first]
+            if not is_due:
+                continue
             base.write_terms(solver, series.sample, fit, series.scale, first, last, terms)
             if len(work.sums):
                 flag_all(solver, bounds, terms, work.sums, flags[:n])
-                return
-            flag_dyadic(solver, bounds, plain_int(0), terms, flags[first:last])
+            elif turn or not work.waiting[block]:
+                flag_dyadic(solver, bounds, plain_int(0), terms, flags[first:last])
             for term in range(len(terms)):
+                count = last - first if work.waiting[block] and turn == 0 else 1
+                while count > 1:
+                    add_pairs(terms[term][:count])
+                    count = (count + 1) // 2
                 work.block_terms[term, block] = terms[term, 0]
-    if blocks > 1:
+        if turn or blocks == 1:
+            return
         for term in range(len(terms)):
             for block in range(blocks):
                 terms[term, block] = work.block_terms[term, block]
