@@ -56,6 +56,11 @@ def leaf(function: F) -> F:
     return cast(F, register_jitable(**_LEAF)(function))
 
 
+def inlined(function: F) -> F:
+    """Like `leaf`, for a step that must become part of each loop that calls it."""
+    return cast(F, register_jitable(forceinline=True, **_LEAF)(function))
+
+
 def vectorised(uncompiled: Callable[..., Any]) -> Callable[[F], F]:
     """Like `leaf`, with NumPy code that does the same in calls from Python."""
 

@@ -14,8 +14,8 @@ from taut_accessor.core.splines.penalised import Spline, assessed
 def new_chain(x, free, penalties=0.0):
     """Return a chain whose stiffness is yet to be set, with penalties on slopes and curvatures."""
     m, (stiffness, *solution) = len(x), np.empty((5, len(x)))
-    gaps, work = np.pad(np.diff(x), (0, 2), "edge"), [np.empty(n) for n in ((m, 5), (m, 4), 6)]
-    return Chain(gaps, stiffness, *np.full((2, m), penalties), free, *solution, *work)
+    gaps, work = np.pad(np.diff(x), (0, 2), "edge"), np.empty(9 * m + 9)
+    return Chain(gaps, stiffness, *np.full((2, m), penalties), free, *solution, work)
 
 
 def draw(seed, jump=False):

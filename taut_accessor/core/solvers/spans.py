@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, Floats, Ints, fill
+from ..arrays import EPS, NO_INTS, Floats, Ints, fill
 from ..compiling import kernel, leaf
+from ..ragged import Ragged
 from ..sample import is_lopsided, weight_at
 from .taut_string import reset, taut_string
-from .tube import Pinned, Space, Tube, centred_sum
+from .tube import Pinned, Space, Tube, centred_sum, new_space
 
 _PROMISING = 1.5  # radii; a pin needs two
 
@@ -104,6 +105,14 @@ def fit_spans(
         tube = Tube(y[first:last], mass[first:last], radius)
         reset(space, tube.mass)
         taut_string(tube, Pinned(0, last - first, enter, leave), space, fit[first:last])
+
+
+def fit_each(layout: Ragged, y: Floats, mass: Floats, penalty: Floats | float) -> Floats:
+    """Return the string of each series, on this thread."""
+    problem, fit = Penalised(y, mass, np.atleast_1d(penalty)), np.empty(layout.size)
+    work = new_space(layout.longest, len(mass) > 0), np.empty(layout.longest + 1)
+    fit_spans(problem, layout.offsets, NO_INTS, *work, fit)
+    return fit
 
 
 @kernel(small=0)

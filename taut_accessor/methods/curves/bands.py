@@ -4,17 +4,19 @@ A *band* holds the squared third differences of the means of blocks of cells, ea
 variance in white noise. The blocks have 1, 2, 3, 4, 6, 8, 12, ... cells, and overlap.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints, plain_int, square
-from ...core.compiling import kernel, leaf
+from ...core.compiling import inlined, kernel, leaf
 from ...core.ragged import SMALL, Ragged
 from .estimate import Cells
 
 LENGTHS = np.unique([1, *(2 << np.arange(40)), *(3 << np.arange(40))])  #: of the blocks
 STRIDES = 1 << np.maximum(np.arange(len(LENGTHS)) - 1, 0) // 2  #: cells from one block to the next
+
+_AT_A_TIME = 512  # squares, whose blocks stay in the cache
 
 _Block = tuple[float, float, float]  # the means of x and y, and the variance of the latter
 
@@ -31,7 +33,8 @@ class Bands(NamedTuple):
 
 def _squares(cells: Cells, variance: Floats, of_series: Ragged, layout: Ragged) -> Floats:
     squares = np.empty(layout.size)
-    work = np.empty((4, cells.layout.longest // 2 * (of_series.longest > 3)))
+    halves = np.empty((4, cells.layout.longest // 2 * (of_series.longest > 3)))
+    work = (*halves,), (*np.empty((4, _AT_A_TIME + 9)),)
     data = (cells.x, cells.y, cells.mass, variance)
     _write_bands(data, cells.layout.offsets, of_series.offsets, layout.offsets, work, squares)
     return squares
@@ -60,22 +63,23 @@ def measure_bands(cells: Cells, variance: Floats, other: Floats) -> Bands:
     return Bands(squares, layout, of_series, series, level)
 
 
-@leaf
-def _block(parts: tuple[Floats, ...], first: int, count: int) -> tuple[_Block, float]:
-    """Join so many parts. Return the block and its mass."""
+@inlined
+def _join(parts: tuple[Floats, ...], count: int, stride: int, out: tuple[Floats, ...]) -> None:
+    """Write the x, y, mass and variance of blocks of up to three parts, which start so far apart."""
     x, y, mass, variance = parts
-    total = place = value = noise = 0.0
-    for j in range(first, first + count):
-        k = np.uint64(j)
-        total += mass[k]
-        place += mass[k] * x[k]
-        value += mass[k] * y[k]
-        noise += square(mass[k]) * variance[k]
-    share = 1 / total
-    return (place * share, value * share, noise * share * share), total
+    for j in range(len(out[0])):
+        i = np.uint64(j * stride)
+        k, m = i + np.uint64(count > 1), i + np.uint64(count - 1)
+        one, two, three = mass[i], mass[k] * (count > 1), mass[m] * (count > 2)
+        share = 1 / (one + two + three)
+        place = one * x[i] + two * x[k] + three * x[m]
+        value = one * y[i] + two * y[k] + three * y[m]
+        noise = one * one * variance[i] + two * two * variance[k] + three * three * variance[m]
+        out[0][j], out[1][j] = place * share, value * share
+        out[2][j], out[3][j] = one + two + three, noise * share * share
 
 
-@leaf
+@inlined
 def _third_difference(a: _Block, b: _Block, c: _Block, d: _Block) -> float:
     """Return the squared third divided difference of four blocks, over its variance."""
     ab, bc, cd = b[0] - a[0], c[0] - b[0], d[0] - c[0]
@@ -87,33 +91,53 @@ def _third_difference(a: _Block, b: _Block, c: _Block, d: _Block) -> float:
     return square(difference) / (outer + inner)
 
 
+@inlined
+def _from(arrays: tuple[Floats, ...], first: int, count: int) -> tuple[Floats, ...]:
+    at = slice(first, first + count)
+    return arrays[0][at], arrays[1][at], arrays[2][at], arrays[3][at]
+
+
 @leaf
-def _write_band(parts: tuple[Floats, ...], joined: int, out: Floats) -> None:
-    """Write the band whose blocks join so many parts, and begin at every part."""
-    for start in range(min(joined, len(out))):
-        a = b = c = (0.0, 0.0, 0.0)
-        for j in range(start, len(out) + 3 * joined, joined):
-            d = _block(parts, j, joined)[0]
-            if j >= 3 * joined:
-                out[np.uint64(j - 3 * joined)] = _third_difference(a, b, c, d)
-            a, b, c = b, c, d
+def _write_bands_of(
+    parts: tuple[Floats, ...],
+    starts: Ints,
+    halves: tuple[Floats, ...],
+    blocks: tuple[Floats, ...],
+    out: Floats,
+) -> None:
+    """The parts are the cells at first. After each block of three, they are joined in pairs."""
+    joined, zero = plain_int(0), plain_int(0)
+    for band in range(len(starts) - 1):
+        if joined == 3:
+            pairs, joined = _from(halves, zero, len(parts[0]) // 2), plain_int(1)
+            _join(parts, plain_int(2), plain_int(2), pairs)
+            parts = pairs
+        joined += 1
+        for first in range(starts[band], starts[band + 1], _AT_A_TIME):
+            squares = out[first : min(first + _AT_A_TIME, starts[band + 1])]
+            some = _from(parts, first - starts[band], len(parts[0]))
+            _join(some, joined, plain_int(1), _from(blocks, zero, len(squares) + 3 * joined))
+            x, y, _, noise = blocks
+            for j in range(len(squares)):
+                b, c, d = (
+                    np.uint64(j + joined),
+                    np.uint64(j + 2 * joined),
+                    np.uint64(j + 3 * joined),
+                )
+                squares[j] = _third_difference(
+                    (x[j], y[j], noise[j]),
+                    (x[b], y[b], noise[b]),
+                    (x[c], y[c], noise[c]),
+                    (x[d], y[d], noise[d]),
+                )
 
 
 @kernel(small=SMALL)
 def _write_bands(
-    data: tuple[Floats, ...], offsets: Ints, bands: Ints, starts: Ints, work: Floats, out: Floats
+    data: tuple[Floats, ...], offsets: Ints, bands: Ints, starts: Ints, work: Any, out: Floats
 ) -> None:
-    """The parts are the cells at first. After each block of three, they are joined in pairs."""
     x, y, mass, variance = data
     for s in range(len(offsets) - 1):
         a, b = offsets[s], offsets[s + 1]
-        parts, joined = (x[a:b], y[a:b], mass[a:b], variance[a:b]), plain_int(0)
-        for band in range(bands[s], bands[s + 1]):
-            if joined == 3:
-                half, joined = len(parts[0]) // 2, plain_int(1)
-                for j in range(half):
-                    block, work[2, j] = _block(parts, 2 * j, plain_int(2))
-                    work[0, j], work[1, j], work[3, j] = block
-                parts = (work[0][:half], work[1][:half], work[2][:half], work[3][:half])
-            joined += 1
-            _write_band(parts, joined, out[starts[band] : starts[band + 1]])
+        parts = x[a:b], y[a:b], mass[a:b], variance[a:b]
+        _write_bands_of(parts, starts[bands[s] : bands[s + 1] + 1], work[0], work[1], out)

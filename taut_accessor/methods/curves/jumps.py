@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, plain_int
-from ...core.compiling import kernel
-from ...core.ragged import SMALL, Ragged
-from ...core.solvers.hulls import hull_knots
-from ...core.solvers.tube import Pinned, Tube
+from ...core.arrays import NO_FLOATS, Floats, Ints
+from ...core.ragged import Ragged
+from ...core.solvers.spans import fit_each
 from .estimate import Cells
 
 #: In standard errors of a cell: the string's penalty, its least step, and one that is plain.
@@ -22,9 +20,9 @@ def propose_jumps(cells: Cells, variance: Floats, span: Ints) -> tuple[Ints, Flo
     """
     layout, x, y, _ = cells
     unit = np.sqrt(np.maximum(variance, layout.before(variance)))
-    steps, longest = np.zeros(layout.size), layout.longest
-    radius, knots = np.full(longest + 1, _PENALTY), np.empty(longest + 1, np.int64)
-    _string_steps(layout.cumsum(layout.steps(y) / unit), layout.offsets, radius, knots, steps)
+    steps = layout.steps(
+        fit_each(layout, layout.cumsum(layout.steps(y) / unit), NO_FLOATS, _PENALTY)
+    )
 
     at = clear_steps(layout, x, steps, span)
     if not len(plain := at[np.abs(steps[at]) > _PLAIN]):
@@ -52,21 +50,3 @@ def clear_steps(layout: Ragged, x: Floats, steps: Floats, span: Ints) -> Ints:
     lasts[1:] &= ~is_near
     lasts[:-1] &= ~is_near
     return at[lasts]
-
-
-@kernel(small=SMALL)
-def _string_steps(y: Floats, offsets: Ints, radius: Floats, knots: Ints, out: Floats) -> None:
-    """Write each step of the strings at the cell after it. `out` comes as zeros."""
-    for s in range(len(offsets) - 1):
-        series = y[offsets[s] : offsets[s + 1]]
-        span = Pinned(plain_int(0), len(series), 0.0, 0.0)
-        count = hull_knots(Tube(series, y[:0], radius), span, knots, plain_int(0))
-        first, enter, level = 0, 0.0, 0.0
-        for j in range(count + 1):
-            last = abs(knots[j]) if j < count else len(series)
-            leave = _PENALTY * (knots[j] / last) if j < count else 0.0
-            total = leave - enter
-            for k in range(first, last):
-                total += series[k]
-            out[offsets[s] + first] = (total / (last - first) - level) * (j > 0)
-            first, enter, level = last, leave, total / (last - first)

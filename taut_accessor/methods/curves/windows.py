@@ -52,7 +52,11 @@ def leverages(spline: Spline, found: Solution) -> Floats:
 
 @kernel(small=SMALL)
 def _write_flatness(
-    logs: Floats, offsets: Ints, given: tuple[Floats, ...], found: tuple[Floats, ...], out: Floats
+    windows: Floats,
+    offsets: Ints,
+    given: tuple[Floats, ...],
+    found: tuple[Floats, ...],
+    out: Floats,
 ) -> None:
     """Write λ₁ for each gap. It matters only where the curve is nearly flat, and stops ripples."""
     weights, spacing, extent = given
@@ -60,7 +64,7 @@ def _write_flatness(
     for s in range(len(offsets) - 1):
         last_freedom = last_turning = 0.0
         for i in range(offsets[s + 1] - 1, offsets[s] - 1, -1):
-            window = math.exp(logs[i])
+            window = windows[i]
             share = (window - _STAIRLESS[0]) / (_STAIRLESS[1] - _STAIRLESS[0])
             freedom = min(abs(level_variance[i] * weights[i]), 1.0) * min(max(share, 0.0), 1.0)
             turning = _TURNING * square(
@@ -117,7 +121,7 @@ def adapt(
     for turn, needed in enumerate(_JUMP_BY_ROUND, 1):
         found = assessed(last := spline())
         on_slope, given = np.empty(layout.size), (last.weights, nodes.spacing, extent)
-        _write_flatness(logs, layout.offsets, given, found[:5], on_slope)
+        _write_flatness(np.exp(logs), layout.offsets, given, found[:5], on_slope)
         if np.count_nonzero(free):
             on_slope[free] = 0.0
             free = free & (found.jumps > each(needed * wariness))

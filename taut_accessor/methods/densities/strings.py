@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import NO_INTS, Flags, Floats, Ints
+from ...core.arrays import Flags, Floats, Ints
 from ...core.ragged import Ragged
-from ...core.solvers.spans import Penalised, fit_spans
-from ...core.solvers.tube import new_space
+from ...core.solvers.spans import fit_each
 from ...core.threads import checkpoint
 from .distribution import Distribution
 
@@ -67,11 +66,9 @@ class Spacings(NamedTuple):
 def string_density(cells: Spacings, radius: Floats) -> Floats:
     """Return the string's rows for each unit of width, given each part's radius in rows."""
     checkpoint()
-    layout, density = cells.layout, np.empty(cells.layout.size)
-    problem = Penalised(cells.counts / cells.widths, cells.widths, layout.each(radius))
-    work = new_space(layout.longest, True), np.empty(layout.longest + 1)
-    fit_spans(problem, layout.offsets, NO_INTS, *work, density)
-    return density
+    return fit_each(
+        cells.layout, cells.counts / cells.widths, cells.widths, cells.layout.each(radius)
+    )
 
 
 class Plateaus(NamedTuple):

@@ -5,7 +5,7 @@ Every curve looks for one, so it is found from a few autocorrelations, and taken
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, dot
 from ...core.compiling import kernel
 from ...core.ragged import SMALL, Ragged
 from .means import cycle_means
@@ -82,8 +82,13 @@ def _add_lagged_products(
 ) -> None:
     lags = sums.shape[1]
     for s in range(len(offsets) - 1):
-        for k in range(offsets[s], offsets[s + 1]):
-            for j in range(k, min(k + lags, offsets[s + 1])):
+        a, b = offsets[s], offsets[s + 1]
+        if slots[b - 1] - slots[a] == b - 1 - a:  # no slot is empty
+            for lag in range(min(lags, b - a)):
+                sums[s, lag], pairs[s, lag] = dot(values[a + lag : b], values[a:b]), b - a - lag
+            continue
+        for k in range(a, b):
+            for j in range(k, min(k + lags, b)):
                 lag = slots[np.uint64(j)] - slots[k]
                 if lag < lags:
                     sums[s, np.uint64(lag)] += values[k] * values[np.uint64(j)]

@@ -63,7 +63,9 @@ def _hold_knots(solver: Squared, penalties: base.Penalties, fit: Floats) -> int:
         for block in range(1, len(penalties.blocks)):
             if penalties.blocks[block]:
                 first = block << BLOCK_LEVEL
-                solver.held[block] = _some_knot(fit, first - 1, min(first + (1 << BLOCK_LEVEL), n) - 1)
+                solver.held[block] = _some_knot(
+                    fit, first - 1, min(first + (1 << BLOCK_LEVEL), n) - 1
+                )
             pins[count] = solver.held[block]
             count += pins[count] != 0
     pins[0] = 0
