@@ -23,6 +23,12 @@ EPS = float(np.finfo(np.float64).eps)
 HUGE = 1e300
 
 
+def aligned(size: int) -> Floats:
+    """Return room that begins at a line of the cache, so that no vector in it straddles two."""
+    room = np.empty(size + 7)
+    return room[-room.ctypes.data % 64 // 8 :][:size]
+
+
 def longest(counts: Ints) -> int:
     """Return the greatest of some counts, or 0."""
     return int(counts[0] if len(counts) == 1 else np.max(counts, initial=0))

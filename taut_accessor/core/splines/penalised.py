@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, square
+from ..arrays import Flags, Floats, Ints, aligned, square
 from ..compiling import helper, kernel, leaf
 from ..ragged import SMALL, Ragged
 from ..threads import checkpoint
@@ -83,7 +83,7 @@ def _run(spline: Spline, assessing: bool) -> Solution:
     out = tuple(rows) if assessing else (*rows[:3], *[rows[3]] * 4, *rows[4:])
     layout, work = spline.nodes, new_work(spline.nodes)
     if layout.count >= _FEWEST and layout.longest <= _LONGEST:
-        room = np.empty((layout.longest, lanes.NODE)), np.empty(lanes.STATE), layout.sizes.argsort()
+        room = aligned(layout.longest * lanes.NODE).reshape(-1, lanes.NODE), aligned(lanes.STATE), layout.sizes.argsort()
         _solve_in_lanes(spline[1:], layout.offsets, assessing, work, room, out)
     else:
         _solve_each(spline[1:], layout.offsets, assessing, work, out)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ints
+from ...core.arrays import Flags, Floats, Ints, aligned
 from ...core.compiling import kernel, leaf, vectorised
 from ...core.threads import checkpoint
 from .kalman import (
@@ -119,7 +119,7 @@ def log_likelihoods(kalman: Kalman, y: Floats, free: Floats, models: Floats) -> 
         checkpoint()
         some = models.take(np.minimum(first + np.arange(_LANES), count - 1), axis=1)
         sums = np.zeros((2, layout.count, _LANES))
-        _filter(y, layout.offsets, kalman.setting, some, np.empty(_ROWS * _LANES), sums)
+        _filter(y, layout.offsets, kalman.setting, some, aligned(_ROWS * _LANES), sums)
         logs.append(
             -0.5 * (sums[0] + free[:, None] * np.log(sums[1] + 1e-20 * layout.sizes[:, None]))
         )

@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Floats, fill, square
-from ...core.compiling import leaf
+from ...core.arrays import Floats, aligned, fill, square
+from ...core.compiling import inlined, leaf
 
 # The models span a line to a walk without noise. They and the constants were checked on the curves
 # of `benchmarks/tracking.py` and on the series of the M3 competition, and not tuned further.
@@ -54,9 +54,11 @@ _PENDING, _DOUBT, _JUMP = range(11 * FILTERS, 14 * FILTERS, FILTERS)
 #: Over the next step: the distance for which the slope counts, the share of it that is left, that
 #: of the noise, and the variance that the level gains by its walk.
 _DISTANCE, _LEFT, _DECAY, _GAINED = range(14 * FILTERS, 18 * FILTERS, FILTERS)
+#: One over the scale, and two rows of work space.
+_PER_SCALE, _MORE, _TERMS = range(18 * FILTERS, 21 * FILTERS, FILTERS)
 #: The columns of `MODELS`.
-_WALK, _BEND, _FIRST_SLOPE, _FADES, _CORRELATED = range(18 * FILTERS, 23 * FILTERS, FILTERS)
-_LENGTH = 23 * FILTERS  # one number: that of the next step, in usual ones
+_WALK, _BEND, _FIRST_SLOPE, _FADES, _CORRELATED = range(21 * FILTERS, 26 * FILTERS, FILTERS)
+_LENGTH = 26 * FILTERS  # one number: that of the next step, in usual ones
 
 
 def new_bank(smoothness: float = 1.0) -> Floats:
@@ -68,7 +70,18 @@ def new_bank(smoothness: float = 1.0) -> Floats:
         models[:, 0] = gain * gain / (1 - gain)
         models[:, 1] /= smoothness**4
         models[:, 2] /= max(smoothness, 1.0) ** 2
-    return np.concatenate([np.zeros(_WALK), models.T.ravel(), [0.0]])
+    bank = aligned(_LENGTH + 1)
+    bank[:] = np.concatenate([np.zeros(_WALK), models.T.ravel(), [0.0]])
+    return bank
+
+
+@inlined
+def _total(bank: Floats, row: int) -> float:
+    """Return the sum of a row. Four running sums need not wait for each other."""
+    a, b, c, d = bank[row], bank[row + 1], bank[row + 2], bank[row + 3]
+    for j in range(row + 4, row + FILTERS, 4):
+        a, b, c, d = a + bank[j], b + bank[j + 1], c + bank[j + 2], d + bank[j + 3]
+    return (a + b) + (c + d)
 
 
 @leaf
@@ -82,6 +95,7 @@ def start(bank: Floats, y: float, scale: float) -> None:
         bank[LN + j] = -1.0
         bank[SS + j] = bank[_FIRST_SLOPE + j]
         bank[SCALE + j] = scale / math.sqrt(1 + 0.5 * (bank[_WALK + j] + bank[_BEND + j]))
+        bank[_PER_SCALE + j] = 1 / bank[SCALE + j]
 
 
 @leaf
@@ -119,15 +133,6 @@ def change_unit(bank: Floats, ratio: float) -> None:
 
 
 @leaf
-def mean_of(bank: Floats, row: int, origin: float) -> float:
-    """Return the weighted mean of a row. An `origin` near it keeps the digits."""
-    total = 0.0
-    for j in range(FILTERS):
-        total += bank[WEIGHT + j] * (bank[row + j] - origin)
-    return origin + total
-
-
-@leaf
 def shift(bank: Floats, change: float) -> None:
     """Move every level."""
     for j in range(FILTERS):
@@ -137,11 +142,11 @@ def shift(bank: Floats, change: float) -> None:
 @leaf
 def forecast(bank: Floats) -> float:
     """Return the value foreseen after the next step."""
-    total = 0.0
+    origin = bank[LEVEL]
     for j in range(FILTERS):
         ahead = bank[_DISTANCE + j] * bank[SLOPE + j] + bank[_DECAY + j] * bank[NOISE + j]
-        total += bank[WEIGHT + j] * (bank[LEVEL + j] - bank[LEVEL] + ahead)
-    return bank[LEVEL] + total
+        bank[_TERMS + j] = bank[WEIGHT + j] * (bank[LEVEL + j] - origin + ahead)
+    return origin + _total(bank, _TERMS)
 
 
 @leaf
@@ -207,41 +212,38 @@ def weigh(
     row misses on the same side, the level has jumped. Errors seem `tolerance` times smaller.
     """
     unit, lenience = bank[SCALE], 1 / square(tolerance)
-    for j in range(FILTERS):
-        scale = bank[SCALE + j]
-        inverse_scale = 1 / scale
+    for j in range(FILTERS):  # in two short loops, the divisions of all filters overlap
         miss = y - bank[LEVEL + j] - loading * bank[NOISE + j]
-        raw = square(min(abs(miss) * inverse_scale, _FURTHEST))
-        side = math.copysign(1.0, miss)
+        raw = square(min(abs(miss) * bank[_PER_SCALE + j], _FURTHEST))
         with_noise = 2 * bank[LN + j] + loading * bank[NN + j]
         variance = max(bank[LL + j] + loading * with_noise, 1e-6)
         squared = raw / variance
-        shrunk = 1 + rate * (min(squared, _WINSORISED * square(tolerance)) - 1)
-        squared *= lenience
 
         # A jump is as large as both rows agree on, so a usual row lets no spike in after it.
-        pending = max(side * bank[_PENDING + j], 0.0)
-        agreed = min(pending, max(squared - _CHANCE, 0.0))
-        unexplained = squared - agreed
-        jump = agreed * variance * square(tolerance)
-        inverse = 1 / (variance + jump)
-        beside_jump = raw * inverse * lenience
+        pending = max(math.copysign(1.0, miss) * bank[_PENDING + j], 0.0)
+        agreed = min(pending, max(squared * lenience - _CHANCE, 0.0))
+        bank[_JUMP + j] = agreed * variance * square(tolerance)
+        bank[_MORE + j] = 1 / (variance + bank[_JUMP + j])
+        bank[_PENDING + j] = math.copysign(squared * lenience - agreed, miss)
+        bank[_DOUBT + j] = squared
+        bank[_TERMS + j] = raw * lenience
+    for j in range(FILTERS):
+        squared, unexplained = bank[_DOUBT + j], bank[_PENDING + j]
+        precision = bank[_MORE + j]
+        beside_jump = bank[_TERMS + j] * precision
 
         # Usual errors have a Student law with 15 degrees of freedom, and surprises a Cauchy law.
-        usual = 0.39 / square(square(square(1 + beside_jump * (1 / 15))))
-        surprising = _SURPRISES * _SURPRISE_SIZE / math.pi / (square(_SURPRISE_SIZE) + beside_jump)
-        root = math.sqrt(inverse)
-        bank[WEIGHT + j] *= (usual + surprising) * root * (unit * inverse_scale)
-        bank[_DOUBT + j] = unexplained * surprising / max(squared * (usual + surprising), 1e-300)
-        bank[_JUMP + j] = jump
-        bank[_PENDING + j] = side * bank[_DOUBT + j] * squared
-        bank[SCALE + j] = max(scale * math.sqrt(shrunk), least * root)
-    total = 0.0
-    for j in range(FILTERS):
-        total += bank[WEIGHT + j]
-    inverse = 1 / total
-    for j in range(FILTERS):
-        bank[WEIGHT + j] *= inverse
+        student = square(square(square(1 + beside_jump * (1 / 15))))
+        cauchy = square(_SURPRISE_SIZE) + beside_jump
+        surprising = _SURPRISES * _SURPRISE_SIZE / math.pi * student
+        either = 0.39 * cauchy + surprising  # the densities, times `student * cauchy`
+        root = math.sqrt(precision)
+        bank[WEIGHT + j] *= either / (student * cauchy) * root * (unit * bank[_PER_SCALE + j])
+        doubt = unexplained * surprising / max(squared * lenience * either, 1e-300)
+        bank[_DOUBT + j] = abs(doubt)
+        bank[_PENDING + j] = doubt * squared * lenience
+        shrunk = 1 + rate * (min(squared, _WINSORISED * square(tolerance)) - 1)
+        bank[SCALE + j] = max(bank[SCALE + j] * math.sqrt(shrunk), least * root)
 
 
 @leaf
@@ -281,10 +283,20 @@ def update(bank: Floats, y: float, loading: float) -> None:
 
 
 @leaf
-def interact(bank: Floats, level: float, slope: float) -> None:
-    """Share out some weight, and move each filter by its share towards these means of all."""
+def interact(bank: Floats) -> tuple[float, float]:
+    """Return the mean level and slope. Share out some weight, and move each filter by its share.
+
+    The weights then sum to one again.
+    """
+    origin = bank[LEVEL]  # keeps the digits
     for j in range(FILTERS):
-        weight = (1 - _SHARED) * bank[WEIGHT + j] + _SHARED / FILTERS
+        bank[_TERMS + j] = bank[WEIGHT + j] * (bank[LEVEL + j] - origin)
+        bank[_MORE + j] = bank[WEIGHT + j] * bank[SLOPE + j]
+        bank[_PER_SCALE + j] = 1 / bank[SCALE + j]
+    inverse = 1 / _total(bank, WEIGHT)
+    level, slope = origin + _total(bank, _TERMS) * inverse, _total(bank, _MORE) * inverse
+    for j in range(FILTERS):
+        weight = (1 - _SHARED) * inverse * bank[WEIGHT + j] + _SHARED / FILTERS
         share = _SHARED / FILTERS / weight
         to_level = level - bank[LEVEL + j]
         to_slope = (slope if bank[_FIRST_SLOPE + j] > 0 else 0.0) - bank[SLOPE + j]
@@ -292,9 +304,10 @@ def interact(bank: Floats, level: float, slope: float) -> None:
         bank[WEIGHT + j] = weight
         bank[LEVEL + j] += share * to_level
         bank[SLOPE + j] += share * to_slope
-        inverse_scale = 1 / bank[SCALE + j]
+        inverse_scale = bank[_PER_SCALE + j]
         bank[LL + j] += doubt * square(min(abs(to_level) * inverse_scale, 1e3))
         bank[SS + j] += doubt * square(min(abs(to_slope) * inverse_scale, 1e3))
+    return level, slope
 
 
 @leaf

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
-from ...core.compiling import kernel, leaf
+from ...core.compiling import inlined, kernel, leaf
 from ...core.sample import weight_at
 from . import level as levels
 from . import mixing
@@ -63,7 +63,7 @@ class _Models(NamedTuple):
     follower: Follower
 
 
-@leaf
+@inlined
 def _foresee(data: Timeline, models: _Models, i: int, last: int) -> _Forecast:
     """Return the forecast for a place, if the filters have come as far as place `last`."""
     candidates, mixture, follower = models
@@ -77,7 +77,7 @@ def _foresee(data: Timeline, models: _Models, i: int, last: int) -> _Forecast:
     return _Forecast(level, amount, factor, expected, noise, loading, loading * noise * growth)
 
 
-@leaf
+@inlined
 def _take(data: Timeline, models: _Models, i: int, last: int, seen: _Forecast) -> int:
     """Pass a row to the mixture and then to the filters, and return the place that they reach."""
     candidates, mixture, follower = models
@@ -97,7 +97,7 @@ def _take(data: Timeline, models: _Models, i: int, last: int, seen: _Forecast) -
     return i
 
 
-@leaf
+@inlined
 def _is_surprise(y: float, models: _Models, i: int, expected: float, error: float) -> bool:
     """Tell whether a row is far from its forecast, and not much nearer to the last cycles."""
     miss = abs(y - expected)

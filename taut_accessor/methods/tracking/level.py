@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, fill, plain_int
-from ...core.compiling import leaf
+from ...core.compiling import inlined, leaf
 from ...core.sample import middle_of
 from . import bank as filters
 from . import scores
@@ -88,13 +88,13 @@ def has_started(follower: Follower) -> bool:
     return bool(follower.state[_AGE] > 0)
 
 
-@leaf
+@inlined
 def _aim(follower: Follower, bank: Floats, gap: float) -> None:
     length = min(gap / follower.state[_USUAL_GAP], _LONGEST)
     filters.aim(bank, 1.0 if abs(length - 1) <= _SAME else length, follower.state[_AGE] + 1)
 
 
-@leaf
+@inlined
 def foresee(follower: Follower, gap: float) -> tuple[float, float]:
     """Return the value foreseen after a gap, and its error over that after a usual one."""
     if not has_started(follower):
@@ -111,7 +111,7 @@ def slope_ahead(follower: Follower) -> float:
     return filters.slope_ahead(follower.shown) / follower.state[_USUAL_GAP]
 
 
-@leaf
+@inlined
 def usual_error(follower: Follower) -> tuple[float, float]:
     """Return the scale and the degrees of freedom of an error after a usual gap.
 
@@ -177,15 +177,6 @@ def _least_scale(state: Floats) -> float:
 
 
 @leaf
-def _settle(bank: Floats) -> tuple[float, float]:
-    """Return the mean level and slope, towards which each filter then moves a little."""
-    level = filters.mean_of(bank, plain_int(filters.LEVEL), bank[filters.LEVEL])
-    slope = filters.mean_of(bank, plain_int(filters.SLOPE), 0.0)
-    filters.interact(bank, level, slope)
-    return level, slope
-
-
-@leaf
 def _filter(follower: Follower, value: float, gap: float, loading: float) -> None:
     """Pass one row through the filters."""
     bank, shown, is_steered, record, state, _ = follower
@@ -200,8 +191,8 @@ def _filter(follower: Follower, value: float, gap: float, loading: float) -> Non
         filters.predict(shown)
         filters.borrow_verdicts(shown, bank)
         filters.update(shown, value, loading)
-        _settle(bank)
-    state[LEVEL], slope = _settle(shown)
+        filters.interact(bank)
+    state[LEVEL], slope = filters.interact(shown)
     state[SLOPE] = slope / state[_USUAL_GAP]
     state[_AGE] += 1
 
@@ -240,7 +231,7 @@ def _note_move(state: Floats, y: float, size: float) -> None:
     state[_Y_BEFORE], state[_LAST_Y] = state[_LAST_Y], y
 
 
-@leaf
+@inlined
 def take(
     follower: Follower, y: float, value: float, gap: float, loading: float, error: float
 ) -> None:

@@ -26,7 +26,9 @@ class MergedPlaces(NamedTuple):
     latest: Ints  #: for each place, the last cell up to it
 
     def merge(self, at_cells: Floats | float, at_gaps: Floats | float) -> Floats:
-        """Return one value for each place."""
+        """Return one value for each place, which may be `at_cells` itself."""
+        if not len(self.gaps) and isinstance(at_cells, np.ndarray):
+            return at_cells
         merged = np.empty(self.layout.size + 1)
         merged[self.cells], merged[self.gaps] = at_cells, at_gaps
         return merged[:-1]
@@ -39,6 +41,9 @@ class MergedPlaces(NamedTuple):
 def find_places(batch: Batch) -> MergedPlaces:
     """Put the gaps between the cells."""
     gaps, count = batch.gaps(), int(batch.offsets[-1])
+    if not len(gaps.cells):
+        cells = np.arange(count)
+        return MergedPlaces(Ragged(np.unique(batch.offsets)), cells, gaps.cells, cells)
     follows = gaps.axis.places >= batch.axis().places[gaps.cells]
     sizes = 1 + np.bincount(gaps.cells[follows], minlength=count)
     runs = Ragged.of_sizes(sizes)

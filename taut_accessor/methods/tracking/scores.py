@@ -74,8 +74,9 @@ def _squared(error: float, scale: float, most: float) -> float:
 @leaf
 def _density(error: float, scale: float, df: float) -> float:
     """Return about that of a Student law, times its scale. Its tails are cut short."""
-    squared = _squared(error, scale, _WINSORISED)
-    return (1 - 0.25 / df) * math.pow(1 + squared / df, -0.5 * (df + 1))
+    base = df / (df + _squared(error, scale, _WINSORISED))
+    power = square(base * base * base) if df == 11 else math.pow(base, 0.5 * (df + 1))  # for speed
+    return (1 - 0.25 / df) * power
 
 
 @leaf

@@ -35,7 +35,7 @@ def test_each_filter_is_a_kalman_filter():
     firsts = [np.array([[1, 0, -1], [0, model[2], 0], [-1, 0, 1.0]]) for model in filters.MODELS]
     slow = [(np.zeros(3), covariance) for covariance in firsts]
     for y, length in zip(rng.uniform(-1, 1, 30), rng.choice([0.3, 1, 4], 30), strict=True):
-        bank[filters.SCALE :][:32] = 2.0
+        bank[filters.SCALE :][:32], bank[filters._PER_SCALE :][:32] = 2.0, 0.5
         filters.aim(bank, length, 100.0)
         filters.predict(bank)
         filters.weigh(bank, y, 1.0, 0.0, 0.0, 1.0)
