@@ -30,6 +30,8 @@ _SHORTEST_PART, _LONGEST_PART = 2e5, 2e7
 #: left to finish, so a task must keep alive whatever its kernel uses.
 _PATIENCE = 2.0
 
+_LARGE_BLOCK = 2**24  # bytes, which are never touched
+
 _NEVER: Flags = np.zeros(1, np.bool_)
 _local = threading.local()
 
@@ -156,8 +158,11 @@ def run_in_parts(task: Task, offsets: Ints, cost: float, power: float = 1.0) -> 
     main = threading.current_thread() is threading.main_thread()
     single = getattr(_local, "single", False)
     workers = 1 if single else thread_count(main)
-    wanted = min(8 * workers, costs[-1] / _SHORTEST_PART) if workers > 1 else 1
-    parts = int(min(max(wanted, costs[-1] / _LONGEST_PART), count))
+    wanted = 2 if workers > 1 else 1  # for each; with more, they would wait for Python's lock
+    parts = workers * max(wanted, int(costs[-1] / workers / _LONGEST_PART))
+    parts = min(parts, count, int(costs[-1] / _SHORTEST_PART) + 1)
+    # Once it has seen a large block freed, glibc keeps a part's memory for the next stage.
+    np.empty(_LARGE_BLOCK, np.uint8)
     cuts = np.searchsorted(costs, np.arange(1, parts) * (costs[-1] / parts)) + 1
     edges = sorted({0, *cuts.tolist(), count})
     watch = (

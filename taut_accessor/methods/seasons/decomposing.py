@@ -19,7 +19,7 @@ from .solving import Season
 from .waves import Size, Wave, table_sizes
 from .wild import without_wild_runs
 
-_COST = 700.0  # nanoseconds for a cell; less than it takes, as larger parts spend less in Python
+_COST = 400.0  # nanoseconds for a cell; less than it takes, as larger parts spend less in Python
 _FEWEST = 4  # cells
 _EVEN = 0.12  # steps within this share of the usual one count as that: months, and jitter
 _SHORTEST_STEP = 0.01  # of the usual one; and none is longer than all the usual ones together

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
-from ...core.compiling import kernel, leaf
+from ...core.compiling import inlined, kernel, leaf
 from ...core.ragged import Ragged
 from ...core.threads import checkpoint
 
@@ -26,6 +26,7 @@ _LEVEL, _SLOPE, _NOISE, _PRECISION, _DECAY = range(5)
 #: The upper triangle, row by row. Its entries are named by the initials of level, slope and noise:
 #: ll, ls, ln, ss, sn, nn.
 Covariance = tuple[float, float, float, float, float, float]
+_State = tuple[float, float, float]
 
 
 class Disturbances(NamedTuple):
@@ -60,7 +61,8 @@ class Kalman:
     def take(self, chosen: Flags) -> tuple["Kalman", Any]:
         """Return a copy for the chosen series, and an index for their cells."""
         layout, at = self.layout.take(chosen)
-        return Kalman(layout, np.array(self.setting[:, at], order="C"), self.models[chosen]), at
+        setting = self.setting.copy() if layout is self.layout else self.setting.take(at, axis=1)
+        return Kalman(layout, setting, self.models[chosen]), at
 
     def set_gains(self) -> None:
         """Follow the covariances. They depend on the models and the setting, not on the data."""
@@ -142,58 +144,89 @@ def decay_over(correlation: float, step: float) -> float:
     return correlation if step == 1 or correlation == 0 else math.exp(step * math.log(correlation))
 
 
+@inlined
+def _pair(offsets: Ints, s: int) -> tuple[int, int, int, int]:
+    """Return the first cell and the length of a series, and those of the next if there is one.
+
+    A filter waits for its own last step, so two that take turns need little longer than one.
+    """
+    a, b, c = offsets[s], offsets[s + 1], offsets[min(s + 2, len(offsets) - 1)]
+    return a, b - a, b, c - b
+
+
+@inlined
+def _next_gains(
+    p: Covariance, cell: int, model: tuple[float, float, float], setting: Floats, gains: Floats
+) -> Covariance:
+    t, (correlation, walk, bend) = np.uint64(cell), model
+    step, growth = setting[0, t], setting[1, t]
+    decay = decay_over(correlation, step) if step > 0 else 1.0
+    p = predict(p, step, decay, growth * walk, growth * bend, (setting[4, t], setting[5, t]))
+    p, found = update(p, setting[2, t], setting[3, t])
+    gains[t, _LEVEL], gains[t, _SLOPE], gains[t, _NOISE], variance = found
+    gains[t, _PRECISION] = 1 / variance
+    gains[t, _DECAY] = decay
+    return p
+
+
 @kernel(small=SMALL)
 def _write_gains(
     steps: Floats, offsets: Ints, setting: Floats, models: Floats, gains: Floats
 ) -> None:
+    for s in range(0, len(models), 2):
+        a, m, b, n = _pair(offsets, s)
+        one, other = models[s], models[min(s + 1, len(models) - 1)]
+        p, q = (VAGUE, 0.0, 0.0, one[FIRST_SLOPE], 0.0, 1.0), (VAGUE, 0.0, 0.0, other[FIRST_SLOPE], 0.0, 1.0)
+        of_one, of_other = (one[CORRELATION], one[WALK], one[BEND]), (other[CORRELATION], other[WALK], other[BEND])
+        for j in range(max(m, n)):
+            p = _next_gains(p, a + j, of_one, setting, gains) if j < m else p
+            q = _next_gains(q, b + j, of_other, setting, gains) if j < n else q
     for s in range(len(models)):
-        correlation, walk, bend = models[s, CORRELATION], models[s, WALK], models[s, BEND]
-        p = (VAGUE, 0.0, 0.0, models[s, FIRST_SLOPE], 0.0, 1.0)
-        for cell in range(offsets[s], offsets[s + 1]):
-            t = np.uint64(cell)
-            decay, growth = decay_over(correlation, steps[t]), setting[1, t]
-            breaks = setting[4, t], setting[5, t]
-            p = predict(p, steps[t], decay, growth * walk, growth * bend, breaks)
-            p, found = update(p, setting[2, t], setting[3, t])
-            gains[t, _LEVEL] = found[0]
-            gains[t, _SLOPE] = found[1]
-            gains[t, _NOISE] = found[2]
-            gains[t, _PRECISION] = 1 / found[3]
-            gains[t, _DECAY] = decay if cell > offsets[s] else 0.0
+        gains[offsets[s], _DECAY] = 0.0
+
+
+@inlined
+def _filter_on(state: _State, cell: int, y: Floats, setting: Floats, gains: Floats, result: Floats) -> _State:
+    t, (level, slope, noise) = np.uint64(cell), state
+    level += setting[0, t] * slope
+    noise *= gains[t, _DECAY]
+    miss = y[t] - level - setting[2, t] * noise
+    result[t] = miss * gains[t, _PRECISION]
+    level += gains[t, _LEVEL] * miss
+    return level, slope + gains[t, _SLOPE] * miss, noise + gains[t, _NOISE] * miss
+
+
+@inlined
+def _smooth_back(state: _State, cell: int, setting: Floats, gains: Floats, out: Floats) -> _State:
+    t, (level, slope, noise), last = np.uint64(cell), state, np.uint64(len(out) - 1)
+    whitened = out[last, t] - gains[t, _LEVEL] * level
+    whitened -= gains[t, _SLOPE] * slope
+    whitened -= gains[t, _NOISE] * noise
+    level += whitened
+    noise += setting[2, t] * whitened
+    out[last, t] = whitened
+    if last:
+        out[0, t], out[1, t], out[2, t] = noise, level, slope
+    return level, slope + setting[0, t] * level, noise * gains[t, _DECAY]
 
 
 @kernel(small=SMALL)
 def _whiten(y: Floats, offsets: Ints, setting: Floats, gains: Floats, out: Floats) -> None:
     """Write the whitened data in the last row. Any other three get the noise and two scores."""
-    steps, loading, result, in_full = setting[0], setting[2], out[len(out) - 1], len(out) > 1
-    for s in range(len(offsets) - 1):
-        level = slope = noise = 0.0
-        for cell in range(offsets[s], offsets[s + 1]):
-            t = np.uint64(cell)
-            level += steps[t] * slope
-            noise *= gains[t, _DECAY]
-            miss = y[t] - level - loading[t] * noise
-            level += gains[t, _LEVEL] * miss
-            slope += gains[t, _SLOPE] * miss
-            noise += gains[t, _NOISE] * miss
-            result[t] = miss * gains[t, _PRECISION]
-        level = slope = noise = 0.0
-        for cell in range(offsets[s + 1] - 1, offsets[s] - 1, -1):
-            t = np.uint64(cell)
-            whitened = result[t] - gains[t, _LEVEL] * level
-            whitened -= gains[t, _SLOPE] * slope
-            whitened -= gains[t, _NOISE] * noise
-            level += whitened
-            noise += loading[t] * whitened
-            result[t] = whitened
-            if in_full:
-                out[0, t], out[1, t], out[2, t] = noise, level, slope
-            slope += steps[t] * level
-            noise *= gains[t, _DECAY]
-        for cell in range(offsets[s], offsets[s + 1] if in_full else 0):
-            t = np.uint64(cell)
-            decay = gains[t, _DECAY]
-            out[0, t] = noise = decay * noise + (1 - decay * decay) * out[0, t]
+    result, noise = out[len(out) - 1], 0.0
+    for s in range(0, len(offsets) - 1, 2):
+        a, m, b, n = _pair(offsets, s)
+        p = q = (0.0, 0.0, 0.0)
+        for j in range(max(m, n)):
+            p = _filter_on(p, a + j, y, setting, gains, result) if j < m else p
+            q = _filter_on(q, b + j, y, setting, gains, result) if j < n else q
+        p = q = (0.0, 0.0, 0.0)
+        for j in range(max(m, n) - 1, -1, -1):
+            p = _smooth_back(p, a + j, setting, gains, out) if j < m else p
+            q = _smooth_back(q, b + j, setting, gains, out) if j < n else q
+    for t in range(len(y) if len(out) > 1 else 0):
+        decay = gains[t, _DECAY]
+        out[0, t] = noise = (decay * noise if decay else 0.0) + (1 - decay * decay) * out[0, t]
 
 
 @kernel(small=SMALL)

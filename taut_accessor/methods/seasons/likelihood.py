@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ints, aligned
+from ...core.arrays import Flags, Floats, Ints, aligned, fill
 from ...core.compiling import kernel, leaf, vectorised
 from ...core.threads import checkpoint
 from .kalman import (
@@ -29,13 +29,15 @@ _RUNGS = 6  # of each variance above zero
 _PLAIN_SLOPE = 8.0  # noise scales that a trend may well rise by; a flat one is spared that doubt
 _PRICE = 1.0  # log odds against each kind of randomness, which keep a line a line
 #: Rows of the correlation and of the two rungs. If these lie far apart, one kind hides the other.
+#: Of the models with randomness, every other one is left to the search near the best.
 _GRID = np.transpose(
     [
         (correlation, i, j)
-        for correlation in _CORRELATIONS
+        for k, correlation in enumerate(_CORRELATIONS)
         for i in range(_RUNGS + 1)
         for j in range(-1, _RUNGS + 1)
-        if i == 0 or j <= 0 or i - 2 <= j <= i + 1
+        if (i == 0 or j <= 0 or i - 2 <= j <= i + 1)
+        and ((i + max(j, 0) + k) % 2 == 0 or i + max(j, 0) == 0)
     ]
 )
 _NEAR = np.indices((3, 3, 3)).reshape(3, -1) - 1
@@ -58,15 +60,15 @@ def _advance(lane: tuple[float, ...], cell: _Cell) -> tuple[float, ...]:
     return after + state + (squares + miss * miss * (1 / variance), product * variance)
 
 
-def _advance_at_once(lanes: Floats, cell: _Cell) -> None:
+def _advance_at_once(lanes: Floats, count: int, cell: _Cell) -> None:
     rows = lanes.reshape(_ROWS, _LANES)
     rows[: _PRODUCT + 1] = _advance(tuple(rows), cell)
 
 
 @vectorised(_advance_at_once)
-def _advance_all(z: Floats, cell: _Cell) -> None:
+def _advance_all(z: Floats, count: int, cell: _Cell) -> None:
     # Rows at fixed distances in one array: the compiler can see that they do not overlap.
-    for j in range(_LANES):
+    for j in range(min(count, _LANES)):
         # fmt: off
         (z[j], z[j + 32], z[j + 64], z[j + 96], z[j + 128], z[j + 160], z[j + 192], z[j + 224],
          z[j + 256], z[j + 288], z[j + 320]) = _advance(
@@ -80,61 +82,56 @@ def _filter(
     y: Floats, offsets: Ints, setting: Floats, models: Floats, lanes: Floats, out: Floats
 ) -> None:
     """Add for each series and model the log determinant, and write the sum of squares."""
+    count = models.shape[1]
     for s in range(len(models)):
-        for j in range(len(lanes)):
-            lanes[j] = 0.0
-        for j in range(_LANES):
+        fill(lanes, 0.0)
+        for j in range(count):
             lanes[_LL * _LANES + j] = VAGUE
             lanes[_SS * _LANES + j] = models[s, j, FIRST_SLOPE]
             lanes[_NN * _LANES + j] = lanes[_PRODUCT * _LANES + j] = 1.0
             lanes[_WALK * _LANES + j] = models[s, j, WALK]
             lanes[_BEND * _LANES + j] = models[s, j, BEND]
         first, last, step = offsets[s], offsets[s + 1] - 1, np.nan
-        for t in range(first, last + 1):
+        for place in range(first, last + 1):
+            t = np.uint64(place)
             if setting[0, t] != step:
                 step, correlation, decay = setting[0, t], np.nan, 0.0
-                for j in range(_LANES):
+                for j in range(count):
                     if models[s, j, CORRELATION] != correlation:
                         correlation = models[s, j, CORRELATION]
                         decay = decay_over(correlation, step)
                     lanes[_DECAY * _LANES + j] = decay
             cell = setting[1, t], setting[2, t], setting[3, t], setting[4, t], setting[5, t]
-            _advance_all(lanes, (y[t], step, *cell))
-            if (
-                t - first
-            ) % 8 == 7 or t == last:  # logs are slow, so variances are multiplied first
-                for j in range(_LANES):
-                    product = lanes[_PRODUCT * _LANES + j]
-                    if t == last or not 1e-100 < product < 1e100:
-                        out[0, s, j] += math.log(max(product, 1e-300))
-                        lanes[_PRODUCT * _LANES + j] = 1.0
-        for j in range(_LANES):
+            _advance_all(lanes, (count + 7) & -8, (y[t], step, *cell))  # whole vectors
+            # Logs are slow, so variances are multiplied first.
+            for j in range(count if (place - first) & 7 == 7 or place == last else 0):
+                product = lanes[_PRODUCT * _LANES + j]
+                if place == last or not 1e-100 < product < 1e100:
+                    out[0, s, j] += math.log(max(product, 1e-300))
+                    lanes[_PRODUCT * _LANES + j] = 1.0
+        for j in range(count):
             out[1, s, j] = lanes[_SQUARES * _LANES + j]
 
 
 def log_likelihoods(kalman: Kalman, y: Floats, free: Floats, models: Floats) -> Floats:
     """Return series by models, with the scale profiled out over so many `free` residuals."""
-    layout, count, logs = kalman.layout, models.shape[1], []
-    for first in range(0, count, _LANES):
+    layout, logs = kalman.layout, []
+    for first in range(0, models.shape[1], _LANES):
         checkpoint()
-        some = models.take(np.minimum(first + np.arange(_LANES), count - 1), axis=1)
-        sums = np.zeros((2, layout.count, _LANES))
+        some = np.ascontiguousarray(models[:, first : first + _LANES])
+        determinants, squares = sums = np.zeros((2, *some.shape[:2]))
         _filter(y, layout.offsets, kalman.setting, some, aligned(_ROWS * _LANES), sums)
-        logs.append(
-            -0.5 * (sums[0] + free[:, None] * np.log(sums[1] + 1e-20 * layout.sizes[:, None]))
-        )
-    return np.hstack(logs)[:, :count]
+        squares += 1e-20 * layout.sizes[:, None]
+        logs.append(-0.5 * (determinants + free[:, None] * np.log(squares)))
+    return np.hstack(logs)
 
 
 def likeliest(kalman: Kalman, y: Floats, free: Floats, models: Floats) -> tuple[Floats, Floats]:
     """Return the best of each series' models, and its log posterior."""
-    span, (_, walk, bend, first_slope) = (
-        kalman.layout.sum(kalman.steps)[:, None],
-        models.T.swapaxes(1, 2),
-    )
-    logs = log_likelihoods(kalman, y, free, models) - _PRICE * (models[..., :FIRST_SLOPE] > 0).sum(
-        axis=2
-    )
+    span = kalman.layout.sum(kalman.steps)[:, None]
+    correlation, walk, bend, first_slope = np.moveaxis(models, 2, 0)
+    kinds = 1 * (correlation > 0) + (walk > 0) + (bend > 0)
+    logs = log_likelihoods(kalman, y, free, models) - _PRICE * kinds
     plausible = np.square(_PLAIN_SLOPE / span) + walk / span + bend * span
     logs += (first_slope > 0) * 0.5 * np.log(VAGUE / plausible)  # as if its variance were that
     logs[~(np.abs(logs) < np.inf)] = -np.inf

@@ -17,7 +17,7 @@ from .solving import Season
 
 #: For each round, whether a short series tries the whole grid of models. Else one is sought so many
 #: rungs from the last, and at the end nearer.
-_ANEW, _REACH = (True, False, True), 0.5
+_ANEW, _REACH = (True, False), 0.5
 _LAST_REACH = 0.25
 _FIRST_MODEL = 0.0, 0.1, 0.0, VAGUE
 _SUPPLE = 4.0  # radians, from one node to the next, of the waves that a first trend may follow
@@ -86,7 +86,7 @@ def fit_in_rounds(kalman: Kalman, season: Season, y: Floats, mass: Floats) -> Di
         _choose_models(kalman, rest, _REACH, is_short & anew)
         left_free = np.maximum(free - season.freedom, _LEAST_FREE * free)
         scale = _scale(kalman, rest, left_free)
-        find_breaks(kalman, rest, scale)
+        find_breaks(kalman, rest, scale, anew)
         found = kalman.smooth(rest)
         weigh_outliers(kalman, found, scale**2 * left_free / free, most_outliers)
         kalman.set_gains()

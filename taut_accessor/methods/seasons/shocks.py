@@ -24,7 +24,7 @@ _PRUNED_TOGETHER = 8  # breaks
 
 def count_breaks(kalman: Kalman) -> Ints:
     """Return how many each series has."""
-    return kalman.layout.sum(kalman.breaks.any(axis=0))
+    return kalman.layout.sum(kalman.breaks[0] + kalman.breaks[1] > 0)
 
 
 def _prices(kalman: Kalman, y: Floats, scale: Floats) -> Floats:
@@ -44,11 +44,10 @@ def _add(kalman: Kalman, found: Disturbances, prices: Floats, wanted: Flags) -> 
     """Add the best break between each two, if it is worth its price. Tell which series got any."""
     layout, information = kalman.layout, np.maximum(found.information[:2], 1e-300)
     gains = np.square(found.scores[:2]) / (information * prices)
-    is_worth = (gains > 1) & layout.each(wanted)
-    if not np.count_nonzero(is_worth):
+    kinds, cells = np.divmod(np.flatnonzero((gains > 1) & layout.each(wanted)), layout.size)
+    if not len(cells):
         return np.zeros(layout.count, np.bool_)
-    _, pieces = layout.pool(kalman.breaks.sum(axis=0) > 0)
-    kinds, cells = is_worth.nonzero()
+    _, pieces = layout.pool(kalman.breaks[0] + kalman.breaks[1] > 0)
     piece = pieces.series_of(cells)
     has_room = (
         np.minimum(cells - pieces.firsts[piece], pieces.lasts[piece] + 1 - cells) >= _ROOM[kinds, 0]
@@ -66,7 +65,8 @@ def _add(kalman: Kalman, found: Disturbances, prices: Floats, wanted: Flags) -> 
 def _prune(kalman: Kalman, found: Disturbances, prices: Floats, wanted: Flags) -> Flags:
     """Remove one of every few breaks at most, as each may stand in for another."""
     layout = kalman.layout
-    cells, kinds = (kalman.breaks.T * layout.each(wanted)[:, None]).nonzero()
+    kinds, cells = np.divmod(np.flatnonzero((kalman.breaks > 0) & layout.each(wanted)), layout.size)
+    cells, kinds = np.divmod(np.sort(2 * cells + kinds), 2)
     if not len(cells):
         return np.zeros(layout.count, np.bool_)
     variances, series = kalman.breaks[kinds, cells], layout.series_of(cells)
@@ -88,18 +88,19 @@ def _set_breaks(kalman: Kalman, y: Floats, prices: Floats, most: float) -> None:
         found = some.smooth(y[at])
         added = _add(some, found, prices[at], adds[goes_on] & (2 * attempt < _MOST_PASSES))
         changed = added | _prune(some, found, prices[at], ~added)
-        kalman.breaks[:, at], adds[goes_on] = some.breaks, added
+        kalman.breaks[0][at], kalman.breaks[1][at] = some.breaks
+        adds[goes_on] = added
         goes_on[goes_on] = changed & (count_breaks(some) <= 2 * most)
         if not goes_on.any():
             return
 
 
-def find_breaks(kalman: Kalman, y: Floats, scale: Floats) -> None:
-    """Set the breaks. A supple trend hides some, so try a rigid one too, and keep the likelier."""
+def find_breaks(kalman: Kalman, y: Floats, scale: Floats, anew: bool = True) -> None:
+    """Set the breaks. A supple trend hides some, so `anew` a rigid one is tried too."""
     layout, prices = kalman.layout, _prices(kalman, y, scale)
     _set_breaks(kalman, y, prices, np.inf)
     tried = (kalman.models[:, WALK] + kalman.models[:, BEND] > 0) & (layout.sizes < LONG)
-    if not tried.any():
+    if not (anew and tried.any()):
         return
     rigid, at = kalman.take(tried)
     rigid.models[:] = 0.0, 0.0, 0.0, VAGUE
