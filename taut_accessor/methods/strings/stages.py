@@ -16,6 +16,7 @@ from .options import StringOptions
 from .pilot import pilot_data, wild_spikes, with_values
 from .pooling import Pooling
 from .sections import Squeeze, with_head_start
+from .skipping import without_first_rounds
 from .squeezing import polish, rules
 from .squeezing.criterion import Bounds, find_bounds
 from .squeezing.fitting import Inputs, Results
@@ -84,6 +85,8 @@ def _squeeze(job: Job, part: Part, scores: Scores, gaps: Floats, refit: bool, ou
     task = Squeeze(part, job.loss, options.rule, inputs, options.criterion.dyadic, job.stop)
     if options.rule.start < np.inf and options.criterion.dyadic:
         task = with_head_start(task, job.loss.section)
+    elif options.rule.kind == rules.SQUEEZE and options.criterion.dyadic:
+        task = without_first_rounds(task)
     task.run(refit, out)
 
 

@@ -91,7 +91,7 @@ def fit_strings(
         # Squeezing. After a head start, stepping down would double the rounds and not help.
         alpha = 0.0 if inputs.ahead[i] else chosen.step_down_alpha
         set_flags(blocks, True)
-        set_flags(flags, start.kind == SQUEEZE)  # the constant of a wide tube fails throughout
+        set_flags(flags, rule.start == np.inf)  # so wide a tube fails throughout
         while chosen.kind == SQUEEZE and not work.stop[0]:
             bounds, margin, memory = (
                 inputs.bounds.table[i],

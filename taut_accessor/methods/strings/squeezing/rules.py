@@ -15,7 +15,7 @@ GIVEN, ROOT_N, AT_MOST, SQUEEZE = range(4)
 _ROOT_N = 0.2  # the middle of the range for c that Dümbgen and Kovac (2009, §5.1) recommend
 # A pin tilts the string on both sides, by up to the radius that held the constant. Without room
 # for that, a spike would gain a wide spurious trough where nothing was ever squeezed.
-_HEADROOM = 2.0
+HEADROOM = 2.0
 
 
 class Rule(NamedTuple):
@@ -51,7 +51,7 @@ def even_radius(rule: Rule, terms: Floats, unit: float, series: StringData) -> t
         return widest, HUGE
     most = rule.start * unit * math.sqrt(variance * series.inflation[-1])
     most = most if 0 < most < HUGE else HUGE
-    return min(_HEADROOM * widest, most), most
+    return min(HEADROOM * widest, most), most
 
 
 @leaf
