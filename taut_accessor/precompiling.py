@@ -56,6 +56,7 @@ def _families() -> list[_Calls]:
     ]
     default_curves: _Calls = [
         partial(gappy.smooth, fill=True),
+        partial(verbs.smooth, by=x % 4),
         partial(gappy.smooth, shape="convex", fill=True),
         partial(taut(counts + 40 * (counts.index % 7 == 0)).slope, order=2),
         taut(counts * (rng.random(300) < 0.1)).smooth,

@@ -18,17 +18,13 @@ _RESAMPLED = "__resample_dim__"  # what xarray calls the key of `resample`
 
 
 def _codes(grouper: Any, sizes: Mapping[Any, int]) -> xr.DataArray:
-    """Return a key's codes without labels. Older xarray stacks those of several dimensions."""
-    codes, first = grouper.codes, grouper.codes.dims[0]
-    if first in sizes:
-        return xr.DataArray(codes.to_numpy(), dims=codes.dims)
-    if first not in codes.indexes or not isinstance(codes.indexes[first], pd.MultiIndex):
+    """Return a key's codes without labels."""
+    if grouper.codes.dims[0] not in sizes:
         raise ValueError(
             f"the groups of {grouper.name!r} overlap, but a value can be in only one series. "
             "Group by each set of groups that do not overlap in turn"
         )
-    dims = list(codes.indexes[first].names)
-    return xr.DataArray(codes.to_numpy().reshape([sizes[dim] for dim in dims]), dims=dims)
+    return xr.DataArray(grouper.codes.to_numpy(), dims=grouper.codes.dims)
 
 
 def _name(grouper: Any, data: Any) -> Any:

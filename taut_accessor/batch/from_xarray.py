@@ -162,9 +162,7 @@ def _one_x(x: xr.DataArray) -> pd.Index:
     quantity = quantity_in(x)
     if quantity is not None:
         return as_index(quantity.magnitude, x.name)
-    if isinstance(x.dtype, np.dtype):
-        return as_index(x.variable.to_index(), x.name)
-    return as_index(getattr(x.data, "array", x.data), x.name)  # older xarray wraps pandas' arrays
+    return as_index(x.variable.to_index() if isinstance(x.dtype, np.dtype) else x.data, x.name)
 
 
 def _typed_x(array: xr.DataArray, dim: Hashable, x: Any) -> pd.Index | None:

@@ -18,7 +18,7 @@ from .deferring import defer
 F = TypeVar("F", bound=Callable[..., Any])
 
 # NumPy's error model leaves out the test for zero before each division. The rest only saves time.
-_OPTIONS = {"error_model": "numpy", "no_rewrites": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _HELPER = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": True}
 _LEAF = _HELPER | {"_nrt": False}
 
@@ -40,7 +40,11 @@ def kernel(small: int) -> Callable[[F], F]:
     Choose `small` so that such a call takes under a second in Python. Only the second argument may
     vary in its type.
     """
-    return lambda function: cast(F, defer(function, partial(_dispatcher, function), small))
+
+    def decorate(function: F) -> F:
+        return cast(F, defer(function, partial(_dispatcher, function), small))
+
+    return decorate
 
 
 def helper(function: F) -> F:

@@ -258,7 +258,7 @@ def _clipped_means(values: Floats, offsets: Ints, caps: Floats, out: Floats) -> 
         out[s] = total / len(series)
 
 
-@kernel(small=SMALL)
+@kernel(small=10 * SMALL)
 def _quantiles(values: Floats, offsets: Ints, sample: Floats, out: Floats) -> None:
     """Replace the level of each series in `out` by its quantile."""
     for s in range(len(out)):

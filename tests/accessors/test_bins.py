@@ -71,7 +71,6 @@ def test_keys_have_the_names_of_their_groupings():
     assert names == ["year", "season", "time", "time", "dayofyear_bins"]
 
 
-@pytest.mark.skipif(xr.__version__.startswith("2024.7"), reason="it has one key")
 def test_several_keys():
     table = GRID.groupby(["time.year", "time.quarter"]).taut.summary_table("time")
     assert list(table)[:3] == ["year", "quarter", "site"]

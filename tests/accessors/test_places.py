@@ -217,8 +217,6 @@ def test_xarray_groups_along_the_dimension_become_dimensions(lazy, keys):
     da = df.to_xarray().set_coords(["id", "t", "side"])["y"]
     da = da.copy(data=da.chunk().data) if lazy else da
     at = pd.date_range("2024-03-30", periods=9, freq="7h")
-    if len(keys) > 1 and tuple(map(int, xr.__version__.split(".")[:2])) < (2024, 9):
-        pytest.skip("needs xarray's grouping by several keys")
     found = da.groupby(keys if len(keys) > 1 else keys[0]).taut.smooth("index", x="t", at=at)
     assert found.dims == (*keys, "index")
     np.testing.assert_array_equal(

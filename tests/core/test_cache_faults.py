@@ -21,11 +21,10 @@ import resource, signal
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
 """
-ROUTES = pytest.mark.parametrize("public", ["", "1"], ids=["internals", "public"])
 
 
-def start(cache, public="", before="", **options):
-    environment = {"NUMBA_CACHE_DIR": str(cache), "TAUT_ACCESSOR_PUBLIC_API": public}
+def start(cache, before="", **options):
+    environment = {"NUMBA_CACHE_DIR": str(cache)}
     environment |= {"NUMBA_DISABLE_JIT": "0", "PYTHONDONTWRITEBYTECODE": "1", **options}
     command = [sys.executable, "-P", "-c", before + CALL]
     return subprocess.Popen(command, env=os.environ | environment, stderr=subprocess.PIPE)
@@ -38,22 +37,20 @@ def succeeds(*children):
     return True
 
 
-@ROUTES
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
-def test_a_full_disk(tmp_path, public):
-    assert succeeds(start(tmp_path, public, FULL_DISK))
+def test_a_full_disk(tmp_path):
+    assert succeeds(start(tmp_path, FULL_DISK))
     assert not list(tmp_path.rglob("*.nbc"))
 
 
-@ROUTES
-def test_two_processes_fill_one_cache_and_spoilt_files_are_made_anew(tmp_path, public):
-    assert succeeds(start(tmp_path, public), start(tmp_path, public))
+def test_two_processes_fill_one_cache_and_spoilt_files_are_made_anew(tmp_path):
+    assert succeeds(start(tmp_path), start(tmp_path))
     for pattern, content in ("*.nbi", b""), ("*.nbc", b"\x80\x04no pickle"):
         files = list(tmp_path.rglob(pattern))
         assert files
         for path in files:
             path.write_bytes(content)
-        assert succeeds(start(tmp_path, public))
+        assert succeeds(start(tmp_path))
         assert all(path.stat().st_size > 100 for path in files)
 
 

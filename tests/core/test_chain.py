@@ -8,7 +8,7 @@ from taut_accessor.core.ragged import Ragged
 from taut_accessor.core.splines.chain import Chain, Observations, Posterior, assess, solve_chain
 from taut_accessor.core.splines.hermite import drop_ripples
 from taut_accessor.core.splines.monotone import Shape, constrained
-from taut_accessor.core.splines.penalised import Spline, assessed
+from taut_accessor.core.splines.penalised import Spline, assessed, solved
 
 
 def new_chain(x, free, penalties=0.0):
@@ -151,3 +151,18 @@ def test_ripples_of_rounding_are_levelled():
     drop_ripples(curve, 1e-14)
     assert (np.diff(curve[:5]) >= 0).all()
     assert curve[-1] == 1
+
+
+@pytest.mark.parametrize("solve", [solved, assessed])
+def test_a_series_gets_the_same_bits_in_a_lane_as_alone(solve):
+    rng = np.random.default_rng(0)
+    nodes = Ragged.of_sizes(rng.integers(3, 60, 37))
+    x, y = nodes.cumsum(rng.uniform(0.2, 2, nodes.size)), rng.normal(size=nodes.size)
+    free = (nodes.positions == 20) & nodes.each(nodes.sizes > 25)
+    weights, *penalties = rng.lognormal(size=(4, nodes.size))
+    spline = Spline(nodes, x, y, weights, free, *penalties)
+    together, fields = solve(spline), 3 if solve is solved else 9
+    for series in range(nodes.count):
+        one, at = spline.take(np.arange(nodes.count) == series)
+        for alone, in_lane in zip(solve(one)[:fields], together, strict=False):
+            np.testing.assert_array_equal(alone, in_lane[at])

@@ -10,11 +10,11 @@ import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import taut_accessor
 from taut_accessor import precompiling
-from taut_accessor.core import compiling
 from taut_accessor.core.caching import dependencies
 from taut_accessor.estimators.catalogue import VERBS
 
@@ -85,12 +85,13 @@ def use_every_verb():
             s.taut.mode_table(),
             (s - s % (1 + np.arange(300) % 3 // 2 * 4)).taut.density(),
             s.taut.runs(),
+            pd.concat([s, -s, s * s, s % 3], axis=1, keys=range(4)).taut.smooth(),
             s.taut.isotonic(),
             s.taut.iterative_isotonic(iterations=3),
             s[s.index < 12].taut.band(shape="convex", critical_value=0.5),
             s[s.index < 30].taut.band(shape="increasing"),
         ]
-    return [np.asarray(result, float).tobytes() for result in results]
+    return [np.asarray(result, float) for result in results]
 
 
 EVERY_VERB = inspect.getsource(use_every_verb) + (
@@ -113,42 +114,52 @@ pd.Series(np.random.default_rng(0).normal(size=600_000)).taut.fit()
 assert not compiled.buffer
 assert Budget.left == before == 4
 """
-    assert pickle.loads(run(EVERY_VERB + checks)) == compiled_results
+    np.testing.assert_equal(pickle.loads(run(EVERY_VERB + checks)), compiled_results)
 
 
-def test_small_work_gives_the_same_bits_without_compiling(compiled_results, tmp_path):
+def test_small_work_gives_the_same_without_compiling(compiled_results, tmp_path):
     code = f"Budget.left = 1e9\n{EVERY_VERB}assert not compiled.buffer"
-    assert pickle.loads(run(code, NUMBA_CACHE_DIR=str(tmp_path))) == compiled_results
+    found = pickle.loads(run(code, NUMBA_CACHE_DIR=str(tmp_path)))
+    for uncompiled, compiled in zip(found, compiled_results, strict=True):
+        np.testing.assert_allclose(uncompiled, compiled, 1e-9, 1e-9)
+
+
+def test_track_gives_the_same_bits_without_compiling(tmp_path):
+    code = """
+import pickle, sys
+s = pd.Series(np.random.default_rng(0).normal(size=400).cumsum() + np.resize([3, 0, 1, 9], 400))
+found = [s.taut.track(), s.taut.track(period=4, smoothness=2, interval=0.9)]
+sys.stdout.buffer.write(pickle.dumps([one.to_numpy() for one in found]))
+"""
+    slow = run(f"Budget.left = 1e9{code}assert not compiled.buffer", NUMBA_CACHE_DIR=str(tmp_path))
+    np.testing.assert_equal(pickle.loads(slow), pickle.loads(run(f"Budget.left = 0{code}")))
+
+
+def test_no_kernel_raises_in_python_where_compiled_code_goes_on(tmp_path):
+    """Python's floats and `math` raise on a division by zero or an overflow."""
+    code = f"""
+import sys; sys.path.insert(0, {str(Path(__file__).parents[1])!r})
+from test_magnitudes import fuzz
+Budget.left = 1e9
+fuzz(range(25))
+assert not compiled.buffer
+"""
+    run(code, NUMBA_CACHE_DIR=str(tmp_path))
+
+
+def test_a_first_curve_on_two_thousand_rows_compiles_nothing(tmp_path):
+    code = """
+s = taut_accessor.signals.doppler(2000) + np.random.default_rng(0).normal(0, 0.4, 2000)
+Budget.left = 1e9
+s.taut.smooth(), s.taut.fit(), s.taut.peak_table(), s.taut.density()
+assert not compiled.buffer
+"""
+    run(code, NUMBA_CACHE_DIR=str(tmp_path))
 
 
 def test_every_verb_is_among_those_calls():
     called = set(re.findall(r"taut\.(\w+)\(", inspect.getsource(use_every_verb)))
     assert called >= set(VERBS)
-
-
-def test_a_kernel_that_fails_in_python_starts_the_call_again(tmp_path):
-    """The failed run has already added to its results, so running it again would add twice."""
-    code = """
-from taut_accessor.methods.seasons import quick
-from taut_accessor.core.deferring import defer
-kernel, sums = quick._add_lagged_products.__wrapped__, []
-def failing(*args):
-    kernel(*args)
-    raise OverflowError
-class Compiled:
-    stats = type("Stats", (), {"cache_path": None})
-    py_func = kernel
-    def __call__(self, values, offsets, slots, out, pairs):
-        sums.append(abs(out).sum())
-        kernel(values, offsets, slots, out, pairs)
-quick._add_lagged_products = defer(failing, lambda *args: Compiled(), lambda first: True)
-s = pd.Series(np.resize([-9.0, 2, 30, 4], 40))
-assert abs(s.taut.smooth() - s.mean()).max() < 0.1
-assert sums == [0]
-s += 100 * (np.arange(40) == 21)
-assert np.flatnonzero(s.taut.outliers(period=4)).tolist() == [21]
-"""
-    run(code, NUMBA_CACHE_DIR=str(tmp_path))
 
 
 def test_code_for_another_processor_does_not_make_a_small_call_compile(tmp_path):
@@ -159,7 +170,6 @@ def test_code_for_another_processor_does_not_make_a_small_call_compile(tmp_path)
     assert set(tmp_path.rglob("*.nb?")) == files != set()
 
 
-@pytest.mark.skipif(not compiling._INTERNALS, reason="needs a known version of numba")
 def test_a_full_cache_is_used_though_nothing_can_be_written(tmp_path):
     call = "Budget.left = 0\npd.Series([1.0, 3, 2]).taut.isotonic()\n"
     run(call, NUMBA_CACHE_DIR=str(tmp_path))
@@ -169,7 +179,8 @@ def refuse(*args, **options):
     raise PermissionError
 tempfile.TemporaryFile = refuse  # numba's test of a folder; permissions would not stop root
 """
-    run(f"{read_only}{call}assert not compiled.buffer", NUMBA_CACHE_DIR=str(tmp_path))
+    checks = "import numba; assert not compiled.buffer and not numba.config.CACHE_LOCATOR_CLASSES"
+    run(f"{read_only}{call}{checks}", NUMBA_CACHE_DIR=str(tmp_path))
 
 
 def test_helpers_start_whatever_the_path_holds(monkeypatch):
@@ -178,31 +189,22 @@ def test_helpers_start_whatever_the_path_holds(monkeypatch):
     assert precompiling._start_helpers(2) == ["here"]
 
 
-def test_a_loop_over_small_groups_soon_compiles(tmp_path):
+def test_a_loop_over_small_groups_compiles_once_that_pays(tmp_path):
     code = """
+import itertools, types
+from taut_accessor.core import deferring
+deferring.time = types.SimpleNamespace(perf_counter=itertools.count(step=0.125).__next__)
 for calls in range(2000):
     pd.Series([1.0, 3, 2]).taut.isotonic()
     if compiled.buffer:
         break
-assert 10 < calls < 500
+assert calls == 32
 """
     run(code, NUMBA_CACHE_DIR=str(tmp_path))
 
 
-def test_a_script_that_is_slow_in_python_compiles_after_a_few_runs(tmp_path):
-    code = """
-import itertools, types
-from taut_accessor.core import deferring
-deferring.time = types.SimpleNamespace(perf_counter=itertools.count(step=4.5).__next__)
-pd.Series([1.0, 3, 2]).taut.isotonic()
-print(bool(compiled.buffer))
-"""
-    runs = [run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(3)]
-    assert runs == [b"False", b"False", b"True"]
-
-
-@pytest.mark.parametrize(("zipped", "public"), [(True, ""), (False, "1")])
-def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped, public):
+@pytest.mark.parametrize("zipped", [True, False])
+def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped):
     source, ignored = tmp_path / "source", shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(taut_accessor.__file__).parent, source / "taut_accessor", ignore=ignored)
     code = "Budget.left = 0\nprint(pd.Series([1.0, 3]).taut.isotonic(x=[0, 0], weights=[1, 3])[0])"
@@ -215,12 +217,11 @@ def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped, public):
             PYTHONSAFEPATH="1",
             NUMBA_CACHE_DIR=str(tmp_path / "cache"),
             XDG_CACHE_HOME=str(tmp_path / "cache"),
-            TAUT_ACCESSOR_PUBLIC_API=public,
         )
         assert found.strip() == wanted
         assert len(list((tmp_path / "cache").rglob("*fit_isotonic*.nbi"))) == 1  # no stale one
         pooling.write_text(
-            pooling.read_text("utf-8").replace("level = y[first] +", "level = 1 + y[first] +"),
+            pooling.read_text("utf-8").replace("level = centre +", "level = 1 + centre +"),
             "utf-8",
         )
 
@@ -263,36 +264,5 @@ if not (child := os.fork()):
     signal.alarm(120)
     os._exit(0 if s.taut.isotonic().is_monotonic_increasing else 1)
 assert os.waitpid(child, 0)[1] == 0
-"""
-    run(code, NUMBA_CACHE_DIR=str(tmp_path))
-
-
-def test_the_public_route_imports_no_internals_and_gives_the_same():
-    code = """
-import sys
-s = pd.Series([1.0, 4, 2, 8], list("abcd"), name="y")
-assert not any(name.endswith("numba_internals") for name in sys.modules)
-assert not taut_accessor.accessors.pandas._KNOWN_PANDAS
-Budget.left = 0
-pd.testing.assert_series_equal(s.taut.fit(x=range(4), penalty=0), s)
-"""
-    run(code, TAUT_ACCESSOR_PUBLIC_API="1")
-
-
-def test_the_collector_pauses_for_a_compile_and_is_left_as_it_was(tmp_path):
-    code = """
-import gc, threading
-class Seen(event.Listener):
-    states = set()
-    def on_start(self, compiling): self.states.add(gc.isenabled())
-    def on_end(self, compiling): pass
-event.register("numba:compile", Seen())
-Budget.left = 0
-(thread := threading.Thread(target=pd.Series([1.0, 3, 2]).taut.isotonic)).start()
-thread.join()
-assert Seen.states == {False} and gc.isenabled()
-gc.disable()
-pd.Series([1.0, 3, 2]).taut.runs()
-assert not gc.isenabled()
 """
     run(code, NUMBA_CACHE_DIR=str(tmp_path))

@@ -1,8 +1,8 @@
 """The steps of the chain for several series side by side, on vector instructions.
 
 One series alone waits for its own divisions. Here each has a *lane*: a node has a row of `LANES`
-numbers for each quantity, and `state` has such rows for what passes from node to node. The steps are
-the chain's own, so a series gets the same bits in a lane as alone.
+numbers for each quantity, and `state` has such rows for what passes from node to node. The steps
+are the chain's own, so a series gets the same bits in a lane as alone.
 """
 
 from ..arrays import Floats, plain_int
@@ -35,7 +35,7 @@ def enter(nodes: Floats, lane: int, chain: Chain, levels: Observations) -> None:
 
 @leaf
 def _step_back(node: Floats, state: Floats, lanes: int) -> None:
-    """In a function of its own, this loop is not tied to the order of the nodes, and is vectorised."""
+    """Keep this loop in a function: within one that runs backwards, it is not vectorised."""
     apart = plain_int(LANES)
     for j in range(lanes):
         gap, seen = three_at(node, _GAP + j, apart), three_at(node, _SEEN + j, apart)

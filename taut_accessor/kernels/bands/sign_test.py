@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints, Ints32
-from ...core.compiling import helper, kernel, leaf
+from ...core.compiling import helper, kernel, leaf, vectorised
 
 _REMEMBERED = 4
 
@@ -49,7 +49,14 @@ def new_test(n: int, kappa: float) -> SignTest:
     return SignTest(np.zeros(n, np.bool_), limits, double, witnesses, np.empty((64, 2), np.int64))
 
 
-@leaf
+def _accumulate_at_once(test: SignTest) -> None:
+    out = test.double[len(test.limits) :]
+    signs = np.zeros(len(out), np.int64)
+    signs[: len(test.plus)] = 2 * test.plus - 1
+    out[:] = signs.cumsum().cumsum()
+
+
+@vectorised(_accumulate_at_once)
 def _accumulate(test: SignTest) -> None:
     n, plus = len(test.plus), test.plus
     out = test.double[len(test.limits) :]
@@ -70,7 +77,12 @@ def _sum_at(test: SignTest, d: int, centre: int) -> int:
     return np.int32(np.int64(double[at + d]) - 2 * np.int64(double[at]) + double[at - d])  # type: ignore[return-value]
 
 
-@leaf
+def _largest_at_once(test: SignTest, d: int) -> int:
+    pad, n, double = len(test.limits) - 1, len(test.plus), test.double
+    return int((double[pad + d :][:n] - 2 * double[pad:][:n] + double[pad - d :][:n]).max())
+
+
+@vectorised(_largest_at_once)
 def _largest_sum(test: SignTest, d: int) -> int:
     pad = len(test.limits) - 1
     left, middle, right = test.double[pad - d :], test.double[pad:], test.double[pad + d :]
@@ -110,7 +122,11 @@ def _failing_width(test: SignTest) -> int:
             top -= 1
 
 
-@leaf
+def _window_at_once(plus: Flags, d: int, centre: int) -> int:
+    return int(np.maximum(d - np.abs(np.arange(len(plus)) - centre), 0) @ (2 * plus - 1))
+
+
+@vectorised(_window_at_once)
 def _window_sum(plus: Flags, d: int, centre: int) -> int:
     first = max(centre - d + 1, 0)
     window, shift = plus[first : centre + d], np.int32(centre - first)

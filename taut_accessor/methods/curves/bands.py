@@ -65,7 +65,7 @@ def measure_bands(cells: Cells, variance: Floats, other: Floats) -> Bands:
 
 @inlined
 def _join(parts: tuple[Floats, ...], count: int, stride: int, out: tuple[Floats, ...]) -> None:
-    """Write the x, y, mass and variance of blocks of up to three parts, which start so far apart."""
+    """Write the x, y, mass and variance of blocks of up to three parts, so far apart."""
     x, y, mass, variance = parts
     for j in range(len(out[0])):
         i = np.uint64(j * stride)

@@ -269,7 +269,7 @@ def _summarise_repeats(third: Floats, step: int, scale: float, work: Scratch, ou
     out[3] = 3 * dot(z[min(4 * step, n) : n], z) / (dot(z[:n], z) + 0.1)
 
 
-@kernel(small=6_000)
+@kernel(small=20_000)
 def write_summaries(
     readings: tuple[Floats, Floats, Ints], work: Scratch, summaries: Floats, units: Floats
 ) -> None:

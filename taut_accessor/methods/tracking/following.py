@@ -105,47 +105,6 @@ def _is_surprise(y: float, models: _Models, i: int, expected: float, error: floa
     return is_far and miss > _SURPRISE * levels.tolerance(models.follower) * error
 
 
-@leaf
-def _follow(data: Timeline, models: _Models, s: int, stop: Flags, out: Tracks) -> None:
-    """Follow one series. Surprises wait: a brief run is dropped, and a longer one taken late."""
-    candidates, mixture, follower = models
-    first = last = waiting = data.offsets[s]  # where the filters are, and the first row that waits
-    cycles, surprises = 0.0, 0
-    levels.begin(follower, data.y[first], weight_at(data.mass, first))
-    mixing.begin(mixture)
-    out.level[first], out.slope[first] = data.y[first], 0.0
-    out.expected[first] = out.error[first] = out.near_error[first] = out.df[first] = np.nan
-    if len(out.amount):
-        out.amount[first], out.factor[first], out.noise[first] = 0.0, 1.0, 1.0
-    for i in range(first + 1, data.offsets[s + 1]):
-        if stop[0]:
-            return
-        if len(out.amount) and cycles < candidates.cycles[i] <= 2:  # the season changes a lot
-            cycles, level = candidates.cycles[i], follower.state[levels.LEVEL]
-            change = mixing.renew(mixture, level, candidates.level[i])
-            levels.renew(follower, change, cycles)
-        y, seen = data.y[i], _foresee(data, models, i, last)
-        scale, out.df[i] = levels.usual_error(follower)
-        out.expected[i], out.error[i] = seen.expected, seen.spread * scale
-        out.near_error[i] = seen.loading * seen.noise * scale
-        if len(out.amount):
-            out.amount[i], out.factor[i], out.noise[i] = seen.amount, seen.factor, seen.noise
-        if y == y:
-            is_surprise = _is_surprise(y, models, i, seen.expected, out.error[i])
-            surprises = surprises + 1 if is_surprise else 0
-            waiting = waiting if 1 < surprises <= _BRIEF + 1 else i
-        if y != y or 0 < surprises <= _BRIEF:
-            out.level[i], out.slope[i] = seen.level, levels.slope_ahead(follower)
-            if y == y:
-                levels.note_error(follower, (y - seen.expected) / seen.spread)
-            continue
-        for j in range(waiting, i + 1):
-            if data.y[j] == data.y[j]:
-                seen = _foresee(data, models, j, last) if waiting < i else seen
-                last = _take(data, models, j, last, seen)
-        out.level[i], out.slope[i] = follower.state[levels.LEVEL], follower.state[levels.SLOPE]
-
-
 @kernel(small=3_000)
 def follow_series(
     data: Timeline,
@@ -155,6 +114,41 @@ def follow_series(
     stop: Flags,
     out: Tracks,
 ) -> None:
-    """Write the tracks of each series."""
+    """Write the tracks. Surprises wait: a brief run is dropped, and a longer one taken late."""
+    models = _Models(candidates, mixture, follower)
     for s in range(len(data.offsets) - 1):
-        _follow(data, _Models(candidates, mixture, follower), s, stop, out)
+        first = last = waiting = data.offsets[s]  # where the filters are; the first row that waits
+        cycles, surprises = 0.0, 0
+        levels.begin(follower, data.y[first], weight_at(data.mass, first))
+        mixing.begin(mixture)
+        out.level[first], out.slope[first] = data.y[first], 0.0
+        out.expected[first] = out.error[first] = out.near_error[first] = out.df[first] = np.nan
+        if len(out.amount):
+            out.amount[first], out.factor[first], out.noise[first] = 0.0, 1.0, 1.0
+        for i in range(first + 1, data.offsets[s + 1]):
+            if stop[0]:
+                return
+            if len(out.amount) and cycles < candidates.cycles[i] <= 2:  # a very new season
+                cycles, level = candidates.cycles[i], follower.state[levels.LEVEL]
+                change = mixing.renew(mixture, level, candidates.level[i])
+                levels.renew(follower, change, cycles)
+            y, seen = data.y[i], _foresee(data, models, i, last)
+            scale, out.df[i] = levels.usual_error(follower)
+            out.expected[i], out.error[i] = seen.expected, seen.spread * scale
+            out.near_error[i] = seen.loading * seen.noise * scale
+            if len(out.amount):
+                out.amount[i], out.factor[i], out.noise[i] = seen.amount, seen.factor, seen.noise
+            if y == y:
+                is_surprise = _is_surprise(y, models, i, seen.expected, out.error[i])
+                surprises = surprises + 1 if is_surprise else 0
+                waiting = waiting if 1 < surprises <= _BRIEF + 1 else i
+            if y != y or 0 < surprises <= _BRIEF:
+                out.level[i], out.slope[i] = seen.level, levels.slope_ahead(follower)
+                if y == y:
+                    levels.note_error(follower, (y - seen.expected) / seen.spread)
+                continue
+            for j in range(waiting, i + 1):
+                if data.y[j] == data.y[j]:
+                    seen = _foresee(data, models, j, last) if waiting < i else seen
+                    last = _take(data, models, j, last, seen)
+            out.level[i], out.slope[i] = follower.state[levels.LEVEL], follower.state[levels.SLOPE]

@@ -80,7 +80,7 @@ def test_summaries_are_continuous_and_blind_to_level_unit_and_sign():
 def test_quartiles():
     for n in range(1, 20):
         values = np.random.default_rng(n).integers(0, 6, n) * 1.0
-        assert quartiles_of_few.__wrapped__(values) == (np.sort(values)[n // 4], np.median(values))
+        assert quartiles_of_few(values) == (np.sort(values)[n // 4], np.median(values))
 
 
 def test_the_proposed_spread_follows_x_or_the_level():
@@ -187,7 +187,8 @@ def test_a_long_series_is_read_the_same_without_compiling(weighted, monkeypatch)
         with eagerly(), np.errstate(all="ignore"):
             noise = reading.read_noise(*cells, np.zeros(1), may_change=True)
         results.append([values.tobytes() for values in noise[:-2]])
-        for module, name in (reading, "_summarise_each"), (spread, "_write_profiles"):
+        kernels = (reading, "write_summaries"), (reading, "propose_for_readings")
+        for module, name in (*kernels, (spread, "_write_profiles")):
             monkeypatch.setattr(module, name, inspect.unwrap(getattr(module, name)))
     assert results[0] == results[1]
     assert np.ptp(noise.sigma) > 0

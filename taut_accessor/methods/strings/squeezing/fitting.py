@@ -13,7 +13,7 @@ from ..losses import base
 from ..losses.base import Penalties
 from .criterion import Bounds
 from .problem import StringData, Work
-from .refit import narrow_plateau, write_finer_tube, write_plateau
+from .refit import narrow_plateaus, write_finer_tube
 from .rules import AT_MOST, GIVEN, SQUEEZE, Rule, even_radius, write_tube
 from .squeeze import flag_misfit, shrink_tube, step_down
 from .trend import radius_of_trend
@@ -130,7 +130,5 @@ def fit_strings(
             plateaus = work.plateaus[:count]
             write_finer_tube(solver, series, plateaus, fit, terms, radius)
             base.solve(solver, sample, anew, finer[:n])
-            for j in range(count):
-                write_plateau(solver, series, plateaus[j], fit, terms)
-                narrow_plateau(plateaus[j], finer[:n], terms)
+            narrow_plateaus(solver, series, plateaus, fit, finer[:n], terms)
             base.relax(solver, sample, plateaus, fit)

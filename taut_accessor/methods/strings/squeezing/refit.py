@@ -21,7 +21,7 @@ _CONTRAST = 2.5  # standard errors by which a narrower plateau must stand out
 
 
 @leaf
-def write_plateau(
+def _write_plateau(
     solver: Any, series: StringData, plateau: Ints, fit: Floats, terms: Floats
 ) -> float:
     """Write the terms of a plateau's cells, and return the standard deviation of its sum."""
@@ -36,7 +36,7 @@ def write_plateau(
 
 
 @leaf
-def narrow_plateau(plateau: Ints, finer: Floats, terms: Floats) -> None:
+def _narrow(plateau: Ints, finer: Floats, terms: Floats) -> None:
     """Cut a plateau down to the most extreme piece that a finer string has within it."""
     first, last, side = plateau[FIRST], plateau[END], plateau[KIND]
     start = first
@@ -75,9 +75,19 @@ def write_finer_tube(
     # Squeezing leaves steps in the radius at the ends of intervals, and those attract knots.
     for j in range(len(plateaus)):
         first, last = plateaus[j, FIRST], plateaus[j, END]
-        even = _RADIUS * write_plateau(solver, series, plateaus[j], fit, terms)
+        even = _RADIUS * _write_plateau(solver, series, plateaus[j], fit, terms)
         fill(radius[first + 1 : last], even)
         radius[first], radius[last] = min(radius[first], even), min(radius[last], even)
+
+
+@leaf
+def narrow_plateaus(
+    solver: Any, series: StringData, plateaus: Ints, fit: Floats, finer: Floats, terms: Floats
+) -> None:
+    """Cut the plateaus of a string down to the tops of the `finer` one, where those stand out."""
+    for j in range(len(plateaus)):
+        _write_plateau(solver, series, plateaus[j], fit, terms)
+        _narrow(plateaus[j], finer, terms)
 
 
 @kernel(small=20_000)
