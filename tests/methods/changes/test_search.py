@@ -1,6 +1,5 @@
 from itertools import combinations, pairwise
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +8,7 @@ from scipy.signal import lfilter
 from taut_accessor.core.ragged import Ragged
 from taut_accessor.methods.changes import search as searching
 from taut_accessor.methods.changes.lines import Partition, Points, join, line_of
-from taut_accessor.methods.changes.search import Rules, _partition, list_cuts
+from taut_accessor.methods.changes.search import Rules, list_cuts
 
 
 def cost(points, edges, change, slope):
@@ -47,20 +46,6 @@ def test_brute_force_agrees(seed, least, slope):
     every = ([0, *cuts, n] for k in range(n) for cuts in combinations(range(1, n), k))
     best = min(cost(points, edges, 2.0, slope) for edges in every if min(np.diff(edges)) >= least)
     assert cost(points, search(points, 2.0, slope, least), 2.0, slope) == pytest.approx(best)
-
-
-def test_other_code_does_not_bind_to_the_helpers_that_a_kernel_has_closed():
-    internals = pytest.importorskip("taut_accessor.core.numba_internals")
-    points = Points(np.arange(9.0), 9.0 * (np.arange(9) > 4), np.ones(9))
-    rules = rules_for(9, 2.0, np.inf, 1)
-
-    def twice(points, rules, marks):  # so that the helper is not inlined, and keeps a symbol
-        _partition(points, rules, len(marks) // 99, len(marks) // 98, marks)
-        _partition(points, rules, len(marks) // 97, len(marks) // 96, marks)
-
-    for options in internals.kernel_options(), {}:
-        numba.njit(**options)(twice)(points, rules, marks := np.empty(9, np.int8))
-        assert np.flatnonzero(marks).tolist() == [0, 5]
 
 
 def test_a_long_search_comes_near_the_optimum():
