@@ -15,10 +15,10 @@ from .likelihood import all_models, likeliest, models_near
 from .shocks import LONG, count_breaks, find_breaks, outlying_share, weigh_outliers
 from .solving import Season
 
-#: For each round, whether a short series tries the whole grid of models. Else one is sought so many
-#: rungs from the last, and at the end nearer.
-_ANEW, _REACH = (True, False), 0.5
-_LAST_REACH = 0.25
+_ROUNDS = 2
+#: In each round a short series tries the whole grid of models, and a long one those within so many
+#: rungs of its last. At the end, both look nearer.
+_REACH, _LAST_REACH = 0.5, 0.25
 _FIRST_MODEL = 0.0, 0.1, 0.0, VAGUE
 _SUPPLE = 4.0  # radians, from one node to the next, of the waves that a first trend may follow
 _LEAST_FREE = 0.2  # of the residuals' degrees of freedom: what the season must leave
@@ -81,12 +81,12 @@ def fit_in_rounds(kalman: Kalman, season: Season, y: Floats, mass: Floats) -> Di
     is_short, most_outliers = kalman.layout.sizes < LONG, outlying_share(kalman.layout, y)
     kalman.loading[:] = 1 / np.sqrt(mass)
     kalman.models[:] = _first_season(kalman, season, y, most_outliers)
-    for anew in _ANEW:
+    for _ in range(_ROUNDS):
         rest, free = season.rest(y), _free(kalman)
-        _choose_models(kalman, rest, _REACH, is_short & anew)
+        _choose_models(kalman, rest, _REACH, is_short)
         left_free = np.maximum(free - season.freedom, _LEAST_FREE * free)
         scale = _scale(kalman, rest, left_free)
-        find_breaks(kalman, rest, scale, anew)
+        find_breaks(kalman, rest, scale)
         found = kalman.smooth(rest)
         weigh_outliers(kalman, found, scale**2 * left_free / free, most_outliers)
         kalman.set_gains()

@@ -95,12 +95,12 @@ def _set_breaks(kalman: Kalman, y: Floats, prices: Floats, most: float) -> None:
             return
 
 
-def find_breaks(kalman: Kalman, y: Floats, scale: Floats, anew: bool = True) -> None:
-    """Set the breaks. A supple trend hides some, so `anew` a rigid one is tried too."""
+def find_breaks(kalman: Kalman, y: Floats, scale: Floats) -> None:
+    """Set the breaks. A supple trend hides some, so a rigid one is tried too."""
     layout, prices = kalman.layout, _prices(kalman, y, scale)
     _set_breaks(kalman, y, prices, np.inf)
     tried = (kalman.models[:, WALK] + kalman.models[:, BEND] > 0) & (layout.sizes < LONG)
-    if not (anew and tried.any()):
+    if not tried.any():
         return
     rigid, at = kalman.take(tried)
     rigid.models[:] = 0.0, 0.0, 0.0, VAGUE

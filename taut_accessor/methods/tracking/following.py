@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
-from ...core.compiling import inlined, kernel, leaf
+from ...core.compiling import inlined, kernel
 from ...core.sample import weight_at
 from . import level as levels
 from . import mixing
