@@ -1,6 +1,7 @@
 """Time the package beside its peers in one run, and write the tables of docs/speed.md.
 
-Usage: python benchmarks/speed.py [fixed] [calls] [window] [small] [groupings] [scaling] [startup]
+Usage: python benchmarks/speed.py [fixed] [calls] [tuned] [window] [small] [groupings] [scaling]
+    [startup]
 """
 
 import os
@@ -179,6 +180,34 @@ def calls():
     publish("speed_pairs", ["Call", "Peer", "ms", "peer's ms"], rows)
 
 
+def tuned():
+    from scipy.interpolate import make_smoothing_spline
+    from smoothing import fit_gam
+    from whittaker_eilers import WhittakerSmoother
+
+    def whittaker(t, y):
+        searched = WhittakerSmoother(1.0, 2, len(y)).smooth_optimal(y.tolist(), False)
+        return searched.get_optimal().get_smoothed()
+
+    peers = {
+        "`whittaker-eilers`": whittaker,
+        "SciPy": lambda t, y: make_smoothing_spline(t, y)(t),
+        "pyGAM": fit_gam,
+    }
+    rows = []
+    for count, n in [(1, 100), (1, 2000), (1, 20_000), (50, 500)]:
+        t, truth = np.arange(float(n)), signals.heavisine(n, 2.8).to_numpy()[:, None]
+        data = truth + np.random.default_rng(n).normal(size=(n, count))
+        calls = [pd.DataFrame(data).taut.smooth]
+        calls += [partial(np.apply_along_axis, partial(f, t), 0, data) for f in peers.values()]
+        errors = np.array([np.sqrt(np.mean(np.square(call() - truth))) for call in calls])
+        times = seconds(*calls, warm=False)
+        ratios = zip(times[1:] / times[0], errors[1:] / errors[0], strict=True)
+        cells = [f"{took:,.1f} ({error:.2f})" for took, error in ratios]
+        rows.append([f"{count} of {n:,}", ms(times[0]), *cells])
+    publish("speed_tuned", ["Series", "`smooth()`, ms", *peers], rows)
+
+
 def window():
     from whittaker_eilers import WhittakerSmoother
 
@@ -298,19 +327,18 @@ s.taut.{call}
 def startup():
     quickstart = (Path(__file__).parents[1] / "examples/quickstart.py").read_text("utf-8")
     small = ["fit()", "fit(quantile=0.5)", "smooth()", "change_table()", "runs()"]
+    large = ["fit()", "smooth()"]
     cases = [
-        ("The quickstart", quickstart, ""),
-        *((f"`{call}`, 2,000", FIRST.format(n=2000, call=call), "") for call in small),
-        ("`fit()`, 300,000", FIRST.format(n=300_000, call="fit()"), ""),
-        ("the same by public interfaces", FIRST.format(n=300_000, call="fit()"), "1"),
-        ("`smooth()`, 300,000", FIRST.format(n=300_000, call="smooth()"), ""),
+        ("The quickstart", quickstart),
+        *((f"`{call}`, 2,000", FIRST.format(n=2000, call=call)) for call in small),
+        *((f"`{call}`, 300,000", FIRST.format(n=300_000, call=call)) for call in large),
     ]
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         full = os.environ.get("NUMBA_CACHE_DIR", scratch)
         python("import taut_accessor; taut_accessor.precompile()", NUMBA_CACHE_DIR=full)
-        for name, code, public in cases:
-            run = partial(python, code, TAUT_ACCESSOR_PUBLIC_API=public)
+        for name, code in cases:
+            run = partial(python, code)
             with tempfile.TemporaryDirectory() as empty:
                 start = time.perf_counter()
                 run(NUMBA_CACHE_DIR=empty)
@@ -321,4 +349,4 @@ def startup():
 
 
 if __name__ == "__main__":
-    run_parts(fixed, calls, window, small, groupings, scaling, startup)
+    run_parts(fixed, calls, tuned, window, small, groupings, scaling, startup)

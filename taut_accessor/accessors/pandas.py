@@ -78,7 +78,8 @@ def _one_row_each(
     columns = {}
     for name, one in outputs.items():
         is_x = one.output.kind == "x"
-        values = pd.Series(one.values if is_x else one.typed(source.is_single))
+        typed = one.values if is_x else one.typed(source.is_single)
+        values = pd.Series(typed, dtype=typed.dtype)
         columns[name] = values.reindex(
             series.ravel(), fill_value=None if is_x else one.output.missing
         )
