@@ -270,7 +270,7 @@ def _quantiles(values: Floats, offsets: Ints, sample: Floats, out: Floats) -> No
         out[s] = select(sample[:count], int(out[s] * (count - 1) + 0.5))
 
 
-@kernel(small=SMALL)
+@kernel(small=10 * SMALL)
 def _running_sums(values: Floats, offsets: Ints, out: Floats) -> None:
     for s in range(len(offsets) - 1):
         series, sums = values[offsets[s] : offsets[s + 1]], out[offsets[s] :]

@@ -8,6 +8,7 @@ import pint
 import pytest
 import xarray as xr
 from pandas.testing import assert_frame_equal, assert_series_equal
+from scipy.integrate import trapezoid
 
 import taut_accessor.dask  # noqa: F401
 
@@ -53,7 +54,7 @@ def test_columns_share_a_grid_that_suits_each(df):
     assert list(found) == ["u", "v"]
     for name in found:
         assert_series_equal(found[name], df[name].taut.density(at=found.index))
-        assert np.trapezoid(found[name], found.index) == pytest.approx(1, abs=0.005)
+        assert trapezoid(found[name], found.index) == pytest.approx(1, abs=0.005)
     table = df.taut.mode_table(by="g")
     assert table.groupby(["g", "variable"]).size().tolist() == [1, 1, 2, 1, 1, 1]
 
@@ -62,7 +63,7 @@ def test_many_columns_share_a_short_grid():
     frame = pd.DataFrame(np.random.default_rng(1).normal(size=(50, 400)))
     found = frame.taut.density()
     assert len(found) == 512
-    np.testing.assert_allclose(np.trapezoid(found, found.index, axis=0), 1, atol=0.05)
+    np.testing.assert_allclose(trapezoid(found, found.index, axis=0), 1, atol=0.05)
 
 
 @pytest.mark.parametrize(

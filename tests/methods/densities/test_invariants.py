@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import trapezoid
 
 import taut_accessor  # noqa: F401
 
@@ -63,7 +64,7 @@ def test_a_density_is_positive_and_integrates_to_one(name, strict):
     assert np.isfinite(density).all()
     assert (density >= 0).all()
     slack = 0.1 if name in ("few digits", "largest") else 1e-5  # x has no room for a finer grid
-    assert np.trapezoid(density, density.index) == pytest.approx(1, abs=slack)
+    assert trapezoid(density, density.index) == pytest.approx(1, abs=slack)
 
 
 @each_density
