@@ -75,7 +75,7 @@ def recur(data: WithErrors, spikes: Spikes, cycle: Recurrence, needed: float = _
     """Flag the spikes that have their like in most nearby cycles, more often than by chance."""
     layout, series = data.layout, data.layout.series_of(spikes.rows)
     slack = np.maximum(np.clip(_SLACK, *np.outer(_SLACK_GAPS, cycle.gap)), cycle.slack)
-    keys = layout.each(np.arange(layout.count)) + 1j * cycle.turns  # sorted by series, then place
+    keys = layout.series + 1j * cycle.turns  # sorted by series, then place
     heights = data.y - layout.median_of_five(data.y)
     heights[spikes.rows] = spikes.distances
     seen, alike = np.zeros((2, len(series)))

@@ -54,7 +54,7 @@ def distinct_rows(part: Part, x: Floats) -> DistinctRows:
         return DistinctRows(cells, slice(None), slice(None), np.ones(layout.size, np.bool_))
     ties, is_new = Ragged(starts), _are_new(part.sample)
     ties, at = ties.keep(is_new), is_new.nonzero()[0]
-    sources = ties.each(np.arange(ties.count))
+    sources = ties.series
     keys = np.empty(ties.size)
     count = ties.positions + ties.each(layout.positions)
     keys[np.lexsort((np.abs(y[at]), sources))] = np.square(count) * _GOLDEN % 1

@@ -143,7 +143,7 @@ def find_spikes(
         is_doubted = is_brief & ~is_level
         is_doubted &= ~of_series.each(of_series.min(is_doubted))
         trusted = pieces.each(~is_doubted)
-        spikes = _settle(data, trusted, pieces.each(np.arange(pieces.count)), width, side)
+        spikes = _settle(data, trusted, pieces.series, width, side)
         may_stand_out[pieces.firsts[is_level]] = False
     if len(at := (may_stand_out & trusted).nonzero()[0]):
         spikes = _joined([spikes, judge(data, trusted.nonzero()[0], at)])

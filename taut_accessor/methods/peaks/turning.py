@@ -172,7 +172,7 @@ def smooth_between_turns(data: Stretches, bends: bool) -> Curves:
     spectrum = _spectrum(data, share < 1)
     adapted = adapt(nodes, spectrum, shortest, _NEIGHBOURHOOD)
 
-    series, lengths = turns.layout.each(np.arange(layout.count)), turns.last + 1 - turns.first
+    series, lengths = turns.layout.series, turns.last + 1 - turns.first
     inflation = inflations(data.inflation, series, lengths / data.span[series])
     heights = _heights(turns, np.sqrt(inflation / pieces.sum(precision)[turns.piece]))
     spline, found, tops = _reaching(nodes, adapted, turns, heights)

@@ -16,9 +16,7 @@ _FENCE = 3.0  # times the distance of those: no value counts as lying further be
 def by_class(layout: Ragged, classes: Ints) -> tuple[Ragged, Ints]:
     """Return the layout of each series' classes, and the order of the rows that lays them out."""
     order = classes.astype(np.min_scalar_type(classes.max())).argsort(kind="stable")
-    return Ragged.of_runs(
-        (classes * layout.count + layout.each(np.arange(layout.count)))[order]
-    ), order
+    return Ragged.of_runs((classes * layout.count + layout.series)[order]), order
 
 
 def phase_numbers(layout: Ragged, turns: Floats, bins: Ints) -> Ints:

@@ -51,7 +51,7 @@ class Wave:
         """`gaps` has the usual gap in cycles of each shorter period, and then of this one."""
         self.layout, self.turns, self.gap, self._size = layout, turns, gaps[-1], size
         self._cycles = turns[layout.lasts]
-        self._entries = self._read_at(layout.each(np.arange(layout.count)), turns, size.on_grid)
+        self._entries = self._read_at(layout.series, turns, size.on_grid)
 
         most = size.phases // (2 if size.on_grid else _PHASES_PER_HARMONIC)
         self.orders = np.arange(1.0, min(most, _MOST_HARMONICS) + 1)
@@ -85,7 +85,7 @@ class Wave:
         bins = np.where(self._size.on_grid, phases, bins).astype(np.int64)
         own = np.rint(self.turns % 1 * layout.each(bins)).astype(np.int64) % layout.each(bins)
         seen = np.zeros((layout.count, phases))
-        seen[layout.each(np.arange(layout.count)), own] = 1.0
+        seen[layout.series, own] = 1.0
         wanted = (
             np.rint(np.arange(phases) * bins[:, None] / phases).astype(np.int64) % bins[:, None]
         )

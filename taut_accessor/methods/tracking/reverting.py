@@ -43,7 +43,7 @@ def _keep_record(layout: Ragged, y: Floats, turns: Floats, rule: Floats, tracks:
     def mean(values: Floats) -> Floats:
         return total(values) / total(0 * values + 1)
 
-    keys = np.maximum.accumulate(layout.each(np.arange(layout.count)) + 1j * turns)  # series, turn
+    keys = np.maximum.accumulate(layout.series + 1j * turns)  # series, turn
     then = np.maximum(keys.searchsorted(keys - 1j * _LAG, "right") - 1, layout.each(layout.firsts))
     forecast = tracks.amount + tracks.factor * tracks.level[then]
     usual_error = np.exp(mean(np.log(tracks.near_error / tracks.noise)))  # jumps hardly inflate it

@@ -13,7 +13,7 @@ _WINSORISED, _LARGE = 4.0, 0.8  # none of them counts for more than so many time
 
 def _recent_means(layout: Ragged, values: Floats, weights: Floats) -> Floats:
     """Return the mean of the last values up to each, in which a few wild ones count for little."""
-    at = np.arange(layout.size) + _MEMORY * layout.each(np.arange(layout.count))
+    at = np.arange(layout.size) + _MEMORY * layout.series
     padded = np.zeros((2, at[-1] + _MEMORY))
     padded[:, at + _MEMORY - 1] = values * (weights > 0), weights
     recent, weights = sliding_window_view(padded, _MEMORY, axis=1)[:, at]
