@@ -114,7 +114,8 @@ pd.Series(np.random.default_rng(0).normal(size=600_000)).taut.fit()
 assert not compiled.buffer
 assert Budget.left == before == 4
 """
-    np.testing.assert_equal(pickle.loads(run(EVERY_VERB + checks)), compiled_results)
+    found = pickle.loads(run(EVERY_VERB + checks))
+    assert [one.tobytes() for one in found] == [one.tobytes() for one in compiled_results]
 
 
 def test_small_work_gives_the_same_without_compiling(compiled_results, tmp_path):
@@ -129,10 +130,21 @@ def test_track_gives_the_same_bits_without_compiling(tmp_path):
 import pickle, sys
 s = pd.Series(np.random.default_rng(0).normal(size=400).cumsum() + np.resize([3, 0, 1, 9], 400))
 found = [s.taut.track(), s.taut.track(period=4, smoothness=2, interval=0.9)]
-sys.stdout.buffer.write(pickle.dumps([one.to_numpy() for one in found]))
+sys.stdout.buffer.write(pickle.dumps([one.to_numpy().tobytes() for one in found]))
 """
     slow = run(f"Budget.left = 1e9{code}assert not compiled.buffer", NUMBA_CACHE_DIR=str(tmp_path))
-    np.testing.assert_equal(pickle.loads(slow), pickle.loads(run(f"Budget.left = 0{code}")))
+    assert pickle.loads(slow) == pickle.loads(run(f"Budget.left = 0{code}"))
+
+
+def test_an_exact_cycle_is_found_without_compiling(tmp_path):
+    code = """
+s = pd.Series(np.resize([-9.0, 2, 30, 4], 40))
+assert abs(s.taut.smooth() - s.mean()).max() < 0.1
+s += 100 * (np.arange(40) == 21)
+assert np.flatnonzero(s.taut.outliers(period=4)).tolist() == [21]
+assert not compiled.buffer
+"""
+    run(f"Budget.left = 1e9{code}", NUMBA_CACHE_DIR=str(tmp_path))
 
 
 def test_no_kernel_raises_in_python_where_compiled_code_goes_on(tmp_path):
