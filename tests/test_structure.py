@@ -13,19 +13,11 @@ import pytest
 import taut_accessor
 from taut_accessor.accessors import hints
 from taut_accessor.accessors.verbs import Verbs
-from taut_accessor.estimators.catalogue import DRAWINGS, VERBS
+from taut_accessor.methods.catalogue import DRAWINGS, VERBS
 
 ROOT = Path(taut_accessor.__file__).parent
-KERNELS = "runs bands"
 #: Each imports only from those before it.
-FLOORS = [
-    "core/",
-    *(f"kernels/{name}/" for name in KERNELS.split()),
-    ("estimators", "methods", "kernels/isotonic/"),
-    "batch",
-    "plotting",
-    "accessors",
-]
+FLOORS = ["core/", "methods/", "batch/", "plotting/", "accessors/"]
 
 
 def imports(path):
@@ -81,8 +73,8 @@ def test_one_name_has_one_meaning():
     assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []
 
 
-def test_estimators_do_not_ask_which_loss_it_is():
-    for path in [*ROOT.glob("estimators/**/*.py"), *ROOT.glob("methods/**/*.py")]:
+def test_methods_do_not_ask_which_loss_it_is():
+    for path in ROOT.glob("methods/**/*.py"):
         asks = re.search(
             r"isinstance\([\w.]*loss|\.loss (==|!=|in|not in) ", path.read_text("utf-8")
         )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from taut_accessor.estimators.critical_values import LEVELS, TABLE, simulate
+from taut_accessor.methods.order.bands.critical_values import LEVELS, TABLE, simulate
 
 SIZES = [*range(1, 129), *np.geomspace(140, 50_000, 44).round().astype(int)]
 

@@ -14,7 +14,8 @@ from ..batch.from_pandas import Selection, choose_columns, choose_x_and_keys, is
 from ..batch.places import places_on
 from ..batch.source import Drawable
 from ..batch.values import may_hide_numbers
-from ..estimators.base import Aligner, Needs, Reducer, Tabulator
+from ..core.inputs import Needs
+from ..core.outputs import Aligner, Reducer, Tabulator
 from . import dask_labels
 from . import dask_tasks as tasks
 from .pandas import DataFrameAccessor

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..batch.from_pandas import Selection, choose_x_and_keys
 from ..batch.groups import show
 from ..batch.values import as_floats, first_unread, hides_numbers, is_numeric
+from ..core.inputs import Needs
 from ..core.threads import single_threaded
-from ..estimators.base import Needs
 from .dask_labels import count_on
 from .pandas import DataFrameAccessor
 

@@ -11,8 +11,9 @@ from ..batch.axis import as_index
 from ..batch.from_pandas import Among, Selection
 from ..batch.groups import Key
 from ..batch.results import with_keys
-from ..estimators.base import Needs, Reducer
-from ..estimators.options import Verb
+from ..core.inputs import Needs
+from ..core.options import Verb
+from ..core.outputs import Reducer
 from .pandas import PandasVerbs
 from .resample import remembered_times, with_times
 from .verbs import Many, One

@@ -11,7 +11,8 @@ from ..batch.groups import Groups
 from ..batch.places import WantedPlaces
 from ..batch.results import Aligned, align, align_at, free_name, summarise, tabulate, with_keys
 from ..batch.source import Drawable, Source
-from ..estimators.base import Aligner, Needs, Reducer, Tabulator
+from ..core.inputs import Needs
+from ..core.outputs import Aligner, Reducer, Tabulator
 from ..options import _warn
 from .verbs import Many, One, Verbs
 

@@ -11,8 +11,8 @@ import pandas as pd
 from ..batch.axis import as_index
 from ..batch.from_pandas import Selection, is_label
 from ..batch.groups import Key
-from ..estimators.base import Needs
-from ..estimators.options import Verb
+from ..core.inputs import Needs
+from ..core.options import Verb
 from .pandas import PandasVerbs
 from .verbs import Many, One
 

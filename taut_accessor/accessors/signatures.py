@@ -6,8 +6,8 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
-from ..estimators.catalogue import DRAWINGS, VERBS
-from ..estimators.options import Marker, Option, choice, switch, unknown_option
+from ..core.options import Marker, Option, choice, switch, unknown_option
+from ..methods.catalogue import DRAWINGS, VERBS
 
 
 def _data(name: str, kind: str, help: str) -> Option:

@@ -10,9 +10,10 @@ import pandas as pd
 from ..batch.from_pandas import Selection
 from ..batch.source import Drawable
 from ..batch.units import with_plain_spans
-from ..estimators.base import Aligner, Needs, Reducer, Tabulator
-from ..estimators.catalogue import DRAWINGS, VERBS
-from ..estimators.options import Verb, unknown_option
+from ..core.inputs import Needs
+from ..core.options import Verb, unknown_option
+from ..core.outputs import Aligner, Reducer, Tabulator
+from ..methods.catalogue import DRAWINGS, VERBS
 from . import hints
 from .signatures import KIND, STYLE, specialise
 

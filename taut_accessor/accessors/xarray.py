@@ -18,9 +18,10 @@ from ..batch.results import Aligned, align, align_at, summarise, tabulate, with_
 from ..batch.source import Drawable, Source
 from ..batch.units import quantity_in, with_unit
 from ..batch.values import hides_numbers, is_numeric, is_single, may_hide_numbers
+from ..core.checks import is_span
+from ..core.inputs import Batch, Needs
+from ..core.outputs import Aligner, Meaning, Reducer, Table, Tabulator
 from ..core.threads import single_threaded
-from ..estimators.base import Aligner, Batch, Meaning, Needs, Reducer, Table, Tabulator
-from ..estimators.checks import is_span
 from ..options import _warn
 from .verbs import Many, One, Verbs, check_panels
 from .xarray_frames import Frame, frame_at, frame_of_graphs, frame_of_summary, x_for_arrays

@@ -18,7 +18,7 @@ from ..batch.grids import check_size
 from ..batch.places import places_on
 from ..batch.results import free_name
 from ..batch.units import quantity_in
-from ..estimators.checks import is_span
+from ..core.checks import is_span
 
 _GROUPS, _PLACES = "__taut_groups", "__taut_places"
 

@@ -9,8 +9,8 @@ import xarray as xr
 
 from ..batch.from_pandas import Selection
 from ..batch.from_xarray import Grouping
-from ..estimators.base import Needs
-from ..estimators.options import Verb
+from ..core.inputs import Needs
+from ..core.options import Verb
 from .verbs import Many, One
 from .xarray import XarrayVerbs
 

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..estimators.base import Meaning
+from ..core.outputs import Meaning
 
 _PACKING = frozenset({"scale_factor", "add_offset"})
 _VALID = frozenset({"valid_range", "valid_min", "valid_max"})

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimators.base import TURNS
+from ..core.inputs import TURNS
 from .groups import Groups
 from .places import plain_x
 from .source import Source

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ints
-from ..estimators.base import DAYS_IN_A_MONTH
+from ..core.inputs import DAYS_IN_A_MONTH
 from .axis import is_cftime
 
 _ZONE = re.compile(r"(?<=\d)(Z| ?[+-]\d\d(:?\d\d)?)$")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..estimators.base import Needs
+from ..core.inputs import Needs
 from ..methods.strings.options import PENALTIES
 from .axis import as_index, is_time
 from .counters import check_counter, is_counter

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pandas.api.extensions import ExtensionDtype
 from xarray.indexes import PandasIndex
 
-from ..estimators.base import Needs
+from ..core.inputs import Needs
 from .axis import as_index
 from .counters import check_counter
 from .dates import check_x, may_be_date, may_hold_dates

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints
+from ..core.checks import is_number, is_span
+from ..core.inputs import OWN_GRID
+from ..core.outputs import Table
 from ..core.ragged import Ragged
-from ..estimators.base import OWN_GRID, Table
-from ..estimators.checks import is_number, is_span
 from .grids import check_size, regular_grids
 from .places import WantedPlaces, listed_places
 

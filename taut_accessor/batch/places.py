@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core.arrays import Ints
-from ..estimators.checks import is_span
+from ..core.checks import is_span
 from .axis import as_index, from_arrow, is_cftime, is_time, parse_times
 from .clock import wall_clock
 from .grids import check_size, regular_grids

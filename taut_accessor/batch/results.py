@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.arrays import Flags, Ints
-from ..estimators.base import Aligner, Needs, Output, Reducer, Tabulator
+from ..core.inputs import Needs
+from ..core.outputs import Aligner, Output, Reducer, Tabulator
 from .axis import as_index
 from .circles import on_circle
 from .graphs import heights_at, wanted_values

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Flags, Ints
-from ..estimators.base import Output
+from ..core.outputs import Output
 from .sorting import RowOrder
 
 

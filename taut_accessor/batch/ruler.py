@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.arrays import Flags, Floats, Ints
-from ..estimators.base import DAYS_IN_A_MONTH, Clock, Span, follows_local_clock
-from ..estimators.checks import is_number
+from ..core.checks import is_number
+from ..core.inputs import DAYS_IN_A_MONTH, Clock, Span, follows_local_clock
 from . import clock
 from .axis import as_index, distances, exact_places, from_arrow, is_cftime, is_time, parse_times
 from .spans import read_span
@@ -188,7 +188,7 @@ class Ruler:
 
 
 class CellAxis:
-    """Implements `estimators.base.Axis` for some rows, given the first row of each one's series."""
+    """Implements `core.inputs.Axis` for some rows, given the first row of each one's series."""
 
     def __init__(self, ruler: Ruler, rows: Ints, origins: Ints, offsets: Ints) -> None:
         self.ruler, self._rows, self._origins, self._offsets = ruler, rows, origins, offsets

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ..core.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ..core.grouping import order_by_code
+from ..core.inputs import TURNS, Aside, Events, Gaps, Needs, Span, name_some
+from ..core.outputs import Output
 from ..core.sample import pool_ties, untied
-from ..estimators.base import TURNS, Aside, Events, Gaps, Needs, Output, Span, name_some
 from .axis import distances, exact_places
 from .circles import on_circle, unrolled
 from .events import label_rows
@@ -23,7 +24,7 @@ from .values import for_kernels
 
 
 class SortedBatch:
-    """Implements `estimators.base.Batch`."""
+    """Implements `core.inputs.Batch`."""
 
     def __init__(self, source: Source, needs: Needs) -> None:
         self.source, self.needs, self.warnings = source, needs, list[str]()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Flags, Floats
-from ..estimators.base import Needs
+from ..core.inputs import Needs
 from .groups import Groups, show
 from .magnitudes import LARGEST
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
-from ..estimators.base import DAYS_IN_A_MONTH, Span
+from ..core.inputs import DAYS_IN_A_MONTH, Span
 
 _DAY = pd.Timedelta(days=1)
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..estimators.base import Output
+from ..core.outputs import Output
 from .values import as_floats, is_numeric, is_single
 
 _SPANS = {"period", "resolution", "per", "window", "over", "wrap", "at"}

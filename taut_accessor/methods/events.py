@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints
+from ..core.inputs import Batch, Events
 from ..core.ragged import Ragged
 from ..core.selection import MAD
-from ..estimators.base import Batch, Events
 
 _MOST_ROWS = 100  # of a group, evenly spaced, from which a quantile is taken
 _BLOCK = 10_000  # quantiles at a time, which bounds the memory

@@ -10,7 +10,7 @@ from ..batch.places import joined, listed_places, plain_x
 from ..batch.ruler import Ruler
 from ..batch.values import is_numeric
 from ..core.arrays import Floats, Ints
-from ..estimators.checks import is_number
+from ..core.checks import is_number
 
 
 def _share_of_year(time: Any) -> float:

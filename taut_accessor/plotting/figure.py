@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..batch.source import Drawable
-from ..estimators.base import Aligner, Needs
+from ..core.inputs import Needs
+from ..core.outputs import Aligner
 from . import kinds
 from .panel import PLAIN
 from .series import Shown, every_series

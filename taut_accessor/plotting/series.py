@@ -13,7 +13,8 @@ from ..batch.sorted_batch import SortedBatch
 from ..batch.sorting import sort_rows
 from ..batch.source import Drawable, Source
 from ..core.arrays import Ints
-from ..estimators.base import Aligner, Needs, Output
+from ..core.inputs import Needs
+from ..core.outputs import Aligner, Output
 from ..options import _warn
 
 _FINE = 400  # places

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from cases import bump
 
-from taut_accessor.estimators.catalogue import VERBS
+from taut_accessor.methods.catalogue import VERBS
 
 UNITS = pint.UnitRegistry(force_ndarray_like=True)
 N = 140

@@ -13,7 +13,7 @@ import xarray as xr
 from cases import ALIGNED, hill
 
 import taut_accessor.dask  # noqa: F401
-from taut_accessor.estimators.catalogue import VERBS
+from taut_accessor.methods.catalogue import VERBS
 
 FILLING = {
     name: ALIGNED[name] for name, verb in VERBS.items() if "fill" in verb.by_name and name != "band"

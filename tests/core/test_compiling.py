@@ -16,7 +16,7 @@ import pytest
 import taut_accessor
 from taut_accessor import precompiling
 from taut_accessor.core.caching import dependencies
-from taut_accessor.estimators.catalogue import VERBS
+from taut_accessor.methods.catalogue import VERBS
 
 WATCH = """
 import numpy as np, pandas as pd, taut_accessor
@@ -240,7 +240,7 @@ def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped):
 
 def test_a_kernel_depends_on_what_it_can_reach_and_no_more():
     def reached(variant):
-        found = dependencies("methods.strings.squeezing.fitting", variant)
+        found = dependencies("methods.strings.squeezing.entry", variant)
         return {".".join(name.removeprefix("core.").split(".")[-2:]) for name in found}
 
     squared = reached("Squared")

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.inputs import Batch
 from ...core.ragged import Ragged
 from ...core.sample import Part
-from ...estimators.base import Batch
 from ..noise.model import Noise
-from ..strings.fitting import Place, for_each_part
+from ..strings.batches import Place, for_each_part
 from ..strings.inputs import turns
 from ..strings.options import StringOptions
 from ..strings.pooling import Pooling

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import NO_FLOATS, Floats, Ints
 from ...core.sample import Part
 from ..noise.model import Observed, inflations
-from ..strings.squeezing.fitting import Results
+from ..strings.squeezing.entry import Results
 from ..strings.stages import Job, Measured, fit_part, observe
 from .lines import Points
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ...core import checks
 from ...core.arrays import Floats, Ints
-from ...estimators import checks
-from ...estimators.base import Batch, Gaps, Output, Table
-from ...estimators.options import EVENTS, FILL, Call, Option, Values, Verb, choice, switch
+from ...core.inputs import Batch, Gaps
+from ...core.options import EVENTS, FILL, Call, Option, Values, Verb, choice, switch
+from ...core.outputs import Output, Table
 from ..strings import options as strings
 from .finding import ChangeOptions, Regimes, find_regimes, series_of
 

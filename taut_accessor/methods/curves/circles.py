@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.inputs import TURNS
 from ...core.ragged import Ragged
-from ...estimators.base import TURNS
 from .estimate import Errors, Estimate
 
 #: Cells: the shortest window of the default curve would flatten a wave of under seven.

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core import checks
 from ...core.arrays import Flags, Floats, Ints
+from ...core.inputs import TURNS, Batch
+from ...core.options import EVENTS, WRAP, Call, Option, Values, Verb
+from ...core.outputs import Output, Summary
 from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...core.tails import student_bounds
-from ...estimators import checks
-from ...estimators.base import TURNS, Batch, Output, Summary
-from ...estimators.options import EVENTS, WRAP, Call, Option, Values, Verb
 from ..peaks.table import PeakSearch, once_each
 from . import results
 from .estimate import Errors, Estimate

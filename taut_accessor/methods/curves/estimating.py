@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
+from ...core.inputs import Aside, Batch
 from ...core.ragged import Ragged
 from ...core.sample import Part, pool_ties
 from ...core.threads import run_in_parts
-from ...estimators.base import Aside, Batch
 from ..outliers.spikes import FEWEST, bridged, fill_values
 from ..strings import inputs
 from ..strings.losses.loss import Loss

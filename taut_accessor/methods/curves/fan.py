@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.inputs import Batch, Gaps
+from ...core.outputs import Output
 from ...core.sample import Part
 from ...core.splines.convex import find_convex_slopes, interpolate_convex
 from ...core.splines.hermite import find_slopes, interpolate
-from ...estimators.base import Batch, Gaps, Output
 from . import known
 from .estimate import Estimate
 from .options import CurveOptions

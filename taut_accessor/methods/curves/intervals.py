@@ -8,10 +8,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ...core.arrays import HUGE, Floats
+from ...core.inputs import Batch, Gaps
+from ...core.outputs import Output
 from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...core.tails import student_bounds
-from ...estimators.base import Batch, Gaps, Output
 from . import known
 from .estimate import Errors, Estimate
 from .estimating import estimate

@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...estimators import checks
-from ...estimators.options import Marker, Option, Values, choice
+from ...core import checks
+from ...core.options import Marker, Option, Values, choice
 from ..strings.losses.loss import Loss
 from ..strings.losses.squared import SquaredLoss
 from ..strings.options import FAN_OPTIONS, StringOptions, read_string

@@ -7,12 +7,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ...core import checks
 from ...core.arrays import Floats
-from ...estimators import checks
-from ...estimators.base import Batch, Gaps, Output
-from ...estimators.options import EVENTS, FILL, WRAP, Call, Option, Values, Verb, switch
+from ...core.inputs import Batch, Gaps
+from ...core.options import EVENTS, FILL, WRAP, Call, Option, Values, Verb, switch
+from ...core.outputs import Output
 from ..peaks.strict import Smoothed, for_each_curve, write_band
-from ..strings.fitting import Place
+from ..strings.batches import Place
 from ..strings.losses.quantile import QuantileLoss
 from .estimate import Estimate, new_estimate
 from .estimating import estimate

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from ...core import checks
 from ...core.arrays import Flags, Floats, Ints
+from ...core.inputs import Batch, Needs
+from ...core.options import AT, Call, Option, Values, Verb
+from ...core.outputs import Table
 from ...core.ragged import Ragged
 from ...core.threads import run_in_parts
-from ...estimators import checks
-from ...estimators.base import Batch, Needs, Table
-from ...estimators.options import AT, Call, Option, Values, Verb
 from ..curves.options import SMOOTHNESS, STRICT
 from .distribution import distribution_of
 from .modes import measure_modes, step_density, step_graph

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
+from ...core.inputs import DAYS_IN_A_MONTH, Batch
 from ...core.ragged import Ragged
-from ...estimators.base import DAYS_IN_A_MONTH, Batch
 from ..seasons.periods import Periods
 from .judging import Spikes, WithErrors
 

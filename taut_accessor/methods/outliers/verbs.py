@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core import checks
 from ...core.arrays import Flags, Floats
+from ...core.inputs import Batch, Gaps, Needs
+from ...core.options import EVENTS, FILL, Call, Option, Values, Verb, choice
+from ...core.outputs import Output
 from ...core.sample import Part, pool_ties
 from ...core.threads import run_in_parts
-from ...estimators import checks
-from ...estimators.base import Batch, Gaps, Needs, Output
-from ...estimators.options import EVENTS, FILL, Call, Option, Values, Verb, choice
 from ..seasons.decomposing import decompose
 from ..seasons.periods import AUTO, Periods, check_period, seen_too_seldom
 from ..seasons.search import choose_periods

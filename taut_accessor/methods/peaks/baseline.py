@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core import checks
 from ...core.arrays import NO_FLOATS, Flags, Floats
+from ...core.inputs import Batch, Needs
+from ...core.options import FILL, Call, Marker, Option, Values, Verb, choice
+from ...core.outputs import Output
 from ...core.sample import Part, pool_ties
-from ...estimators import checks
-from ...estimators.base import Batch, Needs, Output
-from ...estimators.options import FILL, Call, Marker, Option, Values, Verb, choice
 from ..curves.estimate import Estimate
 from ..curves.fan import Fan
 from ..curves.options import CurveOptions
-from ..strings.fitting import Place, for_each_part
+from ..strings.batches import Place, for_each_part
 from ..strings.options import read_string
 from ..strings.stages import Job, Measured, observe
 from .baselines.stages import find_baselines

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ...estimators import checks
-from ...estimators.base import Batch, Output
-from ...estimators.options import FILL, Call, Values, Verb, switch
-from ...estimators.pieces import find_pieces
+from ...core import checks
+from ...core.inputs import Batch
+from ...core.options import FILL, Call, Values, Verb, switch
+from ...core.outputs import Output
+from ...core.pieces import find_pieces
 from ..curves import results
 from ..curves.estimate import Estimate
 from ..curves.fan import Fan
 from ..curves.options import Smoothing, read_smoothing
 from ..strings import results as strings
-from ..strings.fitting import solve
+from ..strings.batches import solve
 from ..strings.options import FAN_OPTIONS
 from .baseline import subtract
 from .table import PeakSearch, peak_verb

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.inputs import Batch
 from ...core.ragged import Ragged
 from ...core.sample import Part
-from ...estimators.base import Batch
 from ..curves.circles import from_the_trough, on_every_turn
 from ..noise.model import Observed
+from ..strings.batches import Place, for_each_part
 from ..strings.doubt import flattened, warn_flattened
-from ..strings.fitting import Place, for_each_part
 from ..strings.losses.working import DAMPING
 from ..strings.options import StringOptions
-from ..strings.squeezing.fitting import Results
+from ..strings.squeezing.entry import Results
 from ..strings.stages import Job, Measured, fit_part, observe
 from .band import shape_bands
 from .stretches import Curves, Guide, strict_curves

@@ -8,20 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core import checks
 from ...core.arrays import NO_FLOATS, Floats
+from ...core.inputs import TURNS, Batch
+from ...core.options import WRAP, Call, Option, Values, Verb, choice, switch
+from ...core.outputs import Table
+from ...core.pieces import pieces_of, turning_pieces
 from ...core.sample import Part
 from ...core.splines.hermite import find_slopes
-from ...estimators import checks
-from ...estimators.base import TURNS, Batch, Table
-from ...estimators.options import WRAP, Call, Option, Values, Verb, choice, switch
-from ...estimators.pieces import pieces_of, turning_pieces
 from ..curves import options as smoothing
 from ..curves.estimate import Errors
 from ..curves.estimating import estimate
 from ..curves.options import Smoothing
 from ..noise.model import Observed
 from ..strings import options as strings
-from ..strings.fitting import Place
+from ..strings.batches import Place
 from .baseline import BASELINE, MAX_WIDTH, SIDES, Baselines, least_scores, subtract
 from .baselines.areas import AboveBaseline, integrate_peaks
 from .edges import measure_edges

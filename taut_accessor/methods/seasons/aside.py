@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ...core import checks
 from ...core.arrays import Flags, Floats
+from ...core.inputs import Batch
+from ...core.options import Call, Values, Verb
+from ...core.outputs import Output, Summary, Table
 from ...core.sample import Part, Sample
-from ...estimators import checks
-from ...estimators.base import Batch, Output, Summary, Table
-from ...estimators.options import Call, Values, Verb
 from ..strings.options import PERIOD
 from .decomposing import decompose
 from .periods import Periods, seen_too_seldom

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
+from ...core.inputs import Aside, Axis, Batch, Clock
 from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...core.selection import MAD
 from ...core.threads import run_in_parts
-from ...estimators.base import Aside, Axis, Batch, Clock
 from ..curves.estimate import Cells, unit_mass
 from .kalman import Kalman
 from .periods import Periods

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core import checks
 from ...core.arrays import Flags, Floats
+from ...core.inputs import DAYS_IN_A_MONTH, Axis, Batch, Clock, follows_local_clock, name_some
 from ...core.ragged import Ragged
 from ...core.sample import Part
-from ...estimators import checks
-from ...estimators.base import DAYS_IN_A_MONTH, Axis, Batch, Clock, follows_local_clock, name_some
 from .means import cycle_means
 
 AUTO = "auto"

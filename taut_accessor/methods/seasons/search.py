@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
+from ...core.inputs import Batch
 from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...core.threads import run_in_parts
-from ...estimators.base import Batch
 from ..curves.estimate import Cells, unit_mass
 from .choosing import CLOSE, SHAPING, UNUSUAL, Candidates, choose, test_periods
 from .evidence import weigh

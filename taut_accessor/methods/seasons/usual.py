@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
+from ...core.inputs import DAYS_IN_A_MONTH, Axis, Clock
 from ...core.sample import Part
-from ...estimators.base import DAYS_IN_A_MONTH, Axis, Clock
 from .searched import Spacing
 
 #: The usual periods of times, in days and in months, with their prior weights.

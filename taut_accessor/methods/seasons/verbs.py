@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ...core import checks
 from ...core.arrays import Floats
+from ...core.inputs import DAYS_IN_A_MONTH, Batch, Needs
+from ...core.options import EVENTS, FILL, Call, Option, Values, Verb
+from ...core.outputs import Output, Table
 from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...core.selection import MAD
-from ...estimators import checks
-from ...estimators.base import DAYS_IN_A_MONTH, Batch, Needs, Output, Table
-from ...estimators.options import EVENTS, FILL, Call, Option, Values, Verb
 from ..curves.estimating import estimate
 from ..curves.fan import Fan
 from ..curves.options import SMOOTHNESS, WINDOW, CurveOptions, read_smoothing

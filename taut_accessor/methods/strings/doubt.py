@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Flags, Floats
+from ...core.inputs import Batch, name_some
 from ...core.sample import Part
-from ...estimators.base import Batch, name_some
 from .stages import Job, Measured
 
 _LOSS = 0.03  # the share of the variance that a flat fit is expected to miss, from which it warns

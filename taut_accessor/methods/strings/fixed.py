@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...core.arrays import NO_INTS, Flags, Floats, Ints
+from ...core.inputs import Batch
 from ...core.solvers import spans
 from ...core.solvers.tube import new_space
 from ...core.threads import run_in_parts
-from ...estimators.base import Batch
 
 _WINDOW = 2**15  # long series are cut about this often, whatever the thread count
 

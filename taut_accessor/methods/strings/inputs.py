@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import HUGE, NO_FLOATS, Floats
+from ...core.inputs import Batch, Clock
+from ...core.options import Marker
 from ...core.sample import pool_ties
-from ...estimators.base import Batch, Clock
-from ...estimators.options import Marker
 from .options import StringOptions
 
 

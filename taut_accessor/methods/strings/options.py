@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ...core import checks
 from ...core.arrays import HUGE
+from ...core.inputs import Needs
+from ...core.options import Marker, Option, Values, choice
 from ...core.solvers.levels import HUBER, SMOOTH_ABSOLUTE, Derivative
-from ...estimators import checks
-from ...estimators.base import Needs
-from ...estimators.options import Marker, Option, Values, choice
 from ..seasons.periods import check_period
 from .derivative import CustomLoss
 from .losses.counts import CountLoss

@@ -8,7 +8,7 @@ from ...core.arrays import HUGE, NO_FLOATS, Floats, Ints
 from ...core.blocks import cut_blocks
 from ...core.sample import Part, pool_ties, untied
 from .averaging import Averages
-from .squeezing.fitting import Results
+from .squeezing.entry import Results
 
 
 class Pooling:

@@ -6,18 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...estimators import checks
-from ...estimators.base import Batch, Output, Table
-from ...estimators.options import FILL, Call, Marker, Option, Values, Verb, choice, switch
-from ...estimators.pieces import (
-    Pieces,
-    count_rows,
-    find_pieces,
-    kind_names,
-    middle_cells,
-    turning_pieces,
-)
-from .fitting import Place, for_each_part, for_each_quantile, solve
+from ...core import checks
+from ...core.inputs import Batch
+from ...core.options import FILL, Call, Marker, Option, Values, Verb, choice, switch
+from ...core.outputs import Output, Table
+from ...core.pieces import Pieces, count_rows, find_pieces, kind_names, middle_cells, turning_pieces
+from .batches import Place, for_each_part, for_each_quantile, solve
 from .inputs import cell_means
 from .options import (
     CRITERION_OPTIONS,

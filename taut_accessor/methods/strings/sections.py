@@ -14,7 +14,7 @@ from ...core.sample import Part
 from ...core.threads import run_in_parts
 from .losses.loss import Loss
 from .squeezing.criterion import Bounds
-from .squeezing.fitting import Inputs, Results, fit_strings
+from .squeezing.entry import Inputs, Results, fit_strings
 from .squeezing.problem import new_work
 from .squeezing.rules import Rule
 

@@ -12,7 +12,7 @@ from ...core.ragged import Ragged
 from ...core.sample import Part, untied
 from .sections import Squeeze
 from .squeezing.criterion import INFLATION, LAST_INFLATION, LAST_Z, Z
-from .squeezing.fitting import Results
+from .squeezing.entry import Results
 from .squeezing.rules import GIVEN, HEADROOM, Rule
 
 _BLOCK_LEVEL = 7  # a block has 2 ** this many cells

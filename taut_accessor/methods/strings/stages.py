@@ -19,7 +19,7 @@ from .sections import Squeeze, with_head_start
 from .skipping import without_first_rounds
 from .squeezing import polish, rules
 from .squeezing.criterion import Bounds, find_bounds
-from .squeezing.fitting import Inputs, Results
+from .squeezing.entry import Inputs, Results
 from .squeezing.misfit import flag_candidates
 from .squeezing.pilot import half_cycles
 from .squeezing.problem import new_work

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
+from ...core.inputs import Batch
 from ...core.ragged import Ragged
 from ...core.threads import run_in_parts
-from ...estimators.base import Batch
 from ..events import MULTIPLYING, Ordinary, event_effects
 from .following import Timeline, Tracks
 from .stages import Cycling, track_series

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, Floats
-from ...estimators.base import DAYS_IN_A_MONTH, Batch, Needs, Output
-from ...estimators.options import EVENTS, FILL, Call, Option, Values, Verb
+from ...core.inputs import DAYS_IN_A_MONTH, Batch, Needs
+from ...core.options import EVENTS, FILL, Call, Option, Values, Verb
+from ...core.outputs import Output
 from ..curves.fan import refuse_infinite
 from ..curves.options import SMOOTHNESS
 from ..curves.results import INTERVAL, PER, length_of_per

@@ -1,1 +1,0 @@
-"""One file per method: its options and checks, a Batch in, arrays out."""

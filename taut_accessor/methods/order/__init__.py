@@ -1,0 +1,1 @@
+"""The methods that use only signs and order, and so need no model of the noise."""
