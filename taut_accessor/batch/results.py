@@ -1,5 +1,6 @@
 """Running a method on a source, and typing what comes back."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..core.arrays import Flags, Ints
 from ..core.inputs import Needs
-from ..core.outputs import Aligner, Output, Reducer, Tabulator
+from ..core.outputs import Aligner, Output, Reducer, Table, Tabulator
 from .axis import as_index
 from .circles import on_circle
 from .graphs import heights_at, wanted_values
@@ -45,6 +46,7 @@ class TableRows(NamedTuple):
     groups: Ints
 
 
+@np.errstate(all="ignore")
 def align(source: Source, needs: Needs, method: Aligner, warnings: list[str]) -> dict[Any, Aligned]:
     """Run an aligned verb, adding to `warnings`."""
     batch = SortedBatch(source, needs)
@@ -53,12 +55,19 @@ def align(source: Source, needs: Needs, method: Aligner, warnings: list[str]) ->
     return aligned
 
 
+@np.errstate(all="ignore")
+def list_graphs(source: Source, needs: Needs, method: Tabulator) -> Table:
+    """Run a verb that takes the values as a sample."""
+    table = method(batch := SortedBatch(source, needs))
+    return replace(table, series=batch.is_used.nonzero()[0][table.series])
+
+
 def align_at(
     source: Source, needs: Needs, method: Any, warnings: list[str]
 ) -> tuple[dict[Any, Aligned], WantedPlaces]:
     """Like `align`, with the places of `needs.at` for the rows."""
     if needs.ignores_x:
-        table = method(SortedBatch(source, needs))
+        table = list_graphs(source, needs, method)
         shape = len(source.y), 1 if source.groups is None else len(source.groups.keys[0])
         places = wanted_values(table, needs.at, *shape)
         heights = heights_at(table, places, *shape)
@@ -90,6 +99,14 @@ def _with_holes(x: pd.Index, known: Flags) -> pd.Index:
     return as_index(pd.Series(_column(x)).reindex(np.where(known, known.cumsum() - 1, -1)))
 
 
+def _for_all(values: NDArray[Any], is_used: Flags, missing: Any = None) -> NDArray[Any]:
+    """Give a value to the empty series too: by default NaN, or a count of zero."""
+    missing = (np.nan if values.dtype.kind == "f" else 0) if missing is None else missing
+    every = np.full(len(is_used), missing, values.dtype)
+    every[is_used] = values
+    return every
+
+
 def _frame(columns: dict[str, Any]) -> pd.DataFrame:
     """Return a table. One of floats alone is made as one block, which is far quicker."""
     if all(values.dtype == np.float64 for values in columns.values()):
@@ -97,6 +114,7 @@ def _frame(columns: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+@np.errstate(all="ignore")
 def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str]) -> TableRows:
     """Run a table verb, adding to `warnings`."""
     table = method(batch := SortedBatch(source, needs))
@@ -121,9 +139,15 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
         else:
             data[name] = values.astype(np.float32) if single and name in table.levels else values
     count = 1 if source.groups is None else max(len(source.groups.keys[0]), 1)
-    return TableRows(_frame(data), *np.divmod(table.series, count))
+    series = batch.is_used.nonzero()[0][table.series]
+    if table.lists_empty:
+        every = np.union1d(series, np.flatnonzero(~batch.is_used))
+        data = {name: _for_all(values, np.isin(every, series)) for name, values in data.items()}
+        series = every
+    return TableRows(_frame(data), *np.divmod(series, count))
 
 
+@np.errstate(all="ignore")
 def summarise(
     source: Source, needs: Needs, method: Reducer, warnings: list[str]
 ) -> dict[Any, Aligned]:
@@ -132,7 +156,7 @@ def summarise(
     warnings += batch.warnings
     found = {}
     for name, output in summary.columns.items():
-        values: Any = output.values
+        values: Any = _for_all(output.values, batch.is_used, output.missing)
         if output.kind == "x":
             values = _with_holes(batch.x_at(values[values >= 0]), values >= 0)
         found[name] = Aligned(values, output)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..core.arrays import Flags, Floats, Ints
 from ..core.checks import is_number
 from ..core.inputs import DAYS_IN_A_MONTH, Clock, Span, follows_local_clock
+from ..core.ragged import Ragged
 from . import clock
 from .axis import as_index, distances, exact_places, from_arrow, is_cftime, is_time, parse_times
 from .spans import read_span
@@ -190,8 +191,8 @@ class Ruler:
 class CellAxis:
     """Implements `core.inputs.Axis` for some rows, given the first row of each one's series."""
 
-    def __init__(self, ruler: Ruler, rows: Ints, origins: Ints, offsets: Ints) -> None:
-        self.ruler, self._rows, self._origins, self._offsets = ruler, rows, origins, offsets
+    def __init__(self, ruler: Ruler, rows: Ints, origins: Ints, layout: Ragged) -> None:
+        self.ruler, self._rows, self._origins, self._layout = ruler, rows, origins, layout
         self.places = ruler.between(origins, rows)
         self.is_time = ruler.is_time
         self.span = ruler.span
@@ -199,26 +200,20 @@ class CellAxis:
 
     def beside(self, rows: Ints, cells: Ints) -> "CellAxis":
         """Return the axis of other rows, each in the series of one of these cells."""
-        other = CellAxis(self.ruler, rows, self._origins[cells], self._offsets)
+        other = CellAxis(self.ruler, rows, self._origins[cells], self._layout)
         other._cells = self, cells
         return other
 
     @cached_property
     def _monthly(self) -> Flags:
-        sizes = np.diff(self._offsets)
-        series = np.arange(len(sizes)).repeat(sizes)
-        inner = series[1:] == series[:-1]
-        crowded = inner & (np.diff(self.places) < _SHORTEST_MONTH)
-        monthly = (sizes > 0) & (np.bincount(series[1:][crowded], minlength=len(sizes)) == 0)
+        layout, gaps = self._layout, self._layout.steps(self.places)
+        monthly = ~layout.max((gaps < _SHORTEST_MONTH) & (layout.positions > 0))
         if not self.is_time or not monthly.any() or self.ruler.dates is None:
-            return np.zeros(len(sizes), np.bool_)
+            return np.zeros(layout.count, np.bool_)
         dates = self.ruler.dates.take(self._rows)
-        shared = inner & (np.diff(dates.months) == 0)
-        monthly[series[1:][shared]] = False
-        shares, starts = dates.shares(by_number=False), self._offsets[:-1][sizes > 0]
-        moved = np.maximum.reduceat(shares, starts) - np.minimum.reduceat(shares, starts)
-        monthly[sizes > 0] &= moved <= _SAME_PART_OF_MONTH
-        return monthly
+        monthly &= layout.sum(layout.steps(dates.months) == 0) == 1  # the first step is zero
+        shares = dates.shares(by_number=False)
+        return monthly & (layout.max(shares) - layout.min(shares) <= _SAME_PART_OF_MONTH)
 
     def counts_months(self) -> Flags:
         return self._cells[0]._monthly if self._cells else self._monthly
@@ -230,7 +225,7 @@ class CellAxis:
             return self.places / DAYS_IN_A_MONTH
         dates = self.ruler.dates.take(self._rows)
         whole = dates.months - self.ruler.dates.months[self._origins]
-        counted = self.counts_months().repeat(np.diff(self._offsets))
+        counted = self._layout.each(self.counts_months())
         if self._cells:
             counted = counted[self._cells[1]]
         shares = dates.shares(kind is not Clock.MONTHS, any_last=kind is Clock.END_OF_MONTH)
@@ -273,7 +268,7 @@ class CellAxis:
 
     def x_at(self, series: Ints, cells: Floats) -> pd.Index:
         """Return x at these cells of these series, which may have fractions."""
-        below = self._offsets[series] + np.floor(cells).astype(np.int64)
+        below = self._layout.firsts[series] + np.floor(cells).astype(np.int64)
         above = np.minimum(below + 1, len(self.places) - 1)
         share = cells - np.floor(cells)
         gap = np.where(share > 0, self.places[above] - self.places[below], 0)

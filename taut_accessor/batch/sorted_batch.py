@@ -11,7 +11,8 @@ from ..core.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ..core.grouping import order_by_code
 from ..core.inputs import TURNS, Aside, Events, Gaps, Needs, Span, name_some
 from ..core.outputs import Output
-from ..core.sample import pool_ties, untied
+from ..core.ragged import Ragged
+from ..core.sample import Part, pool_ties, untied
 from .axis import distances, exact_places
 from .circles import on_circle, unrolled
 from .events import label_rows
@@ -42,7 +43,7 @@ class SortedBatch:
         self._cell_map: CellMap | None = None
         self._kept: Ints | None = None  # the sorted row of each row of the sample
         self._axis: CellAxis | None = None
-        self.offsets, self.weight_unit = self._sorting.offsets, 1.0
+        self._offsets, self.weight_unit = self._sorting.offsets, 1.0  # of all series, empty or not
 
         y, weights, starts = self._sorting.sort(source.y), NO_FLOATS, NO_INTS
         counts = None if self._missing is None else ~self._missing
@@ -57,26 +58,28 @@ class SortedBatch:
                 counts = ~is_event if counts is None else counts & ~is_event
         if counts is not None or order.new_x is not None:
             self._cell_map = CellMap.of(self._sorting, counts)
-            self.offsets = self._cell_map.offsets
+            self._offsets = self._cell_map.offsets
             self._kept, starts = _order_rows(self._cell_map, counts, y, weights)
             y, weights = y[self._kept], weights[self._kept] if len(weights) else weights
         if len(weights):
             weights = self._in_range(weights, y)
         self.sample = pool_ties(y, weights, starts) if len(starts) else untied(y, weights)
+        self.is_used = self._offsets[1:] > self._offsets[:-1]  #: for each of the caller's series
+        self.layout = Ragged(np.append(0, self._offsets[1:][self.is_used]))
         self.is_lone = source.groups is None and len(source.y) == 1 and not source.is_block
         self.aside: Aside | None = None
         self.given = self.sample
         self._max_gap: Span | None = None
         if needs.max_gap is not None and needs.max_gap != np.inf and len(y):
             self._max_gap = self.axis().span(needs.max_gap, "max_gap")
-        if self._labels is not None and (is_empty := np.diff(self.offsets) == 0).any():
-            is_lost = is_empty & (np.diff(self._whole.offsets) > 0)
-            if is_lost.any():
-                names = name_some(self, is_lost)
+        if self._labels is not None and not self.is_used.all():
+            with_events = self._with_events
+            if (is_lost := ~self.is_used[with_events.is_used]).any():
+                names = name_some(with_events, is_lost)
                 self.warn(f"The events cover every row of {names}, which so gets no result.")
 
     @cached_property
-    def _whole(self) -> "SortedBatch":
+    def _with_events(self) -> "SortedBatch":
         """The batch in which the rows of events are observations like any other."""
         return SortedBatch(self.source, replace(self.needs, events=None, wrap=None))
 
@@ -103,6 +106,10 @@ class SortedBatch:
 
     # What methods may ask: see the protocol.
 
+    @property
+    def whole(self) -> Part:
+        return Part(self.sample, self.layout.offsets)
+
     def rows_of(self, cells: Ints) -> Ints:
         return self.sample.starts[cells] if len(self.sample.starts) else cells
 
@@ -111,7 +118,7 @@ class SortedBatch:
         return for_kernels(values if self._kept is None else values[self._kept])
 
     def least_until_next(self, name: str) -> Floats:
-        least = self.extra(name)[self.rows_of(np.arange(self.offsets[-1]))]
+        least = self.extra(name)[self.rows_of(np.arange(self.layout.size))]
         if self._cell_map is not None:
             between = self._cell_map.between()
             values = self._sorting.sort(self.source.aligned[name])
@@ -121,7 +128,7 @@ class SortedBatch:
         return least
 
     def ranks(self) -> Floats:
-        ranks = np.arange(self.offsets[-1], dtype=np.float64)
+        ranks = np.arange(self.layout.size, dtype=np.float64)
         return np.repeat(ranks, np.diff(self.sample.starts)) if len(self.sample.starts) else ranks
 
     def places(self, others: Any = ()) -> tuple[Floats, Floats]:
@@ -129,24 +136,15 @@ class SortedBatch:
         used = np.zeros(len(self.source.x), np.bool_)
         used[rows] = True
         numbers, wanted = exact_places(self.source.x[used], others)
-        numbers, firsts = numbers[np.cumsum(used)[rows] - 1], self.rows_of(self.offsets)
-        if not len(numbers):
-            return NO_FLOATS, np.empty((len(firsts) - 1, len(wanted)))
-        origins = numbers.take(firsts[:-1], mode="clip")
-        return distances(numbers, origins.repeat(np.diff(firsts))), distances(
-            wanted, origins[:, None]
-        )
+        numbers, layout = numbers[np.cumsum(used)[rows] - 1], self.whole.rows
+        origins = numbers[layout.firsts]
+        return distances(numbers, layout.each(origins)), distances(wanted, origins[:, None])
 
     def axis(self) -> CellAxis:
         if self._axis is None:
-            rows = self._input_rows(self.rows_of(np.arange(self.offsets[-1])))
-            origins = (
-                rows.take(self.offsets[:-1], mode="clip").repeat(np.diff(self.offsets))
-                if len(rows)
-                else rows
-            )
-            ruler = Ruler(self.source.x, self.source.local)
-            self._axis = CellAxis(ruler, rows, origins, self.offsets)
+            rows = self._input_rows(self.rows_of(np.arange(self.layout.size)))
+            ruler, layout = Ruler(self.source.x, self.source.local), self.layout
+            self._axis = CellAxis(ruler, rows, layout.each(rows[layout.firsts]), layout)
         return self._axis
 
     def gaps(self) -> Gaps:
@@ -164,7 +162,7 @@ class SortedBatch:
     def _events(self) -> Events | None:
         if self._labels is None:
             return None
-        rows, whole = self._rows_between[0], self._whole
+        rows, whole = self._rows_between[0], self._with_events
         cells = rows if whole._cell_map is None else whole._cell_map.cells[rows]
         is_seen = self._labels[rows] >= 0
         if whole._cell_map is not None:
@@ -177,11 +175,11 @@ class SortedBatch:
 
     def round_as_input(self, fit: Floats) -> None:
         if np.any(self.source.single) and len(fit):
-            single = np.repeat(self.source.single, np.diff(self.offsets[:: self._groups]))
+            single = np.repeat(self.source.single, np.diff(self._offsets[:: self._groups]))
             fit[single] = fit[single].astype(np.float32)
 
     def describe(self, series: int) -> str:
-        return self.source.describe(*divmod(series, self._groups))
+        return self.source.describe(*divmod(self.is_used.nonzero()[0][series], self._groups))
 
     def refuse(self, rows: Flags, problem: str) -> NoReturn:
         self._refuse_sorted(
@@ -221,7 +219,7 @@ class SortedBatch:
         if not self.source.places or self._cell_map is None:
             return self.source.y
         if self._labels is not None:
-            return self._whole._observed()
+            return self._with_events._observed()
         hidden = ~(self._are_places() & self._cell_map.on_cell)
         means = self._sorting.unsort(self._cell_map.spread(Output(self.given.mean), hidden), np.nan)
         return np.where(np.isnan(self.source.y), means, self.source.y)
@@ -256,7 +254,7 @@ class SortedBatch:
         if missing is None or (self._max_gap is None and not self.source.places):
             return None if self.needs.fill else missing
         if self._labels is not None:
-            return self._whole._hidden
+            return self._with_events._hidden
         places = self._are_places()
         hidden = np.zeros(len(missing), np.bool_) if self.needs.fill else missing & ~places
         rows, cells, inside = self._beside_cells(missing & ~hidden)
@@ -277,10 +275,10 @@ class SortedBatch:
 
     def x_at(self, cells: Ints) -> Any:
         """Return the caller's own x values of these cells, or of gaps counted on from those."""
-        is_gap, rows = cells >= self.offsets[-1], np.empty(len(cells), np.int64)
+        is_gap, rows = cells >= self.layout.size, np.empty(len(cells), np.int64)
         rows[~is_gap] = self._input_rows(self.rows_of(cells[~is_gap]))
         if is_gap.any():
-            gaps = self._rows_between[0][cells[is_gap] - self.offsets[-1]]
+            gaps = self._rows_between[0][cells[is_gap] - self.layout.size]
             rows[is_gap] = self._sorting.input_rows(gaps)
         x = self._on_one_turn.x
         return on_circle(x, self.wrap).take(rows % max(len(x), 1)) if self.wrap else x.take(rows)

@@ -120,6 +120,12 @@ def range_of(values: Floats) -> tuple[float, float]:
 
 
 @leaf
+def middle_of(a: float, b: float, c: float) -> float:
+    """Return the median of three."""
+    return max(min(a, b), min(max(a, b), c))
+
+
+@leaf
 def square(value: float) -> float:
     """Return the square. `** 2` is a product when compiled, but a call to `pow` in Python."""
     return value * value

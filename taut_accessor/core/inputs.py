@@ -8,7 +8,8 @@ from typing import Any, Literal, NamedTuple, NoReturn, Protocol
 import numpy as np
 
 from .arrays import Flags, Floats, Ints
-from .sample import Sample
+from .ragged import Ragged
+from .sample import Part, Sample
 
 DAYS_IN_A_MONTH = 365.25 / 12
 TURNS = 3  #: of a circle, on which a batch lays out each series
@@ -115,18 +116,23 @@ class Aside(NamedTuple):
 class Batch(Protocol):
     """All the series of a call, end to end, sorted by x and without the rows that do not count.
 
-    Tied rows are sorted by y and weight, so nothing depends on the input's row order.
+    A series without any row is left out, so there may be none. Tied rows are sorted by y and
+    weight, so nothing depends on the input's row order.
     """
 
     sample: Sample  #: a stage may put other values on the same rows
     given: Sample  #: as it was before any stage
-    offsets: Ints  #: first cell of each series, then the cell count
+    layout: Ragged  #: of the cells
     #: The factor by which the sample's weights are the caller's; 1 unless those were extreme.
     weight_unit: float
     is_lone: bool  #: whether the call has one series, and not groups or columns of them
     #: The length of a circular x, or zero. Each series then has the same cells on each of `TURNS`.
     wrap: float
     aside: Aside | None  #: is set by the stage that takes seasons off the sample
+
+    @property
+    def whole(self) -> Part:
+        """The sample with its series."""
 
     def rows_of(self, cells: Ints) -> Ints:
         """Return the first row of each of these cells."""

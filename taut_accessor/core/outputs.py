@@ -51,6 +51,7 @@ class Table:
     levels: tuple[str, ...] = ()  #: columns in y's units, which keep its float type
     places: tuple[str, ...] = ()  #: columns of cells within the series, with fractions, or NaN
     spans: tuple[str, ...] = ()  #: columns that hold distances along the `Axis`
+    lists_empty: bool = False  #: whether a series without data gets a row, of zeros and NaN
 
 
 class Summary(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Floats, Ints, Signs
 from .inputs import Batch
+from .ragged import Ragged
 from .steps import prominences
 
 
@@ -20,6 +21,16 @@ class Pieces(NamedTuple):
     kind: Signs  #: 1 for a maximum, -1 for a minimum, the end pieces included
     inner: Any  #: true for all but the end pieces
 
+    def take(self, chosen: Any) -> "Pieces":
+        """Return some of them."""
+        return Pieces(*(field[chosen] for field in self))
+
+    def prominences(self) -> Floats:
+        """Return how far each stands out, if these are the `turning_pieces`."""
+        if not len(self.kind):
+            return self.value
+        return prominences(self.value, self.kind, Ragged.of_runs(self.series).offsets)
+
 
 def kind_names(kinds: Signs) -> Any:
     """Spell out kinds of extremes."""
@@ -29,31 +40,25 @@ def kind_names(kinds: Signs) -> Any:
 def find_pieces(batch: Batch, fit: Floats) -> Pieces:
     """Return the pieces of a fit, after rounding it to the precision of the input."""
     batch.round_as_input(fit)
-    return pieces_of(batch.offsets, fit)
+    return pieces_of(batch.layout, fit)
 
 
-def pieces_of(offsets: Ints, fit: Floats) -> Pieces:
-    """Return the pieces of the series between these offsets."""
-    starts = np.ones(len(fit) + 1, np.bool_)
-    np.not_equal(fit[1:], fit[:-1], out=starts[1:-1])
-    starts[offsets] = True
-    edges = np.flatnonzero(starts)
-    first, end = edges[:-1], edges[1:]
-    bounds = edges.searchsorted(offsets)
-    series = np.arange(len(offsets) - 1).repeat(bounds[1:] - bounds[:-1])
-    value, jump = fit[first], np.empty(len(first))
-    np.subtract(value[1:], value[:-1], out=jump[1:])
-    jump[first == offsets[series]] = np.nan
+def pieces_of(layout: Ragged, fit: Floats) -> Pieces:
+    """Return those of a step function."""
+    of_series, pieces = layout.pool(layout.steps(fit) != 0)
+    value = fit[pieces.firsts]
+    jump = of_series.steps(value)
+    jump[of_series.firsts] = np.nan
     into = (jump > 0).astype(np.int8) - (jump < 0)
     out = np.concatenate((into[1:], into[:1]))
-    return Pieces(series, first, end, value, jump, np.sign(into - out), (into != 0) & (out != 0))
+    kind, inner = np.sign(into - out), (into != 0) & (out != 0)
+    return Pieces(of_series.series, pieces.firsts, pieces.offsets[1:], value, jump, kind, inner)
 
 
-def turning_pieces(every: Pieces, count: int) -> tuple[Pieces, Floats]:
-    """Return the extremes of `count` series, their end pieces included, and their prominences."""
-    turns = Pieces(*(field[every.kind != 0] for field in every))
-    offsets = np.searchsorted(turns.series, np.arange(count + 1))
-    return turns, prominences(turns.value, turns.kind, offsets) if len(turns.kind) else turns.value
+def turning_pieces(layout: Ragged, fit: Floats) -> Pieces:
+    """Return the extremes, with the end pieces of each series that is not constant."""
+    every = pieces_of(layout, fit)
+    return every.take(every.kind != 0)
 
 
 def count_rows(batch: Batch, first: Ints, end: Ints) -> Ints:

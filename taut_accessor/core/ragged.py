@@ -47,6 +47,12 @@ class Ragged:
         """Return the layout of the runs of equal labels, of which there must be some."""
         return cls(np.concatenate(([True], labels[1:] != labels[:-1], [True])).nonzero()[0])
 
+    @classmethod
+    def of_ranges(cls, firsts: Ints, sizes: Ints) -> tuple[Self, Ints]:
+        """Return the layout of so many indices from each of these on, and those indices."""
+        layout = cls.of_sizes(sizes)
+        return layout, np.arange(layout.size) + layout.each(firsts - layout.firsts)
+
     @property
     def longest(self) -> int:
         """The length of the longest series."""
@@ -83,10 +89,14 @@ class Ragged:
     def search(self, values: Floats, series: Ints, places: Floats, side: Any = "left") -> Ints:
         """Do as `searchsorted` within these series, whose values rise. Return indices of values."""
         if self.count == 1:
-            return values.searchsorted(places, side)  # type: ignore[no-any-return]
-        keys, wanted = self.each(np.arange(self.count) + 0j), series + 0j
-        keys.imag, wanted.imag = values, places  # NumPy orders by the real part, and then by this
-        return keys.searchsorted(wanted, side)  # type: ignore[no-any-return]
+            return values.searchsorted(places, side)
+        return self._keys(self.series, values).searchsorted(self._keys(series, places), side)
+
+    @staticmethod
+    def _keys(series: Ints, values: Floats) -> Any:
+        keys = values.astype(complex)
+        keys.real, keys.imag = series, values  # NumPy orders by the real part, and then the other
+        return keys
 
     def line_at(self, x: Floats, y: Floats, series: Ints, places: Floats) -> Floats:
         """Do as `np.interp` within these series."""
@@ -132,6 +142,10 @@ class Ragged:
     def count_at(self, at: Ints) -> Ints:
         """Return how many of some rising indices lie in each series."""
         return np.diff(at.searchsorted(self.offsets))
+
+    def mean_at(self, at: Ints, values: Floats) -> Floats:
+        """Return the means of values at some rising indices; NaN where there are none."""
+        return np.bincount(self.series_of(at), values, self.count) / self.count_at(at)
 
     def quantile_at(self, at: Ints, values: Floats, level: float, fewest: Any = 1) -> Floats:
         """Return the quantiles of values at some rising indices; zero where they are too few."""
@@ -180,6 +194,10 @@ class Ragged:
         _running_sums(values, self.offsets, sums := np.empty(self.size))
         return sums
 
+    def cummax(self, values: Floats) -> Floats:
+        """Return the running maxima."""
+        return np.maximum.accumulate(self._keys(self.series, values)).imag.copy()
+
     def median_of_five(self, values: Floats) -> Floats:
         """Return the median of the five nearest values, or of all in a shorter series."""
         _medians_of_five(values, self.offsets, medians := np.empty(self.size))
@@ -214,8 +232,8 @@ class Ragged:
 
     def middle(self, most: int) -> tuple["Ragged", Ints]:
         """Like `take`, for up to so many values from the middle of each series."""
-        some = Ragged.of_sizes(np.minimum(self.sizes, most))
-        return some, some.each(self.firsts + (self.sizes - some.sizes) // 2) + some.positions
+        sizes = np.minimum(self.sizes, most)
+        return Ragged.of_ranges(self.firsts + (self.sizes - sizes) // 2, sizes)
 
     def pool(self, opens: Flags) -> tuple["Ragged", "Ragged"]:
         """Cut the series into runs, which begin at each first value and wherever `opens` says.

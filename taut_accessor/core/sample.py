@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
+from .arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints, middle_of
 from .compiling import helper, kernel, leaf
+from .ragged import Ragged
 
 _LOPSIDED = 1e6  # weights further apart than this lose too many digits in a common sum
 
@@ -24,10 +25,20 @@ class Sample(NamedTuple):
 
 
 class Part(NamedTuple):
-    """Some whole series of a batch."""
+    """Some whole series of a batch. None is empty."""
 
     sample: Sample
     offsets: Ints  #: first cell of each series, from 0, then the cell count
+
+    @property
+    def layout(self) -> Ragged:
+        """That of the cells."""
+        return Ragged(self.offsets)
+
+    @property
+    def rows(self) -> Ragged:
+        """The layout of the rows."""
+        return Ragged(self.sample.starts[self.offsets] if len(self.sample.starts) else self.offsets)
 
     @property
     def sizes(self) -> Ints:
@@ -35,43 +46,9 @@ class Part(NamedTuple):
         return self.offsets[1:] - self.offsets[:-1]
 
     @property
-    def row_offsets(self) -> Ints:
-        """The first row of each series, then the row count."""
-        return self.sample.starts[self.offsets] if len(self.sample.starts) else self.offsets
-
-    @property
-    def by_row(self) -> "Part":
-        """The series with offsets that count rows, for reducing a value for each row."""
-        return Part(self.sample, self.row_offsets)
-
-    @property
-    def row_counts(self) -> Ints:
-        """The rows of each series."""
-        return self.by_row.sizes
-
-    @property
     def rows_per_cell(self) -> Any:
         """The rows of each cell, or 1 for all."""
         return np.diff(self.sample.starts) if len(self.sample.starts) else 1
-
-    def per_cell(self, values: Any) -> Any:
-        """Repeat a value for each series over its cells."""
-        return values.repeat(self.sizes)
-
-    def centred(self, values: Floats) -> Floats:
-        """Return a value for each cell, less the plain mean of its series."""
-        means = self.reduce(np.add, values) / self.sizes.clip(1)
-        centred: Floats = values - self.per_cell(means)
-        return centred
-
-    def reduce(self, operation: np.ufunc, values: Any, empty: float = 0.0) -> Any:
-        """Reduce a value for each cell to one for each series."""
-        if len(self.offsets) == 2 and self.offsets[1] > self.offsets[0]:  # one small call's route
-            return operation.reduceat(values, self.offsets[:1]).astype(values.dtype, copy=False)
-        used = self.sizes > 0
-        result = np.full(len(used), empty, values.dtype)
-        result[used] = operation.reduceat(values, self.offsets[:-1][used])
-        return result
 
     def less(self, values: Floats) -> Sample:
         """Return the sample with a value for each cell taken off."""
@@ -85,7 +62,7 @@ class Part(NamedTuple):
         if np.count_nonzero(chosen) == len(chosen):
             return self, slice(None)
         y, weights, starts, mean, mass = self.sample
-        cells, rows = self.per_cell(chosen), self.by_row.per_cell(chosen)
+        cells, rows = self.layout.each(chosen), self.rows.each(chosen)
         if len(starts):
             starts = np.append(0, self.rows_per_cell[cells].cumsum())
         weights, mass = weights[rows[: len(weights)]], mass[cells[: len(mass)]]
@@ -99,9 +76,7 @@ class Part(NamedTuple):
 
     def cut(self, first: int, last: int) -> "Part":
         """Return series `first` to `last - 1`."""
-        if last - first == len(self.offsets) - 1 and self.offsets[-1] - self.offsets[0] == len(
-            self.sample.mean
-        ):
+        if self.offsets[last] - self.offsets[first] == len(self.sample.mean):
             return self
         (y, weights, starts, mean, mass), a, b = self.sample, *self.offsets[[first, last]]
         top, end = first_row(starts, a), first_row(starts, b)
@@ -149,12 +124,6 @@ def is_lopsided(weights: Floats) -> bool:
         lightest = min(lightest, weights[i])
         heaviest = max(heaviest, weights[i])
     return heaviest > _LOPSIDED * lightest
-
-
-@leaf
-def middle_of(a: float, b: float, c: float) -> float:
-    """Return the median of three."""
-    return max(min(a, b), min(max(a, b), c))
 
 
 @leaf

@@ -2,16 +2,13 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, middle_of
 from .compiling import helper, leaf
-from .sample import middle_of
 from .shuffle import advance
 
 MAD = 1.482602218505602  # standard deviation of a normal variable over its median size
 SCALE_PER_MEAN_SIZE = 1.25  # the same over its mean size
 QUARTILE_SIZE = 0.319  # the lower quartile of the size of a standard normal variable
-#: The most values that `typical_size` looks at, which know it to 4 %.
-SUBSAMPLE = 1024
 
 
 @leaf
@@ -98,19 +95,6 @@ def sampling_step(count: int, most: int) -> int:
     return 1 + 2 * ((count + most - 1) // (2 * most))
 
 
-@leaf
-def typical_size(values: Floats, centre: float, subsample: Floats) -> float:
-    """Return the scale of a normal law with the median distance from `centre` that these have.
-
-    `subsample` is work space; longer input is thinned to its length.
-    """
-    step = sampling_step(len(values), len(subsample))
-    count = (len(values) + step - 1) // step
-    for i in range(count):
-        subsample[i] = abs(values[i * step] - centre)
-    return MAD * median(subsample[:count])
-
-
 @helper
 def sort_order(keys: Floats, order: Ints) -> None:
     """Write the positions of the keys from least to greatest, equal ones in their own order."""
@@ -141,14 +125,3 @@ def sort_order(keys: Floats, order: Ints) -> None:
         width = 2 * width
     for i in range(n):
         order[i] = positions[source + i]
-
-
-@helper
-def median_gap(x: Floats, most: int) -> float:
-    """Return the median of up to so many gaps, leaving out ties."""
-    gaps = np.empty(min(len(x), most))
-    count = 0
-    for k in range(1, len(x), sampling_step(len(x) - 1, len(gaps))):
-        gaps[count] = x[k] - x[k - 1]
-        count += x[k] > x[k - 1]
-    return median(gaps[:count]) if count else np.inf

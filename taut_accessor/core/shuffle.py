@@ -1,7 +1,9 @@
 """Fixed pseudo-random orders, the same on every machine and in every thread."""
 
-from .arrays import Ints
-from .compiling import leaf
+import numpy as np
+
+from .arrays import Floats, Ints
+from .compiling import kernel, leaf
 
 _MODULUS = 2147483647
 
@@ -20,3 +22,17 @@ def shuffle(order: Ints, state: int) -> int:
         j = (state * (i + 1)) // _MODULUS
         order[i], order[j] = order[j], order[i]
     return state
+
+
+@kernel(small=100_000)
+def shuffle_ties(x: Floats, y: Floats, offsets: Ints) -> Floats:
+    """Return y with each tie in a fixed pseudo-random order. The batch has sorted them by y."""
+    order = np.arange(len(y))
+    for series in range(len(offsets) - 1):
+        first = offsets[series]
+        state = 20070601
+        for i in range(offsets[series] + 1, offsets[series + 1] + 1):
+            if i == offsets[series + 1] or x[i] != x[first]:
+                state = shuffle(order[first:i], state)
+                first = i
+    return y[order]

@@ -1,6 +1,7 @@
 """Tail probabilities of the normal, Poisson, binomial and negative binomial laws."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,39 +21,22 @@ def normal_tail(z: float) -> float:
 
 
 def student_bounds(z: float | Floats, df: Floats) -> Floats:
-    """Return `student_bound` for each of these degrees of freedom."""
+    """Approximate the Student quantiles with the tail probability that z has for a normal."""
     df = df.clip(2.0, 1e15)
     return np.sqrt(df * np.expm1(np.minimum(z * z * (df - 1.5) / np.square(df - 1), 600.0)))
 
 
 @leaf
-def student_bound(z: float, df: float) -> float:
-    """Approximate the Student quantile with the tail probability that z has for a normal."""
-    if df > 1e9:
-        return z
-    df = max(df, 2.0)
-    return math.sqrt(df * math.expm1(min(z * z * (df - 1.5) / square(df - 1), 600.0)))
-
-
-@leaf
-def normal_quantile(tail: float) -> float:
+def normal_quantile(tail: Any) -> Any:
     """Approximate the z that has this small upper tail."""
-    power = -2 * math.log(min(max(tail, 1e-300), 0.05))
-    return math.sqrt(power - math.log(2 * math.pi * power))
+    power = -2 * np.log(np.minimum(np.maximum(tail, 1e-300), 0.05))
+    return np.sqrt(power - np.log(2 * np.pi * power))
 
 
 def tail_excesses(z: Floats, tail: Floats) -> Floats:
-    """Return `tail_excess` for each of these."""
+    """Return how much further than z a single value of noise with heavy tails goes as rarely."""
     bounds = student_bounds(z, 1 / np.maximum(tail, _SLIGHT_TAIL)) * np.sqrt(1 - 2 * tail)
     return np.maximum(bounds - z, 0.0) * (tail > _SLIGHT_TAIL)
-
-
-@leaf
-def tail_excess(z: float, tail: float) -> float:
-    """Return how much further than z a single value of noise with heavy tails goes as rarely."""
-    if tail <= _SLIGHT_TAIL:
-        return 0.0
-    return max(student_bound(z, 1 / tail) * math.sqrt(1 - 2 * tail) - z, 0.0)
 
 
 @leaf

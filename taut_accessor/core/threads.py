@@ -98,6 +98,7 @@ def _share(task: Task, edges: list[int], allowed: int, watch: bool) -> None:
     stop, done = np.zeros(1, np.bool_), list[int]()
     errors: list[BaseException] = []
 
+    @np.errstate(all="ignore")  # as in the thread that called the method
     def work() -> None:
         before, _local.spare = getattr(_local, "spare", None), allowed // workers
         outer, _local.stop = getattr(_local, "stop", _NEVER), stop

@@ -110,7 +110,7 @@ def event_effects(batch: Batch, events: Events, ordinary: Ordinary, only_earlier
         return found
     labels, y, mass = events.labels[at], events.y[at], events.mass[at]
     base, error, level, growing = (values[at] for values in ordinary)
-    series = batch.offsets.searchsorted(batch.gaps().cells[at], "right") - 1
+    series = batch.layout.series_of(batch.gaps().cells[at])
     x = batch.gaps().axis.places[at]
     times = np.append(0, (np.diff(x) != 0) | (np.diff(series) != 0)).cumsum()
 
@@ -118,33 +118,30 @@ def event_effects(batch: Batch, events: Events, ordinary: Ordinary, only_earlier
         return _Evidence(series * (int(groups.max()) + 1) + groups, times, mass > 0, only_earlier)
 
     of_series, of_label = among(0 * labels), among(labels)
-    with np.errstate(all="ignore"):
-        is_positive = (growing > 0) & (of_series.total((y < 0).astype(float)) == 0)
-        size, unit = base.clip(0), np.where(is_positive & (level > 0), level, 1.0)
+    is_positive = (growing > 0) & (of_series.total((y < 0).astype(float)) == 0)
+    size, unit = base.clip(0), np.where(is_positive & (level > 0), level, 1.0)
 
-        def usual(origin: Floats, scale: Floats) -> Floats:
-            seen, weights = (y - origin) / scale, mass * scale
-            return (
-                origin - base + scale * _shrunk(of_series, of_label, seen, error / scale, weights)
-            )
+    def usual(origin: Floats, scale: Floats) -> Floats:
+        seen, weights = (y - origin) / scale, mass * scale
+        return origin - base + scale * _shrunk(of_series, of_label, seen, error / scale, weights)
 
-        amounts = np.array([usual(base, 1 + 0 * base), usual(base, size), usual(level, unit)])
-        fits = -2 * np.log(np.hypot(y - base - amounts, error))  # for errors with Cauchy's law
-        fits = np.nan_to_num(fits - fits.max(axis=0)).clip(-_OF_ROW)
-        odds = np.array([of_series.total(one) for one in fits])
-        odds = (odds - odds.max(axis=0)).clip(-_OF_SERIES) + [of_label.total(one) for one in fits]
-        scaling = np.log(growing / (1 - growing)).clip(-_OF_SEASON, _OF_SEASON)
-        odds[1] += np.where(growing > 0, scaling, -np.inf)
-        odds[2] += _REPLACING
-        odds[2, of_series.counts == 0] = -np.inf
-        chances = np.exp(odds - odds.max(axis=0))
-        amount = sum(chances * amounts) / sum(chances)
-        found.amount[at] = amount = np.where(is_positive, np.maximum(amount, -size), amount)
+    amounts = np.array([usual(base, 1 + 0 * base), usual(base, size), usual(level, unit)])
+    fits = -2 * np.log(np.hypot(y - base - amounts, error))  # for errors with Cauchy's law
+    fits = np.nan_to_num(fits - fits.max(axis=0)).clip(-_OF_ROW)
+    odds = np.array([of_series.total(one) for one in fits])
+    odds = (odds - odds.max(axis=0)).clip(-_OF_SERIES) + [of_label.total(one) for one in fits]
+    scaling = np.log(growing / (1 - growing)).clip(-_OF_SEASON, _OF_SEASON)
+    odds[1] += np.where(growing > 0, scaling, -np.inf)
+    odds[2] += _REPLACING
+    odds[2, of_series.counts == 0] = -np.inf
+    chances = np.exp(odds - odds.max(axis=0))
+    amount = sum(chances * amounts) / sum(chances)
+    found.amount[at] = amount = np.where(is_positive, np.maximum(amount, -size), amount)
 
-        # The errors on earlier events, with a guess that counts as one more.
-        is_known, misses = of_label.counts > 0, np.abs(y - base - amount) / unit / _UPPER_SIZE
-        alike, guess = among(is_known), error * np.where(is_known, _KNOWN_ERROR, _NEW_ERROR)
-        seen = unit * np.nan_to_num(alike.mean_between(_UPPER, misses, np.ones(len(at))))
-        total = np.hypot(np.sqrt(alike.counts) * seen, guess) / np.sqrt(alike.counts + 1)
-        found.error[at] = total * np.sqrt((1 - np.square(error / total)).clip(0))
+    # The errors on earlier events, with a guess that counts as one more.
+    is_known, misses = of_label.counts > 0, np.abs(y - base - amount) / unit / _UPPER_SIZE
+    alike, guess = among(is_known), error * np.where(is_known, _KNOWN_ERROR, _NEW_ERROR)
+    seen = unit * np.nan_to_num(alike.mean_between(_UPPER, misses, np.ones(len(at))))
+    total = np.hypot(np.sqrt(alike.counts) * seen, guess) / np.sqrt(alike.counts + 1)
+    found.error[at] = total * np.sqrt((1 - np.square(error / total)).clip(0))
     return found

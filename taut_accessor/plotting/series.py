@@ -8,8 +8,7 @@ import numpy as np
 from ..batch.graphs import heights_at, wanted_values
 from ..batch.groups import Groups
 from ..batch.places import choose_places, even_places, with_places
-from ..batch.results import Aligned, align
-from ..batch.sorted_batch import SortedBatch
+from ..batch.results import Aligned, align, list_graphs
 from ..batch.sorting import sort_rows
 from ..batch.source import Drawable, Source
 from ..core.arrays import Ints
@@ -43,7 +42,7 @@ def _with_places(source: Source, at: Any, finely: bool) -> Source:
 def _graphs(drawable: Drawable, needs: Needs, method: Any) -> tuple[Source, dict[Any, Aligned]]:
     """Return densities as series along their values, each with the share below a value as its y."""
     source = drawable.source
-    table = method(SortedBatch(source, needs))
+    table = list_graphs(source, needs, method)
     columns, count = len(source.y), source.series_count // len(source.y)
     places = wanted_values(table, needs.at, 1, source.series_count)
     heights, below = (

@@ -6,7 +6,7 @@ from scipy.optimize import lsq_linear
 
 from taut_accessor.core.ragged import Ragged
 from taut_accessor.core.splines.chain import Chain, Observations, Posterior, assess, solve_chain
-from taut_accessor.core.splines.hermite import drop_ripples
+from taut_accessor.core.splines.interpolation import drop_ripples
 from taut_accessor.core.splines.monotone import Shape, constrained
 from taut_accessor.core.splines.penalised import Spline, assessed, solved
 

@@ -95,8 +95,6 @@ def fit_spans(
         fill(radius, penalty[0])
     for j in range(len(cuts) - 1):
         first, last = cuts[j], cuts[j + 1]
-        if first == last:
-            continue
         if len(penalty) > 1:
             for k in range(1, last - first):
                 radius[k] = penalty[first + k - 1]

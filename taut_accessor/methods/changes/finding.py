@@ -111,16 +111,16 @@ def _search(
     options: ChangeOptions, job: Job, found: Measured, scaled: Scaled, time: Durations
 ) -> tuple[Partition, Flags]:
     """Return the regimes, which start with blocks, and flag the cells that are no part of them."""
-    pooling, used, cells = found.pooling, job.part.sizes > 0, scaled.points
-    layout, lengths = Ragged(np.unique(pooling.blocks.offsets)), pooling.lengths[used]
-    firsts = pooling.at_first_cell(np.ones(layout.size, np.bool_)).nonzero()[0]
+    pooling, cells = found.pooling, scaled.points
+    layout, lengths = pooling.blocks.layout, pooling.lengths
+    firsts = pooling.first_cells()
     fewest, tick = np.where(time.regime > time.tick, 2, 1), time.tick * lengths
     regime, burst = (np.maximum(least, fewest * tick) for least in (time.regime, time.burst))
     time = Durations(layout, time.clock[firsts], tick, regime, burst)
-    fewest = np.maximum(fewest, fewest_blocks(pooling, scaled.cells_per_event)[used])
+    fewest = np.maximum(fewest, fewest_blocks(pooling, scaled.cells_per_event))
 
     change, needed = prices(pooling.blocks, found.scores.noise, options.noise.criterion.alpha)
-    weights = pooling.total(cells.weights) * pooling.blocks.per_cell(change / needed)
+    weights = pooling.total(cells.weights) * pooling.blocks.layout.each(change / needed)
     points = Points(pooling.mean(cells.x), pooling.mean(cells.y), weights)
     scores = spike_scores(time, points.y, pooling.total(scaled.errors**-2) ** -0.5)
     plain = points._replace(weights=pooling.total(scaled.mass))
@@ -128,7 +128,7 @@ def _search(
 
     wanders = options.noise.adaptive and options.noise.sigma is None
     slope, reach = _slope_prices(options, layout), _at_least(layout, fewest)
-    rules = Rules(change[used], slope, reach, not wanders, job.stop)
+    rules = Rules(change, slope, reach, not wanders, job.stop)
     regimes, weights = choose(time, points, mass, rules, lengths)
     regimes, bursts = _make_last(time, points._replace(weights=weights), rules, regimes, scores > 0)
     ignored = (bursts | (scores > _GROSS)) & layout.each(lengths == 1)
@@ -153,30 +153,28 @@ def _place(options: ChangeOptions, leeway: Leeway, found: Partition) -> Changes:
 
 
 def _range(part: Part, ignored: Flags, limits: Floats) -> Floats:
-    """Return the lowest and highest y that count in each series with cells, within its limits."""
-    firsts = np.unique(part.row_offsets)[:-1]
+    """Return the lowest and highest y that count in each series, within its limits."""
     y = np.where(ignored.repeat(part.rows_per_cell), np.nan, part.sample.y)
-    ends = np.array([extreme.reduceat(y, firsts) for extreme in (np.fmin, np.fmax)])
-    return ends.clip(*limits[:, part.sizes > 0])
+    return np.array([end.reduceat(y, part.rows.firsts) for end in (np.fmin, np.fmax)]).clip(*limits)
 
 
 def _describe(part: Part, scaled: Scaled, changes: Changes, ends: Floats) -> Regimes:
     """Draw the regimes, and give them in the units of the data."""
-    layout, used = Ragged(np.unique(part.offsets)), part.sizes > 0
+    layout = part.layout
     cells, regimes = changes.regimes.cells(layout), changes.regimes.in_series(layout)
     start, after, slopes = draw(layout, scaled.points, changes)
     lines = cells.each(after) + cells.each(slopes) * (scaled.points.x - cells.each(start))
     before = regimes.before(after) + regimes.before(slopes) * (start - regimes.before(start))
     before = np.where(changes.jumps, before, after)
 
-    origin, unit = regimes.each(scaled.y_origins[used]), regimes.each(scaled.y_units[used])
+    origin, unit = regimes.each(scaled.y_origins), regimes.each(scaled.y_units)
     is_huge = np.abs(lines) > 0.5 * LARGEST  # regimes of fill values, which are their own fit
     lines = np.where(is_huge, part.sample.mean, cells.each(origin) + cells.each(unit) * lines)
     table = np.empty(cells.count, REGIME)
     table["location"], table["jumps"], table["score"] = cells.firsts, changes.jumps, changes.scores
     table["earliest"], table["latest"] = changes.earliest, changes.latest
     table["lowest"], table["highest"] = map(regimes.each, ends)
-    table["slope"] = slopes * (unit / regimes.each(scaled.x_units[used]))
+    table["slope"] = slopes * (unit / regimes.each(scaled.x_units))
     for side, values, at in ("before", before, cells.firsts - 1), ("after", after, cells.firsts):
         values = np.where(is_huge[at], lines[at], origin + unit * values)
         table[side] = values.clip(table["lowest"], table["highest"])
@@ -186,8 +184,8 @@ def _describe(part: Part, scaled: Scaled, changes: Changes, ends: Floats) -> Reg
 def _find(
     options: ChangeOptions, job: Job, found: Measured, x: Floats, spans: Floats, limits: Floats
 ) -> Regimes:
-    part, used, pooling = job.part, job.part.sizes > 0, found.pooling
-    layout, scaled = Ragged(np.unique(part.offsets)), scale_series(job, found, x)
+    part, pooling = job.part, found.pooling
+    layout, scaled = part.layout, scale_series(job, found, x)
     scaled = scaled._replace(
         points=scaled.points._replace(y=pooling.without_pattern(scaled.points.y))
     )
@@ -195,7 +193,7 @@ def _find(
     regimes, ignored = _search(options, job, found, scaled, time)
 
     points = ignoring(layout, scaled.points, ignored)
-    reach = np.maximum(time.reach(ignored), _at_least(layout, pooling.lengths[used]))
+    reach = np.maximum(time.reach(ignored), _at_least(layout, pooling.lengths))
     # The likelihood ratio for the place of a change has this quantile.
     alpha = options.noise.criterion.alpha
     critical = -2 * _CAUTION * math.log(-math.expm1(0.5 * math.log1p(-alpha)))
@@ -205,18 +203,13 @@ def _find(
     return _describe(part, scaled._replace(points=points), changes, _range(part, ignored, limits))
 
 
-def series_of(offsets: Ints, table: Any) -> Ints:
-    """Return the series of each regime."""
-    return np.searchsorted(offsets, table["location"], side="right") - 1
-
-
 def find_regimes(batch: Batch, options: ChangeOptions) -> Regimes:
     """Find the regimes of every series."""
     lines, tables = np.empty(len(batch.sample.mean)), [np.zeros(0, REGIME)]
     places = batch.axis().places if len(lines) else NO_FLOATS
     is_count = isinstance(options.min_size, int)
     spans = turns(batch, None if is_count else options.min_size, "min_size")
-    limits = np.outer(options.noise.loss.limits, np.ones(len(batch.offsets) - 1))
+    limits = np.outer(options.noise.loss.limits, np.ones(batch.layout.count))
     if batch.aside is not None:
         limits = np.array([batch.aside.lowest, batch.aside.highest])
 

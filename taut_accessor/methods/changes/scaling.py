@@ -39,8 +39,8 @@ def _cells_per_event(part: Part, observed: Observed) -> Floats:
     """Return how many cells a count needs to expect one event; 0 where the law is symmetric."""
     if not len(observed.skewness):
         return np.zeros(len(part.sizes))
-    variance = part.reduce(np.add, observed.errors**2)
-    return np.nan_to_num(part.reduce(np.add, observed.skewness**2) / variance)
+    variance = part.layout.sum(observed.errors**2)
+    return np.nan_to_num(part.layout.sum(observed.skewness**2) / variance)
 
 
 def _errors_under_no_change(part: Part, observed: Observed) -> Floats:
@@ -48,18 +48,15 @@ def _errors_under_no_change(part: Part, observed: Observed) -> Floats:
     errors = observed.errors
     if not len(observed.skewness):
         return errors
-    usual = np.sqrt(part.reduce(np.add, errors * errors) / np.maximum(part.sizes, 1))
-    return np.clip(np.sqrt(errors * part.per_cell(usual)), errors, _FALL * errors)
+    usual = np.sqrt(part.layout.mean(errors * errors))
+    return np.clip(np.sqrt(errors * part.layout.each(usual)), errors, _FALL * errors)
 
 
 def _origin_and_unit(part: Part, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """Return a usual value of each series and its range, neither set by a few huge values."""
-    first, sizes = part.offsets[:-1], np.maximum(part.sizes, 1)
-    origin = np.median(
-        values.take(first + np.arange(5)[:, None] * (sizes - 1) // 4, mode="clip"), axis=0
-    )
-    span = part.reduce(np.maximum, values) - part.reduce(np.minimum, values)
-    noise = np.exp(part.reduce(np.add, np.log(errors)) / sizes)
+    layout = part.layout
+    origin = np.median(values[layout.firsts + np.arange(5)[:, None] * (layout.sizes - 1) // 4], 0)
+    span, noise = layout.max(values) - layout.min(values), np.exp(layout.mean(np.log(errors)))
     unit = np.where(noise > 0, np.minimum(_MOST_ERRORS * noise, span), span)
     return origin, np.where(span > 0, unit, 1.0)
 
@@ -72,19 +69,19 @@ def scale_series(job: Job, found: Measured, x: Floats) -> Scaled:
     observed = observe(job, found, near)
     errors = _errors_under_no_change(part, observed)
     y_origins, y_units = _origin_and_unit(part, observed.values, errors)
-    start, end = (part.reduce(extreme, x) for extreme in (np.minimum, np.maximum))
-    x_units, unit = np.where(end > start, end - start, 1.0), part.per_cell(y_units)
+    start, end = part.layout.min(x), part.layout.max(x)
+    x_units, unit = np.where(end > start, end - start, 1.0), part.layout.each(y_units)
     errors = np.where(errors > 0, errors / unit, _NO_NOISE)
     errors = np.maximum(errors, _ROUNDING * np.abs(observed.values) / unit)
     errors = errors.clip(_ROUNDING, _ROUNDING * LARGEST)
-    long_run = part.per_cell(_long_run(observed.inflation, found.pooling.blocks.sizes))
+    long_run = part.layout.each(_long_run(observed.inflation, found.pooling.blocks.sizes))
     points = Points(
-        (x - part.per_cell(start)) / part.per_cell(x_units),
-        ((observed.values - part.per_cell(y_origins)) / unit).clip(-LARGEST, LARGEST),
+        (x - part.layout.each(start)) / part.layout.each(x_units),
+        ((observed.values - part.layout.each(y_origins)) / unit).clip(-LARGEST, LARGEST),
         1 / (errors * errors * long_run),
     )
     mass = part.sample.mass if len(part.sample.mass) else np.ones(len(x))
-    mass = (mass / part.per_cell(part.reduce(np.maximum, mass))).clip(1e-60)
+    mass = (mass / part.layout.each(part.layout.max(mass))).clip(1e-60)
     return Scaled(
         points, errors, mass, _cells_per_event(part, observed), x_units, y_units, y_origins
     )

@@ -13,7 +13,7 @@ from ...core.inputs import Batch, Gaps
 from ...core.options import EVENTS, FILL, Call, Option, Values, Verb, choice, switch
 from ...core.outputs import Output, Table
 from ..strings import options as strings
-from .finding import ChangeOptions, Regimes, find_regimes, series_of
+from .finding import ChangeOptions, Regimes, find_regimes
 
 
 def _min_size(name: str, value: Any) -> Any:
@@ -67,7 +67,7 @@ REGIME_FILL = FILL.but(help="Give rows with a missing y their regime, and its fi
 
 def _changes(batch: Batch, table: Any) -> Ints:
     """Return the regimes that begin with a change: all but the first of each series."""
-    return np.flatnonzero(~np.isin(table["location"], batch.offsets))
+    return np.flatnonzero(~np.isin(table["location"], batch.layout.offsets))
 
 
 def change_table(options: ChangeOptions, batch: Batch) -> Table:
@@ -89,12 +89,15 @@ def change_table(options: ChangeOptions, batch: Batch) -> Table:
     }
     cells, levels = ("location", "earliest", "latest"), ("before", "after", "jump")
     columns = {name: values.copy() for name, values in columns.items()}
-    return Table(series_of(batch.offsets, changes), columns, cells, levels)
+    return Table(batch.layout.series_of(changes["location"]), columns, cells, levels)
 
 
 def _outputs(batch: Batch, found: Regimes) -> dict[Any, Output]:
     lines, table = found
-    series, sizes = series_of(batch.offsets, table), np.diff(table["location"], append=len(lines))
+    series, sizes = (
+        batch.layout.series_of(table["location"]),
+        np.diff(table["location"], append=len(lines)),
+    )
     counted = np.arange(len(table)) - np.searchsorted(series, series)
 
     def between(gaps: Gaps) -> Floats:

@@ -13,8 +13,8 @@ _PILOT = 1 / 16  # of a turn: the reach of the moving mean that finds where to c
 
 
 def _turn(offsets: Ints) -> tuple[Ragged, Ragged, Ints]:
-    """Return the layouts of the series that have cells and of one turn, and each cell's in that."""
-    layout = Ragged(np.unique(offsets))
+    """Return the layouts of the series and of one turn, and each cell's in that."""
+    layout = Ragged(offsets)
     turn = Ragged(layout.offsets // TURNS)
     return layout, turn, layout.each(turn.firsts) + layout.positions % layout.each(turn.sizes)
 

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core import checks
-from ...core.arrays import Flags, Floats, Ints
+from ...core.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from ...core.inputs import TURNS, Batch
 from ...core.options import EVENTS, WRAP, Call, Option, Values, Verb
 from ...core.outputs import Output, Summary
 from ...core.ragged import Ragged
-from ...core.sample import Part
 from ...core.tails import student_bounds
 from ..peaks.table import PeakSearch, once_each
 from . import results
@@ -81,7 +80,7 @@ class Describing(NamedTuple):
             return np.zeros((3, layout.count))
         is_recent = self._recent(batch, layout)
         part, line = fit_lines(batch, self.options.curve, is_recent)
-        lines, errors = Ragged(np.unique(part.offsets)), Errors(*line.errors)
+        lines, errors = part.layout, Errors(*line.errors)
         at = lines.argmax(np.abs(line.slopes))  # a line of counts is cut off at zero
         z = -NormalDist().inv_cdf((1 - self.interval) / 2)
         margin = student_bounds(z, errors.freedom[at]) * errors.slope[at] * errors.noise[at]
@@ -94,10 +93,10 @@ class Describing(NamedTuple):
             found = results.over_level(found, np.where(is_shut, 0.0, level))
         return np.where(lines.sizes > 1, found, np.nan)
 
-    def _columns(self, batch: Batch, used: Flags) -> dict[str, Any]:
-        """Return a value for each series that has cells."""
-        layout, turns = Ragged(np.unique(batch.offsets)), TURNS if batch.wrap else 1
-        rows, given = Ragged(batch.rows_of(layout.offsets)), batch.given
+    def _columns(self, batch: Batch) -> dict[str, Any]:
+        """Return a value for each series."""
+        layout, turns = batch.layout, TURNS if batch.wrap else 1
+        rows, given = batch.whole.rows, batch.given
         curve, peaks = self._curve(batch)
         columns = {
             "count": rows.sizes // turns,
@@ -109,23 +108,19 @@ class Describing(NamedTuple):
             columns[name], columns[f"{name}_at"] = _extremes(batch, layout, curve, side)
         columns |= zip(_TRENDS, self._trends(batch, layout), strict=True)
         if peaks is not None:
-            columns["n_peaks"] = np.bincount(peaks, minlength=len(used))[used]
+            columns["n_peaks"] = np.bincount(peaks, minlength=layout.count)
         return columns
 
     def describe(self, batch: Batch) -> Summary:
         """Return the columns."""
-        used = Part(batch.sample, batch.offsets).sizes > 0
-        with np.errstate(all="ignore"):
-            found = self._columns(batch, used) if used.any() else {}
-        columns = {}
+        found, columns = self._columns(batch) if batch.layout.size else {}, {}
         for name in [*_ORDER, *["n_peaks"] * self.options.strict]:
-            output = Output(np.empty(len(used)), rate=name in _TRENDS)
-            if name.endswith("_at"):
-                output = Output(np.empty(len(used), np.int64), "x", -1, in_units=False)
-            elif name not in _LEVELS + _TRENDS:
-                output = Output(np.empty(len(used), np.int64), missing=0, in_units=False)
-            output.values[~used], output.values[used] = output.missing, found.get(name, 0)
-            columns[name] = output
+            if name in _LEVELS + _TRENDS:
+                columns[name] = Output(found.get(name, NO_FLOATS), rate=name in _TRENDS)
+            elif name.endswith("_at"):
+                columns[name] = Output(found.get(name, NO_INTS), "x", -1, in_units=False)
+            else:
+                columns[name] = Output(found.get(name, NO_INTS), missing=0, in_units=False)
         return Summary(columns, of_data=("count", "mean"))
 
 

@@ -37,7 +37,7 @@ def _without_fill_values(part: Part, given: Given, longest: int) -> tuple[Part, 
 
     Else a value such as 1e37 would leave no digits to the other rows.
     """
-    rows, (y, weights, starts, _, _) = Ragged(part.row_offsets), part.sample
+    rows, (y, weights, starts, _, _) = part.rows, part.sample
     if not np.count_nonzero(is_fill := fill_values(rows, y)):
         return part, given
     _, runs = rows.pool(is_fill != rows.before(is_fill))
@@ -47,7 +47,7 @@ def _without_fill_values(part: Part, given: Given, longest: int) -> tuple[Part, 
         y[at] = bridged(rows, given.x.repeat(part.rows_per_cell), y, at)
     lasts = is_fill & ~is_brief
     lasts = Ragged(starts).max(lasts) if len(starts) else lasts
-    layout = Ragged(part.offsets)
+    layout = part.layout
     pieces, cells = layout.pool(lasts != layout.before(lasts))
     part = Part(pool_ties(y, weights, starts), cells.offsets)
     return part, given._replace(spans=pieces.each(given.spans))
@@ -74,11 +74,6 @@ def _fit(
 ) -> None:
     """Write the curves of some series."""
     offsets, wanted = part.offsets, Wanted(len(out.curvature) > 0, out.errors.size > 0)
-    if np.count_nonzero(is_used := part.sizes > 0) < len(is_used):
-        part, given = (
-            Part(part.sample, np.unique(offsets)),
-            given._replace(spans=given.spans[is_used]),
-        )
     if not loss.least_squares:
         part, given = _without_fill_values(part, given, _BRIDGED_ROBUSTLY)
     elif loss.normal and window is None:
@@ -113,11 +108,9 @@ def _fit_in_parts(
 
         def task(a: int, b: int, stop: Flags) -> None:
             at = slice(whole.offsets[a], whole.offsets[b])
-            if at.start < at.stop:
-                given = Given(x[at], sigma[at], turns[at], spans[a:b])
-                out = Estimate(*(values[..., at] for values in found))
-                with np.errstate(all="ignore"):
-                    _fit(whole.cut(a, b), given, options, loss, window, out)
+            given = Given(x[at], sigma[at], turns[at], spans[a:b])
+            out = Estimate(*(values[..., at] for values in found))
+            _fit(whole.cut(a, b), given, options, loss, window, out)
 
         cost = _COST if window is None or found.errors.size else _WINDOW_COST
         run_in_parts(task, whole.offsets, cost if loss.least_squares else 3 * loss.cost)
@@ -134,13 +127,12 @@ def _estimate(
     _fit_in_parts(whole, given, options, _window(batch, options.window), found)
     if not batch.wrap:
         return found
-    with np.errstate(all="ignore"):
-        return closed(found, whole.offsets, given.x, whole.sample.mass, batch.wrap)
+    return closed(found, whole.offsets, given.x, whole.sample.mass, batch.wrap)
 
 
 def fit_lines(batch: Batch, options: CurveOptions, kept: Flags) -> tuple[Part, Estimate]:
     """Return some cells of each series, and their straight line with its errors."""
-    whole = Part(batch.sample, batch.offsets)
+    whole = batch.whole
     given = _given(batch, options, np.zeros_like(whole.sizes))
     if not kept.all():
         whole = whole.keep(kept)
@@ -162,19 +154,18 @@ def _with_means(whole: Part, means: Floats) -> Part:
 
 def _within_range(whole: Part, aside: Aside, trend: Floats) -> Floats:
     """Keep a trend within the data. Only at an end, where a cycle is cut, can it pass them."""
-    first = trend.take(whole.offsets[:-1], mode="clip")
-    last = trend.take(whole.offsets[1:] - 1, mode="clip")
+    first, last = trend[whole.layout.firsts], trend[whole.layout.lasts]
     low = np.minimum.reduce([aside.lowest, first, last])
     low = np.where(aside.lowest >= 0, low.clip(0), low)
     high = np.maximum.reduce([aside.highest, first, last])
-    return trend.clip(whole.per_cell(low), whole.per_cell(high))
+    return trend.clip(whole.layout.each(low), whole.layout.each(high))
 
 
 def estimate(
     batch: Batch, options: CurveOptions, curvature: bool = False, errors: bool = False
 ) -> Estimate:
     """Return the curve of every series, with its second derivative and its errors if wanted."""
-    whole, aside, loss = Part(batch.sample, batch.offsets), batch.aside, options.loss
+    whole, aside, loss = batch.whole, batch.aside, options.loss
     wanted = Wanted(curvature, errors)
     if aside is None or options.window is not None:
         return _estimate(batch, whole, options, wanted, np.zeros_like(whole.sizes))

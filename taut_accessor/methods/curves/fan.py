@@ -8,9 +8,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.inputs import Batch, Gaps
 from ...core.outputs import Output
-from ...core.sample import Part
-from ...core.splines.convex import find_convex_slopes, interpolate_convex
-from ...core.splines.hermite import find_slopes, interpolate
+from ...core.splines.interpolation import cubic_at, find_slopes, quadratic_at
 from . import known
 from .estimate import Estimate
 from .options import CurveOptions
@@ -54,18 +52,17 @@ class Fan:
         """Return a curve's slope at each cell."""
         slopes = self._found[name].slopes
         if len(slopes) < len(self.curves[name]):
-            slopes = np.empty(len(self.curves[name]))
-            find = find_convex_slopes if self._side else find_slopes
-            find(self.curves[name], self._batch.axis().places, self._batch.offsets, slopes)
+            x = self._batch.axis().places
+            slopes = find_slopes(self._batch.layout, x, self.curves[name], bool(self._side))
         refuse_infinite(self._batch, slopes)
         return slopes
 
     def _keep_in_range(self, curve: Floats, cells: Ints, found: Floats) -> None:
         """Level a top that would pass the range of the data, in the gaps after these cells."""
-        whole = Part(self._batch.sample, self._batch.offsets)
-        series = np.searchsorted(whole.offsets, cells, "right") - 1
-        lowest = whole.reduce(np.minimum, np.minimum(curve, whole.sample.mean))[series]
-        highest = whole.reduce(np.maximum, np.maximum(curve, whole.sample.mean))[series]
+        layout, y = self._batch.layout, self._batch.sample.mean
+        series = layout.series_of(cells)
+        lowest = layout.min(np.minimum(curve, y))[series]
+        highest = layout.max(np.maximum(curve, y))[series]
         if self._batch.aside is not None:
             lowest = np.where(self._batch.aside.lowest[series] >= 0, lowest.clip(0), lowest)
         found[1, (found[0] < lowest) | (found[0] > highest)] = 0.0
@@ -78,14 +75,14 @@ class Fan:
         """
         (cells, other, inside), x = gaps, self._batch.axis().places
         curve, slopes = self.curves[name], self.slopes(name)
-        found, inner = np.zeros((2, len(cells))), np.empty((2, inside.sum()))
+        found = np.zeros((2, len(cells)))
         found[0] = curve[cells]
         if self._side:
             beyond = other.places - x[cells]
             found[1] = np.where(self._side * beyond * slopes[cells] > 0, slopes[cells], 0.0)
             found[0] += beyond * found[1]
-        join = interpolate_convex if self._side else interpolate
-        join(cells[inside], other.places[inside], (x, curve, slopes), inner)
+        join = quadratic_at if self._side else cubic_at
+        inner = np.array(join(x, curve, slopes, cells[inside], other.places[inside]))
         if self._in_range:
             self._keep_in_range(curve, cells[inside], inner)
         found[:, inside] = inner

@@ -11,7 +11,6 @@ from ...core.arrays import HUGE, Floats
 from ...core.inputs import Batch, Gaps
 from ...core.outputs import Output
 from ...core.ragged import Ragged
-from ...core.sample import Part
 from ...core.tails import student_bounds
 from . import known
 from .estimate import Errors, Estimate
@@ -56,7 +55,7 @@ def _bias(
     """Return how far what is shown may be off, to judge by a rougher curve."""
     rough_options = replace(options, smoothness=_ROUGHER)
     rough = _derivative(batch, rough_options, estimate(batch, rough_options, order == 2), order)
-    layout, x = Ragged(np.unique(batch.offsets)), batch.axis().places
+    layout, x = batch.layout, batch.axis().places
     unit = layout.each(np.maximum(layout.max(np.abs(shown - rough)), 1e-300))
     reach = _BIAS_REACH * min(max(options.smoothness, 1.0), 1e3) ** 2 * lengths
     widths = (0.5 * (layout.after(x) - layout.before(x)) / reach).clip(1e-12, 1e3)
@@ -84,20 +83,10 @@ def _widen_by_law(
         np.maximum(side, width, out=side)
 
 
-def _spread(batch: Batch, values: Floats) -> Floats:
+def _spread(layout: Ragged, values: Floats) -> Floats:
     """Return for each cell the standard deviation of its series' values."""
-    whole = Part(batch.sample, batch.offsets)
-    sizes = whole.sizes.clip(1)
-    distances = whole.centred(values)
-    spread: Floats = whole.per_cell(whole.reduce(np.hypot, np.abs(distances)) / np.sqrt(sizes))
-    return spread
-
-
-def _depths(batch: Batch) -> Floats:
-    """Return each cell's distance from the nearer end of its series."""
-    whole, x = Part(batch.sample, batch.offsets), batch.axis().places
-    depths: Floats = np.minimum(x, whole.per_cell(whole.reduce(np.maximum, x)) - x)
-    return depths
+    distances = np.abs(values - layout.each(layout.mean(values)))
+    return layout.each(np.hypot.reduceat(distances, layout.firsts) / np.sqrt(layout.sizes))
 
 
 def _widths(
@@ -117,11 +106,13 @@ def _widths(
             bias = np.maximum(bias, _product(errors.missed, errors.noise))
         error = np.hypot(error, bias)
         if order:
-            error *= 1 + _AT_ENDS * np.exp(-_depths(batch) / lengths)
+            x = batch.axis().places
+            depths = np.minimum(x, batch.layout.each(x[batch.layout.lasts]) - x)
+            error *= 1 + _AT_ENDS * np.exp(-depths / lengths)
     sides = np.stack([_product(student_bounds(z, errors.freedom), error)] * 2)
     if order == 0:
         _widen_by_law(batch, options, shown, z * errors.level, sides)
-    unknown = np.hypot(z * np.sqrt(2) * _spread(batch, shown), 2 * sides.max(axis=0))
+    unknown = np.hypot(z * np.sqrt(2) * _spread(batch.layout, shown), 2 * sides.max(axis=0))
     return _Widths(sides, lengths, unknown, _RATE_GROWTH if order else _LEVEL_GROWTH)
 
 
@@ -161,22 +152,19 @@ def interval(
     """Return the bounds around `centre`, which is this derivative of the curve that was `found`."""
     if not len(found.values):
         return {name: replace(centre, kind=name) for name in _SIDES}
-    with np.errstate(all="ignore"):
-        widths = _widths(batch, options, found, order, probability)
+    widths = _widths(batch, options, found, order, probability)
 
     def bound(row: int, values: Floats, width: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return (values + width if row else values - width).clip(*_limits(options, order))
+        return (values + width if row else values - width).clip(*_limits(options, order))
 
     def between(row: int, gaps: Gaps) -> Floats:
         assert centre.between is not None
         values = centre.between(gaps)
         drift = centre.values[gaps.cells] - values
-        with np.errstate(all="ignore"):
-            if order == 0 and not gaps.inside.all():
-                beyond = gaps.axis.places - batch.axis().places[gaps.cells]
-                drift += beyond * _derivative(batch, options, found, 1)[gaps.cells]
-            return bound(row, values, _widths_in_gaps(batch, widths, drift, row, gaps))
+        if order == 0 and not gaps.inside.all():
+            beyond = gaps.axis.places - batch.axis().places[gaps.cells]
+            drift += beyond * _derivative(batch, options, found, 1)[gaps.cells]
+        return bound(row, values, _widths_in_gaps(batch, widths, drift, row, gaps))
 
     return {
         name: replace(

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import NO_INTS, Flags, Floats, Ints
 from ...core.compiling import kernel
 from ...core.ragged import SMALL, Ragged, ramp
-from ...core.splines.hermite import drop_ripples
+from ...core.splines.interpolation import drop_ripples
 from ...core.splines.penalised import Solution
 from .estimate import Cells
 from .places import Placed

@@ -55,7 +55,7 @@ class Wanted(NamedTuple):
 
 
 class Problem:
-    """Series that are not empty. A subclass says how to fit them by least squares."""
+    """Some series. A subclass says how to fit them by least squares."""
 
     adapts: bool  #: whether the data choose the windows
     keeps_range: bool  #: whether the curve stays within the range of the data
@@ -64,7 +64,8 @@ class Problem:
     def __init__(self, part: Part, given: Given, options: CurveOptions, wanted: Wanted) -> None:
         self.part, self.options, self.wanted = part, options, wanted
         self.x, self.spans = given.x, given.spans
-        self.layout = layout = Ragged(part.offsets)
+        self.layout = layout = part.layout
+        self.rows = part.rows
         self.pooling = pool_to_resolution(part, given.turns)
         mass, sigma = part.sample.mass, given.sigma
         if len(sigma):  # rows that are known to be noisier weigh less
@@ -84,11 +85,6 @@ class Problem:
     def mass(self) -> Floats:
         """The weight of each cell, with a mean of one."""
         return np.maximum(self._mass, _LEAST_MASS) if len(self._mass) else np.ones(len(self.x))
-
-    @cached_property
-    def rows(self) -> Ragged:
-        """The layout of the rows in the series."""
-        return Ragged(self.part.row_offsets)
 
     def at_unit_mass(self, scale: Floats) -> Floats:
         """Turn a noise scale at the caller's unit weight, if there is one, into one at our own."""

@@ -47,7 +47,7 @@ PER = Option(
 
 def length_of_per(batch: Batch, per: Any) -> float:
     """Return the option `per` in the units of the axis."""
-    return 1.0 if per is None or not batch.offsets[-1] else batch.axis().span(per, "per").length
+    return 1.0 if per is None or not batch.layout.size else batch.axis().span(per, "per").length
 
 
 def _order(name: str, value: Any) -> int:
@@ -73,8 +73,7 @@ RELATIVE = switch(
 
 def over_level(rates: Floats, levels: Floats) -> Floats:
     """Return rates as shares of their levels, or NaN where those are not positive."""
-    with np.errstate(all="ignore"):
-        return np.where(levels > 0, rates / levels, np.nan)
+    return np.where(levels > 0, rates / levels, np.nan)
 
 
 def _relative(rate: Output, level: Output) -> Output:

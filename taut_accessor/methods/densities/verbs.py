@@ -24,17 +24,15 @@ _Rows = tuple[Ints, dict[str, Floats]]  #: the sample of each row of a table, an
 
 
 def _tabulate(batch: Batch, rows_of: Callable[[Distinct], _Rows], names: tuple[str, ...]) -> Table:
-    """Return the rows of all samples that are not empty."""
-    used = np.diff(batch.offsets).nonzero()[0]
-    offsets = np.unique(batch.offsets)
-    found: dict[int, _Rows] = {-1: (used[:0], dict.fromkeys(names, np.empty(0)))}
+    """Return the rows of all samples."""
+    offsets = batch.layout.offsets
+    found: dict[int, _Rows] = {-1: (offsets[:0], dict.fromkeys(names, np.empty(0)))}
 
     def task(a: int, b: int, stop: Flags) -> None:
         rows, at = Ragged(offsets[a : b + 1] - offsets[a]), slice(offsets[a], offsets[b])
         y, weights = batch.sample.y[at], batch.sample.weights[at]
-        with np.errstate(all="ignore"):
-            series, columns = rows_of(distinct_values(rows, y, weights, batch.weight_unit))
-        found[a] = used[a + series], columns
+        series, columns = rows_of(distinct_values(rows, y, weights, batch.weight_unit))
+        found[a] = a + series, columns
 
     run_in_parts(task, offsets, _COST)
     series, parts = zip(*(found[a] for a in sorted(found)), strict=True)

@@ -75,8 +75,7 @@ def _for_whole_cycles(
     """
     lag = np.rint(periods).astype(np.int64)
     cycles = Ragged.of_sizes(layout.sizes // lag - 1)
-    cells = Ragged.of_sizes(cycles.sizes * lag)
-    at = cells.each(layout.firsts) + cells.positions
+    cells, at = Ragged.of_ranges(layout.firsts, cycles.sizes * lag)
     later, members = at + cells.each(lag), Ragged.of_sizes(cycles.each(lag))
     variance = members.sum(1 / mass[at] + 1 / mass[later]) if len(mass) else 2.0 * members.sizes
     steps = np.abs(members.sum((y[later] - y[at]) / sigma[at])) / np.sqrt(variance)

@@ -29,8 +29,8 @@ def _take_off_dither(layout: Ragged, digit: Floats, mass: Floats, noise: Noise) 
 
 
 def _read(part: Part, known: Floats, robust: bool, pooled: Ints) -> Noise:
-    """Return the noise of series that are not empty."""
-    layout, mass = Ragged(part.offsets), part.sample.mass
+    """Return the noise as the network and the corrections to it have it."""
+    layout, mass = part.layout, part.sample.mass
     if len(known):
         relative = (known / layout.each(layout.max(known))).clip(1e-50) ** -2
         mass = mass * relative if len(mass) else relative
@@ -59,16 +59,15 @@ def _measure_within_ties(part: Part, noise: Noise) -> None:
     It does where most rows are tied, unless the cells' means clearly vary by more than it explains;
     and where those means are free of noise.
     """
-    rows, cells = part.row_counts, part.sizes
+    rows, cells = part.rows.sizes, part.sizes
     wanted = (rows > cells) & ((rows >= 2 * cells) | noise.absent)
     if wanted.any():
-        sigma, df = np.ones(len(noise.sigma)), np.zeros(len(wanted))
-        measure_ties(part, wanted, sigma, df)
-        ratio = part.reduce(np.add, noise.sigma) / part.reduce(np.add, sigma, 1.0)
+        sigma, df = measure_ties(part, wanted)
+        ratio = part.layout.sum(noise.sigma) / part.layout.sum(sigma)
         excess = np.log(ratio * np.sqrt(noise.inflation[:, -1]))
         error = np.sqrt(0.5 * noise.inflation[:, -1] / noise.df + 0.5 / df)
         wanted = (df > 0) & (noise.absent | ~(excess > _EVIDENCE * error))
-        np.copyto(noise.sigma, sigma, where=part.per_cell(wanted))
+        np.copyto(noise.sigma, sigma, where=part.layout.each(wanted))
         noise.df[wanted], noise.inflation[wanted], noise.gain[wanted] = df[wanted], 1.0, 1.0
         for field in (noise.leverage, noise.tail, noise.signal, noise.absent):
             field[wanted] = 0
@@ -83,10 +82,6 @@ def measure_noise(
     """
     if not request.adaptive:
         return measure_white(part, known)
-    if np.count_nonzero(is_used := part.sizes > 0) < len(is_used):
-        some = Part(part.sample, np.unique(part.offsets))
-        noise = measure_noise(some, request, known, pooled[is_used[: len(pooled)]])
-        return noise.take(np.maximum(is_used.cumsum() - 1, 0))
     noise = _read(part, known, request.robust, pooled)
     if len(part.sample.starts) and not len(known):
         _measure_within_ties(part, noise)

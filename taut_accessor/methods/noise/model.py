@@ -72,12 +72,6 @@ class Noise(NamedTuple):
             absent=np.zeros(count, np.bool_),
         )
 
-    def take(self, series: Ints) -> "Noise":
-        """Return the rows of these series, with `sigma` as it is."""
-        rows = {name: getattr(self, name) for name in self._fields[1:-2]}
-        rows = {name: values[series] for name, values in rows.items() if len(values)}
-        return self._replace(cycles=Cycles._make(field[series] for field in self.cycles), **rows)
-
     @property
     def correlation(self) -> Floats:
         """The autocorrelation at lag 1."""

@@ -5,14 +5,13 @@ they predict a block that is left out. That is a proposal: the caller decides ho
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, copy_scaled, fill, square
+from ...core.arrays import Flags, Floats, Ints, copy_scaled, fill, middle_of, square
 from ...core.compiling import helper, kernel, leaf
 from ...core.ragged import Ragged
-from ...core.sample import middle_of
+from ...core.sample import Part
 from ...core.selection import sort_order
 from .differences import write_third_differences
 
@@ -23,14 +22,6 @@ _QUIET = 1e-4  # added to a block's power: one without noise says no more than a
 _AT_A_TIME = 256  # blocks, whose differences stay in the cache
 _MOST_SORTED = 4096  # among more blocks, a spread that follows the level also shows along x
 _EVIDENCE = 10.0  # the fall in chi-square that even noise passes once in some hundred series
-
-
-class Spread(NamedTuple):
-    """A number for each block of deviations."""
-
-    logs: Floats  #: of its size
-    levels: Floats  #: of the data there
-    centres: Floats  #: its place
 
 
 @leaf
@@ -103,11 +94,9 @@ def _smooth(logs: Floats, out: Floats) -> tuple[float, float]:
 
 
 @helper
-def propose(blocks: Spread) -> tuple[float, float]:
+def propose(logs: Floats, levels: Floats) -> tuple[float, float]:
     """Smooth the logs in place, about zero. Return the chi-square gained, and the blocks pooled."""
-    logs = blocks.logs
-    levels = blocks.levels
-    m = len(blocks.logs)
+    m = len(logs)
     mean = constant = 0.0
     for j in range(m):
         mean += logs[j] / m
@@ -146,20 +135,17 @@ def propose_for_readings(
         m = (len(y) - 3) // BLOCK
         if m < _FEWEST:
             continue
-        blocks = Spread(room[:m], room[m : 2 * m], room[:0])
+        logs, levels = room[:m], room[m : 2 * m]
         for j in range(0, m, _AT_A_TIME):
-            logs = blocks.logs[j : j + _AT_A_TIME]
-            some = values[: len(logs) * BLOCK]
+            some = values[: min(m - j, _AT_A_TIME) * BLOCK]
             write_third_differences(y[j * BLOCK :], mass[j * BLOCK :], 1, some)
-            _write_log_sizes(some, 1 / units[s], logs)
+            _write_log_sizes(some, 1 / units[s], logs[j : j + _AT_A_TIME])
         for j in range(m):
             # Equal levels are put in an order that neither the sign of y nor its rounding changes.
-            blocks.levels[j] = (
-                _level(y[j * BLOCK + 2 :]) - 5 * y[0] + 1e-6 * (y[1] - y[0]) * (j / m)
-            )
-        gain, width = propose(blocks)
+            levels[j] = _level(y[j * BLOCK + 2 :]) - 5 * y[0] + 1e-6 * (y[1] - y[0]) * (j / m)
+        gain, width = propose(logs, levels)
         power = cubes = 0.0
-        for value in blocks.logs:
+        for value in logs:
             power += value * value
             cubes += value * abs(value)
         out[0] = 0.5 * math.asinh(0.25 * gain)
@@ -168,66 +154,51 @@ def propose_for_readings(
         out[3] = cubes / (power + 0.01)
 
 
-@leaf
-def write_profile(blocks: Spread, belief: float, profile: Floats) -> None:
-    """Write the relative spread at each place, for this share of the proposal."""
-    logs = blocks.logs
-    centres = blocks.centres
-    last = len(blocks.logs) - 2
-    done = 0
-    for j in range(last + 1):
-        end = len(profile) if j == last else min(int(centres[j + 1]) + 1, len(profile))
-        gap = max(centres[j + 1] - centres[j], 1.0)
-        rate = belief * (logs[j + 1] - logs[j]) / gap
-        for k in range(done, end):
-            place = min(max(k - centres[j], -0.6 * gap), 1.6 * gap)  # the ends are half a block out
-            profile[k] = math.exp(min(max(belief * logs[j] + rate * place, -100.0), 100.0))
-        done = max(done, end)
-
-
-@kernel(small=50_000)
-def _write_profiles(
-    out: Floats, offsets: Ints, logs: Floats, centres: Floats, beliefs: Floats
-) -> None:
-    for s in range(len(beliefs)):
-        a, b = offsets[s], offsets[s + 1]
-        own = logs[a : a + (b - a - 3) // BLOCK]
-        write_profile(Spread(own, own, centres), beliefs[s], out[a:b])
+def _profile(layout: Ragged, blocks: Ragged, logs: Floats, centres: Floats) -> Floats:
+    """Return the relative spread at each value, by lines through the logs of the blocks."""
+    series, places = layout.series, layout.positions.astype(float)
+    j = blocks.search(centres, series, places) - 1
+    j = j.clip(layout.each(blocks.firsts), layout.each(blocks.lasts - 1))
+    gap = np.maximum(np.diff(centres), 1.0)[j]
+    share = ((places - centres[j]) / gap).clip(-0.6, 1.6)  # the ends are half a block out
+    return np.exp((logs[j] + share * np.diff(logs)[j]).clip(-100.0, 100.0))
 
 
 def relative_spread(layout: Ragged, logs: Floats, beliefs: Floats) -> Floats:
     """Return that of each reading, for these shares of what `propose_for_readings` wrote."""
-    centres = (np.arange(layout.longest // BLOCK) + 0.5) * BLOCK + 1
-    _write_profiles(spread := np.empty(layout.size), layout.offsets, logs, centres, beliefs)
-    return spread
+    blocks, at = Ragged.of_ranges(layout.firsts, (layout.sizes - 3) // BLOCK)
+    centres = (blocks.positions + 0.5) * BLOCK + 1
+    return _profile(layout, blocks, blocks.each(beliefs) * logs[at], centres)
 
 
-@helper
-def divide_by_profile(
-    values: Floats, places: Floats, y: Floats, size: float, profile: Floats
-) -> float:
-    """Write the relative spread of pure noise at these cells of y, and divide the noise by it.
+@kernel(small=30_000)
+def _propose_each(values: Floats, levels: Floats, offsets: Ints, logs: Floats, out: Floats) -> None:
+    _write_log_sizes(values, 1.0, logs)
+    for s in range(len(offsets) - 1):
+        a, b = offsets[s], offsets[s + 1]
+        out[0, s], out[1, s] = propose(logs[a:b], levels[a:b])
 
-    Return the degrees of freedom that it rests on, which are infinite for an even spread.
+
+def spread_of_noise(
+    part: Part, cells: Ints, values: Floats, wanted: Flags
+) -> tuple[Floats, Floats]:
+    """Return each cell's relative spread, given pure noise of about unit size at some rising cells.
+
+    Also return the degrees of freedom that it rests on, which are infinite for an even spread.
     """
-    fill(profile, 1.0)
-    m = len(values) // BLOCK
-    levels = np.empty(BLOCK)
-    if m < _FEWEST:
-        return np.inf
-    blocks = Spread(np.empty(m), np.empty(m), np.empty(m))
-    _write_log_sizes(values, 1 / size, blocks.logs)
-    for j in range(m):
-        block_places = places[j * BLOCK : (j + 1) * BLOCK]
-        for i in range(BLOCK):
-            levels[i] = y[int(block_places[i])]
-        blocks.levels[j] = _level(levels)
-        blocks.centres[j] = 0.5 * (block_places[0] + block_places[-1])
-    gain, width = propose(blocks)
-    if not gain > _EVIDENCE:
-        return np.inf
-    belief = 1 - square(_EVIDENCE / gain)
-    write_profile(blocks, belief, profile)
-    for i in range(len(values)):
-        values[i] /= profile[int(places[i])]
-    return _BLOCK_DF * width / belief
+    layout = part.layout
+    counts = layout.count_at(cells) // BLOCK
+    profile, df = np.ones(layout.size), np.full(layout.count, np.inf)
+    if (wanted := wanted & (counts >= _FEWEST)).any():
+        at = Ragged.of_ranges(cells.searchsorted(layout.firsts[wanted]), BLOCK * counts[wanted])[1]
+        blocks, cells = Ragged.of_sizes(counts[wanted]), cells[at].reshape(-1, BLOCK)
+        levels = np.median(part.sample.mean[cells], axis=1)
+        logs, found = np.empty(blocks.size), np.empty((2, blocks.count))
+        _propose_each(values[at], levels, blocks.offsets, logs, found)
+        gain, width = found
+        belief = 1 - np.square(_EVIDENCE / np.fmax(gain, _EVIDENCE))
+        centres = 0.5 * (cells[:, 0] + cells[:, -1]) - blocks.each(layout.firsts[wanted])
+        some, own = layout.take(wanted)
+        profile[own] = _profile(some, blocks, np.nan_to_num(blocks.each(belief) * logs), centres)
+        df[wanted] = np.where(belief > 0, _BLOCK_DF * width / belief, np.inf)
+    return profile, df

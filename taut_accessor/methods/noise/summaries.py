@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, add_rows, copy_scaled, dot, fill, square
+from ...core.arrays import Floats, Ints, add_rows, copy_scaled, dot, fill, middle_of, square
 from ...core.compiling import kernel, leaf
-from ...core.sample import middle_of, weight_at
+from ...core.sample import weight_at
 from ...core.selection import MAD, quartiles_of_few
 from .differences import first_difference, write_lower_differences, write_third_differences
 from .readings import RUN_SUMMARIES

@@ -1,74 +1,41 @@
 """The noise within large ties, which no signal enters."""
 
-import math
-
 import numpy as np
 
-from ...core.arrays import Flags, Floats, square
-from ...core.compiling import kernel, leaf
-from ...core.sample import Part, Sample, take_cells, weight_at
-from ...core.selection import SUBSAMPLE, typical_size
-from ...core.shuffle import advance
-from .spread import divide_by_profile
-from .white import root_mean_square
+from ...core.arrays import Flags, Floats, Ints
+from ...core.ragged import Ragged
+from ...core.sample import Part
+from ...core.selection import MAD
+from ...core.shuffle import shuffle_ties
+from .spread import spread_of_noise
 
 _TRIM, _TRIMMED_VARIANCE = 3.5, 0.9939  # the second is the variance of a normal within ±3.5
 _DF_PER_ROW = 0.8
 
 
-@leaf
-def tie_deviations(sample: Sample, out: Floats, places: Floats) -> int:
-    """Write the deviations of tied rows from their means, shuffled within each cell."""
-    count = 0
-    state = 1
-    for cell in range(len(sample.mean)):
-        first = count
-        for i in range(sample.starts[cell], sample.starts[cell + 1]):
-            share = 1 / weight_at(sample.weights, i) - 1 / sample.mass[cell]
-            if share > 0:
-                state = advance(state)
-                other = first + state % (count - first + 1)
-                out[count] = out[other]
-                out[other] = (sample.y[i] - sample.mean[cell]) / math.sqrt(share)
-                places[count] = cell
-                count += 1
-    return count
+def tie_deviations(part: Part, wanted: Flags) -> tuple[Ints, Floats]:
+    """Return the cells of the wanted series' tied rows, and their deviations at unit weight."""
+    y, weights, starts, mean, mass = part.sample
+    cells = Ragged(starts).series
+    share = (1 / weights if len(weights) else 1.0) - 1 / mass[cells]
+    at = np.flatnonzero((share > 0) & part.rows.each(wanted))
+    cells, values = cells[at], (y - mean[cells])[at] / np.sqrt(share[at])
+    return cells, shuffle_ties(cells.astype(float), values, cells.searchsorted(part.offsets))
 
 
-@leaf
-def _trimmed_size(values: Floats, size: float) -> float:
-    """Refine `size` as the root mean square of the values that are no outliers beside it."""
+def measure_ties(part: Part, wanted: Flags) -> tuple[Floats, Floats]:
+    """Return the scale of each cell, and its degrees of freedom, which are zero where it fails."""
+    layout, (cells, values) = part.layout, tie_deviations(part, wanted)
+    series, sizes = layout.series_of(cells), np.abs(values)
+    size, largest = (layout.quantile_at(cells, sizes, level) for level in (0.5, 1.0))
+    largest = np.where(largest > 0, largest, layout.mean_at(cells, sizes))
+    of_all = largest * np.sqrt(layout.mean_at(cells, np.square(values / largest[series])))
+    size = np.where(size > 0, MAD * size, of_all)  # most ties may agree exactly
+    profile, df = spread_of_noise(part, cells, values / size[series], size > 0)
     for _ in range(2):
-        total = 0.0
-        count = 0
-        inverse = 1 / size
-        for i in range(len(values)):
-            power = square(values[i] * inverse)
-            total += power if power < _TRIM * _TRIM else 0.0
-            count += power < _TRIM * _TRIM
-        if total > 0:
-            size *= math.sqrt(total / (count * _TRIMMED_VARIANCE))
-    return size
-
-
-@kernel(small=30_000)
-def measure_ties(part: Part, wanted: Flags, sigma: Floats, dfs: Floats) -> None:
-    """Write the scale of each cell in the wanted series; `dfs` stays as it is where that fails."""
-    subsample = np.empty(SUBSAMPLE)
-    for series in range(len(wanted)):
-        if not wanted[series]:
-            continue
-        first, last = part.offsets[series], part.offsets[series + 1]
-        sample = take_cells(part.sample, first, last)
-        scales = sigma[first:last]
-        values = np.empty(len(sample.y))
-        places = np.empty(len(sample.y))
-        count = tie_deviations(sample, values, places)
-        size = typical_size(values[:count], 0.0, subsample) if count else 0.0
-        size = size if size > 0 else root_mean_square(values[:count])  # most ties agree exactly
-        if size > 0:
-            df = divide_by_profile(values[:count], places, sample.mean, size, scales)
-            size = _trimmed_size(values[:count], size)
-            for k in range(len(scales)):
-                scales[k] *= size
-            dfs[series] = 1 / (1 / df + 1 / (_DF_PER_ROW * (len(sample.y) - len(scales))))
+        powers = np.square(values / profile[cells] / size[series])
+        is_kept = powers < _TRIM * _TRIM
+        variance = layout.mean_at(cells[is_kept], powers[is_kept]) / _TRIMMED_VARIANCE
+        size *= np.sqrt(np.where(variance > 0, variance, 1.0))
+    df = 1 / (1 / df + 1 / (_DF_PER_ROW * (part.rows.sizes - layout.sizes)))
+    return profile * layout.each(size), np.where(size > 0, df, 0.0)

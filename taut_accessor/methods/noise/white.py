@@ -119,7 +119,7 @@ def _rounding(y: Floats) -> float:
 def _write_scales(part: Part, work: Floats, scales: Floats, stand_ins: Floats) -> None:
     for series in range(len(scales)):
         sample = take_cells(part.sample, part.offsets[series], part.offsets[series + 1])
-        scale = scales[series] = _white_scale(sample, work) if len(sample.y) else 0.0
+        scale = scales[series] = _white_scale(sample, work)
         stand_ins[series] = scale if scale > 0 else _rounding(sample.mean)
 
 
@@ -127,9 +127,9 @@ def measure_white(part: Part, known: Floats = NO_FLOATS) -> Noise:
     """Return the noise under the papers' model, with the `known` scale of each cell if any."""
     count = len(part.offsets) - 1
     if len(known):
-        middles = np.minimum((part.offsets[:-1] + part.offsets[1:]) // 2, len(known) - 1)
+        middles = (part.offsets[:-1] + part.offsets[1:]) // 2
         return white_noise(known, known[middles], np.full(count, np.inf), np.zeros(count, np.bool_))
     scales, stand_ins = np.empty((2, count))
     _write_scales(part, np.empty(len(part.sample.y) + len(part.sample.starts)), scales, stand_ins)
-    df = np.where(scales > 0, _DF_PER_ROW * part.row_counts, np.inf)
-    return white_noise(part.per_cell(stand_ins), scales, df, ~(scales > 0))
+    df = np.where(scales > 0, _DF_PER_ROW * part.rows.sizes, np.inf)
+    return white_noise(part.layout.each(stand_ins), scales, df, ~(scales > 0))

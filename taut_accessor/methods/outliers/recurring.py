@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
 from ...core.inputs import DAYS_IN_A_MONTH, Batch
-from ...core.ragged import Ragged
 from ..seasons.periods import Periods
 from .judging import Spikes, WithErrors
 
@@ -33,10 +32,9 @@ class Recurrence(NamedTuple):
 
 def _recurrences(batch: Batch, periods: Periods) -> list[Recurrence]:
     """Return those at the cells, for the periods that some series samples twice in a cycle."""
-    sizes, layout, found = np.diff(batch.offsets), Ragged(np.unique(batch.offsets)), []
-    for j, turns in enumerate(periods.turns(batch.axis(), np.arange(len(sizes)).repeat(sizes))):
-        gap, slack = np.zeros(len(sizes)), _MOVABLE / (DAYS_IN_A_MONTH * periods.lengths[:, j])
-        gap[sizes > 0] = layout.usual_gap(turns)
+    layout, found = batch.layout, []
+    for j, turns in enumerate(periods.turns(batch.axis(), layout.series)):
+        gap, slack = layout.usual_gap(turns), _MOVABLE / (DAYS_IN_A_MONTH * periods.lengths[:, j])
         if (is_used := (periods.lengths[:, j] > 0) & (gap > 0) & (gap < 0.51)).any():
             slack = np.where(periods.monthly[:, j] & (slack > gap), slack, 0.0)
             found.append(Recurrence(turns, np.where(is_used, gap, 0.0), slack))
@@ -60,7 +58,7 @@ def seasons_of(batch: Batch, periods: Periods, found: bool) -> list[Recurrence]:
 
 def clocks_of(batch: Batch) -> list[Recurrence]:
     """Return the day and the month if x is a time. Noise and spikes may follow those alone."""
-    count = len(batch.offsets) - 1
+    count = batch.layout.count
     both = Periods(np.ones((count, 2)), np.tile([False, True], (count, 1)))
     return _recurrences(batch, both) if batch.axis().is_time else []
 
@@ -75,15 +73,15 @@ def recur(data: WithErrors, spikes: Spikes, cycle: Recurrence, needed: float = _
     """Flag the spikes that have their like in most nearby cycles, more often than by chance."""
     layout, series = data.layout, data.layout.series_of(spikes.rows)
     slack = np.maximum(np.clip(_SLACK, *np.outer(_SLACK_GAPS, cycle.gap)), cycle.slack)
-    keys = layout.series + 1j * cycle.turns  # sorted by series, then place
     heights = data.y - layout.median_of_five(data.y)
     heights[spikes.rows] = spikes.distances
     seen, alike = np.zeros((2, len(series)))
     for sign in (1, -1):
         at = ((sign * spikes.distances > 0) & (cycle.gap[series] > 0)).nonzero()[0]
-        places = keys[spikes.rows[at]] + 1j * _SHIFTS[:, None]
-        lows, highs = (keys.searchsorted(places + s * slack[series[at]]) for s in (-1j, 1j))
         if len(at):
+            places = cycle.turns[spikes.rows[at]] + _SHIFTS[:, None]
+            ends = np.array([places - slack[series[at]], places + slack[series[at]]])
+            lows, highs = layout.search(cycle.turns, series[at], ends)
             found = _highest(sign * heights, lows.ravel(), highs.ravel()).reshape(lows.shape)
             seen[at] = (highs > lows).sum(axis=0)
             alike[at] = (found > _ALIKE * np.abs(spikes.distances[at])).sum(axis=0)

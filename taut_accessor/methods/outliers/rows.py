@@ -48,7 +48,7 @@ def distinct_rows(part: Part, x: Floats) -> DistinctRows:
     They come sorted by y, which would make a saw of them. So they get a fixed order that mixes
     large and small values, and is the same for either sign.
     """
-    (y, weights, starts, _, _), layout = part.sample, Ragged(part.offsets)
+    (y, weights, starts, _, _), layout = part.sample, part.layout
     if not len(starts):
         cells = Cells(layout, x, y, unit_mass(layout, weights))
         return DistinctRows(cells, slice(None), slice(None), np.ones(layout.size, np.bool_))

@@ -84,22 +84,21 @@ def _periods(batch: Batch, period: Any) -> Periods | None:
 
 def _within_kept(whole: Part, found: _Found) -> tuple[Floats, Floats]:
     """Return for each series the range of the rows that are no outliers."""
-    rows, y = whole.by_row, whole.sample.y
-    low = rows.reduce(np.minimum, np.where(found.flags, np.inf, y))
-    return low, rows.reduce(np.maximum, np.where(found.flags, -np.inf, y))
+    rows, y, flags = whole.rows, whole.sample.y, found.flags
+    return rows.min(np.where(flags, np.inf, y)), rows.max(np.where(flags, -np.inf, y))
 
 
 def _expected(
     part: Part, x: Floats, lens: Lens, alpha: float, cycles: list[list[Recurrence]]
 ) -> Floats:
     """Return for each row what was expected of it if it is an outlier, and else NaN."""
-    used = np.flatnonzero(part.sizes > 0)
-    cells, sources, numbers, leads = distinct_rows(Part(part.sample, np.unique(part.offsets)), x)
+    cells, sources, numbers, leads = distinct_rows(part, x)
     expected = np.full(cells.layout.size, np.nan)
     if np.count_nonzero(is_long := cells.layout.sizes > FEWEST):
         some, at = cells.take(is_long)
         seasons, clocks = (
-            [cycle.take(sources, used).take(at, is_long) for cycle in kind] for kind in cycles
+            [cycle.take(sources, slice(None)).take(at, is_long) for cycle in kind]
+            for kind in cycles
         )
         found = find_outliers(some, lens._replace(leads=leads[at]), alpha, seasons, clocks)
         expected[np.arange(len(expected))[at][found.rows]] = found.expected
@@ -116,32 +115,27 @@ class Outliers:
     side: int
 
     def _find(self, batch: Batch) -> _Found:
-        sample, whole = batch.sample, Part(batch.sample, batch.offsets)
+        sample, whole = batch.sample, batch.whole
         flags, cleaned = np.zeros(len(sample.y), np.bool_), sample.y.copy()
         if not len(flags):
             return _Found(flags, cleaned, None)
         axis, periods, width = batch.axis(), _periods(batch, self.period), Width()
         if self.max_width is not None:
             width = Width(0, axis.span(self.max_width, "max_width").length * (1 - 1e-9))
-        with np.errstate(all="ignore"):
-            seasons = [] if periods is None else seasons_of(batch, periods, self.period == AUTO)
-            cycles = seasons, clocks_of(batch) if self.period == AUTO else []
+        seasons = [] if periods is None else seasons_of(batch, periods, self.period == AUTO)
+        cycles = seasons, clocks_of(batch) if self.period == AUTO else []
 
         def task(a: int, b: int, stop: Flags) -> None:
-            first, last = batch.rows_of(batch.offsets[[a, b]])
-            if first < last:
-                at, part = slice(*batch.offsets[[a, b]]), whole.cut(a, b)
-                own = [[cycle.take(at, slice(a, b)) for cycle in kind] for kind in cycles]
-                with np.errstate(all="ignore"):
-                    expected = _expected(
-                        part, axis.places[at], Lens(width, self.side), self.alpha, own
-                    )
-                flags[first:last] = ~np.isnan(expected)
-                np.copyto(cleaned[first:last], expected, where=flags[first:last])
+            first, last = batch.rows_of(batch.layout.offsets[[a, b]])
+            at, part = slice(*batch.layout.offsets[[a, b]]), whole.cut(a, b)
+            own = [[cycle.take(at, slice(a, b)) for cycle in kind] for kind in cycles]
+            expected = _expected(part, axis.places[at], Lens(width, self.side), self.alpha, own)
+            flags[first:last] = ~np.isnan(expected)
+            np.copyto(cleaned[first:last], expected, where=flags[first:last])
 
-        run_in_parts(task, whole.row_offsets, _COST)
+        run_in_parts(task, whole.rows.offsets, _COST)
         found = _Found(flags, cleaned, periods)
-        series = whole.row_offsets.searchsorted(at := flags.nonzero()[0], "right") - 1
+        series = whole.rows.series_of(at := flags.nonzero()[0])
         cleaned[at] = cleaned[at].clip(*(limit[series] for limit in _within_kept(whole, found)))
         return found
 
@@ -150,7 +144,7 @@ class Outliers:
         return Output(none, "mark", False, False, rows=found.flags)
 
     def _cleaned(self, batch: Batch, found: _Found) -> Output:
-        sample, whole = batch.sample, Part(batch.sample, batch.offsets)
+        sample, whole = batch.sample, batch.whole
         means = pool_ties(found.cleaned, sample.weights, sample.starts).mean
 
         def between(gaps: Gaps) -> Floats:
@@ -162,7 +156,7 @@ class Outliers:
             rest, later = means - season[: len(means)], cells + inside
             share = (other.places - x[cells]) / np.where(inside, x[later] - x[cells], np.inf)
             values = rest[cells] + share * (rest[later] - rest[cells]) + season[len(means) :]
-            low, high = (whole.per_cell(limit)[cells] for limit in _within_kept(whole, found))
+            low, high = (whole.layout.each(limit)[cells] for limit in _within_kept(whole, found))
             filled: Floats = values.clip(low, high)
             return filled
 

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ints, copy_scaled, fill, plain_int, square
+from ...core.arrays import Flags, Floats, Ints, copy_scaled, fill, plain_int
 from ...core.compiling import helper, kernel, leaf
+from ...core.ragged import Ragged
 from ...core.steps import END, FIRST, KIND, find_plateaus
-from ...core.tails import normal_quantile, student_bound, tail_excess
-from ..noise.model import Observed, inflation_at
+from ...core.tails import normal_quantile, student_bounds, tail_excesses
+from ..noise.model import Observed, inflations
 
 #: Tests for each interval of a length that fits into the series, over all lengths and overlaps.
 #: `benchmarks/smoothing.py` checks the coverage that this gives on flat stretches, the worst case.
@@ -150,7 +151,7 @@ def _cap(series: _Series, first: int, last: int, side: int) -> float:
 
 
 @helper
-def _bound(series: _Series, plateaus: Ints, bounds: Floats) -> None:
+def _bound(series: _Series, plateaus: Ints, bounds: tuple[Floats, Floats]) -> None:
     """Write minus the lower bound in the first row, and the upper bound in the second."""
     count = len(plateaus)
     n = len(series.values)
@@ -184,46 +185,39 @@ def _bound(series: _Series, plateaus: Ints, bounds: Floats) -> None:
 
 
 @kernel(small=8_000)
-def shape_bands(
-    steps: Floats, observed: Observed, offsets: Ints, alpha: float, stop: Flags, out: Floats
+def _bound_each(
+    steps: Floats, offsets: Ints, data: Floats, margins: Floats, stop: Flags, out: Floats
 ) -> None:
-    """Write a row of lower bounds and one of upper bounds."""
-    for s in range(len(offsets) - 1):
-        a = offsets[s]
-        n = offsets[s + 1] - offsets[s]
-        block = observed.blocks[s]
-        unit = 0.0
-        for k in range(a, a + n):
-            unit = max(unit, observed.errors[k])
-            out[0, k] = steps[k]
-            out[1, k] = steps[k]
-        if stop[0] or not unit > 0:
-            continue
-        margins = np.empty((int(math.log2(n)) + 3, 2))
-        bounds = np.empty((2, n))
-        series = _Series(
-            np.empty(n),
-            np.empty(n),
-            np.empty(n),
-            margins,
-            np.empty((3, n)),
-            np.empty(n),
-            np.empty((3, n)),
-        )
-        for k in range(n):
-            series.values[k] = (observed.values[a + k] - steps[a]) / unit
-            series.weights[k] = 1 / square(max(observed.errors[a + k] / unit, 1e-100))
-            series.skewness[k] = observed.skewness[a + k] / unit if len(observed.skewness) else 0.0
-        for level in range(len(margins)):
-            length = max((1 << level) / block, 1.0)
-            inflation = inflation_at(observed.inflation[s], length)
-            z = normal_quantile(alpha / (2 * _TESTS * max(n / (length * block), 1.0)))
-            z = student_bound(z, observed.df[s])
-            z += tail_excess(z, observed.tail[s]) / math.sqrt(max(length / inflation, 1.0))
-            # Values that are means over a block vary less than their errors say.
-            margins[level, 0] = z
-            margins[level, 1] = inflation * min((1 << level) / block, 1.0)
-        _bound(series, find_plateaus(steps[a : a + n]), bounds)
-        for k in range(n):
-            out[0, a + k] = steps[a] - unit * bounds[0, k]
-            out[1, a + k] = steps[a] + unit * bounds[1, k]
+    for s in range(len(margins)):
+        a, b = offsets[s], offsets[s + 1]
+        work = np.empty((3, b - a)), np.empty(b - a), np.empty((3, b - a))
+        series = _Series(data[0][a:b], data[1][a:b], data[2][a:b], margins[s], *work)
+        if not stop[0]:
+            _bound(series, find_plateaus(steps[a:b]), (out[0][a:b], out[1][a:b]))
+
+
+def _margins(sizes: Ints, observed: Observed, alpha: float) -> Floats:
+    """Return series by levels of length by z and its factor for correlation."""
+    blocks = 2 ** np.arange(int(sizes.max()).bit_length() + 2) / observed.blocks[:, None]
+    lengths = np.maximum(blocks, 1.0)
+    inflation = inflations(observed.inflation, np.arange(len(sizes))[:, None], lengths)
+    tests = _TESTS * np.maximum((sizes / observed.blocks)[:, None] / lengths, 1.0)
+    z = student_bounds(normal_quantile(alpha / (2 * tests)), observed.df[:, None])
+    z += tail_excesses(z, observed.tail[:, None]) / np.sqrt(np.maximum(lengths / inflation, 1.0))
+    # Values that are means over a block vary less than their errors say.
+    return np.stack([z, inflation * np.minimum(blocks, 1.0)], axis=-1)
+
+
+def shape_bands(
+    layout: Ragged, steps: Floats, observed: Observed, alpha: float, stop: Flags
+) -> Floats:
+    """Return a row of lower bounds and one of upper bounds."""
+    origin, unit = layout.each(steps[layout.firsts]), layout.each(layout.max(observed.errors))
+    weights = np.maximum(observed.errors / unit, 1e-100) ** -2
+    skewness = observed.skewness / unit if len(observed.skewness) else 0 * unit
+    data, out = (
+        np.array([(observed.values - origin) / unit, weights, skewness]),
+        np.zeros((2, layout.size)),
+    )
+    _bound_each(steps, layout.offsets, data, _margins(layout.sizes, observed, alpha), stop, out)
+    return np.where(unit > 0, origin + unit * out * [[-1], [1]], steps)

@@ -71,7 +71,7 @@ def estimate(batch: Batch, side: int, max_width: Any) -> Baselines:
         values *= side
         if not peaked.all():
             smooth = smooth_part(job, found, x).curves.values
-            np.copyto(values, smooth, where=~part.per_cell(peaked))
+            np.copyto(values, smooth, where=~part.layout.each(peaked))
         out[:, place.cells] = values, errors
 
     for_each_part(batch, _PLAIN, work)
@@ -80,12 +80,9 @@ def estimate(batch: Batch, side: int, max_width: Any) -> Baselines:
 
 def _repeats(part: Part) -> Flags:
     """Flag the cells that repeat the value before them, in series where many do."""
-    y = part.sample.mean
-    repeats = np.append(False, y[1:] == y[:-1])[: len(y)]
-    repeats[part.offsets[:-1][part.sizes > 0]] = False
-    many = part.reduce(np.add, repeats * 1.0) > _REPEATING * part.sizes
-    flags: Flags = repeats & part.per_cell(many)
-    return flags
+    layout = part.layout
+    repeats = (layout.steps(part.sample.mean) == 0) & (layout.positions > 0)
+    return repeats & layout.each(layout.mean(repeats) > _REPEATING)
 
 
 def least_scores(part: Part) -> Floats:
@@ -93,8 +90,8 @@ def least_scores(part: Part) -> Floats:
 
     A zeroed floor hides all of the noise but its highest blips, which then look like peaks.
     """
-    floored = part.reduce(np.logical_or, _repeats(part), False)
-    return np.where(floored, np.sqrt(2 * np.log(part.sizes.clip(1))) + _SKEWED, 0.0)
+    floored = part.layout.max(_repeats(part))
+    return np.where(floored, np.sqrt(2 * np.log(part.sizes)) + _SKEWED, 0.0)
 
 
 def _held_like(whole: Part, values: Floats) -> Floats:
@@ -105,10 +102,8 @@ def _held_like(whole: Part, values: Floats) -> Floats:
     repeats = _repeats(whole)
     if not repeats.any():
         return values
-    starts = np.flatnonzero(~repeats)
-    lengths = np.diff(starts, append=len(values))
-    held: Floats = np.add.reduceat(values / lengths.repeat(lengths), starts).repeat(lengths)
-    return held
+    runs = whole.layout.pool(~repeats)[1]
+    return runs.each(runs.sum(values / runs.each(runs.sizes)))
 
 
 def subtract(batch: Batch, baseline: Any, side: int, max_width: Any) -> Baselines:
@@ -119,8 +114,8 @@ def subtract(batch: Batch, baseline: Any, side: int, max_width: Any) -> Baseline
         found = Baselines(pool_ties(rows, sample.weights, sample.starts).mean, NO_FLOATS)
     else:
         found = estimate(batch, side, max_width)
-        found = found._replace(values=_held_like(Part(sample, batch.offsets), found.values))
-    batch.sample = Part(sample, batch.offsets).less(found.values)
+        found = found._replace(values=_held_like(Part(sample, batch.layout.offsets), found.values))
+    batch.sample = Part(sample, batch.layout.offsets).less(found.values)
     return found
 
 

@@ -88,7 +88,8 @@ def peaks(
     for peak in found:
         x = batch.axis().places
         left, top, right, start, end = (
-            batch.offsets[peak["series"]] + round(np.nan_to_num(peak[name], nan=peak["location"]))
+            batch.layout.offsets[peak["series"]]
+            + round(np.nan_to_num(peak[name], nan=peak["location"]))
             for name in ("left", "location", "right", "start", "end")
         )
         if np.isnan(peak["width"]):  # at an end

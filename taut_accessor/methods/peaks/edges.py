@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Ints
 from ...core.ragged import Ragged
-from ...core.splines.hermite import find_slopes
+from ...core.splines.interpolation import find_slopes
 from ..noise.model import Observed
 from .measures import Curve, find_crossings, measure_peaks
 
@@ -28,8 +28,7 @@ def measure_edges(
     cells = origins + layout.each(inwards) * np.abs(steps)
     x = np.sign(steps) * np.abs(curve.x[cells] - curve.x[origins])
     margins = curve.margins[np.maximum(cells, layout.before(cells))]
-    mirrored = Curve(curve.y[cells], x, np.empty(layout.size), margins)
-    find_slopes(mirrored.y, x, layout.offsets, mirrored.slopes)
+    mirrored = Curve(curve.y[cells], x, find_slopes(layout, x, curve.y[cells]), margins)
     noise = observed._replace(
         errors=observed.errors[cells],
         inflation=observed.inflation[series],

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, plain_int, square
 from ...core.compiling import kernel, leaf
-from ...core.splines.hermite import cubic_at
+from ...core.splines.interpolation import cubic_at
 from ..noise.model import Observed, inflation_at
 
 #: One peak. The caller gives the first six fields. Places are its series' cells, with fractions.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
 from ...core.ragged import Ragged
-from ...core.splines.hermite import find_curvatures
+from ...core.splines.interpolation import find_curvatures
 from ..curves.estimate import Limits
 from ..noise.model import Observed
 from .turning import Curves, Stretches, smooth_between_turns
@@ -18,7 +18,7 @@ _FEWEST = 4  # cells
 
 
 class Guide(NamedTuple):
-    """What the curves must follow. A series may be empty."""
+    """What the curves must follow."""
 
     offsets: Ints
     x: Floats
@@ -69,18 +69,17 @@ def strict_curves(guide: Guide, observed: Observed, bends: bool) -> Curves:
     Steps that are constant, very short or exact need no smoothing. They also stand where rounding
     would lose one of their extremes, as it can if those differ in their last digits alone.
     """
-    used = np.flatnonzero(guide.offsets[1:] > guide.offsets[:-1])
-    layout, steps = Ragged(np.append(guide.offsets[used], len(guide.x))), guide.steps
+    layout, steps = Ragged(guide.offsets), guide.steps
     out = Curves(steps.copy(), np.zeros(layout.size), np.zeros(layout.size * bends))
     of_series, stretches = layout.pool(_huge_steps(layout, steps, observed.errors))
     is_exact = ~stretches.max((steps != observed.values) | (observed.errors != 0))
     if bends and np.count_nonzero(is_exact):
-        find_curvatures(steps, guide.x, stretches.offsets, out.curvature)
-        out.curvature[~stretches.each(is_exact)] = 0.0
+        exact = find_curvatures(stretches, guide.x, steps)
+        np.copyto(out.curvature, exact, where=stretches.each(is_exact))
     moves = stretches.max(steps) > stretches.min(steps)
     if np.count_nonzero(wanted := moves & ~is_exact & (stretches.sizes >= _FEWEST)):
         some, at = stretches.take(wanted)
-        found = _smooth(guide, observed, some, at, of_series.each(used)[wanted], bends)
+        found = _smooth(guide, observed, some, at, of_series.series[wanted], bends)
         for room, values in zip(out[: 2 + bends], found, strict=False):
             room[at] = values
         is_lost = count_turns(layout, out.values) != count_turns(layout, steps)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...core.inputs import Batch
-from ...core.ragged import Ragged
 from ...core.sample import Part
 from ..curves.circles import from_the_trough, on_every_turn
 from ..noise.model import Observed
@@ -53,7 +52,7 @@ def _without_lone_rise(part: Part, steps: Floats, errors: Floats) -> Floats:
 
     The test allows such a fit in noise, as it has no extreme. On a circle it would have two.
     """
-    layout = Ragged(np.unique(part.offsets))
+    layout = part.layout
     back = np.abs(steps[layout.lasts] - steps[layout.firsts])
     is_clear = back > _CLEAR * np.hypot(errors[layout.lasts], errors[layout.firsts])
     is_level = (count_turns(layout, steps) == 1) & ~is_clear
@@ -66,8 +65,8 @@ def smooth_part(
     """Fit the steps, and then the curve with their extremes and within the range of the data."""
     part, steps = job.part, np.empty(len(job.part.sample.mean))
     least_prominence = fit_part(job, found, Results(steps, NO_FLOATS))
-    lowest = part.reduce(np.minimum, np.minimum(part.sample.mean, steps))
-    highest = part.reduce(np.maximum, np.maximum(part.sample.mean, steps))
+    lowest = part.layout.min(np.minimum(part.sample.mean, steps))
+    highest = part.layout.max(np.maximum(part.sample.mean, steps))
     guide, near = Guide(part.offsets, x, steps, job.loss.bound(part, lowest, highest)), steps
     if turn:
         near = steps = _without_lone_rise(part, steps, observe(job, found, steps).errors)
@@ -93,13 +92,13 @@ def for_each_curve(
     curvature: bool = False,
 ) -> None:
     """Smooth each part of the batch, and `work` on it. If that `tests`, warn of flat fits."""
-    flat = np.zeros(len(batch.offsets) - 1, np.bool_)
-    places = batch.axis().places if batch.offsets[-1] else NO_FLOATS
+    flat = np.zeros(batch.layout.count, np.bool_)
+    places = batch.axis().places if batch.layout.size else NO_FLOATS
 
     def task(job: Job, found: Measured, place: Place) -> None:
         turn = None
         if place.kept is not None:
-            whole = Part(batch.sample, batch.offsets).cut(place.series.start, place.series.stop)
+            whole = batch.whole.cut(place.series.start, place.series.stop)
             turn = Turn(whole, place.kept, on_every_turn(place.kept, whole.offsets))
         smoothed = smooth_part(job, found, places[place.cells], curvature, turn)
         if tests:
@@ -114,7 +113,7 @@ def for_each_curve(
 def write_band(smoothed: Smoothed, alpha: float, out: Floats) -> None:
     """Write a row of lower bounds and one of upper bounds, which hold the steps and the curve."""
     job, _, steps, curves, observed, _ = smoothed
-    bounds, (low, high) = np.empty((2, len(steps))), job.loss.limits
-    shape_bands(steps, observed, job.part.offsets, alpha, job.stop, bounds)
+    bounds = shape_bands(job.part.layout, steps, observed, alpha, job.stop)
+    low, high = job.loss.limits
     out[0] = np.minimum.reduce([steps, curves.values, bounds[0]]).clip(low)
     out[1] = np.maximum.reduce([steps, curves.values, bounds[1]]).clip(None, high)

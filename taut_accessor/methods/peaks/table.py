@@ -13,9 +13,9 @@ from ...core.arrays import NO_FLOATS, Floats
 from ...core.inputs import TURNS, Batch
 from ...core.options import WRAP, Call, Option, Values, Verb, choice, switch
 from ...core.outputs import Table
-from ...core.pieces import pieces_of, turning_pieces
+from ...core.pieces import turning_pieces
 from ...core.sample import Part
-from ...core.splines.hermite import find_slopes
+from ...core.splines.interpolation import find_slopes
 from ..curves import options as smoothing
 from ..curves.estimate import Errors
 from ..curves.estimating import estimate
@@ -94,7 +94,8 @@ class PeakSearch(NamedTuple):
         """Return the `PEAK`s, whose series are numbered as in the batch."""
         part, x, values, rise_errors, observed, least = curves
         y, offsets = self.side * values, part.offsets
-        turns, heights = turning_pieces(pieces_of(offsets, y), len(offsets) - 1)
+        turns = turning_pieces(part.layout, y)
+        heights = turns.prominences()
         at = np.flatnonzero((turns.inner | self.edges) & (turns.kind > 0))
         if len(least):  # even a strict curve's peak can be lower than the fit's
             at = at[heights[at] >= least[turns.series[at]]]
@@ -107,8 +108,7 @@ class PeakSearch(NamedTuple):
         peaks["before"] = turns.end[at - 1] - 1 - origins
         peaks["after"] = turns.first.take(at + 1, mode="clip") - origins
         z = -NormalDist().inv_cdf(max(self.options.test.criterion.alpha / 2, 1e-300))
-        curve = Curve(y, x, np.empty(len(y)), _MARGIN * z * rise_errors)
-        find_slopes(y, x, offsets, curve.slopes)
+        curve = Curve(y, x, find_slopes(part.layout, x, y), _MARGIN * z * rise_errors)
         is_inner = turns.inner[at]
         found = self._measure(curves, curve, place, peaks[is_inner])
         if not is_inner.all():
@@ -138,8 +138,7 @@ class PeakSearch(NamedTuple):
         if self.under is not None:
             errors, peaks = self.under.errors[place.cells], self._above(part, peaks)
             above = AboveBaseline(self.side * part.sample.mean, y, x, errors, offsets)
-            with np.errstate(all="ignore"):
-                integrate_peaks(above, observed, peaks)
+            integrate_peaks(above, observed, peaks)
             peaks = peaks[peaks["area"] > 0]
             for name in ("earliest", "latest"):  # the ends have moved
                 peaks[name] = peaks[name].clip(peaks["left"], peaks["right"])
@@ -159,7 +158,7 @@ class PeakSearch(NamedTuple):
         if self.options.strict:
             for_each_curve(batch, self.options.test, lambda found, at: keep(_of_test(found), at))
         elif len(values):
-            whole = Place(series=slice(0, len(batch.offsets) - 1), cells=slice(None))
+            whole = Place(series=slice(0, batch.layout.count), cells=slice(None))
             keep(_of_estimate(batch, self.options), whole)
         peaks = np.concatenate(parts)
         return values, peaks[np.argsort(peaks["series"], kind="stable")]
@@ -169,7 +168,7 @@ def once_each(batch: Batch, peaks: Any) -> Any:
     """Return the `PEAK`s of the middle turn, if x is a circle, and else all."""
     if not batch.wrap:
         return peaks
-    return peaks[peaks["first"] // (np.diff(batch.offsets)[peaks["series"]] // TURNS) == 1]
+    return peaks[peaks["first"] // (batch.layout.sizes[peaks["series"]] // TURNS) == 1]
 
 
 def _of_test(smoothed: Smoothed) -> _Curves:
@@ -178,11 +177,11 @@ def _of_test(smoothed: Smoothed) -> _Curves:
 
 
 def _of_estimate(batch: Batch, options: Smoothing) -> _Curves:
-    whole, x = Part(batch.sample, batch.offsets), batch.axis().places
-    found, count = estimate(batch, options.curve, errors=True), len(batch.offsets) - 1
-    extents = whole.reduce(np.maximum, found.values) - whole.reduce(np.minimum, found.values)
+    whole, x = batch.whole, batch.axis().places
+    found, count = estimate(batch, options.curve, errors=True), batch.layout.count
+    extents = whole.layout.max(found.values) - whole.layout.min(found.values)
     errors = Errors(*found.errors)
-    noise = np.where(np.isfinite(errors.noise), errors.noise, whole.per_cell(extents))
+    noise = np.where(np.isfinite(errors.noise), errors.noise, whole.layout.each(extents))
     rises = noise * (errors.slope * np.diff(x, prepend=0.0).clip(0))
     observed = Observed(
         values=found.values,

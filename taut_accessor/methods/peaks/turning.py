@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...core.compiling import kernel
 from ...core.ragged import SMALL, Ragged
-from ...core.splines.hermite import cubic_at, drop_ripples, find_slopes
+from ...core.splines.interpolation import cubic_at, drop_ripples, find_slopes
 from ...core.splines.monotone import Shape, with_shape
 from ...core.splines.penalised import Solution, Spline, assessed, solved
 from ..curves.bands import LENGTHS, third_differences
@@ -179,8 +179,7 @@ def smooth_between_turns(data: Stretches, bends: bool) -> Curves:
     shape = _shape(nodes.layout.size, turns, tops, heights, data.limits)
     levels, offsets = with_shape(spline, found, shape).levels, nodes.layout.offsets
 
-    find_slopes(levels, nodes.x, offsets, slopes := np.empty(len(levels)))
-    values = np.empty(layout.size)
+    slopes, values = find_slopes(nodes.layout, nodes.x, levels), np.empty(layout.size)
     _write_cells(places.u, layout.offsets, offsets, (nodes.x, levels, slopes), values)
     errors = nodes.members.each(np.sqrt(nodes.layout.before(found.slope_variance)))
     errors *= layout.steps(places.u)

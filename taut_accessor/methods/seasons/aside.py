@@ -12,7 +12,7 @@ from ...core.arrays import Flags, Floats
 from ...core.inputs import Batch
 from ...core.options import Call, Values, Verb
 from ...core.outputs import Output, Summary, Table
-from ...core.sample import Part, Sample
+from ...core.sample import Sample
 from ..strings.options import PERIOD
 from .decomposing import decompose
 from .periods import Periods, seen_too_seldom
@@ -57,12 +57,12 @@ def with_periods(period: Any, method: Callable[[Batch, Periods], Any], batch: Ba
         kept = ~seldom[result.series]
         columns = {name: values[kept] for name, values in result.columns.items()}
         return replace(result, series=result.series[kept], columns=columns)
-    cells = seldom.repeat(np.diff(batch.offsets))
+    cells = seldom.repeat(batch.layout.sizes)
     return {name: _blank(output, cells) for name, output in result.items()}
 
 
 def _with_stage(period: Any, counts: bool, method: Any, batch: Batch) -> Any:
-    if not batch.offsets[-1]:
+    if not batch.layout.size:
         return method(batch)
     return with_periods(period, partial(_without_season, counts, method), batch)
 
@@ -71,7 +71,7 @@ def _without_season(counts: bool, method: Any, batch: Batch, periods: Periods) -
     if not periods.lengths.any():
         return method(batch)
     trend, seasons, batch.aside = decompose(batch, periods)
-    season, whole = seasons.sum(axis=0), Part(batch.sample, batch.offsets)
+    season, whole = seasons.sum(axis=0), batch.whole
     factor: Any = 1.0
     if counts:
         factor = np.maximum(

@@ -35,9 +35,7 @@ _WHOLE_STEPS = np.log(10)  # the log odds for a whole number of steps, against a
 #: A period goes before a likelier one only with the first log odds, or with the second plus this
 #: share of that one's.
 _PLAIN, _CLEAR, _SHARE_OF_ODDS = 15.0, 1.5, 0.2
-_ALL_OF_IT = (
-    0.95  # of the power of a likelier usual period: a part with less is one of its harmonics
-)
+_ALL_OF_IT = 0.95  # of the power of a likelier usual period, which its harmonics fall short of
 _MOST_OF_IT = 0.6  # of the power of a multiple: a period with more goes before that
 _HANDICAP = 0.4  # the power of the period by which its own is divided
 _MOSTLY_SEEN = 0.62  # of a cycle: cells that see less cannot show that a part of it repeats
@@ -160,8 +158,7 @@ def choose(data: Searched, every: Candidates) -> Candidates:
     passes &= ~is_quick | (every.power > _NO_ALIAS * slow_power)
 
     # Compare each candidate with each other of its series, in three heats.
-    pairs = Ragged.of_sizes(layout.each(layout.sizes))
-    others = pairs.each(layout.each(layout.firsts)) + pairs.positions
+    pairs, others = Ragged.of_ranges(layout.each(layout.firsts), layout.each(layout.sizes))
     own, other = every.take(pairs.each(np.arange(layout.size))), every.take(others)
     is_multiple = _divides(other, own, pairs.each(span)) & (other.power > _MOST_OF_IT * own.power)
     needed = np.minimum(

@@ -7,7 +7,6 @@ import numpy as np
 from ...core.arrays import Flags, Floats, Ints
 from ...core.inputs import Aside, Axis, Batch, Clock
 from ...core.ragged import Ragged
-from ...core.sample import Part
 from ...core.selection import MAD
 from ...core.threads import run_in_parts
 from ..curves.estimate import Cells, unit_mass
@@ -56,14 +55,14 @@ def _on_axis(axis: Axis, series: Ints) -> Floats:
 
 
 def _places(batch: Batch, periods: Periods, gaps: bool) -> _Places:
-    series = np.arange(len(batch.offsets) - 1).repeat(np.diff(batch.offsets))
+    series = batch.layout.series
     sets = [(batch.axis(), np.arange(len(series)))]
     if gaps and len((other := batch.gaps()).cells):
         sets.append((other.axis, other.cells))
     x = np.concatenate([_on_axis(axis, series[cells]) for axis, cells in sets])
     turns = np.hstack([periods.turns(axis, series[cells]) for axis, cells in sets])
     cells = np.concatenate([cells for _, cells in sets])
-    return _Places(x, turns - turns[:, batch.offsets[series[cells]]], cells)
+    return _Places(x, turns - turns[:, batch.layout.offsets[series[cells]]], cells)
 
 
 def _new_kalman(layout: Ragged, x: Floats) -> Kalman:
@@ -163,8 +162,7 @@ def _write_part(
     batch: Batch, series: Ints, used: Flags, places: _Places, out: Decomposition
 ) -> None:
     """Decompose these series, which have the periods that are `used`."""
-    layout = Ragged.of_sizes(np.diff(batch.offsets)[series])
-    at = layout.each(batch.offsets[series]) + layout.positions
+    layout, at = Ragged.of_ranges(batch.layout.firsts[series], batch.layout.sizes[series])
     mass = batch.sample.mass[at] if len(batch.sample.mass) else batch.sample.mass
     cells = Cells(layout, places.x[at], batch.sample.mean[at], unit_mass(layout, mass))
 
@@ -191,20 +189,18 @@ def _write_part(
 
 def decompose(batch: Batch, periods: Periods, *, gaps: bool = False) -> Decomposition:
     """Fit the model to the series that have a period."""
-    whole, y, used = Part(batch.sample, batch.offsets), batch.sample.mean, periods.lengths > 0
-    with np.errstate(all="ignore"):
-        places = _places(batch, periods, gaps)
-    lowest, highest = (whole.by_row.reduce(end, batch.sample.y) for end in (np.minimum, np.maximum))
+    whole, y, used = batch.whole, batch.sample.mean, periods.lengths > 0
+    places = _places(batch, periods, gaps)
+    lowest, highest = whole.rows.min(batch.sample.y), whole.rows.max(batch.sample.y)
     aside = Aside(np.zeros(len(used), np.int64), np.zeros(len(y)), y.copy(), lowest, highest)
     out = Decomposition(y.copy(), np.zeros(places.turns.shape), aside)
-    used = used & np.isfinite([whole.reduce(np.add, one[: len(y)]) for one in places.turns]).T
+    used = used & np.isfinite([whole.layout.sum(one[: len(y)]) for one in places.turns]).T
     wanted = used.any(axis=1) & (whole.sizes >= _FEWEST)
-    wanted &= whole.reduce(np.maximum, y) > whole.reduce(np.minimum, y)
+    wanted &= whole.layout.max(y) > whole.layout.min(y)
 
     def task(a: int, b: int, stop: Flags) -> None:
         if len(series := a + np.flatnonzero(wanted[a:b])):
-            with np.errstate(all="ignore"):
-                _write_part(batch, series, used[series], places, out)
+            _write_part(batch, series, used[series], places, out)
 
     run_in_parts(task, np.append(0, (whole.sizes * wanted).cumsum()), _COST)
     return out

@@ -8,7 +8,6 @@ import numpy as np
 from ...core import checks
 from ...core.arrays import Flags, Floats
 from ...core.inputs import DAYS_IN_A_MONTH, Axis, Batch, Clock, follows_local_clock, name_some
-from ...core.ragged import Ragged
 from ...core.sample import Part
 from .means import cycle_means
 
@@ -70,19 +69,19 @@ def _is_too_short(turns: Floats, whole: Part) -> Flags:
     gaps = np.diff(turns, append=np.inf)
     inner = gaps > 0
     inner[whole.offsets[1:] - 1] = False
-    least = whole.reduce(np.minimum, np.where(inner, gaps, np.inf), np.inf)
+    least = whole.layout.min(np.where(inner, gaps, np.inf))
     short = ~(least <= 0.5 + 1e-6)
     if not short.any():
         return short
-    multiples = gaps / whole.per_cell(least)
+    multiples = gaps / whole.layout.each(least)
     strays = np.where(inner, np.abs(multiples - np.round(multiples)), 0.0)
-    uneven = whole.reduce(np.add, strays) > _UNEVEN * whole.sizes
+    uneven = whole.layout.sum(strays) > _UNEVEN * whole.sizes
     return short & ~(uneven & (least < _MOST_CYCLES_IN_A_GAP))
 
 
 def read_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
     """Read the caller's periods."""
-    axis, whole = batch.axis(), Part(batch.sample, batch.offsets)
+    axis, whole = batch.axis(), batch.whole
     read = [axis.span(span, "period") for span in spans]
     # A span of a whole number of mean months, as `period_table` gives one, means those months.
     months = [
@@ -99,7 +98,7 @@ def read_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
 
 def refuse_too_short(batch: Batch, spans: tuple[Any, ...], every: Floats) -> None:
     """Raise if the cells, with a row of turns for each span, cannot show one of these periods."""
-    whole = Part(batch.sample, batch.offsets)
+    whole = batch.whole
     for span, turns in zip(spans, every, strict=True):
         if (coarse := _is_too_short(turns, whole) & (whole.sizes > 3)).any():
             raise ValueError(
@@ -110,14 +109,13 @@ def refuse_too_short(batch: Batch, spans: tuple[Any, ...], every: Floats) -> Non
 
 def given_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
     """Read the caller's periods. Refuse those that are too short, and drop those too long."""
-    periods, whole = read_periods(batch, spans), Part(batch.sample, batch.offsets)
-    with np.errstate(all="ignore"):
-        every = periods.turns(batch.axis(), whole.per_cell(np.arange(len(whole.sizes))))
-        refuse_too_short(batch, spans, every)
-        for j, turns in enumerate(every):
-            cycles = whole.reduce(np.maximum, turns) - whole.reduce(np.minimum, turns)
-            is_seen = cycles * whole.sizes / np.maximum(whole.sizes - 1, 1) >= 1.99
-            periods.lengths[~is_seen | (whole.sizes < _FEWEST_CELLS), j] = 0.0
+    periods, whole = read_periods(batch, spans), batch.whole
+    every = periods.turns(batch.axis(), batch.layout.series)
+    refuse_too_short(batch, spans, every)
+    for j, turns in enumerate(every):
+        cycles = whole.layout.max(turns) - whole.layout.min(turns)
+        is_seen = cycles * whole.sizes / np.maximum(whole.sizes - 1, 1) >= 1.99
+        periods.lengths[~is_seen | (whole.sizes < _FEWEST_CELLS), j] = 0.0
     return periods
 
 
@@ -128,7 +126,7 @@ def seen_too_seldom(
 
     No season can be told from the trend there. By default they get no result, or alone an error.
     """
-    lacks = (periods.lengths == 0) & (np.diff(batch.offsets) > 0)[:, None]
+    lacks = periods.lengths == 0
     if isinstance(period, str) and period == AUTO:
         return np.zeros(len(lacks), np.bool_)
     for span, few in zip(period if isinstance(period, tuple) else (period,), lacks.T, strict=True):
@@ -147,19 +145,14 @@ def with_month_ends(batch: Batch, periods: Periods) -> Periods:
     """Take 28 February of a common year as the 28th or as a last day, whichever stands out."""
     if not (periods.monthly & (periods.lengths > 0) & (periods.lengths < 12)).any():
         return periods
-    axis, sizes = batch.axis(), np.diff(batch.offsets)
-    layout, months = Ragged(np.unique(batch.offsets)), axis.clock(Clock.DAY_OF_MONTH)
+    axis, layout, y = batch.axis(), batch.layout, batch.sample.mean
+    months = axis.clock(Clock.DAY_OF_MONTH)
     days = np.floor(31 * (months % 1) + 1e-6) + 1
     is_plain = months == axis.clock(Clock.END_OF_MONTH)
-    with np.errstate(all="ignore"):
-        swings = batch.sample.mean - cycle_means(
-            layout, months, batch.sample.mean, layout.usual_gap(months)
-        )
+    swings = y - cycle_means(layout, months, y, layout.usual_gap(months))
     usual = layout.quantile(swings, 0.5)
     of_28th, of_last = (
         np.abs(layout.quantile_at(at, swings[at] - usual[layout.series_of(at)], 0.5))
         for at in (np.flatnonzero(is_plain & (days == day)) for day in (28, 31))
     )
-    ends = np.zeros(len(sizes), np.bool_)
-    ends[sizes > 0] = of_last > of_28th
-    return periods._replace(ends_february=ends)
+    return periods._replace(ends_february=of_last > of_28th)

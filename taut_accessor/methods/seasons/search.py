@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
 from ...core.inputs import Batch
-from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...core.threads import run_in_parts
 from ..curves.estimate import Cells, unit_mass
@@ -177,7 +176,7 @@ def _searched(part: Part, clocks: Floats) -> tuple[Searched, Ints] | None:
         return None
     part, at = part.take(is_long)
     layout, y, mass, clocks = (
-        Ragged(part.offsets),
+        part.layout,
         part.sample.mean,
         part.sample.mass,
         clocks[:, at],
@@ -217,17 +216,17 @@ def _find_in_part(
 
 def find_periods(batch: Batch, alpha: float = ALPHA, *, strengths: bool = False) -> FoundPeriods:
     """Find the periods of each series."""
-    whole, axis = Part(batch.sample, batch.offsets), batch.axis()
-    with np.errstate(all="ignore"):
-        clocks, monthly, month = find_places(axis, whole)
+    whole, axis = batch.whole, batch.axis()
+    clocks, monthly, month = find_places(axis, whole)
     out = np.zeros((4, len(month), _ROUNDS))
 
     def task(a: int, b: int, stop: Flags) -> None:
-        places = Places(clocks[:, batch.offsets[a] : batch.offsets[b]], monthly[a:b], month[a:b])
-        with np.errstate(all="ignore"):
-            _find_in_part(whole.cut(a, b), places, axis.is_time, alpha, strengths, out[:, a:b])
+        places = Places(
+            clocks[:, batch.layout.offsets[a] : batch.layout.offsets[b]], monthly[a:b], month[a:b]
+        )
+        _find_in_part(whole.cut(a, b), places, axis.is_time, alpha, strengths, out[:, a:b])
 
-    run_in_parts(task, batch.offsets, _COST)
+    run_in_parts(task, batch.layout.offsets, _COST)
     lengths, in_months, scores, shares = out[..., : max(out[0].any(axis=0).sum(), 1)]
     return FoundPeriods(Periods(lengths, in_months > 0), scores, shares)
 

@@ -131,8 +131,7 @@ def _centres(spectra: _Periodograms, bands: _Bands) -> Floats:
     per_cycle = spectra.bins_per_cycle[bands.series]
     first, last = (np.rint((bands.centre + side * bands.reach) * per_cycle) for side in (-1, 1))
     last = np.minimum(last, spectra.ordinates.shape[1] - 1)
-    members = Ragged.of_sizes((last + 1 - first).astype(np.int64))
-    bins = members.each(first.astype(np.int64)) + members.positions
+    members, bins = Ragged.of_ranges(first.astype(np.int64), (last + 1 - first).astype(np.int64))
     return members.mean(bins, spectra.ordinates[members.each(bands.series), bins]) / per_cycle
 
 

@@ -44,16 +44,16 @@ def find_places(axis: Axis, whole: Part) -> Places:
     monthly, month = np.zeros(count, np.bool_), np.full(count, DAYS_IN_A_MONTH)
     if not axis.is_time:
         return Places(x[None], monthly, month)
-    wall, spans = axis.clock(Clock.WALL), whole.reduce(np.maximum, x)
+    wall, spans = axis.clock(Clock.WALL), whole.layout.max(x)
     if spans.max() < DAYS_IN_A_MONTH:
         return Places(np.array([x, wall, wall]), monthly, month)
     months = axis.clock(Clock.DAY_OF_MONTH)
-    passed = whole.reduce(np.maximum, months) - whole.reduce(np.minimum, months)
+    passed = whole.layout.max(months) - whole.layout.min(months)
     monthly = axis.counts_months()
     month = np.where(passed > 12, spans / passed, month)  # in a year of 360 days, say
     month[monthly] = 1.0
-    months = months * whole.per_cell(month)
-    return Places(np.where(whole.per_cell(monthly), months, [x, wall, months]), monthly, month)
+    months = months * whole.layout.each(month)
+    return Places(np.where(whole.layout.each(monthly), months, [x, wall, months]), monthly, month)
 
 
 def usual_periods(is_time: bool, spacing: Spacing, monthly: Flags, month: Floats) -> Usual:

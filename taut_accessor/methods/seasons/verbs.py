@@ -10,8 +10,6 @@ from ...core.arrays import Floats
 from ...core.inputs import DAYS_IN_A_MONTH, Batch, Needs
 from ...core.options import EVENTS, FILL, Call, Option, Values, Verb
 from ...core.outputs import Output, Table
-from ...core.ragged import Ragged
-from ...core.sample import Part
 from ...core.selection import MAD
 from ..curves.estimating import estimate
 from ..curves.fan import Fan
@@ -69,17 +67,17 @@ def _trend(batch: Batch, options: CurveOptions) -> Floats:
 
 def _parts(periods: Periods, options: CurveOptions, batch: Batch) -> tuple[Floats, Floats]:
     """Return the trend and a row for each season, at the cells and then at the gaps."""
-    whole = Part(batch.sample, batch.offsets)
+    whole = batch.whole
     if not periods.lengths.any():
         trend = _trend(batch, options)
         return trend, np.zeros((periods.lengths.shape[1], len(trend)))
     _, seasons, batch.aside = decomposing.decompose(batch, periods, gaps=True)
     season = seasons.sum(axis=0)
-    batch.sample = whole.less(season[: batch.offsets[-1]])
+    batch.sample = whole.less(season[: batch.layout.size])
     trend = _trend(batch, options)
 
     # Where y is never negative, the seasons shrink until their sum with the trend is not either.
-    is_positive = whole.per_cell(batch.aside.lowest >= 0)
+    is_positive = whole.layout.each(batch.aside.lowest >= 0)
     is_positive = np.append(is_positive, is_positive[batch.gaps().cells])
     too_low = is_positive & (season < -trend) & (trend >= 0)
     seasons[:, too_low] *= (1 - _ROUNDING) * trend[too_low] / -season[too_low]
@@ -90,7 +88,7 @@ def _effects(batch: Batch, y: Floats, trend: Floats, fit: Floats) -> Floats | No
     """Return what any events add to the trend and the season, at the cells and then at the gaps."""
     if (events := batch.events()) is None:
         return None
-    layout, cells = Ragged(np.unique(batch.offsets)), batch.gaps().cells
+    layout, cells = batch.layout, batch.gaps().cells
     error = MAD * layout.quantile(np.abs(y - fit[: len(y)]), 0.5)
     growing = np.where(layout.min(y) >= 0, MULTIPLYING, 0.0)
     series = layout.series_of(cells)
@@ -101,7 +99,7 @@ def _effects(batch: Batch, y: Floats, trend: Floats, fit: Floats) -> Floats | No
 def decompose(period: Any, options: CurveOptions, batch: Batch) -> dict[Any, Output]:
     """Return the parts, with each season's own if the periods came as a list."""
     listed = period if isinstance(period, tuple) else ()
-    if not batch.offsets[-1]:
+    if not batch.layout.size:
         none = None if batch.events() is None else np.empty(0)
         return _outputs(listed, 0, np.empty(0), np.empty((max(len(listed), 1), 0)), none)
 
@@ -137,7 +135,7 @@ def _outputs(
 
 def period_table(alpha: float, batch: Batch) -> Table:
     """List the periods."""
-    if not batch.offsets[-1]:
+    if not batch.layout.size:
         columns = {name: np.empty(0) for name in ("period", "strength", "score")}
         return Table(np.empty(0, np.int64), columns, spans=("period",))
     periods, scores, strengths = search.find_periods(batch, alpha, strengths=True)

@@ -19,7 +19,7 @@ class Averages:
 
     def __init__(self, cells: Part, turns: Floats, wanted: Flags) -> None:
         self._layout = Ragged.of_sizes(cells.sizes[wanted])
-        self._at = np.flatnonzero(cells.per_cell(wanted))
+        self._at = np.flatnonzero(cells.layout.each(wanted))
         self._turns = turns[self._at]
         self._gap = self._layout.usual_gap(self._turns).clip(1e-15, 1.0)
 

@@ -9,7 +9,6 @@ import numpy as np
 from ...core import checks
 from ...core.arrays import HUGE, NO_FLOATS, Flags, Floats
 from ...core.inputs import Batch, name_some
-from ...core.sample import Part
 from ...core.threads import run_in_parts
 from ..curves.circles import one_turn
 from . import inputs
@@ -47,7 +46,7 @@ class Place(NamedTuple):
 def _cost(batch: Batch, options: StringOptions, loss: Loss) -> tuple[float, float]:
     """Return the cost and power for `run_in_parts`, after refusing what would take too long."""
     if not options.criterion.dyadic:
-        sizes, remedy = np.diff(batch.offsets), "intervals='dyadic' scales to any length."
+        sizes, remedy = batch.layout.sizes, "intervals='dyadic' scales to any length."
         checks.length(batch, sizes, "intervals='all'", ALL_INTERVALS_LIMIT, remedy)
         return 0.1 * loss.cost, 2.0
     return loss.cost * len(batch.sample.y) / max(len(batch.sample.mean), 1), 1.0
@@ -64,7 +63,7 @@ def for_each_part(
     batch: Batch, options: StringOptions, work: Callable[[Job, Measured, Place], None]
 ) -> None:
     """Measure the noise of each part of the batch, and `work` on it, in several threads."""
-    options, whole = _in_weight_units(options, batch.weight_unit), Part(batch.sample, batch.offsets)
+    options, whole = _in_weight_units(options, batch.weight_unit), batch.whole
     sigma, gaps = inputs.known_sigma(batch, options.sigma), inputs.gap_penalties(batch, options)
     turns = inputs.turns(batch, options.resolution)
     with options.loss.ready_for(batch.sample) as loss:
@@ -72,19 +71,20 @@ def for_each_part(
             batch.warn(caveat[0].format(name_some(batch, caveat[1])))
 
         def task(a: int, b: int, stop: Flags) -> None:
-            cells = slice(batch.offsets[a], batch.offsets[b])
-            if cells.start < cells.stop:
-                with np.errstate(all="ignore"):
-                    part, kept = whole.cut(a, b), None
-                    given = [values[cells] for values in (sigma, gaps, turns)]
-                    if batch.wrap:
-                        kept = one_turn(part.sample.mean, part.offsets)
-                        part, given = part.keep(kept), [v[kept] if len(v) else v for v in given]
-                    job = Job(part, options, loss, given[0], given[1], stop)
-                    found = measure(job, pool_to_resolution(part, given[2]))
-                    work(job, found, Place(slice(a, b), cells, kept))
+            cells = slice(batch.layout.offsets[a], batch.layout.offsets[b])
+            part, kept = whole.cut(a, b), None
+            given = [values[cells] for values in (sigma, gaps, turns)]
+            if batch.wrap:
+                kept = one_turn(part.sample.mean, part.offsets)
+                part, given = part.keep(kept), [v[kept] if len(v) else v for v in given]
+            job = Job(part, options, loss, given[0], given[1], stop)
+            work(
+                job,
+                measure(job, pool_to_resolution(part, given[2])),
+                Place(slice(a, b), cells, kept),
+            )
 
-        run_in_parts(task, batch.offsets, *_cost(batch, options, loss))
+        run_in_parts(task, batch.layout.offsets, *_cost(batch, options, loss))
 
 
 def _fit_given(batch: Batch, options: StringOptions) -> Floats:
@@ -99,7 +99,7 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
     plain = not (full or options.refit or options.prominence)
     if plain and options.rule.kind == rules.GIVEN and options.loss.least_squares:
         return Report(_fit_given(batch, options))
-    cells, count = len(batch.sample.mean), len(batch.offsets) - 1
+    cells, count = len(batch.sample.mean), batch.layout.count
     fit, flat = np.empty(cells), np.zeros(count, np.bool_)
     report = Report(
         fit, np.empty(cells * full), np.empty(cells * full), np.full(count * full, np.nan)
@@ -112,17 +112,15 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
         if full:
             sigma = job.loss.reported_sigma(cell_noise(found), part_fit)
             report.sigma[place.cells] = sigma / np.sqrt(batch.weight_unit)
-            correlation = found.noise.correlation
-            report.correlation[place.series] = np.where(job.part.sizes, correlation, np.nan)
+            report.correlation[place.series] = found.noise.correlation
 
     for_each_part(batch, options, work)
     warn_flattened(batch, flat)
     if full:
-        report.penalty[batch.offsets[1:][np.diff(batch.offsets) > 0] - 1] = np.nan
+        report.penalty[batch.layout.lasts] = np.nan
         report.penalty[report.penalty >= HUGE] = np.inf
         np.minimum(report.sigma, HUGE, out=report.sigma)
-        with np.errstate(over="ignore"):
-            np.divide(report.penalty, batch.weight_unit, out=report.penalty)
+        np.divide(report.penalty, batch.weight_unit, out=report.penalty)
     return report
 
 

@@ -14,15 +14,13 @@ _CHANCE = 6.0  # rows' worth of variance that white noise puts between those; it
 
 def slow_share(part: Part) -> Floats:
     """Return the share of each series' variance that lies between its quarters, beyond chance."""
-    y, sizes = part.sample.mean, np.maximum(part.sizes, 1)
-    y = y - part.per_cell(part.reduce(np.minimum, y))
-    y = y / part.per_cell(part.reduce(np.maximum, y))
-    y = part.centred(y)
-    edges = part.offsets[:-1, None] + np.arange(_STRETCHES) * part.sizes[:, None] // _STRETCHES
-    quarters = Part(part.sample, np.append(edges, len(y)))
-    between = quarters.reduce(np.add, y) ** 2 / np.maximum(quarters.sizes, 1)
-    share = between.reshape(-1, _STRETCHES).sum(axis=1) / part.reduce(np.add, y * y)
-    return share - _CHANCE / sizes
+    layout, y = part.layout, part.sample.mean
+    y = y - layout.each(layout.mean(y))
+    y /= layout.each(layout.max(np.abs(y)))
+    quarter = (_STRETCHES * (layout.positions + 1) - 1) // layout.each(layout.sizes)
+    of_series, quarters = layout.pool(layout.steps(quarter) > 0)
+    between = of_series.sum(quarters.sum(y) ** 2 / quarters.sizes)
+    return between / layout.sum(y * y) - _CHANCE / layout.sizes
 
 
 def flattened(job: Job, found: Measured, fit: Floats) -> Flags:
@@ -31,10 +29,10 @@ def flattened(job: Job, found: Measured, fit: Floats) -> Flags:
     # That chance is of least squares' signal, which to other losses may be outliers or rare events.
     if len(job.sigma) or job.options.prominence or not job.loss.normal:
         return np.zeros(len(chance), np.bool_)
-    flat = fit.take(part.offsets[:-1], mode="clip") == fit[part.offsets[1:] - 1]
+    flat = fit[part.offsets[:-1]] == fit[part.offsets[1:] - 1]
     if not flat.any() or not (flat := flat & (chance > _LOSS) & ~found.noise.absent).any():
         return flat
-    flat &= part.reduce(np.maximum, fit) == part.reduce(np.minimum, fit)
+    flat &= part.layout.max(fit) == part.layout.min(fit)
     return flat & (chance * slow_share(found.pooling.blocks) > _LOSS)
 
 

@@ -35,7 +35,7 @@ def fit_fixed(batch: Batch, penalty: Floats) -> Floats:
     """Fit every series; `penalty` is one number, or one for the gap after each cell."""
     problem = spans.Penalised(batch.sample.mean, batch.sample.mass, penalty)
     fit = np.empty(len(problem.y))
-    cuts, pins = _find_cuts(batch.offsets, problem)
+    cuts, pins = _find_cuts(batch.layout.offsets, problem)
 
     def task(a: int, b: int, stop: Flags) -> None:
         edges = cuts[a : b + 1]
@@ -45,5 +45,5 @@ def fit_fixed(batch: Batch, penalty: Floats) -> Floats:
 
     run_in_parts(task, cuts, 10.0)
     if len(pins):
-        spans.mend_pins(pins[pins != 0], batch.offsets, fit)
+        spans.mend_pins(pins[pins != 0], batch.layout.offsets, fit)
     return fit

@@ -1,6 +1,5 @@
 """The aligned options of a string, checked and brought to its cells."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,7 @@ def cell_means(batch: Batch, values: Floats) -> Floats:
 
 
 def _in_weight_units(batch: Batch, sigma: Any) -> Any:
-    with np.errstate(over="ignore"):
-        return np.clip(sigma * np.sqrt(batch.weight_unit), 1e-320, HUGE)
+    return np.clip(sigma * np.sqrt(batch.weight_unit), 1e-320, HUGE)
 
 
 def known_sigma(batch: Batch, sigma: float | Marker | None) -> Floats:
@@ -43,7 +41,7 @@ def gap_penalties(batch: Batch, options: StringOptions) -> Floats:
         return NO_FLOATS
     values, starts = batch.extra("penalty"), batch.sample.starts
     needed = np.ones(len(batch.sample.mean), np.bool_)
-    needed[batch.offsets[1:][np.diff(batch.offsets) > 0] - 1] = False  # no gap follows the last x
+    needed[batch.layout.lasts] = False  # no gap follows the last x
     if len(starts):
         needed = np.repeat(needed, np.diff(starts))
     if (bad := needed & ~(values >= 0)).any():
@@ -53,25 +51,22 @@ def gap_penalties(batch: Batch, options: StringOptions) -> Floats:
         if bad.any():
             batch.refuse(bad, "penalty differs between rows with the same x")
     least = np.nan_to_num(batch.least_until_next("penalty"), nan=0.0)
-    with np.errstate(over="ignore"):
-        return np.clip(least * batch.weight_unit, 0.0, HUGE)
+    return np.clip(least * batch.weight_unit, 0.0, HUGE)
 
 
 def turns(batch: Batch, resolution: Any, name: str = "resolution") -> Floats:
     """Return the place of each cell in units of the resolution or of another span, if any."""
-    if resolution is None or not batch.offsets[-1]:
+    if resolution is None or not batch.layout.size:
         return NO_FLOATS
     axis = batch.axis()
     span = axis.span(resolution, name)
     if (bins := axis.bins(span)) is not None:
         return bins
-    with np.errstate(over="ignore"):
-        if span.months:
-            return (axis.clock(Clock.MONTHS) + axis.lead(span)) / span.months
-        places = axis.clock(Clock.WALL) if span.length >= 1 else axis.places
-        if places is not axis.places and not np.array_equal(places, axis.places):
-            for a, b in pairwise(batch.offsets):  # where the clock is put back, let it wait instead
-                np.maximum.accumulate(places[a:b], out=places[a:b])
-        if span.start is not None:
-            places = places + axis.lead(span)
-        return np.minimum(places / span.length, HUGE)
+    if span.months:
+        return (axis.clock(Clock.MONTHS) + axis.lead(span)) / span.months
+    places = axis.clock(Clock.WALL) if span.length >= 1 else axis.places
+    if places is not axis.places and not np.array_equal(places, axis.places):
+        places = batch.layout.cummax(places)  # where the clock is put back, let it wait instead
+    if span.start is not None:
+        places = places + axis.lead(span)
+    return np.minimum(places / span.length, HUGE)

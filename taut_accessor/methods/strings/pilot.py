@@ -1,8 +1,13 @@
-"""The data on which least squares looks for the cycles that a bounded loss cannot see."""
+"""Helping a robust fit to see short cycles.
+
+Bounded scores need a dozen or more rows on one side to fail a test, so a cycle of twelve never
+would. Least squares on data without their spikes sees it, and that *pilot* narrows the first tube.
+"""
 
 import numpy as np
 
 from ...core.arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from ...core.pieces import turning_pieces
 from ...core.ragged import Ragged
 from ...core.sample import Part, untied
 from ..curves.taming import tame_spikes
@@ -14,6 +19,10 @@ from .losses.loss import Loss
 
 _WILD = 30.0  # noise scales: further than heavy tails often go
 _MEAN_THIRD = 3.57  # the mean size of white noise's third differences
+# A brief extreme may be a group of outliers. It counts if it is this wide and this far from the
+# next, or else if the series is full of its like: so many, and at most so much sparser on average.
+_WIDE, _APART = 8, 16
+_MANY, _SPARSER, _SHORTEST = 5, 2.5, 3
 
 
 def with_spike_remnants(noise: Noise, clean: Part) -> Noise:
@@ -21,11 +30,11 @@ def with_spike_remnants(noise: Noise, clean: Part) -> Noise:
 
     Without this, the upper quantile of a clean curve with dips has 70 % more error.
     """
+    layout = clean.layout
     third = np.abs(np.diff(clean.sample.mean, 3, prepend=np.zeros(3)))
-    third[np.arange(len(third)) - clean.per_cell(clean.offsets[:-1]) < 3] = 0.0
-    least = clean.reduce(np.add, third) / (_MEAN_THIRD * np.maximum(clean.sizes, 1))
-    usual = clean.reduce(np.add, noise.sigma) / np.maximum(clean.sizes, 1)
-    return noise._replace(sigma=noise.sigma * clean.per_cell(np.fmax(least / usual, 1.0)))
+    least = layout.mean(np.where(layout.positions < 3, 0.0, third)) / _MEAN_THIRD
+    factor = np.fmax(least / layout.mean(noise.sigma), 1.0)
+    return noise._replace(sigma=noise.sigma * layout.each(factor))
 
 
 def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
@@ -35,7 +44,7 @@ def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
     """
     sample, offsets = blocks
     rows = np.diff(sample.starts).astype(np.float64) if len(sample.starts) else NO_FLOATS
-    layout = Ragged(np.unique(offsets))
+    layout = blocks.layout
     clean = without_spikes(layout, sample.mean, rows)
     if envelope:
         clean = envelope * without_dips(layout, envelope * clean, rows)
@@ -45,6 +54,26 @@ def pilot_data(blocks: Part, noise: Noise, envelope: int) -> tuple[Part, Noise]:
     return part, with_spike_remnants(noise, part)
 
 
+def half_cycles(layout: Ragged, pilot: Floats) -> Floats:
+    """Return, around each extreme of the pilot, how far it is from its nearer neighbour.
+
+    The first and the last reach out to their outer neighbours.
+    """
+    turns, out = turning_pieces(layout, pilot), np.full(layout.size, np.inf)
+    centres, at = (turns.first + turns.end) // 2, turns.inner.nonzero()[0]
+    before, after = centres[at] - centres[at - 1], centres[at + 1] - centres[at]
+    reach, series = np.minimum(before, after), turns.series[at]
+    count = np.bincount(series)[series]
+    lasts = ((turns.end - turns.first)[at] >= _WIDE) & (reach >= _APART)
+    least = np.maximum(layout.sizes[series] / (count + 1) / _SPARSER, _SHORTEST)
+    counts = lasts | ((count >= _MANY) & (reach >= least))
+    before = np.where(turns.inner[at - 1], reach, before)
+    after = np.where(turns.inner[at + 1], reach, after)
+    ranges, cells = Ragged.of_ranges(centres[at] - before, (before + after) * counts)
+    np.minimum.at(out, cells, ranges.each(1.0 * reach))
+    return out
+
+
 def wild_spikes(part: Part, loss: Loss, sigma: Floats) -> tuple[Ints, Floats]:
     """Return the wild cells, and their values when drawn in.
 
@@ -52,7 +81,7 @@ def wild_spikes(part: Part, loss: Loss, sigma: Floats) -> tuple[Ints, Floats]:
     """
     if not (is_long := part.sizes >= FEWEST).any():
         return NO_INTS, NO_FLOATS
-    at = np.flatnonzero(part.per_cell(is_long))
+    at = np.flatnonzero(part.layout.each(is_long))
     y, error = part.sample.mean[at], np.maximum(sigma[at], 1e-300)
     found, _, drawn, _ = tame_spikes(
         Ragged.of_sizes(part.sizes[is_long]), at.astype(float), y, error

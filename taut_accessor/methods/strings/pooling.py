@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import HUGE, NO_FLOATS, Floats, Ints
-from ...core.blocks import cut_blocks
+from ...core.arrays import HUGE, NO_FLOATS, Flags, Floats, Ints
+from ...core.ragged import Ragged
 from ...core.sample import Part, pool_ties, untied
 from .averaging import Averages
 from .squeezing.entry import Results
@@ -55,9 +55,9 @@ class Pooling:
         """Repeat a value for each block over its cells."""
         return values
 
-    def at_first_cell(self, marks: Any) -> Any:
-        """Put a value for each block on its first cell, with zero on the others."""
-        return marks
+    def first_cells(self) -> Ints:
+        """Return that of each block."""
+        return np.arange(len(self.cells.sample.mean))
 
     def room_for(self, out: Results) -> Results:
         """Return where to write the blocks' results, for `unpool` to bring to `out`."""
@@ -67,33 +67,43 @@ class Pooling:
         """Write the results of the blocks for their cells."""
 
 
+def _opens_a_block(layout: Ragged, turns: Floats) -> Flags:
+    """Flag the cells that begin a span. Less than half a span at an end joins its neighbour."""
+    # Cuts fall between the usual places, so that jitter and rounding move no cell across one.
+    slack = layout.each(0.499 * layout.usual_gap(turns).clip(1e-15, 1.0))
+    number = np.floor(turns + slack)
+    first, last = layout.each(turns[layout.firsts]), layout.each(turns[layout.lasts])
+    is_inside = np.minimum(number - first, last - number + slack) + slack >= 0.49
+    return layout.steps(number) > 1 - is_inside
+
+
 class SpanPooling(Pooling):
     """Blocks of one span, given each cell's place in units of that span."""
 
     def __init__(self, cells: Part, turns: Floats) -> None:
-        cut_blocks(turns, cells.offsets, starts := np.empty(len(turns), np.bool_))
-        self._turns, self._edges = turns, np.append(np.flatnonzero(starts), len(turns))
-        self._offsets, self._mass = np.searchsorted(self._edges, cells.offsets), cells.sample.mass
-        counts = np.maximum(np.diff(self._offsets), 1)
-        self.lengths = np.maximum(np.rint(cells.sizes / counts), 1).astype(np.int64)
+        self._layout, self._members = cells.layout.pool(_opens_a_block(cells.layout, turns))
+        self._mass, self.lengths = (
+            cells.sample.mass,
+            np.rint(cells.sizes / self._layout.sizes).astype(np.int64),
+        )
         self._averages = Averages(cells, turns, self.lengths > 1)
         self.cells, self.blocks = self._pool(cells)
 
     def _pool(self, part: Part) -> tuple[Part, Part]:
-        sample, edges, offsets = part.sample, self._edges, self._offsets
+        sample, edges, layout = part.sample, self._members.offsets, self._layout
         plain = self._averages.without_pattern(sample.mean, sample.mass)
         rows = sample.starts[edges] if len(sample.starts) else edges
         pooled = pool_ties(sample.y, sample.weights, rows)
         means = pool_ties(plain, sample.mass, edges).mean
         # A pattern that drifts cancels over a whole span alone, so each end takes the mean of one.
-        several = (self.lengths > 1) & (np.diff(offsets) > 1)
+        several = (self.lengths > 1) & (layout.sizes > 1)
         if several.any():
             ends = np.array(self._averages.ends(plain, sample.mass))[:, several[self.lengths > 1]]
-            means[offsets[:-1][several]], means[offsets[1:][several] - 1] = ends
-        blocks = Part(pooled._replace(mean=means), offsets)
-        low, high = (part.reduce(extreme, sample.mean) for extreme in (np.minimum, np.maximum))
-        np.clip(means, blocks.per_cell(low), blocks.per_cell(high), out=means)
-        plain = plain.clip(part.per_cell(low), part.per_cell(high))
+            means[layout.firsts[several]], means[layout.lasts[several]] = ends
+        blocks = Part(pooled._replace(mean=means), layout.offsets)
+        low, high = part.layout.min(sample.mean), part.layout.max(sample.mean)
+        np.clip(means, blocks.layout.each(low), blocks.layout.each(high), out=means)
+        plain = plain.clip(part.layout.each(low), part.layout.each(high))
         return Part(sample._replace(mean=plain), part.offsets), blocks
 
     def pool(self, part: Part) -> Part:
@@ -103,15 +113,15 @@ class SpanPooling(Pooling):
         return Part(untied(blocks.sample.mean, blocks.sample.mass), blocks.offsets)
 
     def mean(self, values: Floats) -> Floats:
-        return pool_ties(values, self._mass, self._edges).mean
+        return pool_ties(values, self._mass, self._members.offsets).mean
 
     def total(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self._edges[:-1])
+        return self._members.sum(values)
 
     def root_mean_square(self, sigma: Floats) -> Floats:
         if not len(sigma):
             return NO_FLOATS
-        unit = np.maximum.reduceat(sigma, self._edges[:-1])
+        unit = self._members.max(sigma)
         return unit * np.sqrt(self.mean((sigma / self.per_cell(unit)) ** 2))
 
     def without_pattern(self, values: Floats) -> Floats:
@@ -121,21 +131,19 @@ class SpanPooling(Pooling):
         return self._averages.moving_mean(self.without_pattern(values), self._mass)
 
     def per_cell(self, values: Any) -> Any:
-        return values.repeat(np.diff(self._edges))
+        return self._members.each(values)
 
-    def at_first_cell(self, marks: Any) -> Any:
-        result = np.zeros(len(self._turns), marks.dtype)
-        result[self._edges[:-1]] = marks
-        return result
+    def first_cells(self) -> Ints:
+        return self._members.firsts
 
     def room_for(self, out: Results) -> Results:
-        return Results(*np.empty((2, len(self._edges) - 1)))
+        return Results(*np.empty((2, self._members.count)))
 
     def unpool(self, coarse: Results, out: Results) -> None:
         out.fit[:] = self.per_cell(coarse.fit)
         if len(out.penalty):
             out.penalty.fill(HUGE)
-            out.penalty[self._edges[1:] - 1] = coarse.penalty
+            out.penalty[self._members.lasts] = coarse.penalty
 
 
 def pool_to_resolution(part: Part, turns: Floats) -> Pooling:

@@ -97,10 +97,9 @@ def misfit(options: StringOptions, batch: Batch) -> dict[Any, Output]:
 
 def extreme_table(options: StringOptions, edges: bool, batch: Batch) -> Table:
     """List the extremes."""
-    every = find_pieces(batch, solve(batch, options).fit)
-    turns, heights = turning_pieces(every, len(batch.offsets) - 1)
-    shown = turns.inner | edges
-    pieces = Pieces(*(field[shown] for field in turns))
+    batch.round_as_input(steps := solve(batch, options).fit)
+    turns = turning_pieces(batch.layout, steps)
+    pieces = turns.take(shown := turns.inner | edges)
     columns = {
         "kind": kind_names(pieces.kind),
         "location": middle_cells(batch, pieces.first, pieces.end),
@@ -108,7 +107,7 @@ def extreme_table(options: StringOptions, edges: bool, batch: Batch) -> Table:
         "end": pieces.end - 1,
         "size": count_rows(batch, pieces.first, pieces.end),
         "value": pieces.value,
-        "prominence": heights[shown],
+        "prominence": turns.prominences()[shown],
     }
     return Table(pieces.series, columns, ("location", "start", "end"), ("value", "prominence"))
 
@@ -129,32 +128,26 @@ def segment_table(options: StringOptions, batch: Batch) -> Table:
 def summary_table(options: StringOptions, batch: Batch) -> Table:
     """Describe each series."""
     report = solve(batch, options, full=True)
-    pieces, offsets = find_pieces(batch, report.fit), batch.offsets
-    count, cells = len(offsets) - 1, np.diff(offsets)
-    sigma, firsts = np.full(count, np.nan), offsets[:-1][cells > 0]
-    excess = report.sigma - np.repeat(report.sigma[firsts], cells[cells > 0])
-    sigma[cells > 0] = report.sigma[firsts] + np.add.reduceat(excess, firsts) / cells[cells > 0]
+    pieces, layout = find_pieces(batch, report.fit), batch.layout
+    first = report.sigma[layout.firsts]  # so that a constant scale is its own mean exactly
+    is_extreme = pieces.inner & (pieces.kind != 0)
     columns = {
-        "size": count_rows(batch, offsets[:-1], offsets[1:]),
-        "n_extremes": np.bincount(
-            pieces.series[pieces.inner & (pieces.kind != 0)], minlength=count
-        ),
-        "n_segments": np.bincount(pieces.series, minlength=count),
-        "sigma": sigma,
+        "size": batch.whole.rows.sizes,
+        "n_extremes": np.bincount(pieces.series[is_extreme], minlength=layout.count),
+        "n_segments": np.bincount(pieces.series, minlength=layout.count),
+        "sigma": first + layout.mean(report.sigma - layout.each(first)),
         "autocorrelation": report.correlation,
     }
-    return Table(np.arange(count), columns, (), ("sigma",))
+    return Table(np.arange(layout.count), columns, levels=("sigma",), lists_empty=True)
 
 
 def tube(options: StringOptions, batch: Batch) -> dict[Any, Output]:
     """Return running sums less those of the mean, which would hide the tube's width."""
     report, sample = solve(batch, options, full=True), batch.sample
     mass = (sample.mass if len(sample.mass) else np.ones(len(sample.mean))) / batch.weight_unit
-    sums, string = np.empty(len(mass)), np.empty(len(mass))
-    for a, b in zip(batch.offsets[:-1], batch.offsets[1:], strict=True):
-        mean = np.average(sample.mean[a:b], weights=mass[a:b]) if b > a else 0.0
-        sums[a:b] = np.cumsum(mass[a:b] * (sample.mean[a:b] - mean))
-        string[a:b] = np.cumsum(mass[a:b] * (report.fit[a:b] - mean))
+    layout = batch.layout
+    mean = layout.each(layout.mean(sample.mean, mass))
+    sums, string = (layout.cumsum(mass * (values - mean)) for values in (sample.mean, report.fit))
     radius = np.where(np.isnan(report.penalty), 0.0, report.penalty)
     return {"sum": Output(sums), "radius": Output(radius), "string": Output(string)}
 

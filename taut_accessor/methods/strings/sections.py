@@ -66,7 +66,7 @@ def _squeeze_sections(whole: Squeeze, series: int, length: int, gaps: Floats) ->
         part, out = sections.cut(a, b), Results(np.empty(len(section_inputs.scale)), gaps[cells])
         whole._replace(part=part, rule=rule, inputs=section_inputs).run(False, out)
         limits[a:b] = gaps[edges[a + 1 : b + 1] - 1]
-        constant[a:b] = part.reduce(np.minimum, out.fit) == part.reduce(np.maximum, out.fit)
+        constant[a:b] = part.layout.min(out.fit) == part.layout.max(out.fit)
 
     run_in_parts(task, edges - first, _COST)
     # A run of constant sections needs a tube that is wide enough for the noise of all of it.

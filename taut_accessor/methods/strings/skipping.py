@@ -72,10 +72,10 @@ def without_first_rounds(whole: Squeeze) -> Squeeze:
     if len(inputs.scale) < _FEWEST or not is_plain or rule.step_down_alpha > 0:
         return whole
     radii = np.full(len(inputs.exact), np.nan)
-    is_untied = part.row_counts == part.sizes
+    is_untied = part.rows.sizes == part.sizes
     for series in np.flatnonzero((part.sizes >= _FEWEST) & is_untied & ~inputs.exact):
         radii[series] = _first_radius(whole, int(series))
     if not (ahead := radii > 0).any():
         return whole
-    gaps = part.per_cell(np.where(ahead, radii, HUGE))
+    gaps = part.layout.each(np.where(ahead, radii, HUGE))
     return whole._replace(inputs=inputs._replace(gaps=gaps, ahead=ahead))

@@ -13,7 +13,7 @@ from ..noise.model import Noise, Observed
 from .losses.loss import CellNoise, Loss, Scores
 from .losses.squared import SquaredLoss
 from .options import StringOptions
-from .pilot import pilot_data, wild_spikes, with_values
+from .pilot import half_cycles, pilot_data, wild_spikes, with_values
 from .pooling import Pooling
 from .sections import Squeeze, with_head_start
 from .skipping import without_first_rounds
@@ -21,7 +21,6 @@ from .squeezing import polish, rules
 from .squeezing.criterion import Bounds, find_bounds
 from .squeezing.entry import Inputs, Results
 from .squeezing.misfit import flag_candidates
-from .squeezing.pilot import half_cycles
 from .squeezing.problem import new_work
 from .squeezing.prominence import cancel_extremes
 from .squeezing.refit import refit_cells
@@ -95,11 +94,10 @@ def _pilot_reach(job: Job, found: Measured, envelope: int) -> Floats:
     (part, noise), loss = pilot_data(found.pooling.blocks, found.noise, envelope), SquaredLoss()
     strict = job.options.criterion._replace(alpha=_PILOT_ALPHA * job.options.criterion.alpha)
     plain = job._replace(loss=loss, options=dataclasses.replace(job.options, criterion=strict))
-    pilot, reach = np.empty((2, len(noise.sigma)))
+    pilot = np.empty(len(noise.sigma))
     scores = loss.scores(part, part, noise)
     _squeeze(plain, part, scores, NO_FLOATS, False, Results(pilot, NO_FLOATS))
-    half_cycles(pilot, part.offsets, reach)
-    return reach
+    return half_cycles(part.layout, pilot)
 
 
 def first_tube(job: Job, found: Measured) -> Floats:
@@ -112,8 +110,8 @@ def first_tube(job: Job, found: Measured) -> Floats:
     reach, mass = _pilot_reach(job, found, 0), found.pooling.blocks.sample.mass
     if envelope := job.loss.envelope():
         filled, blocks = _pilot_reach(job, found, envelope), found.pooling.blocks
-        cyclic = 2 * blocks.reduce(np.add, 1.0 * (filled <= _SHORT_CYCLE)) > blocks.sizes
-        np.minimum(reach, filled, out=reach, where=blocks.per_cell(cyclic))
+        cyclic = 2 * blocks.layout.sum(1.0 * (filled <= _SHORT_CYCLE)) > blocks.sizes
+        np.minimum(reach, filled, out=reach, where=blocks.layout.each(cyclic))
     return _PILOT_RADIUS * reach * pull * (mass if len(mass) else 1.0)
 
 
@@ -154,7 +152,7 @@ def limit_prominence(job: Job, fit: Floats) -> Floats:
     part, (least, relative) = job.part, job.options.prominence
     limits = np.full(len(part.offsets) - 1, least)
     if relative:
-        limits *= part.reduce(np.maximum, fit) - part.reduce(np.minimum, fit)
+        limits *= part.layout.max(fit) - part.layout.min(fit)
     cancel_extremes(
         fit.copy(), part.sample.mass, part.offsets, limits, job.options.keeps_bases, fit
     )
@@ -179,15 +177,14 @@ def fit_part(job: Job, found: Measured, out: Results) -> Floats:
 def cell_noise(found: Measured) -> CellNoise:
     """Bring the noise back to the cells: white noise that would give the blocks their spread."""
     pooling, noise, scores = found
-    sigma = (
-        noise.sigma * ~pooling.blocks.per_cell(noise.absent) if noise.absent.any() else noise.sigma
-    )
-    sigma = pooling.per_cell(sigma)
+    sigma = pooling.per_cell(noise.sigma * pooling.blocks.layout.each(~noise.absent))
 
     def of_rows(scatter: Callable[[], Floats]) -> Floats:
         if longest(pooling.lengths) == 1:
             return sigma
-        pooled = pooling.cells.per_cell(pooling.lengths > 1)  # then rows scatter by the pattern too
+        pooled = pooling.cells.layout.each(
+            pooling.lengths > 1
+        )  # then rows scatter by the pattern too
         return np.maximum(sigma, pooled * pooling.moving_mean(scatter()))
 
     return CellNoise(sigma, pooling.per_cell(scores.scale), scores.noise.white, of_rows)
@@ -206,8 +203,8 @@ def flag_misfit(job: Job, found: Measured, candidate: Floats) -> Flags:
     flags = np.empty(len(candidate), np.bool_)
     work = new_work(longest(part.sizes), job.loss.terms, job.options.criterion.dyadic, job.stop)
     if scores.noise.adaptive and (absent := scores.noise.absent).any():
-        rounding = 1e-12 * part.reduce(np.maximum, np.abs(part.sample.mean)) + 1e-300
-        scale = np.where(part.per_cell(absent), part.per_cell(rounding), scale)
+        rounding = 1e-12 * part.layout.max(np.abs(part.sample.mean)) + 1e-300
+        scale = np.where(part.layout.each(absent), part.layout.each(rounding), scale)
     noise, table = (scores.noise.white, scale), _bounds(job, part, scores).table
     flag_candidates(part, job.loss.solver(part), noise, table, candidate, work[1:3], flags)
     return pooling.per_cell(flags)

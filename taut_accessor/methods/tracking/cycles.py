@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, fill, ramp, square
+from ...core.arrays import Floats, fill, middle_of, ramp, square
 from ...core.compiling import leaf
-from ...core.sample import middle_of
 from ...core.selection import median_of_five, select
 from .knots import knots_around
 

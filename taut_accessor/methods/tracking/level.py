@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, fill, plain_int
+from ...core.arrays import Floats, fill, middle_of, plain_int
 from ...core.compiling import inlined, leaf
-from ...core.sample import middle_of
 from . import bank as filters
 from . import scores
 

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, fill, square
+from ...core.arrays import Floats, fill, middle_of, square
 from ...core.compiling import leaf
-from ...core.sample import middle_of
 from .candidates import SeasonCandidates
 
 _SHARED = 0.002  # of the weight, after each row

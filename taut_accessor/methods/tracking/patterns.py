@@ -9,9 +9,8 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Floats, fill
+from ...core.arrays import Floats, fill, middle_of
 from ...core.compiling import leaf
-from ...core.sample import middle_of
 from ...core.selection import median_of_five
 from .cycles import (
     CYCLES,

@@ -40,15 +40,15 @@ class MergedPlaces(NamedTuple):
 
 def find_places(batch: Batch) -> MergedPlaces:
     """Put the gaps between the cells."""
-    gaps, count = batch.gaps(), int(batch.offsets[-1])
+    gaps, count = batch.gaps(), batch.layout.size
     if not len(gaps.cells):
         cells = np.arange(count)
-        return MergedPlaces(Ragged(np.unique(batch.offsets)), cells, gaps.cells, cells)
+        return MergedPlaces(batch.layout, cells, gaps.cells, cells)
     follows = gaps.axis.places >= batch.axis().places[gaps.cells]
     sizes = 1 + np.bincount(gaps.cells[follows], minlength=count)
     runs = Ragged.of_sizes(sizes)
     places = np.where(follows, gaps.cells + follows.cumsum(), -1)
-    layout = Ragged(runs.offsets[np.unique(batch.offsets)])
+    layout = Ragged(runs.offsets[batch.layout.offsets])
     return MergedPlaces(layout, runs.firsts, places, runs.each(np.arange(count)))
 
 
@@ -66,8 +66,7 @@ def follow(batch: Batch, places: MergedPlaces, periods: list[Cycling], smoothnes
         at = slice(offsets[a], offsets[b])
         data = Timeline(y[at], mass[at], x[at], offsets[a : b + 1] - offsets[a])
         own = [period._replace(turns=period.turns[at]) for period in periods]
-        with np.errstate(all="ignore"):
-            track_series(data, own, smoothness, stop, Tracks(*(c[at] for c in out)))
+        track_series(data, own, smoothness, stop, Tracks(*(c[at] for c in out)))
 
     run_in_parts(task, offsets, _COST * (1 + len(periods)))
     return out
@@ -75,7 +74,7 @@ def follow(batch: Batch, places: MergedPlaces, periods: list[Cycling], smoothnes
 
 def add_stairs(batch: Batch, places: MergedPlaces, tracks: Tracks) -> None:
     """Where rounded readings form a staircase, take its slope in place of the filters'."""
-    layout, y, x = Ragged(np.unique(batch.offsets)), batch.sample.mean, batch.axis().places
+    layout, y, x = batch.layout, batch.sample.mean, batch.axis().places
     if not ((y[1:] == y[:-1]).any() or (y[2:] == y[:-2]).any()):
         return
     stairs = find_stairs(layout, x, y)
@@ -124,7 +123,7 @@ def error_of_a_row(batch: Batch, places: MergedPlaces, tracks: Tracks) -> Floats
     """Return the error of a forecast for one of several tied rows, and not for their mean."""
     if not len(batch.sample.starts):
         return tracks.error
-    layout = Ragged(np.unique(batch.offsets))
+    layout = batch.layout
     noise = tracks.noise if len(tracks.noise) else np.ones(places.layout.size)
     own, usual = scatter_of_rows(layout, batch.sample, noise[places.cells])
     return np.hypot(tracks.error, noise * places.merge(own, usual[batch.gaps().cells]))

@@ -43,8 +43,9 @@ def _keep_record(layout: Ragged, y: Floats, turns: Floats, rule: Floats, tracks:
     def mean(values: Floats) -> Floats:
         return total(values) / total(0 * values + 1)
 
-    keys = np.maximum.accumulate(layout.series + 1j * turns)  # series, turn
-    then = np.maximum(keys.searchsorted(keys - 1j * _LAG, "right") - 1, layout.each(layout.firsts))
+    rising = layout.cummax(turns)  # a clock may be put back
+    then = layout.search(rising, layout.series, rising - _LAG, "right") - 1
+    then = np.maximum(then, layout.each(layout.firsts))
     forecast = tracks.amount + tracks.factor * tracks.level[then]
     usual_error = np.exp(mean(np.log(tracks.near_error / tracks.noise)))  # jumps hardly inflate it
     unit = np.maximum(usual_error * tracks.noise, np.abs(rule - forecast) / _LARGEST)

@@ -71,7 +71,7 @@ def _cycling(batch: Batch, places: MergedPlaces, spans: tuple[Any, ...] | None) 
     if spans is None:
         return []
     periods, gaps = read_periods(batch, spans), batch.gaps()
-    series = np.arange(len(batch.offsets) - 1).repeat(np.diff(batch.offsets))
+    series = batch.layout.series
     months = periods.lengths[0] * periods.monthly[0]
     lengths = np.where(months > 0, months * DAYS_IN_A_MONTH, periods.lengths[0])
     turns = periods.turns(batch.axis(), series, as_stamped=True)
@@ -124,7 +124,7 @@ class Tracking:
 
     def track(self, batch: Batch) -> dict[Any, Output]:
         """Return the level, the slope, the forecast and the score, and what else was asked for."""
-        if not batch.offsets[-1]:
+        if not batch.layout.size:
             absent: dict[str, Any] = {"season": self.period, "event": batch.events()}
             absent |= dict.fromkeys(("lower", "upper"), self.interval)
             names = [name for name in _KINDS if absent.get(name, True) is not None]
@@ -135,8 +135,7 @@ class Tracking:
             at_cells = values[places.cells] if len(places.gaps) else values
             return Output(at_cells, between=lambda _: places.in_gaps(values), **_KINDS[name])
 
-        with np.errstate(all="ignore"):
-            columns = self._columns(batch, places)
+        columns = self._columns(batch, places)
         return {name: output(name, values) for name, values in columns.items()}
 
 

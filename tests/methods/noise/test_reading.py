@@ -86,9 +86,9 @@ def test_quartiles():
 def test_the_proposed_spread_follows_x_or_the_level():
     rng, levels = np.random.default_rng(2), np.random.default_rng(3).uniform(0, 2, 60)
     for logs in (np.linspace(0, 3, 60), levels):
-        blocks = spread.Spread(logs + 0.3 * rng.normal(size=60), levels, np.arange(60.0))
-        assert spread.propose(blocks)[0] > 50
-        assert np.std(blocks.logs - logs) < 0.15
+        seen = logs + 0.3 * rng.normal(size=60)
+        assert spread.propose(seen, levels)[0] > 50
+        assert np.std(seen - logs) < 0.15
 
 
 @pytest.mark.parametrize("unit", [1e-280, 1, 1e280])
@@ -187,8 +187,7 @@ def test_a_long_series_is_read_the_same_without_compiling(weighted, monkeypatch)
         with eagerly(), np.errstate(all="ignore"):
             noise = reading.read_noise(*cells, np.zeros(1), may_change=True)
         results.append([values.tobytes() for values in noise[:-2]])
-        kernels = (reading, "write_summaries"), (reading, "propose_for_readings")
-        for module, name in (*kernels, (spread, "_write_profiles")):
-            monkeypatch.setattr(module, name, inspect.unwrap(getattr(module, name)))
+        for name in "write_summaries", "propose_for_readings":
+            monkeypatch.setattr(reading, name, inspect.unwrap(getattr(reading, name)))
     assert results[0] == results[1]
     assert np.ptp(noise.sigma) > 0

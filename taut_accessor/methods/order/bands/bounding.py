@@ -7,7 +7,6 @@ import numpy as np
 from ....core.arrays import Flags, Floats, Ints, power_of_two
 from ....core.compiling import kernel
 from ....core.selection import median
-from ....core.shuffle import shuffle
 from .convex_lower import convex_lower
 from .convex_upper import bracket_upper, exact_upper
 from .monotone import increasing_upper
@@ -30,20 +29,6 @@ class BandLimits(NamedTuple):
     lower: Floats
     upper: Floats
     rejected: Flags  #: per series
-
-
-@kernel(small=100_000)
-def shuffle_ties(x: Floats, y: Floats, offsets: Ints) -> Floats:
-    """Return y with each tie in a fixed pseudo-random order. Sorted ties would break coverage."""
-    order = np.arange(len(y))
-    for series in range(len(offsets) - 1):
-        first = offsets[series]
-        state = 20070601
-        for i in range(offsets[series] + 1, offsets[series + 1] + 1):
-            if i == offsets[series + 1] or x[i] != x[first]:
-                state = shuffle(order[first:i], state)
-                first = i
-    return y[order]
 
 
 @kernel(small=1_000)
@@ -78,8 +63,6 @@ def convex_bands(
         n = b - a
         kappa = kappas[series]
         method = methods[series]
-        if n == 0:
-            continue
         places = np.empty(n)
         values = y[a:b].copy()
         other = np.empty(n)

@@ -70,7 +70,6 @@ def _untabulated(n: int, alpha: float) -> float:
 
 def critical_values(sizes: Ints, alpha: float) -> Floats:
     """Return κ(n, alpha) for each size, erring on the wide side where simulation is too slow."""
-    sizes = np.maximum(sizes, 1)
     for level in LEVELS:
         if math.isclose(alpha, level):
             return _tabulated(sizes, level)

@@ -11,6 +11,7 @@ from ....core.arrays import Flags, Floats, Ints
 from ....core.inputs import Batch, Gaps, Needs, name_some
 from ....core.options import Call, Option, Values, choice
 from ....core.outputs import Output
+from ....core.shuffle import shuffle_ties
 from ....core.threads import run_in_parts
 from . import bounding as bands
 from .critical_values import critical_values
@@ -74,8 +75,8 @@ def _monotone_between(batch: Batch, lower: Floats, upper: Floats, gaps: Gaps) ->
 def _convex_between(batch: Batch, lower: Floats, upper: Floats, gaps: Gaps) -> list[Floats]:
     """A convex curve lies under the chord of a gap, and over the lines that run into it."""
     (cells, other, inside), x = gaps, batch.axis().places
-    series = np.searchsorted(batch.offsets, cells, "right") - 1
-    first, last = batch.offsets[series], batch.offsets[series + 1] - 1
+    series = batch.layout.series_of(cells)
+    first, last = batch.layout.offsets[series], batch.layout.offsets[series + 1] - 1
     is_early, later = ~inside & (other.places < x[cells]), cells + inside
 
     def line(one: Ints, other_cell: Ints, values: Floats) -> Floats:
@@ -83,13 +84,12 @@ def _convex_between(batch: Batch, lower: Floats, upper: Floats, gaps: Gaps) -> l
         return (1 - share) * values + share * upper[other_cell]
 
     least = np.where(np.isnan(lower[cells]), np.nan, -np.inf)
-    with np.errstate(all="ignore"):
-        most = np.where(inside, line(cells, later, upper[cells]), -least)
-        for reach in 2 ** np.arange(16):
-            before, after = np.maximum(cells - reach, first), np.minimum(later + reach, last)
-            from_left = np.where(is_early, np.nan, line(cells, before, lower[cells]))
-            from_right = np.where(inside | is_early, line(later, after, lower[later]), np.nan)
-            least = np.fmax(least, np.fmax(from_left, from_right))
+    most = np.where(inside, line(cells, later, upper[cells]), -least)
+    for reach in 2 ** np.arange(16):
+        before, after = np.maximum(cells - reach, first), np.minimum(later + reach, last)
+        from_left = np.where(is_early, np.nan, line(cells, before, lower[cells]))
+        from_right = np.where(inside | is_early, line(later, after, lower[later]), np.nan)
+        least = np.fmax(least, np.fmax(from_left, from_right))
     return [least, most]
 
 
@@ -141,7 +141,7 @@ class Band:
 
     def aligned(self, batch: Batch) -> dict[Any, Output]:
         """Return the bounds."""
-        offsets = batch.rows_of(batch.offsets)
+        offsets = batch.rows_of(batch.layout.offsets)
         sizes, monotone = np.diff(offsets), self.shape in _SHAPES[2:]
         self._check_sizes(batch, sizes)
         mirrored = self.shape in ("concave", "decreasing")
@@ -150,7 +150,7 @@ class Band:
         if len(starts):
             if mirrored:  # sort ties anew, so that mirrored data give the mirrored band
                 y = y[np.repeat(starts[:-1] + starts[1:] - 1, np.diff(starts)) - np.arange(len(y))]
-            y = bands.shuffle_ties(x, y, offsets)
+            y = shuffle_ties(x, y, offsets)  # sorted ties would break the coverage
         if self.critical_value is None:
             kappas = critical_values(sizes, self.alpha)
         else:

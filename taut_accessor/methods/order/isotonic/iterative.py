@@ -131,8 +131,6 @@ def fit_iterative(part: Part, iterations: int, seed: int, work: IsotonicWork, ou
     for series in range(len(part.offsets) - 1):
         first, last = part.offsets[series], part.offsets[series + 1]
         n = last - first
-        if n == 0:
-            continue
         sample = take_cells(part.sample, first, last)
         up, down = out.increasing[first:last], out.decreasing[first:last]
         centre = centre_of(sample.mean, 0, n)

@@ -47,8 +47,6 @@ def fit_isotonic(part: Part, solver: Any, side: int, fits: Floats) -> None:
     """Fit each series rising (`side` 1), falling (-1) or as fits better (0; rising on a tie)."""
     for series in range(len(part.offsets) - 1):
         first, last = part.offsets[series], part.offsets[series + 1]
-        if first == last:
-            continue
         sample = take_cells(part.sample, first, last)
         fit = fits[first:last]
         _fit(solver, sample, side if side else 1, fit)

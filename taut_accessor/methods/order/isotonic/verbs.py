@@ -10,7 +10,6 @@ from ....core.arrays import Flags, longest
 from ....core.inputs import Batch, Needs
 from ....core.options import FILL, Call, Option, Values, Verb
 from ....core.outputs import Output
-from ....core.sample import Part
 from ....core.solvers.pooling import new_pools
 from ....core.threads import run_in_parts
 from ...strings.losses.quantile import QuantileLoss
@@ -61,16 +60,16 @@ class Isotonic:
 
     def aligned(self, batch: Batch) -> dict[Any, Output]:
         """Return the monotone fit."""
-        fit, whole = np.empty(len(batch.sample.mean)), Part(batch.sample, batch.offsets)
+        fit, whole = np.empty(len(batch.sample.mean)), batch.whole
 
         def task(a: int, b: int, stop: Flags) -> None:
-            part, part_fit = whole.cut(a, b), fit[batch.offsets[a] : batch.offsets[b]]
+            part, part_fit = whole.cut(a, b), fit[batch.layout.offsets[a] : batch.layout.offsets[b]]
             if self.quantile is None:
                 fit_isotonic(part, new_pools(longest(part.sizes)), self.side, part_fit)
             else:
                 fit_isotonic(part, QuantileLoss(self.quantile).solver(part), self.side, part_fit)
 
-        run_in_parts(task, batch.offsets, 5.0 if self.quantile is None else 200.0)
+        run_in_parts(task, batch.layout.offsets, 5.0 if self.quantile is None else 200.0)
         return {"fit": Output(fit)}
 
 
@@ -92,21 +91,26 @@ class IterativeIsotonic:
 
     def aligned(self, batch: Batch) -> dict[Any, Output]:
         """Return the fit, its two parts and the count of iterations."""
-        sizes = np.diff(batch.offsets)
+        sizes = batch.layout.sizes
         if self.iterations < 0:
             remedy = "Give iterations= a count, or use fit()."
             checks.length(batch, sizes, "Choosing the iterations", CHOSEN_ITERATIONS_LIMIT, remedy)
-        up, down = np.empty(batch.offsets[-1]), np.empty(batch.offsets[-1])
+        up, down = np.empty(batch.layout.size), np.empty(batch.layout.size)
         counts = np.zeros(len(sizes), np.int64)
 
         def task(a: int, b: int, stop: Flags) -> None:
-            part = Part(batch.sample, batch.offsets).cut(a, b)
-            cells, size = slice(batch.offsets[a], batch.offsets[b]), longest(part.sizes)
+            part = batch.whole.cut(a, b)
+            cells, size = (
+                slice(batch.layout.offsets[a], batch.layout.offsets[b]),
+                longest(part.sizes),
+            )
             work = iterative.IsotonicWork(new_pools(size), np.empty(size), stop)
             out = iterative.Parts(up[cells], down[cells], counts[a:b])
             iterative.fit_iterative(part, self.iterations, self.state, work, out)
 
-        run_in_parts(task, batch.offsets, 20.0 * (self.iterations if self.iterations > 0 else 500))
+        run_in_parts(
+            task, batch.layout.offsets, 20.0 * (self.iterations if self.iterations > 0 else 500)
+        )
         return {
             "fit": Output(up + down),
             "increasing": Output(up),

@@ -120,8 +120,6 @@ def fit_runs(y: Floats, offsets: Ints, rule: RunRule, positions: Floats, report:
             length = default_run_length(b - a, alpha)
             size = b - a
         report.run_length[series] = length
-        if a == b:
-            continue
         lows = np.empty(b - a)
         highs = np.empty(b - a)
         windows = slide_windows(y[a:b], length, lows, highs)

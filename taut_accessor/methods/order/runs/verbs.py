@@ -63,12 +63,12 @@ class Runs:
 
     def _positions(self, batch: Batch) -> Floats:
         """Return the positions in cells, with fractions, for each series; -1 is out of range."""
-        count = len(batch.offsets) - 1
-        if self.positions is None or not len(self.positions) or not batch.offsets[-1]:
+        count = batch.layout.count
+        if self.positions is None or not len(self.positions) or not batch.layout.size:
             return np.empty((count, 0))
         places, wanted = batch.places(self.positions)
-        x, wanted = places[batch.rows_of(np.arange(batch.offsets[-1]))], np.sort(wanted)
-        found, firsts, ends = np.empty(wanted.shape), batch.offsets[:-1], batch.offsets[1:]
+        x, wanted = places[batch.rows_of(np.arange(batch.layout.size))], np.sort(wanted)
+        found, firsts, ends = np.empty(wanted.shape), batch.layout.firsts, batch.layout.offsets[1:]
         for j, place in enumerate(wanted.T):
             passed = np.concatenate([[0], np.cumsum(x <= place.repeat(ends - firsts))])
             behind = passed[ends] - passed[firsts] - 1
@@ -81,7 +81,7 @@ class Runs:
         return found
 
     def _solve(self, batch: Batch) -> RunReport:
-        y, starts, offsets = batch.sample.y, batch.sample.starts, batch.offsets
+        y, starts, offsets = batch.sample.y, batch.sample.starts, batch.layout.offsets
         if len(starts):  # tied rows are sorted, and count as their median
             twice = starts[:-1] + starts[1:]
             y = 0.5 * y[(twice - 1) // 2] + 0.5 * y[twice // 2]
@@ -124,7 +124,7 @@ class Runs:
     def with_intervals(self, batch: Batch) -> dict[Any, Output]:
         """Add each cell's number in its series, and at the extremes those of their intervals."""
         report = self._solve(batch)
-        cells = np.arange(len(report.fit)) - np.repeat(batch.offsets[:-1], np.diff(batch.offsets))
+        cells = np.arange(len(report.fit)) - np.repeat(batch.layout.firsts, batch.layout.sizes)
         numbers = {"cell": cells, "start": report.start, "end": report.end}
         return self._outputs(report) | {k: Output(v, missing=0) for k, v in numbers.items()}
 
@@ -132,12 +132,12 @@ class Runs:
         """List the extremes with their intervals."""
         report = self._solve(batch)
         cells = np.flatnonzero(report.extreme)
-        series = np.searchsorted(batch.offsets, cells, side="right") - 1
+        series = batch.layout.series_of(cells)
         columns = {
             "kind": kind_names(report.extreme[cells]),
             "location": cells,
-            "start": batch.offsets[series] + report.start[cells],
-            "end": batch.offsets[series] + report.end[cells],
+            "start": batch.layout.offsets[series] + report.start[cells],
+            "end": batch.layout.offsets[series] + report.end[cells],
             "run_length": report.run_length[series],
         }
         return Table(series, columns, ("location", "start", "end"))

@@ -50,7 +50,7 @@ class CountLoss(Loss):
             scale, df = measure_dispersion(seen, self.binary, noise)
         shortest, mass = np.ones(len(df)), seen.sample.mass
         if self.binary:
-            trials = seen.reduce(np.add, mass, 1.0) if len(mass) else np.maximum(seen.sizes, 1)
+            trials = seen.layout.sum(mass) if len(mass) else seen.sizes
             shortest = _TRIALS_NEEDED * seen.sizes / trials
         return Scores(scale, shortest, noise.without_scale()._replace(df=df))
 
@@ -67,11 +67,8 @@ class CountLoss(Loss):
     def observe(self, part: Part, noise: CellNoise, curve: Floats) -> WorkingData:
         """Take the law's variance as if each constant piece had at least half an event."""
         mass = part.sample.mass if len(part.sample.mass) else np.ones(len(curve))
-        starts = np.append(True, curve[1:] != curve[:-1])
-        starts[part.offsets[:-1][part.sizes > 0]] = True
-        firsts = np.flatnonzero(starts)
-        exposure = np.add.reduceat(mass, firsts) + self.binary
-        least = (0.5 / exposure).repeat(np.diff(firsts, append=len(curve)))
+        pieces = part.layout.pool(part.layout.steps(curve) != 0)[1]
+        least = pieces.each(0.5 / (pieces.sum(mass) + self.binary))
         most = np.maximum(1 - least, 0.5) if self.binary else None
         variance = self.variance(np.clip(curve, least, most))
         skewness = noise.scale * noise.scale / mass
@@ -81,7 +78,7 @@ class CountLoss(Loss):
 
     def bound(self, part: Part, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
         mass = part.sample.mass
-        least = _LEAST_EVENTS / (part.reduce(np.add, mass, 1.0) if len(mass) else part.sizes + 1)
+        least = _LEAST_EVENTS / (part.layout.sum(mass) if len(mass) else part.sizes + 1)
         least = np.minimum(least, 1e-3 * (highest - lowest))
         return np.maximum(lowest, least), np.minimum(highest, 1 - least) if self.binary else highest
 

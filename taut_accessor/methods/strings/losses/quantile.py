@@ -70,7 +70,7 @@ class QuantileLoss(RobustLoss):
         return np.where(residuals < 0, self.level - 1, self.level * (residuals > 0))
 
     def solver(self, part: Part) -> Quantile:
-        rows, cells = longest(part.row_counts), longest(part.sizes)
+        rows, cells = longest(part.rows.sizes), longest(part.sizes)
         ordered = len(part.offsets) == 2 and rows >= _LONG  # then NumPy sorts faster
         kind: Any = "stable" if len(part.sample.weights) else None
         if ordered:
@@ -104,7 +104,7 @@ class QuantileLoss(RobustLoss):
         signs = noise.without_scale()._replace(
             inflation=1 + _SIGN_CORRELATION * (noise.inflation - 1)
         )
-        shortest = run * rows.sizes / np.maximum(rows.row_counts, 1)
+        shortest = run * rows.sizes / rows.rows.sizes
         return Scores(np.ones(len(noise.sigma)), shortest, signs)
 
 

@@ -58,7 +58,7 @@ class SmoothLoss(RobustLoss):
             derivative=self.derivative,
             root=self.root,
             series=np.empty(4),
-            y=np.empty(longest(part.row_counts)),
+            y=np.empty(longest(part.rows.sizes)),
             pending=Pending(np.empty(size, np.int64), np.empty(size), np.empty(size)),
             rise=np.empty(size),
             fall=np.empty(size),
@@ -226,8 +226,6 @@ def _measure_scores(
     scale, shortest = out
     for series in range(len(part.offsets) - 1):
         first, last = part.offsets[series], part.offsets[series + 1]
-        if first == last:
-            continue
         sample = take_cells(part.sample, first, last)
         base.prepare(solver, sample, white[series])
         derivative, _, _, width = _search(solver)

@@ -26,8 +26,6 @@ def write_working_data(
     white, sigmas, scales = noise
     for series in range(len(part.offsets) - 1):
         a, b = part.offsets[series], part.offsets[series + 1]
-        if a == b:
-            continue
         sample = take_cells(part.sample, a, b)
         sigma = sigmas[a:b]
         moved = np.empty(b - a)

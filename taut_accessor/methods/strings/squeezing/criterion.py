@@ -103,9 +103,8 @@ def _expect_cycles(table: Floats, lengths: Ints, part: Part, noise: Noise) -> No
     The noise reading cannot tell a short cycle from filtered noise, but repetition can. The
     lowering fades within an octave on each side, so spikes and slow swings need the usual proof.
     """
-    (period, _, amplitude, share, _), n, mass = noise.cycles, part.sizes.clip(1), part.sample.mass
-    usual_mass = part.reduce(np.add, mass, 1.0) / n if len(mass) else 1.0
-    scale = part.reduce(np.add, noise.sigma) / n / np.sqrt(usual_mass)
+    (period, _, amplitude, share, _), layout, mass = noise.cycles, part.layout, part.sample.mass
+    scale = layout.mean(noise.sigma) / np.sqrt(layout.mean(mass) if len(mass) else 1.0)
     error = scale[:, None] * np.sqrt(table[:, :, INFLATION] / lengths)
     least = _LEAST_Z * np.sqrt(1 - np.minimum(share, 1.0))
     wanted = np.fmax(_WEAK_CYCLE * amplitude[:, None] / error, least[:, None])
@@ -116,7 +115,7 @@ def _expect_cycles(table: Floats, lengths: Ints, part: Part, noise: Noise) -> No
 
 def find_bounds(criterion: Criterion, part: Part, scores: Scores) -> Bounds:
     """Return the bounds for these series."""
-    noise, n, series = scores.noise, np.maximum(part.sizes, 1), np.arange(len(part.sizes))
+    noise, n, series = scores.noise, part.sizes, np.arange(len(part.sizes))
     memory = np.maximum(0.5 * noise.inflation[:, min(3, noise.inflation.shape[1] - 1)], 1.0)
     margins = _margins(criterion, n, memory, scores.shortest)
 

@@ -55,7 +55,7 @@ def fit_strings(
     terms, zero = work.terms, plain_int(0)
     for i in range(len(part.offsets) - 1):
         first, last = part.offsets[i], part.offsets[i + 1]
-        if first == last or work.stop[0]:
+        if work.stop[0]:
             continue
         n, fit, is_exact = last - first, out.fit[first:last], inputs.exact[i]
         sample, scale = take_cells(part.sample, first, last), inputs.scale[first:last]

@@ -86,11 +86,10 @@ def flag_candidates(
     set_flags(flags, False)
     for series in range(len(part.offsets) - 1):
         a, b = part.offsets[series], part.offsets[series + 1]
-        if a < b:
-            sample = take_cells(part.sample, a, b)
-            base.prepare(solver, sample, white[series] if len(white) else 0.0)
-            base.write_terms(solver, sample, candidate[a:b], scale[a:b], 0, b - a, terms)
-            if len(sums):
-                flag_all(solver, bounds[series], terms, sums, flags[a:b])
-            else:
-                flag_dyadic(solver, bounds[series], 0, terms, flags[a:b])
+        sample = take_cells(part.sample, a, b)
+        base.prepare(solver, sample, white[series] if len(white) else 0.0)
+        base.write_terms(solver, sample, candidate[a:b], scale[a:b], 0, b - a, terms)
+        if len(sums):
+            flag_all(solver, bounds[series], terms, sums, flags[a:b])
+        else:
+            flag_dyadic(solver, bounds[series], 0, terms, flags[a:b])
