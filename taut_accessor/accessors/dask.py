@@ -202,13 +202,10 @@ class DaskAccessor(Verbs[Any, dd.DataFrame], first="y"):
     def _table(self, selection: Selection, needs: Needs, method: Tabulator) -> pd.DataFrame:
         frame, call = self._job(selection, needs, method)
         parts = _gather(call, frame).to_delayed()
-        task = dask.delayed(
-            lambda part: tasks.run(call, "_keyed_table", part) if len(part) else None
-        )
+        run = partial(tasks.run, call, "_keyed_table")
+        task = dask.delayed(lambda part: run(part) if len(part) else None)
         found = [table for table in dask.compute(*map(task, parts)) if table is not None]
-        tables, keys = zip(
-            *(found or [tasks.run(call, "_keyed_table", tasks.tag(call, frame._meta))]), strict=True
-        )
+        tables, keys = zip(*(found or [run(tasks.tag(call, frame._meta))]), strict=True)
         table: pd.DataFrame = dd.dispatch.concat([t for t in tables if len(t)] or [tables[0]])
         order = list(table.columns[: keys[0]])
         return table.sort_values(order, kind="stable").reset_index(drop=True)

@@ -25,6 +25,7 @@ from dask.dataframe.dask_expr._shuffle import BaseSetIndexSortValues, ShuffleBas
 from dask.dataframe.dask_expr.io import IO, FromPandas
 from dask.dataframe.dask_expr.io.parquet import ReadParquet
 
+_BY_ROW = Blockwise | CumulativeAggregations  # steps that keep the partitions of their input
 #: Given a frame, some of its rows or None for all, and whether those are its last: their results.
 Plan = Callable[[Any, Any, bool], Any]
 
@@ -76,32 +77,21 @@ def _pins(frame: Any) -> list[_Pin]:
         step = waiting.pop()
         if step._name not in steps and step.ndim and step.npartitions == frame.npartitions:
             steps[step._name] = step
-            if isinstance(step, Blockwise | CumulativeAggregations) and not isinstance(
-                step, Filter
-            ):
+            if isinstance(step, _BY_ROW) and not isinstance(step, Filter):
                 waiting += step.dependencies()
     movable = (s for s in steps.values() if not isinstance(s, IO | _Pin) and _lets_filters_by(s))
     return [_Pin(step, number) for step in movable for number in range(2)]
 
 
 def _lets_filters_by(step: Any) -> bool:
-    return not isinstance(step, Blockwise | CumulativeAggregations) or bool(
-        step._filter_passthrough
-    )
+    return not isinstance(step, _BY_ROW) or bool(step._filter_passthrough)
 
 
 def _with_fixed_partitions(step: Any) -> Any:
     """Read each Parquet partition alone, or Dask may merge them under those that are chosen."""
     for source in [s for s in step.walk() if isinstance(s, ReadParquet) and s.npartitions > 1]:
-        step = step.substitute(
-            source,
-            dd.concat(
-                [
-                    new_collection(Partitions(source, [i]).simplify())
-                    for i in range(source.npartitions)
-                ]
-            ).expr,
-        )
+        parts = [Partitions(source, [i]).simplify() for i in range(source.npartitions)]
+        step = step.substitute(source, dd.concat([*map(new_collection, parts)]).expr)
     return step
 
 
@@ -151,7 +141,7 @@ def numbered(frame: dd.DataFrame) -> Any:
     found = [s for s in step.walk() if isinstance(s, (FromPandas, *makers))]
     if found and not any(isinstance(s, makers) for s in found):
         return None
-    while isinstance(step, Blockwise | CumulativeAggregations):
+    while isinstance(step, _BY_ROW):
         if isinstance(step, (IO, *makers)):
             break
         step = next(s for s in step.dependencies() if s.ndim)

@@ -166,9 +166,8 @@ def reduce(call: LazyCall, meta: pd.DataFrame, tagged: pd.DataFrame) -> Any:
 def by_keys(call: LazyCall, rows: pd.DataFrame) -> pd.DataFrame:
     """Sort such rows by their groups. The columns of y keep their order."""
     levels = rows.index.nlevels - isinstance(call.selection.y, list)
-    keys = pd.DataFrame(
-        {str(i): rows.index.get_level_values(i) for i in range(levels)}, range(len(rows))
-    )
+    columns = {str(i): rows.index.get_level_values(i) for i in range(levels)}
+    keys = pd.DataFrame(columns, range(len(rows)))
     return rows.take(keys.sort_values(list(keys.columns), kind="stable").index.to_numpy())
 
 

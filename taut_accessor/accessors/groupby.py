@@ -142,9 +142,8 @@ class _GroupedVerbs(PandasVerbs[One, Many]):
         selection, needs, method = super()._read(verb, y, options)
         data, times = self._data, remembered_times(self._grouped)
         if times is not None:
-            selection = with_times(
-                selection, times if self._order is None else times.take(self._order)
-            )
+            times = times if self._order is None else times.take(self._order)
+            selection = with_times(selection, times)
         if not self._sure_of_order:
             _refuse_data_by_position(data, {"x": selection.x, **selection.aligned(needs)})
         if isinstance(data, pd.Series):
@@ -159,13 +158,7 @@ class _GroupedVerbs(PandasVerbs[One, Many]):
             selection = selection._replace(y=Among(chosen))
         keys = _keys(self._grouped)
         if (order := self._order) is not None:
-            keys = [
-                k._replace(
-                    values=k.values.take(order),
-                    left_out=k.left_out if k.left_out is None else k.left_out[order],
-                )
-                for k in keys
-            ]
+            keys = [key.take(order) for key in keys]
         return selection._replace(by=keys), needs, method
 
 

@@ -46,9 +46,8 @@ def _wide(
         frame = pd.concat(blocks, axis=1).take(np.argsort(np.concatenate(places)), axis=1)
     frame.index = index
     levels = [labels.get_level_values(i).repeat(len(outputs)) for i in range(labels.nlevels)]
-    frame.columns = (
-        labels if flat else pd.MultiIndex.from_arrays([*levels, list(outputs) * len(labels)])
-    )
+    names = list(outputs) * len(labels)
+    frame.columns = labels if flat else pd.MultiIndex.from_arrays([*levels, names])
     return frame
 
 
@@ -81,9 +80,8 @@ def _one_row_each(
         is_x = one.output.kind == "x"
         typed = one.values if is_x else one.typed(source.is_single)
         values = pd.Series(typed, dtype=typed.dtype)
-        columns[name] = values.reindex(
-            series.ravel(), fill_value=None if is_x else one.output.missing
-        )
+        missing = None if is_x else one.output.missing
+        columns[name] = values.reindex(series.ravel(), fill_value=missing)
     frame = pd.DataFrame({name: values.reset_index(drop=True) for name, values in columns.items()})
     return frame if index is None else frame.set_axis(index)
 
@@ -142,9 +140,7 @@ class PandasVerbs(Verbs[One, Many]):
         source, labels = read_pandas(self._data, selection, needs)
         rows = tabulate(source, needs, method, warnings)
         _warn(warnings)
-        keys = (
-            [] if source.groups is None else [key.take(rows.groups) for key in source.groups.keys]
-        )
+        keys = [key.take(rows.groups) for key in source.groups.keys] if source.groups else []
         if labels is not None:
             keys.append(labels.to_flat_index().take(rows.columns).rename("variable"))
         table = with_keys(rows.frame, keys, np.argsort(rows.groups, kind="stable"))

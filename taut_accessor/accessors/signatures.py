@@ -80,9 +80,8 @@ def _entry(option: Option) -> str:
 
 def _parameter(option: Option, kind: Any = inspect.Parameter.KEYWORD_ONLY) -> inspect.Parameter:
     required = option.default is Marker.REQUIRED
-    return inspect.Parameter(
-        option.name, kind, default=inspect.Parameter.empty if required else option.default
-    )
+    default = inspect.Parameter.empty if required else option.default
+    return inspect.Parameter(option.name, kind, default=default)
 
 
 def specialise(

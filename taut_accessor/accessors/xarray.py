@@ -122,9 +122,8 @@ def _tabulate_array(
     import dask
 
     task = dask.delayed(partial(_tabulate_block, layout, needs, method, None))
-    blocks = np.broadcast_arrays(
-        arrays[0].to_delayed()[..., None], *(a.to_delayed() for a in arrays[1:])
-    )
+    numbers = arrays[0].to_delayed()[..., None]
+    blocks = np.broadcast_arrays(numbers, *(array.to_delayed() for array in arrays[1:]))
     parts = dask.compute(*(task(*block) for block in zip(*(b.flat for b in blocks), strict=True)))
     frames, numbers = zip(*parts, strict=True)
     return pd.concat(frames, ignore_index=True), np.concatenate(numbers)
@@ -174,12 +173,9 @@ class XarrayVerbs(Verbs[One, Many]):
             and v.variable is data.variables[v.name]
         ]
         free = [a for name, a in data.data_vars.items() if dim in a.dims and name not in used]
-        arrays = [
-            a
-            for a in free
-            if is_numeric(a.dtype)
-            or (may_hide_numbers(a.dtype) and a.chunks is None and hides_numbers(a))
-        ]
+        is_text = [may_hide_numbers(a.dtype) and a.chunks is None for a in free]
+        pairs = zip(free, is_text, strict=True)
+        arrays = [a for a, text in pairs if is_numeric(a.dtype) or (text and hides_numbers(a))]
         if not arrays:
             raise ValueError(f"there is no numeric variable left to fit along {dim!r}")
         return dim, arrays
@@ -198,11 +194,9 @@ class XarrayVerbs(Verbs[One, Many]):
         needs = dataclasses.replace(needs, extras={})
         # A block of no series shows the outputs' names and types, and compiles nothing.
         nothing = [np.empty((0, array.sizes[dim]), operand.dtype) for operand in operands[1:]]
-        hollow = dataclasses.replace(
-            layout,
-            shares_x=layout.shares_x and layout.x is not None,
-            groups=layout.groups if layout.x is not None else None,
-        )
+        hollow = layout
+        if layout.x is None:
+            hollow = dataclasses.replace(layout, shares_x=False, groups=None)
         source = hollow.read(np.empty(0, int), *nothing)[0]
         if needs.ignores_x:
             empty = align_at(source, needs, method, [])[0]
@@ -232,9 +226,8 @@ class XarrayVerbs(Verbs[One, Many]):
             dask_gufunc_kwargs={"output_sizes": frame.new_sizes},
         )
         arrays = {}
-        for (name, (_, output)), result in zip(
-            empty.items(), results if len(empty) > 1 else [results], strict=True
-        ):
+        results = results if len(empty) > 1 else [results]
+        for (name, (_, output)), result in zip(empty.items(), results, strict=True):
             labelled = frame.label(result, output.missing)
             values = with_unit(labelled.data, output, quantity_in(array))
             arrays[name] = labelled.copy(deep=False, data=values)
@@ -305,21 +298,16 @@ class XarrayVerbs(Verbs[One, Many]):
         frames, places, groups, labels = [], [], [], {}
         for array in arrays:
             layout, operands = read_array(self._data, array, dim, selection, needs)
-            frame, series = _tabulate_array(
-                layout, operands, dataclasses.replace(needs, extras={}), method, warnings
-            )
+            bare = dataclasses.replace(needs, extras={})
+            frame, series = _tabulate_array(layout, operands, bare, method, warnings)
             series, group = np.divmod(series, layout.group_count)
             frames.append(frame)
             groups.append(group)
             labels.update({index.name: index for index in layout.others})
-            positions = dict(
-                zip((index.name for index in layout.others), layout.places(series), strict=True)
-            )
-            places.append(
-                np.array([positions.get(d, np.full(len(series), -1)) for d in others], int).reshape(
-                    len(others), len(series)
-                )
-            )
+            at = np.full((len(others), len(series)), -1)  # in each other dimension, if it has that
+            for index, positions in zip(layout.others, layout.places(series), strict=True):
+                at[others.index(index.name)] = positions
+            places.append(at)
         _warn(warnings)
         place = np.concatenate(places, axis=1)
         keys = [

@@ -32,9 +32,8 @@ def as_index(values: Any, name: Any = None) -> pd.Index:
 
 def is_cftime(x: pd.Index) -> bool:
     """Tell whether these are dates of the cftime package."""
-    return x.dtype == object and any(
-        type(v).__module__.startswith("cftime") for v in x.dropna()[:1]
-    )
+    first = x.dropna()[:1] if x.dtype == object else ()
+    return any(type(value).__module__.startswith("cftime") for value in first)
 
 
 def from_arrow(x: pd.Index) -> pd.Index:

@@ -88,9 +88,7 @@ def days_from_monday(x: pd.Index) -> Floats | None:
     if times is None:
         return None
     day = times.astype("M8[D]")
-    weekdays: Floats = (day.astype(np.int64) + 3) % 7 + (
-        times - day
-    ) / _DAY  # 1970 began on Thursday
+    weekdays = (day.astype(np.int64) + 3) % 7 + (times - day) / _DAY  # 1970 began on Thursday
     return weekdays
 
 

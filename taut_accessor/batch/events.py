@@ -28,9 +28,8 @@ def _by_x(events: Any, years: Any) -> pd.Series:
             events = copy.deepcopy(events)
             for year in years:
                 events.get(datetime.date(int(year), 1, 1))
-        return pd.Series(
-            [True if v is None else v for v in events.values()], as_index(list(events)), object
-        )
+        labels = [True if label is None else label for label in events.values()]
+        return pd.Series(labels, as_index(list(events)), object)
     if isinstance(events, xr.DataArray):
         events = events.to_series()
     if isinstance(events, pd.Series):

@@ -48,9 +48,8 @@ class Selection(NamedTuple):
 
 def is_label(value: Any) -> bool:
     """Tell whether `value` could be a name, as opposed to data."""
-    return pd.api.types.is_scalar(value) or (
-        isinstance(value, tuple) and pd.api.types.is_hashable(value)
-    )
+    is_key = isinstance(value, tuple) and pd.api.types.is_hashable(value)
+    return is_key or pd.api.types.is_scalar(value)
 
 
 def unknown_name(role: str, value: Any, names: list[Any], kinds: str) -> Exception:
@@ -157,9 +156,8 @@ def _as_labels(keys: list[Any]) -> list[Any]:
 
 
 def _x_level(index: pd.MultiIndex, by: list[Any], is_needed: bool) -> int | None:
-    free = [
-        i for i, name in enumerate(index.names) if not any(is_label(k) and k == name for k in by)
-    ]
+    named = [key for key in by if is_label(key)]
+    free = [i for i, name in enumerate(index.names) if not any(key == name for key in named)]
     times = [i for i in free if is_time(index.levels[i])]
     if len(times) == 1:
         return times[0]
@@ -217,11 +215,8 @@ def choose_columns(data: pd.DataFrame, y: Any, used: list[Any]) -> Columns:
         ]
         taken = [name for name in names if _is_column(data, name)]
         for value in used:  # a column passed as data is as used as one passed by name
-            if (
-                isinstance(value, pd.Series)
-                and _is_column(data, value.name)
-                and value.equals(data[value.name])
-            ):
+            has_its_name = isinstance(value, pd.Series) and _is_column(data, value.name)
+            if has_its_name and value.equals(data[value.name]):
                 taken.append(value.name)
         free = {
             i: dtype for i, (name, dtype) in enumerate(data.dtypes.items()) if name not in taken

@@ -170,9 +170,8 @@ def _typed_x(array: xr.DataArray, dim: Hashable, x: Any) -> pd.Index | None:
     if not isinstance(getattr(x, "dtype", None), ExtensionDtype) or isinstance(x, xr.DataArray):
         return None
     rows = np.arange(len(x), dtype=np.float64)
-    found = _resolve(
-        array, array, dim, pd.Series(rows, x.index) if isinstance(x, pd.Series) else rows, "x"
-    )
+    numbers = pd.Series(rows, x.index) if isinstance(x, pd.Series) else rows
+    found = _resolve(array, array, dim, numbers, "x")
     taken = np.nan_to_num(found.to_numpy(), nan=-1).astype(np.int64)
     return as_index(pd.array(x).take(taken, allow_fill=True), getattr(x, "name", None))
 
@@ -298,17 +297,14 @@ def read_array(
     elif grouping is not None:
         shares_x, given["by"] = False, _resolve(owner, array, dim, grouping.codes, "the grouping")
     shape = [array.sizes[d] for d in others]
-    operands = [
-        xr.Variable(others, np.arange(np.prod(shape, dtype=int)).reshape(shape)),
-        plain(array).transpose(*others, dim),
-    ]
+    numbers = xr.Variable(others, np.arange(np.prod(shape, dtype=int)).reshape(shape))
+    operands = [numbers, plain(array).transpose(*others, dim)]
     for role, value in given.items():
         variable = plain(value, role, array)
         variable = variable.set_dims({**variable.sizes, dim: array.sizes[dim]})
         operands.append(variable.transpose(*(d for d in others if d in variable.dims), dim))
-    counts_rows = (
-        selection.x is None and _counts_rows(array, dim) and not (needs.wrap or needs.ignores_x)
-    )
+    runs_along_x = not (needs.wrap or needs.ignores_x)
+    counts_rows = selection.x is None and runs_along_x and _counts_rows(array, dim)
     dates = _dates(owner, array, dim) if counts_rows else None
     operands += (dates or {}).values()
     layout = Layout(

@@ -68,9 +68,8 @@ def wanted_values(table: Table, at: Any, columns: int, groups: int) -> WantedPla
         return grids_of(points.columns["value"], points.series % max(groups, 1), at, columns)
     places = listed_values(at)
     check_size(len(places) * columns * groups)
-    return WantedPlaces(
-        places[np.tile(np.arange(len(places)), groups)], np.arange(groups).repeat(len(places))
-    )
+    of_groups, at = np.divmod(np.arange(groups * len(places)), max(len(places), 1))
+    return WantedPlaces(places[at], of_groups)
 
 
 @np.errstate(all="ignore")

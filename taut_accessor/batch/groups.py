@@ -17,6 +17,11 @@ class Key(NamedTuple):
     label: Any = None  #: the column or the level that it is, if it came from pandas' own grouping
     left_out: Flags | None = None  #: rows that belong to no group, whatever their values
 
+    def take(self, rows: Ints) -> "Key":
+        """Return that of these rows."""
+        left_out = None if self.left_out is None else self.left_out[rows]
+        return self._replace(values=self.values.take(rows), left_out=left_out)
+
 
 @dataclass(slots=True)
 class Groups:
@@ -55,13 +60,8 @@ def _factorize(key: Any, keeps_missing: bool = False) -> tuple[Ints, int]:
 def find_groups(keys: list[Key]) -> Groups:
     """Group rows by these keys, leaving out unused categories."""
     first = keys[0].values
-    if (
-        len(keys) == 1
-        and keys[0].left_out is None
-        and len(first)
-        and isinstance(first.dtype, np.dtype)
-        and first.dtype.kind in "iu"
-    ):
+    is_whole = isinstance(first.dtype, np.dtype) and first.dtype.kind in "iu"
+    if is_whole and len(first) and len(keys) == 1 and keys[0].left_out is None:
         values = first.values
         changes = values[1:] != values[:-1]
         if 4 * np.count_nonzero(changes) <= len(values):

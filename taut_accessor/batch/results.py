@@ -126,9 +126,8 @@ def tabulate(source: Source, needs: Needs, method: Tabulator, warnings: list[str
         cells = np.concatenate([table.columns[name] for name in places])
         known = cells == cells
         at_places = batch.axis().x_at(np.tile(table.series, len(places))[known], cells[known])
-        at_places = _with_holes(
-            on_circle(at_places, batch.wrap) if batch.wrap else at_places, known
-        )
+        at_places = on_circle(at_places, batch.wrap) if batch.wrap else at_places
+        at_places = _with_holes(at_places, known)
     for name, values in table.columns.items():
         if name in table.cells:
             data[name] = _column(batch.x_at(values))

@@ -56,11 +56,9 @@ class Ruler:
         self.x, self._present = x, ~np.asarray(x.isna()) if x.hasnans else None
         present = x if self._present is None else x[self._present]
         values, self._per_unit = self.plain(present), 1.0
-        self.is_time = (
-            values is not None
-            and values.dtype.kind not in "biuf"
-            and (is_time(values) or values.inferred_type in ("time", "string"))
-        )
+        self.is_time = False
+        if values is not None and values.dtype.kind not in "biuf":
+            self.is_time = is_time(values) or values.inferred_type in ("time", "string")
         if values is None:
             numbers = pd.Categorical(present).codes
         elif self.is_time and len(values):
@@ -166,11 +164,9 @@ class Ruler:
         Periods, dates and text have no values in between, so they stay the row's own.
         """
         if not self.is_time:
-            numbers = (
-                self._numbers
-                if self._values is None
-                else self._for_rows(np.asarray(self._values, np.float64))
-            )
+            numbers = self._numbers
+            if self._values is not None:
+                numbers = self._for_rows(np.asarray(self._values, np.float64))
             return pd.Index(numbers[rows] + beyond, copy=False)
         x = self.x.take(rows)
         if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex):

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import EPS, NO_FLOATS, NO_INTS, Flags, Floats, Ints
-from ..core.grouping import order_by_code
 from ..core.inputs import TURNS, Aside, Events, Gaps, Needs, Span, name_some
 from ..core.outputs import Output
 from ..core.ragged import Ragged
@@ -16,12 +15,11 @@ from ..core.sample import Part, pool_ties, untied
 from .axis import distances, exact_places
 from .circles import on_circle, unrolled
 from .events import label_rows
-from .magnitudes import LARGEST, LIGHTEST, weight_unit
 from .row_map import CellMap, Sorting
 from .ruler import CellAxis, Ruler
-from .sorting import sort_rows
+from .sorting import order_by_code, sort_rows
 from .source import Source
-from .values import for_kernels
+from .values import LARGEST, LIGHTEST, for_kernels, weight_unit
 
 
 class SortedBatch:
@@ -88,9 +86,8 @@ class SortedBatch:
             self.weight_unit = weight_unit(weights, y)
             weights = weights if self.weight_unit == 1 else weights * self.weight_unit
         if weights.min() < LIGHTEST:
-            self.refuse(
-                weights < LIGHTEST, "a weight is too small to sum with the rest (set it to 0)"
-            )
+            problem = "a weight is too small to sum with the rest (set it to 0)"
+            self.refuse(weights < LIGHTEST, problem)
         if (large := np.abs(y) > LARGEST / max(weights.max(), 1.0)).any():
             self.refuse(large, "y is too large to sum with these weights")
         return weights
@@ -182,9 +179,8 @@ class SortedBatch:
         return self.source.describe(*divmod(self.is_used.nonzero()[0][series], self._groups))
 
     def refuse(self, rows: Flags, problem: str) -> NoReturn:
-        self._refuse_sorted(
-            np.flatnonzero(rows) if self._kept is None else self._kept[rows], problem
-        )
+        at = np.flatnonzero(rows) if self._kept is None else self._kept[rows]
+        self._refuse_sorted(at, problem)
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
@@ -210,9 +206,8 @@ class SortedBatch:
     def _are_places(self) -> Flags:
         """Flag the sorted rows that are places, and not the caller's own."""
         count = self._on_one_turn.y.shape[1]
-        return self._sorting.sort(
-            np.arange(self.source.y.shape[1]) % count >= count - self.source.places
-        )
+        rows = np.arange(self.source.y.shape[1]) % count
+        return self._sorting.sort(rows >= count - self.source.places)
 
     def _observed(self) -> Floats:
         """Return y. A place at which there are observations gets their mean."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Flags, Ints
-from ..core.grouping import order_by_code
+from ..core.compiling import kernel
 from .axis import sort_key
 from .source import Source
 
@@ -19,6 +19,22 @@ class RowOrder(NamedTuple):
     rows: Ints | None  #: None for all of them, as they stand
     offsets: Ints  #: where each group starts
     new_x: Flags | None  #: whether each row starts a cell; None if all do
+
+
+@kernel(small=100_000)
+def order_by_code(codes: Ints, rows: Ints, groups: int) -> tuple[Ints, Ints]:
+    """Sort `rows` stably by their codes, dropping code -1; return them and the groups' offsets."""
+    offsets = np.zeros(groups + 2, np.int64)
+    for row in rows:
+        offsets[codes[row] + 2] += codes[row] >= 0
+    for group in range(groups):
+        offsets[group + 2] += offsets[group + 1]
+    order = np.empty(offsets[-1], np.int64)
+    for row in rows:
+        if codes[row] >= 0:
+            order[offsets[codes[row] + 1]] = row
+            offsets[codes[row] + 1] += 1
+    return order, offsets[:-1]
 
 
 def _new_cells(key: NDArray[Any], offsets: Ints) -> tuple[bool, Flags | None]:

@@ -10,7 +10,7 @@ import pandas as pd
 from ..core.arrays import Flags, Floats
 from ..core.inputs import Needs
 from .groups import Groups, show
-from .magnitudes import LARGEST
+from .values import LARGEST
 
 
 @dataclass(slots=True)
@@ -65,9 +65,8 @@ class Source:
         if needs.domain == "poisson":
             tests.append((y < 0, "loss='poisson' needs counts or rates, but y is negative"))
         if needs.domain == "binary":
-            tests.append(
-                ((y < 0) | (y > 1), "loss='binary' needs proportions, but y is outside [0, 1]")
-            )
+            problem = "loss='binary' needs proportions, but y is outside [0, 1]"
+            tests.append(((y < 0) | (y > 1), problem))
         if (weights := self.aligned.get("weights")) is not None:
             absent = np.isnan(weights) if missing is None else np.isnan(weights) & ~missing
             tests += [
@@ -80,12 +79,8 @@ class Source:
             if needs.domain != "real":
                 top = 1 if needs.domain == "binary" else np.inf
                 outside = (candidate < 0) | (candidate > top)
-                tests.append(
-                    (
-                        outside,
-                        f"candidate is outside [0, {top}], which loss={needs.domain!r} needs,",
-                    )
-                )
+                problem = f"candidate is outside [0, {top}], which loss={needs.domain!r} needs,"
+                tests.append((outside, problem))
             missing = np.isnan(y) | np.isnan(candidate)
         if (baseline := self.aligned.get("baseline")) is not None:
             tests.append((np.abs(baseline) > LARGEST, "baseline is infinite or too large"))

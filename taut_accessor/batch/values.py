@@ -1,6 +1,7 @@
-"""Turning y and other measured data into float64."""
+"""Turning y and other measured data into float64, of a size that every solver can sum."""
 
 import decimal
+import math
 import numbers
 import re
 from typing import Any
@@ -22,6 +23,12 @@ NUMBER_ADVICE = (
     "na_values= for words that stand for no value"
 )
 _LOOKED_AT = 500  # values that show what a column holds
+#: Sums of values beyond this size could overflow.
+LARGEST = 1e290
+#: One over a smaller weight could overflow.
+LIGHTEST = 1e-300
+
+_ORDINARY = 1e30  # weights within this factor of one are left as they are
 
 
 def is_numeric(dtype: Any) -> bool:
@@ -108,3 +115,16 @@ def as_floats(data: Any, what: str, labels: pd.Index | None = None) -> Floats:
         strange = np.array([type(cell) in kinds for cell in objects.flat]) & ~missing.reshape(-1)
         raise _not_numbers(objects.reshape(-1), strange, what, labels)
     return np.where(missing, np.nan, objects).astype(np.float64)
+
+
+def weight_unit(weights: Floats, y: Floats) -> float:
+    """Return a power of four that centres positive weights on one, as far as y leaves room.
+
+    Multiplying by it is exact, and so is its root.
+    """
+    lightest, heaviest = float(weights.min()), float(weights.max())
+    room = math.log2(LARGEST / max(float(np.abs(y).max()), 1.0)) - math.log2(heaviest)
+    if lightest > 1 / _ORDINARY and heaviest < _ORDINARY and room >= 0:
+        return 1.0
+    centre = -0.5 * (math.log2(lightest) + math.log2(heaviest))
+    return 4.0 ** math.floor(0.5 * max(min(centre, room, 1020), -1020))

@@ -29,11 +29,6 @@ def aligned(size: int) -> Floats:
     return room[-room.ctypes.data % 64 // 8 :][:size]
 
 
-def longest(counts: Ints) -> int:
-    """Return the greatest of some counts, or 0."""
-    return int(counts[0] if len(counts) == 1 else np.max(counts, initial=0))
-
-
 @vectorised(np.ndarray.fill)
 def fill(out: Floats, value: float) -> None:
     """Set every element."""

@@ -176,9 +176,7 @@ class Needs:
     """What a method asks of the data."""
 
     verb: str = ""
-    extras: Mapping[str, Any] = field(
-        default_factory=dict
-    )  #: aligned options, as the caller gave them
+    extras: Mapping[str, Any] = field(default_factory=dict)  #: aligned options, as given
     weights: bool = True
     fill: bool = False
     max_gap: Any = None  #: as the caller gave it, as are the next two

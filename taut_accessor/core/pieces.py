@@ -71,3 +71,12 @@ def middle_cells(batch: Batch, first: Ints, end: Ints) -> Ints:
     rows = (batch.rows_of(first) + batch.rows_of(end) - 1) // 2
     starts = batch.sample.starts
     return np.searchsorted(starts, rows, side="right") - 1 if len(starts) else rows
+
+
+def count_turns(layout: Ragged, values: Floats) -> Ints:
+    """Count the turns between the ends of each series, plus one unless it is constant."""
+    signs = np.sign(layout.steps(values))
+    signs[layout.firsts] = 2  # unlike any other
+    at = signs.nonzero()[0]
+    moves = Ragged(at.searchsorted(layout.offsets))
+    return moves.sum(moves.steps(signs[at]) != 0)

@@ -48,12 +48,8 @@ def counting(total: int, what: str) -> Iterator[Callable[[], object]]:
     if not is_watched():
         yield lambda: None
         return
-    with (
-        open_bar(
-            total=total, bar_format=f"{{desc}}: {what} {{n}} of {{total}} |{{bar}}| {{elapsed}}"
-        ) as bar,
-        set_options(progress=False),
-    ):
+    form = f"{{desc}}: {what} {{n}} of {{total}} |{{bar}}| {{elapsed}}"
+    with open_bar(total=total, bar_format=form) as bar, set_options(progress=False):
         yield bar.update
 
 

@@ -53,9 +53,8 @@ class Part(NamedTuple):
     def less(self, values: Floats) -> Sample:
         """Return the sample with a value for each cell taken off."""
         mean, tied = self.sample.mean - values, len(self.sample.starts)
-        return self.sample._replace(
-            y=self.sample.y - values.repeat(self.rows_per_cell) if tied else mean, mean=mean
-        )
+        y = self.sample.y - values.repeat(self.rows_per_cell) if tied else mean
+        return self.sample._replace(y=y, mean=mean)
 
     def take(self, chosen: Flags) -> tuple["Part", Any]:
         """Return the chosen series, and an index for their cells."""

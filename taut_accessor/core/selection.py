@@ -113,9 +113,8 @@ def sort_order(keys: Floats, order: Ints) -> None:
             right = middle = source + min(start + width, n)
             end = source + min(start + 2 * width, n)
             for k in range(out, out + end - left):
-                late = (
-                    values[np.uint64(min(right, end - 1))] < values[np.uint64(min(left, end - 1))]
-                )
+                of_right = values[np.uint64(min(right, end - 1))]
+                late = of_right < values[np.uint64(min(left, end - 1))]
                 late = (right < end) & (late | (left >= middle))
                 at = np.uint64(right if late else left)
                 positions[np.uint64(k)] = positions[at]

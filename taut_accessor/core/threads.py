@@ -166,10 +166,6 @@ def run_in_parts(task: Task, offsets: Ints, cost: float, power: float = 1.0) -> 
     np.empty(_LARGE_BLOCK, np.uint8)
     cuts = np.searchsorted(costs, np.arange(1, parts) * (costs[-1] / parts)) + 1
     edges = sorted({0, *cuts.tolist(), count})
-    watch = (
-        main
-        and not single
-        and getattr(_local, "spare", None) is None
-        and costs[-1] > _WORTH_WATCHING
-    )
+    is_outermost = main and not single and getattr(_local, "spare", None) is None
+    watch = is_outermost and costs[-1] > _WORTH_WATCHING
     _share(task, edges, workers, watch)

@@ -9,17 +9,18 @@ from ..core.options import AT, FILL, MAX_GAP, Call, Values, Verb, unknown_option
 from ..core.outputs import Aligner, Output
 from .changes import verbs as changes
 from .curves import describing
-from .curves import results as curves
+from .curves import verbs as curves
 from .curves.options import Smoothing, read_smoothing
 from .densities import verbs as densities
 from .order.bands import verbs as band
 from .order.isotonic import verbs as isotonic
 from .order.runs import verbs as runs
 from .outliers import verbs as outliers
-from .peaks import baseline, drawings, table
+from .peaks import drawings, table
+from .peaks.baselines import verbs as baseline
 from .seasons import verbs as seasons
 from .seasons.aside import with_period
-from .strings import results as strings
+from .strings import verbs as strings
 from .strings.options import STRING_OPTIONS
 from .tracking import verbs as tracking
 

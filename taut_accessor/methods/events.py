@@ -63,9 +63,8 @@ class _Evidence:
 
     def mean_between(self, levels: tuple[float, float], values: Floats, weights: Floats) -> Floats:
         """Return the weighted means between two quantiles, or NaN."""
-        sets, firsts, back = np.unique(
-            self._starts * (len(values) + 1) + self.counts, return_index=True, return_inverse=True
-        )
+        keys = self._starts * (len(values) + 1) + self.counts
+        sets, firsts, back = np.unique(keys, return_index=True, return_inverse=True)
         values = np.append(values[self._rows], 0.0)
         weights = np.append(weights[self._rows], 0.0)
         weights = np.where(np.isfinite(values), weights, 0.0)
@@ -93,10 +92,8 @@ def _shrunk(
     common = np.nan_to_num(of_series.mean_between(_MIDDLE, seen, weights))
     own = of_label.mean_between(_MIDDLE, seen, weights)
     strays = np.where(of_label.counts > (own == seen), np.abs(seen - own), np.nan)
-    spread = np.fmax(
-        MAD * of_series.mean_between(_MIDDLE, strays, weights),
-        of_label.mean_between(_MIDDLE, error, weights),
-    )
+    scatter = MAD * of_series.mean_between(_MIDDLE, strays, weights)
+    spread = np.fmax(scatter, of_label.mean_between(_MIDDLE, error, weights))
     distance = own - common
     kept = 1 / (1 + np.square(spread / distance) / of_label.counts)
     return common + np.nan_to_num(kept * distance)

@@ -68,9 +68,8 @@ def limits_on_axis(limits: Any, x: pd.Index, numbers: Floats) -> tuple[float, fl
                 limit = pd.Timestamp(limit)  # which reads a bare year too
             ruler = Ruler(joined(ends, listed_places(ends, [limit], True, "xlim")))
             extent, distance = ruler.between(np.zeros(2, np.int64), np.arange(1, 3))
-            found[side] = numbers[0] + distance * (
-                (numbers[-1] - numbers[0]) / extent if extent else 1
-            )
+            rate = (numbers[-1] - numbers[0]) / extent if extent else 1
+            found[side] = numbers[0] + distance * rate
     return found[0], found[1]
 
 

@@ -84,10 +84,8 @@ def fill(
         if part == "smooth" and is_overlaid and "extreme" in values:
             values["extreme"] = 0 * values["extreme"]  # the legend would not explain the marks
         y, limits = one.source.y[one.column, one.rows], ax.get_ylim() if ax.has_data() else ()
-        before, panel = (
-            {*ax.get_children()},
-            Panel(ax, x, y, values, (x >= low) & (x <= high), limits),
-        )
+        before = {*ax.get_children()}
+        panel = Panel(ax, x, y, values, (x >= low) & (x <= high), limits)
         getattr(kinds, part)(panel)
         main = restyle([a for a in ax.get_children() if a not in before], *look, is_overlaid)
         data += panel.drawn

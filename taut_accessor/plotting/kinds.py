@@ -36,9 +36,8 @@ def _mark(panel: Panel) -> None:
     for kind, marker, color, label in _EXTREMES:
         if len(marked := np.flatnonzero(marks == kind)):
             style = {"color": color, "markersize": size, "markeredgewidth": 0, "zorder": 4}
-            panel.ax.plot(
-                panel.x[marked], panel.outputs["fit"][marked], marker, label=label, **style
-            )
+            heights = panel.outputs["fit"][marked]
+            panel.ax.plot(panel.x[marked], heights, marker, label=label, **style)
 
 
 def _extremes(panel: Panel, firsts: Any, lasts: Any) -> None:
@@ -122,9 +121,8 @@ def slope(panel: Panel) -> None:
     outputs, panel = panel.outputs, replace(panel, y=np.nan * panel.y)
     names = ["slope"] if "slope" in outputs else sorted(outputs)
     shown = [_without_needles(outputs[name], 0.98) for name in names]  # as at a jump
-    shown += [
-        _without_needles(outputs[name], 0.9) for name in ("lower", "upper") if name in outputs
-    ]
+    bounds = [outputs[name] for name in ("lower", "upper") if name in outputs]
+    shown += [_without_needles(bound, 0.9) for bound in bounds]
     shown.append(0 * panel.x)
     low, high = panel.frame(*shown)
     if "lower" in outputs:
@@ -146,9 +144,8 @@ def peaks(panel: Panel) -> None:
     if (baseline := panel.outputs.get("baseline")) is not None:
         panel.line(baseline, "baseline", False, color="C2", linewidth=1.2)
         drops = panel.outputs["drop"]
-        panel.ax.vlines(
-            panel.x[drops], baseline[drops], curve[drops], "0.2", linewidth=0.7, label="drop line"
-        )
+        lines = panel.x[drops], baseline[drops], curve[drops]
+        panel.ax.vlines(*lines, "0.2", linewidth=0.7, label="drop line")
     _circle(replace(panel, y=curve), panel.outputs.get("crossing", np.False_), "start and end")
     if not np.isnan(floor).all():
         panel.shade(floor, curve, "area", color="C1", alpha=0.25)
@@ -247,9 +244,8 @@ def _bounds(panel: Panel, label: str, *curves: Any) -> None:
     low, high = panel.frame(*curves)
     if not np.isnan(lower).all():
         far = high - low  # just out of view, so that slanted edges keep their course
-        panel.shade(
-            lower.clip(low - far, high + far), upper.clip(low - far, high + far), label, alpha=0.3
-        )
+        lower, upper = np.clip([lower, upper], low - far, high + far)
+        panel.shade(lower, upper, label, alpha=0.3)
     else:
         panel.ax.text(
             0.5, 0.5, "the data reject this shape", transform=panel.ax.transAxes, ha="center"
@@ -280,9 +276,8 @@ def density(panel: Panel) -> None:
     ax.stairs(bars, edges, fill=True, color="0.85", linewidth=0, label="histogram", zorder=1)
     panel.line(heights, "density", False, color="C0", linewidth=2.0)
     if is_cut or (earlier and panel.in_view.all()):
-        ends = scale.inverted().transform(
-            np.array([low, high]) + [-0.03, 0.03] * np.array(high - low)
-        )
+        padded = np.array([low, high]) + [-0.03, 0.03] * np.array(high - low)
+        ends = scale.inverted().transform(padded)
         ax.set_xlim(min([ends[0], *earlier]), max([ends[1], *earlier]))
     top = 1.06 * max(bars.max(), min(heights[shown].max(), _NEEDLE * bars.max()))
     if top > 0 and ax.get_yscale() != "log":
@@ -294,9 +289,8 @@ def runs(panel: Panel) -> None:
     """Draw the run method's fit, bounds and intervals."""
     _bounds(panel, "bounds", panel.outputs["fit"])
     panel.line(panel.outputs["fit"], "fit", color="C0")
-    firsts, lasts = (
-        np.searchsorted(panel.outputs["cell"], panel.outputs[end]) for end in ("start", "end")
-    )
+    firsts = np.searchsorted(panel.outputs["cell"], panel.outputs["start"])
+    lasts = np.searchsorted(panel.outputs["cell"], panel.outputs["end"])
     _extremes(panel, firsts, lasts)
 
 

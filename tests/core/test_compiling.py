@@ -240,7 +240,7 @@ def test_a_changed_helper_shuts_out_cached_code(tmp_path, zipped):
 
 def test_a_kernel_depends_on_what_it_can_reach_and_no_more():
     def reached(variant):
-        found = dependencies("methods.strings.squeezing.entry", variant)
+        found = dependencies("methods.strings.squeezing.fit_strings", variant)
         return {".".join(name.removeprefix("core.").split(".")[-2:]) for name in found}
 
     squared = reached("Squared")

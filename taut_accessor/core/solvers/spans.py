@@ -46,10 +46,8 @@ def _pin(problem: Penalised, first: int, last: int, sums: Floats) -> int:
     centre = y[first]
     total = weight = 0.0
     for j in range(len(sums)):
-        a, b = (
-            first + j * (last - first) // len(sums),
-            first + (j + 1) * (last - first) // len(sums),
-        )
+        a = first + j * (last - first) // len(sums)
+        b = first + (j + 1) * (last - first) // len(sums)
         more, mass_there = centred_sum(y, mass, a, b)
         total += more + mass_there * (y[a] - centre)
         weight += mass_there

@@ -156,11 +156,8 @@ def first_state(cost: Cost) -> Three:
 @inlined
 def step_on(state: Three, gap: Three, gains: Gains) -> tuple[Three, float]:
     """Return the state at the next node, and the innovation."""
-    (f, d, c), (length, middle, free), ((kf, kd, kc), (target, _, z0), (a, b, _)) = (
-        state,
-        gap,
-        gains,
-    )
+    (f, d, c), (length, middle, free) = state, gap
+    (kf, kd, kc), (target, _, z0), (a, b, _) = gains
     f += length * d
     d += middle * c
     innovation = target - (kf * f + kd * d + kc * c)
@@ -229,11 +226,8 @@ def doubt_on(
 @inlined
 def nine_at(z: Floats, at: int, apart: int) -> Cost:
     """Read nine numbers that lie so far apart."""
-    return (
-        three_at(z, at, apart),
-        three_at(z, at + 3 * apart, apart),
-        three_at(z, at + 6 * apart, apart),
-    )
+    second, third = three_at(z, at + 3 * apart, apart), three_at(z, at + 6 * apart, apart)
+    return three_at(z, at, apart), second, third
 
 
 @inlined
@@ -271,11 +265,8 @@ def solve_with_derivatives(chain: Chain, levels: Observations, derivatives: Deri
         penalties = chain.slope_penalty[i], chain.curvature_penalty[i], 0.0
         other = 0.0, 0.0, 0.0
         if len(derivatives.seen.weights):
-            other = (
-                derivatives.seen.targets[i],
-                derivatives.seen.weights[i],
-                1.0 * derivatives.order,
-            )
+            targets, weights = derivatives.seen
+            other = targets[i], weights[i], 1.0 * derivatives.order
         cost, gains = step_back(cost, gap_at(chain, i), seen, penalties, other)
         put_nine(chain.gains, 9 * i, one, gains)
     put_nine(chain.gains, 9 * m, one, cost)

@@ -26,9 +26,8 @@ def enter(nodes: Floats, lane: int, chain: Chain, levels: Observations) -> None:
     for k in range(len(nodes)):
         i, node = min(k, last), nodes[k]
         put_three(node, _GAP + lane, apart, steps.gap_at(chain, i))
-        put_three(
-            node, _SEEN + lane, apart, (levels.targets[i], levels.weights[i], chain.stiffness[i])
-        )
+        seen = levels.targets[i], levels.weights[i], chain.stiffness[i]
+        put_three(node, _SEEN + lane, apart, seen)
         penalties = chain.slope_penalty[i], chain.curvature_penalty[i], 1.0 * (k <= last)
         put_three(node, _PENALTIES + lane, apart, penalties)
 
@@ -87,12 +86,10 @@ def leave(nodes: Floats, lane: int, chain: Chain, posterior: Posterior, assessin
     apart = plain_int(LANES)
     for i in range(len(chain.levels)):
         node = nodes[i]
-        chain.levels[i], chain.slopes[i], chain.curvatures[i] = three_at(
-            node, _SOLUTION + lane, apart
-        )
+        state = three_at(node, _SOLUTION + lane, apart)
+        chain.levels[i], chain.slopes[i], chain.curvatures[i] = state
         chain.innovations[i], level, bend = three_at(node, _MORE + lane, apart)
         if assessing:
             posterior.level[i], posterior.bend[i] = level, bend
-            posterior.edf[i], posterior.rise[i], posterior.jump[i] = three_at(
-                node, _OF_GAP + lane, apart
-            )
+            of_gap = three_at(node, _OF_GAP + lane, apart)
+            posterior.edf[i], posterior.rise[i], posterior.jump[i] = of_gap

@@ -83,11 +83,8 @@ def _run(spline: Spline, assessing: bool) -> Solution:
     out = tuple(rows) if assessing else (*rows[:3], *[rows[3]] * 4, *rows[4:])
     layout, work = spline.nodes, new_work(spline.nodes)
     if layout.count >= _FEWEST and layout.longest <= _LONGEST:
-        room = (
-            aligned(layout.longest * lanes.NODE).reshape(-1, lanes.NODE),
-            aligned(lanes.STATE),
-            layout.sizes.argsort(),
-        )
+        nodes = aligned(layout.longest * lanes.NODE).reshape(-1, lanes.NODE)
+        room = nodes, aligned(lanes.STATE), layout.sizes.argsort()
         _solve_in_lanes(spline[1:], layout.offsets, assessing, work, room, out)
     else:
         _solve_each(spline[1:], layout.offsets, assessing, work, out)

@@ -38,8 +38,8 @@ _GROSS = 7.0  # the score of a spike that all stages ignore; the search ignores 
 #: Against noise, a change must gain so many times log n and so much more, at alpha = 0.05.
 #: `benchmarks/changes.py` checks the false alarms.
 _PER_LOG, _BASE = 1.5, 3.5
-_CAUTION = 1.15  # for the error in the noise scale, and for counts
 _PER_TAIL = 4.0  # how much more it must gain under heavy tails
+_CAUTION = 1.15  # on the interval for a place: for the error in the noise scale, and for counts
 _ROUNDS = 3  # of ignoring bursts and of making ramps, as each may uncover the next
 _FEWEST_EVENTS = 2.5  # that a regime must expect, for its sum to be about normal
 
@@ -62,14 +62,15 @@ class Regimes(NamedTuple):
 
 
 def prices(part: Part, noise: Noise, alpha: float) -> tuple[Floats, Floats]:
-    """Return the price of a change, about 2 log n, and the chi-square that it takes to pay it.
+    """Return the price of a change in the search, and the chi-square that it takes to pay it.
 
-    The second is higher where the noise scale is uncertain or its tails heavy, so that alpha holds.
+    Against noise only the second counts, as the weights are scaled by their ratio. It is higher
+    where the noise scale is uncertain or its tails heavy, so that alpha holds. The first counts
+    where `choose` takes the variance from a series that wanders.
     """
     logs, strictness = np.log(np.maximum(part.sizes, 2)), 2 * math.log(0.05 / alpha)
-    change, needed = (
-        np.maximum(gain + strictness, 1) for gain in (2 * logs, _PER_LOG * logs + _BASE)
-    )
+    change = np.maximum(2 * logs + strictness, 1)
+    needed = np.maximum(_PER_LOG * logs + _BASE + strictness, 1)
     df = np.clip(noise.df, 8.0, 1e9)
     return change, df * np.expm1(np.minimum(needed / df, 5.0)) * (1 + _PER_TAIL * noise.tail)
 
@@ -186,9 +187,8 @@ def _find(
 ) -> Regimes:
     part, pooling = job.part, found.pooling
     layout, scaled = part.layout, scale_series(job, found, x)
-    scaled = scaled._replace(
-        points=scaled.points._replace(y=pooling.without_pattern(scaled.points.y))
-    )
+    plain = scaled.points._replace(y=pooling.without_pattern(scaled.points.y))
+    scaled = scaled._replace(points=plain)
     time = durations(layout, options.min_size, spans)
     regimes, ignored = _search(options, job, found, scaled, time)
 
@@ -215,9 +215,8 @@ def find_regimes(batch: Batch, options: ChangeOptions) -> Regimes:
 
     def work(job: Job, found: Measured, place: Place) -> None:
         cells = place.cells
-        lines[cells], table = _find(
-            options, job, found, places[cells], spans[cells], limits[:, place.series]
-        )
+        own = limits[:, place.series]
+        lines[cells], table = _find(options, job, found, places[cells], spans[cells], own)
         for name in ("location", "earliest", "latest"):
             table[name] += cells.start
         tables.append(table)

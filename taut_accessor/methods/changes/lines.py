@@ -61,12 +61,8 @@ def join(a: Line, b: Line) -> Line:
     pull = share * a[WEIGHT]
     spread = a[SPREAD] + b[SPREAD] + pull * across * across
     slope = (a[SPREAD] * a[SLOPE] + b[SPREAD] * b[SLOPE] + pull * across * up) / (spread + _TINY)
-    misfit = (
-        a[MISFIT]
-        + b[MISFIT]
-        + a[SPREAD] * square(a[SLOPE] - slope)
-        + b[SPREAD] * square(b[SLOPE] - slope)
-    )
+    misfit = a[MISFIT] + b[MISFIT] + a[SPREAD] * square(a[SLOPE] - slope)
+    misfit += b[SPREAD] * square(b[SLOPE] - slope)
     misfit += pull * square(up - slope * across)
     return total, a[X] + share * across, a[Y] + share * up, spread, slope, misfit
 

@@ -208,16 +208,14 @@ def _scores(leeway: Leeway, scatter: Scatter, found: Partition) -> Floats:
 def unplaced(found: Partition) -> Changes:
     """Return the changes of a partition as jumps, without intervals or scores."""
     starts, count = found.starts, len(found.starts)
-    return Changes(
-        found, np.ones(count, np.bool_), np.zeros(count), starts, starts, np.zeros(count)
-    )
+    jumps = np.ones(count, np.bool_)
+    return Changes(found, jumps, np.zeros(count), starts, starts, np.zeros(count))
 
 
 def place(leeway: Leeway, scatter: Scatter, changes: Changes, is_due: Any, tilt: bool) -> Changes:
     """Place the changes that are due, and score all. `tilt` lets a slope spare a jump."""
-    out = Changes._make(
-        (Partition._make(map(np.copy, changes.regimes)), *map(np.copy, changes[1:]))
-    )
+    found = Partition._make(map(np.copy, changes.regimes))
+    out = Changes._make((found, *map(np.copy, changes[1:])))
     regimes = out.regimes.in_series(leeway.layout)
     numbers = regimes.positions
     is_due = is_due & (numbers > 0)

@@ -31,10 +31,8 @@ def with_ramps(
     near = y[(starts + _AROUND).clip(found.starts[at - 1], cells.lasts[at])]
     is_unmade = np.abs(after - before) > _RANGES * np.ptp(near, axis=0)
     is_unmade |= np.abs(after - before) > _STEPS * np.abs(np.diff(near, axis=0)).max(axis=0)
-    room = np.minimum(
-        starts - leeway.reach[found.starts[at - 1]],
-        leeway.reach.searchsorted(cells.offsets[at + 1], "right") - 1 - starts,
-    )
+    latest = leeway.reach.searchsorted(cells.offsets[at + 1], "right") - 1
+    room = np.minimum(starts - leeway.reach[found.starts[at - 1]], latest - starts)
     if not np.count_nonzero(chosen := is_unmade & (room > 0)):
         return changes, np.zeros(cells.count, np.bool_)
 
@@ -49,9 +47,8 @@ def with_ramps(
     gains[leeway.reach[left] > right + 1] = -np.inf
     best = tried.argmax(gains)
     squares = cells.sum(weights * residuals * residuals)
-    variance = (squares[at - 1] + squares[at] - gains[best]) / (
-        cells.sizes[at - 1] + cells.sizes[at]
-    )
+    unexplained = squares[at - 1] + squares[at] - gains[best]
+    variance = unexplained / (cells.sizes[at - 1] + cells.sizes[at])
     gain = np.zeros(cells.count)
     gain[at] = np.where(gains[best] > JUMP * np.maximum(variance, 0), gains[best], 0.0)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import NO_FLOATS, Floats, Ints
 from ...core.sample import Part
 from ..noise.model import Observed, inflations
-from ..strings.squeezing.entry import Results
+from ..strings.squeezing.fit_strings import Results
 from ..strings.stages import Job, Measured, fit_part, observe
 from .lines import Points
 
@@ -82,6 +82,5 @@ def scale_series(job: Job, found: Measured, x: Floats) -> Scaled:
     )
     mass = part.sample.mass if len(part.sample.mass) else np.ones(len(x))
     mass = (mass / part.layout.each(part.layout.max(mass))).clip(1e-60)
-    return Scaled(
-        points, errors, mass, _cells_per_event(part, observed), x_units, y_units, y_origins
-    )
+    waits = _cells_per_event(part, observed)
+    return Scaled(points, errors, mass, waits, x_units, y_units, y_origins)

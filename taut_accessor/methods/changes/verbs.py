@@ -94,10 +94,8 @@ def change_table(options: ChangeOptions, batch: Batch) -> Table:
 
 def _outputs(batch: Batch, found: Regimes) -> dict[Any, Output]:
     lines, table = found
-    series, sizes = (
-        batch.layout.series_of(table["location"]),
-        np.diff(table["location"], append=len(lines)),
-    )
+    series = batch.layout.series_of(table["location"])
+    sizes = np.diff(table["location"], append=len(lines))
     counted = np.arange(len(table)) - np.searchsorted(series, series)
 
     def between(gaps: Gaps) -> Floats:

@@ -39,9 +39,8 @@ class AdaptiveProblem(Problem):
         layout, span = self.layout, data.known.span
         jumps, level = propose_jumps(data.tame, data.wary, layout.sizes if self._is_bent else span)
         checkpoint()
-        spectrum, windows = read_spectrum(
-            data.tame, level, data.wary, data.known, self.options.white
-        )
+        white = self.options.white
+        spectrum, windows = read_spectrum(data.tame, level, data.wary, data.known, white)
         checkpoint()
         shortest = np.maximum(_SHORTEST, _SPANS * span)
         windows = np.maximum(windows, layout.each(shortest))
@@ -74,9 +73,8 @@ class AdaptiveProblem(Problem):
 
         low, unit, (lowest, highest) = data.low, data.unit, target.limits
         lowest = np.minimum(np.maximum(low + unit * np.minimum(data.mean, 0.0), lowest), highest)
-        highest = np.maximum(
-            np.minimum(low + unit * np.maximum(data.mean, data.top), highest), lowest
-        )
+        top = low + unit * np.maximum(data.mean, data.top)
+        highest = np.maximum(np.minimum(top, highest), lowest)
         limits = (lowest - low) / unit, (highest - low) / unit
         found = finish(nodes, adapted, data.mean, limits, smoothness, shape)
         checkpoint()

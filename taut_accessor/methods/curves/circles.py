@@ -41,9 +41,8 @@ def closed(found: Estimate, offsets: Ints, x: Floats, mass: Floats, length: floa
     if table.size:  # a window longer than the circle has met the same rows again
         own = mass if len(mass) else np.ones(layout.size)
         errors = Errors(*table)
-        errors.level[:] = np.maximum(
-            errors.level, np.sqrt(TURNS * own / layout.each(layout.sum(own)))
-        )
+        of_the_mean = np.sqrt(TURNS * own / layout.each(layout.sum(own)))
+        errors.level[:] = np.maximum(errors.level, of_the_mean)
     return Estimate(blend(found.values), NO_FLOATS, blend(found.curvature), table)
 
 
@@ -78,9 +77,8 @@ def from_the_trough(values: Floats, offsets: Ints) -> Floats:
     lowest = np.flatnonzero(values[central] == turn.each(turn.min(values[central])))
     counts = turn.count_at(lowest)
     taken = turn.each(central[lowest[counts.cumsum() - 1 - counts // 2]]) + turn.positions
-    fall = turn.max(
-        np.where(values[taken + 1] < values[taken], taken + 1, turn.each(taken[turn.firsts]))
-    )
+    falls = values[taken + 1] < values[taken]
+    fall = turn.max(np.where(falls, taken + 1, turn.each(taken[turn.firsts])))
     one = np.empty(turn.size)  # a rise after the last fall already belongs to the next turn
     one[at[taken]] = values[np.minimum(taken, turn.each(fall))]
     return one[at]

@@ -14,7 +14,7 @@ from ...core.outputs import Output, Summary
 from ...core.ragged import Ragged
 from ...core.tails import student_bounds
 from ..peaks.table import PeakSearch, once_each
-from . import results
+from . import verbs as results
 from .estimate import Errors, Estimate
 from .estimating import fit_lines
 from .fan import Fan

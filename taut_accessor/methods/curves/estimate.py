@@ -63,9 +63,5 @@ class Estimate(NamedTuple):
 
 def new_estimate(cells: int, slopes: bool, curvature: bool, errors: bool) -> Estimate:
     """Return zeros for the values, and for what else is wanted."""
-    return Estimate(
-        np.zeros(cells),
-        np.zeros(cells * slopes),
-        np.zeros(cells * curvature),
-        np.zeros((len(Errors._fields), cells * errors)),
-    )
+    table = np.zeros((len(Errors._fields), cells * errors))
+    return Estimate(np.zeros(cells), np.zeros(cells * slopes), np.zeros(cells * curvature), table)

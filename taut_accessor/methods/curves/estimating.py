@@ -58,10 +58,8 @@ def _problems(
 ) -> Iterator[tuple[_Kind, Part, Given, Ints | slice]]:
     """Yield the series that are fitted alike, with an index for their cells."""
     sizes = part.sizes
-    kinds: list[tuple[_Kind, Flags]] = [
-        (AdaptiveProblem, sizes >= fewest),
-        (FewCells, sizes < fewest),
-    ]
+    is_long = sizes >= fewest
+    kinds: list[tuple[_Kind, Flags]] = [(AdaptiveProblem, is_long), (FewCells, ~is_long)]
     for kind, chosen in kinds if window is None else [(partial(WindowProblem, window), sizes > 0)]:
         if np.count_nonzero(chosen):
             some, at = part.take(chosen)

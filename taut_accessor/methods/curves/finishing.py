@@ -67,9 +67,8 @@ def _with_mean(spline: Spline, found: Solution, mass: Floats, mean: Floats) -> S
     pull /= nodes.each(nodes.max(pull))
     moved = solved(spline._replace(y=pull))
     lacking = nodes.sum(mass * (nodes.each(mean) - found.levels))
-    factor = nodes.each(
-        lacking / (nodes.sum(mass * moved.levels) + 1e-3 * np.abs(lacking) + 1e-300)
-    )
+    gained = nodes.sum(mass * moved.levels)
+    factor = nodes.each(lacking / (gained + 1e-3 * np.abs(lacking) + 1e-300))
     for values, change in zip(found[:3], moved, strict=False):
         values += factor * change
     return spline._replace(y=spline.y + factor * pull)

@@ -153,7 +153,5 @@ class FewCells(WindowProblem):
 
     def fit(self, target: Target, last: bool = False) -> Estimate:
         values = self.at_resolution(target.y).clip(*map(self.layout.each, target.limits))
-        found = new_estimate(len(values), False, self.wanted.curvature, False)._replace(
-            values=values
-        )
+        found = Estimate(values, curvature=np.zeros(len(values) * self.wanted.curvature))
         return found._replace(errors=self._errors(target, values)) if self.wanted.errors else found

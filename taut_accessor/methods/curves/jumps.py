@@ -20,9 +20,8 @@ def propose_jumps(cells: Cells, variance: Floats, span: Ints) -> tuple[Ints, Flo
     """
     layout, x, y, _ = cells
     unit = np.sqrt(np.maximum(variance, layout.before(variance)))
-    steps = layout.steps(
-        fit_each(layout, layout.cumsum(layout.steps(y) / unit), NO_FLOATS, _PENALTY)
-    )
+    scaled = layout.cumsum(layout.steps(y) / unit)
+    steps = layout.steps(fit_each(layout, scaled, NO_FLOATS, _PENALTY))
 
     at = clear_steps(layout, x, steps, span)
     if not len(plain := at[np.abs(steps[at]) > _PLAIN]):

@@ -103,9 +103,8 @@ class _Residuals(NamedTuple):
         step = self.spread / each(np.where(slope > 0, slope, np.inf))
         if len(sample.weights):
             size *= np.sqrt(self.problem.rows.mean(sample.weights))
-        return step * pool_ties(scores, sample.weights, sample.starts).mean, step * each(
-            _UNDERSTATED * size
-        )
+        in_cells = pool_ties(scores, sample.weights, sample.starts).mean
+        return step * in_cells, step * each(_UNDERSTATED * size)
 
 
 def _sizes(problem: Problem, loss: Loss, curve: Floats) -> Floats:
@@ -158,9 +157,8 @@ def _unlimited(problem: Problem) -> Limits:
 
 def _last_step(residuals: _Residuals, limits: Limits) -> Estimate:
     steps, noise = residuals.newton_step()
-    return residuals.problem.fit(
-        Target(residuals.curve + steps, Counted.SCORES, limits, noise), True
-    )
+    target = Target(residuals.curve + steps, Counted.SCORES, limits, noise)
+    return residuals.problem.fit(target, last=True)
 
 
 def _by_newton(residuals: _Residuals, limits: Limits) -> Estimate:
@@ -220,14 +218,12 @@ def _by_location_and_scale(about_start: _Residuals, limits: Limits) -> Estimate:
     if not last:
         return _last_step(residuals._replace(curve=centre.values + offset), limits)
     if len(centre.curvature):  # the median leaves out any jump
-        centre.curvature[:] += problem.layout.median_of_five(
-            _slopes(problem, _slopes(problem, offset))
-        )
+        bends = _slopes(problem, _slopes(problem, offset))
+        centre.curvature[:] += problem.layout.median_of_five(bends)
     if centre.errors.size:
         errors, of_root, of_multiple = (Errors(*one.errors) for one in (centre, root, found))
-        by_spread = (
-            2 * _SPREAD_PER_ROOT * root.values * found.values * of_root.level * of_root.noise
-        )
+        by_root = 2 * _SPREAD_PER_ROOT * root.values * found.values
+        by_spread = by_root * of_root.level * of_root.noise
         others = np.hypot(by_spread, spread * of_multiple.level * of_multiple.noise)
         factor = np.hypot(1.0, others / errors.level / errors.noise)
         errors.noise[:] *= factor

@@ -26,9 +26,8 @@ def last_digit(layout: Ragged, y: Floats) -> Floats:
     """Return the smallest step of each series that is not dust, or zero if it has none."""
     steps = np.abs(layout.steps(y))
     largest = layout.max(steps)
-    return np.minimum(
-        layout.min(np.where(steps > layout.each(DUST * largest), steps, np.inf)), largest
-    )
+    is_real = steps > layout.each(DUST * largest)
+    return np.minimum(layout.min(np.where(is_real, steps, np.inf)), largest)
 
 
 def staircase(layout: Ragged, steps: Floats) -> Stairs | None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from .bands import third_differences
 from .estimate import Cells
+from .powers import third_differences
 
 _MEAN_SIZE = 0.798  # of a standard normal variable
 _CHUNK = 4  # sizes that are averaged before anything else: those that one spike touches

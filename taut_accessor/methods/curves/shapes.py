@@ -9,9 +9,8 @@ from ...core.solvers.convex_hull import write_hull
 from ...core.splines.monotone import Shape, with_shape
 from ...core.splines.penalised import Solution, Spline, assessed
 from .estimate import Limits
-from .known import DECREASING, UNIMODAL, bending_side
+from .known import DECREASING, UNIMODAL, bending_side, best_split, write_projection
 from .nodes import Nodes
-from .projecting import best_split, write_projection
 
 
 def _shape(spline: Spline, guide: Floats, known: int, limits: Limits) -> Shape:

@@ -12,8 +12,8 @@ from ...core.arrays import Floats, Ints
 from ...core.compiling import kernel
 from ...core.ragged import SMALL, Ragged, ramp
 from ...core.threads import checkpoint
-from .bands import LENGTHS, STRIDES, Bands, measure_bands
 from .estimate import Cells, Known
+from .powers import LENGTHS, STRIDES, Bands, measure_bands
 
 #: Squares count up to so many times their typical size, which starts from the median of so many.
 #: In normal noise, that median and the clipped mean are these shares of the variance.

@@ -42,10 +42,8 @@ def tame_spikes(layout: Ragged, x: Floats, y: Floats, error: Floats) -> Tamed:
     rest = y.copy()
     rest[at] = expected
     series, sizes = layout.series_of(at), np.abs(distances)
-    across = (
-        rest[np.minimum(at + 2, layout.lasts[series])]
-        - rest[np.maximum(at - 2, layout.firsts[series])]
-    )
+    later = rest[np.minimum(at + 2, layout.lasts[series])]
+    across = later - rest[np.maximum(at - 2, layout.firsts[series])]
     scores *= np.maximum(1 - _BY_SLOPE * np.abs(across) / sizes, 0.0)
     if not np.count_nonzero(is_spike := scores > _LIMIT):
         return Tamed(NO_INTS, NO_FLOATS, NO_FLOATS, np.zeros(0, np.bool_))

@@ -1,7 +1,9 @@
 """The rounds in which the spline's penalties adapt to the data.
 
-In each round a penalty λ moves towards the local ratio of degrees of freedom to the square that
-it penalises, which is the update of Fellner and Schall (Wood and Fasiolo 2017).
+`core/splines/penalised.py` defines the penalties. λ₃ grows as the sixth power of the *window*, half
+the length of the wave that the spline halves. Each round moves it towards the local ratio of
+degrees of freedom to roughness, as Fellner and Schall do (Wood and Fasiolo 2017), and sets λ₁ to
+its own such ratio. The strict curve, baselines and densities choose windows by the same update.
 """
 
 import math
@@ -13,8 +15,8 @@ from ...core.arrays import Floats, Ints, square
 from ...core.compiling import kernel
 from ...core.ragged import SMALL, Ragged, ramp
 from ...core.splines.penalised import Solution, Spline, assessed
-from .bands import LENGTHS
 from .nodes import Nodes
+from .powers import LENGTHS
 from .spectrum import Spectrum
 
 #: The chi-square that a jump needs in each round. Stopping early is part of the estimator: with
@@ -67,9 +69,8 @@ def _write_flatness(
             window = windows[i]
             share = (window - _STAIRLESS[0]) / (_STAIRLESS[1] - _STAIRLESS[0])
             freedom = min(abs(level_variance[i] * weights[i]), 1.0) * min(max(share, 0.0), 1.0)
-            turning = _TURNING * square(
-                curvatures[i] * min(spacing[i] * window, extent[s] / 2) / math.pi
-            )
+            reach = min(spacing[i] * window, extent[s] / 2)
+            turning = _TURNING * square(curvatures[i] * reach / math.pi)
             steepness = square(slopes[i]) + _SLOPE_DOUBT * slope_variance[i] + 1e-60
             out[i] = _FLATNESS * (freedom + last_freedom) / (2 * steepness + turning + last_turning)
             last_freedom, last_turning = freedom, turning
@@ -89,7 +90,7 @@ def _straightness(spline: Spline, found: Solution, caution: Floats) -> Floats:
 
 
 def moved_windows(nodes: Ragged, logs: Floats, found: Solution, reach: Floats) -> Floats:
-    """Return the log windows after one update."""
+    """Return log w - rate × log(roughness / freedom / w ** leaning), by means over `reach`."""
     usual = nodes.nearby(logs, reach, found.freedom)
     ratio = nodes.nearby(found.roughness / found.freedom, reach, found.freedom)
     change = np.log(ratio) - _LEANING * usual

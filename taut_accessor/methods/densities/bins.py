@@ -70,9 +70,8 @@ def bins_of(knots: Distribution) -> Bins:
     def span(widths: Floats, bins: Floats) -> Floats:
         return (np.exp(np.log(widths[ends]) + _GROWTH * bins) - widths[ends]) / _GROWTH
 
-    places = np.where(
-        past < rising[ends], x[ends - 1] + span(at_start, past), x[ends] - span(at_end, short)
-    )
+    early, late = x[ends - 1] + span(at_start, past), x[ends] - span(at_end, short)
+    places = np.where(past < rising[ends], early, late)
     places[edges.firsts], places[edges.lasts] = x[layout.firsts], x[layout.lasts]
     below = layout.line_at(x, knots.below, edges.series, places)
     below[edges.firsts], below[edges.lasts] = 0.0, knots.totals

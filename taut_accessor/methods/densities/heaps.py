@@ -54,9 +54,8 @@ def _spread(rows: Floats, spans: Ints, given: tuple[Floats, ...], cells: Floats)
     for j in range(len(rows)):
         value, reach, last = values[j], reaches[j], 0.0
         for i in range(spans[0, j], spans[1, j] + 1):
-            share = _triangle((x[i] - value) / reach) - _triangle(
-                (2 * lows[j] - x[i] - value) / reach
-            )
+            mirrored = _triangle((2 * lows[j] - x[i] - value) / reach)
+            share = _triangle((x[i] - value) / reach) - mirrored
             share += 1 - _triangle((2 * highs[j] - x[i] - value) / reach)
             cells[i] += rows[j] * (share - last)
             last = share
@@ -86,8 +85,7 @@ def unheaped(sample: Distinct, knots: Ragged, x: Floats) -> tuple[Floats, Floats
         low, high = x[knots.firsts[series]], x[knots.lasts[series]]
         reaches = np.minimum(_REACH * _spacing(members, places), high - low)
         spans = np.array([knots.search(x, series, places + side * reaches) for side in (-1, 1)])
-        _spread(
-            rows, np.minimum(spans, knots.lasts[series]), (x, places, reaches, low, high), cells
-        )
+        spans = np.minimum(spans, knots.lasts[series])
+        _spread(rows, spans, (x, places, reaches, low, high), cells)
         bottom, top = top, np.ceil(_THICKNESS * top)
     return cells, stay

@@ -53,17 +53,13 @@ def step_density(knots: Distribution, alpha: float) -> StepDensity:
     radius = np.maximum(radius, _STEADY * np.sqrt(cells.layout.sum(cells.counts)))
     density = string_density(cells, radius)
     layout, members = cells.layout.pool(np.abs(cells.layout.steps(density)) > _EQUAL * density)
-    left, right, rows = (
-        cells.left[members.firsts],
-        cells.right[members.lasts],
-        members.sum(cells.counts),
-    )
+    left, right = cells.left[members.firsts], cells.right[members.lasts]
+    rows = members.sum(cells.counts)
     widths = np.maximum(right - left, np.spacing(np.abs(left)))
     heights = rows / layout.each(parts.each(knots.totals)) / widths
     low, high = cells.values[members.firsts], cells.values[members.lasts]
-    means = low + members.sum(
-        cells.counts / members.each(rows) * (cells.values - members.each(low))
-    )
+    shares = cells.counts / members.each(rows)
+    means = low + members.sum(shares * (cells.values - members.each(low)))
     return StepDensity(parts, layout, left, right, heights, means.clip(low, high))
 
 
@@ -77,10 +73,8 @@ def step_graph(steps: StepDensity) -> Graph:
 
     left = steps.left + ramp(steps.left, samples.before(widths))
     right = steps.right - ramp(steps.right, samples.after(widths))
-    left[samples.firsts], right[samples.lasts] = (
-        steps.left[samples.firsts],
-        steps.right[samples.lasts],
-    )
+    left[samples.firsts] = steps.left[samples.firsts]
+    right[samples.lasts] = steps.right[samples.lasts]
     points = Ragged.of_sizes(samples.each(_POINTS // samples.sizes + 2))
     x = points.each(left) + points.positions * points.each((right - left) / (points.sizes - 1))
     x[points.lasts] = right

@@ -52,10 +52,8 @@ def _log_density(
         """No weight is under its count, which keeps a step short and moves no fixed point."""
         expected = np.exp(logs) * widths
         weights = np.maximum(expected, counts)
-        targets, on_change = (
-            logs + (counts - expected) / weights,
-            np.exp(log_stiffness + 6 * windows),
-        )
+        targets = logs + (counts - expected) / weights
+        on_change = np.exp(log_stiffness + 6 * windows)
         return Spline(nodes, t, targets, weights, zeros > 0, zeros, zeros, on_change)
 
     for _ in range(_ROUNDS):

@@ -34,9 +34,8 @@ class Spacings(NamedTuple):
         left, right = knots.x[at], knots.x[at + 1]
         widths = ((right - left) / layout.each(knots.scale)).clip(*_WIDTHS)
         counts = np.maximum(knots.below[at + 1] - knots.below[at], 1e-9)
-        return cls(
-            layout, left, right, counts, widths, (knots.values[at] + knots.values[at + 1]) / 2
-        )
+        middles = (knots.values[at] + knots.values[at + 1]) / 2
+        return cls(layout, left, right, counts, widths, middles)
 
     def take(self, chosen: Flags) -> "Spacings":
         """Return the chosen parts."""
@@ -46,9 +45,8 @@ class Spacings(NamedTuple):
     def cut(self, parts: Ints, places: Floats) -> tuple[Ragged, "Spacings"]:
         """Cut these parts at these places. Also return the layout of the new parts in the old."""
         layout = self.layout
-        at = layout.search(self.right, parts, places).clip(
-            layout.firsts[parts], layout.lasts[parts]
-        )
+        at = layout.search(self.right, parts, places)
+        at = at.clip(layout.firsts[parts], layout.lasts[parts])
         halves = Ragged.of_sizes(1 + np.bincount(at, minlength=layout.size).clip(0, 1))
         left, right, counts, widths, values = map(halves.each, self[1:])
         share = np.nan_to_num((places - self.left[at]) / (self.right[at] - self.left[at]))
@@ -66,9 +64,8 @@ class Spacings(NamedTuple):
 def string_density(cells: Spacings, radius: Floats) -> Floats:
     """Return the string's rows for each unit of width, given each part's radius in rows."""
     checkpoint()
-    return fit_each(
-        cells.layout, cells.counts / cells.widths, cells.widths, cells.layout.each(radius)
-    )
+    heights = cells.counts / cells.widths
+    return fit_each(cells.layout, heights, cells.widths, cells.layout.each(radius))
 
 
 class Plateaus(NamedTuple):

@@ -77,10 +77,8 @@ def _write_kuiper(residuals: Floats, offsets: Ints, work: Floats, out: Floats) -
 
 def kuiper_distances(cells: Spacings, density: Floats) -> Floats:
     """Return what each further interval adds to the Kuiper distance, over the root of the rows."""
-    sums, residuals = (
-        np.zeros((cells.layout.count, ORDERS + 1)),
-        density * cells.widths - cells.counts,
-    )
+    sums = np.zeros((cells.layout.count, ORDERS + 1))
+    residuals = density * cells.widths - cells.counts
     _write_kuiper(residuals, cells.layout.offsets, np.empty((2, ORDERS)), sums)
     return np.diff(sums) / np.sqrt(cells.layout.sum(cells.counts))[:, None]
 

@@ -33,9 +33,8 @@ def for_frequent_spikes(
     side, fall = np.sign(rise), layout.after(rise)
     excess = np.minimum(side * rise, -side * fall)  # beyond both neighbours
     if len(mass):
-        sigma = sigma / np.sqrt(
-            np.minimum(np.minimum(mass, layout.before(mass)), layout.after(mass))
-        )
+        lightest = np.minimum(np.minimum(mass, layout.before(mass)), layout.after(mass))
+        sigma = sigma / np.sqrt(lightest)
     sizes = excess / sigma
     wanted = (layout.sum(sizes > _USUAL_EXCESS) >= beyond) & (layout.sizes >= 8 * _FEWEST)
     if np.count_nonzero(wanted):
@@ -60,9 +59,8 @@ def _for_swings(layout: Ragged, y: Floats, sigma: Floats, periods: Floats) -> Fl
     start = np.minimum(np.arange(layout.size), layout.each(layout.lasts) - lag)
     swings = np.abs(y[start + lag] - y[start])
     swings /= layout.each(layout.mean(swings))
-    ratio = layout.nearby(swings, _SWING_REACH * periods) * (
-        layout.each(layout.mean(sigma)) / sigma
-    )
+    relative = layout.each(layout.mean(sigma)) / sigma
+    ratio = layout.nearby(swings, _SWING_REACH * periods) * relative
     return np.log(np.fmin(np.maximum(ratio, _LEAST_SWING), 1.0))
 
 

@@ -65,12 +65,9 @@ class Noise(NamedTuple):
     def without_scale(self) -> "Noise":
         """Return the noise as counts and signs have it, whose law gives scale and tails."""
         count = len(self.df)
-        return self._replace(
-            df=np.full(count, np.inf),
-            leverage=np.zeros(count),
-            tail=np.zeros(count),
-            absent=np.zeros(count, np.bool_),
-        )
+        leverage, tail = np.zeros((2, count))
+        df, absent = np.full(count, np.inf), np.zeros(count, np.bool_)
+        return self._replace(df=df, leverage=leverage, tail=tail, absent=absent)
 
     @property
     def correlation(self) -> Floats:

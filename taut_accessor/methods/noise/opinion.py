@@ -75,9 +75,8 @@ def ask_the_curve(layout: Ragged, y: Floats, seen: Floats, mass: Floats, noise: 
         return
     likely = ramp(signal, *_LIKELY) * ramp(n / inflation, *_TIMES) * (1 - ramp(n, *_SHORT))
     likely *= inflation > 1
-    is_smooth = np.where(
-        n > _FEW, (noise.gain > _SMOOTH) & (inflation > _SLOW), signal > _LIKELY[0]
-    )
+    is_slow = (noise.gain > _SMOOTH) & (inflation > _SLOW)
+    is_smooth = np.where(n > _FEW, is_slow, signal > _LIKELY[0])
     if not np.count_nonzero(wanted := ((likely > 0) | is_smooth) & (n >= _FEWEST)):
         return
     much = _noise_share(layout, seen, mass, noise)

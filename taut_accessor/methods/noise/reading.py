@@ -39,9 +39,8 @@ def summarised(readings: Readings) -> Summarised:
     summaries, unit = np.zeros((layout.count, columns)), np.ones(layout.count)
     out = Summarised(summaries, unit, np.zeros(layout.count), np.empty(layout.size))
     write_summaries((y, mass, layout.offsets), new_scratch(layout.longest), summaries, unit)
-    propose_for_readings(
-        (y, mass, layout.offsets), unit, out.logs, spread := np.zeros((layout.count, 4))
-    )
+    spread = np.zeros((layout.count, 4))
+    propose_for_readings((y, mass, layout.offsets), unit, out.logs, spread)
     summaries[:, SPREAD : SPREAD + 4] = spread
     if runs is not None:
         summaries[:, :RUN_SUMMARIES], out.hold[:] = summarise_runs(layout, runs.sizes * 1.0)

@@ -67,9 +67,8 @@ def _largest(layout: Ragged, sizes: Floats, least: Floats) -> Floats:
     large, sizes = Ragged.of_sizes(layout.sum(is_large)), sizes[is_large]
     ranks = np.arange(_MOST_LONE + 1)
     ordered = sizes[np.lexsort((-sizes, large.each(np.arange(layout.count))))]
-    return np.maximum(
-        ordered[np.minimum(large.firsts[:, None] + ranks, large.lasts[:, None])], least[:, None]
-    )
+    at = np.minimum(large.firsts[:, None] + ranks, large.lasts[:, None])
+    return np.maximum(ordered[at], least[:, None])
 
 
 def without_lone_spikes(layout: Ragged, y: Floats, mass: Floats) -> Floats:
@@ -81,9 +80,8 @@ def without_lone_spikes(layout: Ragged, y: Floats, mass: Floats) -> Floats:
     sizes = np.abs(y - middle) * (np.sqrt(mass) if len(mass) else 1.0)
     sizes[layout.firsts] = sizes[layout.lasts] = 0.0
     usual = layout.quantile(_step_sizes(layout, y, mass), 0.5, 256)
-    if not np.count_nonzero(
-        wanted := (layout.max(sizes) > _LONE * usual) & (layout.sizes >= _FEWEST)
-    ):
+    wanted = (layout.max(sizes) > _LONE * usual) & (layout.sizes >= _FEWEST)
+    if not np.count_nonzero(wanted):
         return y
     (some, at), out = layout.take(wanted), y.copy()
     y, middle, sizes, mass = y[at], middle[at], sizes[at], mass[at] if len(mass) else mass

@@ -13,7 +13,7 @@ from ...core.compiling import helper, kernel, leaf
 from ...core.ragged import Ragged
 from ...core.sample import Part
 from ...core.selection import sort_order
-from .differences import write_third_differences
+from .sums import write_third_differences
 
 BLOCK, _FEWEST = 16, 3  # deviations in a block, and the blocks that a trend in their size needs
 _BLOCK_VARIANCE = 0.103  # of the log size of a block of normal third differences

@@ -15,9 +15,18 @@ from ...core.arrays import Floats, Ints, add_rows, copy_scaled, dot, fill, middl
 from ...core.compiling import kernel, leaf
 from ...core.sample import weight_at
 from ...core.selection import MAD, quartiles_of_few
-from .differences import first_difference, write_lower_differences, write_third_differences
 from .readings import RUN_SUMMARIES
-from .sums import ONE, inlying_sums, join_blocks, lower_to, shape_sums, write_inlying
+from .sums import (
+    ONE,
+    first_difference,
+    inlying_sums,
+    join_blocks,
+    lower_to,
+    shape_sums,
+    write_inlying,
+    write_lower_differences,
+    write_third_differences,
+)
 
 SCALES, PER_SCALE = 13, 15
 #: Where the summaries of the whole series, its spread and its scales begin, after the runs'.

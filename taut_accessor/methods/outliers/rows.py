@@ -68,6 +68,5 @@ def distinct_rows(part: Part, x: Floats) -> DistinctRows:
     leads = (ties.positions == 0) | ties.each(ties.sizes > _FEW_REPLICATES)
     leads |= rows.each(rows.sum(leads) < _FEWEST_LEADS)
     mass = unit_mass(rows, weights[at] if len(weights) else weights)
-    return DistinctRows(
-        Cells(rows, x, y[at], mass), sources, order.argsort()[is_new.cumsum() - 1], leads
-    )
+    numbers = order.argsort()[is_new.cumsum() - 1]
+    return DistinctRows(Cells(rows, x, y[at], mass), sources, numbers, leads)

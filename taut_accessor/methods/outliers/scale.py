@@ -24,6 +24,7 @@ _CHUNK = 24  # rows that share a first scale
 _QUARTILE = 0.14  # the lower quartile of the smaller of a bend and a step, in normal noise
 _OF_THE_USUAL = 0.4  # its least share of the median one, as small counts often have a quartile of 0
 _QUIETER = 50.0  # times the first scale: such a local scale has come from a far louder stretch
+_BESIDE_LOUD = 1.5  # times the first scale: the error there instead
 _REAL = 1e3  # times the least error: a smaller first scale is that of repeated values
 _SUSPECT = 5.2  # the score of a suspect, by the first scale
 _SUSPECT_ON_A_SIDE = 3.0  # the same, if errors are known to lie there
@@ -105,18 +106,16 @@ def _suspects(data: WithErrors, width: Width, side: int) -> tuple[Spikes, Width]
         rows = np.where(is_frequent & (width.rows > 0), by_chance, 0)
         width = width._replace(rows=np.maximum(rows, width.rows))
         unspoilt = np.where(is_frequent, (1 - share) ** 3, unspoilt)  # the share of the bends
-        found = find_spikes(
-            data._replace(error=data.error * layout.each(unspoilt)), width, side, least
-        )
+        error = data.error * layout.each(unspoilt)
+        found = find_spikes(data._replace(error=error), width, side, least)
     for _ in range(_LOOKS + 1):
         if not np.count_nonzero(too_many := layout.count_at(found.rows) > MOST * n + 0.5):
             break
         sizes = np.abs(found.distances)
         nearest = _FAR_BEYOND * layout.quantile_at(found.rows, sizes, 0.1) * too_many
         found = found.take(sizes > nearest[layout.series_of(found.rows)])
-    return found.take(
-        (layout.count_at(found.rows) <= n - FEWEST)[layout.series_of(found.rows)]
-    ), width
+    leaves_some = layout.count_at(found.rows) <= n - FEWEST
+    return found.take(leaves_some[layout.series_of(found.rows)]), width
 
 
 def _least_errors(y: Floats, least: Floats | float) -> Floats:
@@ -145,14 +144,18 @@ def first_look(cells: Cells, lens: Lens, least: Floats | float = 0.0) -> Look:
 
 
 def look_at(cells: Cells, lens: Lens, least: Floats | float = 0.0) -> Look:
-    """Do as `first_look`, and then measure the noise without the suspects."""
+    """Do as `first_look`, and then measure each row's error without the suspects.
+
+    It is the curve's local scale, unless that has spilt over from a loud stretch. The floors of
+    `held.py` follow. The seasons call this too, to find wild runs and holidays.
+    """
     (layout, x, y, mass), kept = cells, _apart(cells, lens.leads)
     (*_, first), suspects, width = first_look(cells, lens, least)
     kept[suspects.rows], least = False, _least_errors(y, least)
     kept |= layout.each(layout.sum(kept) < FEWEST)
     error = _measured_on(cells, kept, lambda some: local_scale(some).steady)
     is_loud = (error > _QUIETER * first) & (error < layout.each(layout.max(first)))
-    error = np.where(is_loud & (first > _REAL * least), 1.5 * first, error)
+    error = np.where(is_loud & (first > _REAL * least), _BESIDE_LOUD * first, error)
     held = layout.each(held_scale(layout.keep(kept), y[kept])) / np.sqrt(mass)
     error = np.fmax(np.fmax(error, held), least)
     if len(suspects.rows) > 1:

@@ -215,9 +215,7 @@ def shape_bands(
     origin, unit = layout.each(steps[layout.firsts]), layout.each(layout.max(observed.errors))
     weights = np.maximum(observed.errors / unit, 1e-100) ** -2
     skewness = observed.skewness / unit if len(observed.skewness) else 0 * unit
-    data, out = (
-        np.array([(observed.values - origin) / unit, weights, skewness]),
-        np.zeros((2, layout.size)),
-    )
+    data = np.array([(observed.values - origin) / unit, weights, skewness])
+    out = np.zeros((2, layout.size))
     _bound_each(steps, layout.offsets, data, _margins(layout.sizes, observed, alpha), stop, out)
     return np.where(unit > 0, origin + unit * out * [[-1], [1]], steps)

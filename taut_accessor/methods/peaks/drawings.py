@@ -10,14 +10,15 @@ from ...core.inputs import Batch
 from ...core.options import FILL, Call, Values, Verb, switch
 from ...core.outputs import Output
 from ...core.pieces import find_pieces
-from ..curves import results
+from ..curves import verbs as results
 from ..curves.estimate import Estimate
 from ..curves.fan import Fan
 from ..curves.options import Smoothing, read_smoothing
-from ..strings import results as strings
+from ..strings import verbs as strings
 from ..strings.batches import solve
 from ..strings.options import FAN_OPTIONS
-from .baseline import subtract
+from .baselines.verbs import subtract
+from .measures import WIDTH_AT
 from .table import PeakSearch, peak_verb
 
 BAND = switch("band", False, 'Show ``band(shape="auto")`` too.')
@@ -53,9 +54,8 @@ def smooth(
     if band and probability is not None:
         raise checks.conflict("band", "interval", "they would hide each other")
     if band:
-        _, curve, bounds = results.bounded(
-            batch, options, options.test.criterion.alpha, options.strict
-        )
+        alpha = options.test.criterion.alpha
+        _, curve, bounds = results.bounded(batch, options, alpha, options.strict)
     else:
         bounds = results.smooth(options, probability, batch)
         curve = bounds.pop("smooth")
@@ -80,9 +80,8 @@ def peaks(
     """
     under = None if baseline is None else subtract(batch, baseline, 1, max_width)
     curve, found = PeakSearch(options, 1, crossing, under, edges).run(batch)
-    bounds = (
-        results.bounded(batch, options, options.test.criterion.alpha, False).bounds if band else {}
-    )
+    alpha = options.test.criterion.alpha
+    bounds = results.bounded(batch, options, alpha, False).bounds if band else {}
     marks, (floor, half) = np.zeros(len(curve), np.int8), np.full((2, len(curve)), np.nan)
     drops, crossings = np.zeros((2, len(curve)), np.bool_)
     for peak in found:
@@ -96,7 +95,7 @@ def peaks(
             marks[top] = 1
             continue
         feet = [left, right]
-        extent, level = slice(left, right + 1), curve[top] - 0.5 * peak["prominence"]
+        extent, level = slice(left, right + 1), curve[top] - WIDTH_AT * peak["prominence"]
         marks[top], drops[feet], crossings[[start, end]] = 1, True, True
         floor[extent] = np.interp(x[extent], x[feet], curve[feet]) if under is None else 0.0
         half[extent][1:-1] = np.where(curve[extent] >= level, level, np.nan)[1:-1]

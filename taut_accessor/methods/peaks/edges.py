@@ -29,11 +29,8 @@ def measure_edges(
     x = np.sign(steps) * np.abs(curve.x[cells] - curve.x[origins])
     margins = curve.margins[np.maximum(cells, layout.before(cells))]
     mirrored = Curve(curve.y[cells], x, find_slopes(layout, x, curve.y[cells]), margins)
-    noise = observed._replace(
-        errors=observed.errors[cells],
-        inflation=observed.inflation[series],
-        blocks=observed.blocks[series],
-    )
+    inflation, blocks = observed.inflation[series], observed.blocks[series]
+    noise = observed._replace(errors=observed.errors[cells], inflation=inflation, blocks=blocks)
     whole, flat = peaks.copy(), peaks["last"] - peaks["first"]
     whole["series"], whole["before"], whole["after"] = np.arange(len(peaks)), 0, 2 * reach
     whole["first"], whole["last"] = reach - flat, reach + flat

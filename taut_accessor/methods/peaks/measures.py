@@ -20,7 +20,9 @@ PEAK = np.dtype(
     ]
 )
 # `first` and `last` are the cells of its top; `before` and `after` the nearest of the troughs.
+# The rest are the columns of `peak_table`.
 
+WIDTH_AT = 0.5  #: of the prominence, under the top
 _LEANING = 10.0  # so that a peak with one flank four times the other's keeps its confidence
 # The width of a top at some depth, over that at four times the depth. A parabola has one half.
 _ROUND, _FLAT = 0.6, 0.72
@@ -157,7 +159,10 @@ def _confidence_limit(curve: Curve, peak: Any, step: int, end: int, lean: float)
 
 @kernel(small=50_000)
 def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) -> None:
-    """Fill in each `PEAK`."""
+    """Fill in each `PEAK`. Its width is that at `WIDTH_AT`, between straight lines through cells.
+
+    The cells within that width also give the score, and the feet are sought from them.
+    """
     back, ahead = plain_int(-1), plain_int(1)
     for p in range(len(peaks)):
         peak = peaks[p]
@@ -165,11 +170,11 @@ def measure_peaks(curves: Curve, offsets: Ints, observed: Observed, peaks: Any) 
         a, b = offsets[s], offsets[s + 1]
         curve = Curve(curves.y[a:b], curves.x[a:b], curves.slopes[a:b], curves.margins[a:b])
         errors = observed.errors[a:b]
-        level = curve.y[peak["first"]] - 0.5 * peak["prominence"]
+        level = curve.y[peak["first"]] - WIDTH_AT * peak["prominence"]
         _place_top(curve, peak)
-        left, start = _crossing(curve, peak["first"], back, plain_int(0), level)
-        right, end = _crossing(curve, peak["last"], ahead, b - a - 1, level)
-        peak["width"] = end - start
+        left, rises_at = _crossing(curve, peak["first"], back, plain_int(0), level)
+        right, falls_at = _crossing(curve, peak["last"], ahead, b - a - 1, level)
+        peak["width"] = falls_at - rises_at
         first, last = max(left, peak["before"]) + 1, min(right, peak["after"])
         unit = errors[peak["first"]]
         weight = 0.0

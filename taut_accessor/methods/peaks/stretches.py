@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
+from ...core.pieces import count_turns
 from ...core.ragged import Ragged
 from ...core.splines.interpolation import find_curvatures
 from ..curves.estimate import Limits
 from ..noise.model import Observed
 from .turning import Curves, Stretches, smooth_between_turns
-from .turns import count_turns
 
 _LEAST_ERROR, _MOST_ERROR = 1e-11, 1e6  # of a cell, over the range of the steps
 _HUGE_STEP = 1e7  # standard errors, and times the steps beside it
@@ -50,9 +50,7 @@ def _smooth(
         layout=stretches,
         x=guide.x[at],
         y=(observed.values[at] - origin) / size,
-        variance=np.square(
-            np.minimum(np.maximum(observed.errors[at] / size, _LEAST_ERROR), _MOST_ERROR)
-        ),
+        variance=np.square((observed.errors[at] / size).clip(_LEAST_ERROR, _MOST_ERROR)),
         steps=(steps - origin) / size,
         limits=((lowest - low) / unit, (highest - low) / unit),
         inflation=observed.inflation[series],

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import NO_FLOATS, Flags, Floats, Ints
 from ...core.inputs import Batch
+from ...core.pieces import count_turns
 from ...core.sample import Part
 from ..curves.circles import from_the_trough, on_every_turn
 from ..noise.model import Observed
@@ -14,11 +15,10 @@ from ..strings.batches import Place, for_each_part
 from ..strings.doubt import flattened, warn_flattened
 from ..strings.losses.working import DAMPING
 from ..strings.options import StringOptions
-from ..strings.squeezing.entry import Results
+from ..strings.squeezing.fit_strings import Results
 from ..strings.stages import Job, Measured, fit_part, observe
 from .band import shape_bands
 from .stretches import Curves, Guide, strict_curves
-from .turns import count_turns
 
 _CLEAR = 3.0  # standard errors of the difference between two cells
 

@@ -23,8 +23,8 @@ from ..curves.options import Smoothing
 from ..noise.model import Observed
 from ..strings import options as strings
 from ..strings.batches import Place
-from .baseline import BASELINE, MAX_WIDTH, SIDES, Baselines, least_scores, subtract
 from .baselines.areas import AboveBaseline, integrate_peaks
+from .baselines.verbs import BASELINE, MAX_WIDTH, SIDES, Baselines, least_scores, subtract
 from .edges import measure_edges
 from .measures import PEAK, Curve, find_bases, find_crossings, measure_peaks
 from .strict import Smoothed, for_each_curve
@@ -236,9 +236,8 @@ def peak_verb(name: str, method: Callable[..., Any], first: Option) -> Verb:
 
     def plan(values: Values) -> Call:
         options = _read(values)
-        return Call(
-            options.test.needs, partial(method, options, *(values[one.name] for one in extra))
-        )
+        arguments = (values[one.name] for one in extra)
+        return Call(options.test.needs, partial(method, options, *arguments))
 
     steering = (smoothing.SMOOTHNESS, smoothing.WINDOW, STRICT)
     return Verb(name, (*extra, WRAP, *steering, *strings.STRING_OPTIONS), plan)

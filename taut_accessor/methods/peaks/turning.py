@@ -13,16 +13,15 @@ from ...core.ragged import SMALL, Ragged
 from ...core.splines.interpolation import cubic_at, drop_ripples, find_slopes
 from ...core.splines.monotone import Shape, with_shape
 from ...core.splines.penalised import Solution, Spline, assessed, solved
-from ..curves.bands import LENGTHS, third_differences
 from ..curves.estimate import Cells, Limits
 from ..curves.finishing import final_spline
 from ..curves.jumps import clear_steps
 from ..curves.nodes import Nodes, curvature_at_cells, pool_cells
 from ..curves.places import place
+from ..curves.powers import LENGTHS, third_differences
 from ..curves.spectrum import Spectrum
 from ..curves.windows import Adapted, adapt
 from ..noise.model import inflations
-from .turns import Turns, find_turns
 
 _PIECES, _ZONES = 3.0, 0.6  # the first window is at most so many pieces, and so many zones, long
 _SHORTEST, _SPANS, _LONGEST = 0.3, 1.5, 6.0  # windows: in cells, in spans, and in series
@@ -57,6 +56,33 @@ class Curves(NamedTuple):
     values: Floats
     rise_errors: Floats  #: the standard error of the curve's rise from the cell before
     curvature: Floats  #: the second derivative, if it is wanted
+
+
+class Turns(NamedTuple):
+    """The arrays have a value for each turn. Peaks and troughs alternate."""
+
+    layout: Ragged  #: the turns in each series
+    piece: Ints
+    first: Ints  #: cell
+    last: Ints
+    level: Floats
+    side: Floats  #: 1 for a peak, -1 for a trough
+    zones: Ragged  #: its cells, which end where the steps are half way to the next turn
+
+
+def find_turns(of_series: Ragged, pieces: Ragged, levels: Floats) -> Turns:
+    """Return those of series that are not constant, given their pieces and the level of each."""
+    into = np.sign(of_series.steps(levels))
+    out = of_series.after(into)
+    out[of_series.lasts] = 0.0
+    runs = Ragged(np.append((into != out).nonzero()[0], of_series.size))  # the pieces from each on
+    at, layout = runs.firsts, Ragged(runs.offsets.searchsorted(of_series.offsets))
+    level, side = levels[at], np.sign(into - out)[at]
+
+    half_way = 0.5 * (level + layout.after(level))
+    is_near = runs.each(side) * (levels - runs.each(half_way)) >= 0
+    zones = Ragged(np.append(0, pieces.offsets[at + runs.sum(is_near)]))
+    return Turns(layout, at, pieces.firsts[at], pieces.lasts[at], level, side, zones)
 
 
 def _share_of_noise(cells: Cells) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core import checks
 from ...core.arrays import Flags, Floats
-from ...core.inputs import Batch
+from ...core.inputs import Batch, Gaps
 from ...core.options import Call, Values, Verb
 from ...core.outputs import Output, Summary, Table
 from ...core.sample import Sample
@@ -33,12 +33,12 @@ def _blank(output: Output, cells: Flags) -> Output:
     """Return the output with these cells missing, and the gaps beside them."""
     values, between = output.values.copy(), output.between
     values[cells] = output.missing
-    return replace(
-        output,
-        values=values,
-        between=between
-        and (lambda gaps: np.where(cells[gaps.cells], output.missing, between(gaps))),
-    )
+
+    def beside(gaps: Gaps) -> Any:
+        assert between is not None
+        return np.where(cells[gaps.cells], output.missing, between(gaps))
+
+    return replace(output, values=values, between=between and beside)
 
 
 def with_periods(period: Any, method: Callable[[Batch, Periods], Any], batch: Batch) -> Any:
@@ -74,9 +74,8 @@ def _without_season(counts: bool, method: Any, batch: Batch, periods: Periods) -
     season, whole = seasons.sum(axis=0), batch.whole
     factor: Any = 1.0
     if counts:
-        factor = np.maximum(
-            1 + season / np.maximum(trend, np.abs(season) / 1e3 + 1e-300), _LEAST_FACTOR
-        )
+        level = np.maximum(trend, np.abs(season) / 1e3 + 1e-300)
+        factor = np.maximum(1 + season / level, _LEAST_FACTOR)
         factor = np.where(season == 0, 1.0, factor)
         batch.sample, season = _exposed(batch.sample, whole.rows_per_cell, factor), 0 * season
     else:
@@ -99,8 +98,7 @@ def with_period(verb: Verb) -> Verb:
             raise checks.conflict(
                 "period", "loss='binary'", "a season could take a chance out of its range"
             )
-        return Call(
-            needs, partial(_with_stage, values["period"], needs.domain == "poisson", method)
-        )
+        counts = needs.domain == "poisson"
+        return Call(needs, partial(_with_stage, values["period"], counts, method))
 
     return replace(verb, plan=plan) if PERIOD in verb.options else verb

@@ -65,11 +65,8 @@ def _tested(data: Searched, trials: Trials, known: Floats) -> tuple[Candidates, 
         return Candidates(series, period, series, *np.empty((4, 0))), period, period
     factor, power, quick, order, error, _ = weigh(folded := fold(data, trials, known))
     columns = np.full(len(series), UNUSUAL)
-    return (
-        Candidates(series, period, columns, factor, power, quick / period, folded.covered),
-        order,
-        error,
-    )
+    found = Candidates(series, period, columns, factor, power, quick / period, folded.covered)
+    return found, order, error
 
 
 def _can_be_seen(data: Searched, series: Ints, period: Floats) -> Flags:
@@ -91,9 +88,8 @@ def _test_unusual(data: Searched, usual: Usual, known: Floats) -> Candidates:
     trials = propose(data, known)
     series, period, clock = trials.take(_are_unusual(data, usual, *trials[:2]))
     span, gap, lattice, _ = (values[series] for values in data.spacing)
-    best = Candidates(
-        series, period.copy(), 0 * series + UNUSUAL, *np.full((4, len(series)), -np.inf)
-    )
+    untested = np.full((4, len(series)), -np.inf)
+    best = Candidates(series, period.copy(), 0 * series + UNUSUAL, *untested)
     width, at = np.ones(len(series)), np.arange(len(series))
     for _ in range(_MOST_REFINEMENTS):
         found, order, error = _tested(data, Trials(series, period, clock).take(at), known)
@@ -161,9 +157,8 @@ def choose(data: Searched, every: Candidates) -> Candidates:
     pairs, others = Ragged.of_ranges(layout.each(layout.firsts), layout.each(layout.sizes))
     own, other = every.take(pairs.each(np.arange(layout.size))), every.take(others)
     is_multiple = _divides(other, own, pairs.each(span)) & (other.power > _MOST_OF_IT * own.power)
-    needed = np.minimum(
-        np.minimum(_CLEAR + _SHARE_OF_ODDS * other.log_odds, _PLAIN), other.log_odds
-    )
+    clear = np.minimum(_CLEAR + _SHARE_OF_ODDS * other.log_odds, _PLAIN)
+    needed = np.minimum(clear, other.log_odds)
     left = passes
     for loses in (_yields(own, other, pairs.each(span)), is_multiple, own.log_odds < needed):
         left = left & ~pairs.max(left[others] & loses)

@@ -70,10 +70,8 @@ def _new_kalman(layout: Ragged, x: Floats) -> Kalman:
     steps = layout.steps(x) / layout.each(layout.usual_gap(x))
     steps = np.where(np.abs(steps - 1) < _EVEN, 1.0, steps)
     setting = np.zeros((6, layout.size))
-    setting[0], setting[1:3] = (
-        np.fmin(np.fmax(steps, _SHORTEST_STEP), layout.each(layout.sizes)),
-        1.0,
-    )
+    setting[0] = np.fmin(np.fmax(steps, _SHORTEST_STEP), layout.each(layout.sizes))
+    setting[1:3] = 1.0
     setting[0, layout.firsts] = 0.0
     return Kalman(layout, setting, np.zeros((layout.count, 4)))
 
@@ -104,9 +102,8 @@ def _fit(cells: Cells, season: Season) -> _Parts:
     y = ((tame - origin) / unit).clip(-_WILDEST, _WILDEST)
     relative = mass / layout.each(np.exp(layout.mean(np.log(mass))))
     kalman = _new_kalman(layout, x)
-    found = fit_in_rounds(
-        kalman, season, y, np.where(is_wild, _WEIGHTLESS, relative.clip(1e-8, 1e4))
-    )
+    weights = np.where(is_wild, _WEIGHTLESS, relative.clip(1e-8, 1e4))
+    found = fit_in_rounds(kalman, season, y, weights)
 
     jumps = lasting_jumps(kalman, found, waves[0])
     trend, moved = found.trend - jumps, []
@@ -116,9 +113,8 @@ def _fit(cells: Cells, season: Season) -> _Parts:
     breaks = kept_breaks(kalman, found, trend, jumps)
 
     repeats = is_wild & ((layout.steps(raw) == 0) | (layout.after(layout.steps(raw)) == 0))
-    rest = np.where(
-        repeats, np.nan, (raw - origin) / unit - y + season.rest(y) + trend - found.trend
-    )
+    rest = (raw - origin) / unit - y + season.rest(y) + trend - found.trend
+    rest[repeats] = np.nan
     usual = cells._replace(y=trend + found.noise * ~is_wild)
     usual_y = without_holidays(usual, rest, waves[0].turns, is_wild) + jumps
     level, usual_y = (origin + unit * values for values in (trend + jumps, usual_y))
@@ -169,9 +165,8 @@ def _write_part(
     turns = places.turns[:, at]
     lengths = np.where(used, (layout.sizes - 1.0)[:, None] / turns[:, layout.lasts].T, np.inf)
     columns = lengths.argsort(axis=1)
-    sizes = np.array([table_sizes(layout, one, layout.usual_gap(one)) for one in turns]).transpose(
-        2, 0, 1
-    )
+    sizes = np.array([table_sizes(layout, one, layout.usual_gap(one)) for one in turns])
+    sizes = sizes.transpose(2, 0, 1)  # series by periods by fields
     sizes = np.take_along_axis(sizes * used[..., None], columns[..., None], 1)
     out.aside.spans[series] = _spans(lengths)
 
@@ -182,9 +177,8 @@ def _write_part(
         some, own = cells.take(chosen := numbers.ravel() == number)
         gaps = first + np.flatnonzero(np.isin(places.cells[first:last], at[own]))
         kind = kind[kind[:, 0] > 0]
-        _write_alike(
-            some, np.append(at[own], gaps), columns[chosen, : len(kind)], kind, places, out
-        )
+        wanted = np.append(at[own], gaps)
+        _write_alike(some, wanted, columns[chosen, : len(kind)], kind, places, out)
 
 
 def decompose(batch: Batch, periods: Periods, *, gaps: bool = False) -> Decomposition:

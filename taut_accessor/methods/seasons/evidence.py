@@ -49,27 +49,24 @@ def _steadied(
     count = np.minimum(positions, _NEIGHBOURS) + np.minimum(sizes - 1 - positions, _NEIGHBOURS)
     borrowed = np.minimum(0.5 * (blocks - 1) * count, _MOST_BORROWED)
     freedom = blocks - 1 + borrowed
-    return (
-        (blocks - 1) * noises + borrowed * law * total / np.maximum(count, 1)
-    ) / freedom, freedom
+    pooled = (blocks - 1) * noises + borrowed * law * total / np.maximum(count, 1)
+    return pooled / freedom, freedom
 
 
 def log_evidence(layout: Ragged, logs: Floats) -> Floats:
     """Join the log Bayes factors of harmonics, over which is the highest and which are there."""
     rank = layout.positions + 1.0
     prior = rank**-_FEWER - (rank + 1) ** -_FEWER * (rank < layout.each(layout.sizes))
-    sums = layout.cumsum(np.logaddexp(np.log(_PRESENT) + logs, np.log(1 - _PRESENT))) + np.log(
-        prior
-    )
+    either = np.logaddexp(np.log(_PRESENT) + logs, np.log(1 - _PRESENT))
+    sums = layout.cumsum(either) + np.log(prior)
     top = layout.max(sums)
     return top + np.log(layout.sum(np.exp(sums - layout.each(top))))
 
 
 def weigh(found: Fold) -> Evidence:
     """Judge each trial. By chance, a harmonic's power over its noise has Fisher's F law."""
-    is_fitted = (found.noises > 0) & ((found.blocks > 1) & (found.covered >= _LEAST_COVERED))[
-        :, None
-    ]
+    repeats = (found.blocks > 1) & (found.covered >= _LEAST_COVERED)
+    is_fitted = (found.noises > 0) & repeats[:, None]
     counts, rows, shares = is_fitted.sum(axis=1), np.zeros((5, len(is_fitted))), 0 * found.noises
     rows[0], rows[3] = -np.inf, 1.0
     if np.count_nonzero(counts):
@@ -85,11 +82,6 @@ def weigh(found: Fold) -> Evidence:
         power, quick = layout.sum(real), layout.sum(real * orders**2)
         error = np.nan_to_num(layout.sum(real * orders**2 * slips) / (2 * np.pi * quick))
         order = np.fmax(np.sqrt(quick / power), 1.0)
-        rows[:, counts > 0] = (
-            log_evidence(layout, logs),
-            power,
-            layout.sum(real * orders),
-            order,
-            error,
-        )
+        factor = log_evidence(layout, logs)
+        rows[:, counts > 0] = factor, power, layout.sum(real * orders), order, error
     return Evidence._make([*rows, shares])

@@ -75,11 +75,8 @@ def _cells_of(data: Searched, trials: Trials) -> tuple[Ragged, Ints | slice, Flo
 
 def trend_of(data: Searched, trials: Trials, layout: Ragged, at: Ints | slice) -> Floats:
     """Return the means over a few whole cycles."""
-    span, gap, period = (
-        data.spacing.span[trials.series],
-        data.spacing.gap[trials.series],
-        trials.period,
-    )
+    span, gap, _, _ = (values[trials.series] for values in data.spacing)
+    period = trials.period
     cycles = np.minimum(np.ceil(_SHORTEST_WINDOW * gap / period - 1e-6), 0.5 * span / period)
     window, (_, x, y, mass) = period * np.maximum(np.floor(cycles), 1.0), data.cells
     return cycle_means(layout, x[at] / layout.each(window), y[at], gap / window, mass[at], 3)
@@ -89,9 +86,8 @@ def _wanted(data: Searched, trials: Trials, known: Floats) -> Flags:
     """Flag the harmonics that x resolves, and that are none of a `known` period's."""
     span, gap, lattice, _ = (values[trials.series, None] for values in data.spacing)
     period = trials.period[:, None]
-    resolved = np.where(
-        lattice > 0, period / lattice, np.maximum(period / gap, 2 * _BRIEF_HARMONICS)
-    )
+    by_gaps = np.maximum(period / gap, 2 * _BRIEF_HARMONICS)
+    resolved = np.where(lattice > 0, period / lattice, by_gaps)
     wanted = np.maximum(0.5 * resolved + 1e-3, 1.0) >= ORDERS
     for other in known[trials.series].T:
         wanted &= ~is_harmonic(ORDERS * span / period, span / other[:, None])
@@ -101,9 +97,8 @@ def _wanted(data: Searched, trials: Trials, known: Floats) -> Flags:
 def is_harmonic(cycles: Floats, known: Floats) -> Flags:
     """Tell whether waves cannot be told from harmonics of others, given the cycles of both."""
     nearest = np.maximum(np.rint(cycles / known), 1.0) * known
-    return (np.abs(cycles - nearest) < np.maximum(_SAME_CYCLES, _SAME_RATIO * known)) & (
-        known < np.inf
-    )
+    tolerance = np.maximum(_SAME_CYCLES, _SAME_RATIO * known)
+    return (np.abs(cycles - nearest) < tolerance) & (known < np.inf)
 
 
 def _fold_some(data: Searched, trials: Trials, wanted: Flags) -> tuple[Floats, Floats, Floats]:
@@ -111,9 +106,8 @@ def _fold_some(data: Searched, trials: Trials, wanted: Flags) -> tuple[Floats, F
     trend, steps = trend_of(data, trials, layout, at), layout.steps(turns)
     cycles, gap = turns[layout.lasts], data.spacing.gap[trials.series] / trials.period
     rise = (trend[layout.lasts] - trend[layout.firsts]) / cycles
-    leak = (
-        _TREND_LEAK * layout.sum(np.abs(layout.steps(trend) - layout.each(rise) * steps)) / cycles
-    )
+    bends = np.abs(layout.steps(trend) - layout.each(rise) * steps)
+    leak = _TREND_LEAK * layout.sum(bends) / cycles
     is_long = steps >= _COVERED
     covered = gap + layout.sum(steps * ~is_long) + layout.sum(is_long) * np.minimum(gap, _COVERED)
 
@@ -238,10 +232,8 @@ def _fold(
                         with_sine += weights[k] * sines[k] * values[k]
                         squares += weighted * cosines[k]
                         products += weighted * sines[k]
-                    of_blocks[3, block], of_blocks[4, block] = (
-                        with_cosine / total,
-                        with_sine / total,
-                    )
+                    of_blocks[3, block] = with_cosine / total
+                    of_blocks[4, block] = with_sine / total
                     on_cosine += with_cosine / total
                     on_sine += with_sine / total
                 squares, products, ridge = squares / total, products / total, 1e-3

@@ -22,10 +22,8 @@ _PRIOR = 3.0  # the precision of the guess that the noise grows as its root, ove
 
 def _level(wave: Wave, trend: Floats) -> Floats:
     """Return the trend's mean over a cycle, without brief events, less its overall mean."""
-    layout, cycles = (
-        wave.layout,
-        wave.layout.pool(wave.layout.steps(np.floor(wave.turns + 1e-6)) > 0)[1],
-    )
+    layout = wave.layout
+    cycles = layout.pool(layout.steps(np.floor(wave.turns + 1e-6)) > 0)[1]
     middle = cycles.each(cycles.quantile(trend, 0.501, 64))
     reach = layout.each(_EVENT * layout.quantile(np.abs(trend - middle), 0.75))
     level = cycle_means(layout, wave.turns, trend.clip(middle - reach, middle + reach), wave.gap)

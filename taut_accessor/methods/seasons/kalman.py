@@ -176,14 +176,10 @@ def _write_gains(
     for s in range(0, len(models), 2):
         a, m, b, n = _pair(offsets, s)
         one, other = models[s], models[min(s + 1, len(models) - 1)]
-        p, q = (
-            (VAGUE, 0.0, 0.0, one[FIRST_SLOPE], 0.0, 1.0),
-            (VAGUE, 0.0, 0.0, other[FIRST_SLOPE], 0.0, 1.0),
-        )
-        of_one, of_other = (
-            (one[CORRELATION], one[WALK], one[BEND]),
-            (other[CORRELATION], other[WALK], other[BEND]),
-        )
+        p = VAGUE, 0.0, 0.0, one[FIRST_SLOPE], 0.0, 1.0
+        q = VAGUE, 0.0, 0.0, other[FIRST_SLOPE], 0.0, 1.0
+        of_one = one[CORRELATION], one[WALK], one[BEND]
+        of_other = other[CORRELATION], other[WALK], other[BEND]
         for j in range(max(m, n)):
             p = _next_gains(p, a + j, of_one, setting, gains) if j < m else p
             q = _next_gains(q, b + j, of_other, setting, gains) if j < n else q

@@ -54,9 +54,8 @@ def check_period(name: str, value: Any) -> Any:
     if isinstance(value, str) or not isinstance(value, Iterable) or checks.is_number(value):
         return checks.span(name, value)
     spans = tuple(checks.span(name, span) for span in value)
-    if len(set(map(str, spans))) < max(len(spans), 1) or any(
-        s is None or str(s) == AUTO for s in spans
-    ):
+    names = set(map(str, spans))
+    if len(names) < max(len(spans), 1) or names & {"None", AUTO}:
         raise ValueError(f"{name} must list distinct spans, and at least one, not {value!r}")
     return spans
 
@@ -84,12 +83,9 @@ def read_periods(batch: Batch, spans: tuple[Any, ...]) -> Periods:
     axis, whole = batch.axis(), batch.whole
     read = [axis.span(span, "period") for span in spans]
     # A span of a whole number of mean months, as `period_table` gives one, means those months.
-    months = [
-        span.months or axis.is_time * round(span.length / DAYS_IN_A_MONTH, 9) for span in read
-    ]
-    monthly = np.array(
-        [bool(s.months) or (m > 0 and m % 1 == 0) for s, m in zip(read, months, strict=True)]
-    )
+    months = np.array([s.months or round(s.length / DAYS_IN_A_MONTH, 9) for s in read])
+    is_whole = axis.is_time & (months > 0) & (months % 1 == 0)
+    monthly = is_whole | [span.months > 0 for span in read]
     lengths, count = np.where(monthly, months, [span.length for span in read]), len(whole.sizes)
     if len(np.unique(np.where(monthly, lengths * DAYS_IN_A_MONTH, lengths))) < len(lengths):
         raise ValueError(f"period must list distinct spans, not {list(spans)!r}")

@@ -53,10 +53,8 @@ def propose(data: Searched, known: Floats) -> Trials:
         grid, values = _grid(some, mass * rest, finest)
         values[grid.firsts] = values[grid.lasts] = 0.0
         more = _lines(some, grid, values, known[~is_even])
-        series, periods = (
-            np.append(series, np.flatnonzero(~is_even)[more[0]]),
-            np.append(periods, more[1]),
-        )
+        series = np.append(series, np.flatnonzero(~is_even)[more[0]])
+        periods = np.append(periods, more[1])
     order = np.lexsort((periods, series))
     series, periods = series[order], periods[order]
     cycles = data.spacing.span[series] / periods

@@ -68,9 +68,8 @@ def _first_season(kalman: Kalman, season: Season, y: Floats, most_outliers: Floa
 
     # The drift, under a trend that wanders no faster than the season's nodes can.
     stretches = len(season.waves[-1].walk) - 1
-    kalman.models[:, WALK] = np.minimum(
-        np.square(_SUPPLE * stretches / layout.sum(kalman.steps)), 0.1
-    )
+    walk = np.square(_SUPPLE * stretches / layout.sum(kalman.steps))
+    kalman.models[:, WALK] = np.minimum(walk, 0.1)
     scale = MAD * layout.quantile(np.abs(layout.steps(rest)), 0.5) / np.sqrt(2)
     season.fit(kalman, y, np.maximum(scale, 1e-7))
     return models

@@ -118,9 +118,8 @@ def _search(data: Searched, usual: Usual, odds: float) -> _Found:
         usual, left = usual.take(best.series), left[best.series]
         for values, new in zip(found, best[1:5], strict=True):
             values[left, turn] = new
-        season = _season(
-            data, _trials(usual, best.period, best.column), so_far.lengths[best.series]
-        )
+        trials = _trials(usual, best.period, best.column)
+        season = _season(data, trials, so_far.lengths[best.series])
         data = data._replace(cells=data.cells._replace(y=data.cells.y - season))
     return found
 
@@ -132,9 +131,8 @@ def _without_harmonics(found: _Found, spans: Floats) -> _Found:
     doubt = CLOSE * found.lengths / spans[:, None] * (found.columns != UNUSUAL)
     tolerance = np.maximum(doubt, _SAME_MULTIPLE)[:, None, :]
     divides = (times > 1.5) & (np.abs(times / np.round(times) - 1) < tolerance)
-    is_faint = (found.columns == UNUSUAL)[..., None] & (
-        found.powers[..., None] < found.powers[:, None]
-    )
+    is_weaker = found.powers[..., None] < found.powers[:, None]
+    is_faint = (found.columns == UNUSUAL)[..., None] & is_weaker
     shapes = divides & ((times < SHAPING + 0.5) | is_faint)
     log_odds = found.log_odds + (shapes * found.log_odds[..., None]).sum(axis=1)
     lengths = np.where(shapes.any(axis=2), 0.0, found.lengths)
@@ -148,11 +146,8 @@ def _strengths(data: Searched, usual: Usual, found: _Found) -> Floats:
     shares, has_one = np.zeros(found.lengths.shape), found.lengths[:, 0] > 0
     if not has_one.any():
         return shares
-    data, usual, found = (
-        data.take(has_one)[0],
-        usual.take(has_one),
-        _Found._make(v[has_one] for v in found),
-    )
+    data, usual = data.take(has_one)[0], usual.take(has_one)
+    found = _Found._make(values[has_one] for values in found)
     (layout, x, _, mass), variances = data.cells, np.zeros(found.lengths.shape)
     y = without_wild_runs(data.cells, [x / layout.each(period) for period in found.lengths.T])[0]
     data = data._replace(cells=data.cells._replace(y=standardised(layout, y)))
@@ -175,19 +170,11 @@ def _searched(part: Part, clocks: Floats) -> tuple[Searched, Ints] | None:
     if not is_long.any():
         return None
     part, at = part.take(is_long)
-    layout, y, mass, clocks = (
-        part.layout,
-        part.sample.mean,
-        part.sample.mass,
-        clocks[:, at],
-    )
+    layout, clocks = part.layout, clocks[:, at]
+    y, mass = part.sample.mean, part.sample.mass
     if not (kept := near_the_rest(layout, clocks[0])).all():
-        layout, y, mass, clocks = (
-            layout.keep(kept),
-            y[kept],
-            mass[kept[: len(mass)]],
-            clocks[:, kept],
-        )
+        layout, clocks = layout.keep(kept), clocks[:, kept]
+        y, mass = y[kept], mass[kept[: len(mass)]]
     x = np.ascontiguousarray(clocks[0])
     cells = Cells(layout, x, with_even_growth(layout, y), unit_mass(layout, mass))
     data = Searched(cells, clocks, spacing := measure_spacing(layout, x))
@@ -221,9 +208,7 @@ def find_periods(batch: Batch, alpha: float = ALPHA, *, strengths: bool = False)
     out = np.zeros((4, len(month), _ROUNDS))
 
     def task(a: int, b: int, stop: Flags) -> None:
-        places = Places(
-            clocks[:, batch.layout.offsets[a] : batch.layout.offsets[b]], monthly[a:b], month[a:b]
-        )
+        places = Places(clocks[:, slice(*whole.offsets[[a, b]])], monthly[a:b], month[a:b])
         _find_in_part(whole.cut(a, b), places, axis.is_time, alpha, strengths, out[:, a:b])
 
     run_in_parts(task, batch.layout.offsets, _COST)
@@ -235,6 +220,5 @@ def choose_periods(batch: Batch, period: Any) -> Periods:
     """Return the periods that a checked `period` stands for."""
     if isinstance(period, str) and period == AUTO:
         return with_month_ends(batch, find_periods(batch).periods)
-    return with_month_ends(
-        batch, given_periods(batch, period if isinstance(period, tuple) else (period,))
-    )
+    spans = period if isinstance(period, tuple) else (period,)
+    return with_month_ends(batch, given_periods(batch, spans))

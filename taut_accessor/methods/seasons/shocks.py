@@ -49,16 +49,14 @@ def _add(kalman: Kalman, found: Disturbances, prices: Floats, wanted: Flags) -> 
         return np.zeros(layout.count, np.bool_)
     _, pieces = layout.pool(kalman.breaks[0] + kalman.breaks[1] > 0)
     piece = pieces.series_of(cells)
-    has_room = (
-        np.minimum(cells - pieces.firsts[piece], pieces.lasts[piece] + 1 - cells) >= _ROOM[kinds, 0]
-    )
+    room = np.minimum(cells - pieces.firsts[piece], pieces.lasts[piece] + 1 - cells)
+    has_room = room >= _ROOM[kinds, 0]
     at = has_room.nonzero()[0]
     at = at[piece[at].argsort(kind="stable")]
     best = at[Ragged.of_runs(piece[at]).argmax(gains[kinds, cells][at])] if len(at) else at
     at = kinds[best], cells[best]
-    kalman.breaks[at] = _FREE * (
-        np.square(found.scores[at] / information[at]) + 1 / information[at]
-    )
+    size = found.scores[at] / information[at]
+    kalman.breaks[at] = _FREE * (np.square(size) + 1 / information[at])
     return np.bincount(layout.series_of(cells[best]), None, layout.count) > 0
 
 
@@ -136,8 +134,7 @@ def weigh_outliers(kalman: Kalman, found: Disturbances, variance: Floats, most: 
     layout = kalman.layout
     information = np.maximum(found.information[2], 1e-30)  # rounding can make it negative
     usual = np.maximum(1 / information - kalman.excess, 1e-3 * np.square(kalman.loading))
-    ratios = np.square(found.whitened / information) / (
-        usual * layout.each(variance * _OUTLYING**2)
-    )
+    limit = usual * layout.each(variance * _OUTLYING**2)
+    ratios = np.square(found.whitened / information) / limit
     ratios = np.fmax(ratios / layout.each(np.fmax(layout.quantile(ratios, 1 - most), 1.0)), 1.0)
     kalman.excess[:] = np.minimum(usual * (ratios * np.sqrt(ratios) - 1), 1e15)

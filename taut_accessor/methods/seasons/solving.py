@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from .kalman import Kalman
-from .shrinking import prior_variances
+from .prior import prior_variances
 from .waves import Coefficients, Wave
 
 _FREE, _FIXED = 1e12, 1e-9  # the variances of a free and of an absent coefficient, over its error's
@@ -54,10 +54,10 @@ class Season:
     def _errors(self, kalman: Kalman) -> list[Floats]:
         """Return the variance of each raw estimate. A harmonic's mean square is one half."""
         weight = 0.5 * self.layout.sum(self.size**2 / (kalman.loading**2 + kalman.excess)) + 1e-9
+        weight = weight[:, None, None]
         return [
-            kalman.spectrum(wave.frequencies)[:, None]
-            / (weight[:, None, None] * wave.squares[:, None])
-            for wave in self.waves
+            kalman.spectrum(w.frequencies)[:, None] / (weight * w.squares[:, None])
+            for w in self.waves
         ]
 
     def fit(self, kalman: Kalman, y: Floats, scale: Floats | None = None) -> None:
@@ -65,24 +65,17 @@ class Season:
         kalman.set_gains()
         errors = self._joined(of_waves := self._errors(kalman))
         raw = self.coefficients + errors * self._pull(kalman, self.rest(y))
-        dimensions = self._joined(
-            [0 * e + w.dimensions[:, None] for w, e in zip(self.waves, of_waves, strict=True)]
-        )
+        pairs = list(zip(self.waves, of_waves, strict=True))
+        dimensions = self._joined([0 * own + wave.dimensions[:, None] for wave, own in pairs])
         if scale is None:
-            priors = [
-                e * _FREE * (w.walk == 0)[:, None]
-                for w, e in zip(self.waves, of_waves, strict=True)
-            ]
+            priors = [own * _FREE * (wave.walk == 0)[:, None] for wave, own in pairs]
             scale = np.full(self.layout.count, 0.3)
         else:
-            seen = self.split(
-                (raw.real**2 + raw.imag**2) / (scale[:, None] ** 2 * np.maximum(dimensions, 1))
-            )
+            squares = raw.real**2 + raw.imag**2
+            seen = self.split(squares / (scale[:, None] ** 2 * np.maximum(dimensions, 1)))
             largest = np.square(0.25 * (self.layout.max(y) - self.layout.min(y)) / scale)
-            priors = [
-                prior_variances(*of_one, largest)
-                for of_one in zip(self.waves, seen, of_waves, strict=True)
-            ]
+            each = zip(self.waves, seen, of_waves, strict=True)
+            priors = [prior_variances(*of_one, largest) for of_one in each]
         variances = np.fmax(self._joined(priors), _FIXED * errors)
         kept = variances / (variances + errors)
         self.freedom = (kept * dimensions).sum(axis=1)

@@ -113,11 +113,8 @@ def _judge(spectra: _Periodograms, bands: _Bands, wary: bool = True) -> tuple[Fl
     lows = np.array([centre - reach, lowest, centre + margin])
     highs = np.array([centre + reach, centre - margin, 1.75 * centre])
     power, slower, faster = spectra.mean_power(series, lows, highs)
-    floor = (
-        np.maximum(slower, faster)
-        if wary
-        else np.sqrt(slower * np.where(faster > 0, faster, slower))
-    )
+    between = np.sqrt(slower * np.where(faster > 0, faster, slower))
+    floor = np.maximum(slower, faster) if wary else between
     floor = np.maximum(floor, 1e-12 * power)
     inside, outside = 2 * reach, centre - margin - lowest
     pooled = (inside * power + outside * floor) / (inside + outside)
@@ -199,9 +196,8 @@ def strongest_lines(layout: Ragged, y: Floats, is_new: Callable[[Ints, Floats], 
         if not len(at := at[is_new(numbers[bands.series[at]], bands.centre[at])]):
             continue
         lines, strength = Ragged.of_runs(bands.series[at]), power[at]
-        best = lines.argmax(
-            np.where(evidence[at] > _SOME_EVIDENCE, strength, evidence[at] - _SOME_EVIDENCE)
-        )
+        excess = evidence[at] - _SOME_EVIDENCE
+        best = lines.argmax(np.where(excess > 0, strength, excess))
         strength[best] = -np.inf
         series = bands.series[at[best]]
         period, other = (

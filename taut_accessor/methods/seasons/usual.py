@@ -60,10 +60,8 @@ def usual_periods(is_time: bool, spacing: Spacing, monthly: Flags, month: Floats
     """Return those that each series spans twice, and samples finely enough."""
     span, gap, lattice, finest = spacing
     if is_time:
-        days, months = (
-            np.array([*_DAYS, *[0] * len(_MONTHS)]),
-            np.array([0] * len(_DAYS) + [*_MONTHS]),
-        )
+        days = np.array([*_DAYS, *[0] * len(_MONTHS)])
+        months = np.array([0] * len(_DAYS) + [*_MONTHS])
         weights = np.array([*_DAYS.values(), *_MONTHS.values()])
         families = np.zeros(len(weights), np.int64)
         lengths = days * ~monthly[:, None] + months * month[:, None]

@@ -61,9 +61,8 @@ class Wave:
         self._norms = np.where(self.dimensions == 1, np.sqrt(0.5), self.dimensions / 2)[:, None]
 
         angles = np.pi * np.arange(size.nodes) / (size.nodes - 1)
-        self._modes = np.cos(np.outer(np.arange(size.nodes), angles)) * np.where(
-            angles, np.sqrt(2), 1
-        )
+        cosines = np.cos(np.outer(np.arange(size.nodes), angles))
+        self._modes = cosines * np.where(angles, np.sqrt(2), 1)
         #: The mean square of each mode at the cells, and its variance in a walk of unit steps.
         self.squares = (2 + np.cos(angles)) / 3 * np.append(np.ones(size.nodes - 1), 2)
         self.walk = np.append(0, 1 / ((size.nodes - 1) * (2 - 2 * np.cos(angles[1:]))))
@@ -86,9 +85,8 @@ class Wave:
         own = np.rint(self.turns % 1 * layout.each(bins)).astype(np.int64) % layout.each(bins)
         seen = np.zeros((layout.count, phases))
         seen[layout.series, own] = 1.0
-        wanted = (
-            np.rint(np.arange(phases) * bins[:, None] / phases).astype(np.int64) % bins[:, None]
-        )
+        nearest = np.rint(np.arange(phases) * bins[:, None] / phases)
+        wanted = nearest.astype(np.int64) % bins[:, None]
         seen = np.take_along_axis(seen, wanted, 1)
         return (seen / seen.sum(axis=1, keepdims=True))[:, None]
 
@@ -98,11 +96,8 @@ class Wave:
         times = np.fmin(np.fmax(turns / self._cycles[series], 0.0), 1 - 1e-13) * (nodes - 1)
         places = np.fmax(turns - np.floor(turns), 0.0) * phases
         below = (np.rint(places) if on_grid else places).astype(np.int64)
-        rows, late, beyond = (
-            (series * nodes + times.astype(np.int64)) * phases,
-            times % 1,
-            places - below,
-        )
+        rows = (series * nodes + times.astype(np.int64)) * phases
+        late, beyond = times % 1, places - below
         columns = [(below, 1.0)] if on_grid else [(below, 1 - beyond), (below + 1, beyond)]
         return [
             (row + column % phases, in_time * in_phase)
@@ -118,9 +113,8 @@ class Wave:
         """Return the season at the cells, or `at` some turns of some series."""
         phases = self._size.phases
         spectrum = np.zeros((*coefficients.shape[:2], phases // 2 + 1), np.complex128)
-        scaled = coefficients * (
-            self._norms * np.where(self.dimensions == 1, 1, 0.5)[:, None] * phases
-        )
+        shares = np.where(self.dimensions == 1, 1, 0.5)[:, None]
+        scaled = coefficients * (self._norms * shares * phases)
         spectrum[..., 1 : len(self.orders) + 1] = (self._modes @ scaled.view(float)).view(complex)
         tables = np.fft.irfft(spectrum, phases)
         tables -= (tables * self._seen).sum(axis=2, keepdims=True)
@@ -133,9 +127,8 @@ class Wave:
     def project(self, values: Floats) -> Coefficients:
         """Return the product of a value for each cell with each coefficient's column."""
         shape = self.layout.count, self._size.nodes, self._size.phases
-        sums: Any = sum(
-            np.bincount(at, values * share, np.prod(shape)) for at, share in self._entries
-        )
+        size = np.prod(shape)
+        sums: Any = sum(np.bincount(at, values * share, size) for at, share in self._entries)
         tables = sums.reshape(shape)
         tables -= tables.sum(axis=2, keepdims=True) * self._seen
         spectrum = np.ascontiguousarray(np.fft.rfft(tables)[..., 1 : len(self.orders) + 1])

@@ -19,7 +19,7 @@ from .losses.quantile import QuantileLoss
 from .options import StringOptions
 from .pooling import pool_to_resolution
 from .squeezing import rules
-from .squeezing.entry import Results
+from .squeezing.fit_strings import Results
 from .stages import Job, Measured, cell_noise, fit_part, measure
 
 #: The longest series for `intervals="all"`, whose work is quadratic.
@@ -78,11 +78,8 @@ def for_each_part(
                 kept = one_turn(part.sample.mean, part.offsets)
                 part, given = part.keep(kept), [v[kept] if len(v) else v for v in given]
             job = Job(part, options, loss, given[0], given[1], stop)
-            work(
-                job,
-                measure(job, pool_to_resolution(part, given[2])),
-                Place(slice(a, b), cells, kept),
-            )
+            found = measure(job, pool_to_resolution(part, given[2]))
+            work(job, found, Place(slice(a, b), cells, kept))
 
         run_in_parts(task, batch.layout.offsets, *_cost(batch, options, loss))
 
@@ -101,9 +98,7 @@ def solve(batch: Batch, options: StringOptions, *, full: bool = False) -> Report
         return Report(_fit_given(batch, options))
     cells, count = len(batch.sample.mean), batch.layout.count
     fit, flat = np.empty(cells), np.zeros(count, np.bool_)
-    report = Report(
-        fit, np.empty(cells * full), np.empty(cells * full), np.full(count * full, np.nan)
-    )
+    report = Report(fit, np.empty(cells * full), np.empty(cells * full), np.empty(count * full))
 
     def work(job: Job, found: Measured, place: Place) -> None:
         part_fit = fit[place.cells]

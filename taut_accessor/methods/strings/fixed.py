@@ -13,13 +13,10 @@ _WINDOW = 2**15  # long series are cut about this often, whatever the thread cou
 
 def _find_cuts(offsets: Ints, problem: spans.Penalised) -> tuple[Ints, Ints]:
     """Return where to cut the batch, and the knot at each cut that lies within a series."""
-    if offsets[-1] < 4 * _WINDOW or not len(
-        long := np.flatnonzero(np.diff(offsets) >= 4 * _WINDOW)
-    ):
+    if not len(long := np.flatnonzero(np.diff(offsets) >= 4 * _WINDOW)):
         return offsets, NO_INTS
-    windows = np.concatenate(
-        [np.arange(offsets[s] + _WINDOW, offsets[s + 1] - _WINDOW, _WINDOW) for s in long]
-    )
+    starts = [np.arange(offsets[s] + _WINDOW, offsets[s + 1] - _WINDOW, _WINDOW) for s in long]
+    windows = np.concatenate(starts)
     pins = np.empty(len(windows), np.int64)
 
     def task(a: int, b: int, stop: Flags) -> None:

@@ -83,9 +83,8 @@ def wild_spikes(part: Part, loss: Loss, sigma: Floats) -> tuple[Ints, Floats]:
         return NO_INTS, NO_FLOATS
     at = np.flatnonzero(part.layout.each(is_long))
     y, error = part.sample.mean[at], np.maximum(sigma[at], 1e-300)
-    found, _, drawn, _ = tame_spikes(
-        Ragged.of_sizes(part.sizes[is_long]), at.astype(float), y, error
-    )
+    layout = Ragged.of_sizes(part.sizes[is_long])
+    found, _, drawn, _ = tame_spikes(layout, at.astype(float), y, error)
     heights, spread = y[found] - drawn, error[found]
     bounded = np.abs(loss.score(heights, spread)) < 1.5 * np.abs(loss.score(heights / 2, spread))
     is_wild = bounded & (np.abs(heights) > _WILD * spread)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import HUGE, Flags, Floats, longest
+from ...core.arrays import HUGE, Flags, Floats
 from ...core.sample import Part
 from ...core.threads import run_in_parts
 from .losses.loss import Loss
 from .squeezing.criterion import Bounds
-from .squeezing.entry import Inputs, Results, fit_strings
+from .squeezing.fit_strings import Inputs, Results, fit_strings
 from .squeezing.problem import new_work
 from .squeezing.rules import Rule
 
@@ -34,7 +34,7 @@ class Squeeze(NamedTuple):
 
     def run(self, refit: bool, out: Results) -> None:
         """Write the strings, or their refits."""
-        cells = longest(self.part.sizes)
+        cells = self.part.layout.longest
         work = new_work(cells, self.loss.terms, self.dyadic, self.stop)
         # Fresh memory is dear, and a single series has no more use for its head start by then.
         spent = len(self.inputs.ahead) == 1 and self.inputs.ahead[0]

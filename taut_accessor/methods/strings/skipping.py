@@ -12,7 +12,7 @@ from ...core.ragged import Ragged
 from ...core.sample import Part, untied
 from .sections import Squeeze
 from .squeezing.criterion import INFLATION, LAST_INFLATION, LAST_Z, Z
-from .squeezing.entry import Results
+from .squeezing.fit_strings import Results
 from .squeezing.rules import GIVEN, HEADROOM, Rule
 
 _BLOCK_LEVEL = 7  # a block has 2 ** this many cells
@@ -26,9 +26,8 @@ def _fail_everywhere(
     """Tell whether failed intervals cover all blocks, which have these sums and variances."""
     covered: Flags = np.zeros(len(misses), np.bool_)
     for level in range(_FIRST_LEVEL, (n - 1).bit_length() + 1):
-        intervals = Ragged(
-            np.append(np.arange(0, len(misses), 1 << level - _BLOCK_LEVEL), len(misses))
-        )
+        starts = np.arange(0, len(misses), 1 << level - _BLOCK_LEVEL)
+        intervals = Ragged(np.append(starts, len(misses)))
         limits = np.full(intervals.count, bounds[level, Z] ** 2 * bounds[level, INFLATION])
         if n % (1 << level):
             limits[-1] = bounds[level, LAST_Z] ** 2 * bounds[level, LAST_INFLATION]
@@ -49,17 +48,14 @@ def _first_radius(whole: Squeeze, series: int) -> float:
     radius = HEADROOM * (max(sums.max(), -sums.min()) + abs(sums[-1])) * (1 + 1e-6)
     variances = blocks.sum(np.square(np.divide(scale, scale[0], out=sums), out=sums))
 
-    part, fit = (
-        Part(untied(totals / sizes, sizes), np.array([0, blocks.count])),
-        np.empty(blocks.count),
-    )
+    part = Part(untied(totals / sizes, sizes), np.array([0, blocks.count]))
+    fit = np.empty(blocks.count)
     pooled = whole._replace(part=part, inputs=inputs._replace(exact=np.zeros(1, np.bool_)))
     while radius < HUGE and not whole.stop[0]:
         pooled._replace(rule=Rule(GIVEN, float(radius))).run(False, Results(fit, NO_FLOATS))
         misses = (totals - fit * sizes) / scale[0]
-        if not _fail_everywhere(
-            misses, variances, slack / scale[0], inputs.bounds.table[series], len(y)
-        ):
+        bounds = inputs.bounds.table[series]
+        if not _fail_everywhere(misses, variances, slack / scale[0], bounds, len(y)):
             return float(radius)
         radius *= whole.rule.squeezing.factor
     return np.nan

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import NO_FLOATS, Flags, Floats, longest
+from ...core.arrays import NO_FLOATS, Flags, Floats
 from ...core.sample import Part
 from ..noise.measuring import measure_noise
 from ..noise.model import Noise, Observed
@@ -19,7 +19,7 @@ from .sections import Squeeze, with_head_start
 from .skipping import without_first_rounds
 from .squeezing import polish, rules
 from .squeezing.criterion import Bounds, find_bounds
-from .squeezing.entry import Inputs, Results
+from .squeezing.fit_strings import Inputs, Results
 from .squeezing.misfit import flag_candidates
 from .squeezing.problem import new_work
 from .squeezing.prominence import cancel_extremes
@@ -136,11 +136,11 @@ def _without_followed_spikes(job: Job, found: Measured, tube: Floats) -> Part:
 def refit(job: Job, found: Measured, fit: Floats) -> None:
     """Give the cells of a block their own values, and take the noise out of the steps."""
     (pooling, noise, scores), options = found, job.options
-    if longest(pooling.lengths) > 1:
+    if pooling.lengths.max() > 1:
         solver = job.loss.solver(pooling.cells)
         refit_cells(pooling.cells, solver, scores.noise.white, pooling.lengths, fit)
     if options.rule.kind == rules.SQUEEZE and job.loss.normal:
-        (sample, offsets), work = job.part, polish.new_work(longest(job.part.sizes))
+        (sample, offsets), work = job.part, polish.new_work(job.part.layout.longest)
         sigma = pooling.per_cell(noise.sigma)
         polish.polish(fit, sample.mass, offsets, sigma, ~noise.absent, options.adaptive, work)
 
@@ -153,9 +153,7 @@ def limit_prominence(job: Job, fit: Floats) -> Floats:
     limits = np.full(len(part.offsets) - 1, least)
     if relative:
         limits *= part.layout.max(fit) - part.layout.min(fit)
-    cancel_extremes(
-        fit.copy(), part.sample.mass, part.offsets, limits, job.options.keeps_bases, fit
-    )
+    cancel_extremes(fit, part.sample.mass, part.offsets, limits, job.options.keeps_bases)
     return limits
 
 
@@ -180,11 +178,9 @@ def cell_noise(found: Measured) -> CellNoise:
     sigma = pooling.per_cell(noise.sigma * pooling.blocks.layout.each(~noise.absent))
 
     def of_rows(scatter: Callable[[], Floats]) -> Floats:
-        if longest(pooling.lengths) == 1:
+        if pooling.lengths.max() == 1:
             return sigma
-        pooled = pooling.cells.layout.each(
-            pooling.lengths > 1
-        )  # then rows scatter by the pattern too
+        pooled = pooling.cells.layout.each(pooling.lengths > 1)  # rows scatter by the pattern too
         return np.maximum(sigma, pooled * pooling.moving_mean(scatter()))
 
     return CellNoise(sigma, pooling.per_cell(scores.scale), scores.noise.white, of_rows)
@@ -201,7 +197,7 @@ def flag_misfit(job: Job, found: Measured, candidate: Floats) -> Flags:
     pooling, _, scores = found
     part, candidate, scale = pooling.blocks, pooling.mean(candidate), scores.scale
     flags = np.empty(len(candidate), np.bool_)
-    work = new_work(longest(part.sizes), job.loss.terms, job.options.criterion.dyadic, job.stop)
+    work = new_work(part.layout.longest, job.loss.terms, job.options.criterion.dyadic, job.stop)
     if scores.noise.adaptive and (absent := scores.noise.absent).any():
         rounding = 1e-12 * part.layout.max(np.abs(part.sample.mean)) + 1e-300
         scale = np.where(part.layout.each(absent), part.layout.each(rounding), scale)

@@ -34,7 +34,8 @@ MODELS = np.array([
     (0, 0.01, 1, 0, 1), (0.02, 1e-6, 0.1, 0, 1),
 ])
 # fmt: on
-FILTERS = 32
+FILTERS = len(MODELS)
+assert FILTERS % 4 == 0, "`_total` sums in fours"
 FADING, CORRELATION = 0.8, 0.45  #: over a usual step
 _SHARED = 1e-3  # of the weight, after each row
 _SURPRISES, _SURPRISE_SIZE = 0.02, 10.0  # their usual share of the rows; their size in errors
@@ -45,7 +46,8 @@ _FURTHEST = 1e12  # scales: a larger miss counts as this
 #: adds up to the level's. Beyond, the level of every filter gains the last variance in each step.
 _HORIZON, _MEMORIES, _WANDERING = 12.0, 2.0, 0.05
 
-#: The rows. The state and the scale are in y's units; the covariances are over the squared scale.
+#: The rows. The state and the scale are in y's units; the covariances are over the squared scale,
+#: and are named by the initials of level, slope and noise.
 LEVEL, SLOPE, NOISE, SCALE, WEIGHT = range(0, 5 * FILTERS, FILTERS)
 LL, LS, LN, SS, SN, NN = range(5 * FILTERS, 11 * FILTERS, FILTERS)
 #: Of the last row: its squared error, signed, times the chance that it was a surprise; the share of

@@ -122,9 +122,8 @@ def learn_candidates(
     """
     size, own = len(turns), turns[rows]
     amounts, factors = np.zeros((size, 1 + 2 * SHARES)), np.ones((size, 1 + 2 * SHARES))
-    found = SeasonCandidates(
-        amounts, factors, np.ones(size), np.zeros(size), *np.full((2, size), np.nan)
-    )
+    level, usual = np.full((2, size), np.nan)
+    found = SeasonCandidates(amounts, factors, np.ones(size), np.zeros(size), level, usual)
     data = _Rows(y, own, layout.offsets, turns, np.append(rows, size), months)
     patterns = new_patterns(most_knots(own, layout.longest))
     _foresee(data, patterns, np.empty(layout.longest), stop, found)

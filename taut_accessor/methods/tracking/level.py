@@ -145,9 +145,8 @@ def note_weight(follower: Follower, mass: float) -> None:
 def note_error(follower: Follower, error: float) -> None:
     """Remember the error of a row that is held back."""
     state = follower.state
-    scores.add_error(
-        follower.record, error, _least_scale(state), state[_LAST_Y] == state[_Y_BEFORE]
-    )
+    was_held = state[_LAST_Y] == state[_Y_BEFORE]
+    scores.add_error(follower.record, error, _least_scale(state), was_held)
 
 
 @leaf

@@ -52,9 +52,8 @@ def _keep_record(layout: Ragged, y: Floats, turns: Floats, rule: Floats, tracks:
     distance, miss = (rule - forecast) / unit, ((y - forecast) / unit).clip(-_LARGEST, _LARGEST)
     weighted = distance * layout.steps(turns).clip(0, _LAG)
     rule_error = np.exp(mean(np.log((np.abs(y - rule) / tracks.near_error).clip(0.1, 1e3))))
-    return _Record(
-        total(weighted * miss), total(weighted * distance), usual_error, rule_error / _SIZE
-    )
+    closed, weight = total(weighted * miss), total(weighted * distance)
+    return _Record(closed, weight, usual_error, rule_error / _SIZE)
 
 
 def revert(

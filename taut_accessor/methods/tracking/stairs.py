@@ -42,6 +42,5 @@ def find_stairs(layout: Ragged, x: Floats, y: Floats) -> Climb:
 
     each = Ragged(np.append(rows, layout.size)).each
     overdue = ramp(_STEPS * (x - each(x[rows])) / each(reach), *_OVERDUE)
-    return Climb(
-        np.nan_to_num(each(share) * (1 - overdue)), each(np.nan_to_num(slope)), each(reach)
-    )
+    share = np.nan_to_num(each(share) * (1 - overdue))
+    return Climb(share, each(np.nan_to_num(slope)), each(reach))

@@ -30,9 +30,8 @@ def scatter_of_rows(layout: Ragged, sample: Sample, noise: Floats) -> tuple[Floa
     """
     cells = Ragged(sample.starts)
     weights = sample.weights if len(sample.weights) else np.ones(cells.size)
-    squares = cells.sum(
-        weights * np.square((sample.y - cells.each(sample.mean)) / cells.each(noise))
-    )
+    deviations = (sample.y - cells.each(sample.mean)) / cells.each(noise)
+    squares = cells.sum(weights * np.square(deviations))
     variance = _recent_means(layout, np.nan_to_num(squares / (cells.sizes - 1)), cells.sizes - 1.0)
     share = np.where(cells.sizes > 1, cells.mean(1 / weights) - 1 / sample.mass, 0.0).clip(0)
     usual = _recent_means(layout, share, np.ones(layout.size))

@@ -12,7 +12,7 @@ from ...core.options import EVENTS, FILL, Call, Option, Values, Verb
 from ...core.outputs import Output
 from ..curves.fan import refuse_infinite
 from ..curves.options import SMOOTHNESS
-from ..curves.results import INTERVAL, PER, length_of_per
+from ..curves.verbs import INTERVAL, PER, length_of_per
 from ..seasons.periods import AUTO, check_period, read_periods, refuse_too_short
 from . import reporting, scores
 from .reporting import MergedPlaces

@@ -8,14 +8,13 @@ from scipy.optimize import isotonic_regression
 from taut_accessor.core.ragged import Ragged
 from taut_accessor.core.sample import Part, pool_ties
 from taut_accessor.core.splines.penalised import Solution, solved
-from taut_accessor.methods.curves.bands import LENGTHS, STRIDES, measure_bands
 from taut_accessor.methods.curves.estimate import Cells, Known
 from taut_accessor.methods.curves.jumps import propose_jumps
-from taut_accessor.methods.curves.known import UNIMODAL
+from taut_accessor.methods.curves.known import UNIMODAL, write_projection
 from taut_accessor.methods.curves.nodes import by_cubics, by_lines, pool_cells
 from taut_accessor.methods.curves.options import CurveOptions
+from taut_accessor.methods.curves.powers import LENGTHS, STRIDES, measure_bands
 from taut_accessor.methods.curves.problem import Given, Problem, Wanted
-from taut_accessor.methods.curves.projecting import write_projection
 from taut_accessor.methods.curves.rounding import last_digit, staircase
 from taut_accessor.methods.curves.scale import local_scale
 from taut_accessor.methods.curves.spectrum import Spectrum, read_spectrum

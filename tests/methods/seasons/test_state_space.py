@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from taut_accessor.core.ragged import Ragged
-from taut_accessor.methods.seasons import likelihood, shocks, shrinking, solving, waves
+from taut_accessor.methods.seasons import likelihood, shocks, solving, waves
+from taut_accessor.methods.seasons import prior as shrinking
 from taut_accessor.methods.seasons.kalman import VAGUE, Disturbances, Kalman
 
 N = 25

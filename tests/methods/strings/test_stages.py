@@ -16,7 +16,7 @@ from taut_accessor.methods.strings.doubt import slow_share
 from taut_accessor.methods.strings.options import read_string
 from taut_accessor.methods.strings.pilot import pilot_data, with_spike_remnants
 from taut_accessor.methods.strings.pooling import Pooling
-from taut_accessor.methods.strings.squeezing.entry import Results
+from taut_accessor.methods.strings.squeezing.fit_strings import Results
 
 T = np.arange(600)
 CURVE = 5 + 8 * bump(T, 200, 30) + 2 * bump(T, 450, 30)

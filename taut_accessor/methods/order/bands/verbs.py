@@ -66,10 +66,8 @@ def _monotone_between(batch: Batch, lower: Floats, upper: Floats, gaps: Gaps) ->
     cells, other, inside = gaps
     is_early = ~inside & (other.places < batch.axis().places[cells])
     unbounded = np.where(np.isnan(lower[cells]), np.nan, np.inf)
-    return [
-        np.where(is_early, -unbounded, lower[cells]),
-        np.where(inside | is_early, upper[cells + inside], unbounded),
-    ]
+    least = np.where(is_early, -unbounded, lower[cells])
+    return [least, np.where(inside | is_early, upper[cells + inside], unbounded)]
 
 
 def _convex_between(batch: Batch, lower: Floats, upper: Floats, gaps: Gaps) -> list[Floats]:

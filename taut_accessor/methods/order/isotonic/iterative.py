@@ -38,9 +38,8 @@ def _iterate(y: Floats, mass: Floats, work: IsotonicWork, up: Floats, down: Floa
             work.rest[k] = y[k] - other[k]
         monotone_means(work.rest[: len(y)], mass, side, work.blocks, part)
         for k in range(1, len(y)):  # a step within rounding error of the other part is none
-            if part[k] != part[k - 1] and side * (part[k] - part[k - 1]) <= 64 * EPS * (
-                abs(other[k]) + abs(part[k])
-            ):
+            rounding = 64 * EPS * (abs(other[k]) + abs(part[k]))
+            if part[k] != part[k - 1] and side * (part[k] - part[k - 1]) <= rounding:
                 part[k] = part[k - 1]
 
 
@@ -143,9 +142,8 @@ def fit_iterative(part: Part, iterations: int, seed: int, work: IsotonicWork, ou
         for k in range(n):
             y[k] = (sample.mean[k] - centre) / unit
             for i in range(first_row(sample.starts, k), first_row(sample.starts, k + 1)):
-                within += weight_at(sample.weights, i) * square(
-                    (sample.y[i] - sample.mean[k]) / unit
-                )
+                deviation = (sample.y[i] - sample.mean[k]) / unit
+                within += weight_at(sample.weights, i) * square(deviation)
         count = iterations
         if iterations == HOLDOUT:
             count = _by_holdout(y, sample.mass, seed, work)

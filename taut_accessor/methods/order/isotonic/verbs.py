@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....core import checks
-from ....core.arrays import Flags, longest
+from ....core.arrays import Flags
 from ....core.inputs import Batch, Needs
 from ....core.options import FILL, Call, Option, Values, Verb
 from ....core.outputs import Output
@@ -65,7 +65,7 @@ class Isotonic:
         def task(a: int, b: int, stop: Flags) -> None:
             part, part_fit = whole.cut(a, b), fit[batch.layout.offsets[a] : batch.layout.offsets[b]]
             if self.quantile is None:
-                fit_isotonic(part, new_pools(longest(part.sizes)), self.side, part_fit)
+                fit_isotonic(part, new_pools(part.layout.longest), self.side, part_fit)
             else:
                 fit_isotonic(part, QuantileLoss(self.quantile).solver(part), self.side, part_fit)
 
@@ -100,17 +100,13 @@ class IterativeIsotonic:
 
         def task(a: int, b: int, stop: Flags) -> None:
             part = batch.whole.cut(a, b)
-            cells, size = (
-                slice(batch.layout.offsets[a], batch.layout.offsets[b]),
-                longest(part.sizes),
-            )
+            cells, size = slice(*batch.layout.offsets[[a, b]]), part.layout.longest
             work = iterative.IsotonicWork(new_pools(size), np.empty(size), stop)
             out = iterative.Parts(up[cells], down[cells], counts[a:b])
             iterative.fit_iterative(part, self.iterations, self.state, work, out)
 
-        run_in_parts(
-            task, batch.layout.offsets, 20.0 * (self.iterations if self.iterations > 0 else 500)
-        )
+        cost = 20.0 * (self.iterations if self.iterations > 0 else 500)
+        run_in_parts(task, batch.layout.offsets, cost)
         return {
             "fit": Output(up + down),
             "increasing": Output(up),

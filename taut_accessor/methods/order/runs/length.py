@@ -12,8 +12,11 @@ _EXACT = 100  # longest series for which the longest run's law is computed
 
 @helper
 def default_run_length(n: int, alpha: float) -> int:
-    """Return the least length that n fair signs exceed in a run with chance at most `alpha`."""
-    # Equation (2.16) is about one under the exact length, so it takes over once it catches up.
+    """Return the least length that n fair signs exceed in a run with chance at most `alpha`.
+
+    Long series take equation (2.16) of Davies and Kovac (2001), which is about one under that
+    length, once it has caught up.
+    """
     approximate = 1
     if n > _EXACT:
         approximate = math.ceil(math.log2(n) - 2 - math.log2(-math.log1p(-alpha)))

@@ -12,7 +12,7 @@ from ....core.options import Call, Option, Values, Verb, switch
 from ....core.outputs import Output, Table
 from ....core.pieces import kind_names
 from ....core.threads import run_in_parts
-from .turning import RunReport, RunRule, fit_runs
+from .fit_runs import RunReport, RunRule, fit_runs
 
 OPTIONS = (
     Option(
@@ -53,12 +53,8 @@ class Runs:
         """Refuse options that do not go together."""
         if {"alpha", "run_length"} <= values.given:
             raise checks.conflict("alpha", "run_length", "alpha only sets the run length")
-        rule = RunRule(
-            run_length=values["run_length"] or 0,
-            alpha=values["alpha"],
-            tighten=values["tighten"],
-            placed=values["positions"] is not None,
-        )
+        is_placed = values["positions"] is not None
+        rule = RunRule(values["run_length"] or 0, values["alpha"], values["tighten"], is_placed)
         return cls(rule, values["positions"])
 
     def _positions(self, batch: Batch) -> Floats:
@@ -75,9 +71,7 @@ class Runs:
             cell = np.clip(firsts + behind, 0, len(x) - 1)
             gap = x[np.minimum(cell + 1, len(x) - 1)] - x[cell]
             inside = (behind >= 0) & (cell + 1 < ends)
-            found[:, j] = np.where(
-                inside, behind + (place - x[cell]) / np.where(inside, gap, 1), -1
-            )
+            found[:, j] = np.where(inside, behind + (place - x[cell]) / gap, -1)
         return found
 
     def _solve(self, batch: Batch) -> RunReport:

@@ -9,8 +9,8 @@ from ....core.ragged import ramp
 from ....core.splines.penalised import Spline, assessed, solved
 from ...curves.nodes import Nodes, by_cubics
 from ...curves.windows import moved_windows
+from .usual_width import Traces
 from .weights import activity_of, beyond_noise, tails_of, variances_of
-from .widths import Traces
 
 _TURNS, _ROUNDS = 4, 2  # of weighing and fitting; and in each, of adapting the windows
 _SHORTEST, _LONGEST = 1.2, 30.0  # windows: in widths, and in lengths of the series
@@ -91,9 +91,8 @@ def fit_background(
             logs = moved_windows(nodes.layout, logs, found, reach).clip(shortest, longest)
         found = solved(_with_windows(spline, logs))
         curve = by_cubics(nodes._replace(x=spline.x), found, bins.x)
-    return Background(
-        curve, activity, tails, *map(members.each, (found.curvatures, logs, lowering))
-    )
+    at_bins = map(members.each, (found.curvatures, logs, lowering))
+    return Background(curve, activity, tails, *at_bins)
 
 
 def standard_errors(bins: Traces, nodes: Nodes, fit: Background) -> Floats:

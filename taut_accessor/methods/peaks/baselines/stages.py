@@ -11,7 +11,7 @@ from ...curves.estimate import Cells
 from ...curves.nodes import Nodes, by_cubics, pool_cells
 from ...noise.model import Observed, inflations
 from .background import Background, fit_background, standard_errors
-from .widths import Traces, usual_width
+from .usual_width import Traces, usual_width
 
 _FEWEST, _BINS = 8, 4  # bins in a series, and in a usual width
 _POOLED = 3.0  # widths: the window for which the bins are pooled to nodes

@@ -7,7 +7,7 @@ import numpy as np
 from ....core.arrays import Floats, Ints
 from ....core.compiling import kernel
 from ....core.ragged import SMALL, Ragged
-from .widths import Traces
+from .usual_width import Traces
 
 _BLOCK, _REACH = 0.55, 0.5  # widths: of the blocks of a bend, and over which a bend counts
 _NOISE = 2.5  # standard errors of a bend that do not count

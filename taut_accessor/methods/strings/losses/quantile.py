@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Flags, Floats, Ints, fill, longest, set_flags
+from ....core.arrays import Flags, Floats, Ints, fill, set_flags
 from ....core.compiling import implements, leaf
 from ....core.rank_queue import end_rank, insert, new_queue, remove
 from ....core.sample import Part, Sample, first_row, weight_at
@@ -70,7 +70,7 @@ class QuantileLoss(RobustLoss):
         return np.where(residuals < 0, self.level - 1, self.level * (residuals > 0))
 
     def solver(self, part: Part) -> Quantile:
-        rows, cells = longest(part.rows.sizes), longest(part.sizes)
+        rows, cells = part.rows.longest, part.layout.longest
         ordered = len(part.offsets) == 2 and rows >= _LONG  # then NumPy sorts faster
         kind: Any = "stable" if len(part.sample.weights) else None
         if ordered:
@@ -101,9 +101,8 @@ class QuantileLoss(RobustLoss):
 
     def scores(self, seen: Part, rows: Part, noise: Noise) -> Scores:
         run = -_LOG_RARITY / math.log(min(self.level, 1 - self.level))
-        signs = noise.without_scale()._replace(
-            inflation=1 + _SIGN_CORRELATION * (noise.inflation - 1)
-        )
+        inflation = 1 + _SIGN_CORRELATION * (noise.inflation - 1)
+        signs = noise.without_scale()._replace(inflation=inflation)
         shortest = run * rows.sizes / rows.rows.sizes
         return Scores(np.ones(len(noise.sigma)), shortest, signs)
 

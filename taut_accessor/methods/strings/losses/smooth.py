@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Flags, Floats, Ints, copy_scaled, longest, set_flags
+from ....core.arrays import Flags, Floats, Ints, copy_scaled, set_flags
 from ....core.compiling import helper, implements, kernel, leaf
 from ....core.sample import Part, Sample, centre_of, first_row, take_cells, weight_at
 from ....core.selection import SCALE_PER_MEAN_SIZE
@@ -53,12 +53,12 @@ class SmoothLoss(RobustLoss):
     callback: Any = None  #: of a custom loss, kept alive for as long as any thread may call it
 
     def solver(self, part: Part) -> Smooth:
-        size = longest(part.sizes) + 1
+        size = part.layout.longest + 1
         return Smooth(
             derivative=self.derivative,
             root=self.root,
             series=np.empty(4),
-            y=np.empty(longest(part.rows.sizes)),
+            y=np.empty(part.rows.longest),
             pending=Pending(np.empty(size, np.int64), np.empty(size), np.empty(size)),
             rise=np.empty(size),
             fall=np.empty(size),
@@ -89,9 +89,8 @@ class SmoothLoss(RobustLoss):
     def scores(self, seen: Part, rows: Part, noise: Noise) -> Scores:
         if seen is not rows:  # scores are those of rows, which scatter more than their means show
             measured = measure_white(rows)
-            noise = noise._replace(
-                sigma=np.maximum(measured.sigma, noise.sigma), white=measured.white
-            )
+            sigma = np.maximum(measured.sigma, noise.sigma)
+            noise = noise._replace(sigma=sigma, white=measured.white)
         bounded = noise._replace(tail=0 * noise.tail) if self.derivative.kind != CUSTOM else noise
         scores = Scores(np.empty(len(noise.sigma)), np.ones(len(noise.df)), bounded)
         normal = np.isinf(noise.df) | (noise.inflation[:, -1] > _CORRELATED)
@@ -114,9 +113,8 @@ def _search(solver: Smooth) -> LevelSearch:
     width = solver.series[_WIDTH]
     if np.isnan(delta):
         delta = width * (_HUBER_WIDTH if kind == HUBER else _ABSOLUTE_WIDTH)
-    return LevelSearch(
-        Derivative(kind, delta, address), solver.series[_LOW], solver.series[_HIGH], width
-    )
+    low, high = solver.series[_LOW], solver.series[_HIGH]
+    return LevelSearch(Derivative(kind, delta, address), low, high, width)
 
 
 @implements(base.prepare, Smooth)
@@ -239,9 +237,8 @@ def _measure_scores(
                 law[i] = min(max(law[i] / width, -_FAR), _FAR)
         _write_scale(solver, law, weights, sigma[first:last], scale[first:last])
         far = _FAR * width
-        largest = max(
-            slope_at(derivative, solver.root + far), -slope_at(derivative, solver.root - far)
-        )
+        above = slope_at(derivative, solver.root + far)
+        largest = max(above, -slope_at(derivative, solver.root - far))
         ratio = scale[(first + last) // 2] / largest if largest > 0 else 0.0
         rows = min(_ROWS_PER_BOUND * (ratio * ratio), _MOST_ROWS) if largest > 0 else 1.0
         shortest[series] = rows * (last - first) / len(sample.y)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import EPS, Flags, Floats, Ints, any_flag, fill, longest, set_flags
+from ....core.arrays import EPS, Flags, Floats, Ints, any_flag, fill, set_flags
 from ....core.compiling import implements, leaf
 from ....core.sample import Part, Sample, weight_at
 from ....core.solvers.pooling import Pools, monotone_means
@@ -31,7 +31,7 @@ class SquaredLoss(Loss):
     """Least squares."""
 
     def solver(self, part: Part) -> Squared:
-        cells = longest(part.sizes)
+        cells = part.layout.longest
         held, pins = np.empty((2, (cells >> BLOCK_LEVEL) + 2), np.int64)
         space = new_space(cells, len(part.sample.mass) > 0)
         return Squared(space, held, pins, np.empty(len(held), np.bool_))
@@ -63,9 +63,8 @@ def _hold_knots(solver: Squared, penalties: base.Penalties, fit: Floats) -> int:
         for block in range(1, len(penalties.blocks)):
             if penalties.blocks[block]:
                 first = block << BLOCK_LEVEL
-                solver.held[block] = _some_knot(
-                    fit, first - 1, min(first + (1 << BLOCK_LEVEL), n) - 1
-                )
+                last = min(first + (1 << BLOCK_LEVEL), n) - 1
+                solver.held[block] = _some_knot(fit, first - 1, last)
             pins[count] = solver.held[block]
             count += pins[count] != 0
     pins[0] = 0

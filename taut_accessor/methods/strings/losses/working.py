@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import NO_FLOATS, Floats, longest, plain_int
+from ....core.arrays import NO_FLOATS, Floats, plain_int
 from ....core.compiling import kernel
 from ....core.sample import Part, pool_ties, take_cells, weight_at
 from ...noise.model import Request
@@ -68,9 +68,8 @@ class RobustLoss(Loss):
             distances = np.abs(part.sample.y - curve.repeat(part.rows_per_cell))
             return pool_ties(distances, NO_FLOATS, part.sample.starts).mean
 
-        terms, out = np.empty((self.terms, longest(part.sizes))), np.empty((2, len(curve)))
+        terms, out = np.empty((self.terms, part.layout.longest)), np.empty((2, len(curve)))
         rows = noise.of_rows(scatter)
-        write_working_data(
-            part, self.solver(part), (noise.white, rows, noise.scale), curve, terms, out
-        )
+        scales = noise.white, rows, noise.scale
+        write_working_data(part, self.solver(part), scales, curve, terms, out)
         return WorkingData(out[0], out[1] * np.where(rows > 0, noise.sigma / rows, 0.0))

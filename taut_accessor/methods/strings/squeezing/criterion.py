@@ -1,6 +1,12 @@
 """The bounds of the multiresolution criterion (Davies and Kovac 2001, §3.1).
 
-Dümbgen and Kovac (2009, §5.2) extend it to other losses.
+Dümbgen and Kovac (2009, §5.2) extend it to other losses. An interval passes if
+
+    |Σ scores| ≤ z √(inflation × Σ variances)
+
+With a `threshold` τ, z is √(τ log n), or √(τ log(e n / length)) if the criterion is scaled. Else
+alpha gives z, which is then raised for the error of the scale and for heavy tails, and lowered for
+plain cycles. `squeeze.step_down` may lower it again, once the string has extremes.
 """
 
 import math
@@ -121,12 +127,10 @@ def find_bounds(criterion: Criterion, part: Part, scores: Scores) -> Bounds:
 
     # The axes are the series, the lengths, and a whole interval beside one that is cut short.
     most, n, per_series = int(n.max()), n[:, None, None], (slice(None), None, None)
-    lengths = (
-        1 << np.arange((most - 1).bit_length() + 1) if criterion.dyadic else 1 + np.arange(most)
-    )
-    sizes = np.concatenate(
-        (np.minimum(lengths[:, None], n), np.maximum(n % lengths[:, None], 1)), 2
-    )
+    levels = (most - 1).bit_length() + 1
+    lengths = 1 << np.arange(levels) if criterion.dyadic else 1 + np.arange(most)
+    short = np.maximum(n % lengths[:, None], 1)
+    sizes = np.concatenate((np.minimum(lengths[:, None], n), short), 2)
     z, terms = margins[per_series], _length_terms(criterion.scaled, n, sizes)
     if math.isnan(criterion.threshold):
         z = np.maximum(z + terms, 0.5)

@@ -43,9 +43,8 @@ def flag_dyadic(solver: Any, bounds: Floats, level: int, sums: Floats, flags: Fl
         intervals = base.Intervals(0, whole, length, length, row[Z], row[INFLATION])
         base.flag_intervals(solver, sums, intervals, flags)
         if whole < count:
-            last = base.Intervals(
-                whole, count, length, n % length, row[LAST_Z], row[LAST_INFLATION]
-            )
+            z, inflation = row[LAST_Z], row[LAST_INFLATION]
+            last = base.Intervals(whole, count, length, n % length, z, inflation)
             base.flag_intervals(solver, sums, last, flags)
         if count == 1:
             return

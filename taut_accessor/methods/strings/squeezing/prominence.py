@@ -66,13 +66,12 @@ def _cancel(fit: Floats, mass: Floats, least: float, keeps_bases: bool) -> None:
 
 @kernel(small=50_000)
 def cancel_extremes(
-    fit: Floats, mass: Floats, offsets: Ints, least: Floats, keeps_bases: bool, out: Floats
+    fit: Floats, mass: Floats, offsets: Ints, least: Floats, keeps_bases: bool
 ) -> None:
-    """Write the closest fit that is monotone between the extremes of at least this prominence.
+    """Move the fit to the closest one that is monotone between the extremes of this prominence.
 
     With `keeps_bases`, an end stays as it is if the extreme beside it needs that.
     """
-    copy_scaled(fit, 1.0, out)
     for series in range(len(least)):
         first, last = offsets[series], offsets[series + 1]
-        _cancel(out[first:last], mass[first:last], least[series], keeps_bases)
+        _cancel(fit[first:last], mass[first:last], least[series], keeps_bases)

@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
-from ....core.arrays import HUGE, Floats, fill
+from ....core.arrays import HUGE, Floats, fill, square
 from ....core.compiling import leaf
+from ...noise.model import inflation_at
 from ..losses.base import SCORE, VARIANCE
 from .problem import StringData
 from .squeeze import Squeezing
@@ -16,6 +17,7 @@ _ROOT_N = 0.2  # the middle of the range for c that Dümbgen and Kovac (2009, §
 # A pin tilts the string on both sides, by up to the radius that held the constant. Without room
 # for that, a spike would gain a wide spurious trough where nothing was ever squeezed.
 HEADROOM = 2.0
+_EVIDENCE = 3.84  # twice the log likelihood ratio of a line: the 95 % point of chi-square
 
 
 class Rule(NamedTuple):
@@ -68,3 +70,29 @@ def write_tube(series: StringData, rule: Rule, usual: float, gaps: Floats, radiu
                 radius[k] = min(radius[k], scale[k])
                 is_narrowed = True
     return is_narrowed
+
+
+@leaf
+def radius_of_trend(terms: Floats, unit: float, series: StringData) -> float:
+    """Return the radius that just holds a constant with these terms, if a line is clearly likelier.
+
+    Else return zero. The criterion guards extremes, and a plain rise needs no such proof.
+    """
+    n, scores, variances = len(series.scale), terms[SCORE], terms[VARIANCE]
+    weight = centre = total = widest = 0.0
+    for k in range(n):
+        weight += variances[k]
+        centre += k * variances[k]
+        total += scores[k]
+        widest = max(widest, abs(total))
+    if not (n > 1 and weight > 0 and widest > 0):
+        return 0.0
+    moment = spread = power = 0.0
+    for k in range(n):
+        place = k - centre / weight
+        moment += place * scores[k]
+        spread += place * place * variances[k]
+        power += square(scores[k]) / variances[k] if variances[k] > 0 else 0.0
+    explained = min(square(moment) / (spread * power + 1e-300), 1 - 1e-9)
+    evidence = -n / inflation_at(series.inflation, 0.25 * n) * math.log1p(-explained)
+    return unit * widest * (1 + 1e-6) if evidence > _EVIDENCE else 0.0

@@ -4,7 +4,8 @@ import pytest
 from cases import bump, noisy_copies
 
 from taut_accessor.core.ragged import Ragged
-from taut_accessor.methods.peaks.baselines import weights, widths
+from taut_accessor.methods.peaks.baselines import usual_width as widths
+from taut_accessor.methods.peaks.baselines import weights
 
 X = np.arange(2000.0)
 ONE = Ragged.of_sizes(np.array([len(X)]))

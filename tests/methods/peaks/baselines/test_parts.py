@@ -5,7 +5,8 @@ import pytest
 from scipy import ndimage
 
 from taut_accessor.core.ragged import Ragged
-from taut_accessor.methods.peaks.baselines import weights, widths
+from taut_accessor.methods.peaks.baselines import usual_width as widths
+from taut_accessor.methods.peaks.baselines import weights
 
 LAYOUT = Ragged.of_sizes(np.array([40, 9, 130]))
 Y = np.random.default_rng(0).normal(size=LAYOUT.size)

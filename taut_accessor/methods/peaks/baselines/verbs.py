@@ -5,20 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core import checks
-from ...core.arrays import NO_FLOATS, Flags, Floats
-from ...core.inputs import Batch, Needs
-from ...core.options import FILL, Call, Marker, Option, Values, Verb, choice
-from ...core.outputs import Output
-from ...core.sample import Part, pool_ties
-from ..curves.estimate import Estimate
-from ..curves.fan import Fan
-from ..curves.options import CurveOptions
-from ..strings.batches import Place, for_each_part
-from ..strings.options import read_string
-from ..strings.stages import Job, Measured, observe
-from .baselines.stages import find_baselines
-from .strict import smooth_part
+from ....core import checks
+from ....core.arrays import NO_FLOATS, Flags, Floats
+from ....core.inputs import Batch, Needs
+from ....core.options import FILL, Call, Marker, Option, Values, Verb, choice
+from ....core.outputs import Output
+from ....core.sample import Part, pool_ties
+from ...curves.estimate import Estimate
+from ...curves.fan import Fan
+from ...curves.options import CurveOptions
+from ...strings.batches import Place, for_each_part
+from ...strings.options import read_string
+from ...strings.stages import Job, Measured, observe
+from ..strict import smooth_part
+from .stages import find_baselines
 
 SIDES = {"max": 1, "min": -1}
 MAX_WIDTH = Option(

@@ -1,4 +1,4 @@
-"""The usual width of a series' peaks: the scale at which it bends most strongly.
+"""The usual width of a series' peaks, for its baseline: the scale at which it bends most.
 
 A *bend* is twice the mean of a block of values, less the means of the blocks on either side. It
 does not depend on the background's level or slope, so this needs no baseline first.

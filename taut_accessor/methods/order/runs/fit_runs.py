@@ -94,9 +94,8 @@ def _fit_series(
             anchors[j] = choose_anchor(y, windows, left, leg, target)
         fit_between(y, windows, leg, anchors[j], outlook, out.fit)
         if placed:
-            narrow_bounds(
-                windows, flip, max(previous, 0), min(anchors[j], n - 1), out.lower, out.upper
-            )
+            start, end = max(previous, 0), min(anchors[j], n - 1)
+            narrow_bounds(windows, flip, start, end, out.lower, out.upper)
         previous = anchors[j]
         flip = -flip
     plateaus = find_plateaus(out.fit)
@@ -134,14 +133,8 @@ def fit_runs(y: Floats, offsets: Ints, rule: RunRule, positions: Floats, report:
                 else:
                     enough = trial
             windows = slide_windows(y[a:b], enough, lows, highs)
-        out = RunReport(
-            report.fit[a:b],
-            report.lower[a:b],
-            report.upper[a:b],
-            report.extreme[a:b],
-            report.start[a:b],
-            report.end[a:b],
-            report.run_length,
-        )
+        fit, lower, upper, extreme, start, end, lengths = report
+        own = fit[a:b], lower[a:b], upper[a:b], extreme[a:b], start[a:b], end[a:b]
+        out = RunReport(*own, lengths)
         suits = _fit_series(y[a:b], windows, positions[series], placed, out)
         report.run_length[series] = windows.run_length if suits else 0

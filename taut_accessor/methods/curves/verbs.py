@@ -119,9 +119,8 @@ def _derivatives(
 ) -> tuple[Fan, dict[Any, Output]]:
     """Return the curve, or one for each quantile; and this derivative of it, with any interval."""
     if options.test.quantiles:
-        fan = Fan(
-            batch, _quantile_curves(batch, options, order == 2), options.curve, options.strict
-        )
+        curves = _quantile_curves(batch, options, order == 2)
+        fan = Fan(batch, curves, options.curve, options.strict)
         return fan, fan.outputs(order)
     found = _estimate(batch, options, order == 2, probability is not None)
     fan = Fan(batch, {name: found}, options.curve, options.strict)

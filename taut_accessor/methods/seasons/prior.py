@@ -1,7 +1,10 @@
 """How large each harmonic is, and how fast the season drifts: empirical Bayes on raw estimates.
 
 A *raw estimate* of a coefficient is unshrunk, and about independent of the others. All variances
-here are for one real coefficient, in units of the noise's.
+here are for one real coefficient, in units of the noise's, and `errors` are those of raw estimates.
+
+Harmonic k is normal, with a variance near the *law* v (max(k, 2) / 2)⁻ᵖ. The power p is 0 to 4, and
+v lies on a geometric grid of *rungs*. Each coefficient also drifts, as a random walk.
 """
 
 import numpy as np
@@ -28,7 +31,8 @@ def _posterior(logs: Floats) -> Floats:
 def harmonic_variances(wave: Wave, seen: Floats, errors: Floats) -> Floats:
     """Return series by harmonics, given the mean square of each raw estimate, and its error's.
 
-    All laws for the fall with the order are averaged, by how well they explain that spectrum.
+    All laws for the fall with the order are averaged, by how well they explain that spectrum. The
+    result is the variance that gives the posterior mean of the shrinkage.
     """
     is_used = wave.dimensions > 0
     top = (np.maximum(_RATIO * seen, errors) * is_used).max(axis=1, keepdims=True) + 1e-300
@@ -47,10 +51,10 @@ def harmonic_variances(wave: Wave, seen: Floats, errors: Floats) -> Floats:
     falls = np.outer(_POWERS, np.log(np.maximum(wave.orders, 2) / 2) / np.log(_RATIO))
     rungs = np.minimum(np.rint(falls).astype(np.int64)[:, None] + _RUNGS[:, None], _RUNGS[-1])
     laws = (rungs + len(_RUNGS) * np.arange(len(wave.orders))).reshape(-1, len(wave.orders))
-    logs, shares = (
-        v.reshape(len(seen), -1).take(laws, axis=1) for v in (np.log(given[0]), given[1] / given[0])
-    )
+    logs = np.log(given[0]).reshape(len(seen), -1).take(laws, axis=1)
+    shares = (given[1] / given[0]).reshape(len(seen), -1).take(laws, axis=1)
     kept = (_posterior(logs.sum(axis=2))[:, None] @ shares)[:, 0]
+    # The first harmonic often obeys no law, so it is shrunk by its own estimate, as by James-Stein.
     kept[:, 0] = np.maximum(1 - errors[:, 0] / seen[:, 0], 0.5 * kept[:, 0])
     return errors * kept / np.maximum(1 - kept, errors / top) * is_used
 
@@ -61,9 +65,8 @@ def drift_variances(wave: Wave, seen: Floats, errors: Floats, sizes: Floats) -> 
     Large harmonics drift more, but not in proportion.
     """
     used, nodes = np.maximum((wave.dimensions > 0).sum(axis=1, keepdims=True), 1), len(wave.walk)
-    shape = (
-        np.sqrt(sizes * sizes.sum(axis=1, keepdims=True) / used) + 0.3 * errors[:, 0] / wave.orders
-    )
+    shape = np.sqrt(sizes * sizes.sum(axis=1, keepdims=True) / used)
+    shape += 0.3 * errors[:, 0] / wave.orders
     shape *= wave.dimensions > 0
     slowest = 1 / (nodes * (shape / errors[:, 0]).max(axis=1, keepdims=True) + 1e-300)
     rates = slowest * max((4.0 * nodes**2) ** (1 / 7), 3.0) ** _RATES

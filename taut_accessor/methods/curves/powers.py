@@ -119,17 +119,12 @@ def _write_bands_of(
             _join(some, joined, plain_int(1), _from(blocks, zero, len(squares) + 3 * joined))
             x, y, _, noise = blocks
             for j in range(len(squares)):
-                b, c, d = (
-                    np.uint64(j + joined),
-                    np.uint64(j + 2 * joined),
-                    np.uint64(j + 3 * joined),
-                )
-                squares[j] = _third_difference(
-                    (x[j], y[j], noise[j]),
-                    (x[b], y[b], noise[b]),
-                    (x[c], y[c], noise[c]),
-                    (x[d], y[d], noise[d]),
-                )
+                b = np.uint64(j + joined)
+                c = np.uint64(j + 2 * joined)
+                d = np.uint64(j + 3 * joined)
+                one, two = (x[j], y[j], noise[j]), (x[b], y[b], noise[b])
+                three, four = (x[c], y[c], noise[c]), (x[d], y[d], noise[d])
+                squares[j] = _third_difference(one, two, three, four)
 
 
 @kernel(small=SMALL)

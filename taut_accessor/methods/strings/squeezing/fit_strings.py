@@ -14,9 +14,8 @@ from ..losses.base import Penalties
 from .criterion import Bounds
 from .problem import StringData, Work
 from .refit import narrow_plateaus, write_finer_tube
-from .rules import AT_MOST, GIVEN, SQUEEZE, Rule, even_radius, write_tube
+from .rules import AT_MOST, GIVEN, SQUEEZE, Rule, even_radius, radius_of_trend, write_tube
 from .squeeze import flag_misfit, shrink_tube, step_down
-from .trend import radius_of_trend
 
 _HALVINGS = 600  # enough to bisect for the narrowest tube with at most so many extremes
 #: A trend's tube narrows in small steps, to stop short of the first extreme; to a tenth in all.
@@ -93,11 +92,8 @@ def fit_strings(
         set_flags(blocks, True)
         set_flags(flags, rule.start == np.inf)  # so wide a tube fails throughout
         while chosen.kind == SQUEEZE and not work.stop[0]:
-            bounds, margin, memory = (
-                inputs.bounds.table[i],
-                inputs.bounds.margins[i],
-                inputs.bounds.memory[i],
-            )
+            bounds = inputs.bounds.table[i]
+            margin, memory = inputs.bounds.margins[i], inputs.bounds.memory[i]
             flag_misfit(solver, series, bounds, work, fit)
             if shrink_tube(series, chosen.squeezing, flags, radius):
                 base.solve(solver, sample, where_flagged, fit)

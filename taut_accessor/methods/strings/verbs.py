@@ -13,13 +13,7 @@ from ...core.outputs import Output, Table
 from ...core.pieces import Pieces, count_rows, find_pieces, kind_names, middle_cells, turning_pieces
 from .batches import Place, for_each_part, for_each_quantile, solve
 from .inputs import cell_means
-from .options import (
-    CRITERION_OPTIONS,
-    FAN_OPTIONS,
-    STRING_OPTIONS,
-    StringOptions,
-    read_string,
-)
+from .options import CRITERION_OPTIONS, FAN_OPTIONS, STRING_OPTIONS, StringOptions, read_string
 from .stages import Job, Measured, flag_misfit
 
 EDGES = switch(
@@ -165,9 +159,7 @@ def string_verb(
 
     def plan(values: Values) -> Call:
         string = read_string(values)
-        arguments = [
-            values[option.name] for option in extra if option.name not in ("fill", "candidate")
-        ]
+        arguments = [values[one.name] for one in extra if one.name not in ("fill", "candidate")]
         return Call(string.needs, partial(method, string, *arguments))
 
     return Verb(name, (*extra, *shared), plan)
