@@ -14,13 +14,13 @@ from ...core.outputs import Output, Summary
 from ...core.ragged import Ragged
 from ...core.tails import student_bounds
 from ..peaks.table import PeakSearch, once_each
-from . import verbs as results
+from . import verbs
 from .estimate import Errors, Estimate
 from .estimating import fit_lines
 from .fan import Fan
 from .options import CURVE_OPTIONS, Smoothing, read_smoothing
 
-INTERVAL = results.INTERVAL.but(
+INTERVAL = verbs.INTERVAL.but(
     default=0.95,
     help="The probability with which ``trend_lower`` and ``trend_upper`` hold the true trend.",
 )
@@ -32,7 +32,7 @@ OVER = Option(
     "Default: that of the whole series.",
     checks.span,
 )
-RELATIVE = results.RELATIVE.but(
+RELATIVE = verbs.RELATIVE.but(
     help="Divide the trend by the mean level of its rows: 0.02 is 2 % for each ``per``. It is "
     "missing where that level is not positive."
 )
@@ -54,12 +54,12 @@ class Describing(NamedTuple):
         """Return the curve of `smooth`, and the series of each peak if it is the strict one."""
         curve, test, strict = self.options
         if not strict:
-            return results.smooth(self.options, None, batch)["smooth"], None
+            return verbs.smooth(self.options, None, batch)["smooth"], None
         search = Smoothing(curve, replace(test, keeps_bases=True), True)
         values, peaks = PeakSearch(search, 1, None, None).run(batch)
         peaks = once_each(batch, peaks)
         if test.prominence is not None:  # only then do the two curves differ
-            return results.smooth(self.options, None, batch)["smooth"], peaks["series"]
+            return verbs.smooth(self.options, None, batch)["smooth"], peaks["series"]
         return Fan(batch, {0: Estimate(values)}, curve, True).outputs()[0], peaks["series"]
 
     def _recent(self, batch: Batch, layout: Ragged) -> Flags:
@@ -75,7 +75,7 @@ class Describing(NamedTuple):
 
     def _trends(self, batch: Batch, layout: Ragged) -> Floats:
         """Return a row of slopes, and one for each bound. One cell has no slope."""
-        span = results.length_of_per(batch, self.per)
+        span = verbs.length_of_per(batch, self.per)
         if batch.wrap:
             return np.zeros((3, layout.count))
         is_recent = self._recent(batch, layout)
@@ -90,7 +90,7 @@ class Describing(NamedTuple):
             mass = part.sample.mass
             level = lines.mean(line.values, mass if len(mass) else None)
             is_shut = ~layout.max(is_recent & (batch.given.mean != 0))  # whatever the season left
-            found = results.over_level(found, np.where(is_shut, 0.0, level))
+            found = verbs.over_level(found, np.where(is_shut, 0.0, level))
         return np.where(lines.sizes > 1, found, np.nan)
 
     def _columns(self, batch: Batch) -> dict[str, Any]:
@@ -151,5 +151,5 @@ def _plan(values: Values) -> Call:
 
 
 DESCRIBE = Verb(
-    "describe", (results.PER, INTERVAL, OVER, RELATIVE, EVENTS, WRAP, *CURVE_OPTIONS), _plan
+    "describe", (verbs.PER, INTERVAL, OVER, RELATIVE, EVENTS, WRAP, *CURVE_OPTIONS), _plan
 )

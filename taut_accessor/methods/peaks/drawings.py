@@ -10,7 +10,7 @@ from ...core.inputs import Batch
 from ...core.options import FILL, Call, Values, Verb, switch
 from ...core.outputs import Output
 from ...core.pieces import find_pieces
-from ..curves import verbs as results
+from ..curves import verbs as curves
 from ..curves.estimate import Estimate
 from ..curves.fan import Fan
 from ..curves.options import Smoothing, read_smoothing
@@ -35,7 +35,7 @@ def fit(options: Smoothing, edges: bool, band: bool, batch: Batch) -> dict[Any, 
         _refuse_band(band)
         return strings.fit(options.test, batch)
     if band:
-        steps, _, bounds = results.bounded(batch, options, options.test.criterion.alpha)
+        steps, _, bounds = curves.bounded(batch, options, options.test.criterion.alpha)
     else:
         steps, bounds = solve(batch, options.test).fit, {}
     marks = strings.mark_extremes(batch, find_pieces(batch, steps), edges, False)
@@ -48,16 +48,16 @@ def smooth(
     """Return the curve with its interval, or else with marks at its extremes, or several curves."""
     if options.test.quantiles:
         _refuse_band(band)
-        return results.smooth(options, None, batch)
+        return curves.smooth(options, None, batch)
     if band and options.curve.shape:
         raise checks.conflict("band", "shape", "draw that with kind='band'")
     if band and probability is not None:
         raise checks.conflict("band", "interval", "they would hide each other")
     if band:
         alpha = options.test.criterion.alpha
-        _, curve, bounds = results.bounded(batch, options, alpha, options.strict)
+        _, curve, bounds = curves.bounded(batch, options, alpha, options.strict)
     else:
-        bounds = results.smooth(options, probability, batch)
+        bounds = curves.smooth(options, probability, batch)
         curve = bounds.pop("smooth")
     if probability is not None:
         return {"fit": curve, **bounds}
@@ -81,7 +81,7 @@ def peaks(
     under = None if baseline is None else subtract(batch, baseline, 1, max_width)
     curve, found = PeakSearch(options, 1, crossing, under, edges).run(batch)
     alpha = options.test.criterion.alpha
-    bounds = results.bounded(batch, options, alpha, False).bounds if band else {}
+    bounds = curves.bounded(batch, options, alpha, False).bounds if band else {}
     marks, (floor, half) = np.zeros(len(curve), np.int8), np.full((2, len(curve)), np.nan)
     drops, crossings = np.zeros((2, len(curve)), np.bool_)
     for peak in found:
@@ -121,5 +121,5 @@ def _plan_fit(values: Values) -> Call:
 
 
 FIT = Verb("fit", (FILL, strings.EDGES, BAND, *FAN_OPTIONS), _plan_fit)
-SMOOTH = results.curve_verb("smooth", smooth, BAND)
+SMOOTH = curves.curve_verb("smooth", smooth, BAND)
 PEAKS = peak_verb("peaks", peaks, BAND)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from taut_accessor import TautWarning
-from taut_accessor.methods.order.bands.bounding import shuffle_ties
+from taut_accessor.core.shuffle import shuffle_ties
 from taut_accessor.methods.order.bands.critical_values import critical_values, simulate
 from taut_accessor.methods.order.bands.sign_test import sign_statistics
 

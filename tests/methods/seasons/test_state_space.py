@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from taut_accessor.core.ragged import Ragged
-from taut_accessor.methods.seasons import likelihood, shocks, solving, waves
-from taut_accessor.methods.seasons import prior as shrinking
+from taut_accessor.methods.seasons import likelihood, prior, shocks, solving, waves
 from taut_accessor.methods.seasons.kalman import VAGUE, Disturbances, Kalman
 
 N = 25
@@ -124,7 +123,7 @@ def test_harmonics_of_noise_are_shrunk_and_a_plain_one_is_kept():
     wave = new_wave(48, 480, 200)
     seen = np.random.default_rng(3).exponential(size=(200, 24))
     seen[:, [0, 6]] = 400
-    variances = shrinking.harmonic_variances(wave, seen, np.ones((200, 24)))
+    variances = prior.harmonic_variances(wave, seen, np.ones((200, 24)))
     kept = (variances / (1 + variances)).mean(axis=0)
     assert kept[[0, 6]].min() > 0.99
     assert np.delete(kept, [0, 6]).max() < 0.25

@@ -35,13 +35,16 @@ def test_each_filter_is_a_kalman_filter():
     firsts = [np.array([[1, 0, -1], [0, model[2], 0], [-1, 0, 1.0]]) for model in filters.MODELS]
     slow = [(np.zeros(3), covariance) for covariance in firsts]
     for y, length in zip(rng.uniform(-1, 1, 30), rng.choice([0.3, 1, 4], 30), strict=True):
-        bank[filters.SCALE :][:32], bank[filters._PER_SCALE :][:32] = 2.0, 0.5
+        count = filters.FILTERS
+        bank[filters.SCALE :][:count], bank[filters._PER_SCALE :][:count] = 2.0, 0.5
         filters.aim(bank, length, 100.0)
         filters.predict(bank)
         filters.weigh(bank, y, 1.0, 0.0, 0.0, 1.0)
         filters.update(bank, y, 1.0)
         slow = [slow_step(*s, m, length, y, 2.0) for s, m in zip(slow, filters.MODELS, strict=True)]
-    np.testing.assert_allclose(bank[:96].reshape(3, 32).T, [s for s, _ in slow], atol=1e-10)
+    np.testing.assert_allclose(
+        bank[: 3 * count].reshape(3, count).T, [s for s, _ in slow], atol=1e-10
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))
