@@ -14,7 +14,7 @@ from ...core.arrays import Floats, Ints, dot, square
 from ...core.compiling import kernel, leaf
 from ...core.ragged import SMALL, Ragged
 from .lasting import RARE, Durations
-from .lines import MISFIT, Partition, Points, fit_lines, gain_of_slope
+from .lines import MISFIT, SLOPE, SPREAD, WEIGHT, Partition, Points, X, fit_lines, gain_of_slope
 from .search import Rules, search
 
 # The constants were set on `benchmarks/changes.py`, on real series with marked changes, and by
@@ -148,3 +148,32 @@ def choose(
         trust = np.where(is_loose, trust, trust * np.minimum(excess, _STEP))
         variance = is_loose * np.minimum(variance / step, new.left * new.memory)
     return found, chosen
+
+
+def with_one_slope(
+    time: Durations, plain: Points, rules: Rules, found: Partition
+) -> tuple[Partition, Floats]:
+    """Take one jump on a trend that goes on instead, where that describes a series better.
+
+    Return the partitions, and the slope that their levels have. The search would charge such
+    regimes for a slope each, and so miss the jump in a short series.
+    """
+    layout, (x, _, weights), each = time.layout, plain, time.layout.each
+    line, residuals = fit_lines(plain, layout, np.ones(layout.count, np.bool_))
+    mass, moment, pull = (layout.cumsum(weights * v) for v in (1.0, x - each(line[X]), residuals))
+    spread = mass * (1 - mass / each(line[WEIGHT])) - moment * moment / each(line[SPREAD])
+    lasts = np.minimum(layout.positions + 1, each(layout.sizes - 1) - layout.positions)
+    at = layout.argmax(np.where(lasts >= each(time.regime / time.tick), pull * pull / spread, -1))
+    slopes = np.nan_to_num(line[SLOPE] - (pull * moment / spread)[at] / line[SPREAD])
+    may_be = (rules.reach[layout.firsts] <= at + 1) & (at < layout.lasts)
+    may_be &= layout.after(rules.reach)[at] <= layout.lasts + 1
+    starts = np.union1d(layout.firsts, at[may_be] + 1)
+    jump = Partition(starts, np.zeros(len(starts), np.bool_))
+
+    old = judge(layout, plain, rules, found)
+    new = judge(layout, plain._replace(y=plain.y - each(slopes) * x), rules, jump)
+    price = new.price + rules.slope - old.price
+    is_better = may_be & (old.misfit - new.misfit > _OCCAM * price)
+    is_better &= layout.sizes * np.log(old.left / new.left) > _OCCAM * price
+    is_better &= layout.sizes >= 2 * _SHORTEST * new.memory
+    return found.replaced(layout, is_better, jump), np.where(is_better, slopes, 0.0)

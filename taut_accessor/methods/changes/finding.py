@@ -16,7 +16,7 @@ from ..strings.inputs import turns
 from ..strings.options import StringOptions
 from ..strings.pooling import Pooling
 from ..strings.stages import Job, Measured
-from .choosing import choose
+from .choosing import choose, with_one_slope
 from .drawing import draw
 from .lasting import Durations, durations, ignoring, passing, spike_scores
 from .lines import Partition, Points
@@ -110,8 +110,11 @@ def _make_last(
 
 def _search(
     options: ChangeOptions, job: Job, found: Measured, scaled: Scaled, time: Durations
-) -> tuple[Partition, Flags]:
-    """Return the regimes, which start with blocks, and flag the cells that are no part of them."""
+) -> tuple[Partition, Floats, Flags]:
+    """Return the regimes, which start with blocks, and the slope of the levels in each series.
+
+    Also flag the cells that are no part of any regime.
+    """
     pooling, cells = found.pooling, scaled.points
     layout, lengths = pooling.blocks.layout, pooling.lengths
     firsts = pooling.first_cells()
@@ -131,9 +134,13 @@ def _search(
     slope, reach = _slope_prices(options, layout), _at_least(layout, fewest)
     rules = Rules(change, slope, reach, not wanders, job.stop)
     regimes, weights = choose(time, points, mass, rules, lengths)
-    regimes, bursts = _make_last(time, points._replace(weights=weights), rules, regimes, scores > 0)
+    drift = np.zeros(layout.count)
+    if wanders and options.slopes:
+        regimes, drift = with_one_slope(time, points._replace(weights=mass), rules, regimes)
+    points = points._replace(y=points.y - layout.each(drift) * points.x, weights=weights)
+    regimes, bursts = _make_last(time, points, rules, regimes, scores > 0)
     ignored = (bursts | (scores > _GROSS)) & layout.each(lengths == 1)
-    return regimes._replace(starts=firsts[regimes.starts]), pooling.per_cell(ignored)
+    return regimes._replace(starts=firsts[regimes.starts]), drift, pooling.per_cell(ignored)
 
 
 def _place(options: ChangeOptions, leeway: Leeway, found: Partition) -> Changes:
@@ -159,11 +166,12 @@ def _range(part: Part, ignored: Flags, limits: Floats) -> Floats:
     return np.array([end.reduceat(y, part.rows.firsts) for end in (np.fmin, np.fmax)]).clip(*limits)
 
 
-def _describe(part: Part, scaled: Scaled, changes: Changes, ends: Floats) -> Regimes:
+def _describe(part: Part, scaled: Scaled, changes: Changes, drift: Floats, ends: Floats) -> Regimes:
     """Draw the regimes, and give them in the units of the data."""
     layout = part.layout
     cells, regimes = changes.regimes.cells(layout), changes.regimes.in_series(layout)
     start, after, slopes = draw(layout, scaled.points, changes)
+    after, slopes = after + regimes.each(drift) * start, slopes + regimes.each(drift)
     lines = cells.each(after) + cells.each(slopes) * (scaled.points.x - cells.each(start))
     before = regimes.before(after) + regimes.before(slopes) * (start - regimes.before(start))
     before = np.where(changes.jumps, before, after)
@@ -190,7 +198,8 @@ def _find(
     plain = scaled.points._replace(y=pooling.without_pattern(scaled.points.y))
     scaled = scaled._replace(points=plain)
     time = durations(layout, options.min_size, spans)
-    regimes, ignored = _search(options, job, found, scaled, time)
+    regimes, drift, ignored = _search(options, job, found, scaled, time)
+    scaled = scaled._replace(points=plain._replace(y=plain.y - layout.each(drift) * plain.x))
 
     points = ignoring(layout, scaled.points, ignored)
     reach = np.maximum(time.reach(ignored), _at_least(layout, pooling.lengths))
@@ -200,7 +209,8 @@ def _find(
     leeway = Leeway(layout, points, reach, _slope_prices(options, layout), critical)
     changes = _place(options, leeway, regimes)
     points = ignoring(layout, scaled.points._replace(weights=scaled.mass), ignored)
-    return _describe(part, scaled._replace(points=points), changes, _range(part, ignored, limits))
+    ends = _range(part, ignored, limits)
+    return _describe(part, scaled._replace(points=points), changes, drift, ends)
 
 
 def find_regimes(batch: Batch, options: ChangeOptions) -> Regimes:

@@ -129,3 +129,15 @@ def test_a_gradual_rise_is_no_jump(n, wandering):
     assert table["location"].between(table["earliest"], table["latest"]).all()
     assert s.taut.regimes()["fit"].diff().max() < 3 * s.diff().max()
     assert len(s.taut.change_table(max_changes=1)) <= 1
+
+
+@pytest.mark.parametrize(("n", "share"), [(40, 0.7), (100, 0.9)])
+def test_a_jump_on_a_trend_that_goes_on(n, share):
+    noise = np.random.default_rng(n).normal(size=(n, 200))
+    line = pd.DataFrame(np.linspace(0, -9, n)[:, None] + noise)
+    table = line.add(3.0 * (line.index >= n // 2), axis=0).taut.change_table()
+    lone = table.drop_duplicates("variable", keep=False)
+    assert (abs(lone["location"] - n // 2) <= 2).sum() > share * 200
+    assert lone["jump"].median() == pytest.approx(3, abs=0.4)
+    assert lone["slope_after"].median() == pytest.approx(-9 / n, rel=0.1)
+    assert line.taut.change_table()["variable"].nunique() <= 0.07 * 200
