@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import NO_FLOATS, Floats
 from ...core.ragged import Ragged, ramp
 from ...core.sample import Part, untied
+from ...core.selection import MAD
 from ..curves.adaptive import AdaptiveProblem
 from ..curves.losses import fit_mean
 from ..curves.options import CurveOptions
@@ -35,6 +36,7 @@ _SMOOTH, _SLOW, _FEW, _CLEAN = 6.0, 12.5, 20, (0.3, 0.2)
 #: more than this gain. Rounding alone gives under this share of the last digit.
 _WHOLE, _WHITE, _ROUNDING = 0.6, 1.2, 0.6
 _FEWEST = 6  # cells
+_ROUGH = 0.4  # of the deviation: few cells with larger third differences are not worth the curve
 
 
 def _deviation(layout: Ragged, y: Floats, mass: Floats, scale: Floats) -> Floats:
@@ -46,6 +48,16 @@ def _deviation(layout: Ragged, y: Floats, mass: Floats, scale: Floats) -> Floats
 def _noise_share(layout: Ragged, y: Floats, mass: Floats, noise: Noise) -> Floats:
     """Return how far the noise of each series is much of it, from 0 to 1."""
     return np.fmax(ramp(1 / _deviation(layout, y, mass, layout.mean(noise.sigma)), *_MUCH), 0.0)
+
+
+def _roughness(layout: Ragged, y: Floats, mass: Floats) -> Floats:
+    """Return the noise scale that third differences suggest, over the standard deviation."""
+    at = np.flatnonzero((layout.positions >= 3) & layout.each(layout.sizes <= _FEW))
+    third = np.abs(y[at] - y[at - 3] - 3 * (y[at - 1] - y[at - 2]))
+    third *= np.sqrt(mass[at]) if len(mass) else 1.0
+    return 1 / _deviation(
+        layout, y, mass, MAD * layout.quantile_at(at, third, 0.5) / 20**0.5 + 1e-300
+    )
 
 
 def doubt_short_series(layout: Ragged, y: Floats, mass: Floats, noise: Noise) -> None:
@@ -80,7 +92,8 @@ def ask_the_curve(layout: Ragged, y: Floats, seen: Floats, mass: Floats, noise: 
     if not np.count_nonzero(wanted := ((likely > 0) | is_smooth) & (n >= _FEWEST)):
         return
     much = _noise_share(layout, seen, mass, noise)
-    if not np.count_nonzero(wanted := wanted & (much > 0)):
+    wanted &= (much > 0) & ((n > _FEW) | (_roughness(layout, seen, mass) < _ROUGH))
+    if not np.count_nonzero(wanted):
         return
 
     some, at = layout.take(wanted)
