@@ -32,7 +32,7 @@ def check_panels(count: int) -> None:
 
 
 class Verbs(Generic[One, Many]):
-    """A verb returns data aligned with its input, except ``describe`` and the tables."""
+    """A verb returns data aligned with its input, except ``describe``, ``density`` and tables."""
 
     def __init__(self, data: Any) -> None:
         self._data = data
@@ -155,9 +155,9 @@ class Verbs(Generic[One, Many]):
 
         The curve is a penalised spline that chooses how smooth to be at each x. It follows slow
         movement, waves of more than about eight rows, peaks that are several rows wide, and jumps
-        that last. It does not follow a spike of one or two rows, or a pattern that repeats within
-        eight rows, such as weekdays. It keeps the mean of all rows but gross errors. Unless you
-        give a ``window``, it stays within the range of the data between the first and last row.
+        that last. It does not follow a spike of one or two rows, or a pattern that repeats every
+        two to eight rows, such as weekdays. It keeps the mean of all rows but gross errors. Without
+        a ``window``, it stays within the range of the data between the first and last row.
 
         ``smoothness`` makes it smoother or rougher, and ``window`` sets one fixed window instead.
         ``shape`` makes it monotone, convex, concave or unimodal. The curve is an estimate, so its
@@ -723,9 +723,10 @@ class Verbs(Generic[One, Many]):
 
         An outlier is one row, or two in a row, unless ``max_width`` allows more or outliers are so
         frequent that longer runs arise by chance. The method works while up to a fifth of the rows
-        are bad. A step, a peak that builds over several rows, the long tail of skewed data,
-        occasional sales among zeros and a spike that recurs with the period, as every December in
-        monthly data, are not flagged. Nor is a row that lies between its neighbours.
+        are bad. A step, a peak that builds over several rows, occasional sales among zeros and a
+        spike that recurs with the period, as every December in monthly data, are not flagged. Nor
+        is a row that lies between its neighbours. Skewed data get a higher limit, though their
+        largest value or two may pass it. The first and last rows must lie about twice as far out.
 
         Returns
         -------

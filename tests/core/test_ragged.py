@@ -118,3 +118,13 @@ def test_runs_never_cross_a_border():
     assert runs.sizes.tolist() == [1, 2, 1, 13, 1, 1, 1, 43, 1]
     np.testing.assert_array_equal(runs.sum(members.sizes), SIZES)
     assert (np.delete(members.sizes, runs.lasts) == 3).all()
+
+
+def test_running_maxima_ranges_and_means_of_some():
+    layout, values = Ragged.of_sizes(np.array([3, 1, 2])), np.array([2, np.inf, 1, -5, 0, -1])
+    assert layout.cummax(values).tolist() == [2, np.inf, np.inf, -5, 0, 0]
+    ranges, at = Ragged.of_ranges(np.array([7, 2]), np.array([2, 3]))
+    assert (ranges.sizes.tolist(), at.tolist()) == ([2, 3], [7, 8, 2, 3, 4])
+    with np.errstate(all="ignore"):
+        means = layout.mean_at(np.array([0, 2, 5]), np.array([1.0, 2.0, 9.0]))
+    np.testing.assert_array_equal(means, [1.5, np.nan, 9])

@@ -50,8 +50,8 @@ OPTIONS = (
         lambda name, value: checks.integer(name, value, 0),
     ),
     strings.ALPHA.but(
-        help="The greatest chance of reporting a change in a series that is only noise. It is also "
-        "the chance that a change lies outside its interval."
+        help="The chance of reporting a change in a series that is only noise; it is higher in a "
+        "short, correlated one. It is also the chance that a change lies outside its interval."
     ),
     strings.NOISE.but(
         help='"auto" measures how the noise is correlated, and lets the series wander between '

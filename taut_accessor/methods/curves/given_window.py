@@ -33,7 +33,7 @@ def covered_share(layout: Ragged, x: Floats, window: float) -> Floats:
     if not gaps.max() > window:
         return np.ones(layout.count)
     inner = layout.after(gaps)  # without the first's zero
-    usual = np.maximum(layout.median_of_five(inner), layout.each(layout.quantile(inner, 0.5)))
+    usual = np.maximum(layout.median_of_five(inner), layout.each(layout.usual_gap(x)))
     longest = np.maximum(_LONG_GAP * layout.before(usual), window)
     is_long = gaps > longest
     covered = layout.sum(np.where(is_long, longest * (longest / gaps), gaps)) / layout.sum(gaps)

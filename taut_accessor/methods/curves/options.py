@@ -15,8 +15,8 @@ STRICT = Option(
     "strict",
     None,
     "bool",
-    "False estimates the curve, leaving out lone spikes and patterns that repeat within "
-    "eight rows. True draws a curve whose peaks and troughs are exactly those that pass "
+    "False estimates the curve, leaving out lone spikes and patterns that repeat every two "
+    "to eight rows. True draws a curve whose peaks and troughs are exactly those that pass "
     "the test of ``fit``. Default: False, unless you pass an option of that test, such as "
     "``alpha`` or ``min_prominence``.",
     checks.switch,

@@ -23,7 +23,7 @@ from .options import CURVE_OPTIONS, OF_THE_TEST, Smoothing, read_smoothing
 
 CURVE_FILL = FILL.but(
     help="Also give a result for rows whose y is missing. The curve is flat past the first and "
-    "last observation."
+    "last observation, unless that would break a convex or concave ``shape``."
 )
 INTERVAL = Option(
     "interval",

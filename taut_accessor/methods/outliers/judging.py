@@ -23,7 +23,8 @@ _FLANK_NOISE = 3.5  # errors: a step of so many may be noise
 _STEEPENING = 4.0  # the most by which a flank's step may exceed the one before it
 _ACCELERATION = 1.5  # times the last increase in that step: what the next may gain
 _LONGEST_LEVER = 8.0  # times the step of x over which a flank was seen
-_AT_AN_END, _END_FLANK = 2.0, 6.0  # factors on the error and on a flank, as growth may explode
+#: Factors at an end: on the error, on that beside a flank, and on the flank, as growth may explode.
+_AT_AN_END, _ON_A_FLANK, _END_FLANK = 1.5, 2.0, 6.0
 #: An end may also move so many times as far as the next rows do, beyond so many of their errors.
 _END_TRAVEL, _END_NOISE = 8.0, 3.5
 
@@ -107,5 +108,6 @@ def judge(data: WithErrors, trusted: Ints, at: Ints) -> Spikes:
     fall = np.maximum(np.sign(distances) * _steady_slope(x, y) * (x[:, 0] - place), 0.0)
     apart = _APART + (_AT_AN_EDGE - _APART) * ramp((heights[:, 0] - fall) / error, *_EDGE)
     clear = ((clear + np.where(clear > 0, fall, 0.0)) / apart).min(axis=0)
-    scores = np.where(is_inner, np.minimum(np.abs(distances), clear), _APART * clear / _AT_AN_END)
+    doubt = np.where(flanks.max(axis=0) > 0, _ON_A_FLANK, _AT_AN_END)
+    scores = np.where(is_inner, np.minimum(np.abs(distances), clear), _APART * clear / doubt)
     return Spikes(at, expected, distances, np.fmin(np.fmax(scores / error, 0.0), 1e300))

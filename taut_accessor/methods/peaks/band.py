@@ -192,7 +192,7 @@ def _bound_each(
         a, b = offsets[s], offsets[s + 1]
         work = np.empty((3, b - a)), np.empty(b - a), np.empty((3, b - a))
         series = _Series(data[0][a:b], data[1][a:b], data[2][a:b], margins[s], *work)
-        if not stop[0]:
+        if series.weights[0] > 0 and not stop[0]:  # without noise, the weights are NaN
             _bound(series, find_plateaus(steps[a:b]), (out[0][a:b], out[1][a:b]))
 
 

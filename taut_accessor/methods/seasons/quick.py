@@ -50,7 +50,7 @@ def find_periods(layout: Ragged, x: Floats, y: Floats) -> tuple[Ints, Floats]:
     if layout.longest > _SEARCHED:
         layout, at = layout.middle(_SEARCHED)
         x, y = x[at], y[at]
-    usual = layout.quantile(layout.steps(x), 0.5)
+    usual = layout.usual_gap(x)
     slots, fitting = _slots(layout, x, usual)
     correlation = _autocorrelations(layout, slots, y)
     needed = np.maximum(_LEAST_CORRELATION, _LEAST_ERRORS / np.sqrt(layout.sizes + 12))

@@ -165,7 +165,7 @@ ALPHA = Option(
     0.05,
     "float",
     "The chance of reporting any peak or trough in a series that is only noise. It does "
-    "not hold for short, strongly correlated series, most of which get a false one.",
+    "not hold under very heavy tails, or for short, strongly correlated series.",
     checks.fraction,
 )
 THRESHOLD = Option(

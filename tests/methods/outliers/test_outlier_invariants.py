@@ -138,3 +138,11 @@ def test_christmas_is_plainly_odd_at_nearly_every_station():
     days = pd.to_datetime(table["date"]) - pd.Timedelta("14D")  # these columns lag by two weeks
     riders = table.set_index(days).loc["2014":"2016-06-05", "Austin":"California"]
     assert riders.taut.outliers().loc["2014-12-25"].mean() >= 0.9
+
+
+@pytest.mark.parametrize("end", [0, -1])
+def test_a_gross_error_at_an_end_is_often_flagged_and_a_good_end_is_not(end):
+    noise = pd.DataFrame(np.random.default_rng(5).normal(size=(200, 300)))
+    assert noise.taut.outliers().iloc[end].mean() < 0.01
+    noise.iloc[end] += 10
+    assert noise.taut.outliers().iloc[end].mean() > 0.45

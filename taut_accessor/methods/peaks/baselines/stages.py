@@ -141,7 +141,7 @@ def find_baselines(
     y = ((y - each(origin)) / each(unit)).clip(-_TALLEST, _TALLEST)
     noise = np.where(errors > 0, np.square((errors / each(unit)).clip(1e-3, 1e3)), 1.0)
     gaps = layout.steps(x)
-    usual_gap = np.maximum(layout.quantile(layout.after(gaps), 0.5), 1e-300)
+    usual_gap = np.maximum(layout.usual_gap(x), 1e-300)
     x = layout.cumsum((gaps / each(usual_gap)).clip(_GAPS[0], each(_GAPS[1] * layout.sizes)))
     cells = Traces(layout, x * each(layout.sizes / x[layout.lasts]), y, noise)
 
