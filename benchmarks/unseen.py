@@ -147,11 +147,12 @@ def planted_spike(s, rng):
 
 def draw(chosen):
     rows = -(-len(chosen) // 5)
-    figure, axes = plt.subplots(rows, 5, figsize=(18, 20), layout="constrained")
-    for (name, (s, _)), ax in zip(chosen.items(), axes.flat, strict=False):
+    figure = plt.figure(figsize=(18, 20), layout="constrained")
+    for place, (name, (s, _)) in enumerate(chosen.items(), start=1):
+        ax = figure.add_subplot(rows, 5, place)
         ax.plot(s, ".", color="0.6", markersize=3)
         ax.plot(s.taut.smooth(fill=True), linewidth=1.2)
-        ax.set(title=name, xticks=[], yticks=[])
+        ax.set(title="/".join(name.split("/")[:2]), xticks=[], yticks=[])
     figure.savefig(DOCS / "pictures/unseen.png", dpi=70)
 
 
