@@ -320,14 +320,15 @@ def scaling():
 FIRST = """
 import numpy as np, taut_accessor
 s = taut_accessor.signals.doppler({n}) + 0.4 * np.random.default_rng(0).normal(size={n})
-s.taut.{call}
+s.reset_index(drop=True).taut.{call}
 """
 
 
 def startup():
     quickstart = (Path(__file__).parents[1] / "examples/quickstart.py").read_text("utf-8")
     small = ["fit()", "fit(quantile=0.5)", "smooth()", "change_table()", "runs()"]
-    large = ["fit()", "smooth()"]
+    large = ["smooth()", "fit()", "peak_table()", "change_table()", "decompose(period=24)"]
+    large += ["outliers()", "track()"]
     cases = [
         ("The quickstart", quickstart),
         *((f"`{call}`, 2,000", FIRST.format(n=2000, call=call)) for call in small),

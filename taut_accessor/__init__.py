@@ -10,4 +10,4 @@ from .options import TautWarning, set_options
 from .precompiling import precompile
 
 __all__ = ["TautWarning", "precompile", "set_options", "signals", "taut"]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
