@@ -11,7 +11,7 @@ import xarray as xr
 
 import taut_accessor  # noqa: F401
 
-with xr.open_dataset(f"{iris_sample_data.path}/ostia_monthly.nc") as data:
+with xr.open_dataset(f"{iris_sample_data.path}/ostia_monthly.nc", decode_timedelta=False) as data:
     temperature = data["surface_temperature"].load()
 
 smooth = temperature.taut.fit("time")  # land is missing, and stays missing
