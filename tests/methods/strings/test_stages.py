@@ -7,11 +7,14 @@ from reference import turns
 
 from taut_accessor.core.arrays import NO_FLOATS
 from taut_accessor.core.options import Values
+from taut_accessor.core.ragged import Ragged
 from taut_accessor.core.sample import Part, untied
+from taut_accessor.methods.changes.finding import fewest_blocks, prices
+from taut_accessor.methods.changes.lasting import durations, spike_scores
 from taut_accessor.methods.strings import stages
 from taut_accessor.methods.strings.doubt import slow_share
 from taut_accessor.methods.strings.options import read_string
-from taut_accessor.methods.strings.pilot import pilot_data
+from taut_accessor.methods.strings.pilot import pilot_data, with_spike_remnants
 from taut_accessor.methods.strings.pooling import Pooling
 from taut_accessor.methods.strings.squeezing.fit_strings import Results
 
@@ -41,6 +44,21 @@ def fitted(job, found):
 
 def test_measuring():
     np.testing.assert_allclose(stages.cell_noise(measured()[1]).sigma, 0.5, rtol=0.1)
+
+
+def test_only_a_bounded_loss_starts_from_a_narrowed_tube():
+    cycle = 5 * np.sin(T * np.pi / 6) + Y - CURVE
+    assert len(stages.first_tube(*measured(cycle))) == 0
+    assert np.median(stages.first_tube(*measured(cycle, quantile=0.5))) == pytest.approx(
+        0.6, rel=0.2
+    )
+
+
+def test_the_pilot_counts_the_stubs_of_spikes_as_noise():
+    noise, part = measured()[1].noise, Part(untied(Y), np.array([0, 600]))
+    np.testing.assert_allclose(with_spike_remnants(noise, part).sigma, noise.sigma, rtol=0.1)
+    quiet = noise._replace(sigma=noise.sigma / 100)
+    np.testing.assert_allclose(with_spike_remnants(quiet, part).sigma, 0.5, rtol=0.15)
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -92,3 +110,14 @@ def test_flagging_misfit():
     flags = stages.flag_misfit(*measured(), CURVE + 2 * (abs(T - 500) < 4))
     assert flags[497:504].all()
     assert not flags[:400].any()
+
+
+def test_the_steps_that_prepare_a_search_for_changes():
+    job, found = measured()
+    change, needed = prices(job.part, found.noise, 0.05)
+    assert change == pytest.approx(2 * np.log(600))
+    assert prices(job.part, found.noise._replace(tail=np.array([0.2])), 0.05)[1] > needed
+    assert fewest_blocks(found.pooling, np.array([10.0])) == 25
+    time = durations(Ragged(job.part.offsets), None, NO_FLOATS)
+    scores = spike_scores(time, Y + 9 * (T == 77) + 9 * (T > 300), np.full(600, 0.75))
+    assert np.flatnonzero(scores).tolist() == [77]
