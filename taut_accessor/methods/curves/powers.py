@@ -54,7 +54,7 @@ def measure_bands(cells: Cells, variance: Floats, other: Floats) -> Bands:
     """
     sizes = cells.layout.sizes
     of_series = Ragged.of_sizes(LENGTHS.searchsorted(sizes // 4, "right"))
-    series, level = of_series.each(np.arange(len(sizes))), of_series.positions
+    series, level = of_series.series, of_series.positions
     layout = Ragged.of_sizes((sizes[series] - 4 * LENGTHS[level]) // STRIDES[level] + 1)
     squares = _squares(cells, variance, of_series, layout)
     if other is not cells.y:

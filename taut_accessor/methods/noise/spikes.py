@@ -66,7 +66,7 @@ def _largest(layout: Ragged, sizes: Floats, least: Floats) -> Floats:
     is_large[layout.firsts] = True
     large, sizes = Ragged.of_sizes(layout.sum(is_large)), sizes[is_large]
     ranks = np.arange(_MOST_LONE + 1)
-    ordered = sizes[np.lexsort((-sizes, large.each(np.arange(layout.count))))]
+    ordered = sizes[np.lexsort((-sizes, large.series))]
     at = np.minimum(large.firsts[:, None] + ranks, large.lasts[:, None])
     return np.maximum(ordered[at], least[:, None])
 
